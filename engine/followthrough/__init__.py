@@ -1,0 +1,1 @@
+"""The Followthrough motion engine. It never imports bpy."""

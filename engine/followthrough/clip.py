@@ -1,0 +1,87 @@
+"""A bone hierarchy with transforms over time. It knows nothing of Blender or of files."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from . import geometry
+from .arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Skeleton:
+    """Bones, parents before children; a root's parent is -1.
+
+    The rest pose is in any one space: `[bone, 3, 3]` and `[bone, 3]`.
+    """
+
+    name: str
+    bones: tuple[str, ...]
+    parents: tuple[int, ...]
+    rest_rotations: Floats
+    rest_positions: Floats
+
+    def lineage(self, bone: int) -> list[int]:
+        """The bones from the root down to `bone`, itself included."""
+        line = []
+        while bone >= 0:
+            line.append(bone)
+            bone = self.parents[bone]
+        return line[::-1]
+
+    def common_ancestor(self, *bones: int) -> int:
+        """The lowest bone that carries all of `bones`, or -1."""
+        shared = [line[0] for line in zip(*map(self.lineage, bones), strict=False) if len(set(line)) == 1]
+        return shared[-1] if shared else -1
+
+
+@dataclass(frozen=True)
+class Clip:
+    """Motion in world space, Y up, in any unit: `[frame, bone, 3, 3]` and `[frame, bone, 3]`."""
+
+    skeleton: Skeleton
+    rotations: Floats
+    positions: Floats
+    fps: float
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    def take(self, frames: Ints | slice) -> "Clip":
+        return replace(self, rotations=self.rotations[frames], positions=self.positions[frames])
+
+    def held(self, extra: int) -> "Clip":
+        """This clip, then its last pose for `extra` frames."""
+        return self.take(np.minimum(np.arange(len(self) + extra), len(self) - 1))
+
+    def then(self, other: "Clip") -> "Clip":
+        return replace(
+            self,
+            rotations=np.concatenate([self.rotations, other.rotations]),
+            positions=np.concatenate([self.positions, other.positions]),
+        )
+
+    def moved(self, turn: Floats, shift: Floats) -> "Clip":
+        """Turned about the origin, then shifted by `[3]` or `[frame, 1, 3]`."""
+        positions = geometry.rotate(turn, self.positions) + shift
+        return replace(self, rotations=turn @ self.rotations, positions=positions)
+
+    def local(self) -> tuple[Floats, Floats]:
+        """Rotations and offsets in each bone's parent's space."""
+        parents = np.array(self.skeleton.parents)
+        to_parent = geometry.inverse(self.rotations[:, parents])
+        rotations = to_parent @ self.rotations
+        offsets = geometry.rotate(to_parent, self.positions - self.positions[:, parents])
+        roots = parents < 0
+        rotations[:, roots], offsets[:, roots] = self.rotations[:, roots], self.positions[:, roots]
+        return rotations, offsets
+
+    @classmethod
+    def from_local(cls, skeleton: Skeleton, rotations: Floats, offsets: Floats, fps: float) -> "Clip":
+        """Forward kinematics: the inverse of `local`."""
+        rotations, positions = rotations.copy(), offsets.copy()
+        for bone, parent in enumerate(skeleton.parents):
+            if parent >= 0:
+                positions[:, bone] = positions[:, parent] + geometry.rotate(rotations[:, parent], offsets[:, bone])
+                rotations[:, bone] = rotations[:, parent] @ rotations[:, bone]
+        return cls(skeleton, rotations, positions, fps)

@@ -1,0 +1,100 @@
+"""Vectors `[..., 3]` and rotation matrices `[..., 3, 3]`, broadcast over the leading axes.
+
+NumPy only, because Blender's own process imports this and SciPy is slow to load.
+"""
+
+import numpy as np
+
+from .arrays import Floats
+
+X, Y, Z = np.eye(3)
+GROUND = np.array([1.0, 0.0, 1.0])
+
+
+def length(vector: Floats) -> Floats:
+    return np.sqrt(dot(vector, vector))
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    return np.einsum("...i,...i->...", a, b)
+
+
+def unit(vector: Floats) -> Floats:
+    return vector / np.maximum(length(vector), 1e-12)[..., None]
+
+
+def inverse(rotation: Floats) -> Floats:
+    return rotation.swapaxes(-1, -2)
+
+
+def rotate(rotation: Floats, vector: Floats) -> Floats:
+    return np.einsum("...ij,...j->...i", rotation, vector)
+
+
+def frame(y_axis: Floats, x_hint: Floats) -> Floats:
+    """The rotation whose Y points along `y_axis` and whose X is nearest to `x_hint`."""
+    y = unit(y_axis)
+    z = np.cross(x_hint, y)
+    parallel = length(z) < 1e-9
+    if parallel.any():
+        z = np.where(parallel[..., None], np.cross(np.eye(3)[np.abs(y).argmin(-1)], y), z)
+    z = unit(z)
+    return np.stack(np.broadcast_arrays(np.cross(y, z), y, z), axis=-1)
+
+
+def about_axis(axis: int, angle: Floats) -> Floats:
+    first, second = (axis + 1) % 3, (axis + 2) % 3
+    rotation = np.zeros((*np.shape(angle), 3, 3))
+    rotation[..., axis, axis] = 1
+    rotation[..., first, first] = rotation[..., second, second] = np.cos(angle)
+    rotation[..., second, first], rotation[..., first, second] = np.sin(angle), -np.sin(angle)
+    return rotation
+
+
+def from_vector(turn: Floats) -> Floats:
+    """The rotation about `turn` by its length in radians (Rodrigues' formula)."""
+    angle = length(turn)[..., None, None]
+    x, y, z = np.moveaxis(unit(turn), -1, 0)
+    zero = np.zeros_like(x)
+    cross = np.stack([zero, -z, y, z, zero, -x, -y, x, zero], -1).reshape(*x.shape, 3, 3)
+    return np.eye(3) + np.sin(angle) * cross + (1 - np.cos(angle)) * (cross @ cross)
+
+
+def to_vector(rotation: Floats) -> Floats:
+    """The axis of a rotation, scaled by its angle in `[0, pi]`."""
+    skew = rotation - inverse(rotation)
+    sine = np.stack([skew[..., 2, 1], skew[..., 0, 2], skew[..., 1, 0]], -1) / 2
+    cosine = (np.einsum("...ii->...", rotation) - 1) / 2
+    axis = unit(sine)
+    half_turn = cosine < -0.99
+    if half_turn.any():
+        # The skew part vanishes here; the symmetric part still holds the axis.
+        outer = (rotation + inverse(rotation)) / 2 - cosine[..., None, None] * np.eye(3)
+        largest = np.einsum("...ii->...i", outer).argmax(-1)
+        row = unit(np.take_along_axis(outer, largest[..., None, None], -2)[..., 0, :])
+        axis = np.where(half_turn[..., None], row * np.where(dot(row, sine) < 0, -1, 1)[..., None], axis)
+    return axis * np.arctan2(length(sine), cosine)[..., None]
+
+
+def swing(start: Floats, end: Floats) -> Floats:
+    """The shortest rotation from one direction to another."""
+    start, end = unit(start), unit(end)
+    normal = np.cross(start, end)
+    angle = np.arctan2(length(normal), dot(start, end))
+    return from_vector(frame(start, np.cross(start, normal))[..., 2] * angle[..., None])
+
+
+def slerp(start: Floats, end: Floats, fraction: Floats | float) -> Floats:
+    return start @ from_vector(to_vector(inverse(start) @ end) * np.asarray(fraction)[..., None])
+
+
+def nearest_rotation(matrix: Floats) -> Floats:
+    """The rotation nearest to a matrix: drops scale, and turns a sum of rotations into their mean."""
+    left, _, right = np.linalg.svd(matrix)
+    left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]
+    return left @ right
+
+
+def smoothstep(fraction: Floats) -> Floats:
+    fraction = np.clip(fraction, 0, 1)
+    return fraction * fraction * (3 - 2 * fraction)

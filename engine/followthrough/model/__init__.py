@@ -1,0 +1,1 @@
+"""The diffusion model: its window of motion, transform, network, sampler and file."""

@@ -1,0 +1,140 @@
+"""The stretch of body motion that the model sees at once, and the cheap fill that it corrects.
+
+The network predicts only the difference from a fill that keeps velocities, scaled to nothing at
+each known value. Known values are therefore hit exactly, and smoothly, by construction.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Mask
+from ..body import standard
+from ..body.standard import JOINTS
+
+PAST, FUTURE = 12, 48
+FRAMES = PAST + FUTURE
+ANCHOR = PAST - 1
+CHANNELS = JOINTS * 3
+
+_ROOT_FADE, _JOINT_FADE, _GAIN_FRAMES = 20.0, 3.0, 8.0
+# Metres in one unit of difference. The root moves every joint, so it stands out of the noise first.
+_UNITS = np.array([0.4] + [0.8] * (JOINTS - 1), np.float32)[:, None]
+_STANDING = standard.standing().astype(np.float32)
+_STANDING[0, 1] = 1.0
+_LOOK_BACK = np.array([1, 2, 4, 8])
+STATE_SIZE = CHANNELS * (1 + len(_LOOK_BACK))
+MASK_SIZE = 2 * (JOINTS + 1)
+
+
+@dataclass(frozen=True)
+class Window:
+    """Arrays are `[batch, frame, joint, 3]`, in metres, in the anchor's heading over the floor."""
+
+    fill: Floats
+    gain: Floats
+    """0 at known values and before the anchor, rising to 1 away from known values."""
+
+    @classmethod
+    def around(cls, joints: Floats, known: Mask) -> "Window":
+        """Only the root's coordinates can be known apart; other joints follow their X."""
+        joints = joints.astype(np.float32)
+        root, root_distance = _interpolate(joints[:, :, 0, :, None], known[:, :, 0], _ROOT_FADE, _STANDING[0, :, None])
+        root = root.swapaxes(2, 3)
+        rest, distance = _interpolate(joints[:, :, 1:] - root, known[:, :, 1:, 0], _JOINT_FADE, _STANDING[1:])
+        gain = np.empty_like(joints)
+        gain[:, :, 0] = 1 - np.exp(-root_distance / _GAIN_FRAMES)
+        gain[:, :, 1:] = 1 - np.exp(-distance[..., None] / _GAIN_FRAMES)
+        gain[:, :PAST] *= ~known[:, :PAST].any((1, 2, 3), keepdims=True)
+        return cls(np.concatenate([root, rest + root], axis=2), gain)
+
+    def condition(self, known: Mask) -> dict[str, Floats]:
+        """The network's description of what is known."""
+        batch = len(self.fill)
+        shape = self.fill - _STANDING
+        shape[:, :, 1:] -= self.fill[:, :, :1]
+        shape *= np.array([[[1.0, 4.0, 1.0]] + [[4.0] * 3] * (JOINTS - 1)], np.float32)
+        speeds = (shape[:, ANCHOR, None] - shape[:, ANCHOR - _LOOK_BACK]) * (4 / _LOOK_BACK**0.75)[:, None, None]
+        speeds[:, :, 0] *= 4
+        state = np.concatenate([shape[:, ANCHOR, None], speeds.astype(np.float32)], axis=1)
+        masks = [part for mask in (known, self.gain) for part in (mask[..., 0], mask[:, :, 0, 1:2])]
+        return {
+            "fill": shape.reshape(batch, FRAMES, CHANNELS),
+            "mask": np.concatenate(masks, axis=-1, dtype=np.float32),
+            "state": state.reshape(batch, STATE_SIZE),
+        }
+
+    def gains(self) -> tuple[Floats, Floats]:
+        """Metres that a joint moves for one unit of its own difference, and of the root's."""
+        carried = np.minimum(self.gain, self.gain[:, :, :1]) * _UNITS[0]
+        carried[:, :, 0] = 0
+        return self.gain * _UNITS, carried
+
+    def difference(self, joints: Floats) -> Floats:
+        """`[batch, frame, channel]`: what the network should predict for these joints."""
+        own, carried = self.gains()
+        per_metre = (own > 0) / np.maximum(own, 1e-6)
+        moved = joints.astype(np.float32) - self.fill
+        root = moved[:, :, :1] * per_metre[:, :, :1]
+        return ((moved - carried * root) * per_metre).reshape(len(moved), FRAMES, CHANNELS)
+
+
+def add_difference(fill: Any, own: Any, carried: Any, difference: Any) -> Any:
+    """The inverse of `Window.difference`, for NumPy arrays or PyTorch tensors."""
+    difference = difference.reshape(-1, FRAMES, JOINTS, 3)
+    return fill + own * difference + carried * difference[:, :, :1]
+
+
+def neighbours(known: Mask, axis: int) -> tuple[Ints, Ints]:
+    """The nearest known index at or before each one (or -1), and at or after it (or the length)."""
+    count = known.shape[axis]
+    index = np.arange(count, dtype=np.int32).reshape(-1, *[1] * (known.ndim - 1 - axis))
+    before = np.maximum.accumulate(np.where(known, index, -1), axis)
+    after = np.flip(np.minimum.accumulate(np.flip(np.where(known, index, count), axis), axis), axis)
+    return before, after
+
+
+def _interpolate(values: Floats, known: Mask, fade: float, default: Floats) -> tuple[Floats, Floats]:
+    """Fill `values[batch, frame, track, :]` along frames; also give each frame's distance to a known one.
+
+    Between known frames this is a Hermite curve whose end velocities fade in `fade` frames.
+    """
+    batch, count, tracks = known.shape
+    frames = np.arange(count, dtype=np.int32)[:, None]
+    first_rows = (np.arange(batch, dtype=np.int32) * count * tracks)[:, None, None] + np.arange(tracks, dtype=np.int32)
+
+    def at(array: Floats, frame: Ints) -> Floats:
+        return array.reshape(-1, array.shape[-1]).take(first_rows + frame * tracks, axis=0)
+
+    def floats(array: Floats) -> Floats:
+        return array.astype(np.float32)[..., None]
+
+    before, after = neighbours(known, 1)
+    has_before, has_after = before >= 0, after < count
+    seen = has_before | has_after
+    values = np.where(known[..., None], values, default)
+
+    # A known frame's velocity comes from the motion that it touches, or else from the keys around it.
+    previous = np.concatenate([np.full_like(before[:, :1], -1), before[:, :-1]], axis=1)
+    following = np.concatenate([after[:, 1:], np.full_like(after[:, :1], count)], axis=1)
+    touches_previous = (previous >= 0) & (previous == frames - 1)
+    touches_following = (following < count) & (following == frames + 1)
+    low = np.where((previous < 0) | (touches_following & ~touches_previous), frames, previous)
+    high = np.where((following == count) | (touches_previous & ~touches_following), frames, following)
+    velocity = (at(values, high) - at(values, low)) / floats(np.maximum(high - low, 1))
+
+    start = np.where(has_before, before, after % count)
+    end = np.where(has_after, after, start)
+    since, until = floats(frames - start), floats(end - frames)
+    span = floats(np.maximum(end - start, 1))
+    between = floats(end > start)
+    fraction = between * since / span
+    start_value = at(values, start)
+    slope = (at(values, end) - start_value) / span
+    leaving = floats(has_before) * fade * (1 - np.exp(-np.abs(since) / fade)) * (1 - fraction) ** 2
+    arriving = fade * (1 - np.exp(-np.abs(until) / fade)) * fraction**2
+    filled = start_value + slope * (since - leaving + arriving) + at(velocity, start) * leaving
+    filled -= at(velocity, end) * arriving
+    distance = np.where(seen, np.minimum(np.abs(since), np.abs(until))[..., 0], np.float32(np.inf))
+    return filled, distance

@@ -1,0 +1,73 @@
+"""Training examples: masked windows drawn from a set of clips."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import geometry
+from ..arrays import Floats
+from ..body import ground, retarget, standard
+from ..clip import Clip
+from ..errors import FollowthroughError
+from ..model.window import ANCHOR, FRAMES, FUTURE, PAST, Window
+from . import augment, masks
+
+_RESTYLED_COPIES = 3
+_SHORTEST = 16
+
+
+@dataclass(frozen=True)
+class Batch:
+    joints: Floats
+    window: Window
+    condition: dict[str, Floats]
+    weights: Floats
+    """`[batch, frame]`: how much each frame counts in the loss."""
+
+
+class Examples:
+    def __init__(self, clips: Iterable[Clip]) -> None:
+        random = np.random.default_rng(0)
+        self.takes: list[Floats] = []
+        weights = []
+        for clip in clips:
+            segments, hips = retarget.read_segments(clip, retarget.fit_body(clip))
+            copies = [augment.at_body_rate(standard.pose(segments, hips), clip.fps)]
+            copies += [augment.restyled(segments, hips, clip.fps, random) for _ in range(_RESTYLED_COPIES)]
+            for index, joints in enumerate(map(augment.lengthened, copies)):
+                if len(joints) >= _SHORTEST:
+                    self.takes.append(joints.astype(np.float32))
+                    # Long clips of standing and talking would otherwise outweigh locomotion.
+                    weights.append(len(joints) ** 0.6 * (1 if index else 2))
+        if not weights:
+            raise FollowthroughError("No clip is long enough to train on. Add clips of a second or more.")
+        self.chances = np.array(weights) / sum(weights)
+        self.lowest = [ground.lowest_point(joints) for joints in self.takes]
+
+    def batch(self, random: np.random.Generator, size: int) -> Batch:
+        joints = np.empty((size, FRAMES, standard.JOINTS, 3), np.float32)
+        known = np.empty(joints.shape, bool)
+        weights = np.ones((size, FRAMES), np.float32)
+        kinds = random.choice(list(masks.KINDS), size, p=list(masks.KINDS.values()))
+        for row, take in enumerate(random.choice(len(self.takes), size, p=self.chances)):
+            count = len(self.takes[take])
+            anchor = int(random.integers(0, max(count - FUTURE + 6, min(count - 8, PAST))))
+            frames = np.arange(FRAMES) + anchor - ANCHOR
+            exists = (frames >= 0) & (frames < count)
+            joints[row] = self.takes[take][np.clip(frames, 0, count - 1)]
+            known[row], used = masks.random_mask(random, kinds[row])
+            known[row, ~exists] = False
+            weights[row, used + 1 :] = 0.15
+            weights[row, ~exists] = 0
+            memory = ground.FLOOR_MEMORY if known[row, 0, 0, 1] else PAST
+            floor = ground.floor_height(self.lowest[take][max(anchor - memory, 0) : anchor + 1])
+            joints[row, :, :, 1] -= floor + random.normal() * 0.004
+            if random.random() < 0.5:
+                joints[row] = joints[row][:, standard.MIRRORED] * np.array([-1, 1, 1], np.float32)
+        joints -= (joints[:, ANCHOR, 0] * geometry.GROUND).astype(np.float32)[:, None, None]
+        headings = standard.heading_of(joints[:, ANCHOR]).astype(np.float32)
+        joints = (joints.reshape(size, -1, 3) @ headings).reshape(joints.shape)
+        window = Window.around(joints, known)
+        weights *= window.gain.any((2, 3))
+        return Batch(joints, window, window.condition(known), weights)

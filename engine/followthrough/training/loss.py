@@ -1,0 +1,71 @@
+"""The training objective: distances in world space, as the product is judged."""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ..body.standard import BASES, ENDS, HINGES, JOINTS, MIDDLES, TIPS
+from ..model import schedule
+from ..model.network import TransLinear
+from ..model.window import ANCHOR, PAST, add_difference
+from .examples import Batch
+
+_PURE_NOISE_SHARE = 0.2
+_UNCONDITIONAL_SHARE = 0.03
+_JOINT_WEIGHTS = torch.ones(JOINTS)
+_JOINT_WEIGHTS[HINGES + TIPS[2:]] = 0.5
+_JOINT_WEIGHTS /= _JOINT_WEIGHTS.sum()
+_BONE_STARTS, _BONE_ENDS = BASES + MIDDLES + ENDS[:2], MIDDLES + ENDS + TIPS[:2]
+
+
+class DenoisingLoss(nn.Module):
+    def __init__(self, network: TransLinear) -> None:
+        super().__init__()
+        self.network = network
+
+    def forward(self, batch: Batch, random: np.random.Generator) -> Tensor:
+        def tensor(array: np.ndarray) -> Tensor:
+            return torch.from_numpy(array.astype(np.float32, copy=False))
+
+        size = len(batch.joints)
+        time = np.where(random.random(size) < _PURE_NOISE_SHARE, 1, 1 - 0.92 * random.random(size) ** 1.15)
+        signal, spread = (tensor(share)[:, None, None] for share in schedule.cosine(time))
+        difference = batch.window.difference(batch.joints) * (batch.weights > 0)[..., None]
+        clean = self.network.transform.encode(tensor(difference))
+        noise = torch.randn(clean.shape, generator=torch.Generator().manual_seed(int(random.integers(2**62))))
+        unconditional = random.random(size) < _UNCONDITIONAL_SHARE
+        for values in batch.condition.values():
+            values[unconditional] = 0
+        condition = {name: tensor(values) for name, values in batch.condition.items()}
+        predicted, _ = self.network.denoise(signal * clean + spread * noise, tensor(time), **condition)
+        joints = add_difference(tensor(batch.window.fill), *map(tensor, batch.window.gains()), predicted.float())
+        with torch.autocast("cpu", enabled=False):
+            return motion_error(joints[:, ANCHOR:], tensor(batch.joints[:, ANCHOR:]), tensor(batch.weights[:, PAST:]))
+
+
+def motion_error(joints: Tensor, truth: Tensor, weights: Tensor) -> Tensor:
+    """Joints are `[batch, 1 + frame, joint, 3]`, from the anchor on; `weights` is `[batch, frame]`."""
+    # With coordinates ahead of joints, each length is a sum of whole rows, which is far quicker.
+    joints, truth = joints.transpose(2, 3).contiguous(), truth.transpose(2, 3).contiguous()
+    error = joints - truth
+    position = _length(error[:, 1:]) @ _JOINT_WEIGHTS
+    velocity = _length(error.diff(dim=1)) @ _JOINT_WEIGHTS
+    # An unsure model averages its guesses. The average of two steps slides, and that of two swings is short.
+    slide = (_slower_toe(joints) - _slower_toe(truth)).relu()
+    stretch = (_bone_lengths(joints) - _bone_lengths(truth)).abs().mean(-1)
+    per_frame = position + 3 * velocity + 1.5 * slide + 0.5 * stretch
+    # Short gaps have few frames to learn from; the root lets them count for more, but not equally.
+    return ((per_frame * weights).sum(1) / (weights.sum(1).clamp(min=1) * weights.shape[1]).sqrt()).mean()
+
+
+def _length(vectors: Tensor) -> Tensor:
+    return ((vectors * vectors).sum(2) + 1e-8).sqrt()
+
+
+def _slower_toe(joints: Tensor) -> Tensor:
+    return _length(joints[:, :, ::2, TIPS[0] : TIPS[1] + 1].diff(dim=1)).amin(-1)
+
+
+def _bone_lengths(joints: Tensor) -> Tensor:
+    incidence = torch.eye(JOINTS)[:, _BONE_ENDS] - torch.eye(JOINTS)[:, _BONE_STARTS]
+    return _length(joints[:, 1:] @ incidence)
