@@ -1,5 +1,6 @@
 """A bone hierarchy with transforms over time. It knows nothing of Blender or of files."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,6 +29,14 @@ class Skeleton:
             line.append(bone)
             bone = self.parents[bone]
         return line[::-1]
+
+    def family(self, bone: int) -> list[int]:
+        """A bone and all its descendants."""
+        members = {bone}
+        for other in range(bone + 1, len(self.parents)):
+            if self.parents[other] in members:
+                members.add(other)
+        return sorted(members)
 
     def common_ancestor(self, *bones: int) -> int:
         """The lowest bone that carries all of `bones`, or -1."""
@@ -65,6 +74,28 @@ class Clip:
         """Turned about the origin, then shifted by `[3]` or `[frame, 1, 3]`."""
         positions = geometry.rotate(turn, self.positions) + shift
         return replace(self, rotations=turn @ self.rotations, positions=positions)
+
+    def posed(self, rotations: Mapping[int, Floats]) -> "Clip":
+        """With new world rotations, `[frame, 3, 3]`, for some bones. All others follow their parents."""
+        result = replace(self, rotations=self.rotations.copy(), positions=self.positions.copy())
+        changes: dict[int, Floats] = {}
+        for bone, parent in enumerate(self.skeleton.parents):
+            if parent in changes:
+                offset = geometry.rotate(changes[parent], self.positions[:, bone] - self.positions[:, parent])
+                result.positions[:, bone] = result.positions[:, parent] + offset
+            if bone in rotations:
+                changes[bone] = rotations[bone] @ geometry.inverse(self.rotations[:, bone])
+                result.rotations[:, bone] = rotations[bone]
+            elif parent in changes:
+                changes[bone] = changes[parent]
+                result.rotations[:, bone] = changes[bone] @ self.rotations[:, bone]
+        return result
+
+    def shifted(self, bone: int, shift: Floats) -> "Clip":
+        """With one bone, and all that it carries, moved by `[frame, 3]`."""
+        positions = self.positions.copy()
+        positions[:, self.skeleton.family(bone)] += shift[:, None]
+        return replace(self, positions=positions)
 
     def local(self) -> tuple[Floats, Floats]:
         """Rotations and offsets in each bone's parent's space."""

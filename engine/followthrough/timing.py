@@ -2,16 +2,80 @@
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Floats, Ints, Mask
+from .body.standard import FPS
 
 
-def resample(values: Floats, times: Floats) -> Floats:
-    """`values[frame, ...]` at fractional frames, along a Catmull-Rom spline."""
+def resample(values: Floats, times: Floats, known: Mask | None = None) -> Floats:
+    """`values[frame, ...]` at fractional frames, along a Catmull-Rom spline.
+
+    Values that are not `known` do not bend the curve between values that are.
+    """
     if len(values) == 1:
         return np.repeat(values, len(times), axis=0)
-    tangents = np.gradient(values, axis=0)
+    ends = [(1, 1)] + [(0, 0)] * (values.ndim - 1)
+    if known is None:
+        known = np.ones((len(values), *[1] * (values.ndim - 1)), bool)
+    usable = np.pad(known[1:] & known[:-1], ends).astype(float)
+    steps = np.pad(np.diff(values, axis=0), ends) * usable
+    tangents = (steps[1:] + steps[:-1]) / np.maximum(usable[1:] + usable[:-1], 1)
     times = np.clip(times, 0, len(values) - 1)
     start = np.minimum(times.astype(int), len(values) - 2)
     t = (times - start).reshape(-1, *[1] * (values.ndim - 1))
     line = values[start] + (values[start + 1] - values[start]) * t * t * (3 - 2 * t)
     return line + t * (1 - t) * ((1 - t) * tangents[start] - t * tangents[start + 1])
+
+
+def body_times(knots: list[int], count: int, fps: float, open_end: bool) -> Floats:
+    """The clip frame, fractional, at which each of the body's frames falls.
+
+    Time is stretched a little so that each knot gets a body frame of its own: keys are then hit
+    at any frame rate. With `open_end` the times run past the clip's last frame, not short of it.
+    """
+    step = fps / FPS
+    pieces = [knots[0] - step * np.arange(int(knots[0] / step + 1e-6), 0, -1)]
+    for start, end in zip(knots, knots[1:], strict=False):
+        pieces.append(np.linspace(start, end, max(round((end - start) / step), 1), endpoint=False))
+    remaining = (count - 1 - knots[-1]) / step
+    pieces.append(knots[-1] + step * np.arange(1 + (np.ceil(remaining - 1e-6) if open_end else int(remaining + 1e-6))))
+    return np.concatenate(pieces)
+
+
+def known_at(known: Mask, times: Floats) -> Mask:
+    """A fractional frame is known when the frames on both sides of it are."""
+    before, after = np.floor(times + 1e-6).astype(int), np.ceil(times - 1e-6).astype(int)
+    return known[np.clip(before, 0, len(known) - 1)] & known[np.clip(after, 0, len(known) - 1)]
+
+
+def neighbours(known: Mask, axis: int = 0) -> tuple[Ints, Ints]:
+    """The nearest known index at or before each one (or -1), and at or after it (or the length)."""
+    count = known.shape[axis]
+    index = np.arange(count, dtype=np.int32).reshape(-1, *[1] * (known.ndim - 1 - axis))
+    before = np.maximum.accumulate(np.where(known, index, -1), axis)
+    after = np.flip(np.minimum.accumulate(np.flip(np.where(known, index, count), axis), axis), axis)
+    return before, after
+
+
+def bridges(known: Mask) -> tuple[Ints, Ints, Floats]:
+    """For each frame, the known frames on either side and the fraction of the way between them.
+
+    Beyond the first or last known frame, both are that frame.
+    """
+    before, after = neighbours(known)
+    before = np.where(before < 0, after, before)
+    after = np.where(after == len(known), before, after)
+    frames = np.arange(len(known)).reshape(-1, *[1] * (known.ndim - 1))
+    return before, after, (frames - before) * (after > before) / np.maximum(after - before, 1)
+
+
+def distance_to(mask: Mask) -> Floats:
+    """For each frame, the number of frames to the nearest one in which the mask is true."""
+    before, after, _ = bridges(mask)
+    frames = np.arange(len(mask))
+    return np.minimum(np.abs(frames - before), np.abs(after - frames))
+
+
+def runs(mask: Mask) -> list[slice]:
+    """The stretches in which a mask over frames is true."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]

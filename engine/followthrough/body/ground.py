@@ -6,10 +6,12 @@ from .. import geometry
 from ..arrays import Floats
 from .standard import ENDS, FPS, MIDDLES, TIPS, J
 
-# Joints that can rest on the floor, and their height in metres when they do.
+FOOT_CLEARANCES = (0.07, 0.03)
+"""The heights of a standing ankle and toe, in metres."""
+# Joints that can rest on the floor, and their height when they do.
 _CLEARANCES = {
-    **dict.fromkeys(TIPS[:2], 0.03),
-    **dict.fromkeys(ENDS[:2], 0.07),
+    **dict.fromkeys(ENDS[:2], FOOT_CLEARANCES[0]),
+    **dict.fromkeys(TIPS[:2], FOOT_CLEARANCES[1]),
     **dict.fromkeys(MIDDLES + ENDS[2:], 0.05),
     **dict.fromkeys([J.PELVIS, J.SPINE, J.THORAX], 0.10),
 }
@@ -25,6 +27,23 @@ def lowest_point(joints: Floats) -> Floats:
 def floor_height(lowest: Floats) -> float:
     """The floor under a run of `lowest_point`s. The very lowest ones are noise."""
     return float(np.sort(lowest)[len(lowest) // 6])
+
+
+def belt_velocity(joints: Floats) -> Floats:
+    """The travel, in metres a frame, that a cycle in place implies; zero for any other motion.
+
+    In place, the standing foot glides as on a treadmill while the hips go nowhere.
+    """
+    feet = ENDS[:2] + TIPS[:2]
+    heights = joints[:, feet, 1] - [_CLEARANCES[joint] for joint in feet]
+    heights = heights[1:] + heights[:-1]
+    standing = np.flatnonzero(heights.min(1) < 2 * 0.03 + floor_height(heights.min(1)))
+    steps = np.diff(joints[:, feet], axis=0)[standing, heights[standing].argmin(1)] * geometry.GROUND
+    glide = np.median(steps, axis=0)
+    speed = geometry.length(glide)
+    travel = geometry.length((joints[-1, J.PELVIS] - joints[0, J.PELVIS]) * geometry.GROUND) / (len(joints) - 1)
+    steady = np.mean(geometry.dot(steps, glide) > 0.5 * speed**2) > 0.7
+    return -glide if steady and speed * FPS > 0.25 and travel < 0.3 * speed else np.zeros(3)
 
 
 def upright_turn(heads: Floats, feet: Floats) -> Floats:

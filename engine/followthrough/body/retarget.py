@@ -40,8 +40,7 @@ class Fit:
 def fit_body(clip: Clip) -> Fit:
     """Measure a rig from its rest pose and its motion. Bone axes and rolls do not matter."""
     name = clip.skeleton.name
-    if not (np.isfinite(clip.positions).all() and np.isfinite(clip.rotations).all()):
-        raise FollowthroughError(f"The pose of '{name}' has values that are not numbers. Check its keys and drivers.")
+    check_finite(clip)
     body_map = map_body(clip.skeleton)
     uppers, lowers = _limb_lines(clip.positions, body_map)
     scale = float(np.median((length(uppers) + length(lowers))[:, :2])) / standard.LEG_LENGTH
@@ -52,6 +51,13 @@ def fit_body(clip: Clip) -> Fit:
     spine = np.median(length(np.diff(clip.positions[:, [*body_map.spine, _top_of_spine(body_map)]], axis=1)), axis=0)
     edges = np.concatenate([[0], np.cumsum(spine + 1e-6 * scale)])
     return Fit(body_map, scale, upright, _align(clip, body_map), edges / edges[-1])
+
+
+def check_finite(clip: Clip) -> None:
+    if not (np.isfinite(clip.positions).all() and np.isfinite(clip.rotations).all()):
+        raise FollowthroughError(
+            f"The pose of '{clip.skeleton.name}' has values that are not numbers. Check its keys and drivers."
+        )
 
 
 def read_segments(clip: Clip, fit: Fit) -> tuple[Floats, Floats]:

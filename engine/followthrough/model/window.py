@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Floats, Ints, Mask
 from ..body import standard
 from ..body.standard import JOINTS
+from ..timing import neighbours
 
 PAST, FUTURE = 12, 48
 FRAMES = PAST + FUTURE
@@ -84,15 +85,6 @@ def add_difference(fill: Any, own: Any, carried: Any, difference: Any) -> Any:
     """The inverse of `Window.difference`, for NumPy arrays or PyTorch tensors."""
     difference = difference.reshape(-1, FRAMES, JOINTS, 3)
     return fill + own * difference + carried * difference[:, :, :1]
-
-
-def neighbours(known: Mask, axis: int) -> tuple[Ints, Ints]:
-    """The nearest known index at or before each one (or -1), and at or after it (or the length)."""
-    count = known.shape[axis]
-    index = np.arange(count, dtype=np.int32).reshape(-1, *[1] * (known.ndim - 1 - axis))
-    before = np.maximum.accumulate(np.where(known, index, -1), axis)
-    after = np.flip(np.minimum.accumulate(np.flip(np.where(known, index, count), axis), axis), axis)
-    return before, after
 
 
 def _interpolate(values: Floats, known: Mask, fade: float, default: Floats) -> tuple[Floats, Floats]:

@@ -1,0 +1,68 @@
+"""Keep a standing foot where it was put down, and out of the floor."""
+
+import numpy as np
+
+from .. import geometry
+from ..arrays import Floats, Mask
+from ..clip import Clip
+from ..geometry import GROUND, length, smoothstep
+from ..timing import neighbours
+from . import ground, reach, standard
+from .retarget import Fit
+
+_HEIGHTS = (0.03, 0.08)  # Metres over the floor, from surely standing to surely lifted.
+_SPEEDS = (0.35, 0.8)  # Metres a second, likewise; a running body raises both.
+_LIMIT = 0.14  # Metres that a foot may be held back from where the model put it.
+_RELEASE, _ARRIVAL = 0.12, 0.35  # Seconds to let go in the air, and before a known frame.
+_SINK = 0.01
+
+
+def plant_feet(clip: Clip, fit: Fit, free: Mask, belt: Floats) -> Clip:
+    """`free[frame, 2]` says where each leg may change; `belt[frame, 3]` is a cycle's travel, in metres."""
+    ankles = [limb.end for limb in fit.body_map.limbs[:2]]
+    toes = geometry.rotate(fit.upright @ clip.rotations[:, ankles] @ fit.alignments[ankles], standard.TIP_OFFSETS[:2])
+    points = fit.to_body(clip.positions[:, ankles])[:, :, None] + np.stack([0 * toes, toes], axis=2)
+    points += belt[:, None, None]
+    heights = (points[..., 1] - ground.FOOT_CLEARANCES).min(2)
+    heights -= _floor(heights, free, clip.fps)
+
+    # A foot rolls from heel to toe; whichever is slower is the one that stands.
+    steps = np.diff(points, axis=0, prepend=points[:1]) * GROUND
+    slip = np.take_along_axis(steps, length(steps).argmin(2)[..., None, None], 2)[:, :, 0]
+    hips = fit.to_body(clip.positions[:, fit.body_map.hips]) + belt
+    pace = length(np.diff(hips, axis=0, prepend=hips[:1]) * GROUND)[:, None] * clip.fps
+    speeds = length(slip) * clip.fps / np.maximum(pace / 1.2, 1)
+    contact = (1 - _ramp(heights, *_HEIGHTS)) * (1 - _ramp(speeds, *_SPEEDS))
+
+    held = np.zeros_like(slip)
+    keep = np.exp(-(1 - contact) / (_RELEASE * clip.fps))
+    for frame in np.flatnonzero(free.any(1)):
+        pull = held[frame - 1] * keep[frame, :, None] - contact[frame, :, None] * slip[frame]
+        held[frame] = pull * (free[frame] * _LIMIT / np.maximum(length(pull), _LIMIT))[:, None]
+    before, after = neighbours(~free)
+    frames = np.arange(len(clip))[:, None]
+    held[..., 1] = np.maximum(-heights - _SINK, 0) * smoothstep((frames - before) / (_RELEASE * clip.fps))
+    held *= np.where(after == len(clip), 1, smoothstep((after - frames) / (_ARRIVAL * clip.fps)))[..., None]
+
+    rotations: dict[int, Floats] = {}
+    for leg in np.flatnonzero(free.any(0)).tolist():
+        base, end, straight = reach.span_of(clip, fit, leg)
+        line = end + fit.from_body(held[:, leg]) - base
+        # Straightening only a share of the way that is left keeps the knee from snapping.
+        present = length(end - base)
+        room = np.maximum(0.8 * (straight - present), 1e-9 * straight)
+        extra = length(line) - present
+        extra = np.where(extra > 0, room * np.tanh(extra / room), extra)
+        rotations |= reach.reach(clip, fit, leg, base + geometry.unit(line) * (present + extra)[:, None])
+    return clip.posed(rotations)
+
+
+def _floor(heights: Floats, free: Mask, fps: float) -> float:
+    """From the known frames where there are enough; one lone pose may be in the air."""
+    lowest = heights.min(1)
+    known = ~free.any(1)
+    return ground.floor_height(lowest[known] if known.sum() >= fps / 3 else lowest)
+
+
+def _ramp(values: Floats, low: float, high: float) -> Floats:
+    return smoothstep((values - low) / (high - low))

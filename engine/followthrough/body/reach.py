@@ -1,0 +1,41 @@
+"""Two-bone inverse kinematics on a rig's own limb."""
+
+import numpy as np
+
+from .. import geometry
+from ..arrays import Floats
+from ..clip import Clip
+from ..geometry import dot, length, rotate, unit
+from .retarget import Fit
+
+
+def span_of(clip: Clip, fit: Fit, index: int) -> tuple[Floats, Floats, Floats]:
+    """For each frame: where a limb starts, where it ends, and its length when straight."""
+    limb = fit.body_map.limbs[index]
+    base, middle, end = (clip.positions[:, bone] for bone in (limb.upper, limb.lower, limb.end))
+    return base, end, length(middle - base) + length(end - middle)
+
+
+def reach(clip: Clip, fit: Fit, index: int, target: Floats) -> dict[int, Floats]:
+    """World rotations that take a limb's end as near as it gets to `target[frame, 3]`, and leave it unturned."""
+    limb = fit.body_map.limbs[index]
+    base, middle, end = (clip.positions[:, bone] for bone in (limb.upper, limb.lower, limb.end))
+    upper, lower = middle - base, end - middle
+    hinge = (clip.rotations[:, limb.upper] @ fit.alignments[limb.upper])[..., 0]
+    hinge = geometry.frame(upper, hinge)[..., 0]
+
+    # Turning the lower bone by an angle about the hinge makes upper . lower = size * cos(angle + bend).
+    along, across = dot(upper, lower), dot(hinge, np.cross(upper, lower))
+    size, bend = np.hypot(along, across), np.arctan2(across, along)
+    wanted = (dot(target - base, target - base) - dot(upper, upper) - dot(lower, lower)) / 2
+    new_bend = np.arccos(np.clip(wanted / np.maximum(size, 1e-30), -0.96, 1))
+    # An overstretched limb has no nearby solution on its proper side, so it is eased over.
+    effort = geometry.smoothstep(length(target - end) / (0.01 * fit.scale))
+    new_bend = np.where(bend < 0, new_bend * (2 * effort - 1), new_bend)
+    flex = geometry.from_vector(hinge * ((new_bend - bend) * (effort > 0))[:, None])
+    aim = geometry.swing(unit(upper + rotate(flex, lower)), target - base)
+    return {
+        limb.upper: aim @ clip.rotations[:, limb.upper],
+        limb.lower: aim @ flex @ clip.rotations[:, limb.lower],
+        limb.end: clip.rotations[:, limb.end],
+    }

@@ -1,0 +1,66 @@
+"""Put the standard body's motion back on a skeleton.
+
+Each bone keeps the offset that it has from its segment at the known frames. That needs no T-pose
+and no bone axes, and new motion meets the known frames by construction.
+"""
+
+import numpy as np
+
+from .. import geometry
+from ..arrays import Floats, Mask
+from ..clip import Clip
+from ..timing import bridges
+from . import retarget, standard
+from .retarget import Fit
+from .standard import CHEST, COLLARS, EXTREMITIES, HEAD, LOWERS, NECK, PELVIS, UPPERS, WAIST
+
+
+class Solver:
+    """Solves any number of variants for one clip.
+
+    `reference` is the clip's own body motion, `[frame, joint, 3]`. The masks are `[frame, bone]`:
+    where a bone gets new motion, and where its present motion shows the offset to keep.
+    """
+
+    def __init__(self, clip: Clip, fit: Fit, reference: Floats, moving: Mask, trusted: Mask) -> None:
+        self.clip, self.fit, self.moving = clip, fit, moving
+        weights = _segment_weights(fit)
+        self.bones = [bone for bone in weights if moving[:, bone].any()]
+        self.weights = np.array([weights[bone] for bone in self.bones])
+        offsets = geometry.inverse(self._frames(reference)) @ clip.rotations[:, self.bones]
+        before, after, fraction = bridges(trusted[:, self.bones])
+        columns = np.arange(len(self.bones))
+        self.offsets = geometry.slerp(offsets[before, columns], offsets[after, columns], geometry.smoothstep(fraction))
+        miss = retarget.hips_of(clip.positions, fit.body_map) - fit.from_body(standard.hips_of(reference))
+        before, after, fraction = bridges(trusted[:, fit.body_map.hips])
+        self.hips_offset = miss[before] + (miss[after] - miss[before]) * geometry.smoothstep(fraction)[:, None]
+
+    def solve(self, joints: Floats) -> Clip:
+        rotations = self._frames(joints) @ self.offsets
+        rotations = np.where(self.moving[:, self.bones, None, None], rotations, self.clip.rotations[:, self.bones])
+        clip = self.clip.posed(dict(zip(self.bones, rotations.swapaxes(0, 1), strict=True)))
+        body_map = self.fit.body_map
+        hips = self.fit.from_body(standard.hips_of(joints)) + self.hips_offset
+        shift = hips - retarget.hips_of(clip.positions, body_map)
+        return clip.shifted(body_map.hips, shift * self.moving[:, body_map.hips, None])
+
+    def _frames(self, joints: Floats) -> Floats:
+        blend = np.einsum("bs,fsij->fbij", self.weights, standard.segments_of(joints))
+        return self.fit.upright.T @ geometry.frame(blend[..., 1], blend[..., 0])
+
+
+def _segment_weights(fit: Fit) -> dict[int, Floats]:
+    """For each bone that the body drives, how much it follows each segment."""
+    body_map, only = fit.body_map, np.eye(standard.SEGMENTS)
+    weights = {body_map.hips: only[PELVIS], body_map.pelvis: only[PELVIS], body_map.head: only[HEAD]}
+    middles = (fit.spine_edges[1:] + fit.spine_edges[:-1]) / 2
+    for bone, middle in zip(body_map.spine, middles, strict=True):
+        weights[bone] = np.interp(middle, [-0.1, 0.24, 0.74], [1, 0, 0]) * only[PELVIS]
+        weights[bone] += np.interp(middle, [-0.1, 0.24, 0.74], [0, 1, 0]) * only[WAIST]
+        weights[bone] += np.interp(middle, [-0.1, 0.24, 0.74], [0, 0, 1]) * only[CHEST]
+    weights |= dict.fromkeys(body_map.neck, only[NECK])
+    weights |= {bone: row for bone, row in zip(body_map.collars, only[COLLARS], strict=True) if bone is not None}
+    for index, limb in enumerate(body_map.limbs):
+        weights |= {limb.upper: only[UPPERS][index], limb.lower: only[LOWERS][index]}
+        weights[limb.end] = only[EXTREMITIES][index]
+    return weights

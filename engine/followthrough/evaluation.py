@@ -1,0 +1,92 @@
+"""The measures of quality, through the whole path: clip in, clip out. `docs/measures.md` defines them."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from . import geometry
+from .arrays import Floats
+from .body.mapping import map_body
+from .body.standard import FPS
+from .clip import Clip
+from .geometry import GROUND, length
+from .model.runtime import Model
+from .model.window import ANCHOR, FUTURE
+from .tasks import compose
+from .tasks.generate import generate
+from .tasks.request import Controls
+
+VARIANTS = 8
+GAPS = (12, 24, 48)
+
+
+def windows(clip: Clip) -> Iterator[tuple[Clip, int]]:
+    """Each test window: the clip up to the end of its future, and its last known frame."""
+    future = _frames(FUTURE, clip)
+    for frame in range(_frames(ANCHOR, clip), len(clip) - future, future):
+        yield clip.take(slice(frame + future + 1)), frame
+
+
+def references(truth: Clip, frame: int) -> dict[str, float]:
+    """What each measure is divided by, in the clip's unit and seconds."""
+    future = truth.positions[frame + 1 :]
+    values = {"Prediction": _distance(future, truth.positions[frame])}
+    for gap in GAPS:
+        end = frame + _frames(gap, truth)
+        values[f"In-between {gap}"] = _distance(_slerped(truth, frame, end), truth.positions[frame + 1 : end])
+    return values | _character(truth, frame)
+
+
+def measures(model: Model, truth: Clip, frame: int, controls: Controls) -> dict[str, float]:
+    """The model never sees the frames that it is judged on."""
+    past, future = truth.take(slice(frame + 1)), truth.positions[frame + 1 :]
+    variants = generate(model, compose.predict(past, frame, len(future)), replace(controls, variants=VARIANTS)).variants
+    made = [variant.positions[frame + 1 :] for variant in variants]
+    values = {"Prediction": min(_distance(positions, future) for positions in made)}
+    for gap in GAPS:
+        end = frame + _frames(gap, truth)
+        request = compose.in_between(past.held(end - frame - 1).then(truth.take(slice(end, end + 1))), frame, end)
+        (filled,) = generate(model, request, replace(controls, variants=1)).variants
+        values[f"In-between {gap}"] = _distance(filled.positions[frame + 1 : end], truth.positions[frame + 1 : end])
+    values |= average([_character(variant, frame) for variant in variants])
+    values["Variety"] = float(np.mean([_distance(*pair) for pair in combinations(made, 2)]))
+    return values
+
+
+def average(rows: list[dict[str, float]]) -> dict[str, float]:
+    columns = defaultdict(list)
+    for row in rows:
+        for name, value in row.items():
+            columns[name].append(value)
+    return {name: float(np.mean(values)) for name, values in columns.items()}
+
+
+def _character(clip: Clip, frame: int) -> dict[str, float]:
+    velocities = np.diff(clip.positions[frame - 1 :], axis=0) * clip.fps
+    parents = clip.skeleton.parents
+    feet = [limb.end for limb in map_body(clip.skeleton).limbs[:2]]
+    toes = [parents.index(foot) if foot in parents else foot for foot in feet]
+    return {
+        "Foot slide": float(length(velocities[1:, toes] * GROUND).min(1).mean()),
+        "Liveliness": float(length(velocities[1:]).mean()),
+        "Seam": float(length(velocities[1] - velocities[0]).mean() * clip.fps),
+    }
+
+
+def _slerped(clip: Clip, start: int, end: int) -> Floats:
+    rotations, offsets = clip.take(np.array([start, end])).local()
+    fraction = (np.arange(1, end - start) / (end - start))[:, None]
+    rotations = geometry.slerp(rotations[:1], rotations[1:], fraction)
+    offsets = offsets[0] + (offsets[1] - offsets[0]) * fraction[..., None]
+    return Clip.from_local(clip.skeleton, rotations, offsets, clip.fps).positions
+
+
+def _distance(positions: Floats, truth: Floats) -> float:
+    return float(length(positions - truth).mean())
+
+
+def _frames(body_frames: int, clip: Clip) -> int:
+    return max(round(body_frames * clip.fps / FPS), 2)

@@ -1,0 +1,150 @@
+"""Pins: the model is asked to honour them, and inverse kinematics then makes them exact."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import geometry
+from ..arrays import Floats, Mask
+from ..body import reach
+from ..body.parts import LEGS, Part
+from ..body.retarget import Fit
+from ..body.standard import ENDS, TIPS
+from ..clip import Clip
+from ..errors import FollowthroughError
+from ..geometry import length
+from ..timing import bridges, distance_to, runs
+from .request import Pin, part_name
+
+_ACCELERATION, _TOP_SPEED = 3.0, 2.0  # In metres and seconds, from a known pose to a pin or back.
+_TOUCHING = 0.02  # Metres: nearer than this needs no time to travel.
+_EASE = 0.3  # Seconds in which a correction fades outside the pin's range.
+_MOST_PULL = 0.35  # Metres that the hips may be drawn towards a pin; more would drag the feet.
+_MOST_LEAN = 0.7  # Radians.
+_TOLERANCE = 0.002  # Metres.
+
+
+@dataclass(frozen=True)
+class Hold:
+    """A pin worked out for one request. Arrays cover the whole clip."""
+
+    limb: Part
+    frames: Mask
+    target: Floats
+    source: int | None
+    """For a limb that is held in place, the frame whose pose it keeps."""
+    first_frame: int
+
+    @property
+    def name(self) -> str:
+        return part_name(self.limb).replace("leg", "foot").replace("arm", "hand")
+
+
+def plan_hold(pin: Pin, clip: Clip, fit: Fit, free: Mask, first_frame: int) -> tuple[Hold, list[str]]:
+    """Also gives a note if the pin must start later or end sooner, to leave time to travel."""
+    limb, frames = Part(pin.limb), np.arange(len(clip))
+    places = clip.positions[:, fit.body_map.limbs[limb].end]
+    source = int(np.clip(pin.start, 0, len(clip) - 1)) if pin.target is None else None
+    if source and free[source, limb] and not free[source - 1, limb]:
+        source -= 1
+    target = places[source] if pin.target is None else pin.target
+    target = np.broadcast_to(target, places.shape)
+    asked = (frames >= pin.start) & (frames <= pin.end) & free[:, limb]
+    hold = Hold(limb, asked, target, source, first_frame)
+    if not free[:, limb].any():
+        raise FollowthroughError(f"The {hold.name} is both pinned and locked. Remove the pin or the lock.")
+    if not asked.any():
+        raise FollowthroughError(
+            f"The pin on the {hold.name}, frames {pin.start + first_frame} to {pin.end + first_frame}, "
+            "covers none of the new frames. Change its range, or remove it."
+        )
+    in_time = asked.copy()
+    for gap in runs(free[:, limb]):
+        for known in {gap.start - 1, gap.stop} - {len(clip)}:
+            distance = length(places[known] - target[gap]) / fit.scale
+            touching = length(places[known] - target[known]) < _TOUCHING * fit.scale
+            seconds = np.abs(frames[gap] - known) / clip.fps
+            in_time[gap] &= touching | (distance <= np.minimum(_ACCELERATION * seconds**2, _TOP_SPEED * seconds))
+    _refuse(hold, asked & ~in_time.any())
+    first, last = np.flatnonzero(in_time)[[0, -1]] + first_frame
+    note = f"The {hold.name} needs time to travel, so its pin holds from frame {first} to {last}."
+    return replace(hold, frames=in_time), [note] if (in_time != asked).any() else []
+
+
+def ask_for(hold: Hold, clip: Clip, fit: Fit, joints: Floats, known: Mask) -> None:
+    """Write a pin into the body's `joints[frame, joint, 3]` and `known[frame, joint]`."""
+    end, tip = ENDS[hold.limb], TIPS[hold.limb]
+    source = int(known[:, end].argmin()) - 1 if hold.source is None else hold.source
+    # The body's limbs are not as long as the rig's, so the pin is carried over as a displacement.
+    travel = fit.to_body(hold.target[hold.frames] - clip.positions[source, fit.body_map.limbs[hold.limb].end])
+    for joint in (end,) if hold.source is None else (end, tip):
+        joints[hold.frames, joint] = joints[source, joint] + travel
+        known[hold.frames, joint] = True
+
+
+def bring_in_reach(holds: list[Hold], clip: Clip, fit: Fit, free: Mask) -> Clip:
+    """Draw the hips towards pins that are too far, or lean the spine where the hips are held."""
+    body_map = fit.body_map
+    start = clip.positions[:, body_map.hips]
+    for _ in range(4):
+        for hold in holds:
+            if free[hold.frames, Part.ROOT].all():
+                pull = _eased(_shortfall(hold, clip, fit), hold.frames, free[:, Part.ROOT], clip.fps)
+                clip = clip.shifted(body_map.hips, pull)
+            elif hold.limb not in LEGS and free[hold.frames, Part.TORSO].all():
+                clip = _lean(hold, clip, fit, free)
+    pulled = length(clip.positions[:, body_map.hips] - start)
+    for hold in holds:
+        _refuse(hold, pulled > _MOST_PULL * fit.scale)
+    return clip
+
+
+def enforce(holds: list[Hold], clip: Clip, original: Clip, fit: Fit, free: Mask) -> Clip:
+    """Put each pinned limb on its target, or refuse."""
+    body_map = fit.body_map
+    for hold in holds:
+        bone = body_map.limbs[hold.limb].end
+        miss = _eased(hold.target - clip.positions[:, bone], hold.frames, free[:, hold.limb], clip.fps)
+        rotations = reach.reach(clip, fit, hold.limb, clip.positions[:, bone] + miss)
+        if hold.source is not None and hold.limb in LEGS:
+            turn = geometry.to_vector(original.rotations[hold.source, bone] @ geometry.inverse(rotations[bone]))
+            turn = _eased(turn, hold.frames, free[:, hold.limb], clip.fps)
+            rotations[bone] = geometry.from_vector(turn) @ rotations[bone]
+        clip = clip.posed(rotations)
+    for hold in holds:
+        miss = length(hold.target - clip.positions[:, body_map.limbs[hold.limb].end])
+        _refuse(hold, miss > _TOLERANCE * fit.scale)
+    return clip
+
+
+def _refuse(hold: Hold, failed: Mask) -> None:
+    if (frames := np.flatnonzero(hold.frames & failed)).size:
+        raise FollowthroughError(
+            f"The pin on the {hold.name} is out of reach at frame {frames[0] + hold.first_frame}. "
+            "Move it nearer, change its range, or unlock more of the body."
+        )
+
+
+def _shortfall(hold: Hold, clip: Clip, fit: Fit) -> Floats:
+    """`[frame, 3]`: how far the limb's base must move for the pin to be in reach."""
+    base, end, straight = reach.span_of(clip, fit, hold.limb)
+    line = hold.target - base
+    comfortable = np.maximum(0.995 * straight, length(end - base))
+    return geometry.unit(line) * np.maximum(length(line) - comfortable, 0)[:, None]
+
+
+def _lean(hold: Hold, clip: Clip, fit: Fit, free: Mask) -> Clip:
+    spine = fit.body_map.spine[0]
+    lever = reach.span_of(clip, fit, hold.limb)[0] - clip.positions[:, spine]
+    turn = geometry.to_vector(geometry.swing(lever, lever + 1.3 * _shortfall(hold, clip, fit)))
+    turn = geometry.unit(turn) * np.minimum(length(turn), _MOST_LEAN / 4)[:, None]
+    turn = _eased(turn, hold.frames, free[:, Part.TORSO], clip.fps)
+    return clip.posed({spine: geometry.from_vector(turn) @ clip.rotations[:, spine]})
+
+
+def _eased(correction: Floats, frames: Mask, free: Mask, fps: float) -> Floats:
+    """`correction[frame, 3]` in `frames`, fading outside them, and to nothing by the frames that are not free."""
+    fixed = frames | ~free | (distance_to(frames) >= _EASE * fps)
+    before, after, fraction = bridges(fixed)
+    values = correction * frames[:, None]
+    return values[before] + (values[after] - values[before]) * geometry.smoothstep(fraction)[:, None]
