@@ -70,6 +70,17 @@ class Clip:
             positions=np.concatenate([self.positions, other.positions]),
         )
 
+    def at_rate(self, fps: float) -> "Clip":
+        if fps == self.fps:
+            return self
+        times = np.arange(0, len(self) - 1 + 1e-9, self.fps / fps)
+        before = times.astype(int)
+        after, fraction = np.minimum(before + 1, len(self) - 1), (times - before)[:, None]
+        rotations, offsets = self.local()
+        rotations = geometry.slerp(rotations[before], rotations[after], fraction)
+        offsets = offsets[before] + (offsets[after] - offsets[before]) * fraction[..., None]
+        return Clip.from_local(self.skeleton, rotations, offsets, fps)
+
     def moved(self, turn: Floats, shift: Floats) -> "Clip":
         """Turned about the origin, then shifted by `[3]` or `[frame, 1, 3]`."""
         positions = geometry.rotate(turn, self.positions) + shift

@@ -14,7 +14,7 @@ class Architecture:
     wavelet: str = "bior2.8"
     rows_per_token: int = 5
     layers: int = 4
-    width: int = 192
+    width: int = 256
     heads: int = 4
 
 

@@ -69,7 +69,9 @@ class Job:
         self.route = None
         if controls.path is not None:
             if controls.locks:
-                raise FollowthroughError("A lock holds the root, so it cannot follow a path. Remove the locks or the path.")
+                raise FollowthroughError(
+                    "A lock holds the root, so it cannot follow a path. Remove the locks or the path."
+                )
             line = self.fit.to_body(controls.path)
             self.route = path.plan_route(line, joints[:, J.PELVIS], self.free[:, Part.ROOT], self.clip.fps)
         vary = request.strength is not None
@@ -95,7 +97,9 @@ class Job:
         fit, hips = self.fit, self.fit.body_map.hips
         clip = self.solver.solve(self.timeline.restore(body, len(self.clip)))
         if self.route is not None:
-            pull = path.pull_to_route(fit.to_body(clip.positions[:, hips]), self.route, self.free[:, Part.ROOT], clip.fps)
+            pull = path.pull_to_route(
+                fit.to_body(clip.positions[:, hips]), self.route, self.free[:, Part.ROOT], clip.fps
+            )
             clip = clip.shifted(hips, fit.from_body(pull))
         if self.holds:
             clip = pins.bring_in_reach(self.holds, clip, fit, self.free)

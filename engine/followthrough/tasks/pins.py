@@ -14,7 +14,7 @@ from ..clip import Clip
 from ..errors import FollowthroughError
 from ..geometry import length
 from ..timing import bridges, distance_to, runs
-from .request import Pin, part_name
+from .request import PIN_LIMBS, Pin
 
 _ACCELERATION, _TOP_SPEED = 3.0, 2.0  # In metres and seconds, from a known pose to a pin or back.
 _TOUCHING = 0.02  # Metres: nearer than this needs no time to travel.
@@ -37,7 +37,7 @@ class Hold:
 
     @property
     def name(self) -> str:
-        return part_name(self.limb).replace("leg", "foot").replace("arm", "hand")
+        return next(name for name, limb in PIN_LIMBS.items() if limb == self.limb).lower().replace("_", " ")
 
 
 def plan_hold(pin: Pin, clip: Clip, fit: Fit, free: Mask, first_frame: int) -> tuple[Hold, list[str]]:

@@ -3,13 +3,22 @@
 Frames here are indices into the request's clip.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Literal
 
 from ..arrays import Floats, Mask
 from ..body.parts import Part
 from ..clip import Clip
 from ..errors import FollowthroughError
 
+Task = Literal["predict", "in_between", "vary", "switch", "loop"]
+PIN_LIMBS = {
+    "LEFT_HAND": Part.LEFT_ARM,
+    "RIGHT_HAND": Part.RIGHT_ARM,
+    "LEFT_FOOT": Part.LEFT_LEG,
+    "RIGHT_FOOT": Part.RIGHT_LEG,
+}
+DEFAULT_STRENGTH = 0.8
 MAX_SECONDS = 60
 MAX_VARIANTS = 32
 
@@ -51,6 +60,25 @@ class Controls:
 
 
 @dataclass(frozen=True)
+class Order:
+    """A task with all its inputs. The pose at `start` is the last one that stays."""
+
+    task: Task
+    clip: Clip
+    start: int
+    end: int
+    """The last new frame of a prediction or transition; otherwise the pose that the new motion leads to."""
+    controls: Controls = field(default_factory=Controls)
+    keys: tuple[int, ...] = ()
+    """Poses that an in-between passes through."""
+    strength: float = DEFAULT_STRENGTH
+    target: Clip | None = None
+    in_place: bool = False
+    first_frame: int = 0
+    """What the user calls the clip's first frame, for messages."""
+
+
+@dataclass(frozen=True)
 class Request:
     clip: Clip
     free: Mask
@@ -58,7 +86,6 @@ class Request:
     strength: float | None = None
     """From 0 to 1, how far to depart from the clip's own motion in the free frames. None ignores that motion."""
     first_frame: int = 0
-    """What the user calls the clip's first frame, for messages."""
 
 
 @dataclass(frozen=True)
@@ -73,24 +100,23 @@ class Result:
     """What the user should know about how the request was met."""
 
 
-def check_range(start: int, end: int, fps: float, least: int = 2) -> None:
-    """Refuse a range whose ends are fewer than `least` frames apart, or too far."""
+def check_frames(task: Task, start: int, end: int, fps: float) -> None:
+    """Refuse an order's `start` and `end`, in the user's numbering, if nothing can be made of them."""
+    most = round(MAX_SECONDS * fps)
+    if task in ("predict", "switch"):
+        if not 1 <= end - start <= most:
+            raise FollowthroughError(
+                f"A length of {end - start} frames cannot be made. Ask for 1 to {most} ({MAX_SECONDS} seconds)."
+            )
+        return
+    least = 6 if task == "loop" else 2
     if end < start:
         raise FollowthroughError(f"The range {start} to {end} runs backwards. Swap its start and end.")
     if end - start < least:
         raise FollowthroughError(
             f"The range {start} to {end} leaves no room for new motion. End it at frame {start + least} or later."
         )
-    check_length(end - start, fps)
-
-
-def check_length(length: int, fps: float) -> None:
-    most = round(MAX_SECONDS * fps)
-    if not 1 <= length <= most:
+    if end - start > most:
         raise FollowthroughError(
-            f"A length of {length} frames cannot be made. Ask for 1 to {most} frames ({MAX_SECONDS} seconds)."
+            f"The range {start} to {end} is longer than {MAX_SECONDS} seconds. End it at frame {start + most} or sooner."
         )
-
-
-def part_name(part: int) -> str:
-    return Part(part).name.lower().replace("_", " ")

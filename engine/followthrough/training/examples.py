@@ -13,7 +13,7 @@ from ..errors import FollowthroughError
 from ..model.window import ANCHOR, FRAMES, FUTURE, PAST, Window
 from . import augment, masks
 
-_RESTYLED_COPIES = 3
+_RESTYLED_COPIES = 8
 _SHORTEST = 16
 
 
@@ -39,7 +39,7 @@ class Examples:
                 if len(joints) >= _SHORTEST:
                     self.takes.append(joints.astype(np.float32))
                     # Long clips of standing and talking would otherwise outweigh locomotion.
-                    weights.append(len(joints) ** 0.6 * (1 if index else 2))
+                    weights.append(len(joints) ** 0.6 * (1 if index else 4))
         if not weights:
             raise FollowthroughError("No clip is long enough to train on. Add clips of a second or more.")
         self.chances = np.array(weights) / sum(weights)

@@ -23,7 +23,7 @@ from .export import load_model, save_model
 from .loss import DenoisingLoss
 
 _WARM_UP_STEPS = 150
-_SAVE_EVERY = 250
+_SAVE_EVERY = 500
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ def _begin(checkpoint: Path, start_from: Path | None) -> tuple[TransLinear, torc
     else:
         settings = Settings()
         network = TransLinear(settings.architecture)
-    optimizer = torch.optim.AdamW(network.parameters(), betas=(0.9, 0.98), weight_decay=0.02, fused=True)
+    optimizer = torch.optim.AdamW(network.parameters(), betas=(0.9, 0.98), weight_decay=0.1, fused=True)
     if state:
         optimizer.load_state_dict(state["optimizer"])
     return network, optimizer, settings, state["step"] if state else 0

@@ -1,0 +1,23 @@
+"""Followthrough's Blender side: it samples rigs, asks the engine, and writes keys."""
+
+import bpy
+
+from . import operators, panel, properties
+
+_CLASSES = (*properties.CLASSES, *operators.CLASSES, *panel.CLASSES)
+
+
+def register() -> None:
+    for kind in _CLASSES:
+        bpy.utils.register_class(kind)
+    bpy.types.Scene.followthrough = bpy.props.PointerProperty(type=properties.SceneSettings)
+    bpy.types.Object.followthrough = bpy.props.PointerProperty(
+        type=properties.RigState, override={"LIBRARY_OVERRIDABLE"}
+    )
+
+
+def unregister() -> None:
+    operators.WORKER.stop()
+    del bpy.types.Object.followthrough, bpy.types.Scene.followthrough
+    for kind in reversed(_CLASSES):
+        bpy.utils.unregister_class(kind)

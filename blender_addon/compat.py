@@ -1,0 +1,51 @@
+"""Differences between Blender versions. From 4.4 an action keeps its curves in slots."""
+
+import bpy
+from bpy.types import Action, FCurve, Object
+
+_HAS_SLOTS = bpy.app.version >= (4, 4)
+
+
+def slot_of(rig: Object) -> str:
+    """The identifier of the slot that a rig plays, or ""."""
+    slot = rig.animation_data.action_slot if _HAS_SLOTS and rig.animation_data else None
+    return slot.identifier if slot else ""
+
+
+def slots_in(action: Action) -> list[str]:
+    return [slot.identifier for slot in action.slots] if _HAS_SLOTS else [""]
+
+
+def assign(rig: Object, action: Action | None, slot: str) -> None:
+    animation = rig.animation_data_create()
+    animation.action = action
+    if _HAS_SLOTS and action:
+        animation.action_slot = action.slots.get(slot)
+
+
+def curves_in(action: Action | None, slot: str) -> list[FCurve]:
+    if action is None:
+        return []
+    if not _HAS_SLOTS:
+        return list(action.fcurves)
+    bags = (bag for layer in action.layers for strip in layer.strips for bag in strip.channelbags)
+    return [curve for bag in bags if bag.slot.identifier == slot for curve in bag.fcurves]
+
+
+def curves_of(rig: Object) -> list[FCurve]:
+    return curves_in(rig.animation_data and rig.animation_data.action, slot_of(rig))
+
+
+def new_curve(rig: Object, path: str, index: int, group: str) -> FCurve:
+    """A curve in the rig's action, which gets a slot and a layer if it has none."""
+    animation = rig.animation_data
+    channels = action = animation.action
+    if _HAS_SLOTS:
+        animation.action_slot = animation.action_slot or action.slots.new("OBJECT", rig.name)
+        layer = action.layers[0] if action.layers else action.layers.new("Layer")
+        strip = layer.strips[0] if layer.strips else layer.strips.new(type="KEYFRAME")
+        channels = strip.channelbag(animation.action_slot, ensure=True)
+    curve = channels.fcurves.new(path, index=index)
+    if group:
+        curve.group = channels.groups.get(group) or channels.groups.new(group)
+    return curve

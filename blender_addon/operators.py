@@ -1,0 +1,279 @@
+"""The public operators. From a script they wait for the engine; from the interface they do not."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any
+
+import bpy
+from bpy.types import Context, Event, Operator
+
+from followthrough.errors import FollowthroughError
+from followthrough.worker.client import Worker
+
+from . import rigs, sample, variants
+from .asking import Ask
+from .press import Press, ask_for_more
+from .properties import TASKS, option
+
+WORKER = Worker()
+_DESCRIPTIONS = {task: description for task, _, description, _ in TASKS}
+
+
+class _OnRig(Operator):
+    bl_options = {"UNDO"}
+    needs_variants = False
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        rig = rigs.active_rig(context)
+        if rig is None:
+            cls.poll_message_set(rigs.NO_RIG)
+        elif WORKER.busy:
+            cls.poll_message_set("Followthrough is still working. Wait for it, or press Esc.")
+        elif cls.needs_variants and not rig.followthrough.count:
+            cls.poll_message_set(f"'{rig.name}' has no variants. Press Predict first.")
+        else:
+            return True
+        return False
+
+    def execute(self, context: Context) -> set[str]:
+        return self.attempt(context, lambda: self.act(context))
+
+    def act(self, context: Context) -> list[str]:
+        """Do the work, and return any warnings."""
+        raise NotImplementedError
+
+    def attempt(self, context: Context, work: Callable[[], list[str] | None]) -> set[str]:
+        """`work` returns None while it is not done."""
+        try:
+            notes = work()
+        except FollowthroughError as error:
+            self.report({"ERROR"}, str(error))
+            return {"CANCELLED"}
+        if notes is None:
+            return {"RUNNING_MODAL"}
+        context.view_layer.update()
+        for note in notes:
+            self.report({"WARNING"}, note)
+        _redraw(context)
+        return {"FINISHED"}
+
+
+class _Generate(_OnRig):
+    def ask(self, context: Context) -> Ask:
+        raise NotImplementedError
+
+    def act(self, context: Context) -> list[str]:
+        press = self._press(context)
+        return press.finish(context.scene, WORKER.run(press.prepared.order))
+
+    def invoke(self, context: Context, event: Event) -> set[str]:
+        if bpy.app.background:
+            return self.execute(context)
+
+        def begin() -> None:
+            self._running = self._press(context)
+            WORKER.submit(self._running.prepared.order)
+            self._timer = context.window_manager.event_timer_add(0.02, window=context.window)
+            context.window_manager.modal_handler_add(self)
+
+        return self.attempt(context, begin)
+
+    def modal(self, context: Context, event: Event) -> set[str]:
+        if (event.type == "ESC" and event.value == "PRESS") or not WORKER.busy:
+            self.cancel(context)
+            self.report({"INFO"}, "Cancelled. No key was changed.")
+            return {"CANCELLED"}
+        if event.type != "TIMER":
+            return {"PASS_THROUGH"}
+
+        def collect() -> list[str] | None:
+            result = WORKER.poll(0.005)
+            return self._running.finish(context.scene, result) if result else None
+
+        status = self.attempt(context, collect)
+        if status == {"RUNNING_MODAL"}:
+            _redraw(context)
+            return {"PASS_THROUGH"}
+        self.cancel(context)
+        return status
+
+    def cancel(self, context: Context) -> None:
+        context.window_manager.event_timer_remove(self._timer)
+        if WORKER.busy:
+            WORKER.stop()
+        _redraw(context)
+
+    def _press(self, context: Context) -> Press:
+        WORKER.start()  # It loads while the rig is read.
+        return Press(context.scene, rigs.active_rig(context), self.ask(context))
+
+
+class _Task(_Generate):
+    task = ""
+    variants: option("variants")
+    seed: option("seed")
+    variety: option("variety")
+    path: option("path")
+    plant_feet: option("plant_feet")
+    model: option("model")
+
+    def ask(self, context: Context) -> Ask:
+        given: dict[str, Any] = {f.name: getattr(self, f.name) for f in fields(Ask) if hasattr(self, f.name)}
+        if hasattr(self, "frame"):
+            given["start"] = self.frame if self.properties.is_property_set("frame") else context.scene.frame_current
+            given["end"] = given["start"] + self.length
+        return Ask(**{**given, "lock": tuple(sorted(given.get("lock", ())))})
+
+    def invoke(self, context: Context, event: Event) -> set[str]:
+        """Whatever the caller left out comes from the panel."""
+        settings = context.scene.followthrough
+        for name in self.properties.bl_rna.properties.keys()[1:]:
+            source = "transition" if (self.task, name) == ("switch", "length") else name
+            if hasattr(settings, source) and not self.properties.is_property_set(name):
+                value = getattr(settings, source)
+                setattr(self, name, (value.name if value else "") if name in ("path", "action") else value)
+        return super().invoke(context, event)
+
+
+class Predict(_Task):
+    bl_idname, bl_label, bl_description = "followthrough.predict", "Predict", _DESCRIPTIONS["predict"]
+    task = "predict"
+    frame: option("frame")
+    length: option("length")
+    lock: option("lock")
+
+
+class InBetween(_Task):
+    bl_idname, bl_label, bl_description = "followthrough.in_between", "In-between", _DESCRIPTIONS["in_between"]
+    task = "in_between"
+    start: option("start")
+    end: option("end")
+    lock: option("lock")
+    keep_keys: option("keep_keys")
+
+
+class Vary(_Task):
+    bl_idname, bl_label, bl_description = "followthrough.vary", "Vary", _DESCRIPTIONS["vary"]
+    task = "vary"
+    start: option("start")
+    end: option("end")
+    lock: option("lock")
+    strength: option("strength")
+
+
+class Switch(_Task):
+    bl_idname, bl_label, bl_description = "followthrough.switch", "Switch", _DESCRIPTIONS["switch"]
+    task = "switch"
+    frame: option("frame")
+    length: option("transition")
+    action: option("action")
+
+
+class Loop(_Task):
+    bl_idname, bl_label, bl_description = "followthrough.loop", "Loop", _DESCRIPTIONS["loop"]
+    task = "loop"
+    start: option("start")
+    end: option("end")
+    in_place: option("in_place")
+
+
+class MoreVariants(_Generate):
+    """Make more variants, and keep those already made"""
+
+    bl_idname, bl_label = "followthrough.more_variants", "More Variants"
+    needs_variants = True
+    variants: option("variants")
+    variety: option("variety")
+
+    def ask(self, context: Context) -> Ask:
+        changes = {
+            name: getattr(self, name) for name in ("variants", "variety") if self.properties.is_property_set(name)
+        }
+        return ask_for_more(rigs.active_rig(context), changes)
+
+
+class ShowVariant(_OnRig):
+    """Play this variant on the rig"""
+
+    bl_idname, bl_label = "followthrough.show_variant", "Show Variant"
+    bl_options = {"UNDO_GROUPED"}
+    needs_variants = True
+    index: option("index")
+
+    def act(self, context: Context) -> list[str]:
+        return variants.show(context.scene, rigs.active_rig(context), self.index)
+
+
+class Accept(_OnRig):
+    """Keep the variant that is showing, as ordinary keys"""
+
+    bl_idname, bl_label = "followthrough.accept", "Accept"
+    needs_variants = True
+
+    def act(self, context: Context) -> list[str]:
+        return variants.accept(context.scene, rigs.active_rig(context))
+
+
+class Discard(_OnRig):
+    """Drop the variants, and leave every key as it was"""
+
+    bl_idname, bl_label = "followthrough.discard", "Discard"
+    needs_variants = True
+
+    def act(self, context: Context) -> list[str]:
+        return variants.discard(rigs.active_rig(context))
+
+
+class AddPin(_OnRig):
+    """Hold a hand or foot in place, or on an object, in whatever new motion covers the pin's range"""
+
+    bl_idname, bl_label = "followthrough.add_pin", "Add Pin"
+    limb: option("limb")
+    start: option("start")
+    end: option("end")
+    target: option("target")
+
+    def act(self, context: Context) -> list[str]:
+        if self.target and self.target not in bpy.data.objects:
+            raise FollowthroughError(f"There is no object '{self.target}' to pin to. Choose another, or none.")
+        pin = rigs.active_rig(context).followthrough.pins.add()
+        pin.limb, pin.start, pin.end, pin.target = self.limb, self.start, self.end, bpy.data.objects.get(self.target)
+        return []
+
+
+class RemovePin(_OnRig):
+    """Remove this pin"""
+
+    bl_idname, bl_label = "followthrough.remove_pin", "Remove Pin"
+    index: option("index")
+
+    def act(self, context: Context) -> list[str]:
+        pins = rigs.active_rig(context).followthrough.pins
+        if not 0 <= self.index < len(pins):
+            raise FollowthroughError(f"There is no pin {self.index}: the rig has {len(pins)}, counted from 0.")
+        pins.remove(self.index)
+        return []
+
+
+class AddSample(Operator):
+    """Add a walking character to try Followthrough on"""
+
+    bl_idname, bl_label = "followthrough.add_sample", "Add Sample Character"
+    bl_options = {"UNDO"}
+
+    def execute(self, context: Context) -> set[str]:
+        sample.add_character(context)
+        return {"FINISHED"}
+
+
+def _redraw(context: Context) -> None:
+    for window in context.window_manager.windows:
+        for area in window.screen.areas:
+            area.tag_redraw()
+
+
+CLASSES = (
+    *(Predict, InBetween, Vary, Switch, Loop, MoreVariants),
+    *(ShowVariant, Accept, Discard, AddPin, RemovePin, AddSample),
+)

@@ -1,0 +1,138 @@
+"""The sidebar."""
+
+from bpy.types import Context, Object, Panel, UILayout
+
+from . import rigs
+from .operators import WORKER
+
+_TASK_SETTINGS = {
+    "predict": ("length",),
+    "in_between": ("start", "end", "keep_keys"),
+    "vary": ("start", "end", "strength"),
+    "switch": ("action", "transition"),
+    "loop": ("start", "end", "in_place"),
+}
+_LOCK_ROWS = (("HEAD", "TORSO", "ROOT"), ("LEFT_ARM", "RIGHT_ARM"), ("LEFT_LEG", "RIGHT_LEG"))
+
+
+class _Sidebar(Panel):
+    bl_space_type, bl_region_type, bl_category = "VIEW_3D", "UI", "Followthrough"
+
+    def form(self) -> UILayout:
+        self.layout.use_property_split, self.layout.use_property_decorate = True, False
+        return self.layout
+
+
+class Main(_Sidebar):
+    bl_idname, bl_label = "FOLLOWTHROUGH_PT_main", "Followthrough"
+
+    def draw(self, context: Context) -> None:
+        rig = rigs.active_rig(context)
+        if rig is None:
+            self.layout.label(text="Select a rig or its mesh", icon="INFO")
+            self.layout.operator("followthrough.add_sample", icon="OUTLINER_OB_ARMATURE")
+            return
+        self.layout.label(text=rig.name, icon="OUTLINER_OB_ARMATURE", translate=False)
+        if WORKER.busy:
+            self.layout.progress(factor=WORKER.progress, text="Working (Esc cancels)")
+        elif rig.followthrough.count:
+            self._draw_variants(context, rig)
+        else:
+            self._draw_task(context)
+
+    def _draw_task(self, context: Context) -> None:
+        settings = context.scene.followthrough
+        self.layout.prop(settings, "task", text="")
+        column = self.form().column(align=True)
+        for name in _TASK_SETTINGS[settings.task]:
+            column.prop(settings, name)
+        column = self.layout.column(align=True)
+        for name in ("variants", "seed", "variety"):
+            column.prop(settings, name)
+        button = self.layout.row()
+        button.scale_y = 1.5
+        button.operator(f"followthrough.{settings.task}", icon="PLAY")
+
+    def _draw_variants(self, context: Context, rig: Object) -> None:
+        state, settings = rig.followthrough, context.scene.followthrough
+        column = self.layout.column(align=True)
+        for index in range(state.count):
+            if index % 4 == 0:
+                row = column.row(align=True)
+            row.operator("followthrough.show_variant", text=str(index + 1), depress=index == state.shown).index = index
+        row = self.layout.row(align=True)
+        row.prop(settings, "variety")
+        row.operator("followthrough.more_variants", text="More", icon="ADD").variety = settings.variety
+        row = self.layout.row()
+        row.scale_y = 1.5
+        row.operator("followthrough.accept", icon="CHECKMARK")
+        row.operator("followthrough.discard", icon="X")
+
+
+class _Control(_Sidebar):
+    bl_parent_id = Main.bl_idname
+    bl_options = {"DEFAULT_CLOSED"}
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        rig = rigs.active_rig(context)
+        return rig is not None and not rig.followthrough.count and not WORKER.busy
+
+    def show_count(self, count: int) -> None:
+        """A closed panel still tells that it affects the next press."""
+        if count:
+            self.layout.label(text=f"{count} set ")
+
+
+class Locks(_Control):
+    bl_idname, bl_label = "FOLLOWTHROUGH_PT_locks", "Locks"
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return super().poll(context) and context.scene.followthrough.task not in ("switch", "loop")
+
+    def draw_header_preset(self, context: Context) -> None:
+        self.show_count(len(context.scene.followthrough.lock))
+
+    def draw(self, context: Context) -> None:
+        column = self.layout.column(align=True)
+        for names in _LOCK_ROWS:
+            row = column.row(align=True)
+            for name in names:
+                row.prop(context.scene.followthrough, f"lock_{name.lower()}", toggle=True)
+
+
+class Pins(_Control):
+    bl_idname, bl_label = "FOLLOWTHROUGH_PT_pins", "Pins"
+
+    def draw_header_preset(self, context: Context) -> None:
+        self.show_count(len(rigs.active_rig(context).followthrough.pins))
+
+    def draw(self, context: Context) -> None:
+        for index, pin in enumerate(rigs.active_rig(context).followthrough.pins):
+            box = self.layout.box().column()
+            row = box.row(align=True)
+            row.prop(pin, "limb", text="")
+            row.operator("followthrough.remove_pin", text="", icon="X").index = index
+            row = box.row(align=True)
+            row.prop(pin, "start")
+            row.prop(pin, "end")
+            box.prop(pin, "target", text="", placeholder="In place")
+        settings, frame = context.scene.followthrough, context.scene.frame_current
+        length = {"predict": settings.length, "switch": settings.transition}.get(settings.task)
+        add = self.layout.operator("followthrough.add_pin", icon="ADD")
+        add.start, add.end = (settings.start, settings.end) if length is None else (frame, frame + length)
+
+
+class Path(_Control):
+    bl_idname, bl_label = "FOLLOWTHROUGH_PT_path", "Path and Feet"
+
+    def draw_header_preset(self, context: Context) -> None:
+        self.show_count(int(context.scene.followthrough.path is not None))
+
+    def draw(self, context: Context) -> None:
+        self.form().prop(context.scene.followthrough, "path")
+        self.layout.prop(context.scene.followthrough, "plant_feet")
+
+
+CLASSES = (Main, Locks, Pins, Path)

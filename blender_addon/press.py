@@ -1,0 +1,45 @@
+"""One press of a button, from the rig to its variants."""
+
+from dataclasses import asdict
+from typing import Any
+
+import bpy
+from bpy.types import Object, Scene
+
+from followthrough.errors import FollowthroughError
+from followthrough.tasks.request import Result
+
+from . import asking, compat, pending, variants
+from .asking import Ask
+from .channels import to_channels
+
+
+class Press:
+    """Holds no Blender data while the engine works, because an undo or a deletion would leave it dangling."""
+
+    def __init__(self, scene: Scene, rig: Object, ask: Ask) -> None:
+        self.ask = ask
+        self.prepared = asking.prepare(scene, rig, ask)
+        self._rig_id, self._state = rig.session_uid, _state_of(rig)
+
+    def finish(self, scene: Scene, result: Result) -> list[str]:
+        """Show the result, and return any warnings."""
+        rig = next((candidate for candidate in bpy.data.objects if candidate.session_uid == self._rig_id), None)
+        if rig is None or rig.mode == "EDIT" or _state_of(rig) != self._state:
+            raise FollowthroughError("The rig changed while Followthrough worked, so nothing was written. Try again.")
+        with variants.as_animated(rig) as source:
+            channels = to_channels(source, compat.curves_of(source), self.prepared.take, result)
+        if self.ask.first_variant:
+            notes = variants.extend(scene, rig, channels)
+        else:
+            notes = variants.offer(scene, rig, asdict(self.ask), channels)
+        return [*self.prepared.notes, *result.notes, *notes]
+
+
+def ask_for_more(rig: Object, changes: dict[str, Any]) -> Ask:
+    return Ask(**{**pending.load(rig).ask, **changes, "first_variant": rig.followthrough.count})
+
+
+def _state_of(rig: Object) -> tuple:
+    bones = [(bone.name, bone.rotation_mode) for bone in rig.pose.bones]
+    return bones, rig.followthrough.count, variants.fingerprints(compat.curves_of(rig))

@@ -1,0 +1,154 @@
+"""Settings that are stored in the .blend. The operators take the same ones as arguments."""
+
+from typing import Any
+
+import bpy
+from bpy.props import (
+    BoolProperty,
+    CollectionProperty,
+    EnumProperty,
+    FloatProperty,
+    IntProperty,
+    PointerProperty,
+    StringProperty,
+)
+from bpy.types import PropertyGroup
+
+from followthrough.tasks.request import DEFAULT_STRENGTH, MAX_VARIANTS, Controls
+
+# Files store an item's number, so numbers never change and are never reused.
+TASKS = (
+    ("predict", "Predict", "Carry the motion on from the current frame", 0),
+    ("in_between", "In-between", "Fill the gap between two poses", 1),
+    ("vary", "Vary", "Make new motion for the parts that are not locked", 2),
+    ("switch", "Switch", "Make a transition from the current frame into another action or pose", 3),
+    ("loop", "Loop", "Make a range cycle without a jump", 4),
+)
+LOCKS = (
+    ("LEFT_LEG", "Left Leg", "Keep the left leg's keys; this holds the root too", 1),
+    ("RIGHT_LEG", "Right Leg", "Keep the right leg's keys; this holds the root too", 2),
+    ("LEFT_ARM", "Left Arm", "Keep the left arm's keys; this holds the torso and root too", 4),
+    ("RIGHT_ARM", "Right Arm", "Keep the right arm's keys; this holds the torso and root too", 8),
+    ("HEAD", "Head", "Keep the keys of the neck and head; this holds the torso and root too", 16),
+    ("TORSO", "Torso", "Keep the spine's keys; this holds the root too", 32),
+    ("ROOT", "Root", "Keep the keys of the hips", 64),
+)
+_LIMBS = (
+    ("LEFT_HAND", "Left Hand", "Pin the left wrist", 0),
+    ("RIGHT_HAND", "Right Hand", "Pin the right wrist", 1),
+    ("LEFT_FOOT", "Left Foot", "Pin the left ankle", 2),
+    ("RIGHT_FOOT", "Right Foot", "Pin the right ankle", 3),
+)
+_MODELS = (("WAVELET", "Wavelet", "The shipped MotionWavelet model", 0),)
+
+# Limits are soft, so that a script's bad value is refused with a reason and not silently changed.
+_OPTIONS: dict[str, tuple[Any, str, str, dict[str, Any]]] = {
+    "frame": (IntProperty, "Frame", "The last frame that stays as it is", {}),
+    "length": (IntProperty, "Length", "How many new frames to make", {"default": 48, "soft_min": 1, "soft_max": 1440}),
+    "transition": (IntProperty, "Length", "How many frames the transition takes", {"default": 24, "soft_min": 1}),
+    "start": (IntProperty, "Start", "The range's first frame", {"default": 1}),
+    "end": (IntProperty, "End", "The range's last frame", {"default": 48}),
+    "variants": (
+        IntProperty,
+        "Variants",
+        "How many versions to make. The first is the likeliest",
+        {"default": Controls.variants, "soft_min": 1, "soft_max": MAX_VARIANTS},
+    ),
+    "seed": (IntProperty, "Seed", "Another seed gives other variants after the first", {"soft_min": 0}),
+    "variety": (
+        FloatProperty,
+        "Variety",
+        "From the likeliest motion to surprising ones",
+        {"default": Controls.variety, "soft_min": 0, "soft_max": 1, "subtype": "FACTOR"},
+    ),
+    "strength": (
+        FloatProperty,
+        "Strength",
+        "From a slight change to a new performance",
+        {"default": DEFAULT_STRENGTH, "soft_min": 0, "soft_max": 1, "subtype": "FACTOR"},
+    ),
+    "plant_feet": (BoolProperty, "Plant Feet", "Keep standing feet from sliding", {"default": True}),
+    "keep_keys": (BoolProperty, "Keep Keys", "Pass through every keyed pose in the range, and fill each gap", {}),
+    "in_place": (BoolProperty, "In Place", "Remove the travel from the loop", {}),
+    "lock": (EnumProperty, "Lock", "Parts that keep their keys", {"items": LOCKS, "options": {"ENUM_FLAG"}}),
+    "limb": (EnumProperty, "Limb", "The hand or foot to hold", {"items": _LIMBS}),
+    "model": (EnumProperty, "Model", "The model that makes the motion", {"items": _MODELS}),
+    "path": (StringProperty, "Path", "A curve for the root to follow", {}),
+    "action": (StringProperty, "Action", "The action or pose to switch to", {}),
+    "target": (StringProperty, "On", "An object to hold on to. Without one, the limb stays where it is", {}),
+    "index": (IntProperty, "Index", "Which one, counted from 0", {}),
+}
+
+
+def option(key: str) -> Any:
+    """A property that cannot be animated, and that an operator does not remember from its last call."""
+    kind, name, description, details = _OPTIONS[key]
+    options = details.get("options", set()) | {"SKIP_SAVE"}
+    return kind(name=name, description=description, **{**details, "options": options})
+
+
+def _pointer(key: str, kind: type, **details: Any) -> Any:
+    _, name, description, _ = _OPTIONS[key]
+    return PointerProperty(type=kind, name=name, description=description, **details)
+
+
+def _lock_toggle(key: str) -> Any:
+    """One lock as a button of its own: a row of flags would need Shift to set a second one."""
+    _, name, description, _ = next(item for item in LOCKS if item[0] == key)
+
+    def set_lock(settings: PropertyGroup, locked: bool) -> None:
+        settings.lock = settings.lock | {key} if locked else settings.lock - {key}
+
+    return BoolProperty(
+        name=name, description=description, options=set(), get=lambda settings: key in settings.lock, set=set_lock
+    )
+
+
+class SceneSettings(PropertyGroup):
+    task: EnumProperty(name="Task", items=TASKS, options=set())
+    length: option("length")
+    transition: option("transition")
+    start: option("start")
+    end: option("end")
+    variants: option("variants")
+    seed: option("seed")
+    variety: option("variety")
+    strength: option("strength")
+    plant_feet: option("plant_feet")
+    keep_keys: option("keep_keys")
+    in_place: option("in_place")
+    lock: option("lock")
+    lock_left_leg: _lock_toggle("LEFT_LEG")
+    lock_right_leg: _lock_toggle("RIGHT_LEG")
+    lock_left_arm: _lock_toggle("LEFT_ARM")
+    lock_right_arm: _lock_toggle("RIGHT_ARM")
+    lock_head: _lock_toggle("HEAD")
+    lock_torso: _lock_toggle("TORSO")
+    lock_root: _lock_toggle("ROOT")
+    path: _pointer("path", bpy.types.Object, poll=lambda _, candidate: candidate.type == "CURVE")
+    action: _pointer("action", bpy.types.Action)
+
+
+class PinSettings(PropertyGroup):
+    limb: option("limb")
+    start: option("start")
+    end: option("end")
+    target: _pointer("target", bpy.types.Object)
+
+
+_OVERRIDABLE = {"LIBRARY_OVERRIDABLE"}
+
+
+class RigState(PropertyGroup):
+    """All but `pins` belongs to `pending` and `variants`."""
+
+    pins: CollectionProperty(type=PinSettings, override=_OVERRIDABLE | {"USE_INSERTION"})
+    original: PointerProperty(type=bpy.types.Action, override=_OVERRIDABLE)
+    preview: PointerProperty(type=bpy.types.Action, override=_OVERRIDABLE)
+    stored: StringProperty(override=_OVERRIDABLE)
+    fingerprints: StringProperty(override=_OVERRIDABLE)
+    count: IntProperty(options=set(), override=_OVERRIDABLE)
+    shown: IntProperty(options=set(), override=_OVERRIDABLE)
+
+
+CLASSES = (SceneSettings, PinSettings, RigState)

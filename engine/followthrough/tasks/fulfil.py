@@ -1,0 +1,57 @@
+"""From an order, as the panel and the command line hand it over, to its variants."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..body.mapping import map_body
+from ..model.runtime import Model
+from . import compose
+from .generate import generate
+from .request import Order, Request, Result
+
+
+def fulfil(model: Model, order: Order, progress: Callable[[float], None] = lambda share: None) -> Result:
+    request = replace(_request(order), first_frame=order.first_frame)
+    result = generate(model, request, order.controls, progress)
+    if order.task not in ("switch", "loop"):
+        return result
+    # These two also change what the model does not make: the target action, the fingers, the travel.
+    count = order.end + 1 if order.task == "loop" else len(request.clip)
+    before = order.clip.held(max(count - len(order.clip), 0)).take(slice(count))
+    keyed, moved = result.keyed[:count].copy(), result.moved[:count].copy()
+    hips = map_body(before.skeleton).hips
+    body = before.skeleton.family(hips)
+    (old_rotations, old_offsets), (rotations, offsets) = before.local(), request.clip.take(slice(count)).local()
+    size = np.ptp(before.positions[order.start], axis=0).max()
+    differences = (
+        (keyed, np.abs(rotations - old_rotations).max((2, 3)) > 1e-5),
+        (moved, np.abs(offsets - old_offsets).max(2) > 1e-5 * size),
+    )
+    for mask, differs in differences:
+        mask[order.start + 1 :, body] |= differs[order.start + 1 :, body]
+        if order.task == "switch":
+            mask[order.start + 1 :] |= mask.any(0)
+        else:
+            np.logical_or.accumulate(mask, out=mask)
+    variants = (
+        before.take(slice(order.start + 1)).then(clip.take(slice(order.start + 1, count))) for clip in result.variants
+    )
+    return Result(tuple(variants), keyed, moved, result.notes)
+
+
+def _request(order: Order) -> Request:
+    clip, start, end = order.clip, order.start, order.end
+    match order.task:
+        case "predict":
+            return compose.predict(clip, start, end - start)
+        case "in_between":
+            return compose.in_between(clip, start, end, order.keys)
+        case "vary":
+            return compose.vary(clip, start, end, order.strength)
+        case "loop":
+            return compose.loop(clip, start, end, order.in_place)
+        case "switch":
+            assert order.target is not None
+            return compose.switch(clip, start, end - start, order.target)

@@ -1,0 +1,147 @@
+"""Talk to the worker without threads and without waiting: Blender allows neither."""
+
+import os
+import select
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import ExitStack
+from typing import IO
+
+from ..errors import FollowthroughError
+from ..tasks.request import Order, Result
+from . import wire
+
+PATIENCE = 60.0
+"""Seconds without a sign of life after which the worker counts as hung."""
+_CHUNK = 1 << 20
+
+
+class Worker:
+    """One order at a time. The process starts when it is first needed and then stays warm."""
+
+    def __init__(self) -> None:
+        self.process: subprocess.Popen[bytes] | None = None
+        self.busy = False
+        self.progress = 0.0
+        self._resources = ExitStack()
+        self._outgoing = memoryview(b"")
+        self._incoming = bytearray()
+        self._last_heard = 0.0
+
+    def start(self) -> None:
+        if self.process and self.process.poll() is None:
+            return
+        self.stop()
+        self._log: IO[bytes] = self._resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        # Blender's Python finds an extension's wheels only through the paths that Blender gave it.
+        environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
+        try:
+            self.process = self._resources.enter_context(
+                subprocess.Popen(
+                    [sys.executable, "-P", "-m", "followthrough.worker"],
+                    bufsize=0,
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=self._log,
+                    env=environment,
+                    creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+                )
+            )
+        except OSError as error:
+            raise FollowthroughError(
+                f"The motion engine cannot start ({error}). Check that Blender may run '{sys.executable}'."
+            ) from None
+        assert self.process.stdin and self.process.stdout
+        self._sink, self._source = self.process.stdin.fileno(), self.process.stdout.fileno()
+        if sys.platform != "win32":
+            os.set_blocking(self._sink, False)
+
+    def stop(self) -> None:
+        """End the process, and with it any order."""
+        if self.process:
+            self.process.kill()
+        self._resources.close()
+        self.process, self.busy = None, False
+        self._incoming.clear()
+
+    def submit(self, order: Order) -> None:
+        if self.busy:
+            raise FollowthroughError("Followthrough is still working. Wait for it, or press Esc.")
+        self.start()
+        self._outgoing = memoryview(wire.pack({"order": order}))
+        self.busy, self.progress, self._last_heard = True, 0.0, time.monotonic()
+
+    def poll(self, seconds: float = 0.0) -> Result | None:
+        """The result if it comes within `seconds`."""
+        deadline = time.monotonic() + seconds
+        while True:
+            exchanged = self._exchange()
+            if result := self._next_result():
+                return result
+            if not exchanged:
+                if time.monotonic() - self._last_heard > PATIENCE:
+                    raise self._failure("stopped answering")
+                if time.monotonic() >= deadline:
+                    return None
+                time.sleep(0.001)
+
+    def run(self, order: Order) -> Result:
+        self.submit(order)
+        try:
+            while not (result := self.poll(1.0)):
+                pass
+        finally:
+            if self.busy:  # Interrupted: the answer must not be taken for the next order's.
+                self.stop()
+        return result
+
+    def _exchange(self) -> bool:
+        try:
+            if self._outgoing:
+                self._outgoing = self._outgoing[os.write(self._sink, self._outgoing[:_CHUNK]) :]
+            elif not _readable(self._source):
+                return False
+            elif data := os.read(self._source, _CHUNK):
+                self._incoming += data
+            else:
+                raise BrokenPipeError
+        except BlockingIOError:
+            return False
+        except OSError:
+            raise self._failure("stopped unexpectedly") from None
+        self._last_heard = time.monotonic()
+        return True
+
+    def _next_result(self) -> Result | None:
+        while len(self._incoming) >= wire.LENGTH.size:
+            end = wire.LENGTH.size + wire.LENGTH.unpack_from(self._incoming)[0]
+            if len(self._incoming) < end:
+                break
+            message = wire.unpack(bytes(self._incoming[wire.LENGTH.size : end]))
+            del self._incoming[:end]
+            if "progress" in message:
+                self.progress = message["progress"]
+                continue
+            self.busy = False
+            if "error" in message:
+                sys.stderr.write(message.get("trace", ""))
+                raise FollowthroughError(message["error"])
+            return message["result"]
+        return None
+
+    def _failure(self, what: str) -> FollowthroughError:
+        self._log.seek(0)
+        last_words = "".join(f" ({line})" for line in self._log.read().decode(errors="replace").splitlines()[-1:])
+        self.stop()
+        return FollowthroughError(f"The motion engine {what}{last_words}. No key was changed; try again.")
+
+
+def _readable(descriptor: int) -> bool:
+    if sys.platform == "win32":
+        import _winapi
+        import msvcrt
+
+        return _winapi.PeekNamedPipe(msvcrt.get_osfhandle(descriptor))[0] > 0
+    return bool(select.select([descriptor], [], [], 0)[0])

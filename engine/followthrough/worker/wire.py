@@ -1,0 +1,47 @@
+"""Messages between the worker and its client: JSON and raw arrays behind a length. Never pickle."""
+
+import json
+import struct
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from ..clip import Clip, Skeleton
+from ..tasks.request import Controls, Order, Pin, Result
+
+LENGTH = struct.Struct("<Q")
+_TYPES = {kind.__name__: kind for kind in (Clip, Skeleton, Controls, Order, Pin, Result)}
+
+
+def pack(message: dict[str, Any]) -> bytes:
+    blobs = bytearray()
+
+    def describe(value: Any) -> Any:
+        if is_dataclass(value):
+            return {"type": type(value).__name__, **{field.name: getattr(value, field.name) for field in fields(value)}}
+        if isinstance(value, np.generic):
+            return value.item()
+        start = len(blobs)
+        blobs.extend(value.tobytes())
+        return {"dtype": value.dtype.str, "shape": value.shape, "start": start, "count": value.size}
+
+    text = json.dumps(message, default=describe).encode()
+    return LENGTH.pack(LENGTH.size + len(text) + len(blobs)) + LENGTH.pack(len(text)) + text + blobs
+
+
+def unpack(payload: bytes) -> dict[str, Any]:
+    """`payload` is a packed message without its leading length."""
+    text_end = LENGTH.size + LENGTH.unpack_from(payload)[0]
+
+    def build(item: dict[str, Any]) -> Any:
+        item = {key: tuple(value) if isinstance(value, list) else value for key, value in item.items()}
+        if "dtype" in item:
+            return (
+                np.frombuffer(payload, item["dtype"], item["count"], text_end + item["start"])
+                .reshape(item["shape"])
+                .copy()
+            )
+        return _TYPES[item.pop("type")](**item) if "type" in item else item
+
+    return json.loads(payload[LENGTH.size : text_end], object_hook=build)
