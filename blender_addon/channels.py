@@ -91,7 +91,7 @@ def _poses(take: Take, clip: Clip, result: Result) -> Floats:
         changed[bone] |= parent >= 0 and changed[parent]
     turns = clip.rotations[:, changed] @ inverse(rigs.rotations_of(world[:, changed]))
     world[:, changed, :3, :3] = turns @ world[:, changed, :3, :3]
-    world[:, changed, :3, 3] = clip.positions[:, changed]
+    world[..., :3, 3][:, changed] = clip.positions[:, changed]
     return np.linalg.pinv(to_world) @ world
 
 

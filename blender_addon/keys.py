@@ -109,7 +109,7 @@ def _column(curve: FCurve, name: str) -> Floats:
 
 
 def _generated(frames: Floats, values: Floats) -> Floats:
-    keys = np.zeros(len(frames), _KEY)
+    keys: Floats = np.zeros(len(frames), _KEY)
     keys["co"] = keys["handle_left"] = keys["handle_right"] = np.stack([frames, values], axis=1)
     keys["handle_left"][:, 0] -= 1 / 3
     keys["handle_right"][:, 0] += 1 / 3
@@ -164,9 +164,10 @@ def _split(left: np.void, right: np.void, frame: int) -> Floats:
         inner = outer[:-1] + np.diff(outer, axis=0) * share
         middle = inner[0] + (inner[1] - inner[0]) * share
         low, high = (share, high) if middle[0] < frame else (low, share)
-    key = _generated(np.array([frame]), middle[1:])
-    left["handle_right"], key["handle_left"], key["handle_right"], right["handle_left"] = outer[0], *inner, outer[2]
-    return key
+    cut = _generated(np.array([frame]), middle[1:])
+    left["handle_right"], right["handle_left"] = outer[0], outer[2]
+    cut["handle_left"], cut["handle_right"] = inner[0], inner[1]
+    return cut
 
 
 def _write_keeping_shape(curve: FCurve, keys: Floats, old: Mask) -> None:

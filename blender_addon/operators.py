@@ -106,7 +106,7 @@ class _Generate(_OnRig):
 
     def _press(self, context: Context) -> Press:
         WORKER.start()  # It loads while the rig is read.
-        return Press(context.scene, rigs.active_rig(context), self.ask(context))
+        return Press(context.scene, rigs.polled_rig(context), self.ask(context))
 
 
 class _Task(_Generate):
@@ -190,7 +190,7 @@ class MoreVariants(_Generate):
         changes = {
             name: getattr(self, name) for name in ("variants", "variety") if self.properties.is_property_set(name)
         }
-        return ask_for_more(rigs.active_rig(context), changes)
+        return ask_for_more(rigs.polled_rig(context), changes)
 
 
 class ShowVariant(_OnRig):
@@ -202,7 +202,7 @@ class ShowVariant(_OnRig):
     index: option("index")
 
     def act(self, context: Context) -> list[str]:
-        return variants.show(context.scene, rigs.active_rig(context), self.index)
+        return variants.show(context.scene, rigs.polled_rig(context), self.index)
 
 
 class Accept(_OnRig):
@@ -212,7 +212,7 @@ class Accept(_OnRig):
     needs_variants = True
 
     def act(self, context: Context) -> list[str]:
-        return variants.accept(context.scene, rigs.active_rig(context))
+        return variants.accept(context.scene, rigs.polled_rig(context))
 
 
 class Discard(_OnRig):
@@ -222,7 +222,7 @@ class Discard(_OnRig):
     needs_variants = True
 
     def act(self, context: Context) -> list[str]:
-        return variants.discard(rigs.active_rig(context))
+        return variants.discard(rigs.polled_rig(context))
 
 
 class AddPin(_OnRig):
@@ -237,7 +237,7 @@ class AddPin(_OnRig):
     def act(self, context: Context) -> list[str]:
         if self.target and self.target not in bpy.data.objects:
             raise FollowthroughError(f"There is no object '{self.target}' to pin to. Choose another, or none.")
-        pin = rigs.active_rig(context).followthrough.pins.add()
+        pin = rigs.polled_rig(context).followthrough.pins.add()
         pin.limb, pin.start, pin.end, pin.target = self.limb, self.start, self.end, bpy.data.objects.get(self.target)
         return []
 
@@ -249,7 +249,7 @@ class RemovePin(_OnRig):
     index: option("index")
 
     def act(self, context: Context) -> list[str]:
-        pins = rigs.active_rig(context).followthrough.pins
+        pins = rigs.polled_rig(context).followthrough.pins
         if not 0 <= self.index < len(pins):
             raise FollowthroughError(f"There is no pin {self.index}: the rig has {len(pins)}, counted from 0.")
         pins.remove(self.index)

@@ -106,10 +106,10 @@ class Pins(_Control):
     bl_idname, bl_label = "FOLLOWTHROUGH_PT_pins", "Pins"
 
     def draw_header_preset(self, context: Context) -> None:
-        self.show_count(len(rigs.active_rig(context).followthrough.pins))
+        self.show_count(len(rigs.polled_rig(context).followthrough.pins))
 
     def draw(self, context: Context) -> None:
-        for index, pin in enumerate(rigs.active_rig(context).followthrough.pins):
+        for index, pin in enumerate(rigs.polled_rig(context).followthrough.pins):
             box = self.layout.box().column()
             row = box.row(align=True)
             row.prop(pin, "limb", text="")

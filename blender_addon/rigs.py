@@ -22,6 +22,13 @@ def active_rig(context: Context) -> Object | None:
     return selected.find_armature() or (selected.parent if selected.parent_type == "BONE" else None)
 
 
+def polled_rig(context: Context) -> Object:
+    """The active rig, where a poll has already found one."""
+    rig = active_rig(context)
+    assert rig is not None
+    return rig
+
+
 def bones_of(rig: Object) -> list[PoseBone]:
     """Parents before children."""
     return sorted(rig.pose.bones, key=lambda bone: len(bone.parent_recursive))
@@ -70,7 +77,7 @@ def animated_range(rig: Object, curves: Iterable[FCurve]) -> tuple[float, float]
     ends = [frame for strip in live_strips(rig) for frame in (strip.frame_start, strip.frame_end)]
     for curve in curves:
         if len(curve.keyframe_points) or len(curve.sampled_points):
-            ends += curve.range()
+            ends.extend(curve.range())
             ends += [-np.inf, np.inf] if keys.cycles_of(curve) else []
     return (min(ends), max(ends)) if ends else None
 

@@ -22,7 +22,7 @@ _NEXT_STEP = "Export the file again, or correct that line."
 
 @dataclass(frozen=True)
 class Bvh:
-    """A file's content. `values` is `[frame, channel]`, in degrees and the file's unit."""
+    """A file's content, with its bones in the file's depth-first order. `values` is `[frame, channel]`, in degrees."""
 
     skeleton: Skeleton
     offsets: Floats

@@ -1,5 +1,7 @@
 """A sample character and its walk, made by formula: metres, Y up, facing +Z."""
 
+from itertools import product
+
 import numpy as np
 
 from . import geometry
@@ -20,12 +22,14 @@ _TRUNK = (
     ("Neck", "UpperChest", (0, 0.13, 0)),
     ("Head", "Neck", (0, 0.09, 0)),
 )
-_SIDE = (
+_ARM = (
     ("{}Shoulder", "UpperChest", (0.04, 0.08, 0)),
     ("{}UpperArm", "{}Shoulder", (0.14, 0, 0)),
     ("{}LowerArm", "{}UpperArm", (0.28, 0, 0)),
     ("{}Hand", "{}LowerArm", (0.24, 0, 0)),
     ("{}Fingers", "{}Hand", (0.09, 0, 0)),
+)
+_LEG = (
     ("{}UpperLeg", "Hips", (0.09, -0.075, 0)),
     ("{}LowerLeg", "{}UpperLeg", (0, -_THIGH, 0)),
     ("{}Foot", "{}LowerLeg", (0, -_SHIN, 0)),
@@ -36,8 +40,8 @@ _SIDES = (("Left", 1), ("Right", -1))
 
 def skeleton() -> Skeleton:
     rows = [(name, parent, np.array(offset, float)) for name, parent, offset in _TRUNK]
-    for side, sign in _SIDES:
-        rows += [(name.format(side), parent.format(side), np.multiply(to, [sign, 1, 1])) for name, parent, to in _SIDE]
+    for limb, (side, sign) in product((_ARM, _LEG), _SIDES):
+        rows += [(name.format(side), parent.format(side), np.multiply(to, [sign, 1, 1])) for name, parent, to in limb]
     names = tuple(name for name, _, _ in rows)
     rest: dict[str, Floats] = {}
     for name, parent, offset in rows:

@@ -1,5 +1,7 @@
 """Between a clip's frames and the body's."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from .arrays import Floats, Ints, Mask
@@ -33,8 +35,8 @@ def body_times(knots: list[int], count: int, fps: float, open_end: bool) -> Floa
     at any frame rate. With `open_end` the times run past the clip's last frame, not short of it.
     """
     step = fps / FPS
-    pieces = [knots[0] - step * np.arange(int(knots[0] / step + 1e-6), 0, -1)]
-    for start, end in zip(knots, knots[1:], strict=False):
+    pieces: list[Floats] = [knots[0] - step * np.arange(int(knots[0] / step + 1e-6), 0, -1)]
+    for start, end in pairwise(knots):
         pieces.append(np.linspace(start, end, max(round((end - start) / step), 1), endpoint=False))
     remaining = (count - 1 - knots[-1]) / step
     pieces.append(knots[-1] + step * np.arange(1 + (np.ceil(remaining - 1e-6) if open_end else int(remaining + 1e-6))))

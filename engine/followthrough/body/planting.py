@@ -47,7 +47,7 @@ def plant_feet(clip: Clip, fit: Fit, free: Mask, belt: Floats) -> Clip:
     rotations: dict[int, Floats] = {}
     for leg in np.flatnonzero(free.any(0)).tolist():
         base, end, straight = reach.span_of(clip, fit, leg)
-        line = end + fit.from_body(held[:, leg]) - base
+        line: Floats = end + fit.from_body(held[:, leg]) - base
         # Straightening only a share of the way that is left keeps the knee from snapping.
         present = length(end - base)
         room = np.maximum(0.8 * (straight - present), 1e-9 * straight)

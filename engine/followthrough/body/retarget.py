@@ -110,7 +110,8 @@ def _align(clip: Clip, body_map: BodyMap) -> Floats:
     expected = np.cross(unit(upper_lines), trunk[..., 2] * _BEND_DIRECTIONS[:, None])
     hinges = 0.02 * rotate(to_bones[:, uppers], expected).mean(0)
     for motion in (neutral, clip):
-        planes = np.cross(*map(unit, _limb_lines(motion.positions, body_map)))
+        upper, lower = _limb_lines(motion.positions, body_map)
+        planes = np.cross(unit(upper), unit(lower))
         hinges += rotate(inverse(motion.rotations[:, uppers]), planes * length(planes)[..., None] ** 2).mean(0)
     upper_frames = geometry.frame(upper_lines, rotate(neutral.rotations[:, uppers], hinges))
     lower_frames = geometry.frame(lower_lines, upper_frames[..., 0])

@@ -70,7 +70,7 @@ def _evaluate(options: argparse.Namespace) -> None:
     controls = Controls(plant_feet=options.plant_feet)
     references = evaluation.average([evaluation.references(*window) for window in windows])
     measures = evaluation.average(
-        [evaluation.measures(model, *window, controls) for window in tqdm(windows, "Evaluating", unit="window")]
+        [evaluation.measures(model, clip, frame, controls) for clip, frame in tqdm(windows, "Evaluating")]
     )
     print(f"{len(windows)} windows of {len(clips)} clips. Distances are in the files' unit.")
     print(f"{'Measure':<15}{'Ratio':>7}{'Model':>10}{'Reference':>11}")

@@ -1,8 +1,7 @@
 """A model file, run by ONNX Runtime."""
 
+import os
 from pathlib import Path
-
-import onnxruntime
 
 from ..arrays import Floats
 from ..errors import FollowthroughError
@@ -23,6 +22,10 @@ class Model:
     def __init__(self, path: Path | None = None) -> None:
         path = path or shipped_model()
         data = read_bytes(path)
+        # Newer releases of ONNX Runtime report usage over the network unless this is set before they load.
+        os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+        import onnxruntime
+
         onnxruntime.disable_telemetry_events()
         options = onnxruntime.SessionOptions()
         options.log_severity_level = 3

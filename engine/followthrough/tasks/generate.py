@@ -50,9 +50,7 @@ def generate(
         raise refusals[0]
     if refusals:
         notes.append(f"{len(refusals)} of the variants could not reach a pin, and are left out.")
-    keyed = np.zeros(request.clip.positions.shape[:2], bool)
-    keyed[job.span] = job.moving
-    return Result(tuple(variants), keyed, keyed & (np.arange(keyed.shape[1]) == job.fit.body_map.hips), tuple(notes))
+    return Result(tuple(variants), *job.written(), tuple(notes))
 
 
 class Job:
@@ -92,6 +90,12 @@ class Job:
         self.timeline: Timeline = original
         if self.holds or self.route is not None:
             self.timeline = make_timeline(joints, known, self.free, self.clip.fps, self.route, vary)
+
+    def written(self) -> tuple[Mask, Mask]:
+        """A `Result`'s `keyed` and `moved`."""
+        keyed = np.zeros(self.request.clip.positions.shape[:2], bool)
+        keyed[self.span] = self.moving
+        return keyed, keyed & (np.arange(keyed.shape[1]) == self.fit.body_map.hips)
 
     def finish(self, body: Floats) -> Clip:
         fit, hips = self.fit, self.fit.body_map.hips

@@ -22,7 +22,7 @@ def plan_route(path: Floats, roots: Floats, free: Mask, fps: float) -> Floats:
     if len(path) < 2 or not np.isfinite(path).all() or np.ptp(path * GROUND, axis=0).max() < 1e-3:
         raise FollowthroughError("The path has no length along the ground. Draw a curve with two or more points.")
     line = _at_distances(path * GROUND, np.linspace(0, 1, 1024))
-    closed = length(line[-1] - line[0]) < 1e-3
+    closed = bool(length(line[-1] - line[0]) < 1e-3)
     route = roots * GROUND
     for gap in runs(free):
         start = route[gap.start - 1]

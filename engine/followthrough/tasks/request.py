@@ -118,5 +118,5 @@ def check_frames(task: Task, start: int, end: int, fps: float) -> None:
         )
     if end - start > most:
         raise FollowthroughError(
-            f"The range {start} to {end} is longer than {MAX_SECONDS} seconds. End it at frame {start + most} or sooner."
+            f"The range {start} to {end} is over {MAX_SECONDS} seconds long. End it at frame {start + most} or sooner."
         )

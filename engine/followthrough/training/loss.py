@@ -38,7 +38,8 @@ class DenoisingLoss(nn.Module):
             values[unconditional] = 0
         condition = {name: tensor(values) for name, values in batch.condition.items()}
         predicted, _ = self.network.denoise(signal * clean + spread * noise, tensor(time), **condition)
-        joints = add_difference(tensor(batch.window.fill), *map(tensor, batch.window.gains()), predicted.float())
+        own, carried = map(tensor, batch.window.gains())
+        joints = add_difference(tensor(batch.window.fill), own, carried, predicted.float())
         with torch.autocast("cpu", enabled=False):
             return motion_error(joints[:, ANCHOR:], tensor(batch.joints[:, ANCHOR:]), tensor(batch.weights[:, PAST:]))
 

@@ -1,0 +1,64 @@
+import bpy
+import numpy as np
+import pytest
+
+from followthrough.tasks import compose
+from followthrough.tasks.request import Result
+from round_trip import answer_with_truth
+from scenes import check_prediction, distance, height, joints, last_frame, load, matrices
+from shared_data import shared
+
+ops = bpy.ops.followthrough
+RIGS = [
+    ("rigs/mixamo_Xbot.glb", "walk"),
+    ("rigs/mixamo_Xbot.glb", "run"),
+    ("rigs/mixamo_SambaDancing.fbx", None),
+    ("rigs/ue4_ThirdPersonRun.fbx", None),
+    ("accad/Female1_B03_Walk1.bvh", None),
+    ("accad/Female1_C03_Run.bvh", None),
+]
+
+
+@pytest.fixture(params=RIGS, ids=str)
+def rig(request):
+    pattern, action = request.param
+    return load(shared(pattern), action)
+
+
+def test_each_task_keeps_what_it_must(rig):
+    end, exact = min(last_frame(rig), 60), 1e-4 * height(rig)
+    check_prediction(rig, end)
+    before = joints(rig, range(1, end + 1))
+    ops.in_between(start=3, end=end - 1, variants=1)
+    moved = distance(joints(rig, range(1, end + 1)), before)
+    assert moved[[0, 1, 2, -2, -1]].max() < exact < moved.max()
+    ops.vary(start=1, end=end, lock={"LEFT_LEG", "RIGHT_LEG"}, variants=1)
+    moved = distance(joints(rig, range(1, end + 1)), before)
+    legs = [any(word in bone.name.lower() for word in ("foot", "leg", "calf", "toe")) for bone in rig.pose.bones]
+    assert moved[:, legs].max() < exact < moved.max()
+
+
+def test_the_true_future_comes_back_through_the_body_and_the_keys(rig, extension):
+    scene, start, end = bpy.context.scene, 6, min(last_frame(rig), 54)
+    truth = matrices(rig, range(start + 1, end + 1))
+    ask = extension.asking.Ask("predict", start, end, 1, 0, 0.0, plant_feet=False, path="")
+    press = extension.press.Press(scene, rig, ask)
+    order = press.prepared.order
+    job, made = answer_with_truth(compose.predict(order.clip, order.start, end - start), order.clip)
+    press.finish(scene, Result((made,), *job.written()))
+    played = matrices(rig, range(start + 1, end + 1))
+    assert 0 < distance(played[..., :3, 3], truth[..., :3, 3]).mean() < 0.01 * height(rig)
+    turns = np.linalg.inv(truth[..., :3, :3]) @ played[..., :3, :3]
+    angles = np.degrees(np.arccos(np.clip((np.trace(turns, axis1=2, axis2=3) - 1) / 2, -1, 1)))
+    names = [bone.name for bone in extension.rigs.bones_of(rig)]
+    limbs = [rig.pose.bones.find(names[bone]) for limb in job.fit.body_map.limbs for bone in (limb.upper, limb.lower)]
+    assert angles[:, limbs].mean() < 8 and angles[:, limbs].max() < 45
+
+
+@pytest.mark.parametrize(
+    ("pattern", "message"), [("rigs/khronos_Fox.glb", "humanoid"), ("rigs/kenney_character.glb", "No armature")]
+)
+def test_what_is_no_humanoid_is_refused(pattern, message):
+    load(shared(pattern))
+    with pytest.raises(RuntimeError, match=message):
+        ops.predict()

@@ -1,0 +1,117 @@
+"""The animator's keys stay safe, whatever happens while variants are pending."""
+
+import bpy
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from scenes import curves, distance, joints, keys, play
+
+ops = bpy.ops.followthrough
+
+
+@pytest.mark.parametrize("ending", ["accept", "discard"])
+def test_pending_variants_survive_saving_and_opening(rig, tmp_path, ending):
+    before = keys(rig.animation_data.action)
+    ops.predict(frame=48, length=12)
+    ops.show_variant(index=3)
+    last = joints(rig, [60])
+    ops.show_variant(index=0)
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "shot.blend"))
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "shot.blend"))
+    rig = bpy.data.objects["Sample"]
+    ops.show_variant(index=3)
+    getattr(ops, ending)()
+    assert [action.name for action in bpy.data.actions] == ["Walk"]
+    assert (keys(rig.animation_data.action) == before) == (ending == "discard")
+    assert np.allclose(joints(rig, [60]), last, atol=1e-6) == (ending == "accept")
+
+
+def test_accept_is_one_undo_step(rig):
+    before = keys(rig.animation_data.action)
+    bpy.ops.ed.undo_push()
+    ops.predict("EXEC_DEFAULT", True, frame=48, length=12)
+    ops.accept("EXEC_DEFAULT", True)
+    bpy.ops.ed.undo()
+    assert keys(bpy.data.actions["Walk"]) == before and bpy.data.objects["Sample"].followthrough.count == 4
+
+
+def test_a_second_press_starts_from_the_animators_keys_and_leaves_no_data_behind(rig):
+    def counts():
+        return [len(kind) for kind in (bpy.data.actions, bpy.data.objects, bpy.data.scenes)]
+
+    before, blocks = keys(rig.animation_data.action), counts()
+    ops.vary(start=5, end=40)
+    first = joints(rig, [20])
+    ops.vary(start=5, end=40)
+    assert np.allclose(joints(rig, [20]), first, atol=1e-5)
+    ops.discard()
+    assert keys(rig.animation_data.action) == before and counts() == blocks
+
+
+def test_a_refused_press_keeps_the_pending_variants(rig):
+    ops.predict(frame=48, length=12)
+    shown = joints(rig, [60])
+    for attempt in (lambda: ops.vary(start=9, end=2), lambda: ops.show_variant(index=4)):
+        with pytest.raises(RuntimeError, match=r"backwards|no variant 4"):
+            attempt()
+    assert np.array_equal(joints(rig, [60]), shown)
+
+
+@pytest.mark.parametrize("ending", ["accept", "discard"])
+def test_keys_made_while_a_variant_shows_are_not_lost(rig, ending):
+    ops.predict(frame=48, length=12)
+    rig.pose.bones["Head"].keyframe_insert("scale", frame=7)
+    getattr(ops, ending)()
+    holders = [action for action in bpy.data.actions if ('pose.bones["Head"].scale', 0) in keys(action)]
+    assert [action.name for action in holders] == ["Walk" if ending == "accept" else "Walk (edited variant)"]
+
+
+def test_another_character_with_the_same_action_does_not_change(rig):
+    twin = rig.copy()
+    bpy.context.scene.collection.objects.link(twin)
+    play(twin, rig.animation_data.action)
+    before = joints(twin, [30, 60])
+    ops.predict(frame=20, length=40)
+    ops.accept()
+    assert np.array_equal(joints(twin, [30, 60]), before) and distance(joints(rig, [30, 60]), before).max() > 0.2
+
+
+def test_motion_in_the_nla_is_continued(rig):
+    animation = rig.animation_data
+    animation.nla_tracks.new().strips.new("Walk", 1, animation.action)
+    animation.action = None
+    past = joints(rig, range(1, 49))
+    ops.predict(frame=48, length=24)
+    ops.accept()
+    assert distance(joints(rig, range(1, 49)), past).max() < 1e-5
+    assert distance(*joints(rig, [48, 72], "Hips")) > 0.7
+
+
+@given(
+    st.lists(
+        st.tuples(
+            st.integers(0, 80), st.floats(-2, 2), st.sampled_from(["BEZIER", "BEZIER", "LINEAR", "CONSTANT", "SINE"])
+        ),
+        min_size=1,
+        max_size=6,
+        unique_by=lambda key: key[0],
+    ),
+    st.integers(-5, 45),
+    st.integers(1, 15),
+)
+def test_replacing_a_range_never_changes_a_curve_outside_it(extension, points, first, length):
+    holder = bpy.data.objects.new("Holder", None)
+    for frame, value, _ in points:
+        holder.location.x = value
+        holder.keyframe_insert("location", index=0, frame=frame / 2)
+    (curve,) = curves(holder.animation_data.action)
+    for key, (_, _, interpolation) in zip(curve.keyframe_points, points, strict=True):
+        key.interpolation = interpolation
+    curve.update()
+    outside = [frame for frame in range(-10, 70) if not first <= frame < first + length]
+    before = [curve.evaluate(frame) for frame in outside]
+    extension.keys.replace(curve, [(first, np.full(length, 5.0), np.zeros(length, bool))], 0, lead_on=True)
+    assert np.allclose([curve.evaluate(frame) for frame in outside], before, atol=1e-4)
+    assert [curve.evaluate(frame) for frame in range(first, first + length)] == [5] * length

@@ -1,0 +1,100 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from clips import HEIGHT, at, in_place, with_other_axes
+from followthrough import geometry, sample
+from followthrough.body import ground, reach, retarget, standard
+from followthrough.body.mapping import map_body
+from followthrough.bvh import read_bvh
+from followthrough.errors import FollowthroughError
+from followthrough.geometry import length
+from round_trip import with_true_future
+from shared_data import shared
+
+_PARTS = ("UpperLeg", "LowerLeg", "Foot", "UpperArm", "LowerArm", "Hand")
+
+
+@pytest.mark.parametrize(
+    ("pattern", "left", "right", "words"),
+    [
+        ("mixamorig:{side}{word}", "Left", "Right", "UpLeg Leg Foot Arm ForeArm Hand"),
+        ("mixamorig1_{side}{word}", "Left", "Right", "UpLeg Leg Foot Arm ForeArm Hand"),
+        ("{side}{word}", "LEFT", "RIGHT", "UPLEG LEG FOOT ARM FOREARM HAND"),
+        ("{side} {word}", "Left", "Right", "UpperLeg LowerLeg Foot UpperArm LowerArm Hand"),
+        ("J_Bip_{side}_{word}", "L", "R", "UpperLeg LowerLeg Foot UpperArm LowerArm Hand"),
+        ("{word}_{side}", "l", "r", "thigh calf foot upperarm lowerarm hand"),
+        ("DEF-{word}.{side}", "L", "R", "thigh shin foot upper_arm forearm hand"),
+        ("Bip01 {side} {word}", "L", "R", "Thigh Calf Foot UpperArm Forearm Hand"),
+        ("{side}{word}", "l", "r", "Thigh Shin Foot Shldr ForeArm Hand"),
+        ("{side}{word}", "l", "r", "femur tibia foot humerus radius wrist"),
+        ("{side}{word}", "Left", "Right", "Hip Knee Ankle Shoulder Elbow Wrist"),
+    ],
+)
+def test_common_names_map_to_the_same_bones(pattern, left, right, words):
+    skeleton = sample.skeleton()
+    names = {side + "Shoulder": side + "Collar" for side in ("Left", "Right")}
+    for old_side, side in (("Left", left), ("Right", right)):
+        for part, word in zip(_PARTS, words.split(), strict=True):
+            names[old_side + part] = pattern.format(side=side, word=word)
+    renamed = replace(skeleton, bones=tuple(names.get(name, name) for name in skeleton.bones))
+    assert map_body(renamed) == map_body(skeleton)
+
+
+def test_a_skeleton_without_a_limb_is_refused_by_name():
+    skeleton = sample.skeleton()
+    bones = tuple(name.replace("RightLowerArm", "Wing") for name in skeleton.bones)
+    with pytest.raises(FollowthroughError, match="No right arm found in 'Sample'"):
+        map_body(replace(skeleton, bones=bones))
+
+
+@given(st.integers(0, 2**31), st.floats(-3, 3), st.sampled_from([0.01, 1, 100]))
+def test_the_body_does_not_depend_on_bone_axes_heading_or_scale(seed, heading, scale):
+    walk, turn = sample.walk(12), geometry.about_axis(1, heading)
+    other = with_other_axes(walk, seed).moved(turn, np.zeros(3))
+    other = replace(other, positions=other.positions * scale)
+    plain, changed = (retarget.read_joints(clip, retarget.fit_body(clip)) for clip in (walk, other))
+    assert np.allclose(changed, geometry.rotate(turn, plain), atol=1e-6)
+
+
+def test_segments_and_joints_are_inverses():
+    walk = sample.walk(30)
+    joints = retarget.read_joints(walk, retarget.fit_body(walk))
+    assert np.allclose(standard.pose(standard.segments_of(joints), standard.hips_of(joints)), joints, atol=2e-3)
+
+
+@pytest.mark.parametrize("fps", [12, 24, 29.97, 120])
+def test_the_way_to_the_body_and_back_keeps_a_walk(fps):
+    walk = with_other_axes(sample.walk(round(3 * fps), fps), 0)
+    again = with_true_future(walk, round(fps))
+    assert length(again.positions - walk.positions)[round(fps) :].mean() < 0.003 * HEIGHT
+
+
+@pytest.mark.parametrize("pattern", ["accad/*_B03_*", "accad/*_C20_*", "accad/*_A08_*", "accad/*_D1_*", "rigs/xsens*"])
+def test_the_way_to_the_body_and_back_keeps_real_motion(pattern):
+    clip = read_bvh(shared(pattern)).clip()
+    start = round(clip.fps / 2)
+    clip = clip.take(slice(start + round(2 * clip.fps)))
+    again, height = with_true_future(clip, start), retarget.fit_body(clip).scale * standard.HEIGHT
+    assert length(again.positions - clip.positions)[start:].mean() < 0.01 * height
+
+
+def test_only_a_cycle_in_place_gets_a_belt():
+    walk = sample.walk(48)
+    fit = retarget.fit_body(walk)
+    assert not ground.belt_velocity(retarget.read_joints(walk, fit)).any()
+    belt = ground.belt_velocity(retarget.read_joints(in_place(walk), fit))
+    assert np.allclose(belt * standard.FPS, [0, 0, 1.11], atol=0.12)
+
+
+@given(st.integers(0, 3), st.tuples(*[st.floats(-1, 1)] * 3), st.floats(0.35, 0.97))
+def test_a_limb_reaches_any_point_in_its_range(limb, direction, share):
+    walk = sample.walk(6)
+    fit = retarget.fit_body(walk)
+    base, _, straight = reach.span_of(walk, fit, limb)
+    target = base + geometry.unit(np.add(direction, [0, 0, 1e-3])) * (share * straight)[:, None]
+    posed = walk.posed(reach.reach(walk, fit, limb, target))
+    assert np.allclose(at(posed, ("LeftFoot", "RightFoot", "LeftHand", "RightHand")[limb])[:, 0], target, atol=1e-6)

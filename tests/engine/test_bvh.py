@@ -1,0 +1,113 @@
+from itertools import permutations
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
+
+from clips import as_bvh
+from followthrough import sample
+from followthrough.bvh import read_bvh, write_bvh
+from followthrough.errors import FollowthroughError
+
+TEXT = """HIERARCHY
+ROOT Hüfte links
+{
+  OFFSET 0 0 0
+  CHANNELS 6 Xposition Yposition Zposition Zrotation Xrotation Yrotation
+  JOINT Tip
+  {
+    OFFSET 0 2.5 0
+    CHANNELS 3 Zrotation Xrotation Yrotation
+    End Site
+    {
+      OFFSET 0 1 0
+    }
+  }
+}
+MOTION
+Frames: 2
+Frame Time: 0.0333333
+1 2 3 0 0 0 0 0 0
+1 2 3 10.5 20 30 0 0 0
+"""
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    def read_data(data):
+        path = tmp_path_factory.getbasetemp() / "take.bvh"
+        path.write_bytes(data if isinstance(data, bytes) else data.encode())
+        return read_bvh(path)
+
+    return read_data
+
+
+def test_channels_apply_in_their_written_order(read):
+    clip = read(TEXT).clip()
+    tip = Rotation.from_euler("ZXY", [10.5, 20, 30], degrees=True).apply([0, 2.5, 0]) + np.array([1, 2, 3])
+    assert np.allclose(clip.positions[1, 1], tip)
+    assert (clip.fps, clip.skeleton.bones) == (30, ("Hüfte links", "Tip"))
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        TEXT.replace("\n", "\r\n"),
+        TEXT.replace("\n", "\r"),
+        TEXT.replace("\n", " \n\n"),
+        TEXT.replace("  ", "\t"),
+        TEXT.replace(".", ","),
+        TEXT.lower(),
+        TEXT.rstrip(),
+        TEXT.replace("Tip\n", "Tip"),
+        *(TEXT.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")),
+    ],
+    ids=range(12),
+)
+def test_a_file_as_tools_save_it_reads_like_the_clean_one(read, data):
+    assert np.array_equal(read(data).clip().positions, read(TEXT).clip().positions)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("10.5 20 30 0 0 0", "10.5", "line 20: this frame has 4 values"),
+        ("Frames: 2", "Frames: 3", "announces 3 frames but holds 2"),
+        ("10.5", "nan", "line 20: a value is infinite or not a number"),
+        ("2.5", "high", "line 8: a value is not a number"),
+        ("0.0333333", "0", "line 18: a frame time"),
+        ("CHANNELS 3 Z", "CHANNELS 3 W", "line 9: the channels"),
+        (TEXT, "", "line 1: the file ends"),
+    ],
+    ids=range(7),
+)
+def test_a_broken_file_is_refused_with_its_line(read, old, new, message):
+    with pytest.raises(FollowthroughError, match=message):
+        read(TEXT.replace(old, new))
+
+
+@given(st.integers(0, len(TEXT)), st.integers(0, 30), st.binary(max_size=6))
+def test_any_damage_gives_motion_or_a_clear_error(read, start, cut, junk):
+    data = TEXT.encode()
+    try:
+        assert np.isfinite(read(data[:start] + junk + data[start + cut :]).clip().positions).all()
+    except FollowthroughError as error:
+        assert "line" in str(error)
+
+
+@pytest.mark.parametrize("order", list(permutations("xyz")), ids="".join)
+def test_written_motion_reads_back_without_flips_in_every_rotation_order(tmp_path, order):
+    walk = sample.walk(40)
+    spin = Rotation.from_rotvec(np.outer(np.arange(40), [0.02, 0.25, 0.05])).as_matrix()
+    clip = walk.posed({0: spin})
+    write_bvh(as_bvh(clip, tuple(axis + "rotation" for axis in order)), tmp_path / "out.bvh")
+    again = read_bvh(tmp_path / "out.bvh")
+    assert np.allclose(again.clip().positions, clip.positions, atol=1e-6)
+    assert np.abs(np.diff(again.values, axis=0)).max() < 150
+
+
+def test_names_in_a_legacy_code_page_keep_their_bytes(read, tmp_path):
+    write_bvh(read(TEXT.encode("cp1252")), tmp_path / "out.bvh")
+    assert "Hüfte links".encode("cp1252") in (tmp_path / "out.bvh").read_bytes()

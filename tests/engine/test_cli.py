@@ -1,0 +1,79 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from clips import at, write_walk
+from environments import ROOT
+from followthrough.bvh import read_bvh
+from followthrough.cli import main
+
+
+@pytest.fixture(autouse=True)
+def walk(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return read_bvh(write_walk(tmp_path / "in.bvh", 72))
+
+
+def run(words, tmp_path):
+    assert main([*words.split(), "in.bvh", "-o", "out.bvh"]) == 0
+    return read_bvh(tmp_path / "out.bvh")
+
+
+def test_predict_writes_the_input_and_then_the_new_frames(walk, tmp_path):
+    made = run("predict --variants 3", tmp_path)
+    assert made.values.shape == (72 + 48, walk.values.shape[1])
+    assert np.array_equal(made.values[:72], walk.values) and np.array_equal(made.offsets, walk.offsets)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["in.bvh", "out.bvh", "out_2.bvh", "out_3.bvh"]
+
+
+def test_an_in_between_keeps_the_numbers_of_its_keys(walk, tmp_path):
+    made = run("in-between --keys 30 --start 10 --end 50", tmp_path)
+    assert np.flatnonzero((made.values != walk.values).any(1)).tolist() == [*range(11, 30), *range(31, 50)]
+
+
+def test_vary_keeps_the_numbers_of_locked_legs(walk, tmp_path):
+    made = run("vary --lock left_leg right_leg --strength 1", tmp_path)
+    same = (made.values == walk.values).all(0)
+    assert same[:6].all() and same[-12:].all() and not same.all()
+
+
+def test_switch_loop_pin_and_path_reach_the_engine(walk, tmp_path):
+    assert len(run("switch --action in.bvh --length 10", tmp_path).values) == 72 + 10 + 72
+    looped = run("loop --start 5 --end 66 --in-place", tmp_path).clip()
+    assert np.allclose(looped.positions[5], looped.positions[66], atol=1e-6)
+    pinned = run("predict --frame 30 --length 30 --pin LEFT_FOOT:30:60", tmp_path).clip()
+    assert np.ptp(at(pinned, "LeftFoot")[30:61], axis=0).max() < 0.002
+    assert main(["predict", "in.bvh", "-o", "out.bvh", "--path", "0,3.3 0,4 1.2,5"]) == 0
+    assert np.allclose(at(read_bvh(tmp_path / "out.bvh").clip(), "Hips")[-1, 0, ::2], [1.2, 5], atol=0.08)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("predict absent.bvh -o out.bvh", "Cannot read"),
+        ("predict in.bvh -o in.bvh", "would be overwritten"),
+        ("predict in.bvh -o nowhere/out.bvh", "Cannot write"),
+        ("predict in.bvh -o out.bvh --length 0", "A length of 0"),
+        ("predict in.bvh -o out.bvh --frame 72", "has no frame 72"),
+        ("predict in.bvh -o out.bvh --pin nose:1:2", "is not a pin"),
+        ("predict in.bvh -o out.bvh --path left", "is not a path"),
+        ("vary in.bvh -o out.bvh --start 30 --end 10", "runs backwards"),
+        ("in-between in.bvh -o out.bvh --start 30 --end 30", "leaves no room"),
+        ("evaluate nowhere", "No BVH files"),
+    ],
+)
+def test_bad_input_gets_a_message_and_writes_nothing(tmp_path, capsys, words, message):
+    before = (tmp_path / "in.bvh").read_bytes()
+    assert main(words.split()) == 1
+    assert message in capsys.readouterr().err
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
+
+
+def test_predicting_loads_neither_pytorch_nor_bpy():
+    script = f"""import sys; sys.path.insert(0, {str(ROOT / "engine")!r})
+from followthrough.cli import main
+main(['predict', 'in.bvh', '-o', 'out.bvh'])
+print(sorted({{'torch', 'bpy', 'onnxruntime'}} & set(sys.modules)))"""
+    assert "['onnxruntime']" in subprocess.check_output([sys.executable, "-c", script], text=True)

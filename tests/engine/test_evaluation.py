@@ -1,0 +1,38 @@
+import pytest
+
+from clips import write_walk
+from followthrough import evaluation
+from followthrough.bvh import read_bvh
+from followthrough.cli import main
+from followthrough.tasks.request import Controls
+from shared_data import shared
+
+
+@pytest.fixture(scope="module")
+def windows():
+    paths = sorted(shared("cmu/test").glob("*.bvh"))
+    return [window for path in paths for window in evaluation.windows(read_bvh(path).clip())]
+
+
+def test_the_protocol_gives_the_reference_values(windows):
+    references = evaluation.average([evaluation.references(*window) for window in windows])
+    assert len(windows) == 552
+    assert [round(references[f"In-between {gap}"], 2) for gap in (12, 24, 48)] == [3.17, 7.19, 13.89]
+    assert [round(references[name], 1) for name in ("Prediction", "Foot slide", "Liveliness")] == [42.5, 11.8, 53.4]
+
+
+def test_the_shipped_model_meets_its_targets(model, windows):
+    references = evaluation.average([evaluation.references(*window) for window in windows])
+    measures = evaluation.average([evaluation.measures(model, *window, Controls()) for window in windows])
+    targets = {"Prediction": 0.42, "In-between 12": 0.85, "In-between 24": 0.72, "In-between 48": 0.72}
+    assert [name for name, target in targets.items() if measures[name] / references[name] > target] == []
+
+
+def test_each_guidance_can_be_switched_from_the_command_line(tmp_path, capsys):
+    write_walk(tmp_path / "walk.bvh", 64)
+    tables = []
+    for flags in ("--no-wmsg", "--wmsg", "--cfg 1.3", "--cfg 1.3 --tabg 1", "--blend-known", "--steps 7"):
+        assert main(["evaluate", str(tmp_path), *flags.split()]) == 0
+        tables.append(capsys.readouterr().out)
+    assert len(set(tables)) == len(tables)
+    assert all(name in tables[0] for name in ("Prediction", "In-between 48", "Foot slide", "Seam", "Variety"))

@@ -1,0 +1,207 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from clips import HEIGHT, acceleration, at, in_place, pace, with_other_axes
+from followthrough import geometry, sample
+from followthrough.body.mapping import map_body
+from followthrough.body.parts import ARMS, LEGS, Part
+from followthrough.errors import FollowthroughError
+from followthrough.geometry import GROUND, length
+from followthrough.tasks.fulfil import fulfil
+from followthrough.tasks.request import Controls, Order, Pin
+
+WALK = sample.walk(144)
+PAST = WALK.take(slice(48))
+SMOOTH = 2 * acceleration(WALK).max()
+EXACT = 1e-6
+
+
+@pytest.fixture(scope="module")
+def make(model):
+    def variants(task, clip, start, end, variants=1, **options):
+        controls = {name: options.pop(name) for name in list(options) if name in Controls.__dataclass_fields__}
+        return fulfil(model, Order(task, clip, start, end, Controls(variants, **controls), **options)).variants
+
+    return variants
+
+
+@pytest.mark.parametrize("fps", [12, 24, 29.97, 60])
+def test_a_walk_carries_on_at_any_frame_rate(make, fps):
+    truth, frame = sample.walk(round(3 * fps), fps), round(2 * fps) - 1
+    (made,) = make("predict", truth.take(slice(frame + 1)), frame, len(truth) - 1)
+    assert np.abs(made.positions - truth.positions)[: frame + 1].max() < EXACT
+    held = length(truth.positions[frame:] - truth.positions[frame]).mean()
+    assert length(made.positions - truth.positions)[frame:].mean() < 0.3 * held
+    assert np.allclose(made.local()[1][:, 1:], truth.local()[1][:, 1:])
+    assert acceleration(made)[frame - 1 : frame + 1].max() < 2 * acceleration(truth).max()
+
+
+@settings(max_examples=5)
+@given(st.integers(0, 2**31), st.floats(-3, 3), st.sampled_from([0.01, 100]))
+def test_a_prediction_does_not_depend_on_bone_axes_heading_place_or_scale(make, seed, heading, scale):
+    turn, shift = geometry.about_axis(1, heading), np.array([5, 2, -7])
+    other = with_other_axes(PAST, seed).moved(turn, shift)
+    (plain,), (changed,) = (
+        make("predict", clip, 47, 71) for clip in (PAST, replace(other, positions=other.positions * scale))
+    )
+    assert np.allclose(changed.positions / scale, plain.moved(turn, shift).positions, atol=2e-3)
+
+
+def test_one_seed_gives_one_result_and_later_variants_extend_it(make):
+    first, again, other = (make("predict", PAST, 47, 71, 3, seed=seed) for seed in (1, 1, 2))
+    (third,) = make("predict", PAST, 47, 71, seed=1, first_variant=2)
+    assert np.array_equal(first[1].positions, again[1].positions)
+    assert length(first[1].positions - other[1].positions).max() > 0.01
+    assert np.allclose(third.positions, first[2].positions, atol=1e-3)
+
+
+def test_variety_spreads_the_variants(make):
+    def spread(variety):
+        likeliest, *others = make("predict", PAST, 47, 95, 8, variety=variety)
+        return np.mean([length(other.positions - likeliest.positions).mean() for other in others])
+
+    assert spread(0) < 1e-4 < spread(0.3) < spread(1)
+
+
+def test_a_long_walk_keeps_its_pace_and_has_no_seams(make):
+    (made,) = make("predict", PAST, 47, 47 + 1440)
+    assert len(made) == 1488 and acceleration(made).max() < SMOOTH
+    assert pace(made, slice(264, 288)) > 0.7 * pace(WALK, slice(None))
+    assert -0.02 < at(made, "LeftToes", "RightToes")[-48:, :, 1].min() < 0.08
+
+
+def test_a_cycle_in_place_keeps_stepping_in_place(make):
+    (made,) = make("predict", in_place(PAST), 47, 143)
+    assert np.abs(at(made, "Hips")[:, 0, ::2]).max() < 0.1 * HEIGHT
+    assert np.ptp(at(made, "LeftFoot")[-30:, 0, 2]) > 0.4
+
+
+def test_a_t_pose_before_the_motion_is_not_taken_for_speed(make):
+    rest = replace(PAST, rotations=PAST.skeleton.rest_rotations[None], positions=PAST.skeleton.rest_positions[None])
+    (clean,), (made,) = make("predict", PAST.take(slice(6)), 5, 29), make("predict", rest.then(PAST), 6, 30)
+    assert length(made.positions[1:] - clean.positions).mean() < 0.01
+
+
+@pytest.mark.parametrize("gap", [3, 12, 48, 49, 100])
+def test_an_in_between_meets_both_ends_smoothly(make, gap):
+    outside = (np.arange(len(WALK)) <= 20) | (np.arange(len(WALK)) >= 20 + gap)
+    for made in make("in_between", WALK, 20, 20 + gap, 2):
+        assert np.abs(made.positions - WALK.positions)[outside].max() < EXACT
+        assert acceleration(made).max() < SMOOTH
+
+
+def test_two_lone_poses_ten_seconds_apart_are_walked_between(make):
+    far = sample.walk(241)
+    (made,) = make("in_between", far.take(slice(1)).held(239).then(far.take(slice(240, None))), 0, 240)
+    assert np.abs(made.positions - far.positions)[[0, 240]].max() < EXACT
+    stride = at(made, "LeftFoot")[:, 0, 2] - at(made, "RightFoot")[:, 0, 2]
+    assert np.count_nonzero(np.diff(stride > 0)) >= 12
+    assert acceleration(made).max() < SMOOTH
+
+
+def test_a_blocking_pass_moves_through_its_keys(make):
+    keys = [0, 9, 20, 34, 41, 60, 75]
+    stepped = WALK.take(np.repeat(keys, np.diff([*keys, 76])))
+    (made,) = make("in_between", stepped, 0, 75, keys=tuple(keys))
+    assert np.abs(made.positions - WALK.positions[:76])[keys].max() < EXACT
+    assert acceleration(made).max() < SMOOTH
+    assert length(np.diff(at(made, "Hips")[:, 0], axis=0))[keys[1:-1]].min() * 24 > 0.7
+
+
+@settings(max_examples=12)
+@given(st.sets(st.sampled_from(Part), min_size=1, max_size=4), st.sampled_from(["vary", "in_between", "predict"]))
+def test_locked_parts_stay_where_they_were(make, locks, task):
+    _, made = make(task, WALK, 20, 60, 2, locks=tuple(locks))
+    bones = [bone for part in locks for bone in map_body(WALK.skeleton).bones_of(part)]
+    assert np.abs(made.positions - WALK.positions[: len(made)])[:, bones].max() < EXACT
+    assert np.abs(made.rotations - WALK.rotations[: len(made)])[:, bones].max() < EXACT
+    assert length(made.positions - WALK.positions[: len(made)]).max() > 0.005
+
+
+def test_locked_legs_give_other_hands(make):
+    hands = [at(made, "LeftHand", "RightHand")[21:68] for made in make("vary", WALK, 20, 68, 4, locks=LEGS)]
+    assert np.mean([length(a - b).mean() for a in hands for b in hands if a is not b]) > 0.03 * HEIGHT
+
+
+def test_strength_goes_from_no_change_to_a_new_performance(make):
+    def change(strength):
+        variants = make("vary", WALK, 20, 68, 4, locks=LEGS, strength=strength)
+        return np.mean([length(made.positions - WALK.positions).mean() for made in variants])
+
+    assert change(0) < 1e-4 < change(0.2) < change(0.6) < change(1)
+
+
+def test_a_switch_places_and_turns_its_target_to_continue(make):
+    target = WALK.take(slice(5, 45)).moved(geometry.about_axis(1, 2.0), np.array([30, 0, -9]))
+    (made,) = make("switch", PAST, 47, 67, target=target)
+    assert len(made) == 48 + 20 + 40 and acceleration(made).max() < SMOOTH
+    assert np.allclose(made.local()[0][68:, 1:], target.local()[0][:, 1:], atol=EXACT)
+    assert np.allclose(np.diff(at(made, "Hips")[[47, -1], 0], axis=0), [0, 0, 1.11 * 60 / 24], atol=0.25)
+
+
+@pytest.mark.parametrize("stay", [False, True])
+def test_a_loop_has_no_jump_in_pose_or_velocity(make, stay):
+    (made,) = make("loop", WALK, 10, 73, in_place=stay)
+    cycle = made.take(slice(10, 74))
+    travel = cycle.positions[-1, 0] - cycle.positions[0, 0]
+    assert np.abs(cycle.positions[-1] - travel - cycle.positions[0]).max() < EXACT
+    assert (length(travel) < EXACT) == stay
+    assert acceleration(cycle.then(cycle.take(slice(1, None)).moved(np.eye(3), travel))).max() < SMOOTH
+
+
+def test_a_pinned_foot_stays_in_place(make):
+    for made in make("predict", PAST, 30, 70, 2, pins=(Pin(Part.LEFT_LEG, 30, 70),)):
+        assert length(at(made, "LeftFoot")[30:] - at(WALK, "LeftFoot")[30]).max() < 0.002
+
+
+def test_a_hand_follows_a_moving_target_while_the_legs_are_locked(make):
+    target = at(WALK, "Hips")[:, 0] + [0.2, 0.25, 0.3]
+    for made in make("vary", WALK, 10, 90, 2, locks=LEGS, pins=(Pin(Part.LEFT_ARM, 35, 65, target),)):
+        assert length(at(made, "LeftHand")[35:66, 0] - target[35:66]).max() < 0.002
+        assert np.abs(at(made, "LeftFoot", "RightFoot") - at(WALK, "LeftFoot", "RightFoot")).max() < EXACT
+        assert acceleration(made).max() < SMOOTH
+
+
+def test_the_legs_walk_a_curved_path(make):
+    angles = np.linspace(0, np.pi, 200)
+    path = at(PAST, "Hips")[-1] * GROUND + 1.8 * np.stack([1 - np.cos(angles), 0 * angles, np.sin(angles)], axis=1)
+    for made in make("predict", PAST, 47, 167, 2, path=path):
+        hips = at(made, "Hips")[48:] * GROUND
+        assert length(hips - path).min(1).max() < 0.05 * HEIGHT
+        assert length(hips[-1, 0] - path[-1]) < 0.05 * HEIGHT
+        toes = length(np.diff(at(made, "LeftToes", "RightToes")[48:], axis=0) * GROUND).min(1) * 24
+        assert toes.mean() < 0.25
+        left = np.diff(at(made, "RightUpperLeg", "LeftUpperLeg")[-1], axis=0)[0]
+        assert geometry.unit(left)[0] < -0.7
+
+
+def test_planting_reduces_foot_slide(make):
+    def slide(plant):
+        variants = make("predict", PAST, 47, 143, 4, plant_feet=plant)
+        toes = np.array([at(made, "LeftToes", "RightToes")[47:] for made in variants])
+        return length(np.diff(toes, axis=1) * GROUND).min(2).mean()
+
+    assert slide(True) < 0.8 * slide(False)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"locks": (*LEGS, *ARMS, Part.HEAD)}, "whole body"),
+        ({"pins": (Pin(Part.LEFT_ARM, 30, 40, np.array([0, 9, 0])),)}, "left hand is out of reach"),
+        ({"pins": (Pin(Part.LEFT_ARM, 90, 99),)}, "covers none of the new frames"),
+        ({"pins": (Pin(Part.LEFT_LEG, 30, 40),), "locks": LEGS}, "both pinned and locked"),
+        ({"path": np.array([[0, 0, 0], [0, 0, 9.0]]), "locks": LEGS}, "cannot follow a path"),
+        ({"path": np.zeros((2, 3))}, "no length"),
+        ({"path": np.array([[0, 0, 0], [0, 0, 90.0]])}, "too long"),
+        ({"variants": 0}, "1 to 32 variants"),
+        ({"variety": 2}, "from 0 to 1"),
+    ],
+)
+def test_what_cannot_be_met_is_refused(make, options, message):
+    with pytest.raises(FollowthroughError, match=message):
+        make("predict", WALK, 20, 60, **options)

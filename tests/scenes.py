@@ -1,0 +1,111 @@
+"""Open files in Blender, and measure what plays. Needs only bpy, and nothing from Followthrough."""
+
+import bpy
+import numpy as np
+
+
+def empty():
+    bpy.ops.wm.read_homefile(use_empty=True)
+
+
+def load(path, action=None):
+    """Import a file into an empty scene, and make its rig active."""
+    empty()
+    if path.suffix == ".blend":
+        bpy.ops.wm.open_mainfile(filepath=str(path))
+    elif path.suffix == ".bvh":
+        bpy.ops.import_anim.bvh(filepath=str(path), update_scene_fps=True)
+    elif path.suffix == ".fbx":
+        bpy.ops.import_scene.fbx(filepath=str(path))
+    else:
+        bpy.ops.import_scene.gltf(filepath=str(path))
+    rig = next((member for member in bpy.context.scene.objects if member.type == "ARMATURE"), None)
+    bpy.context.view_layer.objects.active = rig or bpy.context.scene.objects[0]
+    if action:
+        play(rig, next(found for found in bpy.data.actions if found.name.startswith(action)))
+    return rig
+
+
+def play(rig, action):
+    rig.animation_data_create().action = action
+    if hasattr(action, "slots") and len(action.slots):
+        rig.animation_data.action_slot = action.slots[0]
+
+
+def curves(action):
+    if not hasattr(action, "layers") or bpy.app.version < (4, 4):
+        return list(action.fcurves)
+    bags = [bag for layer in action.layers for strip in layer.strips for bag in strip.channelbags]
+    return [curve for bag in bags for curve in bag.fcurves]
+
+
+def keys(action):
+    """Everything about every key, by curve."""
+    return {
+        (curve.data_path, curve.array_index): [
+            (*key.co, *key.handle_left, *key.handle_right, key.interpolation, key.handle_left_type, key.type)
+            for key in curve.keyframe_points
+        ]
+        for curve in curves(action)
+    }
+
+
+def last_frame(rig):
+    return int(rig.animation_data.action.frame_range[1] + 1e-3)
+
+
+def matrices(rig, frames):
+    """`[frame, bone, 4, 4]`, in the world, as the scene plays them."""
+    scene, rows = bpy.context.scene, []
+    meshes = [member for member in scene.objects if member.type == "MESH" and not member.hide_viewport]
+    for mesh in meshes:
+        mesh.hide_viewport = True
+    for frame in frames:
+        scene.frame_set(int(frame // 1), subframe=frame % 1)
+        rows.append([rig.matrix_world @ bone.matrix for bone in rig.pose.bones])
+    for mesh in meshes:
+        mesh.hide_viewport = False
+    return np.array(rows)
+
+
+def joints(rig, frames, *names):
+    """`[frame, bone, 3]`: the heads of the named bones, or of all."""
+    heads = matrices(rig, frames)[..., :3, 3]
+    return heads[:, [rig.pose.bones.find(name) for name in names]] if names else heads
+
+
+def height(rig):
+    rest = np.array([rig.matrix_world @ bone.head_local for bone in rig.data.bones])
+    return np.ptp(rest, axis=0).max()
+
+
+def distance(first, second):
+    return np.linalg.norm(first - second, axis=-1)
+
+
+def acceleration(played):
+    """`[frame]`: the mean over the joints."""
+    return distance(np.diff(played, 2, axis=0), 0).mean(1)
+
+
+def check_prediction(rig, frame):
+    """The past is unchanged, nothing pops at the seam, bone lengths hold, and Discard restores every key."""
+    action, size = rig.animation_data.action, height(rig)
+    first = max(int(action.frame_range[0]) + 1, frame - 20)
+    before, past = keys(action), joints(rig, range(first, frame + 1))
+    bones = list(rig.pose.bones)
+    children = [index for index, bone in enumerate(bones) if len(bone.parent_recursive) > 1]
+    parents = [bones.index(bones[index].parent) for index in children]
+    unchanged = joints(rig, range(first, frame + 25))
+    lengths = distance(unchanged[:, children], unchanged[:, parents])
+    bpy.ops.followthrough.predict(frame=frame, length=24, variants=2, seed=1)
+    for index in (0, 1):
+        bpy.ops.followthrough.show_variant(index=index)
+        played = joints(rig, range(first, frame + 25))
+        assert distance(played[: len(past)], past).max() < 1e-5 * size
+        assert distance(played, unchanged).max() > 0.002 * size
+        assert acceleration(played)[len(past) - 2 : len(past)].max() < max(1.5 * acceleration(past).max(), 0.002 * size)
+        assert np.abs(distance(played[:, children], played[:, parents]) - lengths).max() < 1e-4 * size
+    bpy.ops.followthrough.discard()
+    assert rig.animation_data.action == action and keys(action) == before
+    assert distance(joints(rig, range(first, frame + 1)), past).max() < 1e-6 * size

@@ -1,0 +1,80 @@
+"""Try, test and build Followthrough. Each command sets up what it needs under `.venv/`."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import environments
+from environments import BLENDERS, CHECKING, ROOT, RUNNING, TESTING, prepare, run
+from platforms import WHEEL_TAGS, this_platform
+
+TOOLS = ROOT / "tools"
+
+
+def demo(options: argparse.Namespace) -> None:
+    """Predict on a sample rig, and leave a .blend and an animated picture."""
+    _run_with_extension("demo.py", options.out.resolve())
+
+
+def test(options: argparse.Namespace) -> None:
+    """Run the tests: all of them on the oldest Blender here, and Blender's own on the newest too."""
+    first, *others = blenders = environments.available()
+    for blender in set(BLENDERS) - set(blenders):
+        print(f"Not tested on Blender {blender.name}: Python {blender.python_version} was not found.")
+    main = prepare(first, RUNNING, TESTING, CHECKING)
+    pythons = [prepare(blender, RUNNING, TESTING) for blender in others]
+    run(main, "-m", "pytest", *options.pytest)
+    for python in [] if options.pytest else pythons:
+        run(python, "-m", "pytest", "tests/blender")
+
+
+def lint(_: argparse.Namespace) -> None:
+    """Run ruff on all code, and mypy on the source."""
+    python = prepare(environments.available()[0], RUNNING, TESTING, CHECKING)
+    run(python, "-m", "ruff", "check", ".")
+    run(python, "-m", "ruff", "format", "--check", ".")
+    run(python, "-m", "mypy")
+
+
+def build(options: argparse.Namespace) -> None:
+    """Build the extension: one zip for each platform, which serves every supported Blender."""
+    python = prepare(environments.available()[0])
+    run(python, TOOLS / "package.py", options.out.resolve(), *(options.platform or WHEEL_TAGS))
+
+
+def benchmark(_: argparse.Namespace) -> None:
+    """Time a press, and weigh the worker."""
+    _run_with_extension("benchmark.py")
+
+
+def pictures(_: argparse.Namespace) -> None:
+    """Render the manual's pictures of motion again."""
+    _run_with_extension("pictures.py", ROOT / "docs" / "pictures")
+
+
+def _run_with_extension(script: str, *arguments: Path) -> None:
+    """Build the zip into `dist/`, and run a script that installs it into an empty Blender profile."""
+    python = prepare(environments.available()[0], RUNNING)
+    run(python, TOOLS / "package.py", ROOT / "dist", this_platform())
+    archive = max((ROOT / "dist").glob(f"followthrough-*-{this_platform()}.zip"), key=lambda path: path.stat().st_mtime)
+    with tempfile.TemporaryDirectory() as profile:
+        run(python, TOOLS / "installed.py", archive, TOOLS / script, *arguments, BLENDER_USER_RESOURCES=profile)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    parsers = {}
+    for command in (demo, test, lint, build, benchmark, pictures):
+        parsers[command] = commands.add_parser(command.__name__, help=command.__doc__, description=command.__doc__)
+        parsers[command].set_defaults(command=command)
+    parsers[demo].add_argument("--out", type=Path, default=ROOT / "out", help="(default: out/)")
+    parsers[test].add_argument("pytest", nargs="*", help="arguments for pytest; put -- before its options")
+    parsers[build].add_argument("--platform", action="append", choices=WHEEL_TAGS, help="(default: all)")
+    parsers[build].add_argument("--out", type=Path, default=ROOT / "dist", help="(default: dist/)")
+    options = parser.parse_args()
+    options.command(options)
+
+
+if __name__ == "__main__":
+    main()

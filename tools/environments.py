@@ -1,0 +1,128 @@
+"""The Python environments under `.venv/`, and the system libraries that bpy needs."""
+
+import ctypes.util
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+
+BUNDLED = ("onnxruntime==1.23.2", "PyWavelets==1.8.0")
+"""The wheels in the zip. These versions accept every supported Blender's NumPy, and macOS 13."""
+RUNNING = (*BUNDLED, "scipy>=1.11", "tqdm>=4.60", "pillow>=10")
+TESTING = ("pytest~=9.0", "hypothesis~=6.100")
+CHECKING = ("torch==2.13.0", "onnx>=1.17", "ruff~=0.17.8", "mypy~=2.5.0")
+
+# Each library, and the Debian package that holds it.
+_LIBRARIES = {
+    "Xi": "libxi6",
+    "xkbcommon": "libxkbcommon0",
+    "Xrender": "libxrender1",
+    "SM": "libsm6",
+    "GL": "libgl1",
+    "Xxf86vm": "libxxf86vm1",
+    "Xfixes": "libxfixes3",
+}
+
+
+@dataclass(frozen=True)
+class Blender:
+    """One version of the bpy module. Each is built for one Python only."""
+
+    name: str
+    python_version: str
+    requirement: str
+
+    @property
+    def bare(self) -> Path:
+        """A Python that has nothing but bpy, as a user's Blender has."""
+        return _python_in(ROOT / ".venv" / f"bpy-{self.name}")
+
+
+BLENDERS = (Blender("4.5", "3.11", "bpy==4.5.*"), Blender("5", "3.13", "bpy>=5.1,<6"))
+
+
+def available() -> list[Blender]:
+    found = [blender for blender in BLENDERS if _find_python(blender.python_version)]
+    if not found:
+        sys.exit("Blender's module needs Python 3.11 or 3.13, and neither is on PATH or in pyenv. Install one of them.")
+    return found
+
+
+def prepare(blender: Blender, *groups: tuple[str, ...]) -> Path:
+    """A Python that has these packages, and borrows bpy from the bare one."""
+    base = _find_python(blender.python_version)
+    assert base
+    _install_system_packages(base, blender.python_version)
+    _create(base, blender.bare)
+    _install(blender.bare, (blender.requirement,))
+    python = _python_in(ROOT / ".venv" / f"tools-{blender.name}")
+    _create(base, python)
+    (_site_packages(python) / "bpy.pth").write_text(f"{_site_packages(blender.bare)}\n", encoding="utf-8")
+    # bpy is named again so that pip keeps a NumPy that it accepts.
+    _install(python, (blender.requirement, *(package for group in groups for package in group)))
+    return python
+
+
+def run(*command: str | Path, **variables: str) -> None:
+    """Run a command in the checkout, and stop if it fails."""
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    if code := subprocess.run(command, cwd=ROOT, env=environment | variables, check=False).returncode:
+        sys.exit(f"Failed with status {code}: {shlex.join(map(str, command))}")
+
+
+def _find_python(version: str) -> str | None:
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
+    candidates = [sys.executable, shutil.which(f"python{version}"), *pyenv.glob(f"versions/{version}.*/bin/python")]
+    return next(
+        (str(python) for python in candidates if python and _ask(python, "sysconfig.get_python_version()") == version),
+        None,
+    )
+
+
+def _ask(python: str | Path, expression: str) -> str:
+    command = [python, "-c", f"import importlib.util, sysconfig; print({expression})"]
+    return subprocess.run(command, capture_output=True, text=True, check=False).stdout.strip()
+
+
+def _site_packages(python: Path) -> Path:
+    return Path(_ask(python, "sysconfig.get_path('purelib')"))
+
+
+def _python_in(environment: Path) -> Path:
+    return environment / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
+
+
+def _create(base: str, python: Path) -> None:
+    if not python.exists() or _ask(python, "bool(importlib.util.find_spec('pip'))") != "True":
+        run(base, "-m", "venv", "--clear", python.parents[1])
+
+
+def _install(python: Path, packages: tuple[str, ...]) -> None:
+    record = python.parents[1] / "installed.txt"
+    installed = set(record.read_text().splitlines()) if record.exists() else set()
+    if missing := [package for package in packages if package not in installed]:
+        print(f"Installing {', '.join(missing)} into {python.parents[1].relative_to(ROOT)}", flush=True)
+        run(python, "-m", "pip", "install", "--quiet", "--no-compile", "--disable-pip-version-check", *packages)
+        record.write_text("\n".join(sorted(installed | set(packages))))
+
+
+def _install_system_packages(python: str, version: str) -> None:
+    if sys.platform != "linux":
+        return
+    missing = [package for library, package in _LIBRARIES.items() if not ctypes.util.find_library(library)]
+    if _ask(python, "bool(importlib.util.find_spec('ensurepip'))") != "True":
+        missing.append(f"python{version}-venv")
+    if not missing:
+        return
+    if os.geteuid() != 0 or not shutil.which("apt-get"):
+        sys.exit(
+            "Some system packages are missing. Install them, then run this again. On Debian and Ubuntu:\n"
+            f"    sudo apt-get update && sudo apt-get install {' '.join(missing)}"
+        )
+    run("apt-get", "update", "-qq")
+    run("apt-get", "install", "-y", "-qq", "--no-install-recommends", *missing, DEBIAN_FRONTEND="noninteractive")

@@ -1,0 +1,103 @@
+"""A small studio for pictures of characters. Cycles on the CPU needs no display and no GPU."""
+
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+
+import bpy
+import numpy as np
+from bpy.types import Material, Object
+from mathutils import Vector
+from PIL import Image
+
+Colour = tuple[float, float, float]
+KEYED: Colour = (0.33, 0.36, 0.42)
+NEW: Colour = (0.95, 0.33, 0.05)
+GUIDE: Colour = (0.03, 0.3, 0.85)
+
+
+def set_up(width: int, height: int, samples: int = 24, tile: float = 0.5) -> None:
+    """Add a chequered floor, on which sliding feet show, a light and a camera."""
+    scene = bpy.context.scene
+    scene.render.engine, scene.cycles.samples, scene.cycles.max_bounces = "CYCLES", samples, 0
+    scene.cycles.use_denoising = False
+    scene.render.use_persistent_data = True
+    scene.render.resolution_x, scene.render.resolution_y, scene.render.resolution_percentage = width, height, 100
+    scene.view_settings.view_transform = "Standard"
+    scene.world = bpy.data.worlds.new("Stage")
+    scene.world.color = (0.55, 0.55, 0.55)
+    sun = _add("Sun", bpy.data.lights.new("Sun", "SUN"))
+    sun.data.energy, sun.rotation_euler = 1.8, (0.5, 0.5, 0)
+    scene.camera = _add("Camera", bpy.data.cameras.new("Camera"))
+    scene.camera.data.type, scene.camera.data.clip_end = "ORTHO", 400 * tile
+
+    steps = range(-60, 60)
+    corners = [((x + a) * tile, (y + b) * tile, 0) for x in steps for y in steps for a, b in _SQUARE]
+    floor = _add("Floor", bpy.data.meshes.new("Floor"))
+    floor.data.from_pydata(corners, [], np.arange(len(corners)).reshape(-1, 4).tolist())
+    for shade in (0.86, 0.78):
+        floor.data.materials.append(material((shade, shade, shade)))
+    floor.data.polygons.foreach_set("material_index", [(x + y) % 2 for x in steps for y in steps])
+
+
+_SQUARE = ((0, 0), (1, 0), (1, 1), (0, 1))
+
+
+def material(colour: Colour) -> Material:
+    made = bpy.data.materials.new("Paint")
+    made.diffuse_color, made.roughness, made.specular_intensity = (*colour, 1), 0.8, 0.1
+    if made.node_tree:
+        made.node_tree.nodes["Principled BSDF"].inputs["Base Color"].default_value = (*colour, 1)
+    return made
+
+
+def paint(body: Object, colour: Colour) -> None:
+    body.data.materials.clear()
+    body.data.materials.append(material(colour))
+
+
+def freeze(body: Object, frame: int, colour: Colour, shift: Iterable[float] = (0, 0, 0)) -> Object:
+    """A statue of a skinned mesh as it is at a frame."""
+    bpy.context.scene.frame_set(frame)
+    mesh = bpy.data.meshes.new_from_object(body.evaluated_get(bpy.context.evaluated_depsgraph_get()))
+    mesh.transform(body.matrix_world)
+    statue = _add("Statue", mesh)
+    statue.location = tuple(shift)
+    paint(statue, colour)
+    return statue
+
+
+def aim(centre: Iterable[float], direction: Iterable[float], width: float) -> None:
+    """Look at `centre` from `direction`, and see `width` across."""
+    camera, back = bpy.context.scene.camera, Vector(tuple(direction)).normalized()
+    camera.rotation_euler = back.to_track_quat("Z", "Y").to_euler()
+    camera.location, camera.data.ortho_scale = Vector(tuple(centre)) + back * camera.data.clip_end / 4, width
+
+
+def fit(subjects: list[Object], direction: Iterable[float]) -> None:
+    """Frame the subjects, and make the picture as tall as they need."""
+    bpy.context.view_layer.update()
+    back = Vector(tuple(direction))
+    axes = np.array(back.to_track_quat("Z", "Y").to_matrix())
+    points = [subject.matrix_world @ vertex.co for subject in subjects for vertex in subject.data.vertices[::7]]
+    seen = np.array(points) @ axes
+    width, height, _ = np.ptp(seen, axis=0) + 0.15 * np.ptp(seen[:, 1])
+    render = bpy.context.scene.render
+    width = max(width, 2 * height)
+    render.resolution_y = round(render.resolution_x * height / width)
+    aim(axes @ (seen.min(0) + seen.max(0)) / 2, back, width)
+
+
+def photograph() -> Image.Image:
+    with tempfile.TemporaryDirectory() as folder:
+        bpy.ops.render.render()
+        path = Path(folder, "picture.png")
+        bpy.data.images["Render Result"].save_render(str(path))
+        with Image.open(path) as picture:
+            return picture.convert("RGB")
+
+
+def _add(name: str, data: bpy.types.ID) -> Object:
+    added = bpy.data.objects.new(name, data)
+    bpy.context.scene.collection.objects.link(added)
+    return added
