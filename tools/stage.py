@@ -79,8 +79,7 @@ def fit(subjects: list[Object], direction: Iterable[float]) -> None:
     bpy.context.view_layer.update()
     back = Vector(tuple(direction))
     axes = np.array(back.to_track_quat("Z", "Y").to_matrix())
-    points = [subject.matrix_world @ vertex.co for subject in subjects for vertex in subject.data.vertices[::7]]
-    seen = np.array(points) @ axes
+    seen = np.concatenate([_vertices(subject) for subject in subjects]) @ axes
     width, height, _ = np.ptp(seen, axis=0) + 0.15 * np.ptp(seen[:, 1])
     render = bpy.context.scene.render
     width = max(width, 2 * height)
@@ -95,6 +94,12 @@ def photograph() -> Image.Image:
         bpy.data.images["Render Result"].save_render(str(path))
         with Image.open(path) as picture:
             return picture.convert("RGB")
+
+
+def _vertices(subject: Object) -> np.ndarray:
+    points, matrix = np.empty((len(subject.data.vertices), 3), np.float32), np.array(subject.matrix_world)
+    subject.data.vertices.foreach_get("co", points.ravel())
+    return points @ matrix[:3, :3].T + matrix[:3, 3]
 
 
 def _add(name: str, data: bpy.types.ID) -> Object:

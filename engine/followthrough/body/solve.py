@@ -10,7 +10,7 @@ from .. import geometry
 from ..arrays import Floats, Mask
 from ..clip import Clip
 from ..timing import bridges
-from . import retarget, standard
+from . import retarget, seams, standard
 from .retarget import Fit
 from .standard import CHEST, COLLARS, EXTREMITIES, HEAD, LOWERS, NECK, PELVIS, UPPERS, WAIST
 
@@ -27,6 +27,10 @@ class Solver:
         weights = _segment_weights(fit)
         self.bones = [bone for bone in weights if moving[:, bone].any()]
         self.weights = np.array([weights[bone] for bone in self.bones])
+        groups: dict[bytes, list[int]] = {}
+        for column, bone in enumerate(self.bones):
+            groups.setdefault(moving[:, bone].tobytes(), []).append(column)
+        self.groups = [(moving[:, self.bones[columns[0]]], columns) for columns in groups.values()]
         offsets = geometry.inverse(self._frames(reference)) @ clip.rotations[:, self.bones]
         before, after, fraction = bridges(trusted[:, self.bones])
         columns = np.arange(len(self.bones))
@@ -38,11 +42,13 @@ class Solver:
     def solve(self, joints: Floats) -> Clip:
         rotations = self._frames(joints) @ self.offsets
         rotations = np.where(self.moving[:, self.bones, None, None], rotations, self.clip.rotations[:, self.bones])
+        for free, columns in self.groups:
+            rotations[:, columns] = seams.smooth_rotations(rotations[:, columns], free, self.clip.fps)
         clip = self.clip.posed(dict(zip(self.bones, rotations.swapaxes(0, 1), strict=True)))
         body_map = self.fit.body_map
-        hips = self.fit.from_body(standard.hips_of(joints)) + self.hips_offset
-        shift = hips - retarget.hips_of(clip.positions, body_map)
-        return clip.shifted(body_map.hips, shift * self.moving[:, body_map.hips, None])
+        free, present = self.moving[:, body_map.hips], retarget.hips_of(clip.positions, body_map)
+        hips = np.where(free[:, None], self.fit.from_body(standard.hips_of(joints)) + self.hips_offset, present)
+        return clip.shifted(body_map.hips, seams.smooth_points(hips, free, clip.fps) - present)
 
     def _frames(self, joints: Floats) -> Floats:
         blend = np.einsum("bs,fsij->fbij", self.weights, standard.segments_of(joints))

@@ -1,24 +1,31 @@
-"""More motion from the same clips: other performers' postures and pace, and longer walks and runs."""
+"""More motion from the same clips: other postures and paces, and longer and bolder walks and runs."""
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from .. import geometry
 from ..arrays import Floats
-from ..body import standard
-from ..body.standard import FPS
+from ..body import ground, standard
+from ..body.standard import ENDS, FPS
 from ..timing import resample
 
 # How far rigs differ in what they call neutral, in degrees about each segment's X, Y and Z.
 _POSTURE = np.radians([[7, 1, 1]] * 3 + [[8, 2, 2]] * 2 + [[0, 7, 7]] * 2 + [[0, 0, 0]] * 8 + [[9, 9, 3]] * 4)
 _STRIDE_FRAMES = (12, 36)
-_SHORT, _LENGTHENED = 110, 130
+_SHORT, _LENGTHENED = 110, 140
+_WALKING, _RUNNING = 0.7, 2.0  # Metres a second.
 
 
-def restyled(segments: Floats, hips: Floats, fps: float, random: np.random.Generator) -> Floats:
-    """Joints at the body's frame rate with another posture and speed, and sometimes as smooth as keyed motion."""
-    joints = standard.pose(segments @ geometry.from_vector(random.normal(size=_POSTURE.shape) * _POSTURE), hips)
-    joints = at_body_rate(joints, fps * np.exp(random.uniform(-0.16, 0.2)))
+def restyled(joints: Floats, random: np.random.Generator) -> Floats:
+    """The motion with another posture and speed, and sometimes as bold or as smooth as keyed motion."""
+    pace = _pace(joints)
+    posture = random.normal(size=_POSTURE.shape) * _POSTURE
+    if pace > _RUNNING:
+        posture[: standard.NECK, 0] += random.uniform(0, 0.25)
+    if pace > _WALKING and random.random() < 0.6:
+        joints = _exaggerated(joints, random.uniform(1, 1.7 if pace > _RUNNING else 1.3))
+    joints = standard.pose(standard.segments_of(joints) @ geometry.from_vector(posture), standard.hips_of(joints))
+    joints = at_body_rate(joints, FPS * np.exp(random.uniform(-0.16, 0.3 if pace > _RUNNING else 0.2)))
     if random.random() < 0.25:
         # Odd padding keeps the speed at the ends, where plain padding would brake.
         padded = np.pad(joints, ((4, 4), (0, 0), (0, 0)), "reflect", reflect_type="odd")
@@ -38,7 +45,7 @@ def lengthened(joints: Floats) -> Floats:
     shortest, longest = _STRIDE_FRAMES
     count = len(joints)
     roots = joints[:, :1] * geometry.GROUND
-    if not shortest + 2 < count < _SHORT or geometry.length(roots[-1, 0] - roots[0, 0]) * FPS / count < 0.7:
+    if not shortest + 2 < count < _SHORT or _pace(joints) < _WALKING:
         return joints
     headings = standard.heading_of(joints)
     to_local = geometry.inverse(headings)[:-1, None]
@@ -48,7 +55,7 @@ def lengthened(joints: Floats) -> Floats:
     spans = np.arange(count - 1) - np.arange(count - 1)[:, None]
     mismatch[(spans < shortest) | (spans > longest)] = np.inf
     start, end = np.unravel_index(mismatch.argmin(), mismatch.shape)
-    if mismatch[start, end] > 0.035:
+    if mismatch[start, end] > 0.035 * max(_pace(joints), 1):
         return joints
 
     turn = headings[end] @ headings[start].T
@@ -65,3 +72,21 @@ def lengthened(joints: Floats) -> Floats:
         pieces.append(stride)
         stride, rest = advanced(stride), advanced(rest)
     return np.concatenate([*pieces, rest])
+
+
+def _exaggerated(joints: Floats, factor: float) -> Floats:
+    """Wider swings and longer strides. A game character's run is up to twice as fast as any that was captured."""
+    hips = standard.hips_of(joints)
+    shape = joints - hips[:, None]
+    mean = gaussian_filter1d(shape, FPS / 3, axis=0)
+    wider = standard.pose(standard.segments_of(mean + factor * (shape - mean)), np.zeros_like(hips))
+    old_swing, swing = (geometry.length(np.diff(form[:, ENDS[:2], ::2], axis=0)).mean() for form in (shape, wider))
+    lift = gaussian_filter1d(ground.lowest_point(shape) - ground.lowest_point(wider), 3)
+    hips = hips * [swing / old_swing, 1, swing / old_swing] + lift[:, None] * geometry.Y
+    return wider + hips[:, None]
+
+
+def _pace(joints: Floats) -> float:
+    """The ground speed over whole seconds, in which swaying cancels out."""
+    lag = min(FPS, len(joints) - 1)
+    return float(geometry.length(joints[lag:, 0, ::2] - joints[:-lag, 0, ::2]).mean()) * FPS / lag

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import geometry
-from ..arrays import Floats
+from ..arrays import Floats, Mask
 from ..body import ground, retarget, standard
 from ..clip import Clip
 from ..errors import FollowthroughError
@@ -14,7 +14,7 @@ from ..model.window import ANCHOR, FRAMES, FUTURE, PAST, Window
 from . import augment, masks
 
 _RESTYLED_COPIES = 8
-_SHORTEST = 16
+_SHORTEST = 18
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,8 @@ class Batch:
     condition: dict[str, Floats]
     weights: Floats
     """`[batch, frame]`: how much each frame counts in the loss."""
+    open_ended: Mask
+    """`[batch]`: true where no target pose says how much the body must move."""
 
 
 class Examples:
@@ -32,14 +34,16 @@ class Examples:
         self.takes: list[Floats] = []
         weights = []
         for clip in clips:
-            segments, hips = retarget.read_segments(clip, retarget.fit_body(clip))
-            copies = [augment.at_body_rate(standard.pose(segments, hips), clip.fps)]
-            copies += [augment.restyled(segments, hips, clip.fps, random) for _ in range(_RESTYLED_COPIES)]
-            for index, joints in enumerate(map(augment.lengthened, copies)):
-                if len(joints) >= _SHORTEST:
-                    self.takes.append(joints.astype(np.float32))
-                    # Long clips of standing and talking would otherwise outweigh locomotion.
-                    weights.append(len(joints) ** 0.6 * (1 if index else 4))
+            original = augment.at_body_rate(retarget.read_joints(clip, retarget.fit_body(clip)), clip.fps)
+            if len(original) < _SHORTEST:
+                continue
+            original = augment.lengthened(original)
+            # Long clips of standing and talking would otherwise outweigh lively ones.
+            speed = geometry.length(np.diff(original, axis=0)).mean() * standard.FPS
+            weight = len(original) ** 0.6 * (1 + min(speed, 2.5))
+            copies = [augment.restyled(original, random) for _ in range(_RESTYLED_COPIES)]
+            self.takes += [joints.astype(np.float32) for joints in (original, *copies)]
+            weights += [4 * weight] + [weight] * len(copies)
         if not weights:
             raise FollowthroughError("No clip is long enough to train on. Add clips of a second or more.")
         self.chances = np.array(weights) / sum(weights)
@@ -70,4 +74,4 @@ class Examples:
         joints = (joints.reshape(size, -1, 3) @ headings).reshape(joints.shape)
         window = Window.around(joints, known)
         weights *= window.gain.any((2, 3))
-        return Batch(joints, window, window.condition(known), weights)
+        return Batch(joints, window, window.condition(known), weights, np.isin(kinds, masks.OPEN_ENDED))

@@ -47,7 +47,9 @@ def train(files: list[Path], output: Path, plan: Plan, start_from: Path | None =
         examples = Examples(read_bvh(path).clip() for path in tqdm(own_files, "Reading", unit="clip", disable=rank > 0))
         objective: nn.Module = DenoisingLoss(network)
         if world > 1:
-            objective = nn.parallel.DistributedDataParallel(objective, broadcast_buffers=False)
+            objective = nn.parallel.DistributedDataParallel(
+                objective, broadcast_buffers=False, gradient_as_bucket_view=True
+            )
         steps = tqdm(range(first_step, plan.steps), "Training", plan.steps, initial=first_step, disable=rank > 0)
         losses: list[float] = []
         for step in steps:

@@ -12,6 +12,7 @@ from .examples import Batch
 
 _PURE_NOISE_SHARE = 0.2
 _UNCONDITIONAL_SHARE = 0.03
+_BLOCK = 12  # Frames over which speeds are averaged.
 _JOINT_WEIGHTS = torch.ones(JOINTS)
 _JOINT_WEIGHTS[HINGES + TIPS[2:]] = 0.5
 _JOINT_WEIGHTS /= _JOINT_WEIGHTS.sum()
@@ -41,11 +42,15 @@ class DenoisingLoss(nn.Module):
         own, carried = map(tensor, batch.window.gains())
         joints = add_difference(tensor(batch.window.fill), own, carried, predicted.float())
         with torch.autocast("cpu", enabled=False):
-            return motion_error(joints[:, ANCHOR:], tensor(batch.joints[:, ANCHOR:]), tensor(batch.weights[:, PAST:]))
+            truth, weights = tensor(batch.joints[:, ANCHOR:]), tensor(batch.weights[:, PAST:])
+            return motion_error(joints[:, ANCHOR:], truth, weights, tensor(np.where(batch.open_ended, 1, 0.15)))
 
 
-def motion_error(joints: Tensor, truth: Tensor, weights: Tensor) -> Tensor:
-    """Joints are `[batch, 1 + frame, joint, 3]`, from the anchor on; `weights` is `[batch, frame]`."""
+def motion_error(joints: Tensor, truth: Tensor, weights: Tensor, vigour: Tensor) -> Tensor:
+    """Joints are `[batch, 1 + frame, joint, 3]`, from the anchor on; `weights` is `[batch, frame]`.
+
+    `vigour` is `[batch]`: how much it matters that the body moves as much as the true one.
+    """
     # With coordinates ahead of joints, each length is a sum of whole rows, which is far quicker.
     joints, truth = joints.transpose(2, 3).contiguous(), truth.transpose(2, 3).contiguous()
     error = joints - truth
@@ -54,9 +59,26 @@ def motion_error(joints: Tensor, truth: Tensor, weights: Tensor) -> Tensor:
     # An unsure model averages its guesses. The average of two steps slides, and that of two swings is short.
     slide = (_slower_toe(joints) - _slower_toe(truth)).relu()
     stretch = (_bone_lengths(joints) - _bone_lengths(truth)).abs().mean(-1)
-    per_frame = position + 3 * velocity + 1.5 * slide + 0.5 * stretch
+    per_frame = position + 3 * velocity + 1.5 * slide + 0.5 * stretch + vigour[:, None] * _listlessness(joints, truth)
     # Short gaps have few frames to learn from; the root lets them count for more, but not equally.
     return ((per_frame * weights).sum(1) / (weights.sum(1).clamp(min=1) * weights.shape[1]).sqrt()).mean()
+
+
+def _listlessness(joints: Tensor, truth: Tensor) -> Tensor:
+    """`[batch, frame]`: how far each joint's speed is from the true one, whatever its direction and phase.
+
+    Distances alone are least for a body that freezes as soon as the future is unsure. Speeds are
+    compared over two time spans, so that trembling cannot pass for movement.
+    """
+    speeds = []
+    for motion in (joints, truth):
+        motion = motion[:, ::2]
+        tracks = torch.cat([motion[..., :1], motion[..., 1:] - motion[..., :1]], dim=-1)
+        quick = _length(tracks.diff(dim=1)).unflatten(1, (-1, _BLOCK // 2)).mean(2) / 2
+        slow = _length(tracks[:, ::3].diff(dim=1)).unflatten(1, (-1, _BLOCK // 6)).mean(2) / 6
+        speeds.append(torch.stack([quick, slow]))
+    lack = speeds[1] - speeds[0]
+    return (torch.maximum(3.5 * lack, -1.5 * lack).sum(0) @ _JOINT_WEIGHTS).repeat_interleave(_BLOCK, dim=1)
 
 
 def _length(vectors: Tensor) -> Tensor:

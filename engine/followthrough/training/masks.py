@@ -8,15 +8,16 @@ from ..body.standard import ENDS, JOINTS, TIPS
 from ..model.window import ANCHOR, FRAMES, FUTURE, PAST
 
 KINDS = {
-    "predict": 0.40,
+    "predict": 0.36,
     "target pose": 0.20,
     "target motion": 0.09,
     "blocking": 0.06,
     "locks": 0.12,
-    "pins": 0.04,
-    "path": 0.08,
+    "pins": 0.05,
+    "path": 0.11,
     "nothing": 0.01,
 }
+OPEN_ENDED = ("predict", "locks", "pins", "path")
 
 
 def random_mask(random: np.random.Generator, kind: str) -> tuple[Mask, int]:
@@ -43,7 +44,7 @@ def random_mask(random: np.random.Generator, kind: str) -> tuple[Mask, int]:
     if kind == "pins" or (combined and random.random() < 0.05):
         _pin(known, random)
     if kind == "path" or (combined and random.random() < 0.05):
-        spacing = random.choice([1, 6, 12, 24, FUTURE])
+        spacing = random.choice([6, 12, FUTURE], p=[0.45, 0.35, 0.2])
         known[ANCHOR::spacing, 0, ::2] = True
     return known, used
 
