@@ -15,7 +15,8 @@ from followthrough.body.parts import Part
 from followthrough.errors import FollowthroughError
 from followthrough.tasks.request import DEFAULT_STRENGTH, PIN_LIMBS, Controls, Order, Pin, Task, check_frames
 
-from . import compat, keys, rigs, sampling, variants
+from . import carried, compat, keys, rigs, sampling, variants
+from .channels import Channels
 from .sampling import Take
 
 _SECONDS_BEFORE, _SECONDS_AFTER = 1.5, 2.0
@@ -46,6 +47,7 @@ class Prepared:
     order: Order
     take: Take
     notes: list[str]
+    carried: Channels | None
 
 
 def prepare(scene: Scene, rig: Object, ask: Ask) -> Prepared:
@@ -61,8 +63,12 @@ def prepare(scene: Scene, rig: Object, ask: Ask) -> Prepared:
         animated = rigs.animated_range(source, curves)
         if animated is None:
             raise FollowthroughError(f"'{rig.name}' has no animation. Key a pose, or give it an action.")
-        target = _sample_action(scene, source, ask) if ask.task == "switch" else None
+        target, target_curves = _sample_action(scene, source, ask) if ask.task == "switch" else (None, [])
         frames = _frames_to_sample(ask, animated, fps, target)
+        others = None
+        if target:
+            others = carried.carried_channels(source, target_curves, target.frames, frames, ask.start, ask.end)
+            source = stack.enter_context(carried.playing(source, others))
         pins = [pin for pin in rig.followthrough.pins if _touches(pin, ask)]
         props = list({pin.target for pin in pins if pin.target})
         take = sampling.sample(scene, source, frames, props)
@@ -96,7 +102,7 @@ def prepare(scene: Scene, rig: Object, ask: Ask) -> Prepared:
         in_place=ask.in_place,
         first_frame=first,
     )
-    return Prepared(order, take, notes)
+    return Prepared(order, take, notes, others)
 
 
 def _frames_to_sample(ask: Ask, animated: tuple[float, float], fps: float, target: Take | None) -> range:
@@ -110,7 +116,7 @@ def _frames_to_sample(ask: Ask, animated: tuple[float, float], fps: float, targe
     return range(first, last + 1)
 
 
-def _sample_action(scene: Scene, rig: Object, ask: Ask) -> Take:
+def _sample_action(scene: Scene, rig: Object, ask: Ask) -> tuple[Take, list[FCurve]]:
     action = bpy.data.actions.get(ask.action)
     if action is None:
         missing = f"There is no action '{ask.action}'" if ask.action else "No action is chosen"
@@ -128,7 +134,7 @@ def _sample_action(scene: Scene, rig: Object, ask: Ask) -> Take:
         double.animation_data.use_nla = False
         for bone, basis in zip(rigs.bones_of(double), leaving.bases[0], strict=True):
             bone.matrix_basis = basis.T.tolist()
-        return sampling.sample(scene, double, frames)
+        return sampling.sample(scene, double, frames), compat.curves_in(action, slot)
 
 
 def _touches(pin: bpy.types.PropertyGroup, ask: Ask) -> bool:

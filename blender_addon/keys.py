@@ -1,12 +1,16 @@
-"""Replace a range of keys on one curve, in bulk, and leave the motion outside that range as it was."""
+"""Replace ranges of keys, in bulk, and leave the motion outside them as it was."""
 
 import zlib
 
 import bpy
 import numpy as np
-from bpy.types import FCurve, FModifier
+from bpy.types import FCurve, FModifier, Object
 
 from followthrough.arrays import Floats, Mask
+from followthrough.timing import runs
+
+from . import compat
+from .channels import Channel, Channels
 
 _NUMBERS = {"co": 2, "handle_left": 2, "handle_right": 2, "back": 1, "amplitude": 1, "period": 1}
 _CHOICES = ("interpolation", "handle_left_type", "handle_right_type", "type", "easing")
@@ -62,6 +66,22 @@ def write(curve: FCurve, keys: Floats) -> None:
     curve.update()
 
 
+def write_channels(
+    rig: Object, channels: Channels, variant: int, resting: list[float], shot: range, lead_on: bool
+) -> None:
+    """Write into the rig's action. A cycle keeps repeating over the frames of the `shot`."""
+    curves = {Channel.of(curve): curve for curve in compat.curves_of(rig)}
+    first, last = channels.first_frame, channels.first_frame + channels.keyed.shape[1]
+    for row, channel in enumerate(channels.names):
+        curve = curves.get(channel) or compat.new_curve(rig, *channel, channel.bone)
+        _unroll(curve, min([first, *shot[:1]]), max([last, *shot[-1:]]))
+        values, breaks = channels.values[variant, row], channels.breaks[variant, row]
+        spans = [(first + run.start, values[run], breaks[run]) for run in runs(channels.keyed[row])]
+        replace(curve, spans, resting[row], lead_on)
+    rig.animation_data.action.update_tag()
+    rig.update_tag(refresh={"TIME"})
+
+
 def replace(curve: FCurve, spans: list[tuple[int, Floats, Mask]], resting: float, lead_on: bool) -> None:
     """Each span is a first frame, the values from there on, and which of them must step, not blend.
 
@@ -85,7 +105,7 @@ def replace(curve: FCurve, spans: list[tuple[int, Floats, Mask]], resting: float
     _write_keeping_shape(curve, merged[order], order < stays.sum())
 
 
-def unroll(curve: FCurve, first: int, last: int) -> None:
+def _unroll(curve: FCurve, first: int, last: int) -> None:
     """Turn a cycle's repeats between two frames into keys. New keys would change what the modifier repeats."""
     modifier = cycles_of(curve)
     if modifier is None or not count(curve):

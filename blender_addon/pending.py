@@ -11,7 +11,7 @@ from bpy.types import Object
 
 from followthrough.errors import FollowthroughError
 
-from .channels import Channels
+from .channels import Channel, Channels
 
 FORMAT_VERSION = 1
 _ARRAYS = ("keyed", "values", "breaks")
@@ -52,7 +52,8 @@ def load(rig: Object) -> Pending:
     header = json.loads(arrays["header"].item())
     if header["version"] > FORMAT_VERSION:
         raise FollowthroughError(f"The variants of '{rig.name}' come from a newer Followthrough. Update it.")
-    channels = Channels(tuple(map(tuple, header["names"])), header["first_frame"], *(arrays[name] for name in _ARRAYS))
+    names = tuple(Channel(*name) for name in header["names"])
+    channels = Channels(names, header["first_frame"], *(arrays[name] for name in _ARRAYS))
     return Pending(header["ask"], channels, header["resting"], header["slot"], header["extrapolation"])
 
 

@@ -11,7 +11,7 @@ from followthrough.tasks.request import Result
 
 from . import asking, compat, pending, variants
 from .asking import Ask
-from .channels import to_channels
+from .posing import to_channels
 
 
 class Press:
@@ -29,6 +29,8 @@ class Press:
             raise FollowthroughError("The rig changed while Followthrough worked, so nothing was written. Try again.")
         with variants.as_animated(rig) as source:
             channels = to_channels(source, compat.curves_of(source), self.prepared.take, result)
+        if self.prepared.carried:
+            channels = channels.beside(self.prepared.carried)
         if self.ask.first_variant:
             notes = variants.extend(scene, rig, channels)
         else:

@@ -11,10 +11,9 @@ import numpy as np
 from bpy.types import Action, FCurve, Object, Scene
 
 from followthrough.errors import FollowthroughError
-from followthrough.timing import runs
 
 from . import compat, keys, pending, rigs, sampling
-from .channels import Channels, path_of
+from .channels import Channel, Channels
 from .pending import Pending
 
 
@@ -24,7 +23,7 @@ def offer(scene: Scene, rig: Object, ask: dict[str, Any], channels: Channels) ->
         _check_playable(source, channels)
     notes = discard(rig) if rig.followthrough.count else []
     state, animation = rig.followthrough, rig.animation_data
-    resting = [getattr(rig.pose.bones[bone], name)[axis] for bone, name, axis in channels.names]
+    resting = [channel.value_on(rig) for channel in channels.names]
     offered = Pending(ask, channels, resting, compat.slot_of(rig), animation.action_extrapolation)
     pending.store(rig, offered)
     state.original = animation.action
@@ -134,24 +133,13 @@ def fingerprints(curves: list[FCurve]) -> dict[str, int | None]:
 
 
 def _write(scene: Scene, rig: Object, offered: Pending, index: int) -> None:
-    channels = offered.channels
-    curves = {(curve.data_path, curve.array_index): curve for curve in compat.curves_of(rig)}
-    first, last = channels.first_frame, channels.first_frame + channels.keyed.shape[1]
-    lead_on = offered.ask["task"] in ("in_between", "vary")
-    for row, (bone, name, axis) in enumerate(channels.names):
-        path = path_of(rig.pose.bones[bone], name)
-        curve = curves.get((path, axis)) or compat.new_curve(rig, path, axis, bone)
-        keys.unroll(curve, min(scene.frame_start, first), max(scene.frame_end, last))
-        values, breaks = channels.values[index, row], channels.breaks[index, row]
-        spans = [(first + run.start, values[run], breaks[run]) for run in runs(channels.keyed[row])]
-        keys.replace(curve, spans, offered.resting[row], lead_on)
-    rig.animation_data.action.update_tag()
-    rig.update_tag(refresh={"TIME"})
+    shot, lead_on = range(scene.frame_start, scene.frame_end + 1), offered.ask["task"] in ("in_between", "vary")
+    keys.write_channels(rig, offered.channels, index, offered.resting, shot, lead_on)
 
 
 def _own_curves(rig: Object, channels: Channels) -> list[FCurve]:
-    wanted = {(path_of(rig.pose.bones[bone], name), axis) for bone, name, axis in channels.names}
-    return [curve for curve in compat.curves_of(rig) if (curve.data_path, curve.array_index) in wanted]
+    wanted = set(channels.names)
+    return [curve for curve in compat.curves_of(rig) if Channel.of(curve) in wanted]
 
 
 def _check_playable(rig: Object, channels: Channels) -> None:
@@ -168,7 +156,7 @@ def _check_playable(rig: Object, channels: Channels) -> None:
 
 
 def _overridden(rig: Object, channels: Channels) -> list[str]:
-    for name in dict.fromkeys(bone for bone, _, _ in channels.names):
+    for name in dict.fromkeys(channel.bone for channel in channels.names if channel.bone):
         for constraint in rig.pose.bones[name].constraints:
             if constraint.enabled and constraint.influence > 0 and not constraint.type.startswith("LIMIT_"):
                 return [
@@ -181,9 +169,9 @@ def _require_preview(rig: Object, offered: Pending) -> None:
     preview = rig.followthrough.preview
     if preview is None or rig.animation_data is None or rig.animation_data.action != preview:
         raise FollowthroughError(f"'{rig.name}' no longer plays its variants' action. Press Discard, then try again.")
-    for bone, _, _ in offered.channels.names:
-        if bone not in rig.pose.bones:
-            raise FollowthroughError(f"'{rig.name}' no longer has a bone '{bone}'. Press Discard, then try again.")
+    for channel in offered.channels.names:
+        if not channel.exists_on(rig):
+            raise FollowthroughError(f"'{rig.name}' no longer has {channel.path}. Press Discard, then try again.")
 
 
 def _may_change(rig: Object, action: Action, offered: Pending) -> bool:
@@ -215,9 +203,9 @@ def _keep_edits(rig: Object, action: Action) -> list[str]:
 
 def _restore_rest(rig: Object, offered: Pending) -> None:
     rig.animation_data.action_extrapolation = offered.extrapolation
-    for (bone, name, axis), value in zip(offered.channels.names, offered.resting, strict=True):
-        if bone in rig.pose.bones:
-            getattr(rig.pose.bones[bone], name)[axis] = value
+    for channel, value in zip(offered.channels.names, offered.resting, strict=True):
+        if channel.exists_on(rig):
+            channel.set_on(rig, value)
     rig.update_tag(refresh={"TIME"})
 
 

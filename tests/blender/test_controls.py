@@ -118,24 +118,27 @@ def test_a_switch_into_the_playing_action_leaves_that_action_unchanged(rig):
 def test_a_switch_ends_in_a_single_pose_with_all_its_channels(rig):
     walk = rig.animation_data.action
     rig.animation_data.action = None
-    rig["smile"] = 0.0
     for bone in rig.pose.bones:
         bone.matrix_basis.identity()
         bone.keyframe_insert("rotation_quaternion", frame=1)
         bone.keyframe_insert("location", frame=1)
-    fingers = rig.pose.bones["LeftFingers"]
-    fingers.scale = (2, 2, 2)
-    fingers.keyframe_insert("scale", frame=1)
+    hand = rig.pose.bones["LeftHand"]
+    hand.scale = (2, 2, 2)
+    hand.keyframe_insert("scale", frame=1)
+    rig["smile"] = 1.0
+    rig.keyframe_insert('["smile"]', frame=1)
     rig.animation_data.action.name = "Pose"
     pose = joints(rig, [1])[0]
-    fingers.scale = (1, 1, 1)
+    hand.scale, rig["smile"] = (1, 1, 1), 0.0
     play(rig, walk)
     ops.switch(frame=48, length=24, action="Pose")
     played = joints(rig, range(40, 80))
     assert np.abs(distance(played[33, :, None], played[33]) - distance(pose[:, None], pose)).max() < EXACT
-    assert acceleration(played).max() < SMOOTH and np.allclose(fingers.scale, 2)
-    bpy.context.scene.frame_set(48)
-    assert np.allclose(fingers.scale, 1)
+    assert acceleration(played).max() < SMOOTH and np.allclose(hand.scale, 2) and rig["smile"] == 1
+    bpy.context.scene.frame_set(60)
+    assert 0.2 < rig["smile"] < 0.8
+    ops.discard()
+    assert np.allclose(hand.scale, 1) and rig["smile"] == 0
 
 
 @pytest.mark.parametrize("in_place", [False, True])

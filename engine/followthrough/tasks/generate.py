@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from ..model.window import FUTURE
 from . import path, pins
 from .context import unbroken_end, unbroken_start
 from .request import Controls, Request, Result
-from .timeline import Timeline, make_timeline
+from .timeline import make_timeline
 
 
 def generate(
@@ -30,8 +31,11 @@ def generate(
     job = Job(request, controls)
     numbers = range(controls.first_variant, controls.first_variant + controls.variants)
     draws = Draws(controls.seed, numbers, np.array([2 * controls.variety * (number > 0) for number in numbers]))
-    timeline = job.timeline
     noise_time, share = _departure(request.strength)
+    if job.holds and job.route is None:
+        likeliest = Draws(controls.seed, range(1), np.zeros(1))
+        job.lead_to_pins(complete(model, job.timeline.joints, job.timeline.known, likeliest, noise_time)[0])
+    timeline = job.timeline
     bodies = complete(model, timeline.joints, timeline.known, draws, noise_time, lambda done: progress(0.7 * done))
     if not np.isfinite(bodies).all():
         raise FollowthroughError("The model gave values that are not numbers. Install Followthrough again.")
@@ -87,9 +91,15 @@ class Job:
             pins.ask_for(hold, self.clip, self.fit, joints, known)
             self.holds.append(hold)
             self.notes += notes
-        self.timeline: Timeline = original
-        if self.holds or self.route is not None:
-            self.timeline = make_timeline(joints, known, self.free, self.clip.fps, self.route, vary)
+        self._timeline_along = partial(make_timeline, joints, known, self.free, self.clip.fps, vary=vary)
+        self.timeline = self._timeline_along(self.route) if self.holds or self.route is not None else original
+
+    def lead_to_pins(self, body: Floats) -> None:
+        """Give the root a route, if this first answer strays from a pin."""
+        joints = self.timeline.restore(body, len(self.clip))
+        route = pins.route_near(self.holds, joints, self.free[:, Part.ROOT], self.clip.fps)
+        if route is not None:
+            self.timeline = self._timeline_along(route)
 
     def written(self) -> tuple[Mask, Mask]:
         """A `Result`'s `keyed` and `moved`."""

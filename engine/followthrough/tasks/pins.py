@@ -6,13 +6,13 @@ import numpy as np
 
 from .. import geometry
 from ..arrays import Floats, Mask
-from ..body import reach
+from ..body import reach, seams
 from ..body.parts import LEGS, Part
 from ..body.retarget import Fit
-from ..body.standard import ENDS, TIPS
+from ..body.standard import BASES, ENDS, LOWER_LENGTHS, TIPS, UPPER_LENGTHS, J
 from ..clip import Clip
 from ..errors import FollowthroughError
-from ..geometry import length
+from ..geometry import GROUND, length
 from ..timing import bridges, distance_to, runs
 from .request import PIN_LIMBS, Pin
 
@@ -22,6 +22,8 @@ _EASE = 0.3  # Seconds in which a correction fades outside the pin's range.
 _MOST_PULL = 0.35  # Metres that the hips may be drawn towards a pin; more would drag the feet.
 _MOST_LEAN = 0.7  # Radians.
 _TOLERANCE = 0.002  # Metres.
+_OVERSTRETCH = 0.05  # Metres beyond a limb's length from which the root must be led.
+_STANCE = (0.25, 0.4)  # Metres along the ground from a hip to its pinned foot, and a shoulder to its hand.
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,28 @@ def ask_for(hold: Hold, clip: Clip, fit: Fit, joints: Floats, known: Mask) -> No
     for joint in (end,) if hold.source is None else (end, tip):
         joints[hold.frames, joint] = joints[source, joint] + travel
         known[hold.frames, joint] = True
+
+
+def route_near(holds: list[Hold], body: Floats, free: Mask, fps: float) -> Floats | None:
+    """A route for the root, `[frame, 3]`, if the model's `body[frame, joint, 3]` walks away from a pin.
+
+    Few captured clips stop for a pin, so the model can miss that it must. It does follow a route.
+    """
+    shift = np.zeros((len(body), 3))
+    for hold in holds:
+        line = body[:, ENDS[hold.limb]] - body[:, BASES[hold.limb]] - shift
+        longest = UPPER_LENGTHS[hold.limb] + LOWER_LENGTHS[hold.limb] + _OVERSTRETCH
+        if free[hold.frames].all() and (length(line)[hold.frames] > longest).any():
+            stance, distance = _STANCE[hold.limb not in LEGS], length(line * GROUND)
+            pull = geometry.unit(line * GROUND) * (distance - stance * np.tanh(distance / stance))[:, None]
+            # The body gets there gradually, and afterwards goes on from where it stood.
+            before, after, fraction = bridges(hold.frames | ~free)
+            pull *= hold.frames[:, None]
+            shift += pull[before] + (pull[after] - pull[before]) * geometry.smoothstep(fraction)[:, None]
+    if not shift.any():
+        return None
+    route = (body[:, J.PELVIS] + shift) * GROUND
+    return seams.smooth_points(route, free, fps)
 
 
 def bring_in_reach(holds: list[Hold], clip: Clip, fit: Fit, free: Mask) -> Clip:
