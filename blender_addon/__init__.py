@@ -2,9 +2,9 @@
 
 import bpy
 
-from . import operators, panel, properties
+from . import export, operators, panel, preferences, properties
 
-_CLASSES = (*properties.CLASSES, *operators.CLASSES, *panel.CLASSES)
+_CLASSES = (*properties.CLASSES, *preferences.CLASSES, *operators.CLASSES, *export.CLASSES, *panel.CLASSES)
 
 
 def register() -> None:
@@ -17,7 +17,7 @@ def register() -> None:
 
 
 def unregister() -> None:
-    operators.WORKER.stop()
+    preferences.ENGINE.stop()
     del bpy.types.Object.followthrough, bpy.types.Scene.followthrough
     for kind in reversed(_CLASSES):
         bpy.utils.unregister_class(kind)

@@ -3,6 +3,7 @@
 import math
 from contextlib import ExitStack
 from dataclasses import dataclass
+from pathlib import Path
 
 import bpy
 import numpy as np
@@ -40,6 +41,8 @@ class Ask:
     action: str = ""
     in_place: bool = False
     first_variant: int = 0
+    model: str = "WAVELET"
+    weights: str = ""
 
 
 @dataclass(frozen=True)
@@ -101,8 +104,17 @@ def prepare(scene: Scene, rig: Object, ask: Ask) -> Prepared:
         target=target.clip(skeleton, fps, space) if target else None,
         in_place=ask.in_place,
         first_frame=first,
+        model=_model(ask),
     )
     return Prepared(order, take, notes, others)
+
+
+def _model(ask: Ask) -> str:
+    if ask.model != "OWN":
+        return ask.model.lower()
+    if not ask.weights:
+        raise FollowthroughError("No model file is chosen. Choose one under Model, or use a shipped model.")
+    return str(Path(bpy.path.abspath(ask.weights)).absolute())
 
 
 def _frames_to_sample(ask: Ask, animated: tuple[float, float], fps: float, target: Take | None) -> range:
@@ -122,12 +134,7 @@ def _sample_action(scene: Scene, rig: Object, ask: Ask) -> tuple[Take, list[FCur
         missing = f"There is no action '{ask.action}'" if ask.action else "No action is chosen"
         raise FollowthroughError(f"{missing}. Choose the action or pose to switch to.")
     slot = rigs.slot_for(rig, action)
-    first, last = action.frame_range
-    if not action.use_frame_range:
-        # An action's own range is never shorter than a frame, even for a single pose.
-        ends = [frame for curve in compat.curves_in(action, slot) if keys.count(curve) for frame in curve.range()]
-        first, last = min(ends, default=first), max(ends, default=first)
-    frames = range(round(first), max(math.floor(last + 1e-3), round(first)) + 1)
+    frames = rigs.frames_of(action, slot)
     leaving = sampling.sample(scene, rig, range(ask.start, ask.start + 1))
     with sampling.stand_in(rig, action, slot) as double:
         # What the action does not key stays as it is when the switch begins.

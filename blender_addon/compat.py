@@ -4,6 +4,8 @@ import bpy
 from bpy.types import Action, FCurve, Object
 
 _HAS_SLOTS = bpy.app.version >= (4, 4)
+RELATIVE_PATHS = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
+"""The option without which a path property refuses to start with //."""
 
 
 def slot_of(rig: Object) -> str:

@@ -8,14 +8,13 @@ import bpy
 from bpy.types import Context, Event, Operator
 
 from followthrough.errors import FollowthroughError
-from followthrough.worker.client import Worker
 
 from . import rigs, sample, variants
 from .asking import Ask
+from .preferences import ENGINE, engine_for
 from .press import Press, ask_for_more
 from .properties import TASKS, option
 
-WORKER = Worker()
 _DESCRIPTIONS = {task: description for task, _, description, _ in TASKS}
 
 
@@ -28,7 +27,7 @@ class _OnRig(Operator):
         rig = rigs.active_rig(context)
         if rig is None:
             cls.poll_message_set(rigs.NO_RIG)
-        elif WORKER.busy:
+        elif ENGINE.busy:
             cls.poll_message_set("Followthrough is still working. Wait for it, or press Esc.")
         elif cls.needs_variants and not rig.followthrough.count:
             cls.poll_message_set(f"'{rig.name}' has no variants. Press Predict first.")
@@ -65,7 +64,7 @@ class _Generate(_OnRig):
 
     def act(self, context: Context) -> list[str]:
         press = self._press(context)
-        return press.finish(context.scene, WORKER.run(press.prepared.order))
+        return press.finish(context.scene, ENGINE.run(press.prepared.order))
 
     def invoke(self, context: Context, event: Event) -> set[str]:
         if bpy.app.background:
@@ -73,14 +72,14 @@ class _Generate(_OnRig):
 
         def begin() -> None:
             self._running = self._press(context)
-            WORKER.submit(self._running.prepared.order)
+            ENGINE.submit(self._running.prepared.order)
             self._timer = context.window_manager.event_timer_add(0.02, window=context.window)
             context.window_manager.modal_handler_add(self)
 
         return self.attempt(context, begin)
 
     def modal(self, context: Context, event: Event) -> set[str]:
-        if (event.type == "ESC" and event.value == "PRESS") or not WORKER.busy:
+        if (event.type == "ESC" and event.value == "PRESS") or not ENGINE.busy:
             self.cancel(context)
             self.report({"INFO"}, "Cancelled. No key was changed.")
             return {"CANCELLED"}
@@ -88,7 +87,7 @@ class _Generate(_OnRig):
             return {"PASS_THROUGH"}
 
         def collect() -> list[str] | None:
-            result = WORKER.poll(0.005)
+            result = ENGINE.poll(0.005)
             return self._running.finish(context.scene, result) if result else None
 
         status = self.attempt(context, collect)
@@ -100,12 +99,12 @@ class _Generate(_OnRig):
 
     def cancel(self, context: Context) -> None:
         context.window_manager.event_timer_remove(self._timer)
-        if WORKER.busy:
-            WORKER.stop()
+        if ENGINE.busy:
+            ENGINE.stop()
         _redraw(context)
 
     def _press(self, context: Context) -> Press:
-        WORKER.start()  # It loads while the rig is read.
+        engine_for(context).start()  # It loads while the rig is read.
         return Press(context.scene, rigs.polled_rig(context), self.ask(context))
 
 
@@ -117,12 +116,17 @@ class _Task(_Generate):
     path: option("path")
     plant_feet: option("plant_feet")
     model: option("model")
+    weights: option("weights")
 
     def ask(self, context: Context) -> Ask:
         given: dict[str, Any] = {f.name: getattr(self, f.name) for f in fields(Ask) if hasattr(self, f.name)}
         if hasattr(self, "frame"):
             given["start"] = self.frame if self.properties.is_property_set("frame") else context.scene.frame_current
             given["end"] = given["start"] + self.length
+        if self.weights and not self.properties.is_property_set("model"):
+            given["model"] = "OWN"
+        if self.model == "HAAR" and not self.properties.is_property_set("variants"):
+            given["variants"] = 1
         return Ask(**{**given, "lock": tuple(sorted(given.get("lock", ())))})
 
     def invoke(self, context: Context, event: Event) -> set[str]:
@@ -131,7 +135,7 @@ class _Task(_Generate):
         for name in self.properties.bl_rna.properties.keys()[1:]:
             source = "transition" if (self.task, name) == ("switch", "length") else name
             if hasattr(settings, source) and not self.properties.is_property_set(name):
-                value = getattr(settings, source)
+                value = 1 if (name, settings.model) == ("variants", "HAAR") else getattr(settings, source)
                 setattr(self, name, (value.name if value else "") if name in ("path", "action") else value)
         return super().invoke(context, event)
 

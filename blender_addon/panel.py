@@ -3,7 +3,7 @@
 from bpy.types import Context, Object, Panel, UILayout
 
 from . import rigs
-from .operators import WORKER
+from .preferences import ENGINE
 
 _TASK_SETTINGS = {
     "predict": ("length",),
@@ -33,8 +33,8 @@ class Main(_Sidebar):
             self.layout.operator("followthrough.add_sample", icon="OUTLINER_OB_ARMATURE")
             return
         self.layout.label(text=rig.name, icon="OUTLINER_OB_ARMATURE", translate=False)
-        if WORKER.busy:
-            self.layout.progress(factor=WORKER.progress, text="Working (Esc cancels)")
+        if ENGINE.busy:
+            self.layout.progress(factor=ENGINE.active.progress, text="Working (Esc cancels)")
         elif rig.followthrough.count:
             self._draw_variants(context, rig)
         else:
@@ -47,6 +47,7 @@ class Main(_Sidebar):
         for name in _TASK_SETTINGS[settings.task]:
             column.prop(settings, name)
         column = self.layout.column(align=True)
+        column.active = settings.model != "HAAR"
         for name in ("variants", "seed", "variety"):
             column.prop(settings, name)
         button = self.layout.row()
@@ -76,7 +77,7 @@ class _Control(_Sidebar):
     @classmethod
     def poll(cls, context: Context) -> bool:
         rig = rigs.active_rig(context)
-        return rig is not None and not rig.followthrough.count and not WORKER.busy
+        return rig is not None and not rig.followthrough.count and not ENGINE.busy
 
     def show_count(self, count: int) -> None:
         """A closed panel still tells that it affects the next press."""
@@ -135,4 +136,19 @@ class Path(_Control):
         self.layout.prop(context.scene.followthrough, "plant_feet")
 
 
-CLASSES = (Main, Locks, Pins, Path)
+class Model(_Control):
+    bl_idname, bl_label = "FOLLOWTHROUGH_PT_model", "Model"
+
+    def draw_header_preset(self, context: Context) -> None:
+        if (model := context.scene.followthrough.model) != "WAVELET":
+            self.layout.label(text={"DCT": "DCT ", "HAAR": "Haar ", "OWN": "Your own "}[model])
+
+    def draw(self, context: Context) -> None:
+        settings = context.scene.followthrough
+        self.layout.prop(settings, "model", text="")
+        if settings.model == "OWN":
+            self.layout.prop(settings, "weights", text="")
+        self.layout.operator("followthrough.export_actions", text="Export Actions...", icon="EXPORT")
+
+
+CLASSES = (Main, Locks, Pins, Path, Model)

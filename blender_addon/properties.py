@@ -16,6 +16,8 @@ from bpy.types import PropertyGroup
 
 from followthrough.tasks.request import DEFAULT_STRENGTH, MAX_VARIANTS, Controls
 
+from . import compat
+
 # Files store an item's number, so numbers never change and are never reused.
 TASKS = (
     ("predict", "Predict", "Carry the motion on from the current frame", 0),
@@ -39,7 +41,12 @@ _LIMBS = (
     ("LEFT_FOOT", "Left Foot", "Pin the left ankle", 2),
     ("RIGHT_FOOT", "Right Foot", "Pin the right ankle", 3),
 )
-_MODELS = (("WAVELET", "Wavelet", "The shipped MotionWavelet model", 0),)
+_MODELS = (
+    ("WAVELET", "All-round (Wavelet)", "The best for most work: every control, and lively variants", 0),
+    ("DCT", "Softer (DCT)", "Every control, with smoother and plainer motion", 1),
+    ("HAAR", "One Short Guess (Haar)", "One answer, for carrying a motion on by about a second. Predict only", 2),
+    ("OWN", "Your Own", "A model that you trained on your own motion", 3),
+)
 
 # Limits are soft, so that a script's bad value is refused with a reason and not silently changed.
 _OPTIONS: dict[str, tuple[Any, str, str, dict[str, Any]]] = {
@@ -73,6 +80,7 @@ _OPTIONS: dict[str, tuple[Any, str, str, dict[str, Any]]] = {
     "lock": (EnumProperty, "Lock", "Parts that keep their keys", {"items": LOCKS, "options": {"ENUM_FLAG"}}),
     "limb": (EnumProperty, "Limb", "The hand or foot to hold", {"items": _LIMBS}),
     "model": (EnumProperty, "Model", "The model that makes the motion", {"items": _MODELS}),
+    "weights": (StringProperty, "File", "A model made by `followthrough train`", {"subtype": "FILE_PATH"}),
     "path": (StringProperty, "Path", "A curve for the root to follow", {}),
     "action": (StringProperty, "Action", "The action or pose to switch to", {}),
     "target": (StringProperty, "On", "An object to hold on to. Without one, the limb stays where it is", {}),
@@ -84,6 +92,8 @@ def option(key: str) -> Any:
     """A property that cannot be animated, and that an operator does not remember from its last call."""
     kind, name, description, details = _OPTIONS[key]
     options = details.get("options", set()) | {"SKIP_SAVE"}
+    if details.get("subtype") == "FILE_PATH":
+        options |= compat.RELATIVE_PATHS
     return kind(name=name, description=description, **{**details, "options": options})
 
 
@@ -117,6 +127,8 @@ class SceneSettings(PropertyGroup):
     plant_feet: option("plant_feet")
     keep_keys: option("keep_keys")
     in_place: option("in_place")
+    model: option("model")
+    weights: option("weights")
     lock: option("lock")
     lock_left_leg: _lock_toggle("LEFT_LEG")
     lock_right_leg: _lock_toggle("RIGHT_LEG")

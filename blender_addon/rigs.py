@@ -1,5 +1,6 @@
 """Find the animator's rig, and read what it is: its skeleton, and where it has keys."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -80,6 +81,15 @@ def animated_range(rig: Object, curves: Iterable[FCurve]) -> tuple[float, float]
             ends.extend(curve.range())
             ends += [-np.inf, np.inf] if keys.cycles_of(curve) else []
     return (min(ends), max(ends)) if ends else None
+
+
+def frames_of(action: Action, slot: str) -> range:
+    first, last = action.frame_range
+    if not action.use_frame_range:
+        # An action's own range is never shorter than a frame, even for a single pose.
+        ends = [frame for curve in compat.curves_in(action, slot) if keys.count(curve) for frame in curve.range()]
+        first, last = min(ends, default=first), max(ends, default=first)
+    return range(round(first), max(math.floor(last + 1e-3), round(first)) + 1)
 
 
 def curves_on(curves: Iterable[FCurve], bones: Iterable[PoseBone]) -> list[FCurve]:

@@ -10,7 +10,6 @@ from followthrough.bvh import Bvh, write_bvh
 from followthrough.geometry import length
 
 HEIGHT = 1.75
-_ROTATIONS = ("zrotation", "xrotation", "yrotation")
 
 
 def at(clip, *names):
@@ -40,13 +39,6 @@ def in_place(clip):
     return clip.shifted(0, -travel)
 
 
-def as_bvh(clip, rotations=_ROTATIONS):
-    offsets = clip.local()[1][0]
-    channels = (("xposition", "yposition", "zposition", *rotations), *[rotations] * (len(offsets) - 1))
-    blank = np.zeros((1, sum(map(len, channels))))
-    return Bvh(clip.skeleton, offsets, channels, {5: np.array([0, 0.2, 0])}, 1 / clip.fps, blank).with_clip(clip)
-
-
 def write_walk(path, frames=48, fps=24):
-    write_bvh(as_bvh(sample.walk(frames, fps)), path)
+    write_bvh(Bvh.of(sample.walk(frames, fps)), path)
     return path

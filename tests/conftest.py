@@ -4,7 +4,7 @@ import sys
 import pytest
 from hypothesis import settings
 
-from followthrough.model.runtime import Model
+from followthrough.model.runtime import load
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -13,7 +13,7 @@ _STATUS = pytest.StashKey[int]()
 
 @pytest.fixture(scope="session")
 def model():
-    return Model()
+    return load()
 
 
 def pytest_sessionfinish(session, exitstatus):

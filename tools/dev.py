@@ -1,6 +1,7 @@
 """Try, test and build Followthrough. Each command sets up what it needs under `.venv/`."""
 
 import argparse
+import os
 import tempfile
 from pathlib import Path
 
@@ -47,6 +48,13 @@ def benchmark(_: argparse.Namespace) -> None:
     _run_with_extension("benchmark.py")
 
 
+def papers(options: argparse.Namespace) -> None:
+    """Train and measure on the papers' benchmarks; `papers -- --help` says how."""
+    python = prepare(environments.available()[0], RUNNING, TESTING, CHECKING)
+    arguments = [word for word in options.arguments if word != "--"]
+    run(python, "-m", "papers", *arguments, folder=Path.cwd(), PYTHONPATH=f"{ROOT / 'engine'}{os.pathsep}{TOOLS}")
+
+
 def pictures(_: argparse.Namespace) -> None:
     """Render the manual's pictures of motion again."""
     _run_with_extension("pictures.py", ROOT / "docs" / "pictures")
@@ -65,13 +73,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     parsers = {}
-    for command in (demo, test, lint, build, benchmark, pictures):
+    for command in (demo, test, lint, build, benchmark, papers, pictures):
         parsers[command] = commands.add_parser(command.__name__, help=command.__doc__, description=command.__doc__)
         parsers[command].set_defaults(command=command)
     parsers[demo].add_argument("--out", type=Path, default=ROOT / "out", help="(default: out/)")
     parsers[test].add_argument("pytest", nargs="*", help="arguments for pytest; put -- before its options")
     parsers[build].add_argument("--platform", action="append", choices=WHEEL_TAGS, help="(default: all)")
     parsers[build].add_argument("--out", type=Path, default=ROOT / "dist", help="(default: dist/)")
+    parsers[papers].add_argument("arguments", nargs=argparse.REMAINDER)
     options = parser.parse_args()
     options.command(options)
 

@@ -11,9 +11,9 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 
-BUNDLED = ("onnxruntime==1.23.2", "PyWavelets==1.8.0")
-"""The wheels in the zip. These versions accept every supported Blender's NumPy, and macOS 13."""
-RUNNING = (*BUNDLED, "scipy>=1.11", "tqdm>=4.60", "pillow>=10")
+BUNDLED = ("onnxruntime==1.23.2",)
+"""The wheels in the zip, beside the engine's. This version accepts every supported Blender's NumPy, and macOS 13."""
+RUNNING = (*BUNDLED, "PyWavelets>=1.8", "scipy>=1.11", "tqdm>=4.60", "pillow>=10")
 TESTING = ("pytest~=9.0", "hypothesis~=6.100")
 CHECKING = ("torch==2.13.0", "onnx>=1.17", "ruff~=0.17.8", "mypy~=2.5.0")
 
@@ -68,10 +68,10 @@ def prepare(blender: Blender, *groups: tuple[str, ...]) -> Path:
     return python
 
 
-def run(*command: str | Path, **variables: str) -> None:
-    """Run a command in the checkout, and stop if it fails."""
+def run(*command: str | Path, folder: Path = ROOT, **variables: str) -> None:
+    """Run a command, and stop if it fails."""
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-    if code := subprocess.run(command, cwd=ROOT, env=environment | variables, check=False).returncode:
+    if code := subprocess.run(command, cwd=folder, env=environment | variables, check=False).returncode:
         sys.exit(f"Failed with status {code}: {shlex.join(map(str, command))}")
 
 

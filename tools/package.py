@@ -43,7 +43,7 @@ def _bundled_wheels(platform: str) -> Path:
     if not cache.exists():
         partial = cache.with_name(cache.name + ".partial")
         for blender in BLENDERS:
-            target = [f"--python-version={blender.python_version}", *(f"--platform={t}" for t in WHEEL_TAGS[platform])]
+            target = [f"--python-version={blender.python_version}", f"--platform={WHEEL_TAGS[platform]}"]
             run(*_PIP, "download", "--no-deps", "--only-binary=:all:", *target, "--dest", partial, *BUNDLED)
         partial.rename(cache)
     return cache

@@ -4,9 +4,9 @@ import platform
 import sys
 
 WHEEL_TAGS = {
-    "linux-x64": ("manylinux_2_28_x86_64", "manylinux2014_x86_64"),
-    "windows-x64": ("win_amd64",),
-    "macos-arm64": ("macosx_13_0_arm64",),
+    "linux-x64": "manylinux_2_28_x86_64",
+    "windows-x64": "win_amd64",
+    "macos-arm64": "macosx_13_0_arm64",
 }
 
 

@@ -31,6 +31,26 @@ class Bvh:
     frame_time: float
     values: Floats
 
+    @classmethod
+    def of(cls, clip: Clip, order: str = "zxy") -> "Bvh":
+        """Any clip whose rest pose is in the space of its motion. BVH bones have no axes of their own."""
+        old = clip.skeleton
+        bones = sorted(range(len(old.bones)), key=old.lineage)
+        names = tuple(re.sub(r"[\s{}]", "_", old.bones[bone]) for bone in bones)
+        parents = tuple(bones.index(old.parents[bone]) if old.parents[bone] >= 0 else -1 for bone in bones)
+        skeleton = Skeleton(old.name, names, parents, np.tile(np.eye(3), (len(bones), 1, 1)), old.rest_positions[bones])
+        rotations = (clip.rotations @ geometry.inverse(old.rest_rotations))[:, bones]
+        clip = Clip(skeleton, rotations, clip.positions[:, bones], clip.fps)
+        rest = Clip(skeleton, skeleton.rest_rotations[None], skeleton.rest_positions[None], clip.fps).local()[1][0]
+        shifts = np.abs(clip.local()[1] - rest).max((0, 2)) > 1e-4 * np.ptp(skeleton.rest_positions, axis=0).max()
+        turns = tuple(axis + "rotation" for axis in order)
+        channels = tuple(
+            ("xposition", "yposition", "zposition") * bool(shift or parent < 0) + turns
+            for shift, parent in zip(shifts, parents, strict=True)
+        )
+        tips = {bone: rest[bone] / 2 for bone in range(len(bones)) if bone not in parents}
+        return cls(skeleton, rest, channels, tips, 1 / clip.fps, np.zeros((1, sum(map(len, channels))))).with_clip(clip)
+
     def clip(self) -> Clip:
         rotations = np.tile(np.eye(3), (len(self.values), len(self.channels), 1, 1))
         offsets = np.tile(self.offsets, (len(self.values), 1, 1))
@@ -81,6 +101,13 @@ def _nearest_euler(angles: Floats, previous: Floats) -> Floats:
     options = np.array([angles, angles * [1, -1, 1] + 180] if len(previous) == 3 else [angles[: len(previous)]])
     options += 360 * np.round((previous - options) / 360)
     return options[np.abs(options - previous).sum(1).argmin()]
+
+
+def bvh_files(folder: Path) -> list[Path]:
+    files = sorted(path for path in folder.rglob("*") if path.suffix.lower() == ".bvh")
+    if not files:
+        raise FollowthroughError(f"No BVH files found in '{folder}'. Give a folder that holds some.")
+    return files
 
 
 def read_bvh(path: Path) -> Bvh:

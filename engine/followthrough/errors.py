@@ -1,5 +1,9 @@
-"""The one error that is meant for the user."""
+"""The errors that are meant for the user."""
 
 
 class FollowthroughError(Exception):
     """Input that cannot be used. The message names the thing, the cause and the next step."""
+
+
+class BackendError(FollowthroughError):
+    """The request is sound but its back end failed, so another may succeed."""

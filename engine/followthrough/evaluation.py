@@ -10,10 +10,12 @@ import numpy as np
 from . import geometry
 from .arrays import Floats
 from .body.mapping import map_body
+from .body.retarget import fit_body
 from .body.standard import FPS
 from .clip import Clip
 from .geometry import GROUND, length
 from .model.runtime import Model
+from .model.settings import Haar
 from .model.window import ANCHOR, FUTURE
 from .tasks import compose
 from .tasks.generate import generate
@@ -42,18 +44,26 @@ def references(truth: Clip, frame: int) -> dict[str, float]:
 
 def measures(model: Model, truth: Clip, frame: int, controls: Controls) -> dict[str, float]:
     """The model never sees the frames that it is judged on."""
-    past, future = truth.take(slice(frame + 1)), truth.positions[frame + 1 :]
-    variants = generate(model, compose.predict(past, frame, len(future)), replace(controls, variants=VARIANTS)).variants
-    made = [variant.positions[frame + 1 :] for variant in variants]
-    values = {"Prediction": min(_distance(positions, future) for positions in made)}
-    for gap in GAPS:
+    past, (error, variants) = truth.take(slice(frame + 1)), _predicted(model, truth, frame, controls)
+    values = {"Prediction": error}
+    for gap in () if isinstance(model.settings.architecture, Haar) else GAPS:
         end = frame + _frames(gap, truth)
         request = compose.in_between(past.held(end - frame - 1).then(truth.take(slice(end, end + 1))), frame, end)
         (filled,) = generate(model, request, replace(controls, variants=1)).variants
         values[f"In-between {gap}"] = _distance(filled.positions[frame + 1 : end], truth.positions[frame + 1 : end])
     values |= average([_character(variant, frame) for variant in variants])
-    values["Variety"] = float(np.mean([_distance(*pair) for pair in combinations(made, 2)]))
+    made = [variant.positions[frame + 1 :] for variant in variants]
+    values["Variety"] = float(np.mean([_distance(*pair) for pair in combinations(made, 2)] or [0]))
     return values
+
+
+def prediction(model: Model, cases: list[tuple[Clip, int]]) -> float:
+    """The Prediction ratio alone. Each window counts by its body's size, so clips may have different units."""
+    sums = np.zeros(2)
+    for truth, frame in cases:
+        held = _distance(truth.positions[frame + 1 :], truth.positions[frame])
+        sums += np.array([_predicted(model, truth, frame, Controls())[0], held]) / fit_body(truth).scale
+    return float(sums[0] / max(sums[1], 1e-9))
 
 
 def average(rows: list[dict[str, float]]) -> dict[str, float]:
@@ -62,6 +72,14 @@ def average(rows: list[dict[str, float]]) -> dict[str, float]:
         for name, value in row.items():
             columns[name].append(value)
     return {name: float(np.mean(values)) for name, values in columns.items()}
+
+
+def _predicted(model: Model, truth: Clip, frame: int, controls: Controls) -> tuple[float, tuple[Clip, ...]]:
+    """The best variant's error, and all the variants."""
+    future = truth.positions[frame + 1 :]
+    request = compose.predict(truth.take(slice(frame + 1)), frame, len(future))
+    variants = generate(model, request, replace(controls, variants=VARIANTS)).variants
+    return min(_distance(variant.positions[frame + 1 :], future) for variant in variants), variants
 
 
 def _character(clip: Clip, frame: int) -> dict[str, float]:

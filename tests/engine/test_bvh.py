@@ -6,9 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from clips import as_bvh
 from followthrough import sample
-from followthrough.bvh import read_bvh, write_bvh
+from followthrough.bvh import Bvh, read_bvh, write_bvh
 from followthrough.errors import FollowthroughError
 
 TEXT = """HIERARCHY
@@ -102,7 +101,7 @@ def test_written_motion_reads_back_without_flips_in_every_rotation_order(tmp_pat
     walk = sample.walk(40)
     spin = Rotation.from_rotvec(np.outer(np.arange(40), [0.02, 0.25, 0.05])).as_matrix()
     clip = walk.posed({0: spin})
-    write_bvh(as_bvh(clip, tuple(axis + "rotation" for axis in order)), tmp_path / "out.bvh")
+    write_bvh(Bvh.of(clip, order), tmp_path / "out.bvh")
     again = read_bvh(tmp_path / "out.bvh")
     assert np.allclose(again.clip().positions, clip.positions, atol=1e-6)
     assert np.abs(np.diff(again.values, axis=0)).max() < 150

@@ -62,6 +62,9 @@ def test_switch_loop_pin_and_path_reach_the_engine(walk, tmp_path):
         ("vary in.bvh -o out.bvh --start 30 --end 10", "runs backwards"),
         ("in-between in.bvh -o out.bvh --start 30 --end 30", "leaves no room"),
         ("evaluate nowhere", "No BVH files"),
+        ("vary in.bvh -o out.bvh --model haar", "cannot lead to a pose"),
+        ("train . -o model.txt", "an .onnx file"),
+        ("train . --schedule sqrt", "Add --afresh"),
     ],
 )
 def test_bad_input_gets_a_message_and_writes_nothing(tmp_path, capsys, words, message):

@@ -11,6 +11,8 @@ from followthrough.body.mapping import map_body
 from followthrough.body.parts import ARMS, LEGS, Part
 from followthrough.errors import FollowthroughError
 from followthrough.geometry import GROUND, length
+from followthrough.model.recipes import SHIPPED
+from followthrough.model.runtime import load
 from followthrough.tasks.fulfil import fulfil
 from followthrough.tasks.request import Controls, Order, Pin
 
@@ -49,6 +51,22 @@ def test_a_prediction_does_not_depend_on_bone_axes_heading_place_or_scale(make, 
         make("predict", clip, 47, 71) for clip in (PAST, replace(other, positions=other.positions * scale))
     )
     assert np.allclose(changed.positions / scale, plain.moved(turn, shift).positions, atol=2e-3)
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+@pytest.mark.parametrize("truth", [WALK, in_place(WALK)], ids=["travelling", "in place"])
+def test_each_shipped_model_carries_a_walk_on(name, truth):
+    (made,) = fulfil(load(name), Order("predict", truth.take(slice(48)), 47, 71, Controls(1))).variants
+    future = truth.positions[48:72]
+    assert length(made.positions[48:] - future).mean() < 0.5 * length(future - truth.positions[47]).mean()
+
+
+def test_the_haar_model_says_what_it_cannot_honour():
+    haar = load("haar")
+    result = fulfil(haar, Order("predict", WALK, 47, 71, Controls(3)))
+    assert len(result.variants) == 1 and "one answer" in result.notes[0]
+    with pytest.raises(FollowthroughError, match="cannot honour locks"):
+        fulfil(haar, Order("predict", WALK, 47, 71, Controls(locks=LEGS)))
 
 
 def test_one_seed_gives_one_result_and_later_variants_extend_it(make):

@@ -1,51 +1,98 @@
+import os
+import shutil
+import subprocess
+import sys
+import time
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from clips import write_walk
+from environments import ROOT
 from followthrough import sample
+from followthrough.bvh import Bvh, write_bvh
 from followthrough.cli import main
-from followthrough.model.runtime import Model, shipped_model
+from followthrough.geometry import length
+from followthrough.model import recipes
+from followthrough.model.file import read_model
+from followthrough.model.runtime import load
+from followthrough.tasks.fulfil import fulfil
+from followthrough.tasks.request import Controls, Order
 
-torch = pytest.importorskip("torch", reason="training needs PyTorch")
-
-from followthrough.training import export, loop  # noqa: E402
-from followthrough.training.examples import Examples  # noqa: E402
-from followthrough.training.loss import DenoisingLoss  # noqa: E402
-
-
-def loss_of(path):
-    random = np.random.default_rng(0)
-    with torch.no_grad():
-        return DenoisingLoss(export.load_model(path)[0])(Examples([sample.walk(96)]).batch(random, 64), random).item()
+ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT / "engine"), "OMP_NUM_THREADS": "1"}
 
 
-def test_pytorch_and_onnx_runtime_agree_on_the_shipped_file(model):
-    random = np.random.default_rng(0)
-    condition = Examples([sample.walk(96)]).batch(random, 3).condition
-    noisy, time = random.standard_normal((3, *model.transform.shape), np.float32), np.float32([1, 0.5, 0.2])
-    tensors = {name: torch.from_numpy(values) for name, values in {"noisy": noisy, "time": time, **condition}.items()}
-    outputs = export.load_model(shipped_model())[0](**tensors)
-    for ours, theirs in zip(model.denoise(noisy, time, condition), outputs, strict=True):
-        assert np.allclose(ours, theirs.detach(), atol=1e-3)
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "clips").mkdir()
+    for number in range(3):
+        write_walk(tmp_path / "clips" / f"walk {number}.BVH", 80 + 5 * number)
+    return tmp_path / "clips"
 
 
-def test_training_goes_on_from_the_shipped_weights_and_learns(tmp_path, model):
-    write_walk(tmp_path / "walk.bvh", 96)
-    output = tmp_path / "own.onnx"
-    arguments = ["--start-from", str(shipped_model()), "--steps", "40", "--batch", "8"]
-    assert main(["train", str(tmp_path), "-o", str(output), *arguments]) == 0
-    assert Model(output).settings.steps_trained == model.settings.steps_trained + 40
-    assert loss_of(output) < loss_of(shipped_model())
+def same_weights(first, second):
+    first, second = read_model(first).weights, read_model(second).weights
+    return all(np.array_equal(first[name], second[name]) for name in first)
 
 
-def test_a_stopped_run_resumes_with_the_same_result(tmp_path, monkeypatch):
-    files, plan = [write_walk(tmp_path / "walk.bvh", 96)], loop.Plan(4, 4, 1e-3, 0)
-    loop.train(files, tmp_path / "whole.onnx", plan)
-    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(loop, "_SAVE_EVERY", 2)
-        patch.setattr(loop, "save_model", lambda *_: 1 / 0)
-        loop.train(files, tmp_path / "broken.onnx", plan)
-    assert (tmp_path / "broken.checkpoint").exists()
-    loop.train(files, tmp_path / "broken.onnx", plan)
-    whole, broken = (export.load_model(tmp_path / name)[0].state_dict() for name in ("whole.onnx", "broken.onnx"))
-    assert all(torch.equal(whole[name], broken[name]) for name in whole)
+def test_fine_tuning_lowers_the_error_on_held_out_clips_and_lists_what_it_skips(folder, capsys):
+    (folder / "broken.bvh").write_text("HIERARCHY\nROOT")
+    write_walk(folder / "brief.bvh", 5)
+    walk = sample.walk(60)
+    bones = tuple(name.replace("Foot", "Fin") for name in walk.skeleton.bones)
+    write_bvh(Bvh.of(replace(walk, skeleton=replace(walk.skeleton, bones=bones))), folder / "fish.bvh")
+    assert main(["train", "clips", "--steps", "40", "--batch", "16", "--hold-out", "0.3"]) == 0
+    printed = capsys.readouterr()
+    before, after = (float(word) for word in printed.out.splitlines()[-1].split()[-4::2])
+    assert after < before
+    assert read_model("model.onnx").settings.steps_trained == read_model("wavelet").settings.steps_trained + 40
+    for name, reason in (("broken", "line 2"), ("brief", "shorter than"), ("fish", "No left leg")):
+        assert any(f"{name}.bvh: " in line and reason in line for line in printed.err.splitlines())
+    assert not (folder.parent / "model.checkpoint").exists()
+
+
+@pytest.mark.parametrize(
+    "words", ["humanmac --schedule sigmoid", "motionwavelet --transform db2", "haarmodic", "dct --afresh"]
+)
+def test_each_kind_of_recipe_trains_afresh_and_then_predicts(folder, monkeypatch, words):
+    name = words.split()[0]
+    recipe = recipes.RECIPES[name]
+    if name != "haarmodic":
+        small = replace(recipe.settings.architecture, layers=2, width=32, feed_forward=32)
+        monkeypatch.setitem(
+            recipes.RECIPES, name, replace(recipe, settings=replace(recipe.settings, architecture=small))
+        )
+    assert main(["train", "clips", "--steps", "2", "--batch", "4", "--hold-out", "0", "--model", *words.split()]) == 0
+    walk = sample.walk(24)
+    ours, theirs = (
+        fulfil(load("model.onnx", device), Order("predict", walk, 23, 40, Controls(1))).variants[0]
+        for device in (None, "cpu")
+    )
+    assert len(ours) == 41 and length(ours.positions - theirs.positions).mean() < 0.01
+
+
+def test_a_killed_run_resumes_with_the_same_result(folder):
+    command = [sys.executable, "-m", "followthrough", "train", "clips", "--model", "dct", "--hold-out", "0"]
+    command += ["--steps", "24", "--batch", "4", "--save-every", "8", "-o"]
+    subprocess.run([*command, "whole.onnx"], env=ENVIRONMENT, check=True)
+    with subprocess.Popen([*command, "broken.onnx"], env=ENVIRONMENT) as run:
+        while not (folder.parent / "broken.checkpoint").exists() and run.poll() is None:
+            time.sleep(0.01)
+        run.kill()
+    resumed = subprocess.run([*command, "broken.onnx"], env=ENVIRONMENT, check=True, capture_output=True, text=True)
+    assert "Resuming" in resumed.stderr
+    assert same_weights("whole.onnx", "broken.onnx") and not same_weights("whole.onnx", "dct")
+
+
+def test_two_processes_learn_from_each_others_clips(folder):
+    """The second process alone reads the second file, so only shared gradients can carry it into the output."""
+    shutil.move(folder / "walk 2.BVH", "other.bvh")
+    command = [sys.executable, "-m", "torch.distributed.run", "--standalone", "--local-addr", "127.0.0.1"]
+    command += ["--nproc-per-node", "2", "-m", "followthrough", "train", "clips", "--model", "haar"]
+    command += ["--steps", "4", "--batch", "8", "--hold-out", "0", "-o"]
+    subprocess.run([*command, "first.onnx"], env=ENVIRONMENT, check=True, timeout=240)
+    shutil.move("other.bvh", folder / "walk 1.BVH")
+    subprocess.run([*command, "second.onnx"], env=ENVIRONMENT, check=True, timeout=240)
+    assert not same_weights("first.onnx", "second.onnx")

@@ -5,14 +5,15 @@ import sys
 from collections.abc import Sequence
 
 from ..errors import FollowthroughError
-from . import models, motion
+from . import evaluate, motion, train
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="followthrough", description="Carry on and direct humanoid motion.")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     motion.add_commands(commands)
-    models.add_commands(commands)
+    train.add_command(commands)
+    evaluate.add_command(commands)
     options = parser.parse_args(arguments)
     try:
         options.run(options)

@@ -13,9 +13,9 @@ from ..body.parts import Part
 from ..bvh import Bvh, read_bvh, write_bvh
 from ..clip import Clip
 from ..errors import FollowthroughError
-from ..model.runtime import Model
 from ..tasks.fulfil import fulfil
 from ..tasks.request import DEFAULT_STRENGTH, PIN_LIMBS, Controls, Order, Pin, Task, check_frames
+from .choice import add_model_options, chosen_model
 
 _DEFAULT_SECONDS = {"predict": 2, "switch": 1}
 
@@ -54,7 +54,7 @@ def _add(commands: Any, task: Task, summary: str) -> argparse.ArgumentParser:
     add("--pin", action="append", default=[], metavar="LIMB:START:END[:X,Y,Z]", help="hold a hand or foot")
     add("--path", metavar="'X,Z X,Z ...'", help="points on the ground for the root to follow")
     add("--no-plant-feet", dest="plant_feet", action="store_false", help="leave the feet as the model puts them")
-    add("--weights", type=Path, help="a model file (default: the shipped one)")
+    add_model_options(parser)
     return parser
 
 
@@ -67,7 +67,7 @@ def _run(options: argparse.Namespace) -> None:
         def show(share: float) -> None:
             bar.update(round(100 * share) - bar.n)
 
-        result = fulfil(Model(options.weights), order, show)
+        result = fulfil(chosen_model(options), order, show)
     for output, variant in zip(outputs, result.variants, strict=False):
         write_bvh(_with_variant(bvh, order, variant), output)
         print(output)

@@ -7,10 +7,22 @@ import numpy as np
 
 from ..arrays import Floats, Mask
 from ..body import standard
-from ..geometry import GROUND
+from .facing import Facing
 from .runtime import Model
-from .sampler import noise_source, sample
-from .window import ANCHOR, CHANNELS, FRAMES, FUTURE, Window, add_difference
+from .sampler import Given, sample
+from .settings import Diffusion, Haar
+from .window import (
+    ANCHOR,
+    CHANNELS,
+    FRAMES,
+    FUTURE,
+    PAST,
+    Window,
+    add_difference,
+    bent_to_known,
+    from_channels,
+    to_channels,
+)
 
 STRIDE = FUTURE // 2
 """A window's later half is its least certain, so it is made again by the next window."""
@@ -37,6 +49,8 @@ def complete(
 
     Below a `strength` of 1 the unknown values of `joints` are motion that the result stays near.
     """
+    if isinstance(model.settings.architecture, Haar):
+        return _feed_back(model, joints, known, progress)
     count = len(joints)
     result = np.repeat(joints[None], len(draws.numbers), axis=0)
     known = known.copy()
@@ -51,8 +65,7 @@ def complete(
         kept = _frames_to_keep(whole[anchor + 1 :])
         span, made = slice(anchor + 1, anchor + 1 + kept), made[:, ANCHOR + 1 : ANCHOR + 1 + kept]
         if anchor + 1 + kept < count and not whole[anchor + kept]:
-            # The next window must see a body with its true bone lengths, or errors would feed on themselves.
-            made = standard.pose(standard.segments_of(made), standard.hips_of(made))
+            made = _with_true_lengths(made)
         result[:, span] = np.where(known[span], result[:, span], made)
         known[span] = True
     return result
@@ -79,20 +92,40 @@ def _aim_at_far_target(given: Floats, mask: Mask, ahead: Floats, known_ahead: Ma
 
 
 def _sample_window(model: Model, given: Floats, mask: Mask, draws: Draws, anchor: int, strength: float) -> Floats:
-    batch = len(given)
-    origins = (given[:, ANCHOR, 0] * GROUND)[:, None, None]
-    headings = standard.heading_of(given[:, ANCHOR])[:, None]
-    local = (given - origins) @ headings
+    assert isinstance(model.settings.architecture, Diffusion)
+    facing = Facing.of(given[:, ANCHOR])
+    local = facing.enter(given)
     known = np.broadcast_to(mask, local.shape)
-    window = Window.around(local, known)
+    window, flat = Window.around(local, known), (len(local), FRAMES, CHANNELS)
     seeds = [(draws.seed, number, anchor) for number in draws.numbers]
-    difference = sample(
-        model.denoise,
-        model.transform,
-        window.condition(known),
-        (window.gain == 0).reshape(batch, FRAMES, CHANNELS),
-        model.settings.guidance,
-        noise_source(seeds, draws.noise, model.transform.shape),
-        (window.difference(local), strength) if strength < 1 else None,
-    )
-    return add_difference(window.fill, *window.gains(), difference) @ headings.swapaxes(-1, -2) + origins
+    has_target = bool(mask[PAST:].all((1, 2)).any())
+    if model.settings.architecture.predicts == "difference":
+        fixed = (window.gain == 0).reshape(flat)
+        asked = Given(window.condition(known), window.difference(local), fixed, strength, has_target)
+        made = add_difference(window.fill, *window.gains(), sample(model, asked, seeds, draws.noise))
+    else:
+        signal = to_channels(window.fill if strength == 1 else local)
+        asked = Given(
+            {"state": signal[:, :PAST]}, signal, (known & known[:, :, :1]).reshape(flat), strength, has_target
+        )
+        made = bent_to_known(from_channels(sample(model, asked, seeds, draws.noise)), local, known)
+    return facing.leave(made)
+
+
+def _feed_back(model: Model, joints: Floats, known: Mask, progress: Callable[[float], None]) -> Floats:
+    """HaarMoDic's few frames at a time, each from those before."""
+    assert isinstance(model.settings.architecture, Haar)
+    sizes, made = model.settings.architecture, joints[None].copy()
+    for start in range(int(known.all((1, 2)).argmin()), len(joints), sizes.future):
+        progress(start / len(joints))
+        facing = Facing.of(made[:, start - 1])
+        past = to_channels(facing.enter(made[:, np.maximum(np.arange(start - sizes.past, start), 0)]))
+        (future,) = model.run(past=model.put(past))
+        future = _with_true_lengths(facing.leave(from_channels(model.get(future))))
+        made[:, start : start + sizes.future] = future[:, : len(joints) - start]
+    return bent_to_known(made, joints[None], known[None])
+
+
+def _with_true_lengths(joints: Floats) -> Floats:
+    """The next window must see a real body, or errors would feed on themselves."""
+    return standard.pose(standard.segments_of(joints), standard.hips_of(joints))

@@ -1,94 +1,112 @@
-"""DDIM with MotionWavelet's guidance (algorithm 1), for a network that predicts the clean signal.
+"""DDIM with MotionWavelet's guidance (its algorithm 1) and HumanMAC's DCT-Completion (its algorithm 2).
 
-The paper mixes noise predictions. Here the clean predictions are mixed with the same weights,
-which stays finite at pure noise, where a noise prediction says nothing about the signal.
+The loop uses only operators that NumPy arrays and PyTorch tensors share. One sampler therefore
+serves both back ends, and nothing in it leaves the device.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Mask
 from . import schedule
-from .settings import Guidance
-from .wavelet import Transform
+from .runtime import Model
+from .settings import Diffusion, Guidance
+from .transform import Transform
 
-Denoiser = Callable[[Floats, Floats, dict[str, Floats]], tuple[Floats, Floats]]
-"""From noisy coefficients, time and condition to clean coefficients and each row's attention."""
-
-
-def sample(
-    denoise: Denoiser,
-    transform: Transform,
-    condition: dict[str, Floats],
-    known: Mask,
-    guidance: Guidance,
-    draw_noise: Callable[[], Floats],
-    start: tuple[Floats, float] | None = None,
-) -> Floats:
-    """Differences from the fill, `[batch, frame, channel]`; they are zero where `known`.
-
-    `start` is a difference and the time to which it is noised, in place of pure noise.
-    """
-    times = np.linspace(start[1] if start else 1, 0, guidance.steps + 1)
-    signal, spread = _shares(times[0])
-    noisy = spread * guidance.temperature * draw_noise()
-    if start:
-        noisy += signal * transform.encode(start[0])
-    for step, (time, next_time) in enumerate(pairwise(times)):
-        guided = step < guidance.guided_share * guidance.steps
-        clean = _guided_prediction(denoise, noisy, time, condition, guidance, draw_noise if guided else None)
-        noisy = ddim_step(noisy, clean, time, next_time)
-        if guidance.blend_known and guided:
-            # Equations 12 and 13. The known difference is zero, so its noised form is noise alone.
-            noised_truth = transform.decode(_shares(next_time)[1] * draw_noise())
-            noisy = transform.encode(np.where(known, noised_truth, transform.decode(noisy)))
-        elif guidance.wmsg:
-            noisy = transform.encode(transform.decode(noisy))  # Equation 8.
-    return transform.decode(noisy) * ~known
+_LAST_NOISE_TIME = 0.991  # At pure noise, a noise prediction says nothing about the signal.
 
 
-def ddim_step(noisy: Floats, clean: Floats, time: float, next_time: float) -> Floats:
-    (signal, spread), (next_signal, next_spread) = _shares(time), _shares(next_time)
-    return next_signal * clean + next_spread * (noisy - signal * clean) / spread
+@dataclass(frozen=True)
+class Given:
+    """Arrays are `[batch, frame, channel]`, in whatever terms the network diffuses."""
+
+    condition: dict[str, Floats]
+    signal: Floats
+    known: Mask
+    strength: float = 1.0
+    """Below 1, sampling starts from `signal` noised to this time, and so stays near its unknown values too."""
+    has_target: bool = False
 
 
-def noise_source(seeds: Sequence[Sequence[int]], sizes: Floats, shape: tuple[int, int]) -> Callable[[], Floats]:
-    """A stream of noise for each row of a batch, so that a variant does not depend on the others."""
-    streams = [np.random.default_rng(seed) for seed in seeds]
-    scale = sizes.astype(np.float32)[:, None, None]
-    return lambda: scale * np.stack([stream.standard_normal(shape, np.float32) for stream in streams])
+def sample(model: Model, given: Given, seeds: Sequence[Sequence[int]], sizes: Floats) -> Floats:
+    """`[batch, frame, channel]`. Each row has its own seed and noise size, so it does not depend on the others."""
+    sampler = Sampler(model, given)
+    shape = (sampler.draws, *sampler.transform.shape)
+    noise = np.stack([np.random.default_rng(seed).standard_normal(shape, np.float32) for seed in seeds], axis=1)
+    return model.get(sampler.run(model.put(noise * sizes.astype(np.float32)[:, None, None])))
 
 
-def _guided_prediction(
-    denoise: Denoiser,
-    noisy: Floats,
-    time: float,
-    condition: dict[str, Floats],
-    guidance: Guidance,
-    draw_noise: Callable[[], Floats] | None,
-) -> Floats:
-    times = np.full(len(noisy), time, np.float32)
-    conditional, _ = denoise(noisy, times, condition)
-    if guidance.cfg == 1:
-        return conditional
-    nothing = {name: np.zeros_like(values) for name, values in condition.items()}
-    free, attention = denoise(noisy, times, nothing)
-    if guidance.tabg and draw_noise:
-        signal, spread = _shares(time)
-        renoised = signal * free + (guidance.tabg_noise + spread) * draw_noise()
-        rows = _attended_rows(attention, guidance.tabg_threshold)[..., None]
-        free = free + guidance.tabg * (denoise(np.where(rows, renoised, noisy), times, nothing)[0] - free)  # Eq. 11.
-    return free + guidance.cfg * (conditional - free)
+class Sampler:
+    """Everything is put on the device before the loop begins."""
 
+    def __init__(self, model: Model, given: Given) -> None:
+        assert isinstance(model.settings.architecture, Diffusion) and model.transform
+        self.model, self.given, self.process = model, given, model.settings.architecture
+        self.transform: Transform = model.transform
+        self.guidance: Guidance = model.settings.guidance
+        steps, rows = self.guidance.steps, np.arange(self.transform.shape[0])
+        top = given.strength * (_LAST_NOISE_TIME if self.process.predicts == "noise" else 1)
+        self.times = np.linspace(top, 0, steps + 1).tolist()
+        self.guided_steps = round(
+            steps * (self.guidance.switch_share if given.has_target else self.guidance.guided_share)
+        )
+        self.draws = 1 + self.guided_steps * (self.guidance.blend_known + bool(self.guidance.tabg))
+        self.condition = {name: model.put(values) for name, values in given.condition.items()}
+        self.signal, self.known = model.put(given.signal), model.put(given.known)
+        self.ones = model.put(np.ones(len(given.signal)))
+        self.neighbours = model.put(np.abs(rows[:, None] - rows) <= 1)  # m = 3
 
-def _attended_rows(attention: Floats, threshold: float) -> Mask:
-    """Rows above the threshold, and one neighbour on each side (m = 3)."""
-    padded = np.pad(attention > threshold, ((0, 0), (1, 1)))
-    return padded[:, :-2] | padded[:, 1:-1] | padded[:, 2:]
+    def run(self, noise: Any) -> Any:
+        """`noise` is `[draw, batch, row, column]`."""
+        guidance, transform, draws = self.guidance, self.transform, iter(noise)
+        truth = transform.encode(self.signal)
+        signal, spread = self.shares(self.times[0])
+        noisy = spread * guidance.temperature * next(draws)
+        if self.given.strength < 1:
+            noisy = noisy + signal * truth
+        for step, (time, next_time) in enumerate(pairwise(self.times)):
+            guided = step < self.guided_steps
+            output = self.guided_output(noisy, time, next(draws) if guided and guidance.tabg else None)
+            noisy = self.ddim_step(noisy, self.clean(noisy, output, time), time, next_time)
+            if guidance.blend_known and guided:
+                # HumanMAC's equations 5 and 7, and MotionWavelet's 12 and 13.
+                signal, spread = self.shares(next_time)
+                noised_truth = transform.decode(signal * truth + spread * next(draws))
+                noisy = transform.encode(self.known * noised_truth + (1 - self.known) * transform.decode(noisy))
+            elif guidance.wmsg:
+                noisy = transform.encode(transform.decode(noisy))  # MotionWavelet's equation 8.
+        return transform.decode(noisy)
 
+    def guided_output(self, noisy: Any, time: float, tabg_noise: Any) -> Any:
+        """The paper mixes noise predictions. A network that predicts the clean signal has those mixed alike."""
+        guidance, times = self.guidance, time * self.ones
+        conditional, _ = self.model.run(noisy=noisy, time=times, **self.condition)
+        if guidance.cfg == 1:
+            return conditional
+        nothing = {name: 0 * values for name, values in self.condition.items()}
+        free, attention = self.model.run(noisy=noisy, time=times, **nothing)
+        if tabg_noise is not None:
+            # Equations 9 to 11.
+            signal, spread = self.shares(time)
+            noise_size = float(np.hypot(signal * guidance.tabg_noise, spread))
+            renoised = signal * self.clean(noisy, free, time) + noise_size * tabg_noise
+            attended = ((attention > guidance.tabg_threshold) * self.ones[:, None]) @ self.neighbours
+            perturbed = noisy + (attended > 0)[..., None] * (renoised - noisy)
+            free = free + guidance.tabg * (self.model.run(noisy=perturbed, time=times, **nothing)[0] - free)
+        return free + guidance.cfg * (conditional - free)
 
-def _shares(time: float) -> tuple[float, float]:
-    signal, spread = schedule.cosine(np.asarray(time))
-    return float(signal), float(spread)
+    def clean(self, noisy: Any, output: Any, time: float) -> Any:
+        signal, spread = self.shares(time)
+        return (noisy - spread * output) / signal if self.process.predicts == "noise" else output
+
+    def ddim_step(self, noisy: Any, clean: Any, time: float, next_time: float) -> Any:
+        (signal, spread), (next_signal, next_spread) = self.shares(time), self.shares(next_time)
+        return next_signal * clean + next_spread * (noisy - signal * clean) / spread
+
+    def shares(self, time: float) -> tuple[float, float]:
+        signal, spread = schedule.shares(self.process.schedule, np.asarray(time))
+        return float(signal), float(spread)

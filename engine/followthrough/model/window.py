@@ -13,6 +13,7 @@ from ..arrays import Floats, Ints, Mask
 from ..body import standard
 from ..body.standard import JOINTS
 from ..timing import neighbours
+from .settings import Layout
 
 PAST, FUTURE = 12, 48
 FRAMES = PAST + FUTURE
@@ -25,8 +26,7 @@ _UNITS = np.array([0.4] + [0.8] * (JOINTS - 1), np.float32)[:, None]
 _STANDING = standard.standing().astype(np.float32)
 _STANDING[0, 1] = 1.0
 _LOOK_BACK = np.array([1, 2, 4, 8])
-STATE_SIZE = CHANNELS * (1 + len(_LOOK_BACK))
-MASK_SIZE = 2 * (JOINTS + 1)
+LAYOUT = Layout(PAST, FRAMES, CHANNELS, mask_size=2 * (JOINTS + 1), state_size=CHANNELS * (1 + len(_LOOK_BACK)))
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Window:
         return {
             "fill": shape.reshape(batch, FRAMES, CHANNELS),
             "mask": np.concatenate(masks, axis=-1, dtype=np.float32),
-            "state": state.reshape(batch, STATE_SIZE),
+            "state": state.reshape(batch, LAYOUT.state_size),
         }
 
     def gains(self) -> tuple[Floats, Floats]:
@@ -85,6 +85,27 @@ def add_difference(fill: Any, own: Any, carried: Any, difference: Any) -> Any:
     """The inverse of `Window.difference`, for NumPy arrays or PyTorch tensors."""
     difference = difference.reshape(-1, FRAMES, JOINTS, 3)
     return fill + own * difference + carried * difference[:, :, :1]
+
+
+def to_channels(joints: Floats) -> Floats:
+    """`[batch, frame, channel]`, as the papers' recipes see motion: the root's path, and the pose around it."""
+    shape = joints - _STANDING
+    shape[:, :, 1:] -= joints[:, :, :1]
+    return shape.reshape(*joints.shape[:2], CHANNELS).astype(np.float32)
+
+
+def from_channels(channels: Floats) -> Floats:
+    joints = channels.reshape(*channels.shape[:2], JOINTS, 3) + _STANDING
+    joints[:, :, 1:] += joints[:, :, :1]
+    return joints
+
+
+def bent_to_known(joints: Floats, given: Floats, known: Mask) -> Floats:
+    """For a model that only comes near the known values: spread its miss over the frames between them."""
+    miss, nothing = given - joints, np.zeros(1)
+    root = _interpolate(miss[:, :, 0, :, None], known[:, :, 0], _JOINT_FADE, nothing)[0].swapaxes(2, 3)
+    rest = _interpolate(miss[:, :, 1:] - root, known[:, :, 1:, 0], _JOINT_FADE, nothing)[0]
+    return joints + np.concatenate([root, rest + root], axis=2)
 
 
 def _interpolate(values: Floats, known: Mask, fade: float, default: Floats) -> tuple[Floats, Floats]:

@@ -14,10 +14,11 @@ from ..body.retarget import Fit
 from ..body.solve import Solver
 from ..body.standard import FPS, J
 from ..clip import Clip
-from ..errors import FollowthroughError
+from ..errors import BackendError, FollowthroughError
 from ..geometry import GROUND
 from ..model.completion import Draws, complete
 from ..model.runtime import Model
+from ..model.settings import Haar
 from ..model.window import FUTURE
 from . import path, pins
 from .context import unbroken_end, unbroken_start
@@ -29,6 +30,8 @@ def generate(
     model: Model, request: Request, controls: Controls, progress: Callable[[float], None] = lambda share: None
 ) -> Result:
     job = Job(request, controls)
+    if isinstance(model.settings.architecture, Haar):
+        job.notes += _limits_of_haar(request, controls)
     numbers = range(controls.first_variant, controls.first_variant + controls.variants)
     draws = Draws(controls.seed, numbers, np.array([2 * controls.variety * (number > 0) for number in numbers]))
     noise_time, share = _departure(request.strength)
@@ -38,7 +41,7 @@ def generate(
     timeline = job.timeline
     bodies = complete(model, timeline.joints, timeline.known, draws, noise_time, lambda done: progress(0.7 * done))
     if not np.isfinite(bodies).all():
-        raise FollowthroughError("The model gave values that are not numbers. Install Followthrough again.")
+        raise BackendError("The model gave values that are not numbers. Choose another model, or train it longer.")
     if share < 1:
         bodies = timeline.joints + share * (bodies - timeline.joints)
 
@@ -124,6 +127,22 @@ class Job:
             clip = pins.enforce(self.holds, clip, self.clip, fit, self.free)
         whole = self.request.clip
         return whole.take(slice(self.span.start)).then(clip).then(whole.take(slice(self.span.stop, None)))
+
+
+def _limits_of_haar(request: Request, controls: Controls) -> list[str]:
+    """It takes no mask and no noise. Refuses what it cannot do at all, and notes the rest."""
+    beyond = {
+        "make further variants": controls.first_variant > 0,
+        "lead to a pose, or vary a motion": not request.free[-1],
+        "honour locks": bool(controls.locks),
+        "honour pins": bool(controls.pins),
+        "follow a path": controls.path is not None,
+    }
+    if what := next((what for what, asked in beyond.items() if asked), ""):
+        raise FollowthroughError(
+            f"The Haar model only carries motion on, with one answer: it cannot {what}. Choose Wavelet or DCT."
+        )
+    return ["The Haar model gives one answer, so there is one variant."] if controls.variants > 1 else []
 
 
 def _departure(strength: float | None) -> tuple[float, float]:

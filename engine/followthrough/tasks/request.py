@@ -76,6 +76,8 @@ class Order:
     in_place: bool = False
     first_frame: int = 0
     """What the user calls the clip's first frame, for messages."""
+    model: str = "wavelet"
+    """For the worker: a shipped model's name, or a file."""
 
 
 @dataclass(frozen=True)

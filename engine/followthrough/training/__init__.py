@@ -1,1 +1,1 @@
-"""Training. Only this package and `model.network` import PyTorch."""
+"""Training, which needs PyTorch."""

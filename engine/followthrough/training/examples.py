@@ -1,4 +1,4 @@
-"""Training examples: masked windows drawn from a set of clips."""
+"""Training examples: windows drawn from a set of clips."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,11 +10,13 @@ from ..arrays import Floats, Mask
 from ..body import ground, retarget, standard
 from ..clip import Clip
 from ..errors import FollowthroughError
-from ..model.window import ANCHOR, FRAMES, FUTURE, PAST, Window
+from ..model.facing import Facing
+from ..model.window import ANCHOR, FRAMES, FUTURE, PAST, Window, to_channels
 from . import augment, masks
 
 _RESTYLED_COPIES = 8
-_SHORTEST = 18
+SHORTEST = 18
+"""The fewest frames of the body that a clip must span."""
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,6 @@ class Examples:
         weights = []
         for clip in clips:
             original = augment.at_body_rate(retarget.read_joints(clip, retarget.fit_body(clip)), clip.fps)
-            if len(original) < _SHORTEST:
-                continue
             original = augment.lengthened(original)
             # Long clips of standing and talking would otherwise outweigh lively ones.
             speed = geometry.length(np.diff(original, axis=0)).mean() * standard.FPS
@@ -45,7 +45,7 @@ class Examples:
             self.takes += [joints.astype(np.float32) for joints in (original, *copies)]
             weights += [4 * weight] + [weight] * len(copies)
         if not weights:
-            raise FollowthroughError("No clip is long enough to train on. Add clips of a second or more.")
+            raise FollowthroughError("No clip can be trained on. Add humanoid BVH files of a second or more.")
         self.chances = np.array(weights) / sum(weights)
         self.lowest = [ground.lowest_point(joints) for joints in self.takes]
 
@@ -64,14 +64,29 @@ class Examples:
             known[row, ~exists] = False
             weights[row, used + 1 :] = 0.15
             weights[row, ~exists] = 0
-            memory = ground.FLOOR_MEMORY if known[row, 0, 0, 1] else PAST
-            floor = ground.floor_height(self.lowest[take][max(anchor - memory, 0) : anchor + 1])
-            joints[row, :, :, 1] -= floor + random.normal() * 0.004
-            if random.random() < 0.5:
-                joints[row] = joints[row][:, standard.MIRRORED] * np.array([-1, 1, 1], np.float32)
-        joints -= (joints[:, ANCHOR, 0] * geometry.GROUND).astype(np.float32)[:, None, None]
-        headings = standard.heading_of(joints[:, ANCHOR]).astype(np.float32)
-        joints = (joints.reshape(size, -1, 3) @ headings).reshape(joints.shape)
+            self._settle(joints[row], take, anchor, ground.FLOOR_MEMORY if known[row, 0, 0, 1] else PAST, random)
+        joints = Facing.of(joints[:, ANCHOR]).enter(joints)
         window = Window.around(joints, known)
         weights *= window.gain.any((2, 3))
         return Batch(joints, window, window.condition(known), weights, np.isin(kinds, masks.OPEN_ENDED))
+
+    def plain(self, random: np.random.Generator, size: int, past: int, frames: int, reversible: bool) -> Floats:
+        """`[batch, frame, channel]`, for the papers' recipes. A past that is too short holds its first pose."""
+        joints = np.empty((size, frames, standard.JOINTS, 3), np.float32)
+        for row, take in enumerate(random.choice(len(self.takes), size, p=self.chances)):
+            count = len(self.takes[take])
+            anchor = int(random.integers(0, max(count - frames + past, 1)))
+            first = max(anchor - int(random.integers(past)), 0) if random.random() < 0.25 else 0
+            chosen = np.clip(np.arange(frames) + anchor + 1 - past, first, count - 1)
+            if reversible and random.random() < 0.5:
+                chosen = count - 1 - chosen
+            joints[row] = self.takes[take][chosen]
+            self._settle(joints[row], take, chosen[past - 1], ground.FLOOR_MEMORY, random)
+        return to_channels(Facing.of(joints[:, past - 1]).enter(joints))
+
+    def _settle(self, joints: Floats, take: int, anchor: int, memory: int, random: np.random.Generator) -> None:
+        """Put a window on the floor as the product would find it, and mirror it half the time."""
+        floor = ground.floor_height(self.lowest[take][max(anchor - memory, 0) : anchor + 1])
+        joints[:, :, 1] -= floor + random.normal() * 0.004
+        if random.random() < 0.5:
+            joints[:] = joints[:, standard.MIRRORED] * np.array([-1, 1, 1], np.float32)

@@ -2,8 +2,9 @@
 
 import io
 import os
+import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,17 +14,13 @@ import torch
 from torch import distributed, nn
 from tqdm import tqdm
 
-from ..bvh import read_bvh
 from ..errors import FollowthroughError
 from ..files import write_whole
-from ..model.network import TransLinear
 from ..model.settings import Settings
-from .examples import Examples
-from .export import load_model, save_model
-from .loss import DenoisingLoss
+from ..model.torch_runtime import find_device
+from .objectives import Objective
 
 _WARM_UP_STEPS = 150
-_SAVE_EVERY = 500
 
 
 @dataclass(frozen=True)
@@ -31,95 +28,103 @@ class Plan:
     steps: int
     batch: int
     learning_rate: float
-    seed: int
+    weight_decay: float = 0.0
+    seed: int = 0
+    save_every: int = 500
 
     def rate_at(self, step: int) -> float:
-        return self.learning_rate * min((step + 1) / _WARM_UP_STEPS, 1) * (1 - step / self.steps)
+        """It falls to nothing, which settles the weights as the papers' moving average does."""
+        warm_up = min(_WARM_UP_STEPS, self.steps // 4 + 1)
+        return self.learning_rate * min((step + 1) / warm_up, 1) * (1 - step / self.steps)
 
 
-def train(files: list[Path], output: Path, plan: Plan, start_from: Path | None = None) -> Settings:
-    """Train into `output`. A checkpoint beside it is resumed, and removed when the run is complete."""
-    checkpoint = output.with_suffix(".checkpoint")
-    with _processes() as (rank, world):
-        torch.manual_seed(plan.seed)
-        network, optimizer, settings, first_step = _begin(checkpoint, start_from)
-        own_files = files[rank % len(files) :: world]
-        examples = Examples(read_bvh(path).clip() for path in tqdm(own_files, "Reading", unit="clip", disable=rank > 0))
-        objective: nn.Module = DenoisingLoss(network)
-        if world > 1:
-            objective = nn.parallel.DistributedDataParallel(
-                objective, broadcast_buffers=False, gradient_as_bucket_view=True
-            )
-        steps = tqdm(range(first_step, plan.steps), "Training", plan.steps, initial=first_step, disable=rank > 0)
-        losses: list[float] = []
-        for step in steps:
-            began = time.monotonic()
-            # Seeding each step by its number makes a resumed run the same as an unbroken one.
-            random = np.random.default_rng([plan.seed, settings.steps_trained, rank])
-            with torch.autocast("cpu", torch.bfloat16, enabled=_has_bfloat16()):
-                loss = objective(examples.batch(random, max(plan.batch // world, 1)), random)
-            optimizer.zero_grad()
-            loss.backward()
-            if not nn.utils.clip_grad_norm_(network.parameters(), 1.0).isfinite():
-                raise FollowthroughError(f"Training diverged at step {step}. Try a lower --learning-rate.")
-            optimizer.param_groups[0]["lr"] = plan.rate_at(step)
-            optimizer.step()
-            minutes = settings.minutes_trained + (time.monotonic() - began) / 60
-            settings = replace(settings, steps_trained=settings.steps_trained + 1, minutes_trained=minutes)
-            losses = [*losses[-_SAVE_EVERY:], loss.item()]
-            steps.set_postfix_str(f"loss {np.mean(losses):.4f}", refresh=False)
-            if rank == 0 and (step + 1) % _SAVE_EVERY == 0:
-                _save_checkpoint(checkpoint, network, optimizer, settings, step + 1)
-                save_model(network, settings, output)
-        if rank == 0:
-            save_model(network, settings, output)
-            checkpoint.unlink(missing_ok=True)
-    return settings
+@dataclass(frozen=True)
+class Process:
+    """This process among those that share a run."""
 
-
-def _begin(checkpoint: Path, start_from: Path | None) -> tuple[TransLinear, torch.optim.Optimizer, Settings, int]:
-    state = None
-    if checkpoint.exists():
-        try:
-            state = torch.load(checkpoint, weights_only=True)
-        except Exception:  # PyTorch's errors here share no narrower base class.
-            raise FollowthroughError(f"'{checkpoint}' is damaged. Remove it, and go on with --start-from.") from None
-        settings = Settings.from_json(state["settings"], checkpoint.name)
-        network = TransLinear(settings.architecture)
-        network.load_state_dict(state["network"])
-    elif start_from:
-        network, settings = load_model(start_from)
-    else:
-        settings = Settings()
-        network = TransLinear(settings.architecture)
-    optimizer = torch.optim.AdamW(network.parameters(), betas=(0.9, 0.98), weight_decay=0.1, fused=True)
-    if state:
-        optimizer.load_state_dict(state["optimizer"])
-    return network, optimizer, settings, state["step"] if state else 0
-
-
-def _save_checkpoint(
-    path: Path, network: TransLinear, optimizer: torch.optim.Optimizer, settings: Settings, step: int
-) -> None:
-    buffer = io.BytesIO()
-    state = {"network": network.state_dict(), "optimizer": optimizer.state_dict()}
-    torch.save({**state, "settings": settings.to_json(), "step": step}, buffer)
-    write_whole(path, buffer.getvalue())
-
-
-def _has_bfloat16() -> bool:
-    """Emulated bfloat16 is several times slower than float32."""
-    return bool(torch.cpu._is_avx512_bf16_supported())
+    rank: int
+    count: int
+    device: torch.device
 
 
 @contextmanager
-def _processes() -> Iterator[tuple[int, int]]:
-    """This process's rank, and the number of processes."""
+def joined(device_name: str) -> Iterator[Process]:
+    device = find_device(device_name)
     if int(os.environ.get("WORLD_SIZE", "1")) == 1:
-        yield 0, 1
+        yield Process(0, 1, device)
         return
-    distributed.init_process_group("gloo")
+    if device.type == "cuda":
+        device = torch.device("cuda", int(os.environ["LOCAL_RANK"]))
+        torch.cuda.set_device(device)
+    distributed.init_process_group("nccl" if device.type == "cuda" else "gloo")
     try:
-        yield distributed.get_rank(), distributed.get_world_size()
+        yield Process(distributed.get_rank(), distributed.get_world_size(), device)
     finally:
         distributed.destroy_process_group()
+
+
+def optimise(
+    objective: Objective,
+    settings: Settings,
+    plan: Plan,
+    process: Process,
+    checkpoint: Path,
+    save: Callable[[Settings], None] = lambda settings: None,
+) -> Settings:
+    """Train the objective's network. A checkpoint that is there is resumed. `save` is called beside each new one."""
+    network, leader = objective.to(process.device).train().network, process.rank == 0
+    optimizer = torch.optim.AdamW(network.parameters(), betas=(0.9, 0.98), weight_decay=plan.weight_decay, fused=True)
+    first_step = 0
+    if checkpoint.exists():
+        settings, first_step = _resume(checkpoint, network, optimizer, settings)
+        if leader:
+            print(f"Resuming '{checkpoint}' at step {first_step}.", file=sys.stderr)
+    module: nn.Module = objective
+    if process.count > 1:
+        module = nn.parallel.DistributedDataParallel(objective, broadcast_buffers=False, gradient_as_bucket_view=True)
+    steps = tqdm(range(first_step, plan.steps), "Training", plan.steps, initial=first_step, disable=not leader)
+    losses: list[float] = []
+    for step in steps:
+        began = time.monotonic()
+        # Seeding each step by its number makes a resumed run the same as an unbroken one.
+        random = np.random.default_rng([plan.seed, settings.steps_trained, process.rank])
+        torch.manual_seed(int(random.integers(2**62)))
+        with _mixed_precision(process.device):
+            loss = module(random, max(plan.batch // process.count, 1))
+        optimizer.zero_grad()
+        loss.backward()
+        if not nn.utils.clip_grad_norm_(network.parameters(), 1.0).isfinite():
+            raise FollowthroughError(f"Training diverged at step {step}. Try a lower --learning-rate.")
+        optimizer.param_groups[0]["lr"] = plan.rate_at(step)
+        optimizer.step()
+        minutes = settings.minutes_trained + (time.monotonic() - began) / 60
+        settings = replace(settings, steps_trained=settings.steps_trained + 1, minutes_trained=minutes)
+        losses = [*losses[-500:], loss.item()]
+        steps.set_postfix_str(f"loss {np.mean(losses):.4f}", refresh=False)
+        if leader and ((step + 1) % plan.save_every == 0 or step + 1 == plan.steps):
+            buffer = io.BytesIO()
+            state = {"network": network.state_dict(), "optimizer": optimizer.state_dict()}
+            torch.save({**state, "settings": settings.to_json(), "step": step + 1}, buffer)
+            write_whole(checkpoint, buffer.getvalue())
+            save(settings)
+    return settings
+
+
+def _resume(path: Path, network: nn.Module, optimizer: torch.optim.Optimizer, wanted: Settings) -> tuple[Settings, int]:
+    try:
+        state = torch.load(path, map_location="cpu", weights_only=True)
+    except Exception:  # PyTorch's errors here share no narrower base class.
+        raise FollowthroughError(f"'{path}' is damaged. Remove it, and go on with --start-from.") from None
+    settings = Settings.from_json(state["settings"], path.name)
+    if settings.architecture != wanted.architecture:
+        raise FollowthroughError(f"'{path}' is from a run with another model. Remove it, or give -o another name.")
+    network.load_state_dict(state["network"])
+    optimizer.load_state_dict(state["optimizer"])
+    return settings, state["step"]
+
+
+def _mixed_precision(device: torch.device) -> torch.autocast:
+    """Only where the hardware has bfloat16: emulated, it is several times slower than float32."""
+    if device.type == "cuda":
+        return torch.autocast("cuda", torch.bfloat16, torch.cuda.is_bf16_supported(including_emulation=False))
+    return torch.autocast("cpu", torch.bfloat16, device.type == "cpu" and torch.cpu._is_avx512_bf16_supported())

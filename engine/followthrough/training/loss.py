@@ -1,49 +1,15 @@
-"""The training objective: distances in world space, as the product is judged."""
+"""The loss of our recipe: distances in world space, as the product is judged."""
 
-import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from ..body.standard import BASES, ENDS, HINGES, JOINTS, MIDDLES, TIPS
-from ..model import schedule
-from ..model.network import TransLinear
-from ..model.window import ANCHOR, PAST, add_difference
-from .examples import Batch
 
-_PURE_NOISE_SHARE = 0.2
-_UNCONDITIONAL_SHARE = 0.03
 _BLOCK = 12  # Frames over which speeds are averaged.
 _JOINT_WEIGHTS = torch.ones(JOINTS)
 _JOINT_WEIGHTS[HINGES + TIPS[2:]] = 0.5
 _JOINT_WEIGHTS /= _JOINT_WEIGHTS.sum()
 _BONE_STARTS, _BONE_ENDS = BASES + MIDDLES + ENDS[:2], MIDDLES + ENDS + TIPS[:2]
-
-
-class DenoisingLoss(nn.Module):
-    def __init__(self, network: TransLinear) -> None:
-        super().__init__()
-        self.network = network
-
-    def forward(self, batch: Batch, random: np.random.Generator) -> Tensor:
-        def tensor(array: np.ndarray) -> Tensor:
-            return torch.from_numpy(array.astype(np.float32, copy=False))
-
-        size = len(batch.joints)
-        time = np.where(random.random(size) < _PURE_NOISE_SHARE, 1, 1 - 0.92 * random.random(size) ** 1.15)
-        signal, spread = (tensor(share)[:, None, None] for share in schedule.cosine(time))
-        difference = batch.window.difference(batch.joints) * (batch.weights > 0)[..., None]
-        clean = self.network.transform.encode(tensor(difference))
-        noise = torch.randn(clean.shape, generator=torch.Generator().manual_seed(int(random.integers(2**62))))
-        unconditional = random.random(size) < _UNCONDITIONAL_SHARE
-        for values in batch.condition.values():
-            values[unconditional] = 0
-        condition = {name: tensor(values) for name, values in batch.condition.items()}
-        predicted, _ = self.network.denoise(signal * clean + spread * noise, tensor(time), **condition)
-        own, carried = map(tensor, batch.window.gains())
-        joints = add_difference(tensor(batch.window.fill), own, carried, predicted.float())
-        with torch.autocast("cpu", enabled=False):
-            truth, weights = tensor(batch.joints[:, ANCHOR:]), tensor(batch.weights[:, PAST:])
-            return motion_error(joints[:, ANCHOR:], truth, weights, tensor(np.where(batch.open_ended, 1, 0.15)))
 
 
 def motion_error(joints: Tensor, truth: Tensor, weights: Tensor, vigour: Tensor) -> Tensor:
@@ -54,8 +20,8 @@ def motion_error(joints: Tensor, truth: Tensor, weights: Tensor, vigour: Tensor)
     # With coordinates ahead of joints, each length is a sum of whole rows, which is far quicker.
     joints, truth = joints.transpose(2, 3).contiguous(), truth.transpose(2, 3).contiguous()
     error = joints - truth
-    position = _length(error[:, 1:]) @ _JOINT_WEIGHTS
-    velocity = _length(error.diff(dim=1)) @ _JOINT_WEIGHTS
+    position = _length(error[:, 1:]) @ _JOINT_WEIGHTS.to(error)
+    velocity = _length(error.diff(dim=1)) @ _JOINT_WEIGHTS.to(error)
     # An unsure model averages its guesses. The average of two steps slides, and that of two swings is short.
     slide = (_slower_toe(joints) - _slower_toe(truth)).relu()
     stretch = (_bone_lengths(joints) - _bone_lengths(truth)).abs().mean(-1)
@@ -78,7 +44,7 @@ def _listlessness(joints: Tensor, truth: Tensor) -> Tensor:
         slow = _length(tracks[:, ::3].diff(dim=1)).unflatten(1, (-1, _BLOCK // 6)).mean(2) / 6
         speeds.append(torch.stack([quick, slow]))
     lack = speeds[1] - speeds[0]
-    return (torch.maximum(3.5 * lack, -1.5 * lack).sum(0) @ _JOINT_WEIGHTS).repeat_interleave(_BLOCK, dim=1)
+    return (torch.maximum(3.5 * lack, -1.5 * lack).sum(0) @ _JOINT_WEIGHTS.to(lack)).repeat_interleave(_BLOCK, dim=1)
 
 
 def _length(vectors: Tensor) -> Tensor:
@@ -91,4 +57,4 @@ def _slower_toe(joints: Tensor) -> Tensor:
 
 def _bone_lengths(joints: Tensor) -> Tensor:
     incidence = torch.eye(JOINTS)[:, _BONE_ENDS] - torch.eye(JOINTS)[:, _BONE_STARTS]
-    return _length(joints[:, 1:] @ incidence)
+    return _length(joints[:, 1:] @ incidence.to(joints))

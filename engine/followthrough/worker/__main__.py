@@ -1,19 +1,22 @@
-"""Answer orders from standard input until it closes."""
+"""Answer orders from standard input until it closes. An argument names the PyTorch device to run on."""
 
 import os
 import sys
 import threading
 import traceback
+from functools import lru_cache
+from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
-from ..errors import FollowthroughError
-from ..model.runtime import Model
+from ..errors import BackendError, FollowthroughError
+from ..model.file import locate
+from ..model.runtime import Model, load
 from ..tasks.fulfil import fulfil
 from . import wire
 
 
-def serve() -> None:
+def serve(device: str | None = None) -> None:
     # Anything that a library prints must not land in the pipe.
     pipe = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
@@ -24,16 +27,29 @@ def serve() -> None:
 
     inbox: SimpleQueue[bytes] = SimpleQueue()
     threading.Thread(target=_listen, args=(inbox,), daemon=True).start()
-    model = None
     while True:
         try:
             order = wire.unpack(inbox.get())["order"]
-            model = model or Model()
-            send(result=fulfil(model, order, lambda share: send(progress=share)))
+            path = locate(order.model)
+            model = _loaded(path, path.stat().st_mtime_ns if path.is_file() else 0, device)
+            send(result=fulfil(model, order, lambda share: send(progress=share)), backend=model.backend)
         except FollowthroughError as error:
-            send(error=str(error))
+            send(error=str(error), fault=isinstance(error, BackendError))
         except Exception as error:
-            send(error=f"The motion engine failed ({error!r}). Please report this.", trace=traceback.format_exc())
+            send(error=_explain(error), fault=True, trace=traceback.format_exc())
+
+
+@lru_cache(maxsize=3)
+def _loaded(path: Path, changed_at: int, device: str | None) -> Model:
+    return load(path, device)
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, ModuleNotFoundError):
+        return f"'{sys.executable}' has no module '{error.name}'. Install it there."
+    if isinstance(error, MemoryError) or "out of memory" in str(error).lower():
+        return "The motion engine ran out of memory. Ask for fewer variants, or close other programs."
+    return f"The motion engine failed ({error!r}). Please report this."
 
 
 def _listen(inbox: SimpleQueue[bytes]) -> None:
@@ -45,4 +61,4 @@ def _listen(inbox: SimpleQueue[bytes]) -> None:
 
 
 if __name__ == "__main__":
-    serve()
+    serve(*sys.argv[1:])

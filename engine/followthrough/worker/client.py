@@ -2,26 +2,35 @@
 
 import os
 import select
+import struct
 import subprocess
 import sys
 import tempfile
 import time
 from contextlib import ExitStack
+from pathlib import Path
 from typing import IO
 
-from ..errors import FollowthroughError
+from ..errors import BackendError, FollowthroughError
 from ..tasks.request import Order, Result
 from . import wire
 
 PATIENCE = 60.0
 """Seconds without a sign of life after which the worker counts as hung."""
 _CHUNK = 1 << 20
+# Another Python must prefer its own packages: those beside the engine are built for this one.
+_BORROW_ENGINE = (
+    "import runpy, sys; sys.path.append(sys.argv.pop(1)); runpy.run_module('followthrough.worker', run_name='__main__')"
+)
 
 
 class Worker:
     """One order at a time. The process starts when it is first needed and then stays warm."""
 
-    def __init__(self) -> None:
+    def __init__(self, python: str = "", device: str = "") -> None:
+        """By default this Python runs ONNX Runtime. Another `python` runs PyTorch, on `device`."""
+        self.python, self.device = python, device
+        self.backend = ""
         self.process: subprocess.Popen[bytes] | None = None
         self.busy = False
         self.progress = 0.0
@@ -35,12 +44,11 @@ class Worker:
             return
         self.stop()
         self._log: IO[bytes] = self._resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        # Blender's Python finds an extension's wheels only through the paths that Blender gave it.
-        environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
+        command, environment = self._launch()
         try:
             self.process = self._resources.enter_context(
                 subprocess.Popen(
-                    [sys.executable, "-P", "-m", "followthrough.worker"],
+                    command,
                     bufsize=0,
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
@@ -50,8 +58,8 @@ class Worker:
                 )
             )
         except OSError as error:
-            raise FollowthroughError(
-                f"The motion engine cannot start ({error}). Check that Blender may run '{sys.executable}'."
+            raise BackendError(
+                f"The motion engine cannot start ({error.strerror}). Check that '{command[0]}' is a Python."
             ) from None
         assert self.process.stdin and self.process.stdout
         self._sink, self._source = self.process.stdin.fileno(), self.process.stdout.fileno()
@@ -67,9 +75,7 @@ class Worker:
         self._incoming.clear()
 
     def submit(self, order: Order) -> None:
-        if self.busy:
-            raise FollowthroughError("Followthrough is still working. Wait for it, or press Esc.")
-        self.start()
+        """The process must be started, and not busy."""
         self._outgoing = memoryview(wire.pack({"order": order}))
         self.busy, self.progress, self._last_heard = True, 0.0, time.monotonic()
 
@@ -87,15 +93,14 @@ class Worker:
                     return None
                 time.sleep(0.001)
 
-    def run(self, order: Order) -> Result:
-        self.submit(order)
-        try:
-            while not (result := self.poll(1.0)):
-                pass
-        finally:
-            if self.busy:  # Interrupted: the answer must not be taken for the next order's.
-                self.stop()
-        return result
+    def _launch(self) -> tuple[list[str], dict[str, str]]:
+        environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
+        if self.python:
+            command = [self.python, "-P", "-c", _BORROW_ENGINE, str(Path(__file__).parents[2]), self.device]
+            return command, {name: value for name, value in environment.items() if not name.startswith("PYTHON")}
+        # Blender's Python finds an extension's wheels only through the paths that Blender gave it.
+        environment["PYTHONPATH"] = os.pathsep.join(filter(None, sys.path))
+        return [sys.executable, "-P", "-m", "followthrough.worker"], environment
 
     def _exchange(self) -> bool:
         try:
@@ -119,7 +124,10 @@ class Worker:
             end = wire.LENGTH.size + wire.LENGTH.unpack_from(self._incoming)[0]
             if len(self._incoming) < end:
                 break
-            message = wire.unpack(bytes(self._incoming[wire.LENGTH.size : end]))
+            try:
+                message = wire.unpack(bytes(self._incoming[wire.LENGTH.size : end]))
+            except (ValueError, struct.error):
+                raise self._failure("gave an answer that cannot be read") from None
             del self._incoming[:end]
             if "progress" in message:
                 self.progress = message["progress"]
@@ -127,15 +135,16 @@ class Worker:
             self.busy = False
             if "error" in message:
                 sys.stderr.write(message.get("trace", ""))
-                raise FollowthroughError(message["error"])
+                raise (BackendError if message["fault"] else FollowthroughError)(message["error"])
+            self.backend = message["backend"]
             return message["result"]
         return None
 
-    def _failure(self, what: str) -> FollowthroughError:
+    def _failure(self, what: str) -> BackendError:
         self._log.seek(0)
         last_words = "".join(f" ({line})" for line in self._log.read().decode(errors="replace").splitlines()[-1:])
         self.stop()
-        return FollowthroughError(f"The motion engine {what}{last_words}. No key was changed; try again.")
+        return BackendError(f"The motion engine {what}{last_words}. Try again.")
 
 
 def _readable(descriptor: int) -> bool:

@@ -1,0 +1,54 @@
+"""The command that measures a model."""
+
+import argparse
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from .. import evaluation
+from ..bvh import bvh_files, read_bvh
+from ..errors import FollowthroughError
+from ..model.settings import Guidance
+from ..tasks.request import Controls
+from .choice import add_model_options, chosen_model, positive
+
+_UNITS = {"Foot slide": "/s", "Liveliness": "/s", "Seam": "/s2"}
+
+
+def add_command(commands: Any) -> None:
+    evaluate = commands.add_parser("evaluate", help="measure a model on a folder of BVH files")
+    evaluate.set_defaults(run=_run)
+    add = evaluate.add_argument
+    add("folder", type=Path)
+    add_model_options(evaluate)
+    add("--every", type=positive, default=1, metavar="N", help="use every Nth window")
+    add("--no-plant-feet", dest="plant_feet", action="store_false")
+    add("--steps", type=positive, help="DDIM steps (default: the model's own, as for the options below)")
+    add("--temperature", type=float, help="the size of the starting noise")
+    add("--cfg", type=float, help="classifier-free guidance; 1 is off")
+    add("--tabg", type=float, help="temporal attention-based guidance; 0 is off")
+    add("--wmsg", action=argparse.BooleanOptionalAction, help="wavelet manifold shaping guidance")
+    add("--blend-known", action=argparse.BooleanOptionalAction, help="joint and frame masks while sampling")
+
+
+def _run(options: argparse.Namespace) -> None:
+    model = chosen_model(options)
+    chosen = {f.name: value for f in fields(Guidance) if (value := getattr(options, f.name, None)) is not None}
+    model.settings = replace(model.settings, guidance=replace(model.settings.guidance, **chosen))
+    clips = [read_bvh(path).clip() for path in tqdm(bvh_files(options.folder), "Reading", unit="clip", leave=False)]
+    windows = [window for clip in clips for window in evaluation.windows(clip)][:: options.every]
+    if not windows:
+        raise FollowthroughError(f"No clip in '{options.folder}' is long enough. Add clips of 2.5 seconds or more.")
+    controls = Controls(plant_feet=options.plant_feet)
+    references = evaluation.average([evaluation.references(*window) for window in windows])
+    measures = evaluation.average(
+        [evaluation.measures(model, clip, frame, controls) for clip, frame in tqdm(windows, "Evaluating")]
+    )
+    print(f"{len(windows)} windows of {len(clips)} clips. Distances are in the files' unit.")
+    print(f"{'Measure':<15}{'Ratio':>7}{'Model':>10}{'Reference':>11}")
+    for name, value in measures.items():
+        reference = references.get(name)
+        ratio, against = (f"{value / reference:.3f}", f"{reference:.2f}") if reference else ("", "")
+        print(f"{name:<15}{ratio:>7}{value:>10.2f}{against:>11} {_UNITS.get(name, '')}".rstrip())

@@ -1,0 +1,103 @@
+"""What each kind of network is trained to do. An objective draws a batch and returns its loss."""
+
+from collections.abc import Callable
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ..arrays import Floats
+from ..model import schedule
+from ..model.haarmodic import HaarMoDic
+from ..model.torch_runtime import Network
+from ..model.translinear import TransLinear
+from ..model.window import ANCHOR, PAST, add_difference
+from .examples import Examples
+from .loss import motion_error
+
+Windows = Callable[[np.random.Generator, int], Floats]
+"""Draws a number of windows of motion, `[batch, frame, channel]`."""
+
+_PURE_NOISE_SHARE = 0.2
+_TARGETED_VIGOUR = 0.15
+
+
+class Objective(nn.Module):
+    def __init__(self, network: Network) -> None:
+        super().__init__()
+        self.network = network
+
+    def tensor(self, array: Floats) -> Tensor:
+        return torch.from_numpy(np.ascontiguousarray(array, np.float32)).to(next(self.parameters()).device)
+
+    def noised(self, motion: Floats, time: Floats) -> tuple[Tensor, Tensor]:
+        """The noised coefficients, and their noise (HumanMAC, equation 3)."""
+        assert isinstance(self.network, TransLinear)
+        shares = schedule.shares(self.network.architecture.schedule, time)
+        signal, spread = (self.tensor(share)[:, None, None] for share in shares)
+        clean = self.network.transform.encode(self.tensor(motion))
+        noise = torch.randn(clean.shape, device=clean.device)
+        return signal * clean + spread * noise, noise
+
+    def predicted_difference(
+        self, difference: Floats, condition: dict[str, Floats], random: np.random.Generator
+    ) -> Tensor:
+        """From a noised copy. High noise is favoured, because there the motion is decided."""
+        assert isinstance(self.network, TransLinear)
+        size = len(difference)
+        time = np.where(random.random(size) < _PURE_NOISE_SHARE, 1, 1 - 0.92 * random.random(size) ** 1.15)
+        noisy, _ = self.noised(difference, time)
+        return self.network.difference(noisy, self.tensor(time), **self.sometimes(condition, 0.03, random))[0]
+
+    def sometimes(self, condition: dict[str, Floats], share: float, random: np.random.Generator) -> dict[str, Tensor]:
+        """The condition, left out of a share of the examples, for classifier-free guidance."""
+        kept = random.random(len(condition["state"])) >= share
+        return {name: self.tensor((values.T * kept).T) for name, values in condition.items()}
+
+
+class MaskedObjective(Objective):
+    """Our recipe: the product's masks, and distances in world space."""
+
+    def __init__(self, network: TransLinear, examples: Examples) -> None:
+        super().__init__(network)
+        self.examples = examples
+
+    def forward(self, random: np.random.Generator, size: int) -> Tensor:
+        batch = self.examples.batch(random, size)
+        difference = batch.window.difference(batch.joints) * (batch.weights > 0)[..., None]
+        predicted = self.predicted_difference(difference, batch.condition, random)
+        own, carried = map(self.tensor, batch.window.gains())
+        joints = add_difference(self.tensor(batch.window.fill), own, carried, predicted)
+        truth, weights = self.tensor(batch.joints[:, ANCHOR:]), self.tensor(batch.weights[:, PAST:])
+        vigour = self.tensor(np.where(batch.open_ended, 1, _TARGETED_VIGOUR))
+        with torch.autocast("cuda" if joints.is_cuda else "cpu", enabled=False):
+            return motion_error(joints[:, ANCHOR:], truth, weights, vigour)
+
+
+class NoiseObjective(Objective):
+    """The diffusion papers' one loss (HumanMAC, equation 4)."""
+
+    def __init__(self, network: TransLinear, windows: Windows) -> None:
+        super().__init__(network)
+        self.windows, self.past = windows, network.layout.past
+
+    def forward(self, random: np.random.Generator, size: int) -> Tensor:
+        motion, time = self.windows(random, size), random.integers(1, 1001, size) / 1000
+        noisy, noise = self.noised(motion, time)
+        condition = self.sometimes({"state": motion[:, : self.past]}, 0.1, random)
+        return (self.network(noisy, self.tensor(time), **condition)[0] - noise).square().mean()
+
+
+class HaarObjective(Objective):
+    """HaarMoDic's position and velocity loss (section 3.5)."""
+
+    def __init__(self, network: HaarMoDic, windows: Windows) -> None:
+        super().__init__(network)
+        self.windows, self.past = windows, network.architecture.past
+
+    def forward(self, random: np.random.Generator, size: int) -> Tensor:
+        motion = self.tensor(self.windows(random, size))
+        # Its layers are too small to gain from bfloat16.
+        with torch.autocast("cuda" if motion.is_cuda else "cpu", enabled=False):
+            error = (self.network(motion[:, : self.past])[0] - motion[:, self.past :]).unflatten(2, (-1, 3))
+        return error.norm(dim=-1).mean() + error.diff(dim=1).norm(dim=-1).mean()

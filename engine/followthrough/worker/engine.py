@@ -1,0 +1,88 @@
+"""The two back ends behind one door: the user's PyTorch where it works, and else the bundled one."""
+
+from dataclasses import replace
+
+from .. import sample
+from ..errors import BackendError, FollowthroughError
+from ..tasks.request import Order, Result
+from .client import Worker
+
+
+class Engine:
+    """One order at a time."""
+
+    def __init__(self) -> None:
+        self.bundled = self.active = Worker()
+        self.preferred: Worker | None = None
+        self.failure = ""
+        """Why the preferred back end is not in use. It is not tried again until it is tested or changed."""
+        self._order: Order | None = None
+
+    @property
+    def busy(self) -> bool:
+        return self.active.busy
+
+    def prefer(self, python: str, device: str) -> None:
+        """`python` has PyTorch; "" chooses the bundled back end."""
+        present = (self.preferred.python, self.preferred.device) if self.preferred else None
+        if present != ((python, device) if python else None):
+            self.stop()
+            self.preferred, self.failure = Worker(python, device) if python else None, ""
+
+    def start(self) -> None:
+        """Begin to load, without waiting."""
+        self.active = self.preferred if self.preferred and not self.failure else self.bundled
+        try:
+            self.active.start()
+        except BackendError as error:
+            self._fall_back(error)
+
+    def stop(self) -> None:
+        for worker in filter(None, (self.bundled, self.preferred)):
+            worker.stop()
+
+    def submit(self, order: Order) -> None:
+        if self.busy:
+            raise FollowthroughError("Followthrough is still working. Wait for it, or press Esc.")
+        self.start()
+        self._order = order
+        self.active.submit(order)
+
+    def poll(self, seconds: float = 0.0) -> Result | None:
+        """The result if it comes within `seconds`."""
+        try:
+            result = self.active.poll(seconds)
+        except BackendError as error:
+            self._fall_back(error)
+            assert self._order
+            self.active.submit(self._order)
+            return None
+        if result and self.failure:
+            note = f"The bundled CPU back end took over from PyTorch: {self.failure}"
+            return replace(result, notes=(*result.notes, note))
+        return result
+
+    def run(self, order: Order) -> Result:
+        self.submit(order)
+        try:
+            while not (result := self.poll(1.0)):
+                pass
+        finally:
+            if self.busy:  # Interrupted: the answer must not be taken for the next order's.
+                self.stop()
+        return result
+
+    def test(self) -> str:
+        """Try the preferred back end on a short walk, and say what ran it."""
+        self.failure = ""
+        self.run(Order("predict", sample.walk(12), 11, 23))
+        if self.failure:
+            raise FollowthroughError(f"{self.failure} The bundled CPU back end is used in its place.")
+        return self.active.backend
+
+    def _fall_back(self, error: BackendError) -> None:
+        if self.active is self.bundled:
+            raise error
+        self.active.stop()  # This frees the GPU's memory too.
+        self.failure, self.active = str(error), self.bundled
+        self.active.start()

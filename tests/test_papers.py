@@ -1,0 +1,69 @@
+import pickle
+from argparse import Namespace
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from followthrough import geometry, sample
+from followthrough.body import retarget
+from followthrough.errors import FollowthroughError
+from papers import datasets, mpjpe
+from papers.__main__ import main
+from papers.protocols import PROTOCOLS
+from shared_data import shared
+
+
+def test_humaneva_gives_the_held_pose_check():
+    protocol = PROTOCOLS["humaneva"]
+    _, windows = protocol.read(shared("papers/data_3d_humaneva15.npz"), validate=False)
+    assert len(windows) == 188
+    assert protocol.held_pose(windows)[1:3].round(3).tolist() == [0.565, 0.749]
+
+
+def test_human36m_gives_the_held_pose_check():
+    takes = mpjpe.read(Namespace(data=shared("papers/h3.6m.tar.xz"), skeleton=None))
+    held = mpjpe.held_pose(mpjpe.windows_of(takes, "S5"))
+    assert held.round(1).tolist() == [24.3, 45.3, 77.5, 89.7, 108.7, 122.7, 132.5, 137.1]
+
+
+def test_the_measures_on_a_case_worked_by_hand():
+    """Poses are points on a line. Both windows end their past at 0, so each counts the other's future too."""
+
+    def poses(*places):
+        return np.array(places, float)[..., None, None] * geometry.X
+
+    windows, samples = poses([0, 1, 2], [0, -1, -3]), [poses([1, 5], [5, 2]), poses([-1, -3], [-1, -3])]
+    figures = replace(PROTOCOLS["humaneva"], past=1, future=2).measure(windows, samples)
+    assert figures.tolist() == [(5 + 0) / 2, (1.5 + 0) / 2, 0, (1.5 + 5 + 3.5 + 0) / 4, (0 + 5 + 5 + 0) / 4]
+
+
+@pytest.fixture(scope="module")
+def positions(tmp_path_factory):
+    """Our sample walk, in the form of Human3.6M's position file."""
+    walk = sample.walk(400, 50)
+    joints = retarget.read_joints(walk, retarget.fit_body(walk))[:, :17] @ geometry.about_axis(0, -np.pi / 2)
+    take = np.zeros((400, 32, 3), np.float32)
+    take[:, PROTOCOLS["h36m"].joints] = joints
+    path = tmp_path_factory.mktemp("data") / "data_3d_h36m.npz"
+    subjects = {f"S{number}": {"Walking": take, "Walking 1": take} for number in (1, 5, 6, 7, 8, 9, 11)}
+    np.savez_compressed(path, positions_3d=subjects)
+    return path
+
+
+@pytest.mark.parametrize(("words", "row"), [("h36m --every 30", "MotionWavelet, published"), ("mpjpe", "Ours / held")])
+def test_a_benchmark_is_one_command_on_a_position_file(positions, tmp_path, capsys, words, row):
+    benchmark, *options = words.split()
+    assert main([benchmark, str(positions), "--steps", "2", "--batch", "4", "--out", str(tmp_path), *options]) == 0
+    printed = capsys.readouterr().out
+    assert row in printed and "2 steps of 4" in printed and "nan" not in printed
+
+
+def test_a_position_file_never_runs_code(tmp_path):
+    class Planted:
+        def __reduce__(self):
+            return pickle.loads, (pickle.dumps(1),)
+
+    np.savez(tmp_path / "data.npz", positions_3d={"S1": Planted()})
+    with pytest.raises(FollowthroughError, match="not an array"):
+        datasets.read_positions(tmp_path / "data.npz")

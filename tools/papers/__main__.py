@@ -1,0 +1,40 @@
+"""Train and measure on one of the papers' benchmarks. A stopped run resumes, and a finished one is measured again."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from followthrough.cli.choice import positive
+from followthrough.errors import FollowthroughError
+from followthrough.model.runtime import DEVICES
+
+from . import best_of, mpjpe
+from .protocols import PROTOCOLS
+
+
+def main(arguments: list[str]) -> int:
+    parser = argparse.ArgumentParser(prog="tools/dev.py papers", description=__doc__)
+    add = parser.add_argument
+    add("benchmark", choices=[*PROTOCOLS, "mpjpe"], help="best of 50 on either data set, or MPJPE on Human3.6M")
+    add("data", type=Path, help="a data_3d_*.npz file; for mpjpe also the archive of exponential maps")
+    add("--skeleton", type=Path, help="for exponential maps (default: h36m_skeleton.csv beside them)")
+    add("--recipe", choices=[*best_of.OWN_RECIPES, "humanmac", "motionwavelet"], default="ours", help="for best of 50")
+    add("--ablations", action="store_true", help="also sample with each guidance and step count")
+    add("--every", type=positive, default=1, metavar="N", help="use every Nth window, for best of 50")
+    add("--validate", action="store_true", help="measure on motion held out of training, and not on the test set")
+    add("--steps", type=positive, help="training steps (default: the recipe's own)")
+    add("--batch", type=positive, default=64)
+    add("--learning-rate", type=float)
+    add("--device", choices=DEVICES, default="auto")
+    add("--out", type=Path, default=Path("out/papers"), help="for checkpoints (default %(default)s)")
+    options = parser.parse_args(arguments)
+    try:
+        (mpjpe if options.benchmark == "mpjpe" else best_of).run(options)
+    except FollowthroughError as error:
+        print(error, file=sys.stderr)
+        return 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,104 @@
+"""Our recipe on the papers' root-less poses: the clean difference from a fill, seen from the body's heading.
+
+HumanEva-I has about a minute of training motion, which a network soon knows by heart. So each
+example is mirrored, retimed and reshaped, and its past is shown only roughly.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from torch import Tensor
+
+from followthrough import geometry
+from followthrough.arrays import Floats
+from followthrough.model.runtime import Model
+from followthrough.model.sampler import Given, sample
+from followthrough.model.settings import Layout
+from followthrough.model.translinear import TransLinear
+from followthrough.training.objectives import Objective
+
+from .protocols import Protocol
+
+_UNIT = 0.25  # Metres in one unit of difference.
+_SPEED, _SIZE, _AMPLITUDE = 0.12, 0.03, 0.15  # Spreads, as shares.
+_POSTURE, _PAST_NOISE = 0.015, 0.02  # Metres.
+
+
+def layout_of(protocol: Protocol) -> Layout:
+    channels = 3 * (len(protocol.joints) - 1)
+    return Layout(protocol.past, protocol.past + protocol.future, channels, mask_size=1, state_size=4 * channels)
+
+
+@dataclass(frozen=True)
+class Framed:
+    """Arrays are `[batch, frame, channel]`, turned so that the last known pose faces one way."""
+
+    headings: Floats
+    motion: Floats
+    fill: Floats
+    gain: Floats
+    state: Floats
+
+    @classmethod
+    def of(cls, protocol: Protocol, windows: Floats) -> "Framed":
+        past, frames = protocol.past, windows.shape[1]
+        left = windows[:, past - 1, protocol.left[::3]].sum(1) - windows[:, past - 1, protocol.right[::3]].sum(1)
+        headings = geometry.frame(geometry.Z, left).astype(np.float32)
+        motion = (windows.reshape(len(windows), -1, 3) @ headings).reshape(len(windows), frames, -1)
+        last, since = motion[:, past - 1, None], np.maximum(np.arange(frames, dtype=np.float32) + 1 - past, 0)[:, None]
+        fade, lags = past / 2.5, np.array([2, past // 2, past - 1])
+        velocities = (last - motion[:, past - 1 - lags]) / lags[:, None].astype(np.float32)
+        fill = np.where(since > 0, last + velocities[:, :1] * fade * (1 - np.exp(-since / fade)), motion)
+        state = np.concatenate([2 * last, 3 * past * velocities], axis=1).reshape(len(windows), -1)
+        return cls(headings, motion, fill, (1 - np.exp(-since / past))[None], state)
+
+    def condition(self) -> dict[str, Floats]:
+        return {"state": self.state, "fill": 2 * self.fill, "mask": self.gain.repeat(len(self.fill), 0)}
+
+
+class OwnObjective(Objective):
+    def __init__(self, network: TransLinear, protocol: Protocol, takes: list[Floats]) -> None:
+        super().__init__(network)
+        self.protocol, self.frames = protocol, protocol.past + protocol.future
+        self.takes = [take for take in takes if len(take) > 0.6 * self.frames]
+        weights = np.array([len(take) - self.frames / 2 for take in self.takes])
+        self.chances = weights / weights.sum()
+
+    def forward(self, random: np.random.Generator, size: int) -> Tensor:
+        framed = Framed.of(self.protocol, self._windows(random, size))
+        difference = (framed.motion - framed.fill) / np.maximum(_UNIT * framed.gain, 1e-6)
+        condition = framed.condition()
+        blur = _PAST_NOISE * random.standard_normal((size, 4, framed.fill.shape[2]), np.float32)
+        condition["state"] = condition["state"] + (blur * np.float32([[2], [6], [5], [4]])).reshape(size, -1)
+        condition["fill"] = condition["fill"] + 2 * blur[:, :1]
+        predicted = self.predicted_difference(difference, condition, random)
+        error = (predicted - self.tensor(difference)) * self.tensor(_UNIT * framed.gain)
+        return error[:, self.protocol.past :].norm(dim=-1).mean()
+
+    def _windows(self, random: np.random.Generator, size: int) -> Floats:
+        windows = []
+        for take in (self.takes[index] for index in random.choice(len(self.takes), size, p=self.chances)):
+            speed = min(np.exp(_SPEED * random.normal()), (len(take) - 1.01) / self.frames)
+            times = random.uniform(0, len(take) - 1 - speed * self.frames) + speed * np.arange(self.frames)
+            before, share = times.astype(int), (times % 1).astype(np.float32)[:, None, None]
+            windows.append(take[before] * (1 - share) + take[before + 1] * share)
+        motion = np.array(windows)
+        mirror, sides = random.random(size) < 0.5, np.arange(motion.shape[2])
+        sides[[*self.protocol.left, *self.protocol.right]] = [*self.protocol.right, *self.protocol.left]
+        motion[mirror] = motion[mirror][:, :, sides] * np.float32([-1, 1, 1])
+        mean = motion.mean(1, keepdims=True)
+        scale, amplitude = (
+            1
+            + random.standard_normal((2, size, 1, 1, 1), np.float32)
+            * np.float32([_SIZE, _AMPLITUDE])[:, None, None, None, None]
+        )
+        return scale * (mean + amplitude * (motion - mean)) + _POSTURE * random.standard_normal(mean.shape, np.float32)
+
+
+def predict(model: Model, protocol: Protocol, windows: Floats, seeds: list[tuple[int, int]]) -> Floats:
+    """One future for each window, of which only the past is used."""
+    past = protocol.past
+    framed = Framed.of(protocol, windows[:, np.minimum(np.arange(windows.shape[1]), past - 1)])
+    given = Given(framed.condition(), 0 * framed.fill, np.broadcast_to(framed.gain == 0, framed.fill.shape))
+    motion = framed.fill + _UNIT * framed.gain * sample(model, given, seeds, np.ones(len(seeds)))
+    return (motion.reshape(len(motion), -1, 3) @ geometry.inverse(framed.headings)).reshape(windows.shape)[:, past:]
