@@ -14,6 +14,7 @@ from followthrough.arrays import Floats
 from followthrough.body.mapping import BodyMap, map_body
 from followthrough.body.parts import Part
 from followthrough.errors import FollowthroughError
+from followthrough.tasks import echo
 from followthrough.tasks.request import DEFAULT_STRENGTH, PIN_LIMBS, Controls, Order, Pin, Task, check_frames
 
 from . import carried, compat, keys, rigs, sampling, variants
@@ -119,7 +120,8 @@ def _model(ask: Ask) -> str:
 
 def _frames_to_sample(ask: Ask, animated: tuple[float, float], fps: float, target: Take | None) -> range:
     """Outside its keys a rig only holds still. That is not motion, so the model is not shown it."""
-    first = math.ceil(min(max(ask.start - _SECONDS_BEFORE * fps, animated[0] - 1e-3), ask.start))
+    before = echo.MEMORY if ask.task == "predict" else _SECONDS_BEFORE
+    first = math.ceil(min(max(ask.start - before * fps, animated[0] - 1e-3), ask.start))
     last = ask.end
     if target:
         last += max(len(target.frames), round(fps / 2) + 1)

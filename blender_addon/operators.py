@@ -135,7 +135,7 @@ class _Task(_Generate):
         for name in self.properties.bl_rna.properties.keys()[1:]:
             source = "transition" if (self.task, name) == ("switch", "length") else name
             if hasattr(settings, source) and not self.properties.is_property_set(name):
-                value = 1 if (name, settings.model) == ("variants", "HAAR") else getattr(settings, source)
+                value: Any = 1 if (name, settings.model) == ("variants", "HAAR") else getattr(settings, source)
                 setattr(self, name, (value.name if value else "") if name in ("path", "action") else value)
         return super().invoke(context, event)
 

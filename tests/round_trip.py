@@ -1,7 +1,7 @@
 """Retargeting apart from the model: a clip's true future stands in for the model's answer."""
 
 from followthrough.tasks import compose
-from followthrough.tasks.generate import Job
+from followthrough.tasks.job import Job
 from followthrough.tasks.request import Controls, Request
 
 
@@ -9,7 +9,9 @@ def answer_with_truth(request, truth):
     """The job, and its result for the body motion of `truth`."""
     controls = Controls(plant_feet=False)
     job, seeing = Job(request, controls), Job(Request(truth, request.free, strength=0), controls)
-    return job, job.finish(seeing.timeline.joints - seeing.timeline.shift[:, None] + job.timeline.shift[:, None])
+    return job, job.finish(
+        job.timeline, seeing.timeline.joints - seeing.timeline.shift[:, None] + job.timeline.shift[:, None]
+    )
 
 
 def with_true_future(clip, frame):

@@ -33,7 +33,7 @@ def test_the_measures_on_a_case_worked_by_hand():
     def poses(*places):
         return np.array(places, float)[..., None, None] * geometry.X
 
-    windows, samples = poses([0, 1, 2], [0, -1, -3]), [poses([1, 5], [5, 2]), poses([-1, -3], [-1, -3])]
+    windows, samples = poses([0, 1, 2], [0, -1, -3]), {0: poses([1, 5], [5, 2]), 1: poses([-1, -3], [-1, -3])}
     figures = replace(PROTOCOLS["humaneva"], past=1, future=2).measure(windows, samples)
     assert figures.tolist() == [(5 + 0) / 2, (1.5 + 0) / 2, 0, (1.5 + 5 + 3.5 + 0) / 4, (0 + 5 + 5 + 0) / 4]
 

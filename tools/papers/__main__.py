@@ -19,6 +19,7 @@ def main(arguments: list[str]) -> int:
     add("data", type=Path, help="a data_3d_*.npz file; for mpjpe also the archive of exponential maps")
     add("--skeleton", type=Path, help="for exponential maps (default: h36m_skeleton.csv beside them)")
     add("--recipe", choices=[*best_of.OWN_RECIPES, "humanmac", "motionwavelet"], default="ours", help="for best of 50")
+    add("--small", action="store_true", help="give a paper's recipe the network size of ours")
     add("--ablations", action="store_true", help="also sample with each guidance and step count")
     add("--every", type=positive, default=1, metavar="N", help="use every Nth window, for best of 50")
     add("--validate", action="store_true", help="measure on motion held out of training, and not on the test set")

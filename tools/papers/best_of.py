@@ -20,16 +20,11 @@ from . import own_recipe
 from .protocols import MEASURES, PROTOCOLS, SAMPLES, Protocol
 from .running import random_windows, trained
 
-_OWN = Diffusion(rows_per_token=6, layers=3, width=128, feed_forward=256)
-_OWN_GUIDANCE = Guidance(temperature=1.5)
+_SMALL = Diffusion(rows_per_token=6, layers=3, width=128, feed_forward=256)
+_SMALL_DCT = replace(_SMALL, transform="dct", dct_rows=24, rows_per_token=3)
 OWN_RECIPES = {
-    "ours": Recipe(Settings(_OWN, _OWN_GUIDANCE), 3000, 2e-3, weight_decay=0.1),
-    "ours-dct": Recipe(
-        Settings(replace(_OWN, transform="dct", dct_rows=24, rows_per_token=3), _OWN_GUIDANCE),
-        3000,
-        2e-3,
-        weight_decay=0.1,
-    ),
+    name: Recipe(Settings(architecture, Guidance(steps=8)), 3000, 2e-3, weight_decay=0.1)
+    for name, architecture in (("ours", _SMALL), ("ours-dct", _SMALL_DCT))
 }
 _ABLATIONS: dict[str, dict] = {
     "WMSG": {"wmsg": True, "blend_known": False},
@@ -38,46 +33,44 @@ _ABLATIONS: dict[str, dict] = {
     "CFG 1.5, TABG": {"cfg": 1.5, "tabg": 1.0},
     "4 steps": {"steps": 4},
     "100 steps": {"steps": 100},
-    "100 steps, noise 1": {"steps": 100, "temperature": 1.0},
 }
 
 
 def run(options: argparse.Namespace) -> None:
-    protocol = PROTOCOLS[options.benchmark]
+    protocol, own = PROTOCOLS[options.benchmark], options.recipe in OWN_RECIPES
     takes, windows = protocol.read(options.data, options.validate)
-    windows = windows[:: options.every]
-    recipe = OWN_RECIPES.get(options.recipe) or RECIPES[options.recipe + protocol.recipe_suffix]
-    plan = Plan(
-        options.steps or recipe.steps, options.batch, options.learning_rate or recipe.learning_rate, recipe.weight_decay
-    )
-    name = f"{options.benchmark}-{options.recipe}-{plan.steps}{'-validate' * options.validate}.checkpoint"
+    recipe = OWN_RECIPES[options.recipe] if own else RECIPES[options.recipe + protocol.recipe_suffix]
+    settings = recipe.settings
+    if options.small:
+        sizes = {name: getattr(_SMALL, name) for name in ("layers", "width", "feed_forward", "heads")}
+        settings = replace(settings, architecture=replace(settings.architecture, **sizes))
+    rate = options.learning_rate or recipe.learning_rate
+    plan = Plan(options.steps or recipe.steps, options.batch, rate, recipe.weight_decay)
+    name = f"{options.benchmark}-{options.recipe}{'-small' * options.small}-{plan.steps}{'-val' * options.validate}"
     torch.manual_seed(0)
-    model = trained(
-        _objective(recipe.settings, protocol, takes), recipe.settings, plan, options.out / name, options.device
-    )
+    objective = _objective(settings, protocol, takes)
+    model = trained(objective, settings, plan, options.out / f"{name}.checkpoint", options.device)
 
-    print(f"{len(windows)} windows\n{'':<24}" + "".join(f"{measure:>8}" for measure in MEASURES))
-    _print_row("Held pose", protocol.held_pose(windows))
-    chosen = recipe.settings.guidance
-    tried = {options.recipe: chosen} | {
-        f"  {name}": replace(chosen, **changes) for name, changes in _ABLATIONS.items() if options.ablations
-    }
-    for label, guidance in tried.items():
-        if label == options.recipe or guidance != chosen:
-            model.settings = replace(model.settings, guidance=guidance)
-            _print_row(label, figures(model, protocol, windows))
+    print(f"{len(windows[:: options.every])} windows\n{'':<26}" + "".join(f"{measure:>8}" for measure in MEASURES))
+    _print_row("Held pose", protocol.held_pose(windows, options.every))
+    _print_row(options.recipe, _figures(model, protocol, windows, options.every))
+    if own:
+        _print_row(f"  {SAMPLES} merged from {4 * SAMPLES}", _figures(model, protocol, windows, options.every, 4))
+    for label, changes in _ABLATIONS.items() if options.ablations else ():
+        model.settings = replace(settings, guidance=replace(settings.guidance, **changes))
+        if model.settings != settings:
+            _print_row(f"  {label}", _figures(model, protocol, windows, options.every))
     for paper, published in protocol.published.items():
         _print_row(f"{paper}, published", np.array(published))
 
 
-def figures(model: Model, protocol: Protocol, windows: Floats) -> Floats:
+def _figures(model: Model, protocol: Protocol, windows: Floats, every: int, surplus: int = 1) -> Floats:
     assert isinstance(model.settings.architecture, Diffusion)
     predict = own_recipe.predict if model.settings.architecture.predicts == "difference" else _predict_as_published
-    samples = [
-        predict(model, protocol, window[None].repeat(SAMPLES, 0), [(index, number) for number in range(SAMPLES)])
-        for index, window in enumerate(tqdm(windows, "Sampling", unit="window", leave=False, disable=None))
-    ]
-    return protocol.measure(windows, samples)
+    chosen = tqdm(range(0, len(windows), every), "Sampling", unit="window", leave=False, disable=None)
+    return protocol.measure(
+        windows, {at: predict(model, protocol, windows[at], at, surplus * SAMPLES) for at in chosen}
+    )
 
 
 def _objective(settings: Settings, protocol: Protocol, takes: list[Floats]) -> Objective:
@@ -92,12 +85,13 @@ def _objective(settings: Settings, protocol: Protocol, takes: list[Floats]) -> O
     )
 
 
-def _predict_as_published(model: Model, protocol: Protocol, windows: Floats, seeds: list[tuple[int, int]]) -> Floats:
-    frames, past = np.arange(windows.shape[1]), protocol.past
-    padded = windows[:, np.minimum(frames, past - 1)].reshape(*windows.shape[:2], -1)
+def _predict_as_published(model: Model, protocol: Protocol, window: Floats, seed: int, count: int) -> Floats:
+    frames, past = np.arange(len(window)), protocol.past
+    padded = window[None, np.minimum(frames, past - 1)].reshape(1, len(window), -1).repeat(count, 0)
     given = Given({"state": padded[:, :past]}, padded, np.broadcast_to(frames[:, None] < past, padded.shape))
-    return sample(model, given, seeds, np.ones(len(seeds))).reshape(windows.shape)[:, past:]
+    made = sample(model, given, [(seed, number) for number in range(count)], np.ones(count))
+    return made.reshape(count, *window.shape)[:, past:]
 
 
 def _print_row(name: str, values: Floats) -> None:
-    print(f"{name:<24}" + "".join(f"{value:8.3f}" for value in values), flush=True)
+    print(f"{name:<26}" + "".join(f"{value:8.3f}" for value in values), flush=True)

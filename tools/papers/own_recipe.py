@@ -7,6 +7,7 @@ example is mirrored, retimed and reshaped, and its past is shown only roughly.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.cluster.vq import kmeans2
 from torch import Tensor
 
 from followthrough import geometry
@@ -17,11 +18,12 @@ from followthrough.model.settings import Layout
 from followthrough.model.translinear import TransLinear
 from followthrough.training.objectives import Objective
 
-from .protocols import Protocol
+from .protocols import SAMPLES, Protocol
 
 _UNIT = 0.25  # Metres in one unit of difference.
-_SPEED, _SIZE, _AMPLITUDE = 0.12, 0.03, 0.15  # Spreads, as shares.
-_POSTURE, _PAST_NOISE = 0.015, 0.02  # Metres.
+_SPEED, _SPREADS = 0.12, (0.03, 0.15)  # How much speed, size and amplitude vary, as shares.
+_POSTURE, _PAST_NOISE = 0.015, 0.03  # Metres.
+_NOISE_SIZES = (0.8, 3.0)
 
 
 def layout_of(protocol: Protocol) -> Layout:
@@ -52,8 +54,12 @@ class Framed:
         state = np.concatenate([2 * last, 3 * past * velocities], axis=1).reshape(len(windows), -1)
         return cls(headings, motion, fill, (1 - np.exp(-since / past))[None], state)
 
-    def condition(self) -> dict[str, Floats]:
-        return {"state": self.state, "fill": 2 * self.fill, "mask": self.gain.repeat(len(self.fill), 0)}
+    def condition(self, random: np.random.Generator) -> dict[str, Floats]:
+        """With noise on the last pose and its velocities."""
+        size, _, channels = self.fill.shape
+        blur = _PAST_NOISE * random.standard_normal((size, 4, channels), np.float32)
+        state = self.state + (blur * np.array([[2], [6], [5], [4]], np.float32)).reshape(size, -1)
+        return {"state": state, "fill": 2 * (self.fill + blur[:, :1]), "mask": self.gain.repeat(size, 0)}
 
 
 class OwnObjective(Objective):
@@ -67,11 +73,7 @@ class OwnObjective(Objective):
     def forward(self, random: np.random.Generator, size: int) -> Tensor:
         framed = Framed.of(self.protocol, self._windows(random, size))
         difference = (framed.motion - framed.fill) / np.maximum(_UNIT * framed.gain, 1e-6)
-        condition = framed.condition()
-        blur = _PAST_NOISE * random.standard_normal((size, 4, framed.fill.shape[2]), np.float32)
-        condition["state"] = condition["state"] + (blur * np.float32([[2], [6], [5], [4]])).reshape(size, -1)
-        condition["fill"] = condition["fill"] + 2 * blur[:, :1]
-        predicted = self.predicted_difference(difference, condition, random)
+        predicted = self.predicted_difference(difference, framed.condition(random), random)
         error = (predicted - self.tensor(difference)) * self.tensor(_UNIT * framed.gain)
         return error[:, self.protocol.past :].norm(dim=-1).mean()
 
@@ -85,20 +87,25 @@ class OwnObjective(Objective):
         motion = np.array(windows)
         mirror, sides = random.random(size) < 0.5, np.arange(motion.shape[2])
         sides[[*self.protocol.left, *self.protocol.right]] = [*self.protocol.right, *self.protocol.left]
-        motion[mirror] = motion[mirror][:, :, sides] * np.float32([-1, 1, 1])
+        motion[mirror] = motion[mirror][:, :, sides] * np.array([-1, 1, 1], np.float32)
         mean = motion.mean(1, keepdims=True)
-        scale, amplitude = (
-            1
-            + random.standard_normal((2, size, 1, 1, 1), np.float32)
-            * np.float32([_SIZE, _AMPLITUDE])[:, None, None, None, None]
-        )
+        scale, amplitude = (1 + spread * random.standard_normal((size, 1, 1, 1), np.float32) for spread in _SPREADS)
         return scale * (mean + amplitude * (motion - mean)) + _POSTURE * random.standard_normal(mean.shape, np.float32)
 
 
-def predict(model: Model, protocol: Protocol, windows: Floats, seeds: list[tuple[int, int]]) -> Floats:
-    """One future for each window, of which only the past is used."""
+def predict(model: Model, protocol: Protocol, window: Floats, seed: int, candidates: int) -> Floats:
+    """`[sample, future frame, joint, 3]`, from the window's past alone.
+
+    Like the product's variants, the samples go from likely to surprising. More `candidates` than
+    samples are merged by k-means, so that no two samples are spent on one future.
+    """
     past = protocol.past
-    framed = Framed.of(protocol, windows[:, np.minimum(np.arange(windows.shape[1]), past - 1)])
-    given = Given(framed.condition(), 0 * framed.fill, np.broadcast_to(framed.gain == 0, framed.fill.shape))
-    motion = framed.fill + _UNIT * framed.gain * sample(model, given, seeds, np.ones(len(seeds)))
-    return (motion.reshape(len(motion), -1, 3) @ geometry.inverse(framed.headings)).reshape(windows.shape)[:, past:]
+    framed = Framed.of(protocol, window[None, np.minimum(np.arange(len(window)), past - 1)].repeat(candidates, 0))
+    condition = framed.condition(np.random.default_rng(seed))
+    given = Given(condition, 0 * framed.fill, np.broadcast_to(framed.gain == 0, framed.fill.shape))
+    seeds = [(seed, number) for number in range(candidates)]
+    motion = framed.fill + _UNIT * framed.gain * sample(model, given, seeds, np.linspace(*_NOISE_SIZES, candidates))
+    if candidates > SAMPLES:
+        _, groups = kmeans2(motion[:, past + 4 :: 5].reshape(candidates, -1), SAMPLES, minit="++", seed=seed)
+        motion = np.array([motion[groups == group].mean(0) for group in np.unique(groups)])
+    return (motion.reshape(len(motion), len(window), -1, 3) @ framed.headings[0].T)[:, past:]

@@ -52,11 +52,11 @@ class Protocol:
         windows = [take[start : start + frames] for take in test for start in range(0, len(take) - frames, stride)]
         return training, np.array(windows)
 
-    def measure(self, windows: Floats, samples: list[Floats]) -> Floats:
+    def measure(self, windows: Floats, samples: dict[int, Floats]) -> Floats:
         """`samples[window]` is `[sample, future frame, joint, 3]`. Distances are over the whole pose."""
         poses = windows.reshape(*windows.shape[:2], -1)
         futures, rows = poses[:, self.past :], []
-        for index, made in enumerate(samples):
+        for index, made in samples.items():
             made = made.reshape(len(made), self.future, -1)
             similar = np.flatnonzero(cdist(poses[index, None, self.past - 1], poses[:, self.past - 1])[0] < _SIMILAR)
             distances = np.array([cdist(futures[similar, frame], made[:, frame]) for frame in range(self.future)])
@@ -65,8 +65,9 @@ class Protocol:
             rows.append([spread, average[own].item(), final[own].item(), average.mean(), final.mean()])
         return np.mean(rows, axis=0)
 
-    def held_pose(self, windows: Floats) -> Floats:
-        return self.measure(windows, [window[None, [self.past - 1] * self.future] for window in windows])
+    def held_pose(self, windows: Floats, every: int = 1) -> Floats:
+        held = windows[:, None, [self.past - 1] * self.future]
+        return self.measure(windows, {index: held[index] for index in range(0, len(windows), every)})
 
 
 PROTOCOLS = {

@@ -131,6 +131,10 @@ def limb_segments(upper: Floats, lower: Floats, hinge: Floats) -> tuple[Floats, 
     return uppers, geometry.frame(lower, uppers[..., 0])
 
 
+def mirrored(joints: Floats) -> Floats:
+    return joints[..., MIRRORED, :] * np.array([-1, 1, 1], joints.dtype)
+
+
 def hips_of(joints: Floats) -> Floats:
     return (joints[..., J.L_HIP, :] + joints[..., J.R_HIP, :]) / 2
 

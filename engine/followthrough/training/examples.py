@@ -89,4 +89,4 @@ class Examples:
         floor = ground.floor_height(self.lowest[take][max(anchor - memory, 0) : anchor + 1])
         joints[:, :, 1] -= floor + random.normal() * 0.004
         if random.random() < 0.5:
-            joints[:] = joints[:, standard.MIRRORED] * np.array([-1, 1, 1], np.float32)
+            joints[:] = standard.mirrored(joints)

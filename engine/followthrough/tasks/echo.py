@@ -1,0 +1,92 @@
+"""Keep a style that the model would lose, by going on from a like moment earlier in the animator's own motion.
+
+The model sees half a second. That is a stride, but not a phrase of a dance, so its likeliest
+dance fades to standing, and a cycle unlike any capture drifts towards one that it knows.
+Joints are the standard body's, `[frame, joint, 3]`, at the clip's frame rate.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import geometry
+from ..arrays import Floats, Mask
+from ..body import standard
+from ..body.standard import FPS
+from ..geometry import GROUND, length
+
+MEMORY = 8.0
+"""Seconds of the past that are searched."""
+_SHORTEST, _RECENT, _BLEND = 0.45, 0.5, 0.4  # Seconds.
+_LIKENESS = 0.55  # A like moment's distance, as a share of an average moment's.
+_SAME = 0.03  # Metres between poses that need no transition.
+_FEWEST_FRAMES = 6
+_FADED, _DRIFTED = 0.75, 0.06  # A share of the speed, and metres from every pose of a cycle.
+
+
+@dataclass(frozen=True)
+class Echo:
+    """Motion that begins like the present pose, and ends in it or in its mirror image."""
+
+    joints: Floats
+    mirrored: bool
+    miss: float
+    """Metres between its first pose and the present one."""
+
+    def repeated(self, present: Floats, count: int, fps: float) -> tuple[Floats, Mask]:
+        """`count` frames after `present[joint, 3]`, and which of them are not left to the model as transitions."""
+        pieces, known, phrase = [present[None]], [], self.joints
+        frames = np.arange(1, len(phrase))
+        blend = min(_BLEND * fps, len(phrase) / 2)
+        while len(known) < count:
+            last = pieces[-1][-1]
+            turn = standard.heading_of(last) @ standard.heading_of(phrase[0]).T
+            if length(geometry.to_vector(turn)) < 0.15:  # Sway, which repeats would add up to a circle.
+                turn = np.eye(3)
+            placed = geometry.rotate(turn, phrase - phrase[0, 0] * GROUND) + last[0] * GROUND
+            pieces.append(placed[1:] + (last - placed[0]) * (1 - geometry.smoothstep(frames / blend))[:, None, None])
+            known += ((frames >= blend) | (self.miss < _SAME)).tolist()
+            phrase = standard.mirrored(phrase) if self.mirrored else phrase
+        return np.concatenate(pieces)[1 : count + 1], np.array(known[:count])
+
+
+def find_echoes(past: Floats, fps: float) -> list[Echo]:
+    """The likest first."""
+    shortest = max(round(_SHORTEST * fps), 3)
+    if len(past) <= shortest:
+        return []
+    # A cycle may leave out its last frame, which would be the one before its first.
+    past = np.concatenate([2 * past[:1] - past[1:2], past])
+    poses = _poses(past)
+    steps = np.diff(poses, axis=0, prepend=2 * poses[:1] - poses[1:2]) * fps / FPS
+    speeds, recent = length(steps).mean(1), max(round(_RECENT * fps), 1)
+    found = []
+    for mirrored in (False, True):
+        view = standard.mirrored if mirrored else np.asarray
+        misses = length(view(poses) - poses[-1]).mean(1)
+        distances = misses + 2 * length(view(steps) - steps[-1]).mean(1)
+        limit = _LIKENESS * np.median(distances)
+        for frame in np.argsort(distances[:-shortest]).tolist():
+            if distances[frame] >= limit:
+                break
+            dip = distances[frame] <= distances[max(frame - shortest // 2, 0) : frame + shortest // 2 + 1].min()
+            if dip and 0.6 < speeds[-recent:].mean() / speeds[frame:].mean() < 2:
+                found.append((distances[frame], Echo(view(past[frame:]), mirrored, float(misses[frame]))))
+    return [echo for _, echo in sorted(found, key=lambda pair: pair[0])]
+
+
+def is_lost(echo: Echo, made: Floats) -> bool:
+    """Whether the model's motion has faded, or has left a cycle."""
+    own, made = _poses(echo.joints), _poses(made[len(made) // 3 :])
+    if len(made) < _FEWEST_FRAMES:
+        return False
+    own_speed, speed = (length(np.diff(poses, axis=0)).mean() for poses in (own, made))
+    own = np.concatenate([own, standard.mirrored(own)]) if echo.mirrored else own
+    sampled = made[:: 1 + len(made) // 24, None]
+    drifted = echo.miss < _SAME and length(sampled - own).mean(2).min(1).mean() > _DRIFTED
+    return bool(speed < _FADED * own_speed or drifted)
+
+
+def _poses(joints: Floats) -> Floats:
+    """Without place and heading."""
+    return (joints - joints[:, :1] * GROUND) @ standard.heading_of(joints)

@@ -1,0 +1,146 @@
+"""A request on its way: as timelines for the model, and from each answer back to a clip."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Floats, Mask
+from ..body import ground, retarget
+from ..body.parts import LEGS, PART_OF_JOINT, Part, held_by
+from ..body.planting import plant_feet
+from ..body.retarget import Fit
+from ..body.solve import Solver
+from ..body.standard import FPS, J
+from ..clip import Clip
+from ..errors import FollowthroughError
+from ..geometry import GROUND
+from ..model.window import FUTURE
+from . import echo, path, pins
+from .context import unbroken_end, unbroken_start
+from .request import Controls, Request
+from .timeline import Timeline, make_timeline
+
+
+class Job:
+    def __init__(self, request: Request, controls: Controls) -> None:
+        self.request, self.controls = request, controls
+        self.span, self.fit = _context(request)
+        self.clip = request.clip.take(self.span)
+        self.free = _free_parts(request, controls)[self.span]
+        self.moving = _moving_bones(self.clip, self.fit, self.free)
+        joints, known = retarget.read_joints(self.clip, self.fit), ~self.free[:, PART_OF_JOINT]
+
+        self.route = None
+        if controls.path is not None:
+            if controls.locks:
+                raise FollowthroughError(
+                    "A lock holds the root, so it cannot follow a path. Remove the locks or the path."
+                )
+            line = self.fit.to_body(controls.path)
+            self.route = path.plan_route(line, joints[:, J.PELVIS], self.free[:, Part.ROOT], self.clip.fps)
+        vary = request.strength is not None
+        original = make_timeline(joints, known, self.free, self.clip.fps, None, vary)
+        reference = original.restore(original.joints, len(self.clip))
+        self.solver = Solver(self.clip, self.fit, reference, self.moving, ~self.moving | vary)
+
+        self.holds: list[pins.Hold] = []
+        self.notes: list[str] = []
+        for pin in controls.pins:
+            first = self.span.start
+            target = pin.target[self.span] if pin.target is not None and pin.target.ndim == 2 else pin.target
+            pin = replace(pin, start=pin.start - first, end=pin.end - first, target=target)
+            hold, notes = pins.plan_hold(pin, self.clip, self.fit, self.free, request.first_frame + first)
+            pins.ask_for(hold, self.clip, self.fit, joints, known)
+            self.holds.append(hold)
+            self.notes += notes
+        self._joints, self._known, self._vary = joints, known, vary
+        self.timeline = self._along(self.route) if self.holds or self.route is not None else original
+
+    def led_to_pins(self, body: Floats) -> Timeline:
+        """With a route for the root, if this first answer strays from a pin."""
+        joints = self.timeline.restore(body, len(self.clip))
+        route = pins.route_near(self.holds, joints, self.free[:, Part.ROOT], self.clip.fps)
+        return self.timeline if route is None else self._along(route)
+
+    def echoes(self) -> list[echo.Echo]:
+        """Only a prediction that nothing directs can repeat its past."""
+        if not self.request.free[-1] or self.controls.locks or self.holds or self.route is not None:
+            return []
+        first = int(self.request.free.argmax())
+        past = self.request.clip.take(slice(max(first - round(echo.MEMORY * self.clip.fps), 0), first))
+        retarget.check_finite(past)
+        joints = retarget.read_joints(past, self.fit)
+        return echo.find_echoes(joints[unbroken_start(joints, len(joints) - 1) :], self.clip.fps)
+
+    def echoing(self, chosen: echo.Echo) -> Timeline:
+        joints, known, new = self._joints.copy(), self._known.copy(), self.free[:, Part.ROOT]
+        joints[new], kept = chosen.repeated(joints[~new][-1], int(new.sum()), self.clip.fps)
+        known[new] = kept[:, None]
+        return make_timeline(joints, known, self.free, self.clip.fps, None, vary=False)
+
+    def new_frames(self, body: Floats) -> Floats:
+        """An answer to `timeline`, in the frames that were asked for."""
+        return self.timeline.restore(body, len(self.clip))[self.free.any(1)]
+
+    def _along(self, route: Floats | None) -> Timeline:
+        return make_timeline(self._joints, self._known, self.free, self.clip.fps, route, self._vary)
+
+    def written(self) -> tuple[Mask, Mask]:
+        """A `Result`'s `keyed` and `moved`."""
+        keyed = np.zeros(self.request.clip.positions.shape[:2], bool)
+        keyed[self.span] = self.moving
+        return keyed, keyed & (np.arange(keyed.shape[1]) == self.fit.body_map.hips)
+
+    def finish(self, timeline: Timeline, body: Floats) -> Clip:
+        fit, hips = self.fit, self.fit.body_map.hips
+        clip = self.solver.solve(timeline.restore(body, len(self.clip)))
+        if self.route is not None:
+            pull = path.pull_to_route(
+                fit.to_body(clip.positions[:, hips]), self.route, self.free[:, Part.ROOT], clip.fps
+            )
+            clip = clip.shifted(hips, fit.from_body(pull))
+        if self.holds:
+            clip = pins.bring_in_reach(self.holds, clip, fit, self.free)
+        if self.controls.plant_feet and self.free[:, LEGS].any():
+            belt = timeline.at_clip_frames(timeline.shift * GROUND, len(clip))
+            clip = plant_feet(clip, fit, self.free[:, LEGS], belt)
+        if self.holds:
+            clip = pins.enforce(self.holds, clip, self.clip, fit, self.free)
+        whole = self.request.clip
+        return whole.take(slice(self.span.start)).then(clip).then(whole.take(slice(self.span.stop, None)))
+
+
+def _context(request: Request) -> tuple[slice, Fit]:
+    """The frames that matter to a request, and the rig's measures in them."""
+    clip = request.clip
+    first, last = np.flatnonzero(request.free)[[0, -1]].tolist()
+    start = max(first - 1 - round(ground.FLOOR_MEMORY * clip.fps / FPS), 0)
+    stop = min(last + 2 + round(FUTURE * clip.fps / FPS), len(clip))
+    real = ~request.free[start:stop] | (request.strength is not None)
+    fit = retarget.fit_body(clip.take(np.flatnonzero(real) + start))
+    retarget.check_finite(clip.take(slice(start, stop)))
+    if stop > last + 1:
+        stop = last + 2 + unbroken_end(retarget.read_joints(clip.take(slice(last + 1, stop)), fit), 0)
+    start += unbroken_start(retarget.read_joints(clip.take(slice(start, first)), fit), first - 1 - start)
+    return slice(start, stop), fit
+
+
+def _free_parts(request: Request, controls: Controls) -> Mask:
+    """`[frame, part]`."""
+    free = np.repeat(request.free[:, None], len(Part), axis=1)
+    held = held_by(map(Part, controls.locks))
+    if len(held) == len(Part):
+        raise FollowthroughError("The locks hold the whole body, so nothing can change. Unlock a limb or the head.")
+    free[: None if controls.locked_until is None else max(controls.locked_until + 1, 0), list(held)] = False
+    return free
+
+
+def _moving_bones(clip: Clip, fit: Fit, free: Mask) -> Mask:
+    """`[frame, bone]`. Whatever carries a held bone is held too, whichever part it belongs to."""
+    moving = np.zeros(clip.positions.shape[:2], bool)
+    for part in Part:
+        moving[:, fit.body_map.bones_of(part)] = free[:, part, None]
+    for part in Part:
+        for bone in fit.body_map.bones_of(part):
+            moving[:, clip.skeleton.lineage(bone)] &= free[:, part, None]
+    return moving
