@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Mask
 from ..body import standard
+from ..geometry import GROUND
 from .facing import Facing
 from .runtime import Model
 from .sampler import Given, sample
@@ -128,4 +129,5 @@ def _feed_back(model: Model, joints: Floats, known: Mask, progress: Callable[[fl
 
 def _with_true_lengths(joints: Floats) -> Floats:
     """The next window must see a real body, or errors would feed on themselves."""
-    return standard.pose(standard.segments_of(joints), standard.hips_of(joints))
+    posed = standard.pose(standard.segments_of(joints), standard.hips_of(joints))
+    return posed + (joints - posed)[..., :1, :] * GROUND

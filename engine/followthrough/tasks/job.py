@@ -10,15 +10,14 @@ from ..body.parts import LEGS, PART_OF_JOINT, Part, held_by
 from ..body.planting import plant_feet
 from ..body.retarget import Fit
 from ..body.solve import Solver
-from ..body.standard import FPS, J
+from ..body.standard import FPS
 from ..clip import Clip
 from ..errors import FollowthroughError
-from ..geometry import GROUND
 from ..model.window import FUTURE
 from . import echo, path, pins
 from .context import unbroken_end, unbroken_start
 from .request import Controls, Request
-from .timeline import Timeline, make_timeline
+from .timeline import Route, Timeline, make_timeline
 
 
 class Job:
@@ -37,7 +36,7 @@ class Job:
                     "A lock holds the root, so it cannot follow a path. Remove the locks or the path."
                 )
             line = self.fit.to_body(controls.path)
-            self.route = path.plan_route(line, joints[:, J.PELVIS], self.free[:, Part.ROOT], self.clip.fps)
+            self.route = path.plan_route(line, joints, self.free[:, Part.ROOT], self.clip.fps)
         vary = request.strength is not None
         original = make_timeline(joints, known, self.free, self.clip.fps, None, vary)
         reference = original.restore(original.joints, len(self.clip))
@@ -60,7 +59,7 @@ class Job:
         """With a route for the root, if this first answer strays from a pin."""
         joints = self.timeline.restore(body, len(self.clip))
         route = pins.route_near(self.holds, joints, self.free[:, Part.ROOT], self.clip.fps)
-        return self.timeline if route is None else self._along(route)
+        return self.timeline if route is None else self._along(Route(route, np.zeros(len(route))))
 
     def echoes(self) -> list[echo.Echo]:
         """Only a prediction that nothing directs can repeat its past."""
@@ -82,7 +81,7 @@ class Job:
         """An answer to `timeline`, in the frames that were asked for."""
         return self.timeline.restore(body, len(self.clip))[self.free.any(1)]
 
-    def _along(self, route: Floats | None) -> Timeline:
+    def _along(self, route: Route | None) -> Timeline:
         return make_timeline(self._joints, self._known, self.free, self.clip.fps, route, self._vary)
 
     def written(self) -> tuple[Mask, Mask]:
@@ -102,7 +101,7 @@ class Job:
         if self.holds:
             clip = pins.bring_in_reach(self.holds, clip, fit, self.free)
         if self.controls.plant_feet and self.free[:, LEGS].any():
-            belt = timeline.at_clip_frames(timeline.shift * GROUND, len(clip))
+            belt = timeline.at_clip_frames(timeline.belt, len(clip))
             clip = plant_feet(clip, fit, self.free[:, LEGS], belt)
         if self.holds:
             clip = pins.enforce(self.holds, clip, self.clip, fit, self.free)

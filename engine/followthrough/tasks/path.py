@@ -4,18 +4,22 @@ import numpy as np
 
 from .. import geometry
 from ..arrays import Floats, Mask
+from ..body import standard
 from ..errors import FollowthroughError
 from ..geometry import GROUND, length
 from ..timing import distance_to, runs
+from .timeline import Route
 
 _TOP_SPEED = 7.0  # Metres a second: a sprint.
 _SETTLING = 0.4  # Seconds to go from the known pace to the path's own.
 _MERGE = 0.8  # Metres along the path in which a root that starts beside it joins it.
+_TURNING = 0.3  # Seconds over which the body turns at a corner.
+_WALKING = 0.3  # Metres a second, from which a body has a direction of travel apart from its facing.
 _LEEWAY = 0.04  # Metres that the root may sway beside its route.
 
 
-def plan_route(path: Floats, roots: Floats, free: Mask, fps: float) -> Floats:
-    """`roots[frame, 3]` with its free frames on the path.
+def plan_route(path: Floats, joints: Floats, free: Mask, fps: float) -> Route:
+    """The root of `joints[frame, joint, 3]`, with its free frames on the path.
 
     Each gap runs from the path's nearest point to the point nearest the next pose, or to the path's end.
     """
@@ -23,10 +27,10 @@ def plan_route(path: Floats, roots: Floats, free: Mask, fps: float) -> Floats:
         raise FollowthroughError("The path has no length along the ground. Draw a curve with two or more points.")
     line = _at_distances(path * GROUND, np.linspace(0, 1, 1024))
     closed = bool(length(line[-1] - line[0]) < 1e-3)
-    route = roots * GROUND
+    route, turns = joints[:, 0] * GROUND, np.zeros(len(joints))
     for gap in runs(free):
         start = route[gap.start - 1]
-        end = route[gap.stop] if gap.stop < len(roots) else None
+        end = route[gap.stop] if gap.stop < len(route) else None
         stretch = _joined(_stretch(line, start, end, closed), start, end)
         total = length(np.diff(stretch, axis=0)).sum()
         steps = gap.stop - gap.start + (end is not None)
@@ -37,18 +41,48 @@ def plan_route(path: Floats, roots: Floats, free: Mask, fps: float) -> Floats:
             )
         leaving = length(start - route[gap.start - 2]) if gap.start > 1 and not free[gap.start - 2] else None
         arriving = None
-        if end is not None and gap.stop + 1 < len(roots) and not free[gap.stop + 1]:
+        if end is not None and gap.stop + 1 < len(route) and not free[gap.stop + 1]:
             arriving = length(route[gap.stop + 1] - end)
         route[gap] = _at_distances(stretch, _pacing(total, steps, leaving, arriving, fps))[: gap.stop - gap.start]
-    return route
+        if total > _MERGE / 2:
+            going = _direction(joints[runs(~free[: gap.start])[-1]], fps)
+            turned = _turns(np.diff(route[gap.start - 1 : gap.stop], axis=0), going, fps)
+            turns[gap] += turned
+            turns[gap.stop :] += turned[-1]
+    return Route(route, turns)
 
 
-def pull_to_route(hips: Floats, route: Floats, free: Mask, fps: float) -> Floats:
-    """The shift, `[frame, 3]`, that keeps a rig's own hips bone near the route."""
-    off = (hips - route) * GROUND
+def pull_to_route(hips: Floats, route: Route, free: Mask, fps: float) -> Floats:
+    """The shift, `[frame, 3]`, that keeps a rig's own hips bone near the route. It may be early or late on it."""
+    along = np.concatenate([[0], np.cumsum(length(np.diff(route.points, axis=0)))])
+    ahead = geometry.unit(_blurred(np.gradient(route.points, axis=0), _TURNING * fps))
+    progress = along + geometry.dot(hips - route.points, ahead)
+    off = hips * GROUND - _at_distances(route.points, progress / max(along[-1], 1e-9))
     distance = length(off)
     ease = geometry.smoothstep(distance_to(~free) / (_SETTLING * fps))
     return geometry.unit(off) * ((_LEEWAY * np.tanh(distance / _LEEWAY) - distance) * ease)[:, None]
+
+
+def _direction(joints: Floats, fps: float) -> Floats:
+    """Where the body is going: a backward or sideways walk goes on as one."""
+    roots = joints[-max(round(_SETTLING * fps), 2) :, 0] * GROUND
+    travel = roots[-1] - roots[0]
+    return travel if length(travel) * fps / len(roots) > _WALKING else standard.heading_of(joints[-1])[:, 2]
+
+
+def _turns(steps: Floats, going: Floats, fps: float) -> Floats:
+    """How far the body must have turned at each step to follow it, from rest at the first."""
+    directions = np.concatenate([going[None], steps])
+    angles = np.unwrap(np.arctan2(directions[:, 0], directions[:, 2]))
+    turns = _blurred(angles[1:, None] - angles[0], _TURNING * fps)[:, 0]
+    seconds = min(_SETTLING + 0.25 * abs(turns[0]), len(steps) / fps)
+    return turns * geometry.smoothstep(np.arange(1, len(steps) + 1) / (seconds * fps))
+
+
+def _blurred(values: Floats, frames: float) -> Floats:
+    reach = round(2.5 * frames) + 1
+    bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / frames) ** 2)
+    return np.stack([np.convolve(np.pad(track, reach, "edge"), bell / bell.sum(), "valid") for track in values.T], 1)
 
 
 def _stretch(line: Floats, start: Floats, end: Floats | None, closed: bool) -> Floats:

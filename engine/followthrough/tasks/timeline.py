@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import geometry
 from ..arrays import Floats, Mask
 from ..body import ground
 from ..body.standard import FPS, J
@@ -11,31 +12,47 @@ from ..geometry import Y
 from ..model.window import PAST
 from ..timing import body_times, known_at, resample, runs
 
-_WAYPOINT_FRAMES, _IN_PLACE_WAYPOINT_FRAMES = 6, 12
+# Denser waypoints would dictate the gait: a real pelvis surges and sways with each step, and a route does not.
+_WAYPOINT_FRAMES = 24
 _SHORTEST_CYCLE_SAMPLE = 6
 
 
 @dataclass(frozen=True)
+class Route:
+    """Where the root goes, at the clip's frames."""
+
+    points: Floats
+    turns: Floats
+    """`[frame]`: radians about Y by which the route has turned the body."""
+
+
+@dataclass(frozen=True)
 class Timeline:
-    """Arrays are `[body frame, joint, 3]`, in metres, over a floor at zero."""
+    """Arrays are `[body frame, joint, 3]`, in metres, over a floor at zero.
+
+    The model gets the motion that it knows best: a cycle in place travels, and a route runs straight.
+    """
 
     joints: Floats
     known: Mask
     times: Floats
     """`[body frame]`: the clip frame at which each one falls."""
+    turns: Floats
     shift: Floats
-    """`[body frame, 3]`, already added to `joints`: the floor, and the travel of a cycle in place."""
+    """`[body frame, 3, 3]` and `[body frame, 3]`: what was done to the clip's motion to get `joints`."""
+    belt: Floats
+    """`[body frame, 3]`: the part of `shift` that is the travel of a cycle in place."""
 
     def at_clip_frames(self, values: Floats, count: int) -> Floats:
         return resample(values, np.interp(np.arange(count), self.times, np.arange(len(self.times))))
 
     def restore(self, joints: Floats, count: int) -> Floats:
         """Body motion of this timeline at the clip's frames, where the clip has it."""
-        return self.at_clip_frames(joints - self.shift[:, None], count)
+        return self.at_clip_frames((joints - self.shift[:, None]) @ self.turns, count)
 
 
-def make_timeline(joints: Floats, known: Mask, free: Mask, fps: float, route: Floats | None, vary: bool) -> Timeline:
-    """`joints[frame, joint, 3]` and `known[frame, joint]` are at the clip's frames, as is the root's `route`.
+def make_timeline(joints: Floats, known: Mask, free: Mask, fps: float, route: Route | None, vary: bool) -> Timeline:
+    """`joints[frame, joint, 3]` and `known[frame, joint]` are at the clip's frames.
 
     `free` is `[frame, part]`. With `vary`, the unknown joints are real motion too.
     """
@@ -51,20 +68,24 @@ def make_timeline(joints: Floats, known: Mask, free: Mask, fps: float, route: Fl
     lowest = ground.lowest_point(body)
     floor = ground.floor_height(lowest[:first] if first >= PAST else lowest[real])
     belt = _belt_velocities(body, real)
-    since_anchor = np.arange(len(body)) - (first - 1)
+    waypoints = ~mask[:, J.PELVIS, 0] & ((np.arange(len(body)) - first + 1) % _WAYPOINT_FRAMES == 0)
+    waypoints[-1] = not mask[-1, J.PELVIS, 0]
+    turns, shift = np.tile(np.eye(3), (len(body), 1, 1)), np.zeros((len(body), 3))
     if route is not None:
         belt[~whole] = 0
-        waypoints = ~whole & ((since_anchor % _WAYPOINT_FRAMES == 0) | (times == times[-1]))
-        body[waypoints, J.PELVIS, ::2] = resample(route, times)[waypoints, ::2]
-        mask[waypoints, J.PELVIS, ::2] = True
-    elif belt.any():
+        points, turns = resample(route.points, times), geometry.about_axis(1, -resample(route.turns, times))
+        straight = np.cumsum(geometry.rotate(turns, np.diff(points, axis=0, prepend=np.zeros((1, 3)))), axis=0)
+        shift = straight - geometry.rotate(turns, points)
+        body[~whole, :, ::2] += ((points - body[:, J.PELVIS])[:, None] * ~mask)[~whole, :, ::2]
+    else:
         # Nothing else keeps a cycle in place: the model would vary its pace, and so drift off.
-        waypoints = ~mask[:, J.PELVIS, 0] & belt.any(1) & (since_anchor % _IN_PLACE_WAYPOINT_FRAMES == 0)
+        waypoints &= belt.any(1)
         for axis in (0, 2):
             body[waypoints, J.PELVIS, axis] = np.interp(times[waypoints], times[real], body[real, J.PELVIS, axis])
-        mask[waypoints, J.PELVIS, ::2] = True
-    shift = np.cumsum(belt, axis=0) - floor * Y
-    return Timeline(body + shift[:, None], mask, times, shift)
+    mask[waypoints, J.PELVIS, ::2] = True
+    belt = np.cumsum(belt, axis=0)
+    shift += geometry.rotate(turns, belt) - floor * Y
+    return Timeline(body @ geometry.inverse(turns) + shift[:, None], mask, times, turns, shift, belt)
 
 
 def _belt_velocities(body: Floats, real: Mask) -> Floats:

@@ -44,8 +44,8 @@ def random_mask(random: np.random.Generator, kind: str) -> tuple[Mask, int]:
     if kind == "pins" or (combined and random.random() < 0.05):
         _pin(known, random)
     if kind == "path" or (combined and random.random() < 0.05):
-        spacing = random.choice([6, 12, FUTURE], p=[0.45, 0.35, 0.2])
-        known[ANCHOR::spacing, 0, ::2] = True
+        last = target if random.random() < 0.3 else FRAMES - 1
+        known[[*range(ANCHOR, last, random.choice([FUTURE // 2, FUTURE], p=[0.65, 0.35])), last], 0, ::2] = True
     return known, used
 
 
