@@ -11,10 +11,10 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 
-BUNDLED = ("onnxruntime==1.23.2",)
-"""The wheels in the zip, beside the engine's. This version accepts every supported Blender's NumPy, and macOS 13."""
-RUNNING = (*BUNDLED, "PyWavelets>=1.8", "scipy>=1.11", "tqdm>=4.60", "pillow>=10")
-TESTING = ("pytest~=9.0", "hypothesis~=6.100")
+BUNDLED = ("onnxruntime==1.26.0",)
+"""The wheels in the zip, beside the engine's. This version accepts every supported Blender's NumPy, and sends no telemetry."""
+RUNNING = ("tqdm>=4.60", "pillow>=10")
+TESTING = (*BUNDLED, "PyWavelets>=1.8", "scipy>=1.11", "pytest~=9.0", "hypothesis~=6.100")
 CHECKING = ("torch==2.13.0", "onnx>=1.17", "ruff~=0.17.8", "mypy~=2.5.0")
 
 # Each library, and the Debian package that holds it.

@@ -6,7 +6,7 @@ import sys
 WHEEL_TAGS = {
     "linux-x64": "manylinux_2_28_x86_64",
     "windows-x64": "win_amd64",
-    "macos-arm64": "macosx_13_0_arm64",
+    "macos-arm64": "macosx_14_0_arm64",
 }
 
 

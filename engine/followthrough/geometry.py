@@ -1,6 +1,6 @@
 """Vectors `[..., 3]` and rotation matrices `[..., 3, 3]`, broadcast over the leading axes.
 
-NumPy only, because Blender's own process imports this and SciPy is slow to load.
+NumPy only, because the extension imports this and does not bundle SciPy.
 """
 
 import numpy as np
@@ -74,6 +74,18 @@ def to_vector(rotation: Floats) -> Floats:
         row = unit(np.take_along_axis(outer, largest[..., None, None], -2)[..., 0, :])
         axis = np.where(half_turn[..., None], row * np.where(dot(row, sine) < 0, -1, 1)[..., None], axis)
     return axis * np.arctan2(length(sine), cosine)[..., None]
+
+
+def to_euler(rotation: Floats, order: str) -> Floats:
+    """The angles of three turns, each about the already turned axis that `order` names, as in "ZXY"."""
+    first, second, third = map("XYZ".index, order)
+    sign = 1 if (second - first) % 3 == 1 else -1
+    row = rotation[..., first, :]
+    one = np.arctan2(-sign * rotation[..., second, third], rotation[..., third, third])
+    two = np.arctan2(sign * row[..., third], np.hypot(row[..., first], row[..., second]))
+    # The last angle takes whatever is left, so gimbal lock needs no case of its own.
+    rest = inverse(about_axis(first, one) @ about_axis(second, two)) @ rotation
+    return np.stack([one, two, np.arctan2(sign * rest[..., second, first], rest[..., first, first])], -1)
 
 
 def swing(start: Floats, end: Floats) -> Floats:

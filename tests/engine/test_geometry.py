@@ -21,6 +21,12 @@ def test_a_rotation_survives_as_a_vector_even_at_a_half_turn(axis, angle):
     assert np.allclose(geometry.from_vector(geometry.to_vector(rotation)), rotation, atol=1e-6)
 
 
+@given(vectors, st.permutations("XYZ").map("".join), st.sampled_from([None, np.pi / 2, -np.pi / 2]))
+def test_euler_angles_give_their_rotation_even_in_gimbal_lock(angles, order, middle):
+    rotation = Rotation.from_euler(order, [angles[0], middle or angles[1], angles[2]]).as_matrix()
+    assert np.allclose(Rotation.from_euler(order, geometry.to_euler(rotation, order)).as_matrix(), rotation, atol=1e-7)
+
+
 @given(directions, directions)
 def test_a_swing_lands_on_its_target_even_when_opposite(start, end):
     for target in (end, -start, start):

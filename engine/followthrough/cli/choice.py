@@ -24,7 +24,7 @@ def chosen_model(options: argparse.Namespace) -> Model:
 
 def require(purpose: str, *packages: str) -> None:
     if missing := [package for package in packages if not find_spec(package)]:
-        raise FollowthroughError(f"{purpose} needs more packages. Run: pip install {' '.join(missing)}")
+        raise FollowthroughError(f"{purpose} needs {', '.join(missing)}. In a checkout, run: pip install '.[train]'")
 
 
 def positive(text: str) -> int:

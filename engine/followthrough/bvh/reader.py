@@ -1,0 +1,152 @@
+"""Read BVH files as tools really save them."""
+
+import codecs
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Floats
+from ..clip import Skeleton
+from ..errors import FollowthroughError
+from ..files import read_bytes
+from .content import Bvh
+
+_CHANNELS = {axis + kind for axis in "xyz" for kind in ("position", "rotation")}
+_NEXT_STEP = "Export the file again, or correct that line."
+
+
+def bvh_files(folder: Path) -> list[Path]:
+    files = sorted(path for path in folder.rglob("*") if path.suffix.lower() == ".bvh")
+    if not files:
+        raise FollowthroughError(f"No BVH files found in '{folder}'. Give a folder that holds some.")
+    return files
+
+
+def read_bvh(path: Path) -> Bvh:
+    return _Parser(_decode(read_bytes(path)), path.name).parse()
+
+
+def _decode(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return data.decode("utf-32", "replace")
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", "replace")
+    if b"\0" in data[:2]:
+        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", "replace")
+    # Only bone names can hold a legacy code page, and nothing says which: keep their bytes as they are.
+    return data.decode("utf-8-sig", "surrogateescape")
+
+
+class _Parser:
+    def __init__(self, text: str, name: str) -> None:
+        self.name = name
+        self.lines = re.split(r"\r\n|\r|\n", text.rstrip("\x1a\0"))
+        self.line = 0
+        self.words: list[str] = []
+
+    def fail(self, cause: str) -> FollowthroughError:
+        return FollowthroughError(f"'{self.name}', line {max(self.line, 1)}: {cause}. {_NEXT_STEP}")
+
+    def word(self) -> str:
+        while not self.words:
+            if self.line == len(self.lines):
+                raise self.fail("the file ends before its motion begins")
+            self.line += 1
+            self.words = self.lines[self.line - 1].split()
+        return self.words.pop(0)
+
+    def expect(self, *keywords: str) -> str:
+        word = self.word()
+        keyword, colon, rest = word.partition(":")
+        if keyword.upper() not in keywords:
+            raise self.fail(f"expected {' or '.join(keywords)} but found '{word[:40]}'")
+        if rest:
+            self.words.insert(0, rest)
+        elif not colon and self.words[:1] == [":"]:
+            self.words.pop(0)
+        return keyword.upper()
+
+    def numbers(self, words: list[str]) -> list[float]:
+        try:
+            numbers = [float(word.replace(",", ".")) for word in words]
+        except ValueError as error:
+            raise self.fail(f"a value is not a number ({str(error).rpartition(': ')[2][:40]})") from None
+        if not abs(sum(numbers)) < 1e30:
+            raise self.fail("a value is infinite or not a number")
+        return numbers
+
+    def count(self) -> int:
+        (number,) = self.numbers([self.word()])
+        if number < 0 or number != int(number):
+            raise self.fail(f"{number:g} is not a count")
+        return int(number)
+
+    def block_start(self) -> tuple[str, Floats]:
+        """The rest of the line as a name, then the opening brace and the offset."""
+        cut = self.words.index("{") if "{" in self.words else len(self.words)
+        name, self.words = " ".join(self.words[:cut]), self.words[cut:]
+        self.expect("{")
+        self.expect("OFFSET")
+        return name, np.array(self.numbers([self.word() for _ in range(3)]))
+
+    def channel_names(self) -> tuple[str, ...]:
+        names = tuple(self.word().lower() for _ in range(min(self.count(), 7)))
+        if not set(names) <= _CHANNELS or len(set(names)) < len(names):
+            raise self.fail("the channels must be different ones of Xposition to Zrotation, as many as their count")
+        return names
+
+    def parse(self) -> Bvh:
+        self.expect("HIERARCHY")
+        names: list[str] = []
+        parents: list[int] = []
+        offsets: list[Floats] = []
+        channels: list[tuple[str, ...]] = []
+        end_sites: dict[int, Floats] = {}
+        current = -1
+        keyword = self.expect("ROOT")
+        while keyword != "MOTION":
+            if keyword == "}":
+                current = parents[current]
+            elif keyword == "CHANNELS":
+                if current != len(names) - 1 or channels[current]:
+                    raise self.fail(f"'{names[current]}' has CHANNELS in the wrong place")
+                channels[current] = self.channel_names()
+            elif keyword == "END":
+                end_sites[current] = self.block_start()[1]
+                self.expect("}")
+            else:
+                name, offset = self.block_start()
+                names.append(name)
+                offsets.append(offset)
+                parents.append(current)
+                channels.append(())
+                current = len(names) - 1
+            keyword = self.expect(*(("JOINT", "CHANNELS", "END", "}") if current >= 0 else ("ROOT", "MOTION")))
+
+        rest = np.array(offsets)
+        for bone, parent in enumerate(parents):
+            rest[bone] += rest[parent] if parent >= 0 else 0
+        skeleton = Skeleton(self.name, tuple(names), tuple(parents), np.tile(np.eye(3), (len(names), 1, 1)), rest)
+        return Bvh(skeleton, np.array(offsets), tuple(channels), end_sites, *self.motion(sum(map(len, channels))))
+
+    def motion(self, width: int) -> tuple[float, Floats]:
+        self.expect("FRAMES")
+        count = self.count()
+        if count == 0:
+            raise self.fail("there are no frames")
+        self.expect("FRAME")
+        self.expect("TIME")
+        (frame_time,) = self.numbers([self.word()])
+        if not 1e-4 <= frame_time <= 1:
+            raise self.fail(f"a frame time of {frame_time:g} is not between 0.0001 and 1 second")
+        rows: list[list[float]] = []
+        for number in range(self.line, len(self.lines)):
+            if words := self.lines[number].split():
+                self.line = number + 1
+                if len(words) != width:
+                    raise self.fail(f"this frame has {len(words)} values but the skeleton has {width} channels")
+                rows.append(self.numbers(words))
+        if len(rows) != count:
+            raise self.fail(f"the file announces {count} frames but holds {len(rows)}")
+        return frame_time, np.array(rows)
