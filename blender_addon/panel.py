@@ -56,6 +56,7 @@ class Main(_Sidebar):
 
     def _draw_variants(self, context: Context, rig: Object) -> None:
         state, settings = rig.followthrough, context.scene.followthrough
+        self.layout.label(text=state.summary, translate=False)
         column = self.layout.column(align=True)
         for index in range(state.count):
             if index % 4 == 0:

@@ -43,6 +43,8 @@ def store(rig: Object, pending: Pending) -> None:
     np.savez(buffer, header=np.array(json.dumps(header)), **{name: getattr(channels, name) for name in _ARRAYS})
     rig.followthrough.stored = base64.b64encode(buffer.getvalue()).decode()
     rig.followthrough.count = len(channels.values)
+    first, last = np.flatnonzero(channels.keyed.any(0))[[0, -1]] + channels.first_frame
+    rig.followthrough.summary = f"New motion: frames {first} to {last}"
 
 
 def load(rig: Object) -> Pending:
@@ -60,5 +62,5 @@ def load(rig: Object) -> Pending:
 def clear(rig: Object) -> None:
     state = rig.followthrough
     state.original = state.preview = None
-    for name in ("stored", "fingerprints", "count", "shown"):
+    for name in ("stored", "fingerprints", "summary", "count", "shown"):
         state.property_unset(name)

@@ -159,6 +159,7 @@ class RigState(PropertyGroup):
     preview: PointerProperty(type=bpy.types.Action, override=_OVERRIDABLE)
     stored: StringProperty(override=_OVERRIDABLE)
     fingerprints: StringProperty(override=_OVERRIDABLE)
+    summary: StringProperty(override=_OVERRIDABLE)
     count: IntProperty(options=set(), override=_OVERRIDABLE)
     shown: IntProperty(options=set(), override=_OVERRIDABLE)
 

@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -30,7 +31,7 @@ def test_the_installed_zip_predicts(archive, tmp_path, blender, rigs):
     (profile := tmp_path / "pröfile one").mkdir()
     finished = subprocess.run(
         [blender.bare, ROOT / "tools" / "installed.py", archive, script, *map(shared, rigs)],
-        env=environment | {"BLENDER_USER_RESOURCES": str(profile)},
+        env=environment | {"BLENDER_USER_RESOURCES": str(profile), "PYTHON_WITH_TORCH": "" if rigs else sys.executable},
         cwd=tmp_path,
         capture_output=True,
         text=True,

@@ -24,7 +24,7 @@ def test_humaneva_gives_the_held_pose_check():
 def test_human36m_gives_the_held_pose_check():
     takes = mpjpe.read(Namespace(data=shared("papers/h3.6m.tar.xz"), skeleton=None))
     held = mpjpe.held_pose(mpjpe.windows_of(takes, "S5"))
-    assert held.round(1).tolist() == [24.3, 45.3, 77.5, 89.7, 108.7, 122.7, 132.5, 137.1]
+    assert held == pytest.approx([24.3, 45.3, 77.5, 89.7, 108.7, 122.7, 132.5, 137.1], abs=0.05)
 
 
 def test_the_measures_on_a_case_worked_by_hand():

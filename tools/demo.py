@@ -30,7 +30,7 @@ def main(folder: Path) -> None:
         colour, label = (stage.NEW, "Predicted") if frame > last_keyed else (stage.KEYED, "Keyed")
         stage.paint(body, colour)
         hips = rig.matrix_world @ rig.pose.bones["Hips"].head
-        stage.aim((hips.x, hips.y, 0.85), (1, -0.45, 0.3), 3.8)
+        stage.aim((hips.x, hips.y, 0.85), (-1, -0.45, 0.3), 3.8)
         pictures.append(stage.photograph())
         ImageDraw.Draw(pictures[-1]).text((14, 10), label, fill="#333", font_size=20)
     duration = round(2000 / scene.render.fps)

@@ -27,7 +27,7 @@ def set_up(width: int, height: int, samples: int = 24, tile: float = 0.5) -> Non
     scene.world = bpy.data.worlds.new("Stage")
     scene.world.color = (0.55, 0.55, 0.55)
     sun = _add("Sun", bpy.data.lights.new("Sun", "SUN"))
-    sun.data.energy, sun.rotation_euler = 1.8, (0.5, 0.5, 0)
+    sun.data.energy, sun.rotation_euler = 1.8, (0.5, -0.5, 0)
     scene.camera = _add("Camera", bpy.data.cameras.new("Camera"))
     scene.camera.data.type, scene.camera.data.clip_end = "ORTHO", 400 * tile
 
@@ -82,7 +82,7 @@ def fit(subjects: list[Object], direction: Iterable[float]) -> None:
     seen = np.concatenate([_vertices(subject) for subject in subjects]) @ axes
     width, height, _ = np.ptp(seen, axis=0) + 0.15 * np.ptp(seen[:, 1])
     render = bpy.context.scene.render
-    width = max(width, 2 * height)
+    width = max(width, 2.6 * height)
     render.resolution_y = round(render.resolution_x * height / width)
     aim(axes @ (seen.min(0) + seen.max(0)) / 2, back, width)
 

@@ -51,7 +51,7 @@ def test_an_exported_action_is_the_motion_that_the_rig_plays(rig, tmp_path, patt
     action = rig.animation_data.action
     action.name, before = "../a/b: walk", keys(action)
     for _ in range(2):
-        ops.export_actions(directory=str(tmp_path / "clips"), actions=[{"name": action.name}])
+        ops.export_actions(directory=str(tmp_path / "clips"), actions=[{"name": action.name, "use": True}])
     paths = sorted((tmp_path / "clips").iterdir())
     assert [path.name for path in paths] == ["___a_b_ walk 2.bvh", "___a_b_ walk.bvh"] and keys(action) == before
     clip, first = read_bvh(paths[0]).clip(), round(action.frame_range[0])

@@ -37,7 +37,7 @@ def test_the_dct_is_scipys_first_rows():
     motion, transform = normal(0, 2, 75, 42), Transform.dct(10, 75, 42)
     spectrum = fft.dct(motion, axis=1, norm="ortho")[:, :10]
     assert np.allclose(transform.encode(motion), spectrum, atol=1e-5)
-    assert np.allclose(transform.decode(spectrum), fft.idct(spectrum, 75, axis=1, norm="ortho"), atol=1e-5)
+    assert np.allclose(transform.decode(spectrum), fft.idct(spectrum, n=75, axis=1, norm="ortho"), atol=1e-5)
 
 
 @given(st.sampled_from(sorted(masks.KINDS)), st.integers(0, 2**31))

@@ -75,7 +75,7 @@ def test_dct_completion_is_humanmacs_algorithm(has_target, masked_steps):
         return fft.dct(motion, axis=1, norm="ortho")[:, :7]
 
     def idct(spectrum):
-        return fft.idct(spectrum, FRAMES, axis=1, norm="ortho")
+        return fft.idct(spectrum, n=FRAMES, axis=1, norm="ortho")
 
     guidance = Guidance(steps=10, blend_known=True, guided_share=1, switch_share=0.8)
     result, draws = MadeUp(Transform.dct(7, FRAMES, CHANNELS), guidance).sample(has_target=has_target)

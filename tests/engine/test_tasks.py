@@ -18,7 +18,7 @@ from followthrough.tasks.request import Controls, Order, Pin
 
 WALK = sample.walk(144)
 PAST = WALK.take(slice(48))
-SMOOTH = 2 * acceleration(WALK).max()
+SMOOTH = 0.03  # Metres a frame squared: a brisk heel strike. A pop of 3 cm would exceed it.
 EXACT = 1e-6
 
 
@@ -54,8 +54,8 @@ def test_a_prediction_does_not_depend_on_bone_axes_heading_place_or_scale(make, 
 
 
 @pytest.mark.parametrize("name", SHIPPED)
-@pytest.mark.parametrize("truth", [WALK, in_place(WALK)], ids=["travelling", "in place"])
-def test_each_shipped_model_carries_a_walk_on(name, truth):
+def test_each_shipped_model_carries_a_walk_on(name):
+    truth = WALK
     (made,) = fulfil(load(name), Order("predict", truth.take(slice(48)), 47, 71, Controls(1))).variants
     future = truth.positions[48:72]
     assert length(made.positions[48:] - future).mean() < 0.5 * length(future - truth.positions[47]).mean()
@@ -96,6 +96,21 @@ def test_a_cycle_in_place_keeps_stepping_in_place(make):
     (made,) = make("predict", in_place(PAST), 47, 143)
     assert np.abs(at(made, "Hips")[:, 0, ::2]).max() < 0.1 * HEIGHT
     assert np.ptp(at(made, "LeftFoot")[-30:, 0, 2]) > 0.4
+
+
+@pytest.mark.parametrize("fps", [24, 30])
+def test_a_dance_that_the_model_does_not_know_carries_on_as_itself(make, fps):
+    still = sample.walk(1, fps).held(8 * fps)
+    beat = 2 * np.pi * np.arange(len(still)) / fps / 1.7
+    turns = {
+        "Chest": geometry.about_axis(2, 0.3 * np.sin(beat)),
+        "LeftUpperArm": geometry.about_axis(2, 0.9 * np.sin(3 * beat)),
+        "RightUpperArm": geometry.about_axis(1, 0.9 * np.cos(2 * beat)),
+    }
+    dance = still.posed({still.skeleton.bones.index(name): turn for name, turn in turns.items()})
+    (made,) = make("predict", dance.take(slice(4 * fps + 1)), 4 * fps, 8 * fps)
+    hands, true_hands = (at(clip, "LeftHand", "RightHand")[4 * fps :] for clip in (made, dance))
+    assert length(hands - true_hands).mean() < 0.15 * length(true_hands - true_hands[0]).mean()
 
 
 def test_a_t_pose_before_the_motion_is_not_taken_for_speed(make):

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
-from followthrough import geometry
 from followthrough.arrays import Floats
 from followthrough.errors import FollowthroughError
 from followthrough.files import read_bytes
@@ -60,7 +60,8 @@ def read_exponential_maps(path: Path, skeleton: Path) -> Takes:
 
 def _pose(turns: Floats, parents: Floats, offsets: Floats) -> Floats:
     """The usual forward kinematics, which multiplies row vectors by the rotations."""
-    rotations, positions = geometry.from_vector(turns), np.zeros(turns.shape, np.float32)
+    rotations = Rotation.from_rotvec(turns.reshape(-1, 3)).as_matrix().reshape(*turns.shape, 3)
+    positions = np.zeros(turns.shape, np.float32)
     rotations[:, 0] = np.eye(3)
     for joint, parent in enumerate(parents[1:], 1):
         positions[:, joint] = positions[:, parent] + offsets[joint] @ rotations[:, parent]

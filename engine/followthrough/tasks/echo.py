@@ -45,7 +45,9 @@ class Echo:
                 turn = np.eye(3)
             placed = geometry.rotate(turn, phrase - phrase[0, 0] * GROUND) + last[0] * GROUND
             pieces.append(placed[1:] + (last - placed[0]) * (1 - geometry.smoothstep(frames / blend))[:, None, None])
-            known += ((frames >= blend) | (self.miss < _SAME)).tolist()
+            # The model leads from the animator's last key into even an exact repeat.
+            transition = blend if self.miss >= _SAME else 0 if known else blend / 3
+            known += (frames >= transition).tolist()
             phrase = standard.mirrored(phrase) if self.mirrored else phrase
         return np.concatenate(pieces)[1 : count + 1], np.array(known[:count])
 

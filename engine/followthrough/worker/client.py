@@ -142,7 +142,9 @@ class Worker:
 
     def _failure(self, what: str) -> BackendError:
         self._log.seek(0)
-        last_words = "".join(f" ({line})" for line in self._log.read().decode(errors="replace").strip().splitlines()[-1:])
+        last_words = "".join(
+            f" ({line})" for line in self._log.read().decode(errors="replace").strip().splitlines()[-1:]
+        )
         self.stop()
         return BackendError(f"The motion engine {what}{last_words}. Try again.")
 

@@ -1,0 +1,148 @@
+"""Render the manual's pictures: the sample character, keyed in grey and generated in orange."""
+
+import sys
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import bpy
+import numpy as np
+from bpy.types import Object
+from PIL import Image
+
+import stage
+
+_SIDE, _ABOVE = (-1, -0.12, 0.2), (-1, -0.25, 0.7)
+_LEGS = {"LEFT_LEG", "RIGHT_LEG"}
+ops = bpy.ops.followthrough
+
+
+def statues(frames: Iterable[int], new: range, shift: Iterable[float] = (0, 0, 0)) -> list[Object]:
+    body = bpy.data.objects["Sample Body"]
+    return [stage.freeze(body, frame, stage.NEW if frame in new else stage.KEYED, shift) for frame in frames]
+
+
+def spaced(frames: Iterable[int], new: range, first_place: int = 0) -> list[Object]:
+    """Evenly side by side, whatever the travel."""
+    return [
+        statue
+        for place, frame in enumerate(frames, first_place)
+        for statue in statues([frame], new, np.array([0, -0.85 * place, 0]) - hips_at(frame) * [1, 1, 0])
+    ]
+
+
+def hips_at(frame: int) -> np.ndarray:
+    bpy.context.scene.frame_set(frame)
+    return np.array(bpy.context.object.pose.bones["Hips"].head)
+
+
+def key_pose(frame: int) -> None:
+    for bone in bpy.context.object.pose.bones:
+        bone.keyframe_insert("rotation_quaternion", frame=frame)
+        bone.keyframe_insert("location", frame=frame)
+
+
+def crouch(frame: int) -> None:
+    """Key a crouch, at the origin."""
+    bones = bpy.context.object.pose.bones
+    pitches = {"Hips": 0.45, "Chest": 0.25, "Head": -0.5, "UpperLeg": -1.95, "LowerLeg": 2.05, "Foot": -0.55}
+    for bone in bones:
+        kind = bone.name.removeprefix("Left").removeprefix("Right")
+        if "Arm" not in kind:
+            axis = bone.bone.matrix_local.to_3x3().transposed().col[0]
+            half = pitches.get(kind, 0) / 2
+            bone.rotation_quaternion = (np.cos(half), *axis * float(np.sin(half)))
+    bones["Hips"].location = (0, -0.46, 0)
+    key_pose(frame)
+
+
+def guide(points: np.ndarray, radius: float) -> Object:
+    curve = bpy.data.objects.new("Guide", bpy.data.curves.new("Guide", "CURVE"))
+    spline = curve.data.splines.new("POLY")
+    spline.points.add(len(points) - 1)
+    spline.points.foreach_set("co", np.insert(points, 3, 1, axis=1).ravel())
+    curve.data.dimensions, curve.data.bevel_depth = "3D", radius
+    stage.paint(curve, stage.GUIDE)
+    bpy.context.scene.collection.objects.link(curve)
+    return curve
+
+
+def predict() -> list[Object]:
+    ops.predict(frame=48, length=96)
+    return statues(range(4, 145, 11), range(49, 145))
+
+
+def in_between() -> list[Object]:
+    crouch(108)
+    hips = bpy.context.object.pose.bones["Hips"]
+    hips.location.z = 4.3
+    hips.keyframe_insert("location", frame=108)
+    ops.in_between(start=48, end=108)
+    return spaced([38, 48, 58, 68, 78, 86, 93, 100, 108], range(49, 108))
+
+
+def vary() -> list[Object]:
+    ops.vary(start=1, end=48, lock=_LEGS, variants=6, strength=1, variety=0.7)
+    row = []
+    for index in range(1, 6):
+        ops.show_variant(index=index)
+        row += spaced([27], range(48), index)
+    ops.discard()
+    return row + spaced([27], range(0))
+
+
+def switch() -> list[Object]:
+    animation = bpy.context.object.animation_data
+    walk, animation.action = animation.action, None
+    crouch(1)
+    animation.action.name, animation.action = "Crouch", walk
+    ops.switch(frame=48, length=48, action="Crouch")
+    return spaced([38, 48, 56, 64, 72, 79, 85, 91, 97], range(49, 97))
+
+
+def pin() -> list[Object]:
+    place = hips_at(48) + np.array([-0.3, -1.25, 0.15])
+    post = bpy.data.objects.new("Post", None)
+    post.location = place
+    bpy.context.scene.collection.objects.link(post)
+    guide(np.array([place * [1, 1, 0], place]) + np.array([0, -0.07, -0.03]), 0.035)
+    ops.add_pin(limb="RIGHT_HAND", start=70, end=96, target="Post")
+    ops.predict(frame=48, length=48)
+    return statues([1, 12, 23, 34, 45, 56, 90], range(49, 97))
+
+
+def path() -> list[Object]:
+    angles = np.linspace(0, 2 * np.pi, 100)
+    points = np.stack([1.1 * (1 - np.cos(angles)), -angles * 0.85, 0 * angles], axis=1)
+    guide(points + hips_at(48) * [1, 1, 0], 0.025)
+    ops.predict(frame=48, length=150, path="Guide")
+    return statues(range(20, 199, 14), range(49, 199))
+
+
+def loop() -> list[Object]:
+    ops.loop(start=1, end=48)
+    return spaced([1, 8, 15, 22, 29, 36, 42, 48], range(20, 48))
+
+
+def variety() -> list[Object]:
+    row = []
+    for first_place, amount in ((0, 0.15), (5, 1.0)):
+        ops.predict(frame=48, length=48, variety=amount)
+        for index in range(4):
+            ops.show_variant(index=index)
+            row += spaced([96], range(49, 97), first_place + index)
+    return row
+
+
+def render(scene: Callable[[], list[Object]]) -> Image.Image:
+    bpy.ops.wm.read_homefile(use_empty=True)
+    ops.add_sample()
+    subjects = scene()
+    bpy.data.objects["Sample Body"].hide_render = True
+    stage.set_up(900, 300)
+    stage.fit(subjects, _ABOVE if scene is path else _SIDE)
+    return stage.photograph()
+
+
+if __name__ == "__main__":
+    for one in (predict, in_between, vary, switch, pin, path, loop, variety):
+        render(one).save(Path(sys.argv[1], f"{one.__name__}.jpg"), quality=88)
