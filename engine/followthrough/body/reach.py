@@ -16,13 +16,17 @@ def span_of(clip: Clip, fit: Fit, index: int) -> tuple[Floats, Floats, Floats]:
     return base, end, length(middle - base) + length(end - middle)
 
 
-def reach(clip: Clip, fit: Fit, index: int, target: Floats) -> dict[int, Floats]:
-    """World rotations that take a limb's end as near as it gets to `target[frame, 3]`, and leave it unturned."""
+def reach(clip: Clip, fit: Fit, index: int, target: Floats, as_bent: bool = False) -> dict[int, Floats]:
+    """World rotations that take a limb's end as near as it gets to `target[frame, 3]`, and leave it unturned.
+
+    A limb that is bent sideways or backwards only comes near by its hinge. With `as_bent` it bends in the
+    plane that it is in, which closes the last millimetres.
+    """
     limb = fit.body_map.limbs[index]
     base, middle, end = (clip.positions[:, bone] for bone in (limb.upper, limb.lower, limb.end))
     upper, lower = middle - base, end - middle
     hinge = (clip.rotations[:, limb.upper] @ fit.alignments[limb.upper])[..., 0]
-    hinge = geometry.frame(upper, hinge)[..., 0]
+    hinge = geometry.frame(upper, 1e-6 * hinge + np.cross(unit(upper), unit(lower)) if as_bent else hinge)[..., 0]
 
     # Turning the lower bone by an angle about the hinge makes upper . lower = size * cos(angle + bend).
     along, across = dot(upper, lower), dot(hinge, np.cross(upper, lower))

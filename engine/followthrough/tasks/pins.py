@@ -130,9 +130,8 @@ def enforce(holds: list[Hold], clip: Clip, original: Clip, fit: Fit, free: Mask)
         bone = body_map.limbs[hold.limb].end
         miss = _eased(hold.target - clip.positions[:, bone], hold.frames, free[:, hold.limb], clip.fps)
         goal = clip.positions[:, bone] + miss
-        for _ in range(2):  # An overstretched limb is eased over, and so lands only near its goal.
-            clip = clip.posed(reach.reach(clip, fit, hold.limb, goal))
-        rotations = reach.reach(clip, fit, hold.limb, goal)
+        clip = clip.posed(reach.reach(clip, fit, hold.limb, goal))
+        rotations = reach.reach(clip, fit, hold.limb, goal, as_bent=True)
         if hold.source is not None and hold.limb in LEGS:
             turn = geometry.to_vector(original.rotations[hold.source, bone] @ geometry.inverse(rotations[bone]))
             turn = _eased(turn, hold.frames, free[:, hold.limb], clip.fps)
