@@ -80,3 +80,9 @@ from followthrough.cli import main
 main(['predict', 'in.bvh', '-o', 'out.bvh'])
 print(sorted({{'torch', 'bpy', 'onnxruntime'}} & set(sys.modules)))"""
     assert "['onnxruntime']" in subprocess.check_output([sys.executable, "-c", script], text=True)
+
+
+def test_the_manuals_commands_run():
+    page = (ROOT / "docs" / "scripting.md").read_text(encoding="utf-8")
+    commands = [line.split()[1:] for line in page.splitlines() if line.startswith("followthrough ")]
+    assert [main(command) for command in commands] == [0] * 6

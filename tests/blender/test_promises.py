@@ -1,0 +1,38 @@
+"""What a release wrote or documented keeps working. The files in `tests/formats` are never made again."""
+
+import re
+
+import bpy
+
+from environments import ROOT
+from scenes import distance, joints, keys, last_frame
+
+FORMATS = ROOT / "tests" / "formats"
+ops = bpy.ops.followthrough
+
+
+def test_the_manuals_script_runs():
+    (script,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "scripting.md").read_text(encoding="utf-8"), re.S)
+    bpy.ops.wm.read_homefile(use_empty=True)
+    exec(script, {"bpy": bpy})
+    assert last_frame(bpy.context.object) == 96 and len(bpy.data.actions) == 1
+
+
+def test_a_version_1_blend_opens_with_its_settings_pins_and_variants():
+    bpy.ops.wm.open_mainfile(filepath=str(FORMATS / "pending-1.blend"))
+    rig, settings = bpy.data.objects["Sample"], bpy.context.scene.followthrough
+    assert (settings.task, settings.lock, settings.model, settings.seed) == ("vary", {"HEAD", "LEFT_LEG"}, "DCT", 7)
+    assert [(pin.limb, pin.start, pin.end) for pin in rig.followthrough.pins] == [("RIGHT_FOOT", 100, 120)]
+    assert (rig.followthrough.count, rig.followthrough.shown) == (2, 1)
+    second, original = joints(rig, [12]), keys(rig.followthrough.original)
+    ops.show_variant(index=0)
+    ops.more_variants(variants=1)
+    ops.show_variant(index=1)
+    ops.accept()
+    assert distance(joints(rig, [12]), second).max() < 1e-5
+    assert [action.name for action in bpy.data.actions] == ["Walk"] and keys(rig.animation_data.action) != original
+
+
+def test_a_version_1_model_predicts(rig):
+    ops.predict(frame=48, length=4, weights=str(FORMATS / "model-1.onnx"))
+    assert 0.12 < distance(*joints(rig, [48, 52], "Hips")) < 0.22
