@@ -77,7 +77,7 @@ def accept(scene: Scene, rig: Object) -> list[str]:
     _require_preview(rig, offered)
     original, preview = state.original, state.preview
     if original is None or not _may_change(rig, original, offered):
-        preview.name = original.name if original else rig.name + "Action"
+        preview.name = f"{original.name} (new)" if original else rig.name + "Action"
         if original and not original.library:
             original.use_fake_user = True
         pending.clear(rig)

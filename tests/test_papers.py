@@ -1,5 +1,4 @@
 import pickle
-from argparse import Namespace
 from dataclasses import replace
 
 import numpy as np
@@ -22,7 +21,7 @@ def test_humaneva_gives_the_held_pose_check():
 
 
 def test_human36m_gives_the_held_pose_check():
-    takes = mpjpe.read(Namespace(data=shared("papers/h3.6m.tar.xz"), skeleton=None))
+    takes = datasets.read_exponential_maps(shared("papers/h3.6m.tar.xz"), shared("papers/h36m_skeleton.csv"), "S5/")
     held = mpjpe.held_pose(mpjpe.windows_of(takes, "S5"))
     assert held == pytest.approx([24.3, 45.3, 77.5, 89.7, 108.7, 122.7, 132.5, 137.1], abs=0.05)
 

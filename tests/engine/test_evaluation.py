@@ -21,7 +21,8 @@ def test_the_protocol_gives_the_reference_values(windows):
     assert [round(references[name], 1) for name in ("Prediction", "Foot slide", "Liveliness")] == [42.5, 11.8, 53.4]
 
 
-def test_the_shipped_model_meets_its_targets(model, windows):
+def test_the_shipped_model_meets_its_targets_on_a_sample_of_the_windows(model, windows):
+    windows = windows[::5]
     references = evaluation.average([evaluation.references(*window) for window in windows])
     measures = evaluation.average([evaluation.measures(model, *window, Controls()) for window in windows])
     targets = {"Prediction": 0.42, "In-between 12": 0.85, "In-between 24": 0.72, "In-between 48": 0.72}

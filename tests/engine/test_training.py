@@ -1,5 +1,4 @@
 import os
-import shutil
 import subprocess
 import sys
 import time
@@ -7,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
 
 from clips import write_walk
 from environments import ROOT
@@ -73,26 +73,29 @@ def test_each_kind_of_recipe_trains_afresh_and_then_predicts(folder, monkeypatch
     assert len(ours) == 41 and length(ours.positions - theirs.positions).mean() < 0.01
 
 
-def test_a_killed_run_resumes_with_the_same_result(folder):
-    command = [sys.executable, "-m", "followthrough", "train", "clips", "--model", "dct", "--hold-out", "0"]
-    command += ["--steps", "24", "--batch", "4", "--save-every", "8", "-o"]
-    subprocess.run([*command, "whole.onnx"], env=ENVIRONMENT, check=True)
-    with subprocess.Popen([*command, "broken.onnx"], env=ENVIRONMENT) as run:
+def test_a_killed_run_resumes_with_the_same_result(folder, capsys):
+    words = ["train", "clips", "--model", "dct", "--hold-out", "0", "--steps", "16", "--batch", "4"]
+    words += ["--save-every", "8", "-o"]
+    threads = {"OMP_NUM_THREADS": str(torch.get_num_threads())}
+    with subprocess.Popen(
+        [sys.executable, "-m", "followthrough", *words, "broken.onnx"], env=ENVIRONMENT | threads
+    ) as run:
         while not (folder.parent / "broken.checkpoint").exists() and run.poll() is None:
             time.sleep(0.01)
         run.kill()
-    resumed = subprocess.run([*command, "broken.onnx"], env=ENVIRONMENT, check=True, capture_output=True, text=True)
-    assert "Resuming" in resumed.stderr
+    assert main([*words, "broken.onnx"]) == main([*words, "whole.onnx"]) == 0
+    assert "Resuming" in capsys.readouterr().err
     assert same_weights("whole.onnx", "broken.onnx") and not same_weights("whole.onnx", "dct")
 
 
-def test_two_processes_learn_from_each_others_clips(folder):
-    """The second process alone reads the second file, so only shared gradients can carry it into the output."""
-    shutil.move(folder / "walk 2.BVH", "other.bvh")
-    command = [sys.executable, "-m", "torch.distributed.run", "--standalone", "--local-addr", "127.0.0.1"]
-    command += ["--nproc-per-node", "2", "-m", "followthrough", "train", "clips", "--model", "haar"]
-    command += ["--steps", "4", "--batch", "8", "--hold-out", "0", "-o"]
-    subprocess.run([*command, "first.onnx"], env=ENVIRONMENT, check=True, timeout=240)
-    shutil.move("other.bvh", folder / "walk 1.BVH")
-    subprocess.run([*command, "second.onnx"], env=ENVIRONMENT, check=True, timeout=240)
-    assert not same_weights("first.onnx", "second.onnx")
+def test_two_processes_share_a_run(folder):
+    """Alone, with its own files and its share of the batch, the first process would learn something else."""
+    words = ["train", "clips", "--model", "haar", "--steps", "4", "--hold-out", "0", "--learning-rate", "0.01"]
+    launch = [sys.executable, "-m", "torch.distributed.run", "--standalone", "--local-addr", "127.0.0.1"]
+    launch += ["--nproc-per-node", "2", "-m", "followthrough"]
+    subprocess.run([*launch, *words, "--batch", "8", "-o", "shared.onnx"], env=ENVIRONMENT, check=True, timeout=240)
+    (folder / "walk 1.BVH").unlink()
+    assert main([*words, "--batch", "4", "-o", "alone.onnx"]) == 0
+    shared, alone = read_model("shared.onnx"), read_model("alone.onnx")
+    assert shared.settings.steps_trained == alone.settings.steps_trained
+    assert np.abs(shared.weights["after.weight"] - alone.weights["after.weight"]).mean() > 1e-3

@@ -24,7 +24,7 @@ def main(arguments: list[str]) -> int:
     add("--every", type=positive, default=1, metavar="N", help="use every Nth window, for best of 50")
     add("--validate", action="store_true", help="measure on motion held out of training, and not on the test set")
     add("--steps", type=positive, help="training steps (default: the recipe's own)")
-    add("--batch", type=positive, default=64)
+    add("--batch", type=positive, help="(default: 64, and 32 for mpjpe)")
     add("--learning-rate", type=float)
     add("--device", choices=DEVICES, default="auto")
     add("--out", type=Path, default=Path("out/papers"), help="for checkpoints (default %(default)s)")

@@ -45,7 +45,7 @@ def run(options: argparse.Namespace) -> None:
         sizes = {name: getattr(_SMALL, name) for name in ("layers", "width", "feed_forward", "heads")}
         settings = replace(settings, architecture=replace(settings.architecture, **sizes))
     rate = options.learning_rate or recipe.learning_rate
-    plan = Plan(options.steps or recipe.steps, options.batch, rate, recipe.weight_decay)
+    plan = Plan(options.steps or recipe.steps, options.batch or recipe.batch, rate, recipe.weight_decay)
     name = f"{options.benchmark}-{options.recipe}{'-small' * options.small}-{plan.steps}{'-val' * options.validate}"
     torch.manual_seed(0)
     objective = _objective(settings, protocol, takes)

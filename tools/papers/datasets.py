@@ -40,14 +40,14 @@ def read_positions(path: Path) -> Takes:
         raise FollowthroughError(f"'{path}' is not a position file ({error}). Give a data_3d_*.npz file.") from None
 
 
-def read_exponential_maps(path: Path, skeleton: Path) -> Takes:
+def read_exponential_maps(path: Path, skeleton: Path, folder: str = "") -> Takes:
     """Human3.6M as a tar archive of `S*/action_take.txt`, with its global rotation and translation zeroed."""
     try:
         table = np.loadtxt(io.BytesIO(read_bytes(skeleton)), delimiter=",", skiprows=1)
         takes = {}
         with tarfile.open(fileobj=io.BytesIO(read_bytes(path))) as archive:
             for member in archive:
-                if member.name.endswith(".txt") and (text := archive.extractfile(member)):
+                if member.name.endswith(".txt") and folder in member.name and (text := archive.extractfile(member)):
                     turns = np.loadtxt(text, delimiter=",")[:, 3:].reshape(-1, len(table), 3)
                     name = Path(member.name)
                     takes[name.parent.name, name.stem] = _pose(turns, table[:, 1].astype(int), table[:, 2:] / 1000)

@@ -47,7 +47,7 @@ def run(options: argparse.Namespace) -> None:
 
     torch.manual_seed(0)
     objective = HaarObjective(HaarMoDic(settings.architecture, 3 * len(SEEN)), draw)
-    plan = Plan(options.steps or 30_000, options.batch, options.learning_rate or 2e-3, weight_decay=1e-4)
+    plan = Plan(options.steps or 20_000, options.batch or 32, options.learning_rate or 2e-3, weight_decay=1e-4)
     model = trained(objective, settings, plan, options.out / f"haarmodic-{plan.steps}.checkpoint", options.device)
     held, ours = held_pose(windows), errors(windows, _rolled(model, windows[:, :_PAST, SEEN]))
     rows = {"Held pose": held, "Ours": ours, "Ours / held": ours / held}

@@ -33,6 +33,8 @@ class Layer(nn.Module):
         self.weight = nn.Parameter(1e-8 * torch.randn(times, times))
         self.bias = nn.Parameter(torch.zeros(times, 1))
         self.norm = nn.LayerNorm(coordinates)
+        # At a gain of 1 the first updates drown the motion's high frequencies, and learning is five times slower.
+        nn.init.constant_(self.norm.weight, 0.05)
 
     def forward(self, features: Tensor) -> Tensor:
         return features + self.norm(torch.addmm(self.bias, self.weight, features.flatten(1)).view_as(features))
@@ -60,6 +62,8 @@ class HaarMoDic(nn.Module):
         self.before, self.after = nn.Linear(channels, channels), nn.Linear(channels, channels)
         blocks = (MultiResolutionBlock(times, channels, architecture.depth) for _ in range(architecture.blocks))
         self.blocks = nn.Sequential(*blocks)
+        self.before.weight.data = 3 * torch.eye(channels)
+        nn.init.zeros_(self.before.bias)
         nn.init.zeros_(self.after.weight)
         nn.init.zeros_(self.after.bias)
 
