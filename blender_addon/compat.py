@@ -4,25 +4,39 @@ import bpy
 from bpy.types import Action, FCurve, Object
 
 _HAS_SLOTS = bpy.app.version >= (4, 4)
+_WHOLE_ACTION = "*"  # Stands for the one slot that an older action gets when a newer Blender opens it.
 RELATIVE_PATHS = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
 """The option without which a path property refuses to start with //."""
 
 
 def slot_of(rig: Object) -> str:
     """The identifier of the slot that a rig plays, or ""."""
-    slot = rig.animation_data.action_slot if _HAS_SLOTS and rig.animation_data else None
+    if not _HAS_SLOTS:
+        return _WHOLE_ACTION
+    slot = rig.animation_data and rig.animation_data.action_slot
     return slot.identifier if slot else ""
 
 
+def drop_stale_copy(rig: Object, name: str) -> None:
+    """From 5.0, opening an older file copies an add-on's data into a custom property, which keeps actions alive."""
+    if bpy.app.version >= (5, 0):
+        rig.pop(name, None)
+
+
 def slots_in(action: Action) -> list[str]:
-    return [slot.identifier for slot in action.slots] if _HAS_SLOTS else [""]
+    return [slot.identifier for slot in action.slots] if _HAS_SLOTS else [_WHOLE_ACTION]
+
+
+def resolve(action: Action, slot: str) -> str:
+    """A stored slot as this Blender calls it."""
+    return next(iter(slots_in(action)), "") if slot == _WHOLE_ACTION or not _HAS_SLOTS else slot
 
 
 def assign(rig: Object, action: Action | None, slot: str) -> None:
     animation = rig.animation_data_create()
     animation.action = action
     if _HAS_SLOTS and action:
-        animation.action_slot = action.slots.get(slot)
+        animation.action_slot = action.slots.get(resolve(action, slot))
 
 
 def curves_in(action: Action | None, slot: str) -> list[FCurve]:
@@ -31,7 +45,7 @@ def curves_in(action: Action | None, slot: str) -> list[FCurve]:
     if not _HAS_SLOTS:
         return list(action.fcurves)
     bags = (bag for layer in action.layers for strip in layer.strips for bag in strip.channelbags)
-    return [curve for bag in bags if bag.slot.identifier == slot for curve in bag.fcurves]
+    return [curve for bag in bags if bag.slot.identifier == resolve(action, slot) for curve in bag.fcurves]
 
 
 def curves_of(rig: Object) -> list[FCurve]:

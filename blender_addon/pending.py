@@ -11,6 +11,7 @@ from bpy.types import Object
 
 from followthrough.errors import FollowthroughError
 
+from . import compat
 from .channels import Channel, Channels
 
 FORMAT_VERSION = 1
@@ -62,5 +63,6 @@ def load(rig: Object) -> Pending:
 def clear(rig: Object) -> None:
     state = rig.followthrough
     state.original = state.preview = None
+    compat.drop_stale_copy(rig, "followthrough")
     for name in ("stored", "fingerprints", "summary", "count", "shown"):
         state.property_unset(name)

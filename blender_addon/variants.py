@@ -182,7 +182,9 @@ def _may_change(rig: Object, action: Action, offered: Pending) -> bool:
         if user.animation_data and any(strip.action == action for strip in rigs.live_strips(user)):
             return False
         if user != rig and user.animation_data:
-            playing = user.animation_data.action == action and compat.slot_of(user) == offered.slot
+            playing = user.animation_data.action == action and compat.slot_of(user) == compat.resolve(
+                action, offered.slot
+            )
             if playing or user.followthrough.original == action:
                 return False
     return True
