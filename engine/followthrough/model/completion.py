@@ -1,6 +1,6 @@
 """Complete body motion of any length, by rolling the model's window along it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,7 +34,7 @@ class Draws:
     """Which variants to make: their numbers and the size of each one's noise."""
 
     seed: int
-    numbers: range
+    numbers: Sequence[int]
     noise: Floats
 
 

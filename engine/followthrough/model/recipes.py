@@ -22,15 +22,15 @@ _HUMANMAC = Diffusion(
 _COMPLETION = Guidance(steps=100, blend_known=True, guided_share=1.0, switch_share=0.8)
 _MOTIONWAVELET = replace(_HUMANMAC, transform="bior2.8", layers=12, width=768, feed_forward=1536)
 _ALL_GUIDANCE = Guidance(steps=100, cfg=1.5, wmsg=True, tabg=1.0, blend_known=True)
-_FEW_STEPS = Guidance(temperature=1.6)
+_FEW_STEPS = Guidance(wmsg=True, temperature=1.4)
 
 SHIPPED = ("wavelet", "dct", "haar")
 RECIPES = {
-    "wavelet": Recipe(Settings(Diffusion(), _FEW_STEPS), 40_000, 1.5e-3, weight_decay=0.1),
+    "wavelet": Recipe(Settings(Diffusion(), _FEW_STEPS), 26_000, 1.5e-3, weight_decay=0.1),
     "dct": Recipe(
         Settings(Diffusion("dct", rows_per_token=3, width=192, feed_forward=384), _FEW_STEPS), 6_000, 2e-3, 64, 0.1
     ),
-    "haar": Recipe(Settings(Haar(past=24)), 12_000, 3e-3),
+    "haar": Recipe(Settings(Haar(past=24)), 4_000, 3e-3),
     "motionwavelet": Recipe(Settings(_MOTIONWAVELET, _ALL_GUIDANCE), 400_000, 1e-4, weight_decay=0.01),
     "motionwavelet-humaneva": Recipe(
         Settings(replace(_MOTIONWAVELET, layers=6, feed_forward=1024), replace(_ALL_GUIDANCE, wmsg=False, tabg=0.0)),

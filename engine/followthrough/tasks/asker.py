@@ -1,0 +1,86 @@
+"""Get each variant's body motion from the model."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..arrays import Floats
+from ..body.standard import ENDS
+from ..errors import BackendError
+from ..geometry import length
+from ..model.completion import Draws, complete
+from ..model.runtime import Model
+from ..model.settings import Haar
+from . import echo
+from .job import Job
+from .timeline import Timeline
+
+_MOST_ECHOES = 3
+_BOLDER = (1.3, 1.6, 2.0)
+_DISTINCT = 0.16  # Metres between two variants' hands, at full variety.
+
+
+class Asker:
+    """A variant never depends on which others are asked for."""
+
+    def __init__(self, model: Model, job: Job) -> None:
+        self.model, self.job, self.controls = model, job, job.controls
+        self.noise_time, self.share = _departure(job.request.strength)
+        self.numbers = range(self.controls.first_variant, self.controls.first_variant + self.controls.variants)
+
+    def answers(self, progress: Callable[[float], None]) -> list[tuple[Timeline, Floats]]:
+        job, timeline = self.job, self.job.timeline
+        if job.holds and job.route is None:
+            timeline = job.led_to_pins(self._ask(timeline, range(1))[0])
+        bodies = self._ask(timeline, self.numbers, progress=progress)
+        answers = [(timeline, body) for body in bodies]
+        echoes = [] if isinstance(self.model.settings.architecture, Haar) else job.echoes()
+        if self.controls.locks or echoes:
+            likeliest = self._ask(timeline, range(1))[0] if self.numbers[0] else bodies[0]
+            if self.controls.locks:
+                return [(timeline, body) for body in self._distinct(timeline, bodies, likeliest, progress)]
+            if echo.is_lost(echoes[0], job.new_frames(likeliest)):
+                echoed = self._echoed(echoes)
+                answers[: len(echoed)] = echoed
+        return answers
+
+    def _distinct(
+        self, timeline: Timeline, bodies: Floats, likeliest: Floats, progress: Callable[[float], None]
+    ) -> Floats:
+        """Locked legs say so much about the arms that a variant can repeat the likeliest. It then gets more noise."""
+        free = ~timeline.known[:, ENDS[2:], 0]
+        for boldness in _BOLDER if free.any() else ():
+            apart = length(bodies - likeliest)[:, :, ENDS[2:]][:, free].mean(1)
+            wanted = _DISTINCT * self.controls.variety * self.share * min(self.noise_time / 0.9, 1) ** 2
+            alike = (apart < wanted) & (np.array(self.numbers) > 0)
+            if alike.any():
+                bodies[alike] = self._ask(timeline, np.array(self.numbers)[alike].tolist(), boldness, progress)
+        return bodies
+
+    def _echoed(self, echoes: list[echo.Echo]) -> list[tuple[Timeline, Floats]]:
+        """The first few variants, each from an echo of its own."""
+        others = np.random.default_rng(self.controls.seed).permutation(range(1, min(len(echoes), 2 * _MOST_ECHOES)))
+        ranks = [0, *others][:_MOST_ECHOES] if self.controls.variety else [0] * self.numbers.stop
+        timelines = {number: self.job.echoing(echoes[ranks[number]]) for number in self.numbers if number < len(ranks)}
+        return [(timeline, self._ask(timeline, [number])[0]) for number, timeline in timelines.items()]
+
+    def _ask(
+        self,
+        timeline: Timeline,
+        numbers: Sequence[int],
+        boldness: float = 1.0,
+        progress: Callable[[float], None] = lambda share: None,
+    ) -> Floats:
+        draws = Draws(self.controls.seed, numbers, 2 * self.controls.variety * boldness * (np.array(numbers) > 0))
+        bodies = complete(self.model, timeline.joints, timeline.known, draws, self.noise_time, progress)
+        if not np.isfinite(bodies).all():
+            raise BackendError("The model gave values that are not numbers. Choose another, or train it again.")
+        return timeline.joints + self.share * (bodies - timeline.joints)
+
+
+def _departure(strength: float | None) -> tuple[float, float]:
+    """How far the original is noised, and the share of the resulting change that is kept.
+
+    The model cannot repeat a motion exactly even from little noise, so slight changes are also scaled.
+    """
+    return (1.0, 1.0) if strength is None else (0.5 + 0.5 * strength, min(strength / 0.6, 1))
