@@ -55,6 +55,14 @@ def test_the_true_future_comes_back_through_the_body_and_the_keys(rig, extension
     assert angles[:, limbs].mean() < 8 and angles[:, limbs].max() < 45
 
 
+def test_a_dance_goes_on_dancing():
+    rig = load(shared("rigs/mixamo_SambaDancing.fbx"))
+    for frame in (120, 380, last_frame(rig)):
+        ops.predict(frame=frame, length=60, variants=1)
+        speeds = distance(np.diff(joints(rig, range(frame - 60, frame + 61, 2)), axis=0), 0).mean(1)
+        assert speeds[45:].mean() > 0.5 * speeds[:30].mean()
+
+
 @pytest.mark.parametrize(
     ("pattern", "message"), [("rigs/khronos_Fox.glb", "humanoid"), ("rigs/kenney_character.glb", "No armature")]
 )

@@ -17,6 +17,7 @@ from .timeline import Timeline
 
 _MOST_ECHOES = 3
 _BOLDER = (1.3, 1.6, 2.0)
+_MOST_NOISE = 2.0  # More contorts the body.
 _DISTINCT = 0.16  # Metres between two variants' hands, at full variety.
 
 
@@ -71,7 +72,8 @@ class Asker:
         boldness: float = 1.0,
         progress: Callable[[float], None] = lambda share: None,
     ) -> Floats:
-        draws = Draws(self.controls.seed, numbers, 2 * self.controls.variety * boldness * (np.array(numbers) > 0))
+        noise = min(np.interp(self.controls.variety, (0, 0.5, 1), (0, 1, 1.6)) * boldness, _MOST_NOISE)
+        draws = Draws(self.controls.seed, numbers, noise * (np.array(numbers) > 0))
         bodies = complete(self.model, timeline.joints, timeline.known, draws, self.noise_time, progress)
         if not np.isfinite(bodies).all():
             raise BackendError("The model gave values that are not numbers. Choose another, or train it again.")

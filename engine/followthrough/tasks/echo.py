@@ -18,7 +18,10 @@ from ..geometry import GROUND, length
 MEMORY = 8.0
 """Seconds of the past that are searched."""
 _SHORTEST, _RECENT, _BLEND = 0.45, 0.5, 0.4  # Seconds.
-_LIKENESS = 0.55  # A like moment's distance, as a share of an average moment's.
+# A like moment's distance, as a share of an average moment's. A body that has kept moving, as a
+# dancer does, will hardly stop now, so a rougher likeness will do for it.
+_LIKENESS, _ROUGH_LIKENESS = 0.55, 0.95
+_SUSTAINED_SECONDS, _SUSTAINED_SPEED = 2.5, 0.3  # Metres a second, in each half second.
 _SAME = 0.03  # Metres between poses that need no transition.
 _FEWEST_FRAMES = 6
 _FADED, _DRIFTED = 0.75, 0.06  # A share of the speed, and metres from every pose of a cycle.
@@ -61,18 +64,20 @@ def find_echoes(past: Floats, fps: float) -> list[Echo]:
     past = np.concatenate([2 * past[:1] - past[1:2], past])
     poses = _poses(past)
     steps = np.diff(poses, axis=0, prepend=2 * poses[:1] - poses[1:2]) * fps / FPS
-    speeds, recent = length(steps).mean(1), max(round(_RECENT * fps), 1)
+    speeds, recent = length(steps).mean(1) + 1e-9, int(np.clip(round(_RECENT * fps), 1, len(past)))
+    lately = np.convolve(speeds, np.ones(recent) / recent, "valid")[-round(_SUSTAINED_SECONDS * fps) :]
+    sustained = len(past) > _SUSTAINED_SECONDS / 2 * fps and lately.min() * FPS > _SUSTAINED_SPEED
     found = []
     for mirrored in (False, True):
         view = standard.mirrored if mirrored else np.asarray
         misses = length(view(poses) - poses[-1]).mean(1)
         distances = misses + 2 * length(view(steps) - steps[-1]).mean(1)
-        limit = _LIKENESS * np.median(distances)
+        limit = (_ROUGH_LIKENESS if sustained else _LIKENESS) * np.median(distances)
         for frame in np.argsort(distances[:-shortest]).tolist():
             if distances[frame] >= limit:
                 break
             dip = distances[frame] <= distances[max(frame - shortest // 2, 0) : frame + shortest // 2 + 1].min()
-            if dip and 0.6 < speeds[-recent:].mean() / speeds[frame:].mean() < 2:
+            if dip and (0.4 if sustained else 0.6) < lately[-1] / speeds[frame:].mean() < 2:
                 found.append((distances[frame], Echo(view(past[frame:]), mirrored, float(misses[frame]))))
     return [echo for _, echo in sorted(found, key=lambda pair: pair[0])]
 
