@@ -72,6 +72,7 @@ class _Generate(_OnRig):
 
         def begin() -> None:
             self._running = self._press(context)
+            self._running.watch(rigs.polled_rig(context))
             ENGINE.submit(self._running.prepared.order)
             self._timer = context.window_manager.event_timer_add(0.02, window=context.window)
             context.window_manager.modal_handler_add(self)

@@ -20,12 +20,17 @@ class Press:
     def __init__(self, scene: Scene, rig: Object, ask: Ask) -> None:
         self.ask = ask
         self.prepared = asking.prepare(scene, rig, ask)
-        self._rig_id, self._state = rig.session_uid, _state_of(rig)
+        self._rig_id = rig.session_uid
+        self._state: tuple | None = None
+
+    def watch(self, rig: Object) -> None:
+        """For a press that does not block: the animator can change the rig before the result comes."""
+        self._state = _state_of(rig)
 
     def finish(self, scene: Scene, result: Result) -> list[str]:
         """Show the result, and return any warnings."""
         rig = next((candidate for candidate in bpy.data.objects if candidate.session_uid == self._rig_id), None)
-        if rig is None or rig.mode == "EDIT" or _state_of(rig) != self._state:
+        if rig is None or rig.mode == "EDIT" or (self._state and _state_of(rig) != self._state):
             raise FollowthroughError("The rig changed while Followthrough worked, so nothing was written. Try again.")
         with variants.as_animated(rig) as source:
             channels = to_channels(source, compat.curves_of(source), self.prepared.take, result)

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from followthrough.errors import FollowthroughError
 from scenes import curves, distance, joints, keys, play
 
 ops = bpy.ops.followthrough
@@ -48,6 +49,16 @@ def test_a_second_press_starts_from_the_animators_keys_and_leaves_no_data_behind
     assert np.allclose(joints(rig, [20]), first, atol=1e-5)
     ops.discard()
     assert keys(rig.animation_data.action) == before and counts() == blocks
+
+
+def test_a_result_is_not_written_over_keys_that_changed_meanwhile(rig, extension):
+    scene = bpy.context.scene
+    press = extension.press.Press(scene, rig, extension.asking.Ask("predict", 48, 60, 1, 0, 0.5, True, ""))
+    press.watch(rig)
+    rig.pose.bones["Head"].keyframe_insert("scale", frame=7)
+    with pytest.raises(FollowthroughError, match="changed while"):
+        press.finish(scene, extension.preferences.ENGINE.run(press.prepared.order))
+    assert not rig.followthrough.count
 
 
 def test_a_refused_press_keeps_the_pending_variants(rig):
