@@ -72,7 +72,7 @@ class Asker:
         boldness: float = 1.0,
         progress: Callable[[float], None] = lambda share: None,
     ) -> Floats:
-        noise = min(np.interp(self.controls.variety, (0, 0.5, 1), (0, 1, 1.6)) * boldness, _MOST_NOISE)
+        noise = min(float(np.interp(self.controls.variety, (0, 0.5, 1), (0, 1, 1.6))) * boldness, _MOST_NOISE)
         draws = Draws(self.controls.seed, numbers, noise * (np.array(numbers) > 0))
         bodies = complete(self.model, timeline.joints, timeline.known, draws, self.noise_time, progress)
         if not np.isfinite(bodies).all():

@@ -38,12 +38,13 @@ class Echo:
 
     def repeated(self, present: Floats, count: int, fps: float) -> tuple[Floats, Mask]:
         """`count` frames after `present[joint, 3]`, and which of them are not left to the model as transitions."""
-        pieces, known, phrase = [present[None]], [], self.joints
+        pieces, phrase = [present[None]], self.joints
+        known: list[bool] = []
         frames = np.arange(1, len(phrase))
         blend = min(_BLEND * fps, len(phrase) / 2)
         while len(known) < count:
             last = pieces[-1][-1]
-            turn = standard.heading_of(last) @ standard.heading_of(phrase[0]).T
+            turn: Floats = standard.heading_of(last) @ standard.heading_of(phrase[0]).T
             if length(geometry.to_vector(turn)) < 0.15:  # Sway, which repeats would add up to a circle.
                 turn = np.eye(3)
             placed = geometry.rotate(turn, phrase - phrase[0, 0] * GROUND) + last[0] * GROUND
