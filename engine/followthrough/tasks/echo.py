@@ -22,6 +22,7 @@ _SHORTEST, _RECENT, _BLEND = 0.45, 0.5, 0.4  # Seconds.
 # dancer does, will hardly stop now, so a rougher likeness will do for it.
 _LIKENESS, _ROUGH_LIKENESS = 0.55, 0.95
 _SUSTAINED_SECONDS, _SUSTAINED_SPEED = 2.5, 0.3  # Metres a second, in each half second.
+_BLEND_SPEED = 0.22  # Metres a second at which a transition closes the distance between two poses.
 _SAME = 0.03  # Metres between poses that need no transition.
 _FEWEST_FRAMES = 6
 _FADED, _DRIFTED = 0.75, 0.06  # A share of the speed, and metres from every pose of a cycle.
@@ -41,7 +42,7 @@ class Echo:
         pieces, phrase = [present[None]], self.joints
         known: list[bool] = []
         frames = np.arange(1, len(phrase))
-        blend = min(_BLEND * fps, len(phrase) / 2)
+        blend = min(max(_BLEND, self.miss / _BLEND_SPEED) * fps, len(phrase) / 2)
         while len(known) < count:
             last = pieces[-1][-1]
             turn: Floats = standard.heading_of(last) @ standard.heading_of(phrase[0]).T
@@ -78,7 +79,8 @@ def find_echoes(past: Floats, fps: float) -> list[Echo]:
             if distances[frame] >= limit:
                 break
             dip = distances[frame] <= distances[max(frame - shortest // 2, 0) : frame + shortest // 2 + 1].min()
-            if dip and (0.4 if sustained else 0.6) < lately[-1] / speeds[frame:].mean() < 2:
+            has_room = (len(past) - frame) / fps > 1.5 * misses[frame] / _BLEND_SPEED
+            if dip and has_room and (0.4 if sustained else 0.6) < lately[-1] / speeds[frame:].mean() < 2:
                 found.append((distances[frame], Echo(view(past[frame:]), mirrored, float(misses[frame]))))
     return [echo for _, echo in sorted(found, key=lambda pair: pair[0])]
 
