@@ -39,22 +39,15 @@ class Window:
 
     @classmethod
     def around(cls, joints: Floats, known: Mask) -> "Window":
-        """Only the root's coordinates can be known apart; other joints follow their X."""
-        joints = joints.astype(np.float32)
-        root, root_distance = _interpolate(joints[:, :, 0, :, None], known[:, :, 0], _ROOT_FADE, _STANDING[0, :, None])
-        root = root.swapaxes(2, 3)
-        rest, distance = _interpolate(joints[:, :, 1:] - root, known[:, :, 1:, 0], _JOINT_FADE, _STANDING[1:])
-        gain = np.empty_like(joints)
-        gain[:, :, 0] = 1 - np.exp(-root_distance / _GAIN_FRAMES)
-        gain[:, :, 1:] = 1 - np.exp(-distance[..., None] / _GAIN_FRAMES)
+        fill, distance = _interpolate_body(joints.astype(np.float32), known, _ROOT_FADE, _STANDING)
+        gain = 1 - np.exp(-distance / _GAIN_FRAMES)
         gain[:, :PAST] *= ~known[:, :PAST].any((1, 2, 3), keepdims=True)
-        return cls(np.concatenate([root, rest + root], axis=2), gain)
+        return cls(fill, gain)
 
     def condition(self, known: Mask) -> dict[str, Floats]:
         """The network's description of what is known."""
         batch = len(self.fill)
-        shape = self.fill - _STANDING
-        shape[:, :, 1:] -= self.fill[:, :, :1]
+        shape = to_channels(self.fill).reshape(self.fill.shape)
         shape *= np.array([[[1.0, 4.0, 1.0]] + [[4.0] * 3] * (JOINTS - 1)], np.float32)
         speeds = (shape[:, ANCHOR, None] - shape[:, ANCHOR - _LOOK_BACK]) * (4 / _LOOK_BACK**0.75)[:, None, None]
         speeds[:, :, 0] *= 4
@@ -88,7 +81,7 @@ def add_difference(fill: Any, own: Any, carried: Any, difference: Any) -> Any:
 
 
 def to_channels(joints: Floats) -> Floats:
-    """`[batch, frame, channel]`, as the papers' recipes see motion: the root's path, and the pose around it."""
+    """`[batch, frame, channel]`, as networks see motion: the root's path, and the pose around it."""
     shape = joints - _STANDING
     shape[:, :, 1:] -= joints[:, :, :1]
     return shape.reshape(*joints.shape[:2], CHANNELS).astype(np.float32)
@@ -102,10 +95,20 @@ def from_channels(channels: Floats) -> Floats:
 
 def bent_to_known(joints: Floats, given: Floats, known: Mask) -> Floats:
     """For a model that only comes near the known values: spread its miss over the frames between them."""
-    miss, nothing = given - joints, np.zeros(1)
-    root = _interpolate(miss[:, :, 0, :, None], known[:, :, 0], _JOINT_FADE, nothing)[0].swapaxes(2, 3)
-    rest = _interpolate(miss[:, :, 1:] - root, known[:, :, 1:, 0], _JOINT_FADE, nothing)[0]
-    return joints + np.concatenate([root, rest + root], axis=2)
+    return joints + _interpolate_body(given - joints, known, _JOINT_FADE, np.zeros((JOINTS, 3)))[0]
+
+
+def _interpolate_body(joints: Floats, known: Mask, root_fade: float, default: Floats) -> tuple[Floats, Floats]:
+    """The root's path, then the pose around it; also each value's distance in frames to a known one.
+
+    Only the root's coordinates can be known apart; other joints follow their X.
+    """
+    root, root_distance = _interpolate(joints[:, :, 0, :, None], known[:, :, 0], root_fade, default[0, :, None])
+    root = root.swapaxes(2, 3)
+    rest, rest_distance = _interpolate(joints[:, :, 1:] - root, known[:, :, 1:, 0], _JOINT_FADE, default[1:])
+    distance = np.empty_like(joints)
+    distance[:, :, 0], distance[:, :, 1:] = root_distance, rest_distance[..., None]
+    return np.concatenate([root, rest + root], axis=2), distance
 
 
 def _interpolate(values: Floats, known: Mask, fade: float, default: Floats) -> tuple[Floats, Floats]:
