@@ -1,4 +1,4 @@
-"""More motion from the same clips: other postures and paces, and longer and bolder walks and runs."""
+"""More motion from the same clips: other builds, postures and paces, keyed pasts, and longer and bolder walks and runs."""
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -9,28 +9,47 @@ from ..body import ground, standard
 from ..body.standard import ENDS, FPS
 from ..timing import resample
 
-# How far rigs differ in what they call neutral, in degrees about each segment's X, Y and Z.
-_POSTURE = np.radians([[7, 1, 1]] * 3 + [[8, 2, 2]] * 2 + [[0, 7, 7]] * 2 + [[0, 0, 0]] * 8 + [[9, 9, 3]] * 4)
+# How far rigs differ in what they call neutral and in where they put a joint, in degrees about each segment's axes.
+_TRUNK_POSTURE = [[7, 1, 1]] * 3 + [[8, 2, 2]] * 2 + [[0, 7, 7]] * 2
+_LIMB_POSTURE = [[1.5, 3, 1]] * 2 + [[3, 5, 3]] * 2 + [[1.5, 0, 0]] * 2 + [[4, 0, 0]] * 2 + [[9, 9, 3]] * 4
+_POSTURE = np.radians(_TRUNK_POSTURE + _LIMB_POSTURE)
+_PROPORTIONS = 0.02  # Other thighs, shins and feet carry the hips this share further at the same angles.
 _STRIDE_FRAMES = (12, 36)
 _SHORT, _LENGTHENED = 110, 140
 _WALKING, _RUNNING = 0.7, 2.0  # Metres a second.
 
 
 def restyled(joints: Floats, random: np.random.Generator) -> Floats:
-    """The motion with another posture and speed, and sometimes as bold or as smooth as keyed motion."""
+    """The motion with another build, posture and speed, and sometimes as bold or as smooth as keyed motion."""
     pace = _pace(joints)
     posture = random.normal(size=_POSTURE.shape) * _POSTURE
+    for left in range(standard.UPPERS.start, standard.EXTREMITIES.start, 2):
+        posture[left + 1] = posture[left] * [1, -1, -1]  # A rig is built alike on both sides.
     if pace > _RUNNING:
         posture[: standard.NECK, 0] += random.uniform(0, 0.25)
     if pace > _WALKING and random.random() < 0.6:
         joints = _exaggerated(joints, random.uniform(1, 1.7 if pace > _RUNNING else 1.3))
-    joints = standard.pose(standard.segments_of(joints) @ geometry.from_vector(posture), standard.hips_of(joints))
+    hips = standard.hips_of(joints) * (1 + _PROPORTIONS * random.normal() * geometry.GROUND)
+    joints = standard.pose(standard.segments_of(joints) @ geometry.from_vector(posture), hips)
     joints = at_body_rate(joints, FPS * np.exp(random.uniform(-0.16, 0.3 if pace > _RUNNING else 0.2)))
     if random.random() < 0.25:
         # Odd padding keeps the speed at the ends, where plain padding would brake.
         padded = np.pad(joints, ((4, 4), (0, 0), (0, 0)), "reflect", reflect_type="odd")
         joints = gaussian_filter1d(padded, random.uniform(0.5, 1.0), axis=0)[4:-4]
     return joints
+
+
+def keyed(past: Floats, random: np.random.Generator) -> Floats:
+    """As an animator would have it: a key every few frames and on the last, joined by lines or by eased curves."""
+    last = len(past) - 1
+    keys = np.linspace(0, last, random.integers(3, 6)).round().astype(int)
+    times = np.interp(np.arange(len(past)), keys, np.arange(len(keys)))
+    before = np.minimum(times.astype(int), len(keys) - 2)
+    share = times - before
+    if random.random() < 0.6:
+        # Automatic handles are flat on the last key, so the motion seems to stop there.
+        share = np.where(before == len(keys) - 2, share + share**2 * (1 - share), share)
+    return past[keys[before]] + (past[keys[before + 1]] - past[keys[before]]) * share[:, None, None]
 
 
 def at_body_rate(joints: Floats, fps: float) -> Floats:

@@ -15,6 +15,7 @@ from ..model.window import ANCHOR, FRAMES, FUTURE, PAST, Window, to_channels
 from . import augment, masks
 
 _RESTYLED_COPIES = 8
+_KEYED_SHARE = 0.07
 SHORTEST = 18
 """The fewest frames of the body that a clip must span."""
 
@@ -60,6 +61,8 @@ class Examples:
             frames = np.arange(FRAMES) + anchor - ANCHOR
             exists = (frames >= 0) & (frames < count)
             joints[row] = self.takes[take][np.clip(frames, 0, count - 1)]
+            if exists[0] and random.random() < _KEYED_SHARE:
+                joints[row, :PAST] = augment.keyed(joints[row, :PAST], random)
             known[row], used = masks.random_mask(random, kinds[row])
             known[row, ~exists] = False
             weights[row, used + 1 :] = 0.15
