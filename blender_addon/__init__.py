@@ -2,9 +2,11 @@
 
 import bpy
 
-from . import export, operators, panel, preferences, properties
+from . import body_map, export, operating, operators, panel, preferences, properties
 
-_CLASSES = (*properties.CLASSES, *preferences.CLASSES, *operators.CLASSES, *export.CLASSES, *panel.CLASSES)
+_CLASSES = tuple(
+    kind for module in (body_map, properties, preferences, operators, export, panel) for kind in module.CLASSES
+)
 
 
 def register() -> None:
@@ -17,7 +19,7 @@ def register() -> None:
 
 
 def unregister() -> None:
-    preferences.ENGINE.stop()
+    operating.ENGINE.stop()
     del bpy.types.Object.followthrough, bpy.types.Scene.followthrough
     for kind in reversed(_CLASSES):
         bpy.utils.unregister_class(kind)

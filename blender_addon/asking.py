@@ -11,15 +11,19 @@ from bpy.types import FCurve, Object, Scene
 
 from followthrough import geometry
 from followthrough.arrays import Floats
-from followthrough.body.mapping import BodyMap, map_body
 from followthrough.body.parts import Part
 from followthrough.errors import FollowthroughError
 from followthrough.tasks import echo
 from followthrough.tasks.request import DEFAULT_STRENGTH, PIN_LIMBS, Controls, Order, Pin, Task, check_frames
 
-from . import carried, compat, keys, rigs, sampling, variants
-from .channels import Channels
-from .sampling import Take
+from . import carried, compat, curves, rigs
+from .channels import Channel, Channels
+from .rig import anatomy, sampling
+from .rig.linkage import Linkage
+from .rig.sampling import Take
+from .solving import controls as solving
+from .solving.travel import Traveller
+from .writing import layers, placing, variants
 
 _SECONDS_BEFORE, _SECONDS_AFTER = 1.5, 2.0
 
@@ -49,38 +53,42 @@ class Ask:
 @dataclass(frozen=True)
 class Prepared:
     order: Order
-    take: Take
-    notes: list[str]
+    controls: solving.Controls
+    traveller: Traveller | None
     carried: Channels | None
+    notes: list[str]
 
 
 def prepare(scene: Scene, rig: Object, ask: Ask) -> Prepared:
     """Changes nothing. Variants that are showing are looked past, to the animator's own keys."""
     fps = sampling.fps_of(scene)
     rigs.check_writable(rig)
-    skeleton = rigs.skeleton_of(rig)
-    body_map = map_body(skeleton)
+    figure = anatomy.figure_of(rig)
     check_frames(ask.task, ask.start, ask.end, fps)
     with ExitStack() as stack:
         source = stack.enter_context(variants.as_animated(rig))
-        curves = compat.curves_of(source)
-        animated = rigs.animated_range(source, curves)
+        animated = rigs.animated_range(source, compat.curves_of(source))
         if animated is None:
             raise FollowthroughError(f"'{rig.name}' has no animation. Key a pose, or give it an action.")
-        target, target_curves = _sample_action(scene, source, ask) if ask.task == "switch" else (None, [])
+        linkage = Linkage.of(source, figure)
+        target = others = None
+        if ask.task == "switch":
+            target, others = _sample_action(scene, source, linkage, ask)
+        elif ask.task == "loop":
+            others = carried.for_loop(scene, source, linkage, ask.start, ask.end)
+        if others:
+            source = stack.enter_context(placing.trying(scene, source, others))
         frames = _frames_to_sample(ask, animated, fps, target)
-        others = None
-        if target:
-            others = carried.carried_channels(source, target_curves, target.frames, frames, ask.start, ask.end)
-            source = stack.enter_context(carried.playing(source, others))
-        pins = [pin for pin in rig.followthrough.pins if _touches(pin, ask)]
-        props = list({pin.target for pin in pins if pin.target})
-        take = sampling.sample(scene, source, frames, props)
-        locked_until, notes = _locked_until(source, curves, body_map, ask)
-        poses = _keyed_frames(source, curves, body_map) if ask.keep_keys else []
+        take = sampling.sample(scene, source, linkage, frames)
+        asked = slice(ask.start - frames.start, None if target else ask.end + 1 - frames.start)
+        rig_controls = solving.Controls(figure, linkage, take, asked)
+        locked_until, notes = _locked_until(source, rig_controls, ask)
+        poses = _keyed_frames(source, rig_controls) if ask.keep_keys else []
 
     space, first = take.space(), frames.start
-    places = dict(zip(props, (space @ take.props)[..., :3, 3].swapaxes(0, 1), strict=True))
+    pins = [pin for pin in rig.followthrough.pins if _touches(pin, ask)]
+    props = {pin.target for pin in pins if pin.target}
+    places = {prop: geometry.rotate(space[:3, :3], sampling.places_of(scene, prop, frames)) for prop in props}
     controls = Controls(
         variants=ask.variants,
         seed=ask.seed,
@@ -96,18 +104,18 @@ def prepare(scene: Scene, rig: Object, ask: Ask) -> Prepared:
     )
     order = Order(
         task=ask.task,
-        clip=take.clip(skeleton, fps, space),
+        clip=take.clip(figure, linkage, fps, space),
         start=ask.start - first,
         end=ask.end - first,
         controls=controls,
         keys=tuple(frame - first for frame in poses if ask.start < frame < ask.end),
         strength=ask.strength,
-        target=target.clip(skeleton, fps, space) if target else None,
+        target=target.clip(figure, linkage, fps, space) if target else None,
         in_place=ask.in_place,
         first_frame=first,
         model=_model(ask),
     )
-    return Prepared(order, take, notes, others)
+    return Prepared(order, rig_controls, Traveller.of(rig_controls, [take, target or take]), others, notes)
 
 
 def _model(ask: Ask) -> str:
@@ -124,26 +132,34 @@ def _frames_to_sample(ask: Ask, animated: tuple[float, float], fps: float, targe
     first = math.ceil(min(max(ask.start - before * fps, animated[0] - 1e-3), ask.start))
     last = ask.end
     if target:
-        last += max(len(target.frames), round(fps / 2) + 1)
+        last += _played_length(len(target.poses), fps)
     elif ask.task in ("in_between", "vary"):
         last = math.floor(max(min(ask.end + _SECONDS_AFTER * fps, animated[1] + 1e-3), ask.end))
     return range(first, last + 1)
 
 
-def _sample_action(scene: Scene, rig: Object, ask: Ask) -> tuple[Take, list[FCurve]]:
+def _played_length(count: int, fps: float) -> int:
+    return max(count, round(fps / 2) + 1)
+
+
+def _sample_action(scene: Scene, rig: Object, linkage: Linkage, ask: Ask) -> tuple[Take, Channels]:
     action = bpy.data.actions.get(ask.action)
     if action is None:
         missing = f"There is no action '{ask.action}'" if ask.action else "No action is chosen"
         raise FollowthroughError(f"{missing}. Choose the action or pose to switch to.")
     slot = rigs.slot_for(rig, action)
-    frames = rigs.frames_of(action, slot)
-    leaving = sampling.sample(scene, rig, range(ask.start, ask.start + 1))
-    with sampling.stand_in(rig, action, slot) as double:
-        # What the action does not key stays as it is when the switch begins.
-        double.animation_data.use_nla = False
-        for bone, basis in zip(rigs.bones_of(double), leaving.bases[0], strict=True):
-            bone.matrix_basis = basis.T.tolist()
-        return sampling.sample(scene, double, frames), compat.curves_in(action, slot)
+    played = rigs.frames_of(action, slot)
+    frames = range(ask.start, ask.end + 1 + _played_length(len(played), sampling.fps_of(scene)))
+    # What the action does not key stays as it is when the switch begins.
+    animated = [channel for channel in map(Channel.of, rigs.playing_curves(rig)) if channel.exists_on(rig)]
+    (leaving,) = sampling.values_of(scene, rig, animated, [ask.start])
+    with layers.playing_alone(rig, action, slot) as double:
+        keyed = set(map(Channel.of, rigs.playing_curves(double)))
+        for channel, value in zip(animated, leaving.tolist(), strict=True):
+            if channel not in keyed and isinstance(present := channel.value_on(rig), float | bool):
+                channel.set_on(double, type(present)(value))
+        others = carried.for_switch(scene, rig, linkage, double, played, frames, ask.end)
+        return sampling.sample(scene, double, linkage, played), others
 
 
 def _touches(pin: bpy.types.PropertyGroup, ask: Ask) -> bool:
@@ -153,25 +169,25 @@ def _touches(pin: bpy.types.PropertyGroup, ask: Ask) -> bool:
     return pin.start <= last and pin.end > ask.start
 
 
-def _locked_until(rig: Object, curves: list[FCurve], body_map: BodyMap, ask: Ask) -> tuple[int | None, list[str]]:
+def _locked_until(rig: Object, controls: solving.Controls, ask: Ask) -> tuple[int | None, list[str]]:
     """In a prediction, a lock lasts as long as its parts have keys."""
     if ask.task != "predict" or not ask.lock:
         return None, []
-    animated = rigs.animated_range(rig, _curves_of_parts(rig, curves, body_map, [Part[name] for name in ask.lock]))
+    animated = rigs.animated_range(rig, _curves_of_parts(rig, controls, [Part[name] for name in ask.lock]))
     last = math.floor(min(animated[1] + 1e-3, ask.end)) if animated else ask.start
     if last >= ask.end:
         return None, []
     return last, [f"The locked parts have no keys after frame {last}, so they are predicted from there."]
 
 
-def _keyed_frames(rig: Object, curves: list[FCurve], body_map: BodyMap) -> list[int]:
-    frames = [keys.frames_of(curve) for curve in _curves_of_parts(rig, curves, body_map, list(Part))]
-    return np.unique(np.round(np.concatenate([[], *frames]))).astype(int).tolist()
+def _keyed_frames(rig: Object, controls: solving.Controls) -> list[int]:
+    times = [curves.column(curve, "co")[:, 0] for curve in _curves_of_parts(rig, controls, list(Part))]
+    return np.unique(np.round(curves.Clock.of(rig).frames(np.concatenate([[], *times])))).astype(int).tolist()
 
 
-def _curves_of_parts(rig: Object, curves: list[FCurve], body_map: BodyMap, parts: list[Part]) -> list[FCurve]:
-    bones = rigs.bones_of(rig)
-    return rigs.curves_on(curves, (bones[index] for part in parts for index in body_map.bones_of(part)))
+def _curves_of_parts(rig: Object, controls: solving.Controls, parts: list[Part]) -> list[FCurve]:
+    links = controls.of_bones([bone for part in parts for bone in controls.body.bones_of(part)])
+    return rigs.curves_on(rig, {controls.linkage.links[link].path for link in links})
 
 
 def _path(name: str, space: Floats) -> Floats:

@@ -1,53 +1,76 @@
-"""What a switch's action animates besides the pose: scale, custom properties and the like."""
+"""What a switch or a loop must change besides the body's pose: fingers, scale, custom properties and the like."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
-import bpy
 import numpy as np
-from bpy.types import FCurve, Object
+from bpy.types import Object, Scene
 
 from followthrough import geometry
+from followthrough.arrays import Floats
+from followthrough.tasks.compose import last_kept_by_loop
 
-from . import compat, keys, sampling
+from . import compat, curves, rigs
 from .channels import Channel, Channels
+from .rig import rotations, sampling
+from .rig.linkage import Linkage
 
 _POSE = ("location", "rotation_quaternion", "rotation_euler", "rotation_axis_angle")
 
 
-def carried_channels(rig: Object, curves: list[FCurve], played: range, frames: range, start: int, end: int) -> Channels:
-    """Ease to the action's values from `start` to `end`, then play its frames. The result covers `frames`."""
-    own = {Channel.of(curve): curve for curve in compat.curves_of(rig) if not curve.is_empty}
-    times = np.array(frames)
-    names, rows = [], []
-    for curve in curves:
-        channel = Channel.of(curve)
-        if curve.is_empty or curve.mute or not channel.exists_on(rig) or channel.path.rpartition(".")[2] in _POSE:
-            continue
-        resting, mine = channel.value_on(rig), own.get(channel)
-        present = np.array([mine.evaluate(frame) if mine else resting for frame in frames], float)
-        wanted = np.array([curve.evaluate(frame) for frame in played])[np.clip(times - end - 1, 0, len(played) - 1)]
-        if channel.path != "scale" and not np.allclose(present[times >= start], wanted[times >= start], atol=1e-4):
-            eased = geometry.smoothstep((times - start) / (end + 1 - start))
-            share = eased if isinstance(resting, float) else times > end
-            names.append(channel)
-            rows.append(wanted * share + present[frames.index(start)] * (1 - share))
-    values = np.array(rows, np.float32).reshape(1, len(rows), len(frames))
-    return Channels(tuple(names), frames.start, np.tile(times > start, (len(rows), 1)), values, values > np.inf)
+def for_switch(scene: Scene, rig: Object, linkage: Linkage, other: Object, played: range, frames: range, end: int) -> Channels:
+    """Ease from the first of `frames` to the values of `other` after `end`, and then play its frames."""
+    names = _channels(rig, linkage, [Channel.of(curve) for curve in compat.curves_of(other) if curves.plays(curve)])
+    present, times = sampling.values_of(scene, rig, names, frames), np.array(frames)[:, None]
+    wanted = sampling.values_of(scene, other, names, played)[np.clip(times[:, 0] - end - 1, 0, len(played) - 1)]
+    wanted = _spelled_near(names, wanted, wanted[0], present[0])
+    eased = geometry.smoothstep((times - frames.start) / (end + 1 - frames.start))
+    share = np.where([isinstance(name.value_on(rig), float) for name in names], eased, times > end)
+    return _changed(names, frames, present, wanted * share + present[0] * (1 - share))
 
 
-@contextmanager
-def playing(rig: Object, channels: Channels) -> Iterator[Object]:
-    """The rig as it will be with these channels, because scale changes where the pose's keys must put a bone."""
-    if not channels.names:
-        yield rig
-        return
-    present = rig.animation_data.action
-    action = present.copy() if present else bpy.data.actions.new("Followthrough")
-    try:
-        with sampling.stand_in(rig, action, compat.slot_of(rig)) as double:
-            resting = [channel.value_on(rig) for channel in channels.names]
-            keys.write_channels(double, channels, 0, resting, range(0), lead_on=False)
-            yield double
-    finally:
-        bpy.data.actions.remove(action)
+def for_loop(scene: Scene, rig: Object, linkage: Linkage, start: int, end: int) -> Channels:
+    """Ease each channel towards the value that it has at `start`."""
+    names = _channels(rig, linkage, [Channel.of(curve) for curve in rigs.playing_curves(rig)])
+    names = [name for name in names if isinstance(name.value_on(rig), float)]
+    frames = range(last_kept_by_loop(start, end, sampling.fps_of(scene)), end + 1)
+    first, *rest = sampling.values_of(scene, rig, names, [start, *frames])
+    present, eased = np.array(rest), geometry.smoothstep(np.linspace(0, 1, len(frames)))[:, None]
+    return _changed(names, frames, present, present + (_spelled_near(names, first, first, present[-1]) - present[-1]) * eased)
+
+
+def _channels(rig: Object, linkage: Linkage, animated: list[Channel]) -> list[Channel]:
+    """Not the place of the object, of what carries the hips, or of what lies beside the body: those stay put."""
+    links = linkage.links
+    body = {links[link].name for link in linkage.body}
+    outer = {links[link].name for link in linkage.lineage(linkage.body[0])}
+    inner = {link.name for link in links[:-1]} - outer | body
+    for bone in rig.data.bones:
+        if bone.parent and bone.parent.name in inner:
+            inner.add(bone.name)
+    locked = {Channel.of(curve) for curve in compat.curves_of(rig) if curve.lock}
+
+    def is_carried(channel: Channel) -> bool:
+        name = channel.path.rpartition(".")[2]
+        if name not in _POSE:
+            return not channel.path.startswith("delta_") and channel.path != "scale"
+        return channel.bone in inner and (channel.bone not in body or (name == "location" and channel.bone not in outer))
+
+    return [name for name in dict.fromkeys(animated) if name not in locked and name.exists_on(rig) and is_carried(name)]
+
+
+def _spelled_near(names: list[Channel], values: Floats, first: Floats, near: Floats) -> Floats:
+    """The same rotations, in numbers that take the short way from `near` to `first`."""
+    values, paths = values.copy(), np.array([name.path for name in names])
+    for path in set(paths):
+        own = paths == path
+        if path.endswith("rotation_quaternion") and rotations.far_apart(first[own], near[own], "QUATERNION"):
+            values[..., own] *= -1
+        elif path.endswith("rotation_euler"):
+            values[..., own] += 2 * np.pi * np.round((near[own] - first[own]) / (2 * np.pi))
+    return values
+
+
+def _changed(names: list[Channel], frames: range, present: Floats, values: Floats) -> Channels:
+    rows = np.flatnonzero(np.abs(values - present).max(0) > 1e-5)
+    keyed = np.tile(np.arange(len(frames)) > 0, (len(rows), 1))
+    return Channels(
+        tuple(names[row] for row in rows), frames.start, keyed, values.T[None, rows].astype(np.float32), 0 * keyed[None] > 0
+    )

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import bpy
 import numpy as np
-from bpy.types import FCurve, Object, PoseBone
+from bpy.types import FCurve, Object
 
 from followthrough.arrays import Floats, Mask
 
@@ -23,10 +23,6 @@ class Channel(NamedTuple):
     @classmethod
     def of(cls, curve: FCurve) -> "Channel":
         return cls(curve.data_path, curve.array_index)
-
-    @classmethod
-    def on(cls, bone: PoseBone, name: str, axis: int) -> "Channel":
-        return cls(f"{bone.path_from_id()}.{name}", axis)
 
     @property
     def bone(self) -> str:
@@ -63,17 +59,38 @@ class Channels:
     keyed: Mask
     """`[channel, frame]`."""
     values: Floats
-    """`[variant, channel, frame]`."""
+    """`[variant, channel, frame]`. Frames without a new key have the values that they had."""
     breaks: Mask
     """`[variant, channel, frame]`: keys whose next key spells the same rotation in far-off numbers."""
 
+    @property
+    def frames(self) -> range:
+        """From the first new key to the last."""
+        first, last = np.flatnonzero(self.keyed.any(0))[[0, -1]].tolist()
+        return range(self.first_frame + first, self.first_frame + last + 1)
+
     def beside(self, shared: "Channels") -> "Channels":
-        """With further channels, whose one variant goes with each of these."""
-        variants, _, frames = self.values.shape
+        """With the channels that these lack, whose one variant goes with each of these."""
+        own = set(self.names)
+        rows = [row for row, name in enumerate(shared.names) if name not in own]
+        shared = shared._over(rows, self)
         return replace(
             self,
             names=self.names + shared.names,
-            keyed=np.concatenate([self.keyed, shared.keyed[:, :frames]]),
-            values=np.concatenate([self.values, shared.values[..., :frames].repeat(variants, 0)], axis=1),
-            breaks=np.concatenate([self.breaks, shared.breaks[..., :frames].repeat(variants, 0)], axis=1),
+            keyed=np.concatenate([self.keyed, shared.keyed]),
+            values=np.concatenate([self.values, shared.values.repeat(len(self.values), 0)], axis=1),
+            breaks=np.concatenate([self.breaks, shared.breaks.repeat(len(self.values), 0)], axis=1),
         )
+
+    def with_variants_of(self, more: "Channels") -> "Channels":
+        more = more._over([more.names.index(name) for name in self.names], self)
+        return replace(
+            self, values=np.concatenate([self.values, more.values]), breaks=np.concatenate([self.breaks, more.breaks])
+        )
+
+    def _over(self, rows: list[int], other: "Channels") -> "Channels":
+        """Some of these channels, on the frames of others."""
+        frames = np.arange(other.keyed.shape[1]) + other.first_frame - self.first_frame
+        inside = np.clip(frames, 0, self.keyed.shape[1] - 1)
+        keyed, values, breaks = (array[..., rows, :][..., inside] for array in (self.keyed, self.values, self.breaks))
+        return Channels(tuple(self.names[row] for row in rows), other.first_frame, keyed & (frames == inside), values, breaks)

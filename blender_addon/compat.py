@@ -1,7 +1,7 @@
 """Differences between Blender versions. From 4.4 an action keeps its curves in slots."""
 
 import bpy
-from bpy.types import Action, FCurve, Object
+from bpy.types import Action, FCurve, NlaStrip, Object
 
 _HAS_SLOTS = bpy.app.version >= (4, 4)
 _WHOLE_ACTION = "*"  # Stands for the one slot that an older action gets when a newer Blender opens it.
@@ -9,11 +9,12 @@ RELATIVE_PATHS = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) e
 """The option without which a path property refuses to start with //."""
 
 
-def slot_of(rig: Object) -> str:
-    """The identifier of the slot that a rig plays, or ""."""
+def slot_of(player: Object | NlaStrip) -> str:
+    """The identifier of the slot that a rig or a strip plays, or ""."""
     if not _HAS_SLOTS:
         return _WHOLE_ACTION
-    slot = rig.animation_data and rig.animation_data.action_slot
+    holder = player if isinstance(player, NlaStrip) else player.animation_data
+    slot = holder and holder.action_slot
     return slot.identifier if slot else ""
 
 
@@ -37,6 +38,12 @@ def assign(rig: Object, action: Action | None, slot: str) -> None:
     animation.action = action
     if _HAS_SLOTS and action:
         animation.action_slot = action.slots.get(resolve(action, slot))
+
+
+def assign_strip(strip: NlaStrip, action: Action, slot: str) -> None:
+    strip.action = action
+    if _HAS_SLOTS:
+        strip.action_slot = action.slots.get(resolve(action, slot))
 
 
 def curves_in(action: Action | None, slot: str) -> list[FCurve]:

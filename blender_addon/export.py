@@ -7,21 +7,24 @@ from pathlib import Path
 
 import bpy
 from bpy.props import BoolProperty, CollectionProperty, StringProperty
-from bpy.types import Action, Context, Event, Object, Operator, PropertyGroup, Scene
+from bpy.types import Action, Context, Event, Object, PropertyGroup, Scene
 
 from followthrough import geometry
-from followthrough.body.mapping import map_body
 from followthrough.bvh import Bvh, write_bvh
 from followthrough.errors import FollowthroughError
 
-from . import rigs, sampling
+from . import rigs
+from .operating import OnRig
+from .rig import anatomy, sampling
+from .rig.linkage import Linkage
+from .writing import layers
 
 
 def export_actions(scene: Scene, rig: Object, actions: list[Action], folder: Path) -> list[Path]:
-    """Each action as the rig plays it. No file that is already there is replaced."""
+    """The body in each action, as the rig plays it. No file that is already there is replaced."""
     rigs.check_writable(rig)
-    skeleton = rigs.skeleton_of(rig)
-    map_body(skeleton)
+    figure = anatomy.figure_of(rig)
+    skeleton, linkage = figure.skeleton, Linkage.of(rig, figure)
     slots = [rigs.slot_for(rig, action) for action in actions]
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -29,14 +32,14 @@ def export_actions(scene: Scene, rig: Object, actions: list[Action], folder: Pat
         raise FollowthroughError(f"Cannot make '{folder}': {error.strerror}. Choose another folder.") from None
     written = []
     for action, slot in zip(actions, slots, strict=True):
-        with sampling.stand_in(rig, action, slot) as double:
-            double.animation_data.use_nla = False
-            take = sampling.sample(scene, double, rigs.frames_of(action, slot))
+        with layers.playing_alone(rig, action, slot) as double:
+            take = sampling.sample(scene, double, linkage, rigs.frames_of(action, slot))
         space = take.space()
-        clip, placement = take.clip(skeleton, sampling.fps_of(scene), space), space @ take.placements[0]
+        clip, placement = take.clip(figure, linkage, sampling.fps_of(scene), space), space @ take.placements[0]
         placed = replace(
             skeleton,
-            rest_rotations=rigs.rotations_of(placement) @ skeleton.rest_rotations,
+            bones=figure.plain_names(),
+            rest_rotations=anatomy.rotations_of(placement) @ skeleton.rest_rotations,
             rest_positions=geometry.rotate(placement[:3, :3], skeleton.rest_positions),
         )
         written.append(_free_path(folder, action.name))
@@ -63,17 +66,13 @@ class ActionChoice(PropertyGroup):
     use: BoolProperty(name="Export", description="Export this action", default=True)
 
 
-class ExportActions(Operator):
+class ExportActions(OnRig):
     """Save actions as BVH files, to train a model of your own on"""
 
     bl_idname, bl_label = "followthrough.export_actions", "Export Actions"
+    bl_options = {"REGISTER"}
     directory: StringProperty(name="Folder", subtype="DIR_PATH")
     actions: CollectionProperty(type=ActionChoice, options={"SKIP_SAVE"})
-
-    @classmethod
-    def poll(cls, context: Context) -> bool:
-        cls.poll_message_set(rigs.NO_RIG)
-        return rigs.active_rig(context) is not None
 
     def invoke(self, context: Context, event: Event) -> set[str]:
         self._list_actions(context)
@@ -84,21 +83,17 @@ class ExportActions(Operator):
         for choice in self.actions:
             self.layout.prop(choice, "use", text=choice.name, translate=False)
 
-    def execute(self, context: Context) -> set[str]:
+    def act(self, context: Context) -> list[str]:
         self._list_actions(context)
         names = [choice.name for choice in self.actions if choice.use]
-        try:
-            if missing := [name for name in names if name not in bpy.data.actions]:
-                raise FollowthroughError(f"There is no action '{missing[0]}'. Choose another.")
-            if not names or not self.directory:
-                raise FollowthroughError("There is nothing to export. Choose a folder, and actions of this rig.")
-            actions, folder = [bpy.data.actions[name] for name in names], Path(bpy.path.abspath(self.directory))
-            written = export_actions(context.scene, rigs.polled_rig(context), actions, folder)
-        except FollowthroughError as error:
-            self.report({"ERROR"}, str(error))
-            return {"CANCELLED"}
+        if missing := [name for name in names if name not in bpy.data.actions]:
+            raise FollowthroughError(f"There is no action '{missing[0]}'. Choose another.")
+        if not names or not self.directory:
+            raise FollowthroughError("There is nothing to export. Choose a folder, and actions of this rig.")
+        actions, folder = [bpy.data.actions[name] for name in names], Path(bpy.path.abspath(self.directory))
+        written = export_actions(context.scene, rigs.polled_rig(context), actions, folder)
         self.report({"INFO"}, f"Exported {len(written)} actions to '{folder}'. Run `followthrough train` on it.")
-        return {"FINISHED"}
+        return []
 
     def _list_actions(self, context: Context) -> None:
         """All that fit the rig, unless the caller has named some."""

@@ -1,6 +1,5 @@
 """The public operators. From a script they wait for the engine; from the interface they do not."""
 
-from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
@@ -9,56 +8,18 @@ from bpy.types import Context, Event, Operator
 
 from followthrough.errors import FollowthroughError
 
-from . import rigs, sample, variants
+from . import rigs, sample
 from .asking import Ask
-from .preferences import ENGINE, engine_for
+from .operating import ENGINE, OnRig, redraw
+from .preferences import engine_for
 from .press import Press, ask_for_more
 from .properties import TASKS, option
+from .writing import variants
 
 _DESCRIPTIONS = {task: description for task, _, description, _ in TASKS}
 
 
-class _OnRig(Operator):
-    bl_options = {"UNDO"}
-    needs_variants = False
-
-    @classmethod
-    def poll(cls, context: Context) -> bool:
-        rig = rigs.active_rig(context)
-        if rig is None:
-            cls.poll_message_set(rigs.NO_RIG)
-        elif ENGINE.busy:
-            cls.poll_message_set("Followthrough is still working. Wait for it, or press Esc.")
-        elif cls.needs_variants and not rig.followthrough.count:
-            cls.poll_message_set(f"'{rig.name}' has no variants. Press Predict first.")
-        else:
-            return True
-        return False
-
-    def execute(self, context: Context) -> set[str]:
-        return self.attempt(context, lambda: self.act(context))
-
-    def act(self, context: Context) -> list[str]:
-        """Do the work, and return any warnings."""
-        raise NotImplementedError
-
-    def attempt(self, context: Context, work: Callable[[], list[str] | None]) -> set[str]:
-        """`work` returns None while it is not done."""
-        try:
-            notes = work()
-        except FollowthroughError as error:
-            self.report({"ERROR"}, str(error))
-            return {"CANCELLED"}
-        if notes is None:
-            return {"RUNNING_MODAL"}
-        context.view_layer.update()
-        for note in notes:
-            self.report({"WARNING"}, note)
-        _redraw(context)
-        return {"FINISHED"}
-
-
-class _Generate(_OnRig):
+class _Generate(OnRig):
     def ask(self, context: Context) -> Ask:
         raise NotImplementedError
 
@@ -93,7 +54,7 @@ class _Generate(_OnRig):
 
         status = self.attempt(context, collect)
         if status == {"RUNNING_MODAL"}:
-            _redraw(context)
+            redraw(context)
             return {"PASS_THROUGH"}
         self.cancel(context)
         return status
@@ -102,7 +63,7 @@ class _Generate(_OnRig):
         context.window_manager.event_timer_remove(self._timer)
         if ENGINE.busy:
             ENGINE.stop()
-        _redraw(context)
+        redraw(context)
 
     def _press(self, context: Context) -> Press:
         engine_for(context).start()  # It loads while the rig is read.
@@ -198,7 +159,7 @@ class MoreVariants(_Generate):
         return ask_for_more(rigs.polled_rig(context), changes)
 
 
-class ShowVariant(_OnRig):
+class ShowVariant(OnRig):
     """Play this variant on the rig"""
 
     bl_idname, bl_label = "followthrough.show_variant", "Show Variant"
@@ -210,7 +171,7 @@ class ShowVariant(_OnRig):
         return variants.show(context.scene, rigs.polled_rig(context), self.index)
 
 
-class Accept(_OnRig):
+class Accept(OnRig):
     """Keep the variant that is showing, as ordinary keys"""
 
     bl_idname, bl_label = "followthrough.accept", "Accept"
@@ -220,7 +181,7 @@ class Accept(_OnRig):
         return variants.accept(context.scene, rigs.polled_rig(context))
 
 
-class Discard(_OnRig):
+class Discard(OnRig):
     """Drop the variants, and leave every key as it was"""
 
     bl_idname, bl_label = "followthrough.discard", "Discard"
@@ -230,7 +191,7 @@ class Discard(_OnRig):
         return variants.discard(rigs.polled_rig(context))
 
 
-class AddPin(_OnRig):
+class AddPin(OnRig):
     """Hold a hand or foot in place, or on an object, in whatever new motion covers the pin's range"""
 
     bl_idname, bl_label = "followthrough.add_pin", "Add Pin"
@@ -247,7 +208,7 @@ class AddPin(_OnRig):
         return []
 
 
-class RemovePin(_OnRig):
+class RemovePin(OnRig):
     """Remove this pin"""
 
     bl_idname, bl_label = "followthrough.remove_pin", "Remove Pin"
@@ -270,12 +231,6 @@ class AddSample(Operator):
     def execute(self, context: Context) -> set[str]:
         sample.add_character(context)
         return {"FINISHED"}
-
-
-def _redraw(context: Context) -> None:
-    for window in context.window_manager.windows:
-        for area in window.screen.areas:
-            area.tag_redraw()
 
 
 CLASSES = (

@@ -1,9 +1,13 @@
 """The sidebar."""
 
+import textwrap
+
 from bpy.types import Context, Object, Panel, UILayout
 
-from . import rigs
-from .preferences import ENGINE
+from followthrough.body import slots
+
+from . import body_map, rigs
+from .operating import ENGINE
 
 _TASK_SETTINGS = {
     "predict": ("length",),
@@ -152,4 +156,34 @@ class Model(_Control):
         self.layout.operator("followthrough.export_actions", text="Export Actions...", icon="EXPORT")
 
 
-CLASSES = (Main, Locks, Pins, Path, Model)
+class BodyMap(_Control):
+    bl_idname, bl_label = "FOLLOWTHROUGH_PT_body_map", "Body Map"
+
+    def draw_header_preset(self, context: Context) -> None:
+        if rigs.polled_rig(context).followthrough.body_map:
+            self.layout.label(text="Corrected ")
+
+    def draw(self, context: Context) -> None:
+        rig = rigs.polled_rig(context)
+        if problem := body_map.view_of(rig).problem:
+            draw_message(self.layout, context, problem, "ERROR")
+        for group in (slots.SLOTS[:3], slots.SLOTS[3:7], slots.SLOTS[7:11], *slots.LIMBS[:2]):
+            column = self.form().column(align=True)
+            for slot in group:
+                column.prop_search(context.scene.followthrough.bones, slot, rig.data, "bones", icon="BONE_DATA")
+        row = self.layout.row(align=True)
+        row.operator("followthrough.import_body_map", text="Import", icon="IMPORT")
+        row.operator("followthrough.export_body_map", text="Export", icon="EXPORT")
+        row.operator("followthrough.reset_body_map", text="", icon="LOOP_BACK")
+
+
+def draw_message(layout: UILayout, context: Context, text: str, icon: str) -> None:
+    """A label does not wrap by itself."""
+    column = layout.box().column(align=True)
+    column.scale_y = 0.85
+    letters = max(int((context.region.width / (context.preferences.system.ui_scale or 1) - 75) / 6.2), 12)
+    for number, line in enumerate(textwrap.wrap(text, letters)):
+        column.label(text=line, icon="BLANK1" if number else icon, translate=False)
+
+
+CLASSES = (Main, Locks, Pins, Path, BodyMap, Model)

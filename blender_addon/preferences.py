@@ -4,12 +4,12 @@ from pathlib import Path
 
 import bpy
 from bpy.props import EnumProperty, StringProperty
-from bpy.types import AddonPreferences, Context, Operator
+from bpy.types import AddonPreferences, Context
 
-from followthrough.errors import FollowthroughError
 from followthrough.worker.engine import Engine
 
-ENGINE = Engine()
+from .operating import ENGINE, Reporting
+
 _DEVICES = (
     ("AUTO", "Automatic", "A GPU where there is one, and else the CPU", 0),
     ("CUDA", "NVIDIA GPU", "PyTorch's cuda device", 1),
@@ -56,21 +56,17 @@ class Preferences(AddonPreferences):
         row.label(text=ENGINE.failure or self.status, icon="ERROR" if ENGINE.failure else "NONE", translate=False)
 
 
-class TestBackend(Operator):
+class TestBackend(Reporting):
     """Run a short prediction, and report the device that made it"""
 
     bl_idname, bl_label = "followthrough.test_backend", "Test"
 
-    def execute(self, context: Context) -> set[str]:
-        try:
-            status = f"Works: {engine_for(context).test()}"
-        except FollowthroughError as error:
-            self.report({"ERROR"}, str(error))
-            return {"CANCELLED"}
+    def act(self, context: Context) -> list[str]:
+        status = f"Works: {engine_for(context).test()}"
         if addon := context.preferences.addons.get(__package__):
             addon.preferences.status = status
         self.report({"INFO"}, status)
-        return {"FINISHED"}
+        return []
 
 
 CLASSES = (Preferences, TestBackend)

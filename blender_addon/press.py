@@ -3,15 +3,18 @@
 from dataclasses import asdict
 from typing import Any
 
-import bpy
 from bpy.types import Object, Scene
 
 from followthrough.errors import FollowthroughError
 from followthrough.tasks.request import Result
 
-from . import asking, compat, pending, variants
+from . import asking, compat, curves, rigs
 from .asking import Ask
-from .posing import to_channels
+from .solving import checking
+from .solving.posing import Poser
+from .writing import edits, pending, variants
+
+_MOST_WATCHED_KEYS = 2000  # Of a longer curve, only the number of keys is watched.
 
 
 class Press:
@@ -29,17 +32,19 @@ class Press:
 
     def finish(self, scene: Scene, result: Result) -> list[str]:
         """Show the result, and return any warnings."""
-        rig = next((candidate for candidate in bpy.data.objects if candidate.session_uid == self._rig_id), None)
+        rig = rigs.by_id(self._rig_id)
         if rig is None or rig.mode == "EDIT" or (self._state and _state_of(rig) != self._state):
             raise FollowthroughError("The rig changed while Followthrough worked, so nothing was written. Try again.")
-        with variants.as_animated(rig) as source:
-            channels = to_channels(source, compat.curves_of(source), self.prepared.take, result)
+        order, controls = self.prepared.order, self.prepared.controls
+        poser = Poser(controls, order.clip, result, order.start if order.task == "loop" else None)
+        channels = poser.channels(self.prepared.traveller, order.first_frame)
         if self.prepared.carried:
             channels = channels.beside(self.prepared.carried)
         if self.ask.first_variant:
             notes = variants.extend(scene, rig, channels)
         else:
             notes = variants.offer(scene, rig, asdict(self.ask), channels)
+        notes += checking.defeats(scene, rig, controls, result, order.first_frame, controls.take.space())
         return [*self.prepared.notes, *result.notes, *notes]
 
 
@@ -49,4 +54,8 @@ def ask_for_more(rig: Object, changes: dict[str, Any]) -> Ask:
 
 def _state_of(rig: Object) -> tuple:
     bones = [(bone.name, bone.rotation_mode) for bone in rig.pose.bones]
-    return bones, rig.followthrough.count, variants.fingerprints(compat.curves_of(rig))
+    keys = [
+        (edits.label(curve), count if (count := curves.count(curve)) > _MOST_WATCHED_KEYS else edits.fingerprint(curve))
+        for curve in compat.curves_of(rig)
+    ]
+    return bones, rig.followthrough.count, keys

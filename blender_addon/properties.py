@@ -17,6 +17,7 @@ from bpy.types import PropertyGroup
 from followthrough.tasks.request import DEFAULT_STRENGTH, MAX_VARIANTS, Controls
 
 from . import compat
+from .body_map import BodyBones
 
 # Files store an item's number, so numbers never change and are never reused.
 TASKS = (
@@ -139,6 +140,7 @@ class SceneSettings(PropertyGroup):
     lock_root: _lock_toggle("ROOT")
     path: _pointer("path", bpy.types.Object, poll=lambda _, candidate: candidate.type == "CURVE")
     action: _pointer("action", bpy.types.Action)
+    bones: PointerProperty(type=BodyBones)
 
 
 class PinSettings(PropertyGroup):
@@ -152,8 +154,9 @@ _OVERRIDABLE = {"LIBRARY_OVERRIDABLE"}
 
 
 class RigState(PropertyGroup):
-    """All but `pins` belongs to `pending` and `variants`."""
+    """`body_map` holds the animator's corrections. All that follows `pins` belongs to `writing.pending`."""
 
+    body_map: StringProperty(override=_OVERRIDABLE)
     pins: CollectionProperty(type=PinSettings, override=_OVERRIDABLE | {"USE_INSERTION"})
     original: PointerProperty(type=bpy.types.Action, override=_OVERRIDABLE)
     preview: PointerProperty(type=bpy.types.Action, override=_OVERRIDABLE)

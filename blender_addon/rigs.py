@@ -1,17 +1,15 @@
-"""Find the animator's rig, and read what it is: its skeleton, and where it has keys."""
+"""Find the animator's rig, and where it has keys."""
 
 import math
 from collections.abc import Iterable
 
+import bpy
 import numpy as np
-from bpy.types import Action, Context, FCurve, Object, PoseBone
+from bpy.types import Action, Context, FCurve, Object
 
-from followthrough import geometry
-from followthrough.arrays import Floats
-from followthrough.clip import Skeleton
 from followthrough.errors import FollowthroughError
 
-from . import compat, keys
+from . import compat, curves
 
 NO_RIG = "No armature is active. Select a character's rig or its mesh."
 
@@ -30,22 +28,9 @@ def polled_rig(context: Context) -> Object:
     return rig
 
 
-def bones_of(rig: Object) -> list[PoseBone]:
-    """Parents before children."""
-    return sorted(rig.pose.bones, key=lambda bone: len(bone.parent_recursive))
-
-
-def skeleton_of(rig: Object) -> Skeleton:
-    bones = bones_of(rig)
-    index = {bone.name: at for at, bone in enumerate(bones)}
-    parents = tuple(index[bone.parent.name] if bone.parent else -1 for bone in bones)
-    rest = np.array([bone.bone.matrix_local for bone in bones]).reshape(-1, 4, 4)
-    return Skeleton(rig.name, tuple(index), parents, rotations_of(rest), rest[:, :3, 3])
-
-
-def rotations_of(matrices: Floats) -> Floats:
-    """Without scale and shear. Y, the bone's own line, is kept exactly."""
-    return geometry.frame(matrices[..., :3, 1], matrices[..., :3, 0])
+def by_id(session_uid: int) -> Object | None:
+    """An object's id outlives a renaming and an undo, which a reference to it does not."""
+    return next((member for member in bpy.data.objects if member.session_uid == session_uid), None)
 
 
 def check_writable(rig: Object) -> None:
@@ -57,13 +42,7 @@ def check_writable(rig: Object) -> None:
         raise FollowthroughError(f"'{rig.name}' is in Edit Mode. Switch to Pose Mode or Object Mode.")
     if rig.data.pose_position == "REST":
         raise FollowthroughError(f"'{rig.name}' shows its rest position. Choose Pose Position in its armature data.")
-    if animation and animation.use_tweak_mode:
-        raise FollowthroughError(f"'{rig.name}' is in NLA tweak mode. Leave it with Tab in the NLA editor.")
-    if animation and (animation.action_blend_type != "REPLACE" or animation.action_influence < 1):
-        raise FollowthroughError(
-            f"The action of '{rig.name}' is blended with the NLA. Set its blending to Replace and its influence to 1."
-        )
-    if animation and animation.use_nla and any(track.is_solo for track in animation.nla_tracks):
+    if animation and animation.use_nla and not animation.use_tweak_mode and any(track.is_solo for track in animation.nla_tracks):
         raise FollowthroughError(f"An NLA track of '{rig.name}' is solo, which hides new keys. Turn its star off.")
 
 
@@ -73,13 +52,26 @@ def live_strips(rig: Object) -> list:
     return [strip for track in tracks if not track.mute for strip in track.strips if not strip.mute]
 
 
-def animated_range(rig: Object, curves: Iterable[FCurve]) -> tuple[float, float] | None:
-    """The first and last frame in which these curves, or the rig's NLA strips, say something."""
+def playing_curves(rig: Object) -> list[FCurve]:
+    """Those of its action and of its NLA strips."""
+    strips = [strip for strip in live_strips(rig) if strip.action]
+    lower = [curve for strip in strips for curve in compat.curves_in(strip.action, compat.slot_of(strip))]
+    return [curve for curve in compat.curves_of(rig) + lower if not curve.is_empty]
+
+
+def animated_owners(rig: Object) -> set[str]:
+    """The paths of the bones that have keys; "" stands for the object."""
+    return {curve.data_path.rpartition(".")[0] for curve in playing_curves(rig) if not curve.data_path.endswith("]")}
+
+
+def animated_range(rig: Object, own: Iterable[FCurve]) -> tuple[float, float] | None:
+    """The first and last frame in which these curves of its action, or the rig's NLA strips, say something."""
+    times: list[float] = []
+    for curve in own:
+        if curves.count(curve) or len(curve.sampled_points):
+            times += (-np.inf, np.inf) if len(curve.modifiers) and curves.cycles_of(curve) else curve.range()[:]
     ends = [frame for strip in live_strips(rig) for frame in (strip.frame_start, strip.frame_end)]
-    for curve in curves:
-        if len(curve.keyframe_points) or len(curve.sampled_points):
-            ends.extend(curve.range())
-            ends += [-np.inf, np.inf] if keys.cycles_of(curve) else []
+    ends += curves.Clock.of(rig).frames([min(times), max(times)]).tolist() if times else []
     return (min(ends), max(ends)) if ends else None
 
 
@@ -87,14 +79,14 @@ def frames_of(action: Action, slot: str) -> range:
     first, last = action.frame_range
     if not action.use_frame_range:
         # An action's own range is never shorter than a frame, even for a single pose.
-        ends = [frame for curve in compat.curves_in(action, slot) if keys.count(curve) for frame in curve.range()]
+        ends = [frame for curve in compat.curves_in(action, slot) if curves.count(curve) for frame in curve.range()]
         first, last = min(ends, default=first), max(ends, default=first)
     return range(round(first), max(math.floor(last + 1e-3), round(first)) + 1)
 
 
-def curves_on(curves: Iterable[FCurve], bones: Iterable[PoseBone]) -> list[FCurve]:
-    paths = {bone.path_from_id() for bone in bones}
-    return [curve for curve in curves if bone_path(curve) in paths]
+def curves_on(rig: Object, paths: set[str]) -> list[FCurve]:
+    """Those of its action that belong to the bones with these paths, or with "" to the object."""
+    return [curve for curve in compat.curves_of(rig) if curve.data_path.rpartition(".")[0] in paths]
 
 
 def bone_path(curve: FCurve) -> str:
@@ -121,14 +113,13 @@ def slot_for(rig: Object, action: Action) -> str:
         )
     turns = [curve for curve in compat.curves_in(action, slot) if bone_path(curve) in bones]
     turns = [curve for curve in turns if curve.data_path.rpartition(".")[2].startswith("rotation_")]
-    if turns and not any(curve.data_path.endswith(rotation_property(bones[bone_path(curve)])) for curve in turns):
+    modes = [bones[bone_path(curve)].rotation_mode for curve in turns]
+    if turns and not any(map(str.endswith, (curve.data_path for curve in turns), map(rotation_property, modes))):
         raise FollowthroughError(
             f"The action '{action.name}' keys another rotation mode than '{rig.name}' uses. Convert it first."
         )
     return slot
 
 
-def rotation_property(bone: PoseBone) -> str:
-    return {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}.get(
-        bone.rotation_mode, "rotation_euler"
-    )
+def rotation_property(mode: str) -> str:
+    return {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}.get(mode, "rotation_euler")

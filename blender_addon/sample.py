@@ -9,7 +9,7 @@ from mathutils import Matrix, Vector
 from followthrough import sample
 from followthrough.clip import Clip, Skeleton
 
-from . import sampling
+from .rig import sampling
 
 _Z_UP = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
 _SECONDS = 2

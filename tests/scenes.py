@@ -50,19 +50,25 @@ def keys(action):
     }
 
 
+def changed_bones(before, action):
+    """Those whose curves differ from some `keys`; "" stands for the object."""
+    paths = {path for (path, axis), now in keys(action).items() if now != before.get((path, axis))}
+    return {path.partition('["')[2].rpartition('"].')[0] for path in paths}
+
+
 def last_frame(rig):
     return int(rig.animation_data.action.frame_range[1] + 1e-3)
 
 
-def matrices(rig, frames):
+def matrices(rig, frames, names=()):
     """`[frame, bone, 4, 4]`, in the world, as the scene plays them."""
-    scene, rows = bpy.context.scene, []
+    scene, rows, bones = bpy.context.scene, [], [rig.pose.bones[name] for name in names] or rig.pose.bones
     meshes = [member for member in scene.objects if member.type == "MESH" and not member.hide_viewport]
     for mesh in meshes:
         mesh.hide_viewport = True
     for frame in frames:
         scene.frame_set(int(frame // 1), subframe=frame % 1)
-        rows.append([rig.matrix_world @ bone.matrix for bone in rig.pose.bones])
+        rows.append([rig.matrix_world @ bone.matrix for bone in bones])
     for mesh in meshes:
         mesh.hide_viewport = False
     return np.array(rows)
@@ -70,8 +76,7 @@ def matrices(rig, frames):
 
 def joints(rig, frames, *names):
     """`[frame, bone, 3]`: the heads of the named bones, or of all."""
-    heads = matrices(rig, frames)[..., :3, 3]
-    return heads[:, [rig.pose.bones.find(name) for name in names]] if names else heads
+    return matrices(rig, frames, names)[..., :3, 3]
 
 
 def height(rig):
@@ -109,3 +114,27 @@ def check_prediction(rig, frame):
     bpy.ops.followthrough.discard()
     assert rig.animation_data.action == action and keys(action) == before
     assert distance(joints(rig, range(first, frame + 1)), past).max() < 1e-6 * size
+
+
+def lengthen(action, frames):
+    """Put still keys before the first, until each curve has this many."""
+    for curve in curves(action):
+        old = np.array([key.co for key in curve.keyframe_points])
+        extra = frames - len(old)
+        points = np.concatenate([np.stack([old[0, 0] + np.arange(-extra, 0), np.full(extra, old[0, 1])], 1), old])
+        curve.keyframe_points.add(extra)
+        curve.keyframe_points.foreach_set("co", points.astype(np.float32).ravel())
+        curve.update()
+
+
+def rekey(rig, poses, frames):
+    """Replace the animation with these matrices in the armature's space, `[frame]` of `{name: matrix}`."""
+    rig.animation_data_clear()
+    for frame, pose in zip(frames, poses, strict=True):
+        for bone in rig.pose.bones:
+            rest, above = bone.bone, bone.parent
+            parent = {"parent_matrix": pose[above.name], "parent_matrix_local": above.bone.matrix_local} if above else {}
+            bone.matrix_basis = rest.convert_local_to_pose(pose[bone.name], rest.matrix_local, invert=True, **parent)
+            turn = {"QUATERNION": "quaternion", "AXIS_ANGLE": "axis_angle"}.get(bone.rotation_mode, "euler")
+            for channel in ("location", f"rotation_{turn}"):
+                bone.keyframe_insert(channel, frame=frame)

@@ -7,6 +7,10 @@ import numpy as np
 
 from . import geometry
 from .arrays import Floats, Ints
+from .body.body_map import BodyMap
+from .errors import FollowthroughError
+
+MAX_BONES, MAX_DEPTH = 5000, 200
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,27 @@ class Skeleton:
     parents: tuple[int, ...]
     rest_rotations: Floats
     rest_positions: Floats
+    rest_tails: Floats | None = None
+    body_map: BodyMap | None = None
+    """The engine makes motion only for a skeleton that has one: see `body.figure`."""
+
+    def tails(self) -> Floats:
+        """An importer guesses them, and can be far out: an absurd one is made as long as the bone before it."""
+        heads = self.rest_positions
+        lines = np.zeros_like(heads) if self.rest_tails is None else self.rest_tails - heads
+        absurd = geometry.length(lines) > np.ptp(heads, axis=0).max() / 2 if len(heads) else []
+        lines[absurd] = (geometry.unit(lines) * geometry.length(heads - heads[list(self.parents)])[:, None])[absurd]
+        return heads + lines
+
+    def check_size(self) -> None:
+        depths: list[int] = []
+        for parent in self.parents:
+            depths.append(1 + (depths[parent] if parent >= 0 else 0))
+        if len(depths) > MAX_BONES or max(depths, default=0) > MAX_DEPTH:
+            raise FollowthroughError(
+                f"'{self.name}' has {len(depths)} bones, in chains of up to {max(depths)}. "
+                f"Use a rig of at most {MAX_BONES}, in chains of up to {MAX_DEPTH}."
+            )
 
     def lineage(self, bone: int) -> list[int]:
         """The bones from the root down to `bone`, itself included."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from . import geometry
 from .arrays import Floats
-from .body.mapping import map_body
+from .body.figure import humanoid
 from .body.retarget import fit_body
 from .body.standard import FPS
 from .clip import Clip
@@ -27,7 +27,7 @@ GAPS = (12, 24, 48)
 
 def windows(clip: Clip) -> Iterator[tuple[Clip, int]]:
     """Each test window: the clip up to the end of its future, and its last known frame."""
-    future = _frames(FUTURE, clip)
+    clip, future = humanoid(clip), _frames(FUTURE, clip)
     for frame in range(_frames(ANCHOR, clip), len(clip) - future, future):
         yield clip.take(slice(frame + future + 1)), frame
 
@@ -84,8 +84,9 @@ def _predicted(model: Model, truth: Clip, frame: int, controls: Controls) -> tup
 
 def _character(clip: Clip, frame: int) -> dict[str, float]:
     velocities = np.diff(clip.positions[frame - 1 :], axis=0) * clip.fps
-    parents = clip.skeleton.parents
-    feet = [limb.end for limb in map_body(clip.skeleton).limbs[:2]]
+    parents, body_map = clip.skeleton.parents, clip.skeleton.body_map
+    assert body_map
+    feet = [limb.end for limb in body_map.limbs[:2]]
     toes = [parents.index(foot) if foot in parents else foot for foot in feet]
     return {
         "Foot slide": float(length(velocities[1:, toes] * GROUND).min(1).mean()),

@@ -7,11 +7,16 @@ from pathlib import Path
 from .errors import FollowthroughError
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most: int) -> bytes:
     try:
-        return path.read_bytes()
+        with path.open("rb") as file:
+            # A pipe or a device has no size to check first.
+            data = b"" if (size := path.stat().st_size) > most else file.read(size or most + 1)
     except OSError as error:
         raise FollowthroughError(f"Cannot read '{path}': {error.strerror}. Check the path.") from None
+    if max(size, len(data)) > most:
+        raise FollowthroughError(f"'{path}' is over the limit of {most / 2**20:g} MB for its kind. Use a smaller file.")
+    return data
 
 
 def write_whole(path: Path, data: bytes) -> None:

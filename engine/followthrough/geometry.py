@@ -19,6 +19,14 @@ def dot(a: Floats, b: Floats) -> Floats:
     return np.einsum("...i,...i->...", a, b)
 
 
+def cross(a: Floats, b: Floats) -> Floats:
+    """As NumPy's own, which takes several times as long on small arrays."""
+    product = np.empty(np.broadcast_shapes(a.shape, b.shape), np.result_type(a, b))
+    for axis, first, second in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+        np.subtract(a[..., first] * b[..., second], a[..., second] * b[..., first], out=product[..., axis])
+    return product
+
+
 def unit(vector: Floats) -> Floats:
     return vector / np.maximum(length(vector), 1e-12)[..., None]
 
@@ -34,12 +42,12 @@ def rotate(rotation: Floats, vector: Floats) -> Floats:
 def frame(y_axis: Floats, x_hint: Floats) -> Floats:
     """The rotation whose Y points along `y_axis` and whose X is nearest to `x_hint`."""
     y = unit(y_axis)
-    z = np.cross(x_hint, y)
+    z = cross(x_hint, y)
     parallel = length(z) < 1e-9
     if parallel.any():
-        z = np.where(parallel[..., None], np.cross(np.eye(3)[np.abs(y).argmin(-1)], y), z)
+        z = np.where(parallel[..., None], cross(np.eye(3)[np.abs(y).argmin(-1)], y), z)
     z = unit(z)
-    return np.stack(np.broadcast_arrays(np.cross(y, z), y, z), axis=-1)
+    return np.stack(np.broadcast_arrays(cross(y, z), y, z), axis=-1)
 
 
 def about_axis(axis: int, angle: Floats) -> Floats:
@@ -56,8 +64,8 @@ def from_vector(turn: Floats) -> Floats:
     angle = length(turn)[..., None, None]
     x, y, z = np.moveaxis(unit(turn), -1, 0)
     zero = np.zeros_like(x)
-    cross = np.stack([zero, -z, y, z, zero, -x, -y, x, zero], -1).reshape(*x.shape, 3, 3)
-    return np.eye(3) + np.sin(angle) * cross + (1 - np.cos(angle)) * (cross @ cross)
+    skew = np.stack([zero, -z, y, z, zero, -x, -y, x, zero], -1).reshape(*x.shape, 3, 3)
+    return np.eye(3) + np.sin(angle) * skew + (1 - np.cos(angle)) * (skew @ skew)
 
 
 def to_vector(rotation: Floats) -> Floats:
@@ -76,6 +84,39 @@ def to_vector(rotation: Floats) -> Floats:
     return axis * np.arctan2(length(sine), cosine)[..., None]
 
 
+def from_quaternion(quaternion: Floats) -> Floats:
+    """`[..., 4]` as w, x, y, z, of any length."""
+    size = length(quaternion)[..., None]
+    w, x, y, z = np.moveaxis(np.where(size > 0, quaternion / np.maximum(size, 1e-30), [1, 0, 0, 0]) * 2**0.5, -1, 0)
+    rows = (
+        *(1 - y * y - z * z, x * y - z * w, x * z + y * w),
+        *(x * y + z * w, 1 - x * x - z * z, y * z - x * w),
+        *(x * z - y * w, y * z + x * w, 1 - x * x - y * y),
+    )
+    return np.stack(rows, -1).reshape(*w.shape, 3, 3)
+
+
+def to_quaternion(rotation: Floats) -> Floats:
+    """Of either sign. Each row below is the quaternion times one of its numbers; the largest is the surest."""
+    (a, b, c), (d, e, f), (g, h, i) = np.moveaxis(rotation, (-2, -1), (0, 1))
+    rows = np.array(
+        [
+            [1 + a + e + i, h - f, c - g, d - b],
+            [h - f, 1 + a - e - i, b + d, c + g],
+            [c - g, b + d, 1 - a + e - i, f + h],
+            [d - b, c + g, f + h, 1 - a - e + i],
+        ]
+    )
+    largest = np.einsum("ii...->i...", rows).argmax(0)
+    return unit(np.moveaxis(np.take_along_axis(rows, largest[None, None], 0)[0], 0, -1))
+
+
+def from_euler(angles: Floats, order: str) -> Floats:
+    """The inverse of `to_euler`."""
+    first, second, third = (about_axis("XYZ".index(axis), angles[..., at]) for at, axis in enumerate(order))
+    return first @ second @ third
+
+
 def to_euler(rotation: Floats, order: str) -> Floats:
     """The angles of three turns, each about the already turned axis that `order` names, as in "ZXY"."""
     first, second, third = map("XYZ".index, order)
@@ -91,9 +132,9 @@ def to_euler(rotation: Floats, order: str) -> Floats:
 def swing(start: Floats, end: Floats) -> Floats:
     """The shortest rotation from one direction to another."""
     start, end = unit(start), unit(end)
-    normal = np.cross(start, end)
+    normal = cross(start, end)
     angle = np.arctan2(length(normal), dot(start, end))
-    return from_vector(frame(start, np.cross(start, normal))[..., 2] * angle[..., None])
+    return from_vector(frame(start, cross(start, normal))[..., 2] * angle[..., None])
 
 
 def slerp(start: Floats, end: Floats, fraction: Floats | float) -> Floats:

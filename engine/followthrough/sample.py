@@ -6,6 +6,7 @@ import numpy as np
 
 from . import geometry
 from .arrays import Floats
+from .body.figure import humanoid
 from .clip import Clip, Skeleton
 from .geometry import X, about_axis, smoothstep
 
@@ -75,7 +76,7 @@ def walk(frames: int, fps: float = 24) -> Clip:
         ankle += [sign * 0.075, 0, -_STRIDE * (sign < 0) / 2]
         thigh, shin = _bend_leg(ankle - clip.positions[:, index(side + "UpperLeg")])
         limbs |= {index(side + "UpperLeg"): thigh, index(side + "LowerLeg"): shin, index(side + "Foot"): foot}
-    return clip.posed(limbs)
+    return humanoid(clip.posed(limbs))
 
 
 def _step(cycles: Floats) -> tuple[Floats, Floats]:

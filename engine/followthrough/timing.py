@@ -77,6 +77,15 @@ def distance_to(mask: Mask) -> Floats:
     return np.minimum(np.abs(frames - before), np.abs(after - frames))
 
 
+def blurred(values: Floats, frames: float, keep_slope: bool = False) -> Floats:
+    """`values[frame, ...]` under a bell curve. Beyond its ends a track holds still, or else goes on as it went."""
+    reach = round(2.5 * frames) + 1
+    bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / frames) ** 2)
+    ends = [(reach, reach)] + [(0, 0)] * (values.ndim - 1)
+    padded = np.pad(values, ends, "reflect", reflect_type="odd") if keep_slope else np.pad(values, ends, "edge")
+    return np.lib.stride_tricks.sliding_window_view(padded, len(bell), axis=0) @ (bell / bell.sum())
+
+
 def runs(mask: Mask) -> list[slice]:
     """The stretches in which a mask over frames is true."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()

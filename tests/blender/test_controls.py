@@ -214,7 +214,10 @@ def no_armature(rig):
 
 
 def no_humanoid(rig):
-    rig.data.bones["LeftFoot"].name = "Fin"
+    bpy.ops.object.mode_set(mode="EDIT")
+    for bone in [bone for bone in rig.data.edit_bones if "Leg" in bone.name or bone.name[-4:] in ("Foot", "Toes")]:
+        rig.data.edit_bones.remove(bone)
+    bpy.ops.object.mode_set(mode="OBJECT")
     ops.predict()
 
 
@@ -246,5 +249,5 @@ def test_bad_input_gets_a_message_and_changes_no_key(rig, attempt, message):
 
 
 def test_a_rig_that_is_no_humanoid_is_refused(rig):
-    with pytest.raises(RuntimeError, match="No left leg found in 'Sample'"):
+    with pytest.raises(RuntimeError, match="found in 'Sample', so it does not look like a humanoid"):
         no_humanoid(rig)

@@ -50,7 +50,7 @@ def test_the_true_future_comes_back_through_the_body_and_the_keys(rig, extension
     assert 0 < distance(played[..., :3, 3], truth[..., :3, 3]).mean() < 0.01 * height(rig)
     turns = np.linalg.inv(truth[..., :3, :3]) @ played[..., :3, :3]
     angles = np.degrees(np.arccos(np.clip((np.trace(turns, axis1=2, axis2=3) - 1) / 2, -1, 1)))
-    names = [bone.name for bone in extension.rigs.bones_of(rig)]
+    names = order.clip.skeleton.bones
     limbs = [rig.pose.bones.find(names[bone]) for limb in job.fit.body_map.limbs for bone in (limb.upper, limb.lower)]
     assert angles[:, limbs].mean() < 8 and angles[:, limbs].max() < 45
 

@@ -8,48 +8,11 @@ from hypothesis import strategies as st
 from clips import HEIGHT, at, in_place, with_other_axes
 from followthrough import geometry, sample
 from followthrough.body import ground, reach, retarget, standard
-from followthrough.body.mapping import map_body
+from followthrough.body.figure import humanoid
 from followthrough.bvh import read_bvh
-from followthrough.errors import FollowthroughError
 from followthrough.geometry import length
 from round_trip import with_true_future
 from shared_data import shared
-
-_PARTS = ("UpperLeg", "LowerLeg", "Foot", "UpperArm", "LowerArm", "Hand")
-
-
-@pytest.mark.parametrize(
-    ("pattern", "left", "right", "words"),
-    [
-        ("mixamorig:{side}{word}", "Left", "Right", "UpLeg Leg Foot Arm ForeArm Hand"),
-        ("mixamorig1_{side}{word}", "Left", "Right", "UpLeg Leg Foot Arm ForeArm Hand"),
-        ("{side}{word}", "LEFT", "RIGHT", "UPLEG LEG FOOT ARM FOREARM HAND"),
-        ("{side} {word}", "Left", "Right", "UpperLeg LowerLeg Foot UpperArm LowerArm Hand"),
-        ("J_Bip_{side}_{word}", "L", "R", "UpperLeg LowerLeg Foot UpperArm LowerArm Hand"),
-        ("{word}_{side}", "l", "r", "thigh calf foot upperarm lowerarm hand"),
-        ("DEF-{word}.{side}", "L", "R", "thigh shin foot upper_arm forearm hand"),
-        ("Bip01 {side} {word}", "L", "R", "Thigh Calf Foot UpperArm Forearm Hand"),
-        ("{side}{word}", "l", "r", "Thigh Shin Foot Shldr ForeArm Hand"),
-        ("{side}{word}", "l", "r", "femur tibia foot humerus radius wrist"),
-        ("{side}{word}", "Left", "Right", "Hip Knee Ankle Shoulder Elbow Wrist"),
-    ],
-)
-def test_common_names_map_to_the_same_bones(pattern, left, right, words):
-    skeleton = sample.skeleton()
-    names = {side + "Shoulder": side + "Collar" for side in ("Left", "Right")}
-    for old_side, side in (("Left", left), ("Right", right)):
-        for part, word in zip(_PARTS, words.split(), strict=True):
-            names[old_side + part] = pattern.format(side=side, word=word)
-    renamed = replace(skeleton, bones=tuple(names.get(name, name) for name in skeleton.bones))
-    assert map_body(renamed) == map_body(skeleton)
-
-
-def test_a_skeleton_without_a_limb_is_refused_by_name():
-    skeleton = sample.skeleton()
-    bones = tuple(name.replace("RightLowerArm", "Wing") for name in skeleton.bones)
-    with pytest.raises(FollowthroughError, match="No right arm found in 'Sample'"):
-        map_body(replace(skeleton, bones=bones))
-
 
 @given(st.integers(0, 2**31), st.floats(-3, 3), st.sampled_from([0.01, 1, 100]))
 def test_the_body_does_not_depend_on_bone_axes_heading_or_scale(seed, heading, scale):
@@ -75,7 +38,7 @@ def test_the_way_to_the_body_and_back_keeps_a_walk(fps):
 
 @pytest.mark.parametrize("pattern", ["accad/*_B03_*", "accad/*_C20_*", "accad/*_A08_*", "accad/*_D1_*", "rigs/xsens*"])
 def test_the_way_to_the_body_and_back_keeps_real_motion(pattern):
-    clip = read_bvh(shared(pattern)).clip()
+    clip = humanoid(read_bvh(shared(pattern)).clip())
     start = round(clip.fps / 2)
     clip = clip.take(slice(start + round(2 * clip.fps)))
     again, height = with_true_future(clip, start), retarget.fit_body(clip).scale * standard.HEIGHT

@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 
 from clips import HEIGHT, acceleration, at, in_place, pace, with_other_axes
 from followthrough import geometry, sample
-from followthrough.body.mapping import map_body
 from followthrough.body.parts import ARMS, LEGS, Part
 from followthrough.errors import FollowthroughError
 from followthrough.geometry import GROUND, length
@@ -149,7 +148,7 @@ def test_a_blocking_pass_moves_through_its_keys(make):
 @given(st.sets(st.sampled_from(Part), min_size=1, max_size=4), st.sampled_from(["vary", "in_between", "predict"]))
 def test_locked_parts_stay_where_they_were(make, locks, task):
     _, made = make(task, WALK, 20, 60, 2, locks=tuple(locks))
-    bones = [bone for part in locks for bone in map_body(WALK.skeleton).bones_of(part)]
+    bones = [bone for part in locks for bone in WALK.skeleton.body_map.bones_of(part)]
     assert np.abs(made.positions - WALK.positions[: len(made)])[:, bones].max() < EXACT
     assert np.abs(made.rotations - WALK.rotations[: len(made)])[:, bones].max() < EXACT
     assert length(made.positions - WALK.positions[: len(made)]).max() > 0.005

@@ -6,9 +6,9 @@ import re
 # word means different bones in different conventions: a "shoulder" is a collar bone or an upper arm.
 LEGS = (
     ("upleg", "leg", "foot"),  # Mixamo, MotionBuilder, CMU
-    ("upperleg", "lowerleg", "foot"),  # Unity, VRM
+    ("upperleg", "lowerleg", "foot"),  # Unity, VRM, MakeHuman
     ("thigh", "calf", "foot"),  # Unreal, Biped, Character Creator
-    ("thigh", "shin", "foot"),  # Rigify, Daz, Poser
+    ("thigh", "shin", "foot"),  # Rigify, Daz, Poser, Rokoko
     ("thighbend", "shin", "foot"),  # Daz Genesis 3 and 8
     ("hip", "knee", "ankle"),  # SMPL, Xsens, BioVision
     ("hip", "knee", "foot"),
@@ -32,7 +32,7 @@ ARMS = (
 
 _SIDES = {"l": "left", "left": "left", "r": "right", "right": "right"}
 _WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
-_STEMS = {stem for limb in LEGS + ARMS for stem in limb} | {"head", "neck", "hips", "pelvis"}
+_STEMS = {stem for limb in LEGS + ARMS for stem in limb} | {"head"}
 
 
 def read_name(name: str) -> tuple[str, str]:

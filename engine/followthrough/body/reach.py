@@ -26,10 +26,10 @@ def reach(clip: Clip, fit: Fit, index: int, target: Floats, as_bent: bool = Fals
     base, middle, end = (clip.positions[:, bone] for bone in (limb.upper, limb.lower, limb.end))
     upper, lower = middle - base, end - middle
     hinge = (clip.rotations[:, limb.upper] @ fit.alignments[limb.upper])[..., 0]
-    hinge = geometry.frame(upper, 1e-6 * hinge + np.cross(unit(upper), unit(lower)) if as_bent else hinge)[..., 0]
+    hinge = geometry.frame(upper, 1e-6 * hinge + geometry.cross(unit(upper), unit(lower)) if as_bent else hinge)[..., 0]
 
     # Turning the lower bone by an angle about the hinge makes upper . lower = size * cos(angle + bend).
-    along, across = dot(upper, lower), dot(hinge, np.cross(upper, lower))
+    along, across = dot(upper, lower), dot(hinge, geometry.cross(upper, lower))
     size, bend = np.hypot(along, across), np.arctan2(across, along)
     wanted = (dot(target - base, target - base) - dot(upper, upper) - dot(lower, lower)) / 2
     new_bend = np.arccos(np.clip(wanted / np.maximum(size, 1e-30), -0.96, 1))

@@ -10,7 +10,7 @@ from ..clip import Clip
 from ..errors import FollowthroughError
 from ..geometry import dot, inverse, length, rotate, unit
 from . import ground, standard
-from .mapping import BodyMap, map_body
+from .body_map import BodyMap
 from .standard import CHEST, COLLARS, EXTREMITIES, HEAD, LOWERS, NECK, PELVIS, UPPERS, WAIST
 
 _BEND_DIRECTIONS = np.array([-1.0, -1.0, 1.0, 1.0])  # Knees bend backwards, elbows forwards.
@@ -41,7 +41,8 @@ def fit_body(clip: Clip) -> Fit:
     """Measure a rig from its rest pose and its motion. Bone axes and rolls do not matter."""
     name = clip.skeleton.name
     check_finite(clip)
-    body_map = map_body(clip.skeleton)
+    body_map = clip.skeleton.body_map
+    assert body_map
     uppers, lowers = _limb_lines(clip.positions, body_map)
     scale = float(np.median((length(uppers) + length(lowers))[:, :2])) / standard.LEG_LENGTH
     if scale < 1e-9:
@@ -107,11 +108,11 @@ def _align(clip: Clip, body_map: BodyMap) -> Floats:
     uppers, lowers, ends = ([getattr(limb, bone) for limb in body_map.limbs] for bone in ("upper", "lower", "end"))
     upper_lines, lower_lines = _limb_lines(neutral.positions, body_map)
     # How a limb does bend shows its hinge. Anatomy decides for one that is never seen bent.
-    expected = np.cross(unit(upper_lines), trunk[..., 2] * _BEND_DIRECTIONS[:, None])
+    expected = geometry.cross(unit(upper_lines), trunk[..., 2] * _BEND_DIRECTIONS[:, None])
     hinges = 0.02 * rotate(to_bones[:, uppers], expected).mean(0)
     for motion in (neutral, clip):
         upper, lower = _limb_lines(motion.positions, body_map)
-        planes = np.cross(unit(upper), unit(lower))
+        planes = geometry.cross(unit(upper), unit(lower))
         hinges += rotate(inverse(motion.rotations[:, uppers]), planes * length(planes)[..., None] ** 2).mean(0)
     upper_frames = geometry.frame(upper_lines, rotate(neutral.rotations[:, uppers], hinges))
     lower_frames = geometry.frame(lower_lines, upper_frames[..., 0])
@@ -134,7 +135,7 @@ def _standing_frame(rest: Floats, body_map: BodyMap) -> Floats | None:
 
 
 def _limb_lines(positions: Floats, body_map: BodyMap) -> tuple[Floats, Floats]:
-    points = positions[:, [[limb.upper, limb.lower, limb.end] for limb in body_map.limbs]]
+    points = positions[:, [limb.bones for limb in body_map.limbs]]
     return points[:, :, 1] - points[:, :, 0], points[:, :, 2] - points[:, :, 1]
 
 

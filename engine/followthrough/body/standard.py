@@ -110,7 +110,7 @@ def segments_of(joints: Floats) -> Floats:
     chest = geometry.frame(line(J.SPINE, J.THORAX), line(J.R_SHOULDER, J.L_SHOULDER))
     sacrum = hips + rotate(pelvis, PELVIS_OFFSET + SACRUM_OFFSET)
     waist = geometry.frame(joints[..., J.SPINE, :] - sacrum, pelvis[..., 0] + chest[..., 0])
-    head = geometry.frame(line(J.NECK, J.HEAD), np.cross(line(J.NECK, J.HEAD), line(J.NECK, J.FACE)))
+    head = geometry.frame(line(J.NECK, J.HEAD), geometry.cross(line(J.NECK, J.HEAD), line(J.NECK, J.FACE)))
     neck = geometry.frame(line(J.THORAX, J.NECK), chest[..., 0] + head[..., 0])
 
     collar_roots = joints[..., [J.SPINE], :] + rotate(chest[..., None, :, :], COLLAR_OFFSETS)
@@ -125,7 +125,7 @@ def segments_of(joints: Floats) -> Floats:
 def limb_segments(upper: Floats, lower: Floats, hinge: Floats) -> tuple[Floats, Floats]:
     """A bent limb takes its twist from its plane; a straight or overstretched one from `hinge`."""
     hinge = unit(hinge)
-    plane = np.cross(unit(upper), unit(lower))
+    plane = geometry.cross(unit(upper), unit(lower))
     agreement = np.maximum(geometry.dot(plane, hinge), 0)[..., None]
     uppers = geometry.frame(upper, 0.1 * hinge + agreement * plane)
     return uppers, geometry.frame(lower, uppers[..., 0])
@@ -144,7 +144,7 @@ def heading_of(joints: Floats) -> Floats:
     left = 2 * (joints[..., J.L_HIP, :] - joints[..., J.R_HIP, :])
     left = unit(left + (joints[..., J.L_SHOULDER, :] - joints[..., J.R_SHOULDER, :]) / 2)
     # On its side a body's left points up or down; the line of its back still gives a direction.
-    back = np.cross(Y, unit(joints[..., J.THORAX, :] - joints[..., J.PELVIS, :]))
+    back = geometry.cross(Y, unit(joints[..., J.THORAX, :] - joints[..., J.PELVIS, :]))
     return geometry.frame(Y, left + back * left[..., 1:2] ** 4)
 
 

@@ -1,6 +1,7 @@
 """What a BVH file holds, and the way between its numbers and a clip."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -39,7 +40,8 @@ class Bvh:
             ("xposition", "yposition", "zposition") * bool(shift or parent < 0) + turns
             for shift, parent in zip(shifts, parents, strict=True)
         )
-        tips = {bone: rest[bone] / 2 for bone in range(len(bones)) if bone not in parents}
+        tails = rest / 2 if old.rest_tails is None else (old.rest_tails - old.rest_positions)[bones]
+        tips = {bone: tails[bone] for bone in range(len(bones)) if bone not in parents}
         return cls(skeleton, rest, channels, tips, 1 / clip.fps, np.zeros((1, sum(map(len, channels))))).with_clip(clip)
 
     def clip(self) -> Clip:
@@ -53,7 +55,10 @@ class Bvh:
         # Files round their frame time: 0.0333333 means 30 frames a second.
         fps = 1 / self.frame_time
         fps = round(fps) if abs(fps - round(fps)) < 2e-4 * fps else fps
-        return Clip.from_local(self.skeleton, rotations, offsets, fps)
+        # A body map knows a bone by its name, so a name that is empty or used twice gets the bone's number.
+        uses = Counter(self.skeleton.bones)
+        names = tuple(name if name and uses[name] == 1 else f"{name}#{at}" for at, name in enumerate(self.skeleton.bones))
+        return Clip.from_local(replace(self.skeleton, bones=names), rotations, offsets, fps)
 
     def with_clip(self, clip: Clip) -> "Bvh":
         """This skeleton with other motion. A bone's numbers stay as they are wherever its pose does."""

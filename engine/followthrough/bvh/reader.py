@@ -12,6 +12,7 @@ from ..errors import FollowthroughError
 from ..files import read_bytes
 from .content import Bvh
 
+MAX_BYTES = 1 << 28
 _CHANNELS = {axis + kind for axis in "xyz" for kind in ("position", "rotation")}
 _NEXT_STEP = "Export the file again, or correct that line."
 
@@ -24,7 +25,7 @@ def bvh_files(folder: Path) -> list[Path]:
 
 
 def read_bvh(path: Path) -> Bvh:
-    return _Parser(_decode(read_bytes(path)), path.name).parse()
+    return _Parser(_decode(read_bytes(path, MAX_BYTES)), path.name).parse()
 
 
 def _decode(data: bytes) -> str:
@@ -127,7 +128,9 @@ class _Parser:
         rest = np.array(offsets)
         for bone, parent in enumerate(parents):
             rest[bone] += rest[parent] if parent >= 0 else 0
-        skeleton = Skeleton(self.name, tuple(names), tuple(parents), np.tile(np.eye(3), (len(names), 1, 1)), rest)
+        tails = rest + [end_sites.get(bone, np.zeros(3)) for bone in range(len(names))]
+        axes = np.tile(np.eye(3), (len(names), 1, 1))
+        skeleton = Skeleton(self.name, tuple(names), tuple(parents), axes, rest, tails)
         return Bvh(skeleton, np.array(offsets), tuple(channels), end_sites, *self.motion(sum(map(len, channels))))
 
     def motion(self, width: int) -> tuple[float, Floats]:

@@ -1,7 +1,6 @@
 """The commands that make motion, from one BVH file to others. Frames count from 0."""
 
 import argparse
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +8,13 @@ import numpy as np
 from tqdm import tqdm
 
 from ..arrays import Floats
+from ..body import slots
+from ..body.figure import Figure
 from ..body.parts import Part
-from ..bvh import Bvh, read_bvh, write_bvh
+from ..bvh import read_bvh, write_bvh
 from ..clip import Clip
 from ..errors import FollowthroughError
+from ..files import read_bytes
 from ..tasks.fulfil import fulfil
 from ..tasks.request import DEFAULT_STRENGTH, PIN_LIMBS, Controls, Order, Pin, Task, check_frames
 from .choice import add_model_options, chosen_model
@@ -54,13 +56,16 @@ def _add(commands: Any, task: Task, summary: str) -> argparse.ArgumentParser:
     add("--pin", action="append", default=[], metavar="LIMB:START:END[:X,Y,Z]", help="hold a hand or foot")
     add("--path", metavar="'X,Z X,Z ...'", help="points on the ground for the root to follow")
     add("--no-plant-feet", dest="plant_feet", action="store_false", help="leave the feet as the model puts them")
+    add("--body-map", type=Path, metavar="FILE", help="a body map, for a skeleton whose bones are found wrongly")
     add_model_options(parser)
     return parser
 
 
 def _run(options: argparse.Namespace) -> None:
     bvh = read_bvh(options.input)
-    order = _order(options, bvh.clip())
+    clip = bvh.clip()
+    figure = Figure.in_clip(clip, _corrections(options.body_map))
+    order = _order(options, figure, figure.reduce(clip))
     outputs = _outputs(options)
     with tqdm(total=100, desc="Generating", bar_format="{l_bar}{bar}| {elapsed}", leave=False, disable=None) as bar:
 
@@ -69,20 +74,22 @@ def _run(options: argparse.Namespace) -> None:
 
         result = fulfil(chosen_model(options), order, show)
     for output, variant in zip(outputs, result.variants, strict=False):
-        write_bvh(_with_variant(bvh, order, variant), output)
+        write_bvh(bvh.with_clip(figure.expand(_completed(order, variant))), output)
         print(output)
     for note in result.notes:
         print(note)
 
 
-def _with_variant(bvh: Bvh, order: Order, variant: Clip) -> Bvh:
+def _corrections(path: Path | None) -> slots.Picks:
+    return slots.from_text(read_bytes(path, slots.MAX_BYTES), path.name) if path else {}
+
+
+def _completed(order: Order, variant: Clip) -> Clip:
     """Frames after the new ones stay, except that a switch ends with its action."""
-    if order.task != "switch":
-        variant = variant.then(order.clip.take(slice(len(variant), None)))
-    return bvh.with_clip(variant)
+    return variant if order.task == "switch" else variant.then(order.clip.take(slice(len(variant), None)))
 
 
-def _order(options: argparse.Namespace, clip: Clip) -> Order:
+def _order(options: argparse.Namespace, figure: Figure, clip: Clip) -> Order:
     last = len(clip) - 1
     start = last if options.start is None else options.start
     if options.task in _DEFAULT_SECONDS:
@@ -107,7 +114,7 @@ def _order(options: argparse.Namespace, clip: Clip) -> Order:
         path=_path(options.path) if options.path is not None else None,
         plant_feet=options.plant_feet,
     )
-    target = _target(options.action, clip) if options.action else None
+    target = _target(options.action, figure, clip.fps) if options.action else None
     return Order(
         options.task, clip, start, end, controls, tuple(options.keys), options.strength, target, options.in_place
     )
@@ -124,15 +131,15 @@ def _outputs(options: argparse.Namespace) -> list[Path]:
     return outputs
 
 
-def _target(path: Path, clip: Clip) -> Clip:
-    """Another file's motion on this clip's skeleton, at its frame rate."""
+def _target(path: Path, figure: Figure, fps: float) -> Clip:
+    """Another file's motion on this figure."""
     target = read_bvh(path).clip()
-    ours, theirs = clip.skeleton, target.skeleton
+    ours, theirs = figure.source, target.skeleton
     if (ours.bones, ours.parents) == (theirs.bones, theirs.parents):
         # Each file's root offset is arbitrary; the bones' lengths and directions must agree.
         shapes = [skeleton.rest_positions - skeleton.rest_positions[0] for skeleton in (ours, theirs)]
         if np.abs(shapes[0] - shapes[1]).max() <= 0.03 * np.ptp(shapes[0], axis=0).max():
-            return replace(target.at_rate(clip.fps), skeleton=ours)
+            return figure.reduce(target.at_rate(fps))
     raise FollowthroughError(f"'{path.name}' was made for another skeleton than '{ours.name}'. Retarget it first.")
 
 

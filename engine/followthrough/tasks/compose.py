@@ -86,7 +86,7 @@ def loop(clip: Clip, start: int, end: int, in_place: bool) -> Request:
     again = clip.take(slice(start, min(end, start + round(2 * clip.fps))))
     again = again.shifted(hips, np.tile(travel, (len(again), 1)))
     again = _with_body_moved(again, clip.take(slice(end, None)), fit, np.eye(3), np.zeros(3))
-    blend_from = end - min(max(round(0.6 * (end - start)), 3), round(1.25 * clip.fps))
+    blend_from = last_kept_by_loop(start, end, clip.fps)
 
     # Bones that the body does not drive are eased into their starting pose.
     (rotations, offsets), (first_rotations, first_offsets) = clip.local(), again.take(slice(1)).local()
@@ -96,6 +96,10 @@ def loop(clip: Clip, start: int, end: int, in_place: bool) -> Request:
     offsets = offsets + (first_offsets - offsets[end]) * eased
     joined = Clip.from_local(clip.skeleton, rotations[:end], offsets[:end], clip.fps).then(again)
     return Request(joined, _between(len(joined), blend_from, end))
+
+
+def last_kept_by_loop(start: int, end: int, fps: float) -> int:
+    return end - min(max(round(0.6 * (end - start)), 3), round(1.25 * fps))
 
 
 def _between(count: int, start: int, end: int) -> Mask:

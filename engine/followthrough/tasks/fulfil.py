@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..body.mapping import map_body
 from ..model.runtime import Model
 from . import compose
 from .generate import generate
@@ -21,8 +20,8 @@ def fulfil(model: Model, order: Order, progress: Callable[[float], None] = lambd
     count = order.end + 1 if order.task == "loop" else len(request.clip)
     before = order.clip.held(max(count - len(order.clip), 0)).take(slice(count))
     keyed, moved = result.keyed[:count].copy(), result.moved[:count].copy()
-    hips = map_body(before.skeleton).hips
-    body = before.skeleton.family(hips)
+    assert before.skeleton.body_map
+    body = before.skeleton.family(before.skeleton.body_map.hips)
     (old_rotations, old_offsets), (rotations, offsets) = before.local(), request.clip.take(slice(count)).local()
     size = np.ptp(before.positions[order.start], axis=0).max()
     differences = (

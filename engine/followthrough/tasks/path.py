@@ -7,7 +7,7 @@ from ..arrays import Floats, Mask
 from ..body import standard
 from ..errors import FollowthroughError
 from ..geometry import GROUND, length
-from ..timing import distance_to, runs
+from ..timing import blurred, distance_to, runs
 from .timeline import Route
 
 _TOP_SPEED = 7.0  # Metres a second: a sprint.
@@ -55,7 +55,7 @@ def plan_route(path: Floats, joints: Floats, free: Mask, fps: float) -> Route:
 def pull_to_route(hips: Floats, route: Route, free: Mask, fps: float) -> Floats:
     """The shift, `[frame, 3]`, that keeps a rig's own hips bone near the route. It may be early or late on it."""
     along = np.concatenate([[0], np.cumsum(length(np.diff(route.points, axis=0)))])
-    ahead = geometry.unit(_blurred(np.gradient(route.points, axis=0), _TURNING * fps))
+    ahead = geometry.unit(blurred(np.gradient(route.points, axis=0), _TURNING * fps))
     progress = along + geometry.dot(hips - route.points, ahead)
     off = hips * GROUND - _at_distances(route.points, progress / max(along[-1], 1e-9))
     distance = length(off)
@@ -74,15 +74,9 @@ def _turns(steps: Floats, going: Floats, fps: float) -> Floats:
     """How far the body must have turned at each step to follow it, from rest at the first."""
     directions = np.concatenate([going[None], steps])
     angles = np.unwrap(np.arctan2(directions[:, 0], directions[:, 2]))
-    turns = _blurred(angles[1:, None] - angles[0], _TURNING * fps)[:, 0]
+    turns = blurred(angles[1:] - angles[0], _TURNING * fps)
     seconds = min(_SETTLING + 0.25 * abs(turns[0]), len(steps) / fps)
     return turns * geometry.smoothstep(np.arange(1, len(steps) + 1) / (seconds * fps))
-
-
-def _blurred(values: Floats, frames: float) -> Floats:
-    reach = round(2.5 * frames) + 1
-    bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / frames) ** 2)
-    return np.stack([np.convolve(np.pad(track, reach, "edge"), bell / bell.sum(), "valid") for track in values.T], 1)
 
 
 def _stretch(line: Floats, start: Floats, end: Floats | None, closed: bool) -> Floats:

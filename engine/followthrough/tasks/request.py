@@ -93,13 +93,25 @@ class Request:
 @dataclass(frozen=True)
 class Result:
     variants: tuple[Clip, ...]
-    """Each has the request's frames."""
     keyed: Mask
     """`[frame, bone]`: where a bone's rotation is new."""
     moved: Mask
     """`[frame, bone]`: where its offset from its parent is new."""
     notes: tuple[str, ...] = ()
     """What the user should know about how the request was met."""
+    skipped: int = 0
+    """How many of the request's first frames the variants and masks leave out."""
+
+    @property
+    def new(self) -> Mask:
+        """`[frame]`."""
+        return (self.keyed | self.moved).any(1)
+
+    def trimmed(self) -> "Result":
+        """From the last frame that stays."""
+        first = int(self.new.argmax()) - 1
+        variants = tuple(variant.take(slice(first, None)) for variant in self.variants)
+        return Result(variants, self.keyed[first:], self.moved[first:], self.notes, self.skipped + first)
 
 
 def check_frames(task: Task, start: int, end: int, fps: float) -> None:

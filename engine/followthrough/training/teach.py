@@ -13,6 +13,7 @@ from tqdm import tqdm
 
 from .. import evaluation
 from ..body import retarget, standard
+from ..body.figure import humanoid
 from ..bvh import read_bvh
 from ..clip import Clip
 from ..errors import FollowthroughError
@@ -69,7 +70,7 @@ def teach(
 def _usable(files: list[Path], show_progress: bool) -> Iterator[Clip]:
     for path in tqdm(files, "Reading", unit="clip", disable=not show_progress):
         try:
-            clip = read_bvh(path).clip()
+            clip = humanoid(read_bvh(path).clip())
             retarget.fit_body(clip)
             if (len(clip) - 1) / clip.fps < SHORTEST / standard.FPS:
                 raise FollowthroughError(f"It is shorter than {SHORTEST / standard.FPS:g} seconds.")

@@ -32,7 +32,7 @@ def serve(device: str | None = None) -> None:
             order = wire.unpack(inbox.get())["order"]
             path = locate(order.model)
             model = _loaded(path, path.stat().st_mtime_ns if path.is_file() else 0, device)
-            send(result=fulfil(model, order, lambda share: send(progress=share)), backend=model.backend)
+            send(result=fulfil(model, order, lambda share: send(progress=share)).trimmed(), backend=model.backend)
         except FollowthroughError as error:
             send(error=str(error), fault=isinstance(error, BackendError))
         except Exception as error:

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ..body.body_map import BodyMap, Limb
 from ..clip import Clip, Skeleton
 from ..tasks.request import Controls, Order, Pin, Result
 
 LENGTH = struct.Struct("<Q")
-_TYPES = {kind.__name__: kind for kind in (Clip, Skeleton, Controls, Order, Pin, Result)}
+_TYPES = {kind.__name__: kind for kind in (BodyMap, Limb, Clip, Skeleton, Controls, Order, Pin, Result)}
 
 
 def pack(message: dict[str, Any]) -> bytes:

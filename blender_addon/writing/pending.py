@@ -3,7 +3,7 @@
 import base64
 import io
 import json
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,11 @@ from bpy.types import Object
 
 from followthrough.errors import FollowthroughError
 
-from . import compat
-from .channels import Channel, Channels
+from .. import compat
+from ..channels import Channel, Channels
+from .layers import Layer
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _ARRAYS = ("keyed", "values", "breaks")
 
 
@@ -25,27 +26,35 @@ class Pending:
     channels: Channels
     resting: list[float]
     """Each channel's value before the variants showed; it has no other record if it had no curve."""
-    slot: str
-    extrapolation: str
+    layer: Layer
+    version: int = FORMAT_VERSION
+    """Version 1 has fingerprints of another kind, and keeps them until its variants are accepted or discarded."""
+
+    @property
+    def leads_on(self) -> bool:
+        return leads_on(self.ask)
+
+
+def leads_on(ask: dict[str, Any]) -> bool:
+    """Whether the new motion runs into keys that stay."""
+    return ask.get("task") in ("in_between", "vary")
 
 
 def store(rig: Object, pending: Pending) -> None:
     channels = pending.channels
     header = {
-        "version": FORMAT_VERSION,
+        "version": pending.version,
         "ask": pending.ask,
         "names": channels.names,
         "first_frame": channels.first_frame,
         "resting": pending.resting,
-        "slot": pending.slot,
-        "extrapolation": pending.extrapolation,
+        "layer": asdict(pending.layer),
     }
     buffer = io.BytesIO()
     np.savez(buffer, header=np.array(json.dumps(header)), **{name: getattr(channels, name) for name in _ARRAYS})
     rig.followthrough.stored = base64.b64encode(buffer.getvalue()).decode()
     rig.followthrough.count = len(channels.values)
-    first, last = np.flatnonzero(channels.keyed.any(0))[[0, -1]] + channels.first_frame
-    rig.followthrough.summary = f"New motion: frames {first} to {last}"
+    rig.followthrough.summary = f"New motion: frames {channels.frames[0]} to {channels.frames[-1]}"
 
 
 def load(rig: Object) -> Pending:
@@ -57,7 +66,11 @@ def load(rig: Object) -> Pending:
         raise FollowthroughError(f"The variants of '{rig.name}' come from a newer Followthrough. Update it.")
     names = tuple(Channel(*name) for name in header["names"])
     channels = Channels(names, header["first_frame"], *(arrays[name] for name in _ARRAYS))
-    return Pending(header["ask"], channels, header["resting"], header["slot"], header["extrapolation"])
+    if "layer" in header:
+        layer = Layer(**header["layer"])
+    else:
+        layer = Layer("action", header["slot"], {"action_extrapolation": header["extrapolation"]})
+    return Pending(header["ask"], channels, header["resting"], layer, header["version"])
 
 
 def clear(rig: Object) -> None:

@@ -1,0 +1,60 @@
+"""What all operators share: the engine, a reason when they cannot run, and errors as reports."""
+
+from collections.abc import Callable
+
+from bpy.types import Context, Operator
+
+from followthrough.errors import FollowthroughError
+from followthrough.worker.engine import Engine
+
+from . import rigs
+
+ENGINE = Engine()
+
+
+class Reporting(Operator):
+    def execute(self, context: Context) -> set[str]:
+        return self.attempt(context, lambda: self.act(context))
+
+    def act(self, context: Context) -> list[str]:
+        """Do the work, and return any warnings."""
+        raise NotImplementedError
+
+    def attempt(self, context: Context, work: Callable[[], list[str] | None]) -> set[str]:
+        """`work` returns None while it is not done."""
+        try:
+            notes = work()
+        except FollowthroughError as error:
+            self.report({"ERROR"}, str(error))
+            return {"CANCELLED"}
+        if notes is None:
+            return {"RUNNING_MODAL"}
+        context.view_layer.update()
+        for note in notes:
+            self.report({"WARNING"}, note)
+        redraw(context)
+        return {"FINISHED"}
+
+
+class OnRig(Reporting):
+    bl_options = {"UNDO"}
+    needs_variants = False
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        rig = rigs.active_rig(context)
+        if rig is None:
+            cls.poll_message_set(rigs.NO_RIG)
+        elif ENGINE.busy:
+            cls.poll_message_set("Followthrough is still working. Wait for it, or press Esc.")
+        elif cls.needs_variants and not rig.followthrough.count:
+            cls.poll_message_set(f"'{rig.name}' has no variants. Press Predict first.")
+        else:
+            return True
+        return False
+
+
+def redraw(context: Context) -> None:
+    for window in context.window_manager.windows:
+        for area in window.screen.areas:
+            area.tag_redraw()

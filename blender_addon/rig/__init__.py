@@ -1,0 +1,1 @@
+"""Reading a rig: its body, what moves that body, and its motion."""

@@ -1,0 +1,148 @@
+"""The bones that may be a rig's body, apart from its controls and mechanism, and the body that is found in them."""
+
+from collections import Counter
+from collections.abc import Callable, Collection
+from functools import lru_cache
+
+import numpy as np
+from bpy.types import Bone, Object, bpy_prop_collection
+
+from followthrough import geometry
+from followthrough.arrays import Floats
+from followthrough.body import slots
+from followthrough.body.figure import Figure, pick_bones
+from followthrough.clip import Skeleton
+
+_FEWEST_BONES = 11
+_FORWARD = -geometry.Y
+
+
+def figure_of(rig: Object) -> Figure:
+    corrections = corrections_of(rig)
+    skeleton = _skeleton(rig, set(corrections.values()))
+    return Figure.of(skeleton, _picks(_Question(rig, skeleton, corrections)), whole=False)
+
+
+def picks_of(rig: Object) -> slots.Picks:
+    corrections = corrections_of(rig)
+    return _picks(_Question(rig, _skeleton(rig, set(corrections.values())), corrections))
+
+
+def corrections_of(rig: Object) -> slots.Picks:
+    stored = rig.followthrough.body_map
+    return slots.from_text(stored, rig.name) if stored else {}
+
+
+def is_rigify(rig: Object) -> bool:
+    """Generated, and with its mechanism alive: an export keeps the names but not the constraints."""
+    bones = rig.pose.bones
+    return "torso" in bones and any(bone.name.startswith("ORG-") and len(bone.constraints) for bone in bones)
+
+
+def rotations_of(matrices: Floats) -> Floats:
+    """Without scale and shear. Y, the bone's own line, is kept exactly."""
+    return geometry.frame(matrices[..., :3, 1], matrices[..., :3, 0])
+
+
+def column(bones: bpy_prop_collection, name: str, *shape: int) -> Floats:
+    """One property of all bones. Blender hands over a matrix column by column."""
+    values = np.empty((len(bones), *shape), np.float32)
+    bones.foreach_get(name, values.ravel())
+    return (values.swapaxes(1, 2) if len(shape) == 2 else values).astype(float)
+
+
+class _Question:
+    """Two are equal if their skeletons are, so that a rig is searched once and not at every press."""
+
+    def __init__(self, rig: Object, skeleton: Skeleton, corrections: slots.Picks) -> None:
+        self.skeleton, self.corrections = skeleton, corrections
+        self.pose = column(rig.pose.bones, "head", 3)[[rig.pose.bones.find(name) for name in skeleton.bones]]
+        self.key = (skeleton.bones, skeleton.parents, skeleton.rest_positions.tobytes(), *sorted(corrections.items()))
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Question) and self.key == other.key
+
+
+@lru_cache(maxsize=16)
+def _picks(question: _Question) -> slots.Picks:
+    return pick_bones(question.skeleton, question.pose[None], _FORWARD, question.corrections)
+
+
+def _skeleton(rig: Object, picked: set[str]) -> Skeleton:
+    bones = rig.data.bones
+    everyone = {bone.name: bone.parent.name if bone.parent else "" for bone in bones}
+    if is_rigify(rig):
+        parents = _metarig(everyone, "ORG-", lambda name: everyone[name].startswith("ORG-"))
+    elif min(sum(name.startswith(prefix) for name in everyone) for prefix in ("ORG-", "DEF-")) >= _FEWEST_BONES:
+        parents = _metarig(everyone, "DEF-", lambda name: True)
+    else:
+        parents = _among(everyone, _body_bones(rig, everyone) | picked)
+    for name in (name for name in everyone if name in picked and name not in parents):
+        parents[name] = _nearest(everyone, name, parents)
+    names = _parents_first(parents)
+    index, rows = {name: at for at, name in enumerate(names)}, [bones.find(name) for name in names]
+    rest, tails = column(bones, "matrix_local", 4, 4)[rows], column(bones, "tail_local", 3)[rows]
+    numbers = tuple(index.get(parents[name], -1) for name in names)
+    return Skeleton(rig.name, tuple(names), numbers, rotations_of(rest), rest[:, :3, 3], tails)
+
+
+def _body_bones(rig: Object, everyone: dict[str, str]) -> set[str]:
+    """Those that deform, and the forks that join them; not the FK and IK chains that they copy."""
+    bones = rig.data.bones
+    body = {bone.name for bone in bones if bone.use_deform}
+    body = body if len(body) >= _FEWEST_BONES else set(everyone)
+    for owner in [bone for bone in rig.pose.bones if len(bone.constraints) and bone.name in body]:
+        for constraint in owner.constraints:
+            if constraint.type in ("COPY_TRANSFORMS", "COPY_ROTATION") and constraint.target == rig:
+                source = bones.get(constraint.subtarget)
+                if source and _in_one_place(source, owner.bone) and source not in owner.bone.parent_recursive:
+                    body.discard(source.name)
+    branches: Counter[str] = Counter()
+    for name, parent in reversed(everyone.items()):
+        branches[parent] += name in body or branches[name] > 0
+    return body | {name for name in everyone if branches[name] > 1}
+
+
+def _in_one_place(first: Bone, second: Bone) -> bool:
+    return (first.head_local - second.head_local).length < 0.05 * second.length
+
+
+def _metarig(everyone: dict[str, str], prefix: str, is_chained: Callable[[str], bool]) -> dict[str, str]:
+    """The skeleton that Rigify generated a rig from.
+
+    The ORG bones of a limb form a chain, but those of the spine hang from controls; its DEF bones form one.
+    """
+    chosen = {}
+    for name in everyone:
+        if name.startswith(prefix):
+            chosen[name[4:]] = name if is_chained(name) or "DEF-" + name[4:] not in everyone else "DEF-" + name[4:]
+    parents = {}
+    for stem, name in chosen.items():
+        above = everyone["DEF-" + stem if name.startswith("DEF-") else name]
+        while above and not (above[:4] in ("ORG-", "DEF-") and above[4:] in chosen and above[4:] != stem):
+            above = everyone[above]
+        parents[name] = chosen[above[4:]] if above else ""
+    return parents
+
+
+def _among(everyone: dict[str, str], kept: set[str]) -> dict[str, str]:
+    return {name: _nearest(everyone, name, kept) for name in everyone if name in kept}
+
+
+def _nearest(everyone: dict[str, str], name: str, kept: Collection[str]) -> str:
+    while (name := everyone[name]) and name not in kept:
+        pass
+    return name
+
+
+def _parents_first(parents: dict[str, str]) -> list[str]:
+    order = {"": None}
+    for name in parents:
+        line = [name]
+        while line[-1] not in order and parents[line[-1]] not in line:
+            line.append(parents[line[-1]])
+        order |= dict.fromkeys(reversed(line))
+    return list(order)[1:]

@@ -1,0 +1,202 @@
+"""The body's bones and all that moves them, as plain data: parents, constraints, locks and drivers."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from bpy.types import Constraint, Object, PoseBone
+
+from followthrough.arrays import Floats, Mask
+from followthrough.body.figure import Figure
+
+from .. import compat, rigs
+from ..channels import Channel
+from . import anatomy
+
+OBJECT = -1
+"""The rig's object is the last link, and the parent of the bones that have none."""
+_MECHANISM = ("MCH-", "ORG-", "DEF-", "VIS_")
+
+
+@dataclass(frozen=True)
+class Tie:
+    """A constraint, or one target of an Armature constraint. A target outside the rig is None."""
+
+    number: int
+    owner: int
+    name: str
+    kind: str
+    target: int | None
+    is_local: bool = False
+    entry: int | None = None
+    pole: int | None = None
+    chain: tuple[int, ...] = ()
+    """The bones that IK turns, from the tip up."""
+    use_tail: bool = True
+    use_rotation: bool = False
+
+
+@dataclass(frozen=True)
+class Link:
+    """A bone, or the object."""
+
+    name: str
+    path: str
+    parent: int
+    rest: Floats
+    """`[4, 4]`, in its parent's space."""
+    length: float
+    mode: str
+    ties: tuple[Tie, ...]
+    open_location: Mask
+    open_rotation: Mask
+    """`[3]`: the axes that are neither locked nor driven."""
+    obstacle: str
+    """What closes the others, for a message."""
+    is_animated: bool
+    is_mechanism: bool
+    is_connected: bool = False
+    inherits_rotation: bool = True
+    has_local_location: bool = True
+    inherits_scale: bool = True
+
+    def channel(self, name: str, axis: int) -> Channel:
+        return Channel(f"{self.path}.{name}" if self.path else name, axis)
+
+    @property
+    def rotation_property(self) -> str:
+        return rigs.rotation_property(self.mode)
+
+    @property
+    def is_euler(self) -> bool:
+        return self.rotation_property == "rotation_euler"
+
+    @property
+    def transform_channels(self) -> list[Channel]:
+        """Three of location, four of rotation and three of scale. An Euler rotation's last is there twice."""
+        turn = [self.channel(self.rotation_property, min(axis, 3 - self.is_euler)) for axis in range(4)]
+        return [*(self.channel("location", axis) for axis in range(3)), *turn, *(self.channel("scale", a) for a in range(3))]
+
+
+@dataclass(frozen=True)
+class Linkage:
+    links: tuple[Link, ...]
+    """Parents before children."""
+    ties: tuple[Tie, ...]
+    body: tuple[int, ...]
+    """The link of each bone of the figure."""
+    is_rigify: bool
+    is_driven: bool
+
+    @classmethod
+    def of(cls, rig: Object, figure: Figure) -> "Linkage":
+        names, is_rigify = [figure.source.bones[bone] for bone in figure.bones], anatomy.is_rigify(rig)
+        bones = _with_influences(rig, names)
+        index = {bone.name: at for at, bone in enumerate(bones)}
+        ties: list[Tie] = []
+        for bone in bones:
+            for constraint in bone.constraints:
+                ties += _ties(rig, bone, constraint, index, len(ties))
+        closed, animated = _closed_channels(rig), rigs.animated_owners(rig)
+
+        def link(owner: PoseBone | Object, path: str, **details: object) -> Link:
+            name = rigs.rotation_property(owner.rotation_mode)
+            shut = [[closed.get((path, kind, axis), "") for axis in range(4)] for kind in ("location", name)]
+            turns = [bool(why) for why in shut[1][:3]] if name == "rotation_euler" else [any(shut[1])] * 3
+            locks = np.array([owner.lock_location[:], owner.lock_rotation[:]])
+            return Link(
+                name=owner.name if path else figure.source.name,
+                path=path,
+                mode=owner.rotation_mode,
+                open_location=~(locks[0] | [bool(why) for why in shut[0][:3]] | bool(details.get("is_connected"))),
+                open_rotation=~(locks[1] | turns),
+                obstacle=next(filter(None, shut[1] + shut[0]), "a transform lock" if locks.any() else ""),
+                is_animated=path in animated,
+                **details,  # type: ignore[arg-type]
+            )
+
+        links = []
+        for at, bone in enumerate(bones):
+            rest, path = bone.bone, bone.path_from_id()
+            by_name = bone.name.startswith(_MECHANISM) or (is_rigify and "tweak" in bone.name)
+            links.append(
+                link(
+                    bone,
+                    path,
+                    parent=index[bone.parent.name] if bone.parent else OBJECT,
+                    rest=np.array(rest.parent.matrix_local.inverted() @ rest.matrix_local if rest.parent else rest.matrix_local),
+                    length=rest.length,
+                    ties=tuple(tie for tie in ties if tie.owner == at),
+                    is_mechanism=by_name and (is_rigify or (bool(ties) and path not in animated)),
+                    is_connected=rest.use_connect,
+                    inherits_rotation=rest.use_inherit_rotation,
+                    has_local_location=rest.use_local_location,
+                    inherits_scale=rest.inherit_scale == "FULL",
+                )
+            )
+        links.append(link(rig, "", parent=OBJECT, rest=np.eye(4), length=0, ties=(), is_mechanism=False))
+        paths = {link.path for link in links}
+        is_driven = any(why == "a driver" and path in paths for (path, _, _), why in closed.items())
+        return cls(tuple(links), tuple(ties), tuple(index[name] for name in names), is_rigify, is_driven)
+
+    def find(self, name: str) -> int | None:
+        return next((at for at, link in enumerate(self.links[:-1]) if link.name == name), None)
+
+    def lineage(self, link: int) -> list[int]:
+        """The link, and its parents up to the root."""
+        return [] if link == OBJECT else [link, *self.lineage(self.links[link].parent)]
+
+
+def weight_of(tie: Tie, bone: PoseBone) -> float:
+    constraint = bone.constraints[tie.name]
+    share = 1 if tie.entry is None else constraint.targets[tie.entry].weight
+    return constraint.influence * share if constraint.enabled else 0
+
+
+def _with_influences(rig: Object, names: list[str]) -> list[PoseBone]:
+    bones, found, waiting = rig.pose.bones, set(), list(names)
+    while waiting:
+        if (name := waiting.pop()) not in found and name in bones:
+            found.add(name)
+            waiting += [bones[name].parent.name] if bones[name].parent else []
+            for constraint in bones[name].constraints:
+                for holder in (constraint, *getattr(constraint, "targets", ())):
+                    waiting += filter(None, (_bone_in(rig, holder, "target"), _bone_in(rig, holder, "pole_target")))
+    return [bones[name] for name in rig.data.bones.keys() if name in found]  # noqa: SIM118
+
+
+def _bone_in(rig: Object, holder: Constraint, field: str) -> str:
+    return getattr(holder, field.replace("target", "subtarget"), "") if getattr(holder, field, None) == rig else ""
+
+
+def _ties(rig: Object, bone: PoseBone, constraint: Constraint, index: dict[str, int], first: int) -> Iterator[Tie]:
+    known = (index[bone.name], constraint.name, constraint.type)
+    if constraint.type == "ARMATURE":
+        for entry, holder in enumerate(constraint.targets):
+            yield Tie(first + entry, *known, index.get(_bone_in(rig, holder, "target")), entry=entry)
+        return
+    target = index.get(_bone_in(rig, constraint, "target"))
+    if constraint.type != "IK":
+        yield Tie(first, *known, target, is_local=constraint.owner_space not in ("WORLD", "POSE"))
+        return
+    line = [bone, *bone.parent_recursive][not constraint.use_tail :][: constraint.chain_count or None]
+    yield Tie(
+        first,
+        *known,
+        target,
+        pole=index.get(_bone_in(rig, constraint, "pole_target")),
+        chain=tuple(index[member.name] for member in line),
+        use_tail=constraint.use_tail,
+        use_rotation=constraint.use_rotation,
+    )
+
+
+def _closed_channels(rig: Object) -> dict[tuple[str, str, int], str]:
+    """By owner, property and axis."""
+    locked = [curve for curve in compat.curves_of(rig) if curve.lock or (curve.group and curve.group.lock)]
+    driven = [driver for driver in rig.animation_data.drivers if not driver.mute] if rig.animation_data else []
+    return {
+        (*curve.data_path.rpartition(".")[::2], curve.array_index): why
+        for curves, why in ((locked, "a locked channel"), (driven, "a driver"))
+        for curve in curves
+    }

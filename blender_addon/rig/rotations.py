@@ -1,0 +1,70 @@
+"""Rotations as the numbers of Blender's rotation modes. Blender names an Euler order from its last turn."""
+
+import numpy as np
+
+from followthrough import geometry
+from followthrough.arrays import Floats, Mask
+
+
+def from_numbers(numbers: Floats, mode: str) -> Floats:
+    if mode == "QUATERNION":
+        return geometry.from_quaternion(numbers)
+    if mode == "AXIS_ANGLE":
+        return geometry.from_vector(geometry.unit(numbers[..., 1:]) * numbers[..., :1])
+    return geometry.from_euler(numbers[..., _axes(mode)], mode[::-1])
+
+
+def spell(rotations: Floats, mode: str, previous: Floats) -> Floats:
+    """`[frame, ..., 3, 3]` as numbers, each near to those of the frame before."""
+    if mode not in ("QUATERNION", "AXIS_ANGLE"):
+        options, numbers = _eulers(rotations, mode), np.empty(rotations.shape[:-1])
+        for frame in range(len(numbers)):
+            numbers[frame] = previous = _nearest(options[:, frame], previous, np.ones(3))
+        return numbers
+    quaternions = geometry.to_quaternion(rotations)
+    if mode == "QUATERNION":
+        return _unflipped(quaternions, previous)
+    quaternions = _unflipped(quaternions, geometry.to_quaternion(from_numbers(previous, mode)))
+    axes = _unflipped(geometry.unit(quaternions[..., 1:] + 1e-9 * previous[..., 1:]), previous[..., 1:])
+    angles = 2 * np.arctan2(geometry.dot(quaternions[..., 1:], axes), quaternions[..., 0])
+    angles = np.unwrap(np.concatenate([np.broadcast_to(previous[..., 0], angles[:1].shape), angles]), axis=0)[1:]
+    return np.concatenate([angles[..., None], axes], axis=-1)
+
+
+def far_apart(numbers: Floats, following: Floats, mode: str) -> Mask:
+    """Whether a curve would pass through other rotations on its way between two spellings."""
+    if mode == "QUATERNION":
+        return geometry.dot(numbers, following) < 0
+    if mode == "AXIS_ANGLE":
+        turned_over = geometry.dot(numbers[..., 1:], following[..., 1:]) < 0
+        return turned_over | (np.abs(numbers[..., 0] - following[..., 0]) > np.pi)
+    return np.abs(numbers - following).max(-1) > np.pi / 2
+
+
+def within_locks(rotations: Floats, numbers: Floats, mode: str, open_axes: Mask) -> Floats:
+    """With the locked angles as they are in `numbers`. As in Blender, a quaternion's locks are those of XYZ angles."""
+    if mode in ("QUATERNION", "AXIS_ANGLE"):
+        numbers, mode = _eulers(from_numbers(numbers, mode), "XYZ")[0], "XYZ"
+    numbers = numbers[..., :3]
+    return from_numbers(np.where(open_axes, _nearest(_eulers(rotations, mode), numbers, ~open_axes), numbers), mode)
+
+
+def _axes(mode: str) -> list[int]:
+    return ["XYZ".index(axis) for axis in mode[::-1]]
+
+
+def _eulers(rotations: Floats, mode: str) -> Floats:
+    """`[2, ..., 3]`: the two sets of angles that give each rotation."""
+    angles = geometry.to_euler(rotations, mode[::-1])
+    return np.stack([angles, angles * [1, -1, 1] + np.pi])[..., np.argsort(_axes(mode))]
+
+
+def _nearest(options: Floats, near: Floats, weights: Floats) -> Floats:
+    away = (options - near + np.pi) % (2 * np.pi) - np.pi
+    first, second = geometry.dot(np.abs(away), weights.astype(float))
+    return near + np.where((first <= second)[..., None], away[0], away[1])
+
+
+def _unflipped(vectors: Floats, previous: Floats) -> Floats:
+    earlier = np.concatenate([np.broadcast_to(previous, vectors[:1].shape), vectors[:-1]])
+    return vectors * np.cumprod(np.where(geometry.dot(vectors, earlier) < 0, -1, 1), axis=0)[..., None]

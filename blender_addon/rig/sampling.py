@@ -1,0 +1,191 @@
+"""Read a rig's motion as it plays, so that constraints, the NLA and object motion all count."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, replace
+
+import bpy
+import numpy as np
+from bpy.types import Object, Scene
+
+from followthrough import geometry
+from followthrough.arrays import Floats
+from followthrough.body.figure import Figure
+from followthrough.clip import Clip
+from followthrough.errors import FollowthroughError
+
+from .. import compat, curves, rigs
+from ..channels import Channel
+from . import rotations
+from .anatomy import column, rotations_of
+from .linkage import OBJECT, Linkage, weight_of
+
+LOCATION, ROTATION, SCALE = slice(0, 3), slice(3, 7), slice(7, 10)
+_Y_UP = np.array([[1.0, 0, 0, 0], [0, 0, 1, 0], [0, -1, 0, 0], [0, 0, 0, 1]])
+_PROPERTIES = {"location": 3, "rotation_quaternion": 4, "rotation_axis_angle": 4, "rotation_euler": 3, "scale": 3}
+
+
+@dataclass(frozen=True)
+class Take:
+    """A linkage at some frames. Every array begins with the frame, and matrices are Blender's, `[4, 4]`."""
+
+    poses: Floats
+    """`[frame, link]`, in the armature's space."""
+    values: Floats
+    """`[frame, link, 10]`: the numbers of each link's `transform_channels`."""
+    weights: Floats
+    """`[frame, tie]`."""
+    placements: Floats
+    """The rig object in the world."""
+    holders: Floats
+    """The space in which the object's location counts."""
+
+    def at(self, frames: slice) -> "Take":
+        return replace(self, **{field.name: getattr(self, field.name)[frames] for field in fields(self)})
+
+    def space(self) -> Floats:
+        """From Blender's world to the engine's: Y up, and with a mirrored rig mirrored back."""
+        return np.diag([np.sign(np.linalg.det(self.placements[0])) or 1, 1, 1, 1]) @ _Y_UP
+
+    def clip(self, figure: Figure, linkage: Linkage, fps: float, space: Floats) -> Clip:
+        world = (space @ self.placements)[:, None] @ self.poses[:, linkage.body]
+        positions = world[..., :3, 3].copy()
+        positions[:, figure.tails] += geometry.rotate(world[:, figure.tails, :3, :3], figure.tail_offsets())
+        return Clip(figure.skeleton, rotations_of(world), positions, fps)
+
+
+def fps_of(scene: Scene) -> float:
+    return scene.render.fps / scene.render.fps_base
+
+
+def sample(scene: Scene, rig: Object, linkage: Linkage, frames: Sequence[int]) -> Take:
+    plain = not (linkage.ties or linkage.is_driven or rigs.live_strips(rig) or _is_moved_by_others(rig))
+    if plain and all(link.inherits_rotation and link.inherits_scale for link in linkage.links):
+        return _from_curves(scene, rig, linkage, frames)
+    return _from_playing(scene, rig, linkage, frames)
+
+
+def values_of(scene: Scene, rig: Object, channels: Sequence[Channel], frames: Sequence[int]) -> Floats:
+    """`[frame, channel]`."""
+    if rigs.live_strips(rig):
+        with _stage(scene, rig) as stage:
+            played = _each(stage, frames, rig)
+            return np.array([[channel.value_on(seen) for channel in channels] for seen in played], float).reshape(len(frames), -1)
+    own = {(curve.data_path, curve.array_index): curve for curve in compat.curves_of(rig)}
+    times, values = curves.Clock.of(rig).times(frames), np.empty((len(frames), len(channels)))
+    for at, channel in enumerate(channels):
+        curve = own.get(channel)
+        values[:, at] = curves.values_at(curve, times) if curve and curves.plays(curve) else channel.value_on(rig)
+    return values
+
+
+def places_of(scene: Scene, member: Object, frames: Sequence[int]) -> Floats:
+    """`[frame, 3]`: any object in the world."""
+    with _stage(scene, member) as stage:
+        return np.array([seen.matrix_world.translation[:] for seen in _each(stage, frames, member)])
+
+
+def _is_moved_by_others(rig: Object) -> bool:
+    if rig.rigid_body or len(rig.constraints) or any(curve.data_path.startswith("delta_") for curve in compat.curves_of(rig)):
+        return True
+    member = rig
+    while member.parent:
+        parent = member.parent
+        if member.parent_type != "OBJECT" or parent.type != "EMPTY" or parent.animation_data or len(parent.constraints):
+            return True
+        member = parent
+    return False
+
+
+def _from_curves(scene: Scene, rig: Object, linkage: Linkage, frames: Sequence[int]) -> Take:
+    """Where nothing but its curves moves a rig, this is far quicker than playing it."""
+    links = linkage.links
+    channels = [channel for link in links for channel in link.transform_channels]
+    values = values_of(scene, rig, channels, frames).reshape(len(frames), len(links), -1)
+    turns = np.empty((*values.shape[:2], 3, 3))
+    for mode in {link.mode for link in links}:
+        alike = [at for at, link in enumerate(links) if link.mode == mode]
+        turns[:, alike] = rotations.from_numbers(values[:, alike, ROTATION], mode)
+    rests = np.array([link.rest for link in links])
+    poses = np.tile(np.eye(4), (*values.shape[:2], 1, 1))
+    poses[..., :3, :3] = rests[:, :3, :3] @ (turns * values[:, :, None, SCALE])
+    axes = np.array([link.rest[:3, :3] if link.has_local_location else np.eye(3) for link in links])
+    movable = np.array([[not link.is_connected] for link in links])
+    poses[..., :3, 3] = rests[:, :3, 3] + geometry.rotate(axes, values[..., LOCATION] * movable)
+    for at, link in enumerate(links):
+        if link.parent != OBJECT:
+            poses[:, at] = poses[:, link.parent] @ poses[:, at]
+
+    own = poses[:, OBJECT].copy()
+    deltas = rig.delta_rotation_quaternion if rig.rotation_mode == "QUATERNION" else rig.delta_rotation_euler
+    if rig.rotation_mode != "AXIS_ANGLE":
+        own[:, :3, :3] = rotations.from_numbers(np.array(deltas[:]), rig.rotation_mode) @ own[:, :3, :3]
+    own[:, :3, :3] *= rig.delta_scale[:]
+    own[:, :3, 3] += rig.delta_location[:]
+    holders, member = np.tile(np.eye(4), (len(frames), 1, 1)), rig
+    while member.parent:
+        holders = np.array(member.parent.matrix_basis @ member.matrix_parent_inverse) @ holders
+        member = member.parent
+    poses[:, OBJECT] = np.eye(4)
+    return Take(poses, values, np.empty((len(frames), 0)), holders @ own, holders)
+
+
+def _from_playing(scene: Scene, rig: Object, linkage: Linkage, frames: Sequence[int]) -> Take:
+    links = linkage.links
+    rows = [rig.pose.bones.find(link.name) for link in links[:-1]]
+    starts = dict(zip(_PROPERTIES, np.cumsum([0, *_PROPERTIES.values()]), strict=False))
+    columns = [[starts[path.rpartition(".")[2]] + axis for path, axis in link.transform_channels] for link in links]
+    poses, numbers, weights, objects = [], [], [], []
+    with _stage(scene, rig) as stage:
+        for seen in _each(stage, frames, rig):
+            bones = seen.pose.bones
+            poses.append([*column(bones, "matrix", 4, 4)[rows], np.eye(4)])
+            own = np.concatenate([getattr(seen, name)[:] for name in _PROPERTIES])
+            numbers.append([*np.hstack([column(bones, name, size) for name, size in _PROPERTIES.items()])[rows], own])
+            weights.append([weight_of(tie, bones[links[tie.owner].name]) for tie in linkage.ties])
+            objects.append(np.array([seen.matrix_world, seen.matrix_world @ seen.matrix_basis.inverted_safe()]))
+    values = np.take_along_axis(np.array(numbers), np.array(columns)[None], axis=2)
+    return Take(np.array(poses), values, np.array(weights), *np.array(objects).swapaxes(0, 1))
+
+
+@contextmanager
+def _stage(scene: Scene, member: Object) -> Iterator[Scene]:
+    """A scene of its own, so that no mesh is deformed and the animator's frame and poses stay."""
+    stage = bpy.data.scenes.new("Followthrough")
+    hidden = member.hide_viewport and not member.library  # Blender would not evaluate it.
+    try:
+        stage.render.fps, stage.render.fps_base = scene.render.fps, scene.render.fps_base
+        if hidden:
+            member.hide_viewport = False
+        stage.collection.objects.link(member)
+        yield stage
+    finally:
+        if hidden:
+            member.hide_viewport = True
+        bpy.data.scenes.remove(stage)
+
+
+def _each(stage: Scene, frames: Sequence[int], member: Object) -> Iterator[Object]:
+    for frame in frames:
+        stage.frame_set(frame)
+        yield member.evaluated_get(stage.view_layers[0].depsgraph)
+
+
+def curve_points(curve: Object) -> Floats:
+    """`[point, 3]`: a curve object's centre line in the world."""
+    if curve.type != "CURVE" or len(curve.data.splines) != 1:
+        raise FollowthroughError(f"'{curve.name}' is not a curve of one piece. Choose a curve object with one spline.")
+    line = curve.data.copy()
+    line.dimensions, line.bevel_mode = "3D", "ROUND"
+    line.bevel_depth = line.extrude = line.offset = 0
+    line.splines[0].resolution_u = 32
+    holder = bpy.data.objects.new("Followthrough", line)
+    try:
+        points = np.array([vertex.co for vertex in holder.to_mesh().vertices]).reshape(-1, 3)
+        if line.splines[0].use_cyclic_u:
+            points = np.concatenate([points, points[:1]])
+    finally:
+        bpy.data.objects.remove(holder)
+        bpy.data.curves.remove(line)
+    matrix = np.array(curve.matrix_world)
+    return geometry.rotate(matrix[:3, :3], points) + matrix[:3, 3]

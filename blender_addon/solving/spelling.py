@@ -1,0 +1,49 @@
+"""Controls' new rotations and locations as the numbers of their channels."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from followthrough.arrays import Floats, Mask
+from followthrough.timing import runs
+
+from ..channels import Channels
+from ..rig import rotations
+from ..rig.linkage import Linkage
+from ..rig.sampling import ROTATION, Take
+
+Changes = dict[int, tuple[Floats, Mask]]
+"""By link: its values, `[variant, frame, ...]`, and the frames in which they are new."""
+
+
+def to_channels(linkage: Linkage, take: Take, turns: Changes, places: Changes, first_frame: int) -> Channels:
+    """Frames that get no key hold the take's numbers, which the new ones continue."""
+    alike = defaultdict(list)
+    for link, (_, frames) in turns.items():
+        alike[linkage.links[link].mode, frames.tobytes()].append(link)
+    rows = []
+    for (mode, _), members in alike.items():
+        frames, size = turns[members[0]][1], 4 - linkage.links[members[0]].is_euler
+        wanted = np.stack([turns[link][0] for link in members]).transpose(2, 1, 0, 3, 4)
+        numbers, breaks = _spelled(wanted, take.values[:, members, ROTATION][..., :size], mode, frames)
+        for column, link in enumerate(linkage.links[member] for member in members):
+            for axis in range(size) if size == 4 else np.flatnonzero(link.open_rotation).tolist():
+                channel = link.channel(link.rotation_property, axis)
+                rows.append((channel, frames, numbers[:, :, column, axis].T, breaks[:, :, column].T))
+    for member, (locations, frames) in places.items():
+        link, never = linkage.links[member], np.zeros(locations.shape[:2], bool)
+        for axis in np.flatnonzero(link.open_location).tolist():
+            rows.append((link.channel("location", axis), frames, locations[..., axis], never))
+    names, keyed, values, jumps = zip(*rows, strict=True)
+    return Channels(names, first_frame, np.array(keyed), np.stack(values, 1).astype(np.float32), np.stack(jumps, 1))
+
+
+def _spelled(wanted: Floats, old: Floats, mode: str, frames: Mask) -> tuple[Floats, Mask]:
+    """`wanted` is `[frame, variant, link, 3, 3]`, and `old` `[frame, link, number]`."""
+    numbers = np.repeat(old[:, None], wanted.shape[1], axis=1)
+    breaks = np.zeros(numbers.shape[:3], bool)
+    for run in runs(frames):
+        numbers[run] = rotations.spell(wanted[run], mode, old[run.start - 1])
+        if run.stop < len(frames):
+            breaks[run.stop - 1] = rotations.far_apart(numbers[run.stop - 1], old[run.stop], mode)
+    return numbers, breaks

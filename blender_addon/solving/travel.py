@@ -1,0 +1,79 @@
+"""Travel goes on where it was keyed: on the object, on a root bone, or else on the hips."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from followthrough import geometry
+from followthrough.arrays import Floats
+from followthrough.body import retarget
+from followthrough.clip import Clip
+from followthrough.geometry import GROUND, rotate
+from followthrough.timing import blurred
+
+from ..rig import rotations
+from ..rig.linkage import OBJECT
+from ..rig.sampling import LOCATION, ROTATION, Take
+from .controls import Controls
+from .span import Span
+
+_LEAST_TRAVEL, _LEAST_TURN = 0.05, 0.03  # Leg lengths, and radians.
+_SMOOTHING = 0.25  # Seconds: a root does not sway with each step.
+
+
+@dataclass(frozen=True)
+class Traveller:
+    link: int
+    turns: bool
+
+    @classmethod
+    def of(cls, controls: Controls, takes: list[Take]) -> "Traveller | None":
+        """Of the links outside the hips' own control, the one that the animator has moved furthest."""
+        links, carriers = controls.linkage.links, controls.carriers
+        outer = carriers[carriers.index(controls.lifter) + 1 :] if controls.lifter in carriers else []
+        movable = [link for link in (*outer, OBJECT) if links[link].open_location.any() and links[link].is_animated]
+
+        def travel(link: int) -> float:
+            return max(_own_travel(take, link, links[link].parent) for take in takes)
+
+        link = max(movable, key=travel, default=None)
+        hips = 0 if controls.lifter is None else travel(controls.lifter)
+        if link is None or travel(link) < max(_LEAST_TRAVEL * controls.leg, hips / 2):
+            return None
+        owns = [rotations.from_numbers(take.values[:, link, ROTATION], links[link].mode) for take in takes]
+        turned = max(geometry.length(geometry.to_vector(own @ own[0].T)).max() for own in owns)
+        return cls(link, bool(turned > _LEAST_TURN and links[link].open_rotation.any()))
+
+    def follow(self, clip: Clip, made: Floats, world: Floats, span: Span) -> tuple[Floats, Floats]:
+        """The shift and the turn, `[row, frame, ...]` in the engine's space, that keep it under the body.
+
+        `made[row, frame, bone, 3]` covers the span. `clip` and `world[frame, 4, 4]`, its own matrices, cover the take.
+        """
+        fit = retarget.fit_body(clip.take(slice(span.frames.start + 1)))
+        past = clip.positions[: span.frames.start]
+        thighs = [limb.upper for limb in fit.body_map.limbs[:2]]
+        pasts = np.broadcast_to(past[:, thighs], (len(made), len(past), 2, 3))
+        left, right = np.moveaxis(rotate(fit.upright, np.concatenate([pasts, made[:, :, thighs]], axis=1)), (2, 1), (0, 1))
+        world = fit.upright @ world[: span.frames.stop, :3]
+        shift = self._gap((left + right) / 2 * GROUND, world[..., 3] * GROUND, span, clip.fps)
+        turn = np.zeros((*shift.shape[:2], 1))
+        if self.turns:
+            level = world[..., np.abs(geometry.unit(world[0, :, :3].T)[:, 1]).argmin()]
+            headings = (np.unwrap(np.arctan2(line[..., :1], line[..., 2:]), axis=0) for line in (left - right, level))
+            turn = self._gap(*headings, span, clip.fps)
+        return rotate(fit.upright.T, shift), fit.upright.T @ geometry.about_axis(1, turn[..., 0]) @ fit.upright
+
+    @staticmethod
+    def _gap(body: Floats, own: Floats, span: Span, fps: float) -> Floats:
+        """What to add to `own[frame, ...]` for it to follow `body[frame, row, ...]` as closely as it did before."""
+        tracks = (body, blurred(body, _SMOOTHING * fps, keep_slope=True))
+        recent = slice(max(span.frames.start - round(2 * fps), 0), span.frames.start + 1)
+        tight, loose = ((own - track[:, 0])[recent].std(0).max() for track in tracks)
+        lag = np.moveaxis(own[:, None] - tracks[int(loose <= tight)], 0, 1)
+        return span.bridged(lag) - lag[:, span.frames]
+
+
+def _own_travel(take: Take, link: int, parent: int) -> float:
+    """In the armature's units."""
+    axes = np.linalg.pinv(take.placements[0]) @ take.holders[0] if link == OBJECT else take.poses[0, parent]
+    return float(geometry.length(np.ptp(take.values[:, link, LOCATION] @ axes[:3, :3].T, axis=0)))

@@ -1,0 +1,1 @@
+"""Putting new keys on a rig, and keeping the animator's own safe."""

@@ -1,0 +1,28 @@
+"""A press taken apart, to compare what plays in Blender with what the engine intended."""
+
+import bpy
+import numpy as np
+
+from blender_addon.asking import Ask
+from blender_addon.operating import ENGINE
+from blender_addon.press import Press
+from followthrough.geometry import inverse, length, to_vector
+from scenes import height, matrices
+
+
+def press(rig, task, start, end, **settings):
+    """Gives the warnings, and for each of the body's bones its furthest miss in heights and in degrees."""
+    settings = {"variants": 1, "seed": 0, "variety": 0.5, "plant_feet": True, "path": "", **settings}
+    pressed = Press(bpy.context.scene, rig, Ask(task, start, end, **settings))
+    order, space = pressed.prepared.order, pressed.prepared.controls.take.space()
+    result = ENGINE.run(order)
+    notes = pressed.finish(bpy.context.scene, result)
+    frames = np.flatnonzero(result.new)[::-3]
+    intended = result.variants[0].take(frames)
+    real = [bone for bone, name in enumerate(intended.skeleton.bones) if name in rig.pose.bones]
+    names = [intended.skeleton.bones[bone] for bone in real]
+    played = space @ matrices(rig, frames + result.skipped + order.first_frame, names)
+    turns = played[..., :3, :3] / np.linalg.norm(played[..., :3, :3], axis=-2, keepdims=True)
+    misses = length(played[..., :3, 3] - intended.positions[:, real]).max(0) / height(rig)
+    angles = np.degrees(length(to_vector(turns @ inverse(intended.rotations[:, real]))).max(0))
+    return notes, dict(zip(names, misses, strict=True)), dict(zip(names, angles, strict=True))
