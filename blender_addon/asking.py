@@ -72,10 +72,12 @@ def prepare(scene: Scene, rig: Object, ask: Ask) -> Prepared:
             raise FollowthroughError(f"'{rig.name}' has no animation. Key a pose, or give it an action.")
         linkage = Linkage.of(source, figure)
         target = others = None
-        if ask.task == "switch":
-            target, others = _sample_action(scene, source, linkage, ask)
-        elif ask.task == "loop":
-            others = carried.for_loop(scene, source, linkage, ask.start, ask.end)
+        if ask.task in ("switch", "loop"):
+            possible = solving.Controls.possible(figure, linkage, sampling.sample(scene, source, linkage, [ask.start]))
+            if ask.task == "switch":
+                target, others = _sample_action(scene, source, possible, ask)
+            else:
+                others = carried.for_loop(scene, source, possible, ask.start, ask.end)
         if others:
             source = stack.enter_context(placing.trying(scene, source, others))
         frames = _frames_to_sample(ask, animated, fps, target)
@@ -142,7 +144,7 @@ def _played_length(count: int, fps: float) -> int:
     return max(count, round(fps / 2) + 1)
 
 
-def _sample_action(scene: Scene, rig: Object, linkage: Linkage, ask: Ask) -> tuple[Take, Channels]:
+def _sample_action(scene: Scene, rig: Object, controls: solving.Controls, ask: Ask) -> tuple[Take, Channels]:
     action = bpy.data.actions.get(ask.action)
     if action is None:
         missing = f"There is no action '{ask.action}'" if ask.action else "No action is chosen"
@@ -158,8 +160,8 @@ def _sample_action(scene: Scene, rig: Object, linkage: Linkage, ask: Ask) -> tup
         for channel, value in zip(animated, leaving.tolist(), strict=True):
             if channel not in keyed and isinstance(present := channel.value_on(rig), float | bool):
                 channel.set_on(double, type(present)(value))
-        others = carried.for_switch(scene, rig, linkage, double, played, frames, ask.end)
-        return sampling.sample(scene, double, linkage, played), others
+        others = carried.for_switch(scene, rig, controls, double, played, frames, ask.end)
+        return sampling.sample(scene, double, controls.linkage, played), others
 
 
 def _touches(pin: bpy.types.PropertyGroup, ask: Ask) -> bool:

@@ -10,14 +10,14 @@ from followthrough.tasks.compose import last_kept_by_loop
 from . import compat, curves, rigs
 from .channels import Channel, Channels
 from .rig import rotations, sampling
-from .rig.linkage import Linkage
+from .solving.controls import Controls
 
 _POSE = ("location", "rotation_quaternion", "rotation_euler", "rotation_axis_angle")
 
 
-def for_switch(scene: Scene, rig: Object, linkage: Linkage, other: Object, played: range, frames: range, end: int) -> Channels:
+def for_switch(scene: Scene, rig: Object, controls: Controls, other: Object, played: range, frames: range, end: int) -> Channels:
     """Ease from the first of `frames` to the values of `other` after `end`, and then play its frames."""
-    names = _channels(rig, linkage, [Channel.of(curve) for curve in compat.curves_of(other) if curves.plays(curve)])
+    names = _channels(rig, controls, [Channel.of(curve) for curve in compat.curves_of(other) if curves.plays(curve)])
     present, times = sampling.values_of(scene, rig, names, frames), np.array(frames)[:, None]
     wanted = sampling.values_of(scene, other, names, played)[np.clip(times[:, 0] - end - 1, 0, len(played) - 1)]
     wanted = _spelled_near(names, wanted, wanted[0], present[0])
@@ -26,9 +26,9 @@ def for_switch(scene: Scene, rig: Object, linkage: Linkage, other: Object, playe
     return _changed(names, frames, present, wanted * share + present[0] * (1 - share))
 
 
-def for_loop(scene: Scene, rig: Object, linkage: Linkage, start: int, end: int) -> Channels:
+def for_loop(scene: Scene, rig: Object, controls: Controls, start: int, end: int) -> Channels:
     """Ease each channel towards the value that it has at `start`."""
-    names = _channels(rig, linkage, [Channel.of(curve) for curve in rigs.playing_curves(rig)])
+    names = _channels(rig, controls, [Channel.of(curve) for curve in rigs.playing_curves(rig)])
     names = [name for name in names if isinstance(name.value_on(rig), float)]
     frames = range(last_kept_by_loop(start, end, sampling.fps_of(scene)), end + 1)
     first, *rest = sampling.values_of(scene, rig, names, [start, *frames])
@@ -36,22 +36,22 @@ def for_loop(scene: Scene, rig: Object, linkage: Linkage, start: int, end: int) 
     return _changed(names, frames, present, present + (_spelled_near(names, first, first, present[-1]) - present[-1]) * eased)
 
 
-def _channels(rig: Object, linkage: Linkage, animated: list[Channel]) -> list[Channel]:
-    """Not the place of the object, of what carries the hips, or of what lies beside the body: those stay put."""
-    links = linkage.links
-    body = {links[link].name for link in linkage.body}
-    outer = {links[link].name for link in linkage.lineage(linkage.body[0])}
-    inner = {link.name for link in links[:-1]} - outer | body
+def _channels(rig: Object, controls: Controls, animated: list[Channel]) -> list[Channel]:
+    """Not what the body's motion decides, and not the pose of what lies beside the body, which stays put."""
+    links = controls.linkage.links
+    turned = {links[link].path for link in controls.of_bones(list(range(len(controls.figure.bones))))}
+    placed = {links[link].path for link in controls.placing() if link is not None}
+    inner = {link.name for link in links[:-1]} - {links[link].name for link in controls.carriers[1:]}
     for bone in rig.data.bones:
         if bone.parent and bone.parent.name in inner:
             inner.add(bone.name)
     locked = {Channel.of(curve) for curve in compat.curves_of(rig) if curve.lock}
 
     def is_carried(channel: Channel) -> bool:
-        name = channel.path.rpartition(".")[2]
+        owner, _, name = channel.path.rpartition(".")
         if name not in _POSE:
-            return not channel.path.startswith("delta_") and channel.path != "scale"
-        return channel.bone in inner and (channel.bone not in body or (name == "location" and channel.bone not in outer))
+            return not channel.path.startswith(("delta_", "scale"))
+        return channel.bone in inner and owner not in (placed if name == "location" else turned)
 
     return [name for name in dict.fromkeys(animated) if name not in locked and name.exists_on(rig) and is_carried(name)]
 

@@ -9,7 +9,7 @@ from followthrough.geometry import length
 from followthrough.tasks.request import Result
 
 from ..rig import sampling
-from .controls import Controls
+from .controls import Controls, Reach
 
 _FRAMES = 4
 _MOST_MISS, _MOST_ANGLE = 0.06, np.radians(15)  # In leg lengths, and radians.
@@ -28,6 +28,8 @@ def defeats(scene: Scene, rig: Object, controls: Controls, result: Result, first
     leg = length(np.diff(intended.positions[0, list(body.limbs[0].bones)], axis=0)).sum()
     misses = length(played.positions - intended.positions).max(0) / (_MOST_MISS * leg)
     angles = length(geometry.to_vector(played.rotations @ geometry.inverse(intended.rotations))).max(0) / _MOST_ANGLE
+    # IK that stretches moves a knee or an elbow by itself.
+    misses[[step.limb.lower for step in controls.steps if isinstance(step, Reach) and step.handle is not None]] /= 2.5
     # The rest show in their children's places, and IK chooses a forearm's twist by itself.
     ends = [bone for bone in (body.head, *(limb.end for limb in body.limbs)) if bone not in controls.figure.tails]
     wrong = [bone for bone in range(len(misses)) if misses[bone] > 1 or (bone in ends and angles[bone] > 1)]
@@ -35,9 +37,9 @@ def defeats(scene: Scene, rig: Object, controls: Controls, result: Result, first
     for bone in wrong:
         line = intended.skeleton.lineage(bone)[::-1]
         if not set(line[1:]) & set(wrong):
-            suspects = line[misses[bone] > 1 and len(line) > 1 :]
+            suspects = line[int(misses[bone] > 1) :]
             suspects.sort(key=lambda other: angles[other] < 0.3)
-            cause = _cause(rig, controls, take, suspects + [bone])
+            cause = _cause(rig, controls, take, [*suspects, bone])
             notes.setdefault(cause, f"{cause} keeps '{intended.skeleton.bones[bone]}' from the new pose.")
     return [f"{note} Turn that off for these frames, and press again." for note in notes.values()]
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -96,6 +96,16 @@ class Controls:
             elif set(step.bones if isinstance(step, Bend) else [step.bone]) <= set(bones):
                 links.add(step.link)
         return {link for link in links if link is not None}
+
+    @classmethod
+    def possible(cls, figure: Figure, linkage: Linkage, take: Take) -> "Controls":
+        """Those of FK and IK alike."""
+        return cls(figure, linkage, replace(take, weights=np.full_like(take.weights, 0.6)), slice(None))
+
+    def placing(self) -> set[int | None]:
+        """The links whose location says where the body, a hand, a foot or a pole is."""
+        handles = [(step.handle, step.pole_handle) for step in self.steps if isinstance(step, Reach)]
+        return {OBJECT, *self.carriers, *(step.link for step in self.steps if isinstance(step, Move)), *sum(handles, ())}
 
     def _steps(self) -> Iterator[Step]:
         body = self.body

@@ -66,10 +66,10 @@ class Traveller:
     @staticmethod
     def _gap(body: Floats, own: Floats, span: Span, fps: float) -> Floats:
         """What to add to `own[frame, ...]` for it to follow `body[frame, row, ...]` as closely as it did before."""
-        tracks = (body, blurred(body, _SMOOTHING * fps, keep_slope=True))
         recent = slice(max(span.frames.start - round(2 * fps), 0), span.frames.start + 1)
-        tight, loose = ((own - track[:, 0])[recent].std(0).max() for track in tracks)
-        lag = np.moveaxis(own[:, None] - tracks[int(loose <= tight)], 0, 1)
+        past, smoothing = body[recent, 0], _SMOOTHING * fps
+        tight, loose = ((own[recent] - track).std(0).max() for track in (past, blurred(past, smoothing, keep_slope=True)))
+        lag = np.moveaxis(own[:, None] - (body if tight < loose / 2 else blurred(body, smoothing, keep_slope=True)), 0, 1)
         return span.bridged(lag) - lag[:, span.frames]
 
 

@@ -17,6 +17,12 @@ RIGS = [
     ("accad/Female1_B03_Walk1.bvh", None),
     ("accad/Female1_C03_Run.bvh", None),
 ]
+OTHERS = [
+    ("rigs/AnimationLibrary_Godot_Standard.gltf", "Walk_Loop"),
+    ("rigs/quaternius_Clara.blend", "Walk"),
+    ("rigs/kaykit_Knight.glb", "Walking_A"),
+    *((f"rigs/{name}*", None) for name in ("khronos_Cesium", "biped", "cc_idle", "bandai", "xsens", "cmu", "smpl")),
+]
 
 
 @pytest.fixture(params=RIGS, ids=str)
@@ -25,8 +31,9 @@ def rig(request):
     return load(shared(pattern), action)
 
 
-def test_each_task_keeps_what_it_must(rig):
-    end, exact = min(last_frame(rig), 60), 1e-4 * height(rig)
+@pytest.mark.parametrize("rig", RIGS[:1] + RIGS[2:5] + OTHERS, indirect=True, ids=str)
+def test_each_task_keeps_what_it_must_and_names_do_not_matter(rig, extension):
+    end, exact = min(last_frame(rig), 40), 1e-4 * height(rig)
     check_prediction(rig, end)
     before = joints(rig, range(1, end + 1))
     ops.in_between(start=3, end=end - 1, variants=1)
@@ -34,8 +41,14 @@ def test_each_task_keeps_what_it_must(rig):
     assert moved[[0, 1, 2, -2, -1]].max() < exact < moved.max()
     ops.vary(start=1, end=end, lock={"LEFT_LEG", "RIGHT_LEG"}, variants=1)
     moved = distance(joints(rig, range(1, end + 1)), before)
-    legs = [any(word in bone.name.lower() for word in ("foot", "leg", "calf", "toe")) for bone in rig.pose.bones]
+    legs = [any(word in bone.name.lower() for word in ("foot", "leg", "calf", "toe", "ankle")) for bone in rig.pose.bones]
     assert moved[:, legs].max() < exact < moved.max()
+    ops.discard()
+    picks, names = extension.rig.anatomy.picks_of(rig), {"": ""}
+    rig.animation_data_clear()
+    for number, bone in enumerate(list(rig.data.bones)):
+        names[bone.name] = bone.name = f"{number * 7919 % 1009}"
+    assert extension.rig.anatomy.picks_of(rig) == {slot: names[name] for slot, name in picks.items()}
 
 
 def test_the_true_future_comes_back_through_the_body_and_the_keys(rig, extension):

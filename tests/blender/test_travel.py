@@ -84,8 +84,8 @@ def test_a_cycle_in_place_stays_in_place(rig):
 def test_a_bipeds_travel_goes_on_on_its_object():
     rig = load(shared("rigs/biped_Twinblades_Walk.fbx"))
     places = []
-    ops.predict(frame=-5, length=20, variants=1)
-    for frame in (-25, -5, 15):
+    ops.predict(frame=25, length=20, variants=1)
+    for frame in (5, 25, 45):
         bpy.context.scene.frame_set(frame)
         places.append(np.array(rig.location))
     before, after = np.diff(places, axis=0)

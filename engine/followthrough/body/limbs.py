@@ -17,7 +17,7 @@ from .body_map import Limb
 
 _SHORTEST = 0.1  # A limb's length, as a share of the skeleton's extent.
 _MOST_BRANCHES, _MOST_CHILDREN, _LONGEST_CHAIN, _MOST_PAIRS = 24, 6, 13, 24
-_NAMED, _SKIPPED, _BONELESS_END, _FINGERS = -5.0, 0.8, 1.5, -1.5
+_NAMED, _SKIPPED, _BONELESS_END, _FINGERS = -5.0, 0.7, 1.5, -1.5
 
 
 @dataclass(frozen=True)
@@ -161,7 +161,7 @@ def _pair(tree: Tree, first: Limb, second: Limb, build: Build) -> Pair | None:
             ends = first.upper, first.lower
         else:  # A twist bone lies on the line between two joints.
             detour = sum(tree.distance(node, end) for end in ends) / tree.distance(*ends) - 1
-            cost += _SKIPPED + 18 * math.sqrt(max(detour, 0))
+            cost += _SKIPPED + 18 * math.sqrt(max(detour - 0.004, 0))
         node = tree.parents[node]
     # Of bones in one place, the limb begins at the last.
     cost += 0.1 * any(tree.lengths[child] < 1e-4 * length for child in tree.children[first.upper][:1])

@@ -15,7 +15,8 @@ from .body_map import Limb
 from .limbs import Pair, Tree, find_pairs, unlikeness
 
 _LEG_TO_TORSO, _ARM_TO_LEG = (1.65, 0.4), (0.63, 0.35)
-_MOST_COST = 25.0
+_MOST_COST, _MOST_TRIES = 25.0, 2000
+_MOST_GAIN = 2.0  # That long legs can take off a cost.
 _HIGHEST_HEAD, _LOWEST_HEAD = 0.56, 0.18  # Above the shoulders, in torso lengths.
 
 
@@ -42,15 +43,15 @@ def find_bones(skeleton: Skeleton, poses: Floats, forward: Floats) -> dict[str, 
     """
     tree = Tree(skeleton)
     views = [tree.rest, *(np.concatenate([pose, pose[tree.leaves]]) for pose in poses if np.isfinite(pose).all())]
-    legs, arms = (sorted(pairs, key=lambda pair: pair.cost)[:10] for pairs in find_pairs(tree))
-    bodies = [
-        body
-        for pairs in product(legs, arms)
-        if _joined_by_a_spine(tree, *pairs)
-        for body in (_judged(tree, *pairs, view, posed=view is not tree.rest) for view in views[:3])
-    ]
-    body = min(bodies, key=lambda body: body.cost, default=None)
-    if body is None or body.cost > _MOST_COST:
+    legs, arms = find_pairs(tree)
+    body = None
+    for pairs in sorted(product(legs, arms), key=lambda pairs: pairs[0].cost + pairs[1].cost)[:_MOST_TRIES]:
+        if pairs[0].cost + pairs[1].cost - _MOST_GAIN > (body.cost if body else _MOST_COST):
+            break
+        for view in views[:3] if _joined_by_a_spine(tree, *pairs) else ():
+            judged = _judged(tree, *pairs, view, posed=view is not tree.rest)
+            body = judged if judged.cost < (body.cost if body else _MOST_COST) else body
+    if body is None:
         missing = "arms and legs joined by a spine" if legs else "pair of legs"
         raise FollowthroughError(
             f"No {missing} found in '{skeleton.name}', so it does not look like a humanoid. "
@@ -95,8 +96,8 @@ def _judged(tree: Tree, legs: Pair, arms: Pair, points: Floats, posed: bool) -> 
     cost += 5 * min(sum(float(length(cross(offset, up))) for offset in beside) / torso, 1)
     cost += 10 * max(float(length(beside[0])) / legs.length - 0.3, 0)
     cost += unlikeness(legs.length / torso, _LEG_TO_TORSO) + unlikeness(arms.length / legs.length, _ARM_TO_LEG)
-    cost -= 3 * math.log(legs.length / tree.size / 0.45)
-    return _Body(body.limbs, points, cost + 3 * (_head(tree, body) is None))
+    cost -= min(3 * math.log(legs.length / tree.size / 0.45), _MOST_GAIN)
+    return _Body(body.limbs, points, cost + 9 * (_head(tree, body) is None))
 
 
 def _on_all_fours(body: _Body) -> bool:
@@ -165,18 +166,15 @@ def _head(tree: Tree, body: _Body) -> int | None:
 
 
 def _end_bone(tree: Tree, skeleton: Skeleton, limb: Limb, hips: int | None) -> int | None:
-    """Where a limb's chain stops short, its hand or foot may hang from the root, as an IK target does."""
-    is_last = all(map(tree.is_tail, tree.children[limb.end]))
-    if is_last and not tree.labels[limb.end][1]:
+    """Where a limb's chain stops short, its hand or foot may hang from the root, as an IK target does.
+
+    An exporter may have added a leaf bone there, which deforms nothing.
+    """
+    if tree.is_tail(limb.end) or skeleton.bones[limb.end].lower().endswith(("end", "nub")):
         near = 0.4 * tree.distance(limb.lower, limb.end)
         strays = [node for node in range(tree.bone_count) if tree.distance(node, limb.end) < near]
-        lines = {node: tree.lineage(node) for node in strays if node not in tree.lineage(limb.end)}
-        strays = [node for node, line in lines.items() if hips not in line and not _is_helper(skeleton.bones[node])]
+        lines = {node: tree.lineage(node) for node in strays}
+        strays = [node for node in strays if hips not in lines[node] and node not in tree.lineage(limb.end)]
         if strays:
             return min(strays, key=lambda node: (round(5 * tree.distance(node, limb.end) / near), len(lines[node])))
     return None if tree.is_tail(limb.end) else limb.end
-
-
-def _is_helper(name: str) -> bool:
-    """Unreal's `ik_foot_l` and its like deform nothing."""
-    return name.lower().startswith("ik_")
