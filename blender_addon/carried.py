@@ -15,7 +15,9 @@ from .solving.controls import Controls
 _POSE = ("location", "rotation_quaternion", "rotation_euler", "rotation_axis_angle")
 
 
-def for_switch(scene: Scene, rig: Object, controls: Controls, other: Object, played: range, frames: range, end: int) -> Channels:
+def for_switch(
+    scene: Scene, rig: Object, controls: Controls, other: Object, played: range, frames: range, end: int
+) -> Channels:
     """Ease from the first of `frames` to the values of `other` after `end`, and then play its frames."""
     names = _channels(rig, controls, [Channel.of(curve) for curve in compat.curves_of(other) if curves.plays(curve)])
     present, times = sampling.values_of(scene, rig, names, frames), np.array(frames)[:, None]
@@ -33,7 +35,9 @@ def for_loop(scene: Scene, rig: Object, controls: Controls, start: int, end: int
     frames = range(last_kept_by_loop(start, end, sampling.fps_of(scene)), end + 1)
     first, *rest = sampling.values_of(scene, rig, names, [start, *frames])
     present, eased = np.array(rest), geometry.smoothstep(np.linspace(0, 1, len(frames)))[:, None]
-    return _changed(names, frames, present, present + (_spelled_near(names, first, first, present[-1]) - present[-1]) * eased)
+    return _changed(
+        names, frames, present, present + (_spelled_near(names, first, first, present[-1]) - present[-1]) * eased
+    )
 
 
 def _channels(rig: Object, controls: Controls, animated: list[Channel]) -> list[Channel]:
@@ -72,5 +76,9 @@ def _changed(names: list[Channel], frames: range, present: Floats, values: Float
     rows = np.flatnonzero(np.abs(values - present).max(0) > 1e-5)
     keyed = np.tile(np.arange(len(frames)) > 0, (len(rows), 1))
     return Channels(
-        tuple(names[row] for row in rows), frames.start, keyed, values.T[None, rows].astype(np.float32), 0 * keyed[None] > 0
+        tuple(names[row] for row in rows),
+        frames.start,
+        keyed,
+        values.T[None, rows].astype(np.float32),
+        0 * keyed[None] > 0,
     )

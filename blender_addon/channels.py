@@ -93,4 +93,6 @@ class Channels:
         frames = np.arange(other.keyed.shape[1]) + other.first_frame - self.first_frame
         inside = np.clip(frames, 0, self.keyed.shape[1] - 1)
         keyed, values, breaks = (array[..., rows, :][..., inside] for array in (self.keyed, self.values, self.breaks))
-        return Channels(tuple(self.names[row] for row in rows), other.first_frame, keyed & (frames == inside), values, breaks)
+        return Channels(
+            tuple(self.names[row] for row in rows), other.first_frame, keyed & (frames == inside), values, breaks
+        )

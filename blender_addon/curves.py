@@ -55,8 +55,9 @@ def count(curve: FCurve) -> int:
 
 
 def column(curve: FCurve, name: str) -> Floats:
-    values = np.empty(count(curve), COLUMNS[name])
-    curve.keyframe_points.foreach_get(name, values.ravel())
+    points = curve.keyframe_points
+    values = np.empty(len(points), COLUMNS[name])
+    points.foreach_get(name, values.ravel())
     return values
 
 

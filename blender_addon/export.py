@@ -21,9 +21,10 @@ from .writing import layers
 
 
 def export_actions(scene: Scene, rig: Object, actions: list[Action], folder: Path) -> list[Path]:
-    """The body in each action, as the rig plays it. No file that is already there is replaced."""
+    """Each action, as the rig plays it. No file that is already there is replaced."""
     rigs.check_writable(rig)
-    figure = anatomy.figure_of(rig)
+    is_corrected = bool(anatomy.corrections_of(rig))
+    figure = anatomy.figure_of(rig, whole=not is_corrected)
     skeleton, linkage = figure.skeleton, Linkage.of(rig, figure)
     slots = [rigs.slot_for(rig, action) for action in actions]
     try:
@@ -38,7 +39,7 @@ def export_actions(scene: Scene, rig: Object, actions: list[Action], folder: Pat
         clip, placement = take.clip(figure, linkage, sampling.fps_of(scene), space), space @ take.placements[0]
         placed = replace(
             skeleton,
-            bones=figure.plain_names(),
+            bones=figure.plain_names() if is_corrected else skeleton.bones,
             rest_rotations=anatomy.rotations_of(placement) @ skeleton.rest_rotations,
             rest_positions=geometry.rotate(placement[:3, :3], skeleton.rest_positions),
         )

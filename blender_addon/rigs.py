@@ -42,7 +42,12 @@ def check_writable(rig: Object) -> None:
         raise FollowthroughError(f"'{rig.name}' is in Edit Mode. Switch to Pose Mode or Object Mode.")
     if rig.data.pose_position == "REST":
         raise FollowthroughError(f"'{rig.name}' shows its rest position. Choose Pose Position in its armature data.")
-    if animation and animation.use_nla and not animation.use_tweak_mode and any(track.is_solo for track in animation.nla_tracks):
+    if (
+        animation
+        and animation.use_nla
+        and not animation.use_tweak_mode
+        and any(track.is_solo for track in animation.nla_tracks)
+    ):
         raise FollowthroughError(f"An NLA track of '{rig.name}' is solo, which hides new keys. Turn its star off.")
 
 

@@ -92,7 +92,10 @@ def with_ik_legs(rig, poles):
     bpy.ops.object.mode_set(mode="OBJECT")
     for side in sides:
         bones = rig.pose.bones
-        solver, copy = bones[side + "LowerLeg"].constraints.new("IK"), bones[side + "Foot"].constraints.new("COPY_ROTATION")
+        solver, copy = (
+            bones[side + "LowerLeg"].constraints.new("IK"),
+            bones[side + "Foot"].constraints.new("COPY_ROTATION"),
+        )
         solver.chain_count, solver.target, copy.target = 2, rig, rig
         solver.subtarget = copy.subtarget = side + " Step"
         if poles:

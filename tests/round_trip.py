@@ -9,9 +9,8 @@ def answer_with_truth(request, truth):
     """The job, and its result for the body motion of `truth`."""
     controls = Controls(plant_feet=False)
     job, seeing = Job(request, controls), Job(Request(truth, request.free, strength=0), controls)
-    return job, job.finish(
-        job.timeline, seeing.timeline.joints - seeing.timeline.shift[:, None] + job.timeline.shift[:, None]
-    )
+    body = seeing.timeline.joints - seeing.timeline.shift[:, None] + job.timeline.shift[:, None]
+    return job, next(job.finish([(job.timeline, body)]))
 
 
 def with_true_future(clip, frame):

@@ -133,7 +133,9 @@ def rekey(rig, poses, frames):
     for frame, pose in zip(frames, poses, strict=True):
         for bone in rig.pose.bones:
             rest, above = bone.bone, bone.parent
-            parent = {"parent_matrix": pose[above.name], "parent_matrix_local": above.bone.matrix_local} if above else {}
+            parent = (
+                {"parent_matrix": pose[above.name], "parent_matrix_local": above.bone.matrix_local} if above else {}
+            )
             bone.matrix_basis = rest.convert_local_to_pose(pose[bone.name], rest.matrix_local, invert=True, **parent)
             turn = {"QUATERNION": "quaternion", "AXIS_ANGLE": "axis_angle"}.get(bone.rotation_mode, "euler")
             for channel in ("location", f"rotation_{turn}"):

@@ -43,7 +43,11 @@ class Blender:
         return _python_in(ROOT / ".venv" / f"bpy-{self.name}")
 
 
-BLENDERS = (Blender("4.5", "3.11", "bpy==4.5.*"), Blender("5", "3.13", "bpy>=5.1,<6"))
+BLENDERS = (
+    Blender("4.5", "3.11", "bpy==4.5.*"),
+    Blender("5", "3.13", "bpy>=5.1,<6"),
+    Blender("4.2", "3.11", "bpy==4.2.*"),
+)
 
 
 def available() -> list[Blender]:

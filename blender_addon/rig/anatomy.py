@@ -17,10 +17,10 @@ _FEWEST_BONES = 11
 _FORWARD = -geometry.Y
 
 
-def figure_of(rig: Object) -> Figure:
+def figure_of(rig: Object, whole: bool = False) -> Figure:
     corrections = corrections_of(rig)
     skeleton = _skeleton(rig, set(corrections.values()))
-    return Figure.of(skeleton, _picks(_Question(rig, skeleton, corrections)), whole=False)
+    return Figure.of(skeleton, _picks(_Question(rig, skeleton, corrections)), whole)
 
 
 def picks_of(rig: Object) -> slots.Picks:

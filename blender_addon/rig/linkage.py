@@ -75,7 +75,11 @@ class Link:
     def transform_channels(self) -> list[Channel]:
         """Three of location, four of rotation and three of scale. An Euler rotation's last is there twice."""
         turn = [self.channel(self.rotation_property, min(axis, 3 - self.is_euler)) for axis in range(4)]
-        return [*(self.channel("location", axis) for axis in range(3)), *turn, *(self.channel("scale", a) for a in range(3))]
+        return [
+            *(self.channel("location", axis) for axis in range(3)),
+            *turn,
+            *(self.channel("scale", a) for a in range(3)),
+        ]
 
 
 @dataclass(frozen=True)
@@ -124,7 +128,9 @@ class Linkage:
                     bone,
                     path,
                     parent=index[bone.parent.name] if bone.parent else OBJECT,
-                    rest=np.array(rest.parent.matrix_local.inverted() @ rest.matrix_local if rest.parent else rest.matrix_local),
+                    rest=np.array(
+                        rest.parent.matrix_local.inverted() @ rest.matrix_local if rest.parent else rest.matrix_local
+                    ),
                     length=rest.length,
                     ties=tuple(tie for tie in ties if tie.owner == at),
                     is_mechanism=by_name and (is_rigify or (bool(ties) and path not in animated)),

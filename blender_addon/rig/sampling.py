@@ -70,7 +70,9 @@ def values_of(scene: Scene, rig: Object, channels: Sequence[Channel], frames: Se
     if rigs.live_strips(rig):
         with _stage(scene, rig) as stage:
             played = _each(stage, frames, rig)
-            return np.array([[channel.value_on(seen) for channel in channels] for seen in played], float).reshape(len(frames), -1)
+            return np.array([[channel.value_on(seen) for channel in channels] for seen in played], float).reshape(
+                len(frames), -1
+            )
     own = {(curve.data_path, curve.array_index): curve for curve in compat.curves_of(rig)}
     times, values = curves.Clock.of(rig).times(frames), np.empty((len(frames), len(channels)))
     for at, channel in enumerate(channels):
@@ -86,7 +88,11 @@ def places_of(scene: Scene, member: Object, frames: Sequence[int]) -> Floats:
 
 
 def _is_moved_by_others(rig: Object) -> bool:
-    if rig.rigid_body or len(rig.constraints) or any(curve.data_path.startswith("delta_") for curve in compat.curves_of(rig)):
+    if (
+        rig.rigid_body
+        or len(rig.constraints)
+        or any(curve.data_path.startswith("delta_") for curve in compat.curves_of(rig))
+    ):
         return True
     member = rig
     while member.parent:

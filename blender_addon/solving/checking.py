@@ -16,7 +16,9 @@ _MOST_MISS, _MOST_ANGLE = 0.06, np.radians(15)  # In leg lengths, and radians.
 _NEVER_DEFEAT = ("COPY_SCALE", "LIMIT_SCALE", "MAINTAIN_VOLUME", "ARMATURE")
 
 
-def defeats(scene: Scene, rig: Object, controls: Controls, result: Result, first_frame: int, space: Floats) -> list[str]:
+def defeats(
+    scene: Scene, rig: Object, controls: Controls, result: Result, first_frame: int, space: Floats
+) -> list[str]:
     """The rig shows the result's first variant. `first_frame` is that of the order."""
     linkage, body, intended = controls.linkage, controls.body, result.variants[0]
     if not (linkage.ties or len(rig.constraints) or any(link.obstacle for link in linkage.links)):
@@ -54,7 +56,11 @@ def _cause(rig: Object, controls: Controls, take: sampling.Take, bones: list[int
                 for tie in (tie for tie in controls.linkage.ties if at in (tie.owner, *tie.chain)):
                     if take.weights[:, tie.number].any() and tie.kind not in _NEVER_DEFEAT and wanted(tie):
                         return f"The constraint '{tie.name}' on '{links[tie.owner].name}'"
-                if link.obstacle and not link.is_mechanism and (bone == controls.body.hips or not link.open_rotation.all()):
+                if (
+                    link.obstacle
+                    and not link.is_mechanism
+                    and (bone == controls.body.hips or not link.open_rotation.all())
+                ):
                     return f"{link.obstacle.capitalize()} on '{link.name}'"
     active = [constraint.name for constraint in rig.constraints if constraint.enabled]
     return f"The constraint '{active[0]}' on '{rig.name}'" if active else "Something in the rig's mechanism"

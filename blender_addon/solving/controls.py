@@ -105,7 +105,12 @@ class Controls:
     def placing(self) -> set[int | None]:
         """The links whose location says where the body, a hand, a foot or a pole is."""
         handles = [(step.handle, step.pole_handle) for step in self.steps if isinstance(step, Reach)]
-        return {OBJECT, *self.carriers, *(step.link for step in self.steps if isinstance(step, Move)), *sum(handles, ())}
+        return {
+            OBJECT,
+            *self.carriers,
+            *(step.link for step in self.steps if isinstance(step, Move)),
+            *sum(handles, ()),
+        }
 
     def _steps(self) -> Iterator[Step]:
         body = self.body
@@ -143,7 +148,9 @@ class Controls:
     def _limb(self, limb: Limb) -> Iterator[Step]:
         arrivals = [turn for bone in limb.bones for turn in self._trace(bone)]
         reached = {turn.link for turn in arrivals if turn.bone == limb.lower}
-        ties = [tie for tie in self._acting(self.linkage.ties, ("IK",)) if len(tie.chain) > 1 and reached & set(tie.chain)]
+        ties = [
+            tie for tie in self._acting(self.linkage.ties, ("IK",)) if len(tie.chain) > 1 and reached & set(tie.chain)
+        ]
         for tie in ties:
             reach = self._reach(limb, tie, arrivals)
             self._taken.update(tie.chain)
@@ -206,7 +213,11 @@ class Controls:
         """The links at which a bone's rotation begins: controls, and the bones of IK chains."""
         link = self._links[turn.link]
         seen = seen | {turn.link}
-        aims = [tie.target for tie in self._acting(link.ties, (*AIMING, "TRACK_TO", "IK")) if len(tie.chain) < 2 or tie.use_rotation]
+        aims = [
+            tie.target
+            for tie in self._acting(link.ties, (*AIMING, "TRACK_TO", "IK"))
+            if len(tie.chain) < 2 or tie.use_rotation
+        ]
         for start in (turn.link, *aims):
             if handle := [at for at in self.linkage.lineage(OBJECT if start is None else start) if at in handles]:
                 yield self._carried(turn, handle[0])
@@ -239,7 +250,9 @@ class Controls:
 
     def _carried(self, turn: Turn, link: int) -> Turn:
         """Another link, which keeps its rotation against this one."""
-        return Turn(link, turn.bone, turn.offset @ geometry.inverse(self._rotations[:, turn.link]) @ self._rotations[:, link])
+        return Turn(
+            link, turn.bone, turn.offset @ geometry.inverse(self._rotations[:, turn.link]) @ self._rotations[:, link]
+        )
 
     def _carriers(self, link: int, switched: bool = True) -> Iterator[int]:
         seen = set()
@@ -247,7 +260,11 @@ class Controls:
             seen.add(link)
             yield link
             ties = self._acting(self._links[link].ties, PLACING + CARRYING * switched)
-            targets = [tie.target for tie in ties if tie.target is not None and not tie.is_local and self._weights[:, tie.number].mean() > 0.5]
+            targets = [
+                tie.target
+                for tie in ties
+                if tie.target is not None and not tie.is_local and self._weights[:, tie.number].mean() > 0.5
+            ]
             link = targets[-1] if targets else self._links[link].parent
 
     def _lifter(self) -> int | None:
@@ -267,7 +284,9 @@ class Controls:
 
     def _can_turn(self, link: int) -> bool:
         own = self._links[link]
-        return bool(own.open_rotation.any()) and not (own.is_mechanism and (self.linkage.is_rigify or link not in self.linkage.body))
+        return bool(own.open_rotation.any()) and not (
+            own.is_mechanism and (self.linkage.is_rigify or link not in self.linkage.body)
+        )
 
     def _can_move(self, link: int) -> bool:
         own = self._links[link]

@@ -37,7 +37,10 @@ class Poser:
         self.turned: dict[int, Mask] = {}
         self.shifted: dict[int, Mask] = {}
         rows = [clip.take(frames), *(variant.take(inside) for variant in result.variants)]
-        self.rotations, self.positions = np.array([row.rotations for row in rows]), np.array([row.positions for row in rows])
+        self.rotations, self.positions = (
+            np.array([row.rotations for row in rows]),
+            np.array([row.positions for row in rows]),
+        )
 
     def channels(self, traveller: Traveller | None, first_frame: int) -> Channels:
         """`first_frame` is the take's."""
@@ -83,7 +86,9 @@ class Poser:
             numbers = self.take.values[:, OBJECT]
             frame = inverse(unit(inverse(axes))) * np.sign(numbers[:, None, SCALE])
             old = rotations.from_numbers(numbers[:, ROTATION], own.mode)
-            new = rotations.within_locks(old @ inverse(frame) @ turn @ frame, numbers[:, ROTATION], own.mode, own.open_rotation)
+            new = rotations.within_locks(
+                old @ inverse(frame) @ turn @ frame, numbers[:, ROTATION], own.mode, own.open_rotation
+            )
             self.replay.own[OBJECT], self.turned[OBJECT] = new, self.moved
             placements[1:, :, :3, :3] = frame @ inverse(old) @ new[1:] @ inverse(frame) @ axes
         return placements
@@ -139,7 +144,10 @@ class Poser:
         upper, lower = reach.chain[0], next(turn for turn in reach.chain if turn.bone == reach.limb.lower)
         poses, tip = self.whole.poses, reach.chain[-1].link
         old_tip = poses[:, tip, :3, 3] + poses[:, tip, :3, 1] * self.controls.linkage.links[tip].length
-        old_joints, old_rotations = (poses[:, upper.link, :3, 3], poses[:, lower.link, :3, 3], old_tip), rotations_of(poses[:, upper.link])
+        old_joints, old_rotations = (
+            (poses[:, upper.link, :3, 3], poses[:, lower.link, :3, 3], old_tip),
+            rotations_of(poses[:, upper.link]),
+        )
         # A straight limb has no plane, but its upper bone knows where the pole is.
         towards = cross(poses[:, pole, :3, 3] - old_joints[0], old_tip - old_joints[0])
         hinge = unit(rotate(inverse(old_rotations), unit(towards)).mean(0))

@@ -97,7 +97,11 @@ class Replay:
     def _ties(self, link: int, kinds: tuple[str, ...]) -> list[tuple[Tie, int, Floats]]:
         """Those that act, each with its target and its weight in each frame."""
         ties = ((tie, tie.target, self.take.weights[:, tie.number]) for tie in self.links[link].ties)
-        return [(tie, target, weight) for tie, target, weight in ties if tie.kind in kinds and target is not None and weight.any()]
+        return [
+            (tie, target, weight)
+            for tie, target, weight in ties
+            if tie.kind in kinds and target is not None and weight.any()
+        ]
 
     def _rotation(self, link: int) -> Floats:
         space = self._space(link)

@@ -19,12 +19,12 @@ Changes = dict[int, tuple[Floats, Mask]]
 def to_channels(linkage: Linkage, take: Take, turns: Changes, places: Changes, first_frame: int) -> Channels:
     """Frames that get no key hold the take's numbers, which the new ones continue."""
     alike = defaultdict(list)
-    for link, (_, frames) in turns.items():
-        alike[linkage.links[link].mode, frames.tobytes()].append(link)
+    for member, (_, frames) in turns.items():
+        alike[linkage.links[member].mode, frames.tobytes()].append(member)
     rows = []
     for (mode, _), members in alike.items():
         frames, size = turns[members[0]][1], 4 - linkage.links[members[0]].is_euler
-        wanted = np.stack([turns[link][0] for link in members]).transpose(2, 1, 0, 3, 4)
+        wanted = np.stack([turns[member][0] for member in members]).transpose(2, 1, 0, 3, 4)
         numbers, breaks = _spelled(wanted, take.values[:, members, ROTATION][..., :size], mode, frames)
         for column, link in enumerate(linkage.links[member] for member in members):
             for axis in range(size) if size == 4 else np.flatnonzero(link.open_rotation).tolist():

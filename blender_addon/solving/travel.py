@@ -53,14 +53,18 @@ class Traveller:
         past = clip.positions[: span.frames.start]
         thighs = [limb.upper for limb in fit.body_map.limbs[:2]]
         pasts = np.broadcast_to(past[:, thighs], (len(made), len(past), 2, 3))
-        left, right = np.moveaxis(rotate(fit.upright, np.concatenate([pasts, made[:, :, thighs]], axis=1)), (2, 1), (0, 1))
+        left, right = np.moveaxis(
+            rotate(fit.upright, np.concatenate([pasts, made[:, :, thighs]], axis=1)), (2, 1), (0, 1)
+        )
         world = fit.upright @ world[: span.frames.stop, :3]
         shift = self._gap((left + right) / 2 * GROUND, world[..., 3] * GROUND, span, clip.fps)
         turn = np.zeros((*shift.shape[:2], 1))
         if self.turns:
             level = world[..., np.abs(geometry.unit(world[0, :, :3].T)[:, 1]).argmin()]
-            headings = (np.unwrap(np.arctan2(line[..., :1], line[..., 2:]), axis=0) for line in (left - right, level))
-            turn = self._gap(*headings, span, clip.fps)
+            facing, own = (
+                np.unwrap(np.arctan2(line[..., :1], line[..., 2:]), axis=0) for line in (left - right, level)
+            )
+            turn = self._gap(facing, own, span, clip.fps)
         return rotate(fit.upright.T, shift), fit.upright.T @ geometry.about_axis(1, turn[..., 0]) @ fit.upright
 
     @staticmethod
@@ -68,8 +72,12 @@ class Traveller:
         """What to add to `own[frame, ...]` for it to follow `body[frame, row, ...]` as closely as it did before."""
         recent = slice(max(span.frames.start - round(2 * fps), 0), span.frames.start + 1)
         past, smoothing = body[recent, 0], _SMOOTHING * fps
-        tight, loose = ((own[recent] - track).std(0).max() for track in (past, blurred(past, smoothing, keep_slope=True)))
-        lag = np.moveaxis(own[:, None] - (body if tight < loose / 2 else blurred(body, smoothing, keep_slope=True)), 0, 1)
+        tight, loose = (
+            (own[recent] - track).std(0).max() for track in (past, blurred(past, smoothing, keep_slope=True))
+        )
+        lag = np.moveaxis(
+            own[:, None] - (body if tight < loose / 2 else blurred(body, smoothing, keep_slope=True)), 0, 1
+        )
         return span.bridged(lag) - lag[:, span.frames]
 
 

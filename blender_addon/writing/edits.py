@@ -9,6 +9,7 @@ from bpy.types import FCurve, Object
 from followthrough.arrays import Floats
 
 from .. import compat
+from ..channels import Channel
 from ..curves import ALIGNED, BEZIER, FREE, column
 from . import placing
 from .pending import Pending
@@ -31,7 +32,11 @@ def edited_curves(rig: Object, offered: Pending) -> set[str]:
 
 def curves_of_preview(rig: Object, offered: Pending) -> list[FCurve]:
     preview = rig.followthrough.preview
-    slot = next(iter(compat.slots_in(preview)), "") if offered.layer.is_above or not offered.layer.slot else offered.layer.slot
+    slot = (
+        next(iter(compat.slots_in(preview)), "")
+        if offered.layer.is_above or not offered.layer.slot
+        else offered.layer.slot
+    )
     return compat.curves_in(preview, slot)
 
 
@@ -47,7 +52,10 @@ def fingerprint(curve: FCurve, points: Floats | None = None, new: Floats | None 
         for side in ("handle_left", "handle_right"):
             kinds = column(curve, f"{side}_type")
             placed = (kinds == FREE) | (kinds == ALIGNED)
-            parts += [kinds, column(curve, side)[placed]] if placed.any() else [kinds]
+            # Blender nudges the last digits of aligned handles whenever it updates a curve.
+            parts += (
+                [kinds, np.rint(column(curve, side)[placed] * [100, 5000]).astype(int)] if placed.any() else [kinds]
+            )
     return zlib.crc32(b"".join(np.ascontiguousarray(part).tobytes() for part in parts))
 
 
@@ -55,7 +63,9 @@ def _fingerprints(rig: Object, offered: Pending) -> dict[str, int | None]:
     curves = {(curve.data_path, curve.array_index): curve for curve in curves_of_preview(rig, offered)}
     if offered.version == 1:
         names = ("co", "handle_left", "handle_right", "interpolation")
-        return {label(curve): zlib.crc32(b"".join(column(curve, n).tobytes() for n in names)) for curve in curves.values()}
+        return {
+            label(curve): zlib.crc32(b"".join(column(curve, n).tobytes() for n in names)) for curve in curves.values()
+        }
     found = placing.located(curves, offered, rig.followthrough.shown)
     new = {offered.channels.names[row]: where for row, (_, *where) in found.items()}
-    return {label(curve): fingerprint(curve, *new.get(channel, ())) for channel, curve in curves.items()}
+    return {label(curve): fingerprint(curve, *new.get(Channel(*channel), [])) for channel, curve in curves.items()}

@@ -7,7 +7,19 @@ from bpy.types import FCurve
 
 from followthrough.arrays import Floats, Mask
 
-from ..curves import AUTO_CLAMPED, BEZIER, COLUMNS, CONSTANT, FREE, GENERATED, LINEAR, SAME_FRAME, column, count, cycles_of
+from ..curves import (
+    AUTO_CLAMPED,
+    BEZIER,
+    COLUMNS,
+    CONSTANT,
+    FREE,
+    GENERATED,
+    LINEAR,
+    SAME_FRAME,
+    column,
+    count,
+    cycles_of,
+)
 
 _SHAPE, _REST = COLUMNS.names[:7], COLUMNS.names[7:]  # type: ignore[index]
 _KEY = np.dtype([*((name, COLUMNS[name]) for name in _SHAPE), ("source", np.int32)])
@@ -120,7 +132,10 @@ def _secure(curve: FCurve, keys: Floats, edge: float, step: float) -> Floats:
         values = nearest if curve.extrapolation == "CONSTANT" or not count(curve) else _evaluated(curve, times)
         keys = np.insert(keys, at, _generated(times, values, step))
         left, right = keys[max(at - 1, 0) :][:2]
-        left["handle_right"], right["handle_left"] = (2 * left["co"] + right["co"]) / 3, (left["co"] + 2 * right["co"]) / 3
+        left["handle_right"], right["handle_left"] = (
+            (2 * left["co"] + right["co"]) / 3,
+            (left["co"] + 2 * right["co"]) / 3,
+        )
         return keys
     left, right = keys[at - 1], keys[at]
     if left["interpolation"] == BEZIER:
@@ -178,12 +193,15 @@ def _merge(curve: FCurve, old: Floats, new: Floats, step: float) -> None:
             for name in (name for name, mask in matters.items() if not mask[at]):
                 arm = key[name] - key["co"]  # It faces the new keys, and has only a frame of room.
                 key[name] = key["co"] + arm / max(3 * abs(arm[0]) / step, 1)
+        points = curve.keyframe_points
         for name in _SHAPE:
-            curve.keyframe_points.foreach_set(name, np.ascontiguousarray(keys[name]).ravel())
-        curve.keyframe_points.handles_recalc()
+            points.foreach_set(name, keys[name].ravel())
+        points.handles_recalc()
         moved = np.zeros(len(keys), bool)
         for name, mask in matters.items() if shaped.any() else ():
-            moved |= mask & ~freed & (np.abs(column(curve, name) - keys[name]) > 1e-6 + 3e-7 * np.abs(keys[name])).any(1)
+            moved |= (
+                mask & ~freed & (np.abs(column(curve, name) - keys[name]) > 1e-6 + 3e-7 * np.abs(keys[name])).any(1)
+            )
         if not moved.any():
             return
         freed = freed | moved

@@ -53,7 +53,11 @@ def choose(rig: Object, channels: Channels, lead_on: bool) -> Layer:
         return layer
     if rigs.live_strips(rig):
         first, last = animation.action.frame_range
-        inside = first < channels.frames[0] and last >= channels.frames[-1] + 1 if lead_on else first < channels.frames[0] <= last + 1
+        inside = (
+            first < channels.frames[0] and last >= channels.frames[-1] + 1
+            if lead_on
+            else first < channels.frames[0] <= last + 1
+        )
         replaces = animation.action_blend_type == "REPLACE" and animation.action_influence == 1
         if not (covered and replaces and (inside or animation.action_extrapolation == "HOLD")):
             return layer
@@ -139,7 +143,10 @@ def _tweaked(rig: Object, frames: range, covered: bool) -> Layer:
     first, last = min(frames[0], strip.frame_start), max(frames[-1], strip.frame_end)
     lower = [other for other in rigs.live_strips(rig) if other not in list(track.strips)]
     hindrances = {
-        "is blended": strip.blend_type != "REPLACE" or strip.use_animated_influence or strip.blend_in or strip.blend_out,
+        "is blended": strip.blend_type != "REPLACE"
+        or strip.use_animated_influence
+        or strip.blend_in
+        or strip.blend_out,
         "is repeated, reversed or retimed by keys": strip.repeat != 1 or strip.use_reverse or strip.use_animated_time,
         "has no room to grow": any(
             other != strip and other.frame_start < last and other.frame_end > first for other in track.strips
@@ -151,7 +158,9 @@ def _tweaked(rig: Object, frames: range, covered: bool) -> Layer:
             f"The tweaked strip '{strip.name}' {why}. Leave tweak mode, and the new keys go in an action above it."
         )
     clock = Clock.of(rig)
-    return Layer("strip", compat.slot_of(rig), {name: getattr(strip, name) for name in _BOUNDS}, (clock.start, clock.scale))
+    return Layer(
+        "strip", compat.slot_of(rig), {name: getattr(strip, name) for name in _BOUNDS}, (clock.start, clock.scale)
+    )
 
 
 def _tweaked_strip(rig: Object) -> NlaStrip:

@@ -73,7 +73,12 @@ def accept(scene: Scene, rig: Object) -> list[str]:
     _require_channels(rig, offered)
     original, preview, layer = state.original, state.preview, offered.layer
     edited = edits.edited_curves(rig, offered)
-    if original is None or layer.kind == "above" or (layer.is_above and edited) or not _may_change(rig, original, offered):
+    if (
+        original is None
+        or layer.kind == "above"
+        or (layer.is_above and edited)
+        or not _may_change(rig, original, offered)
+    ):
         preview.name = f"{original.name} (new)" if original else rig.name + "Action"
         if original and not original.library and not layer.is_above:
             original.use_fake_user = True

@@ -1,6 +1,6 @@
 """A bone hierarchy with transforms over time. It knows nothing of Blender or of files."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -88,11 +88,11 @@ class Clip:
         """This clip, then its last pose for `extra` frames."""
         return self.take(np.minimum(np.arange(len(self) + extra), len(self) - 1))
 
-    def then(self, other: "Clip") -> "Clip":
+    def then(self, *others: "Clip") -> "Clip":
         return replace(
             self,
-            rotations=np.concatenate([self.rotations, other.rotations]),
-            positions=np.concatenate([self.positions, other.positions]),
+            rotations=np.concatenate([clip.rotations for clip in (self, *others)]),
+            positions=np.concatenate([clip.positions for clip in (self, *others)]),
         )
 
     def at_rate(self, fps: float) -> "Clip":
@@ -114,24 +114,36 @@ class Clip:
     def posed(self, rotations: Mapping[int, Floats]) -> "Clip":
         """With new world rotations, `[frame, 3, 3]`, for some bones. All others follow their parents."""
         result = replace(self, rotations=self.rotations.copy(), positions=self.positions.copy())
+        old, new = (np.moveaxis(clip.positions, -2, 0) for clip in (self, result))
+        old_turns, turns = (np.moveaxis(clip.rotations, -3, 0) for clip in (self, result))
         changes: dict[int, Floats] = {}
         for bone, parent in enumerate(self.skeleton.parents):
             if parent in changes:
-                offset = geometry.rotate(changes[parent], self.positions[:, bone] - self.positions[:, parent])
-                result.positions[:, bone] = result.positions[:, parent] + offset
+                new[bone] = new[parent] + geometry.rotate(changes[parent], old[bone] - old[parent])
             if bone in rotations:
-                changes[bone] = rotations[bone] @ geometry.inverse(self.rotations[:, bone])
-                result.rotations[:, bone] = rotations[bone]
+                changes[bone], turns[bone] = rotations[bone] @ geometry.inverse(old_turns[bone]), rotations[bone]
             elif parent in changes:
-                changes[bone] = changes[parent]
-                result.rotations[:, bone] = changes[bone] @ self.rotations[:, bone]
+                changes[bone], turns[bone] = changes[parent], changes[parent] @ old_turns[bone]
         return result
 
     def shifted(self, bone: int, shift: Floats) -> "Clip":
         """With one bone, and all that it carries, moved by `[frame, 3]`."""
         positions = self.positions.copy()
-        positions[:, self.skeleton.family(bone)] += shift[:, None]
+        positions[..., self.skeleton.family(bone), :] += shift[..., None, :]
         return replace(self, positions=positions)
+
+    @classmethod
+    def batch(cls, clips: Sequence["Clip"]) -> "Clip":
+        """Variants side by side, `[frame, variant, bone, ...]`, which are posed and shifted in one go."""
+        rotations, positions = (
+            np.stack(arrays, 1) for arrays in zip(*((c.rotations, c.positions) for c in clips), strict=True)
+        )
+        return replace(clips[0], rotations=rotations, positions=positions)
+
+    def variants(self) -> list["Clip"]:
+        """The inverse of `batch`."""
+        pairs = zip(self.rotations.swapaxes(0, 1), self.positions.swapaxes(0, 1), strict=True)
+        return [replace(self, rotations=rotations, positions=positions) for rotations, positions in pairs]
 
     def local(self) -> tuple[Floats, Floats]:
         """Rotations and offsets in each bone's parent's space."""

@@ -6,17 +6,21 @@ from pathlib import Path
 
 from .errors import FollowthroughError
 
+_MOST_BYTES = 1 << 31  # All that an ONNX file can hold.
 
-def read_bytes(path: Path, most: int) -> bytes:
+
+def read_bytes(path: Path, most: int = _MOST_BYTES) -> bytes:
     try:
         with path.open("rb") as file:
+            size, data = path.stat().st_size, bytearray()
             # A pipe or a device has no size to check first.
-            data = b"" if (size := path.stat().st_size) > most else file.read(size or most + 1)
+            while max(size, len(data)) <= most and (piece := file.read(1 << 24)):
+                data += piece
     except OSError as error:
         raise FollowthroughError(f"Cannot read '{path}': {error.strerror}. Check the path.") from None
     if max(size, len(data)) > most:
         raise FollowthroughError(f"'{path}' is over the limit of {most / 2**20:g} MB for its kind. Use a smaller file.")
-    return data
+    return bytes(data)
 
 
 def write_whole(path: Path, data: bytes) -> None:

@@ -9,6 +9,7 @@ from .arrays import Floats
 
 X, Y, Z = np.eye(3)
 GROUND = np.array([1.0, 0.0, 1.0])
+_PAIRS = np.array([[1, 2, 3, 1, 1, 2, 0, 0, 0], [1, 2, 3, 2, 3, 3, 1, 2, 3]])
 
 
 def length(vector: Floats) -> Floats:
@@ -21,7 +22,7 @@ def dot(a: Floats, b: Floats) -> Floats:
 
 def cross(a: Floats, b: Floats) -> Floats:
     """As NumPy's own, which takes several times as long on small arrays."""
-    product = np.empty(np.broadcast_shapes(a.shape, b.shape), np.result_type(a, b))
+    product = np.empty(np.broadcast(a, b).shape, np.result_type(a, b))
     for axis, first, second in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
         np.subtract(a[..., first] * b[..., second], a[..., second] * b[..., first], out=product[..., axis])
     return product
@@ -47,7 +48,9 @@ def frame(y_axis: Floats, x_hint: Floats) -> Floats:
     if parallel.any():
         z = np.where(parallel[..., None], cross(np.eye(3)[np.abs(y).argmin(-1)], y), z)
     z = unit(z)
-    return np.stack(np.broadcast_arrays(cross(y, z), y, z), axis=-1)
+    rotation = np.empty((*z.shape, 3))
+    rotation[..., 0], rotation[..., 1], rotation[..., 2] = cross(y, z), y, z
+    return rotation
 
 
 def about_axis(axis: int, angle: Floats) -> Floats:
@@ -60,12 +63,9 @@ def about_axis(axis: int, angle: Floats) -> Floats:
 
 
 def from_vector(turn: Floats) -> Floats:
-    """The rotation about `turn` by its length in radians (Rodrigues' formula)."""
-    angle = length(turn)[..., None, None]
-    x, y, z = np.moveaxis(unit(turn), -1, 0)
-    zero = np.zeros_like(x)
-    skew = np.stack([zero, -z, y, z, zero, -x, -y, x, zero], -1).reshape(*x.shape, 3, 3)
-    return np.eye(3) + np.sin(angle) * skew + (1 - np.cos(angle)) * (skew @ skew)
+    """The rotation about `turn` by its length in radians."""
+    half = length(turn)[..., None] / 2
+    return from_quaternion(np.concatenate([np.cos(half), turn * (np.sinc(half / np.pi) / 2)], -1))
 
 
 def to_vector(rotation: Floats) -> Floats:
@@ -86,14 +86,16 @@ def to_vector(rotation: Floats) -> Floats:
 
 def from_quaternion(quaternion: Floats) -> Floats:
     """`[..., 4]` as w, x, y, z, of any length."""
-    size = length(quaternion)[..., None]
-    w, x, y, z = np.moveaxis(np.where(size > 0, quaternion / np.maximum(size, 1e-30), [1, 0, 0, 0]) * 2**0.5, -1, 0)
-    rows = (
-        *(1 - y * y - z * z, x * y - z * w, x * z + y * w),
-        *(x * y + z * w, 1 - x * x - z * z, y * z - x * w),
-        *(x * z - y * w, y * z + x * w, 1 - x * x - y * y),
-    )
-    return np.stack(rows, -1).reshape(*w.shape, 3, 3)
+    # Every entry of the matrix is a sum of products of two of the numbers.
+    products = (quaternion[..., _PAIRS[0]] * quaternion[..., _PAIRS[1]]) * (
+        2 / np.maximum(dot(quaternion, quaternion), 1e-60)
+    )[..., None]
+    xx, yy, zz, xy, xz, yz, wx, wy, wz = np.moveaxis(products, -1, 0)
+    rotation = np.empty((*xx.shape, 3, 3))
+    rotation[..., 0, 0], rotation[..., 0, 1], rotation[..., 0, 2] = 1 - yy - zz, xy - wz, xz + wy
+    rotation[..., 1, 0], rotation[..., 1, 1], rotation[..., 1, 2] = xy + wz, 1 - xx - zz, yz - wx
+    rotation[..., 2, 0], rotation[..., 2, 1], rotation[..., 2, 2] = xz - wy, yz + wx, 1 - xx - yy
+    return rotation
 
 
 def to_quaternion(rotation: Floats) -> Floats:
@@ -132,9 +134,11 @@ def to_euler(rotation: Floats, order: str) -> Floats:
 def swing(start: Floats, end: Floats) -> Floats:
     """The shortest rotation from one direction to another."""
     start, end = unit(start), unit(end)
-    normal = cross(start, end)
-    angle = np.arctan2(length(normal), dot(start, end))
-    return from_vector(frame(start, cross(start, normal))[..., 2] * angle[..., None])
+    halfway = start + end
+    opposite = length(halfway) < 1e-7
+    if opposite.any():
+        halfway = np.where(opposite[..., None], frame(start, X)[..., 2], halfway)
+    return from_quaternion(np.concatenate([dot(start, halfway)[..., None], cross(start, halfway)], -1))
 
 
 def slerp(start: Floats, end: Floats, fraction: Floats | float) -> Floats:

@@ -13,8 +13,8 @@ def resample(values: Floats, times: Floats, known: Mask | None = None) -> Floats
 
     Values that are not `known` do not bend the curve between values that are.
     """
-    if len(values) == 1:
-        return np.repeat(values, len(times), axis=0)
+    if len(values) == 1 or (times == times.round()).all():
+        return values[np.clip(times, 0, len(values) - 1).astype(int)]
     ends = [(1, 1)] + [(0, 0)] * (values.ndim - 1)
     if known is None:
         known = np.ones((len(values), *[1] * (values.ndim - 1)), bool)

@@ -112,7 +112,18 @@ def hidden(rig):
 
 @pytest.mark.parametrize(
     "change",
-    [lying_flat, stretched_upwards, on_a_moving_parent, with_deltas, without_inheritance, on_sub_frames, with_empty_curves, after_a_t_pose, auto_keying, hidden],
+    [
+        lying_flat,
+        stretched_upwards,
+        on_a_moving_parent,
+        with_deltas,
+        without_inheritance,
+        on_sub_frames,
+        with_empty_curves,
+        after_a_t_pose,
+        auto_keying,
+        hidden,
+    ],
 )
 def test_a_walk_goes_on(rig, change):
     change(rig)
@@ -187,4 +198,7 @@ def test_nothing_but_the_chosen_character_changes(rig):
     bpy.context.view_layer.objects.active = rig.children[0]
     ops.predict(frame=48, variants=2)
     ops.discard()
-    assert np.array_equal(joints(rig, [30, 60]), before) and (rig.followthrough.count, other.followthrough.count) == (0, 1)
+    assert np.array_equal(joints(rig, [30, 60]), before) and (rig.followthrough.count, other.followthrough.count) == (
+        0,
+        1,
+    )

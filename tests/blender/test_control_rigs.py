@@ -92,7 +92,13 @@ def test_claras_feet_and_poles_are_keyed():
     before = keys(rig.animation_data.action)
     notes, misses, _ = press(rig, "predict", 24, 60)
     assert not notes and max(misses.values()) < 0.01
-    assert {"Foot", "PoleTarget", "Body"} <= keyed_by(before, rig) and not {"UpperLeg", "LowerLeg"} & keyed_by(before, rig)
+    ops.vary(start=1, end=24, variants=2)
+    ops.show_variant(index=1)
+    assert {"Foot", "PoleTarget", "Body"} <= keyed_by(before, rig) and not {"UpperLeg", "LowerLeg"} & keyed_by(
+        before, rig
+    )
+    ops.discard()
+    assert not [action for action in bpy.data.actions if "variant" in action.name]
 
 
 def test_deform_bones_that_copy_a_control_chain_get_no_keys(rig):

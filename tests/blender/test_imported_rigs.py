@@ -33,7 +33,7 @@ def rig(request):
 
 @pytest.mark.parametrize("rig", RIGS[:1] + RIGS[2:5] + OTHERS, indirect=True, ids=str)
 def test_each_task_keeps_what_it_must_and_names_do_not_matter(rig, extension):
-    end, exact = min(last_frame(rig), 40), 1e-4 * height(rig)
+    end, exact = min(last_frame(rig), 36), 1e-4 * height(rig)
     check_prediction(rig, end)
     before = joints(rig, range(1, end + 1))
     ops.in_between(start=3, end=end - 1, variants=1)
@@ -41,13 +41,16 @@ def test_each_task_keeps_what_it_must_and_names_do_not_matter(rig, extension):
     assert moved[[0, 1, 2, -2, -1]].max() < exact < moved.max()
     ops.vary(start=1, end=end, lock={"LEFT_LEG", "RIGHT_LEG"}, variants=1)
     moved = distance(joints(rig, range(1, end + 1)), before)
-    legs = [any(word in bone.name.lower() for word in ("foot", "leg", "calf", "toe", "ankle")) for bone in rig.pose.bones]
+    legs = [
+        any(word in bone.name.lower() for word in ("foot", "leg", "calf", "toe", "ankle")) for bone in rig.pose.bones
+    ]
     assert moved[:, legs].max() < exact < moved.max()
     ops.discard()
     picks, names = extension.rig.anatomy.picks_of(rig), {"": ""}
     rig.animation_data_clear()
     for number, bone in enumerate(list(rig.data.bones)):
-        names[bone.name] = bone.name = f"{number * 7919 % 1009}"
+        names[bone.name] = f"{number * 7919 % 1009}"
+        bone.name = names[bone.name]
     assert extension.rig.anatomy.picks_of(rig) == {slot: names[name] for slot, name in picks.items()}
 
 

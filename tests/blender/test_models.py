@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from followthrough.body import retarget
+from followthrough.body.figure import humanoid
 from followthrough.bvh import read_bvh
 from followthrough.model.file import locate
 from scenes import distance, height, joints, keys, load
@@ -54,7 +55,7 @@ def test_an_exported_action_is_the_motion_that_the_rig_plays(rig, tmp_path, patt
         ops.export_actions(directory=str(tmp_path / "clips"), actions=[{"name": action.name, "use": True}])
     paths = sorted((tmp_path / "clips").iterdir())
     assert [path.name for path in paths] == ["___a_b_ walk 2.bvh", "___a_b_ walk.bvh"] and keys(action) == before
-    clip, first = read_bvh(paths[0]).clip(), round(action.frame_range[0])
+    clip, first = humanoid(read_bvh(paths[0]).clip()), round(action.frame_range[0])
     played = joints(rig, range(first, first + len(clip)), *clip.skeleton.bones)
     assert distance(clip.positions[..., [0, 2, 1]] * [1, -1, 1], played).max() < 1e-3 * height(rig)
     assert 0.85 < retarget.read_joints(clip, retarget.fit_body(clip))[:, 0, 1].mean() < 1.1

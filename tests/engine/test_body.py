@@ -14,6 +14,7 @@ from followthrough.geometry import length
 from round_trip import with_true_future
 from shared_data import shared
 
+
 @given(st.integers(0, 2**31), st.floats(-3, 3), st.sampled_from([0.01, 1, 100]))
 def test_the_body_does_not_depend_on_bone_axes_heading_or_scale(seed, heading, scale):
     walk, turn = sample.walk(12), geometry.about_axis(1, heading)

@@ -17,7 +17,19 @@ from followthrough.errors import FollowthroughError
 from shared_data import shared
 from skeletons import humanoid_rows, skeleton_of
 
-EXTRAS = ("fingers", "twist beside", "twist in chain", "tail", "hair", "skirt", "wings", "helpers", "sword", "no collars", "no toes")
+EXTRAS = (
+    "fingers",
+    "twist beside",
+    "twist in chain",
+    "tail",
+    "hair",
+    "skirt",
+    "wings",
+    "helpers",
+    "sword",
+    "no collars",
+    "no toes",
+)
 NO_POSES = np.empty((0, 0, 3))
 
 
@@ -105,7 +117,9 @@ def test_names_decide_where_the_structure_cannot():
 )
 def test_misleading_names_are_outweighed(swaps):
     skeleton = skeleton_of(humanoid_rows(extras={"fingers"}))
-    misled = [next((name.replace(old, new) for old, new in swaps.items() if old in name), name) for name in skeleton.bones]
+    misled = [
+        next((name.replace(old, new) for old, new in swaps.items() if old in name), name) for name in skeleton.bones
+    ]
     assert found(skeleton, misled) == expected(skeleton)
 
 
@@ -125,14 +139,20 @@ def test_a_limb_that_stops_at_the_forearm_ends_at_its_tail():
         tails[skeleton.bones.index(f"forearm.{side}")] = humanoid_rows()[f"hand.{side}"][1]
     skeleton = replace(skeleton, rest_tails=tails)
     figure = Figure.of(skeleton, found(skeleton), whole=False)
-    assert np.allclose(figure.skeleton.rest_positions[figure.skeleton.body_map.limbs[2].end], humanoid_rows()["hand.L"][1])
+    assert np.allclose(
+        figure.skeleton.rest_positions[figure.skeleton.body_map.limbs[2].end], humanoid_rows()["hand.L"][1]
+    )
 
 
 def test_feet_that_hang_from_the_root_walk_on_with_the_legs(tmp_path):
     walk = sample.walk(30)
     old = walk.skeleton
-    parents = tuple(-1 if name.endswith("Foot") else parent for name, parent in zip(old.bones, old.parents, strict=True))
-    tails = old.rest_positions[[old.parents.index(bone) if bone in old.parents else bone for bone in range(len(parents))]]
+    parents = tuple(
+        -1 if name.endswith("Foot") else parent for name, parent in zip(old.bones, old.parents, strict=True)
+    )
+    tails = old.rest_positions[
+        [old.parents.index(bone) if bone in old.parents else bone for bone in range(len(parents))]
+    ]
     write_bvh(Bvh.of(replace(walk, skeleton=replace(old, parents=parents, rest_tails=tails))), tmp_path / "in.bvh")
     assert main(["predict", str(tmp_path / "in.bvh"), "-o", str(tmp_path / "out.bvh")]) == 0
     knees, feet = at(read_bvh(tmp_path / "out.bvh").clip(), "LeftLowerLeg", "LeftFoot").swapaxes(0, 1)
@@ -170,7 +190,20 @@ def test_a_body_map_keeps_any_names(picks):
     assert slots.from_text(slots.to_text(picks).encode(), "map") == picks
 
 
-@given(st.binary() | st.text() | st.builds(json.dumps, st.fixed_dictionaries({"format": st.just("followthrough-body-map"), "version": st.integers(0, 2) | st.none(), "bones": st.lists(st.text()) | st.dictionaries(st.text(), st.integers(), min_size=1)})))
+@given(
+    st.binary()
+    | st.text()
+    | st.builds(
+        json.dumps,
+        st.fixed_dictionaries(
+            {
+                "format": st.just("followthrough-body-map"),
+                "version": st.integers(0, 2) | st.none(),
+                "bones": st.lists(st.text()) | st.dictionaries(st.text(), st.integers(), min_size=1),
+            }
+        ),
+    )
+)
 def test_what_is_no_body_map_gets_a_message(text):
     with pytest.raises(FollowthroughError, match="'map'"):
         slots.from_text(text, "map")

@@ -92,7 +92,7 @@ def test_nothing_in_the_sampling_loop_leaves_the_device(name):
     signal = np.zeros((5, LAYOUT.frames, LAYOUT.channels))
     if settings.architecture.predicts == "noise":
         condition = {"state": signal[:, :PAST]}
-    sampler = Sampler(model, Given(condition, signal, signal > 0, strength=0.8))
+    sampler = Sampler(model, Given(condition, signal, signal > 0, strength=0.8), len(signal))
     noise = model.put(np.zeros((sampler.draws, 5, *model.transform.shape)))
     model.put = model.get = None
     result = sampler.run(noise)

@@ -23,7 +23,7 @@ def engine():
 
 def test_the_worker_answers_as_the_engine_does_and_stays_warm(engine, model):
     answer, process = engine.run(SHORT), engine.active.process
-    assert np.allclose(answer.variants[1].positions, fulfil(model, SHORT).variants[1].positions, atol=1e-5)
+    assert np.allclose(answer.variants[1].positions, fulfil(model, SHORT).trimmed().variants[1].positions, atol=1e-5)
     with pytest.raises(FollowthroughError, match="Strength is 7"):
         engine.run(Order("vary", sample.walk(24), 2, 20, strength=7))
     assert engine.run(SHORT).variants and engine.active.process is process
@@ -33,7 +33,7 @@ def test_polling_does_not_wait_and_a_cancelled_order_never_answers(engine):
     engine.submit(LONG)
     assert engine.poll() is None and engine.busy
     engine.stop()
-    assert len(engine.run(SHORT).variants[0]) == 36
+    assert len(engine.run(SHORT).variants[0]) == 13
 
 
 def test_a_killed_worker_is_reported_and_replaced(engine):

@@ -29,7 +29,7 @@ class _Body:
     cost: float
 
     def middle(self, first: int, joint: str = "upper") -> Floats:
-        return sum(self.points[getattr(limb, joint)] for limb in self.limbs[first : first + 2]) / 2
+        return self.points[[getattr(limb, joint) for limb in self.limbs[first : first + 2]]].mean(0)
 
     @property
     def torso(self) -> Floats:
@@ -92,8 +92,10 @@ def _judged(tree: Tree, legs: Pair, arms: Pair, points: Floats, posed: bool) -> 
     straight = float(dot(up, body.middle(0) - body.middle(0, "end"))) / legs.length
     # Wings and coat tails begin behind the spine, and a skirt ends above the feet.
     beside = [body.middle(first) - points[_fork(tree, *pair.limbs)] for first, pair in ((0, legs), (2, arms))]
-    cost = legs.cost + arms.cost + 4 * (1 - abs(alike)) + 3 * (1 - straight) + posed
+    cost = legs.cost + arms.cost + 4 * (1 - abs(alike)) + 3 * (1 - straight) + 2 * posed
     cost += 5 * min(sum(float(length(cross(offset, up))) for offset in beside) / torso, 1)
+    if not posed:
+        cost += 10 * (1 - float(dot(*unit(np.diff(points[list(legs.limbs[0].bones)], axis=0)))))
     cost += 10 * max(float(length(beside[0])) / legs.length - 0.3, 0)
     cost += unlikeness(legs.length / torso, _LEG_TO_TORSO) + unlikeness(arms.length / legs.length, _ARM_TO_LEG)
     cost -= min(3 * math.log(legs.length / tree.size / 0.45), _MOST_GAIN)
@@ -108,11 +110,14 @@ def _on_all_fours(body: _Body) -> bool:
 def _leftness(tree: Tree, body: _Body, views: list[Floats], usual: Floats) -> float:
     """Above 0 if the first leg and arm are the left ones: toes and knees point forward, and elbows back."""
     first, second = body.limbs[:2]
-    named = sum({"left": 1, "right": -1}.get(tree.labels[limb.upper][0], 0) * sign for limb, sign in zip(body.limbs, (1, -1, 1, -1), strict=True))
+    named = sum(
+        {"left": 1, "right": -1}.get(tree.labels[limb.upper][0], 0) * sign
+        for limb, sign in zip(body.limbs, (1, -1, 1, -1), strict=True)
+    )
     votes = []
     for points in views:
         left = unit(points[first.upper] - points[second.upper])
-        upper, lower = (unit(np.diff(points[[limb.bones for limb in body.limbs]], axis=1)).swapaxes(0, 1))
+        upper, lower = unit(np.diff(points[[limb.bones for limb in body.limbs]], axis=1)).swapaxes(0, 1)
         forward = unit(cross(left, _Body(body.limbs, points, 0).torso))
         vote = 2 * np.clip(3 * dot(cross(upper[:2], lower[:2]), left), -1, 1).mean()
         vote += 0.7 * np.clip(2 * dot(lower[2:] - upper[2:], forward), -1, 1).mean()
@@ -149,7 +154,10 @@ def _head(tree: Tree, body: _Body) -> int | None:
 
     def rising(node: int) -> list[int]:
         free = [child for child in tree.children[node] if child not in taken and not tree.is_tail(child)]
-        return sorted((child for child in free if asides[child] < 0.35), key=lambda child: asides[child] - tree.reach[child] / tree.size)
+        return sorted(
+            (child for child in free if asides[child] < 0.35),
+            key=lambda child: asides[child] - tree.reach[child] / tree.size,
+        )
 
     def top(node: int) -> float:
         return max([heights[node], *map(top, rising(node)[:2])])

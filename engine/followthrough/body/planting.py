@@ -18,42 +18,46 @@ _SINK = 0.01
 
 
 def plant_feet(clip: Clip, fit: Fit, free: Mask, belt: Floats) -> Clip:
-    """`free[frame, 2]` says where each leg may change; `belt[frame, 3]` is a cycle's travel, in metres."""
+    """For a batch of clips. `free[frame, 2]` says where each leg may change.
+
+    `belt[frame, variant, 3]` is a cycle's travel, in metres.
+    """
     ankles = [limb.end for limb in fit.body_map.limbs[:2]]
-    toes = geometry.rotate(fit.upright @ clip.rotations[:, ankles] @ fit.alignments[ankles], standard.TIP_OFFSETS[:2])
-    points = fit.to_body(clip.positions[:, ankles])[:, :, None] + np.stack([0 * toes, toes], axis=2)
-    points += belt[:, None, None]
-    heights = (points[..., 1] - ground.FOOT_CLEARANCES).min(2)
-    heights -= _floor(heights, free, clip.fps)
+    to_toes = geometry.rotate(fit.alignments[ankles], standard.TIP_OFFSETS[:2])
+    toes = geometry.rotate(fit.upright, geometry.rotate(clip.rotations[:, :, ankles], to_toes))
+    heels = fit.to_body(clip.positions[:, :, ankles]) + belt[:, :, None]
+    points = np.stack([heels, heels + toes], axis=3)
+    heights = (points[..., 1] - ground.FOOT_CLEARANCES).min(3)
+    heights -= np.array([[_floor(own, free, clip.fps)] for own in heights.swapaxes(0, 1)])
 
     # A foot rolls from heel to toe; whichever is slower is the one that stands.
     steps = np.diff(points, axis=0, prepend=points[:1]) * GROUND
-    slip = np.take_along_axis(steps, length(steps).argmin(2)[..., None, None], 2)[:, :, 0]
-    hips = fit.to_body(clip.positions[:, fit.body_map.hips]) + belt
-    pace = length(np.diff(hips, axis=0, prepend=hips[:1]) * GROUND)[:, None] * clip.fps
+    slip = np.take_along_axis(steps, length(steps).argmin(3)[..., None, None], 3)[:, :, :, 0]
+    hips = fit.to_body(clip.positions[:, :, fit.body_map.hips]) + belt
+    pace = length(np.diff(hips, axis=0, prepend=hips[:1]) * GROUND)[..., None] * clip.fps
     speeds = length(slip) * clip.fps / np.maximum(pace / 1.2, 1)
-    contact = (1 - _ramp(heights, *_HEIGHTS)) * (1 - _ramp(speeds, *_SPEEDS))
+    contact = ((1 - _ramp(heights, *_HEIGHTS)) * (1 - _ramp(speeds, *_SPEEDS)))[..., None]
 
     held = np.zeros_like(slip)
-    keep = np.exp(-(1 - contact) / (_RELEASE * clip.fps))
+    keep, stopped, limits = np.exp(-(1 - contact) / (_RELEASE * clip.fps)), contact * slip, free * _LIMIT
     for frame in np.flatnonzero(free.any(1)):
-        pull = held[frame - 1] * keep[frame, :, None] - contact[frame, :, None] * slip[frame]
-        held[frame] = pull * (free[frame] * _LIMIT / np.maximum(length(pull), _LIMIT))[:, None]
-    before, after = neighbours(~free)
-    frames = np.arange(len(clip))[:, None]
+        pull = held[frame - 1] * keep[frame] - stopped[frame]
+        held[frame] = pull * (limits[frame] / np.maximum(length(pull), _LIMIT))[..., None]
+    before, after = (nearest[:, None] for nearest in neighbours(~free))
+    frames = np.arange(len(clip))[:, None, None]
     held[..., 1] = np.maximum(-heights - _SINK, 0) * smoothstep((frames - before) / (_RELEASE * clip.fps))
     held *= np.where(after == len(clip), 1, smoothstep((after - frames) / (_ARRIVAL * clip.fps)))[..., None]
 
     rotations: dict[int, Floats] = {}
     for leg in np.flatnonzero(free.any(0)).tolist():
         base, end, straight = reach.span_of(clip, fit, leg)
-        line: Floats = end + fit.from_body(held[:, leg]) - base
+        line: Floats = end + fit.from_body(held[:, :, leg]) - base
         # Straightening only a share of the way that is left keeps the knee from snapping.
         present = length(end - base)
         room = np.maximum(0.8 * (straight - present), 1e-9 * straight)
         extra = length(line) - present
         extra = np.where(extra > 0, room * np.tanh(extra / room), extra)
-        rotations |= reach.reach(clip, fit, leg, base + geometry.unit(line) * (present + extra)[:, None])
+        rotations |= reach.reach(clip, fit, leg, base + geometry.unit(line) * (present + extra)[..., None])
     return clip.posed(rotations)
 
 

@@ -12,7 +12,7 @@ from .retarget import Fit
 def span_of(clip: Clip, fit: Fit, index: int) -> tuple[Floats, Floats, Floats]:
     """For each frame: where a limb starts, where it ends, and its length when straight."""
     limb = fit.body_map.limbs[index]
-    base, middle, end = (clip.positions[:, bone] for bone in (limb.upper, limb.lower, limb.end))
+    base, middle, end = (clip.positions[..., bone, :] for bone in (limb.upper, limb.lower, limb.end))
     return base, end, length(middle - base) + length(end - middle)
 
 
@@ -23,9 +23,9 @@ def reach(clip: Clip, fit: Fit, index: int, target: Floats, as_bent: bool = Fals
     plane that it is in, which closes the last millimetres.
     """
     limb = fit.body_map.limbs[index]
-    base, middle, end = (clip.positions[:, bone] for bone in (limb.upper, limb.lower, limb.end))
+    base, middle, end = (clip.positions[..., bone, :] for bone in (limb.upper, limb.lower, limb.end))
     upper, lower = middle - base, end - middle
-    hinge = (clip.rotations[:, limb.upper] @ fit.alignments[limb.upper])[..., 0]
+    hinge = (clip.rotations[..., limb.upper, :, :] @ fit.alignments[limb.upper])[..., 0]
     hinge = geometry.frame(upper, 1e-6 * hinge + geometry.cross(unit(upper), unit(lower)) if as_bent else hinge)[..., 0]
 
     # Turning the lower bone by an angle about the hinge makes upper . lower = size * cos(angle + bend).
@@ -36,10 +36,10 @@ def reach(clip: Clip, fit: Fit, index: int, target: Floats, as_bent: bool = Fals
     # An overstretched limb has no nearby solution on its proper side, so it is eased over.
     effort = geometry.smoothstep(length(target - end) / (0.01 * fit.scale))
     new_bend = np.where(bend < 0, new_bend * (2 * effort - 1), new_bend)
-    flex = geometry.from_vector(hinge * ((new_bend - bend) * (effort > 0))[:, None])
+    flex = geometry.from_vector(hinge * ((new_bend - bend) * (effort > 0))[..., None])
     aim = geometry.swing(unit(upper + rotate(flex, lower)), target - base)
     return {
-        limb.upper: aim @ clip.rotations[:, limb.upper],
-        limb.lower: aim @ flex @ clip.rotations[:, limb.lower],
-        limb.end: clip.rotations[:, limb.end],
+        limb.upper: aim @ clip.rotations[..., limb.upper, :, :],
+        limb.lower: aim @ flex @ clip.rotations[..., limb.lower, :, :],
+        limb.end: clip.rotations[..., limb.end, :, :],
     }

@@ -40,19 +40,28 @@ class Solver:
         self.hips_offset = miss[before] + (miss[after] - miss[before]) * geometry.smoothstep(fraction)[:, None]
 
     def solve(self, joints: Floats) -> Clip:
-        rotations = self._frames(joints) @ self.offsets
-        rotations = np.where(self.moving[:, self.bones, None, None], rotations, self.clip.rotations[:, self.bones])
+        """A batch of clips from `[frame, variant, joint, 3]`."""
+        clip, new = Clip.batch([self.clip] * joints.shape[1]), self.moving.any(1)
+        rotations = clip.rotations[:, :, self.bones]
+        made = self._frames(joints[new]) @ self.offsets[new, None]
+        rotations[new] = np.where(self.moving[new][:, None, self.bones, None, None], made, rotations[new])
         for free, columns in self.groups:
-            rotations[:, columns] = seams.smooth_rotations(rotations[:, columns], free, self.clip.fps)
-        clip = self.clip.posed(dict(zip(self.bones, rotations.swapaxes(0, 1), strict=True)))
+            rotations[:, :, columns] = seams.smooth_rotations(rotations[:, :, columns], free, clip.fps)
+        clip = clip.posed(dict(zip(self.bones, np.moveaxis(rotations, 2, 0), strict=True)))
         body_map = self.fit.body_map
         free, present = self.moving[:, body_map.hips], retarget.hips_of(clip.positions, body_map)
-        hips = np.where(free[:, None], self.fit.from_body(standard.hips_of(joints)) + self.hips_offset, present)
-        return clip.shifted(body_map.hips, seams.smooth_points(hips, free, clip.fps) - present)
+        wanted = self.fit.from_body(standard.hips_of(joints)) + self.hips_offset[:, None]
+        hips = seams.smooth_points(np.where(free[:, None, None], wanted, present), free, clip.fps)
+        return clip.shifted(body_map.hips, hips - present)
 
     def _frames(self, joints: Floats) -> Floats:
-        blend = np.einsum("bs,fsij->fbij", self.weights, standard.segments_of(joints))
-        return self.fit.upright.T @ geometry.frame(blend[..., 1], blend[..., 0])
+        segments = standard.segments_of(joints)
+        frames = segments[..., self.weights.argmax(1), :, :]
+        for column in np.flatnonzero(self.weights.max(1) < 1):
+            used = np.flatnonzero(self.weights[column])
+            blend = np.einsum("s,...sij->...ij", self.weights[column, used], segments[..., used, :, :])
+            frames[..., column, :, :] = geometry.frame(blend[..., 1], blend[..., 0])
+        return frames if self.fit.upright[1, 1] == 1 else self.fit.upright.T @ frames
 
 
 def _segment_weights(fit: Fit) -> dict[int, Floats]:

@@ -57,7 +57,9 @@ class Bvh:
         fps = round(fps) if abs(fps - round(fps)) < 2e-4 * fps else fps
         # A body map knows a bone by its name, so a name that is empty or used twice gets the bone's number.
         uses = Counter(self.skeleton.bones)
-        names = tuple(name if name and uses[name] == 1 else f"{name}#{at}" for at, name in enumerate(self.skeleton.bones))
+        names = tuple(
+            name if name and uses[name] == 1 else f"{name}#{at}" for at, name in enumerate(self.skeleton.bones)
+        )
         return Clip.from_local(replace(self.skeleton, bones=names), rotations, offsets, fps)
 
     def with_clip(self, clip: Clip) -> "Bvh":

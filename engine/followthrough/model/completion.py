@@ -94,6 +94,8 @@ def _aim_at_far_target(given: Floats, mask: Mask, ahead: Floats, known_ahead: Ma
 
 def _sample_window(model: Model, given: Floats, mask: Mask, draws: Draws, anchor: int, strength: float) -> Floats:
     assert isinstance(model.settings.architecture, Diffusion)
+    if (given == given[:1]).all():  # As in every first window.
+        given = given[:1]
     facing = Facing.of(given[:, ANCHOR])
     local = facing.enter(given)
     known = np.broadcast_to(mask, local.shape)
@@ -109,7 +111,8 @@ def _sample_window(model: Model, given: Floats, mask: Mask, draws: Draws, anchor
         asked = Given(
             {"state": signal[:, :PAST]}, signal, (known & known[:, :, :1]).reshape(flat), strength, has_target
         )
-        made = bent_to_known(from_channels(sample(model, asked, seeds, draws.noise)), local, known)
+        made = from_channels(sample(model, asked, seeds, draws.noise))
+        made = bent_to_known(made, local, np.broadcast_to(mask, made.shape))
     return facing.leave(made)
 
 

@@ -20,8 +20,6 @@ from .transform import Transform
 METADATA_KEY = "followthrough"
 WEIGHT_PREFIX, MATRIX_PREFIX = "weight:", "matrix:"
 
-_MAX_BYTES = 1 << 31  # All that an ONNX file can hold.
-
 # Field numbers in onnx.proto.
 _GRAPH, _METADATA, _INITIALIZER = 7, 14, 5
 _KEY, _VALUE = 1, 2
@@ -52,7 +50,7 @@ def locate(model: str | Path) -> Path:
 
 def read_model(model: str | Path) -> ModelFile:
     path = locate(model)
-    data = read_bytes(path, _MAX_BYTES)
+    data = read_bytes(path)
     try:
         metadata: dict[bytes, bytes] = {}
         tensors: dict[str, dict[str, Floats]] = {WEIGHT_PREFIX: {}, MATRIX_PREFIX: {}}

@@ -22,7 +22,7 @@ _LAST_NOISE_TIME = 0.991  # At pure noise, a noise prediction says nothing about
 
 @dataclass(frozen=True)
 class Given:
-    """Arrays are `[batch, frame, channel]`, in whatever terms the network diffuses."""
+    """Arrays are `[batch, frame, channel]`, in whatever terms the network diffuses. A batch of 1 serves all."""
 
     condition: dict[str, Floats]
     signal: Floats
@@ -34,7 +34,7 @@ class Given:
 
 def sample(model: Model, given: Given, seeds: Sequence[Sequence[int]], sizes: Floats) -> Floats:
     """`[batch, frame, channel]`. Each row has its own seed and noise size, so it does not depend on the others."""
-    sampler = Sampler(model, given)
+    sampler = Sampler(model, given, len(seeds))
     shape = (sampler.draws, *sampler.transform.shape)
     noise = np.stack([np.random.default_rng(seed).standard_normal(shape, np.float32) for seed in seeds], axis=1)
     return model.get(sampler.run(model.put(noise * sizes.astype(np.float32)[:, None, None])))
@@ -43,7 +43,7 @@ def sample(model: Model, given: Given, seeds: Sequence[Sequence[int]], sizes: Fl
 class Sampler:
     """Everything is put on the device before the loop begins."""
 
-    def __init__(self, model: Model, given: Given) -> None:
+    def __init__(self, model: Model, given: Given, batch: int) -> None:
         assert isinstance(model.settings.architecture, Diffusion) and model.transform
         self.model, self.given, self.process = model, given, model.settings.architecture
         self.transform: Transform = model.transform
@@ -55,9 +55,12 @@ class Sampler:
             steps * (self.guidance.switch_share if given.has_target else self.guidance.guided_share)
         )
         self.draws = 1 + self.guided_steps * (self.guidance.blend_known + bool(self.guidance.tabg))
-        self.condition = {name: model.put(values) for name, values in given.condition.items()}
+        self.is_shared = len(given.signal) < batch
+        self.condition = {
+            name: model.put(values.repeat(batch // len(values), 0)) for name, values in given.condition.items()
+        }
         self.signal, self.known = model.put(given.signal), model.put(given.known)
-        self.ones = model.put(np.ones(len(given.signal)))
+        self.ones = model.put(np.ones(batch))
         self.neighbours = model.put(np.abs(rows[:, None] - rows) <= 1)  # m = 3
 
     def run(self, noise: Any) -> Any:
@@ -84,7 +87,10 @@ class Sampler:
     def guided_output(self, noisy: Any, time: float, tabg_noise: Any) -> Any:
         """The paper mixes noise predictions. A network that predicts the clean signal has those mixed alike."""
         guidance, times = self.guidance, time * self.ones
-        conditional, _ = self.model.run(noisy=noisy, time=times, **self.condition)
+        # Our networks ignore pure noise, so at first all variants of one condition get the same answer.
+        rows = slice(1 if time == 1 and self.is_shared else None)
+        condition = {name: values[rows] for name, values in self.condition.items()}
+        conditional, _ = self.model.run(noisy=noisy[rows], time=times[rows], **condition)
         if guidance.cfg == 1:
             return conditional
         nothing = {name: 0 * values for name, values in self.condition.items()}

@@ -21,12 +21,12 @@ def generate(
     answers = Asker(model, job).answers(lambda done: progress(0.7 * done))
     variants: list[Clip] = []
     refusals: list[FollowthroughError] = []
-    for index, (timeline, body) in enumerate(answers):
+    for index, made in enumerate(job.finish(answers)):
         progress(0.7 + 0.3 * index / len(answers))
-        try:
-            variants.append(job.finish(timeline, body))
-        except FollowthroughError as refusal:
-            refusals.append(refusal)
+        if isinstance(made, Clip):
+            variants.append(made)
+        else:
+            refusals.append(made)
     if not variants:
         raise refusals[0]
     if refusals:

@@ -1,5 +1,6 @@
 """A request on its way: as timelines for the model, and from each answer back to a clip."""
 
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,8 @@ from . import echo, path, pins
 from .context import unbroken_end, unbroken_start
 from .request import Controls, Request
 from .timeline import Route, Timeline, make_timeline
+
+_BATCH_FRAMES = 1500  # Of all the variants that are solved in one go: more is no quicker, and takes memory.
 
 
 class Job:
@@ -90,23 +93,45 @@ class Job:
         keyed[self.span] = self.moving
         return keyed, keyed & (np.arange(keyed.shape[1]) == self.fit.body_map.hips)
 
-    def finish(self, timeline: Timeline, body: Floats) -> Clip:
+    def finish(self, answers: Sequence[tuple[Timeline, Floats]]) -> Iterator[Clip | FollowthroughError]:
+        """Each answer as a clip, or else why it cannot reach a pin."""
+        count, whole = len(self.clip), self.request.clip
+        before, after = whole.take(slice(self.span.start)), whole.take(slice(self.span.stop, None))
+        size = max(_BATCH_FRAMES // count, 1)
+        for batch in (answers[first : first + size] for first in range(0, len(answers), size)):
+            clips = self.solver.solve(np.stack([timeline.restore(body, count) for timeline, body in batch], 1))
+            refusals: dict[int, FollowthroughError] = {}
+            if self.holds or self.route is not None:
+                clips = _each(clips, self._led, refusals)
+            if self.controls.plant_feet and self.free[:, LEGS].any():
+                belts = np.stack([timeline.belt for timeline, _ in batch], 1)
+                clips = plant_feet(clips, self.fit, self.free[:, LEGS], self.timeline.at_clip_frames(belts, count))
+            if self.holds:
+                clips = _each(
+                    clips, lambda clip: pins.enforce(self.holds, clip, self.clip, self.fit, self.free), refusals
+                )
+            for number, clip in enumerate(clips.variants()):
+                yield refusals.get(number) or before.then(clip, after)
+
+    def _led(self, clip: Clip) -> Clip:
+        """Along the route, and within reach of the pins."""
         fit, hips = self.fit, self.fit.body_map.hips
-        clip = self.solver.solve(timeline.restore(body, len(self.clip)))
         if self.route is not None:
-            pull = path.pull_to_route(
-                fit.to_body(clip.positions[:, hips]), self.route, self.free[:, Part.ROOT], clip.fps
+            places = fit.to_body(clip.positions[:, hips])
+            clip = clip.shifted(
+                hips, fit.from_body(path.pull_to_route(places, self.route, self.free[:, Part.ROOT], clip.fps))
             )
-            clip = clip.shifted(hips, fit.from_body(pull))
-        if self.holds:
-            clip = pins.bring_in_reach(self.holds, clip, fit, self.free)
-        if self.controls.plant_feet and self.free[:, LEGS].any():
-            belt = timeline.at_clip_frames(timeline.belt, len(clip))
-            clip = plant_feet(clip, fit, self.free[:, LEGS], belt)
-        if self.holds:
-            clip = pins.enforce(self.holds, clip, self.clip, fit, self.free)
-        whole = self.request.clip
-        return whole.take(slice(self.span.start)).then(clip).then(whole.take(slice(self.span.stop, None)))
+        return pins.bring_in_reach(self.holds, clip, fit, self.free) if self.holds else clip
+
+
+def _each(batch: Clip, change: Callable[[Clip], Clip], refusals: dict[int, FollowthroughError]) -> Clip:
+    clips = batch.variants()
+    for number, clip in enumerate(clips):
+        try:
+            clips[number] = change(clip)
+        except FollowthroughError as refusal:
+            refusals.setdefault(number, refusal)
+    return Clip.batch(clips)
 
 
 def _context(request: Request) -> tuple[slice, Fit]:

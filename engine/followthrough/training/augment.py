@@ -1,4 +1,4 @@
-"""More motion from the same clips: other builds, postures and paces, keyed pasts, and longer and bolder walks and runs."""
+"""More motion from the same clips: other builds, postures and paces, keyed pasts, and longer and bolder gaits."""
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
