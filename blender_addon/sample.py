@@ -9,7 +9,8 @@ from mathutils import Matrix, Vector
 from followthrough import sample
 from followthrough.clip import Clip, Skeleton
 
-from .rig import sampling
+from . import compat
+from .rig import rotations, sampling
 
 _Z_UP = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
 _SECONDS = 2
@@ -99,14 +100,18 @@ def _mannequin(rig: Object) -> Object:
 
 
 def _key(rig: Object, clip: Clip, first_frame: int) -> None:
-    rotations, offsets = clip.local()
+    compat.assign(rig, bpy.data.actions.new("Walk"), "")
+    turns, offsets = clip.local()
+    frames = np.arange(len(clip), dtype=np.float32) + first_frame
     for index, name in enumerate(clip.skeleton.bones):
         bone = rig.pose.bones[name]
         to_bone = np.array(bone.bone.matrix_local.to_3x3()).T @ _Z_UP
-        for frame in range(len(clip)):
-            bone.rotation_quaternion = Matrix(to_bone @ rotations[frame, index] @ to_bone.T).to_quaternion()
-            bone.keyframe_insert("rotation_quaternion", frame=first_frame + frame, group=name)
-            if bone.parent is None:
-                bone.location = to_bone @ (offsets[frame, index] - clip.skeleton.rest_positions[index])
-                bone.keyframe_insert("location", frame=first_frame + frame, group=name)
-    rig.animation_data.action.name = "Walk"
+        tracks = {"rotation_quaternion": rotations.spell(to_bone @ turns[:, index] @ to_bone.T, "QUATERNION", np.eye(4)[0])}
+        if bone.parent is None:
+            tracks["location"] = (offsets[:, index] - clip.skeleton.rest_positions[index]) @ to_bone.T
+        for channel, values in tracks.items():
+            for axis, track in enumerate(values.T):
+                curve = compat.new_curve(rig, bone.path_from_id(channel), axis, name)
+                curve.keyframe_points.add(len(frames))
+                curve.keyframe_points.foreach_set("co", np.stack([frames, track], 1).astype(np.float32).ravel())
+                curve.update()

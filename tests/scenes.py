@@ -41,13 +41,17 @@ def curves(action):
 
 def keys(action):
     """Everything about every key, by curve."""
-    return {
-        (curve.data_path, curve.array_index): [
-            (*key.co, *key.handle_left, *key.handle_right, key.interpolation, key.handle_left_type, key.type)
-            for key in curve.keyframe_points
-        ]
-        for curve in curves(action)
-    }
+    return {(curve.data_path, curve.array_index): _rows(curve.keyframe_points) for curve in curves(action)}
+
+
+def _rows(points):
+    """For each key: its place, its handles, and the codes of its interpolation, handle type and type."""
+    columns = []
+    for name in ("co", "handle_left", "handle_right", "interpolation", "handle_left_type", "type"):
+        is_point = len(columns) < 3
+        columns.append(np.empty((len(points), 1 + is_point), np.float32 if is_point else np.int32))
+        points.foreach_get(name, columns[-1].ravel())
+    return np.hstack(columns).tolist()
 
 
 def changed_bones(before, action):

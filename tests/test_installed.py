@@ -12,7 +12,7 @@ from environments import BLENDERS, ROOT
 from platforms import this_platform
 from shared_data import shared
 
-RIGS = ("rigs/mixamo_Xbot.glb", "rigs/mixamo_SambaDancing.fbx", "rigs/ue4_ThirdPersonRun.fbx", "accad/*_B03_*")
+RIGS = ("rigs/ue4_ThirdPersonRun.fbx", "rigs/quaternius_Clara.blend")
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 import environments
-from environments import BLENDERS, CHECKING, ROOT, RUNNING, TESTING, prepare, run
+from environments import BLENDERS, CHECKING, ROOT, RUNNING, TESTING, prepare, run, run_together
 from platforms import WHEEL_TAGS, this_platform
 
 TOOLS = ROOT / "tools"
@@ -18,15 +18,17 @@ def demo(options: argparse.Namespace) -> None:
 
 
 def test(options: argparse.Namespace) -> None:
-    """Run the tests: all of them on the oldest Blender here, and Blender's own on the newest too."""
+    """Run the tests: all of them on one Blender, and Blender's own on the others too."""
     first, *others = blenders = environments.available()
     for blender in set(BLENDERS) - set(blenders):
         print(f"Not tested on Blender {blender.name}: Python {blender.python_version} was not found.")
     main = prepare(first, RUNNING, TESTING, CHECKING)
     pythons = [prepare(blender, RUNNING, TESTING) for blender in others]
-    run(main, "-m", "pytest", *options.pytest)
-    for python in [] if options.pytest else pythons:
-        run(python, "-m", "pytest", "tests/blender")
+    if options.pytest:
+        run(main, "-m", "pytest", *options.pytest)
+        return
+    suites = [(main, "--ignore=tests/blender"), *((python, "tests/blender") for python in (main, *pythons))]
+    run_together([(python, "-m", "pytest", "-q", "-p", "no:cacheprovider", which) for python, which in suites])
 
 
 def lint(_: argparse.Namespace) -> None:

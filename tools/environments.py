@@ -6,6 +6,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -74,9 +75,31 @@ def prepare(blender: Blender, *groups: tuple[str, ...]) -> Path:
 
 def run(*command: str | Path, folder: Path = ROOT, **variables: str) -> None:
     """Run a command, and stop if it fails."""
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-    if code := subprocess.run(command, cwd=folder, env=environment | variables, check=False).returncode:
-        sys.exit(f"Failed with status {code}: {shlex.join(map(str, command))}")
+    _check(subprocess.run(command, cwd=folder, env=_environment() | variables, check=False))
+
+
+def run_together(commands: list[tuple[str | Path, ...]]) -> None:
+    """One on each core, each with one thread. A command's output is shown when it ends."""
+
+    def work(command: tuple[str | Path, ...]) -> subprocess.CompletedProcess:
+        environment = _environment() | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+        done = subprocess.run(command, cwd=ROOT, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, check=False)
+        print(f"{shlex.join(map(str, command))}\n{done.stdout.decode(errors='replace')}", flush=True)
+        return done
+
+    print(f"Running {len(commands)} suites, which takes some minutes.", flush=True)
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        for done in list(pool.map(work, commands)):
+            _check(done)
+
+
+def _environment() -> dict[str, str]:
+    return {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+
+
+def _check(done: subprocess.CompletedProcess) -> None:
+    if done.returncode:
+        sys.exit(f"Failed with status {done.returncode}: {shlex.join(map(str, done.args))}")
 
 
 def _find_python(version: str) -> str | None:

@@ -42,8 +42,8 @@ def _bundled_wheels(platform: str) -> Path:
     cache = ROOT / ".cache" / "wheels" / "+".join([platform, *BUNDLED])
     if not cache.exists():
         partial = cache.with_name(cache.name + ".partial")
-        for blender in BLENDERS:
-            target = [f"--python-version={blender.python_version}", f"--platform={WHEEL_TAGS[platform]}"]
+        for version in {blender.python_version for blender in BLENDERS}:
+            target = [f"--python-version={version}", f"--platform={WHEEL_TAGS[platform]}"]
             run(*_PIP, "download", "--no-deps", "--only-binary=:all:", *target, "--dest", partial, *BUNDLED)
         partial.rename(cache)
     return cache

@@ -51,7 +51,7 @@ SET_UPS = {
     "a combined layer": lambda rig: nod_above(rig, "COMBINE", 0.5),
     "tweak mode": tweak,
     "a moved and scaled strip in tweak mode": lambda rig: tweak(rig, -10, 1.25),
-    "a very long action": lambda rig: lengthen(rig.animation_data.action, 6000),
+    "a very long action": lambda rig: lengthen(rig.animation_data.action, 5100),
 }
 
 

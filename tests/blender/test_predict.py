@@ -6,6 +6,7 @@ from mathutils import Quaternion
 from scenes import acceleration, check_prediction, curves, distance, joints, keys, matrices
 
 ops = bpy.ops.followthrough
+GENERATED = bpy.types.Keyframe.bl_rna.properties["type"].enum_items["GENERATED"].value
 
 
 def test_a_prediction_continues_the_motion_and_can_be_discarded(rig):
@@ -38,7 +39,7 @@ def test_accept_replaces_keys_in_the_range_only_and_marks_them(rig):
         if "Fingers" in path or "Toes" in path:
             assert after == old
         else:
-            assert [key[0] for key in after if key[-1] == "GENERATED"] == list(range(21, 31))
+            assert [key[0] for key in after if key[-1] == GENERATED] == list(range(21, 31))
 
 
 def test_one_seed_gives_one_result_and_variants_differ(rig):

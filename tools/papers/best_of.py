@@ -23,7 +23,7 @@ from .running import random_windows, trained
 _SMALL = Diffusion(rows_per_token=6, layers=3, width=128, feed_forward=256)
 _SMALL_DCT = replace(_SMALL, transform="dct", dct_rows=24, rows_per_token=3)
 OWN_RECIPES = {
-    name: Recipe(Settings(architecture, Guidance(steps=8)), 3000, 2e-3, weight_decay=0.1)
+    name: Recipe(Settings(architecture, Guidance(steps=8)), 15_000, 2e-3, weight_decay=0.1)
     for name, architecture in (("ours", _SMALL), ("ours-dct", _SMALL_DCT))
 }
 _ABLATIONS: dict[str, dict] = {

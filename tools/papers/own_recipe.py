@@ -23,7 +23,7 @@ from .protocols import SAMPLES, Protocol
 _UNIT = 0.25  # Metres in one unit of difference.
 _SPEED, _SPREADS = 0.12, (0.03, 0.15)  # How much speed, size and amplitude vary, as shares.
 _POSTURE, _PAST_NOISE = 0.015, 0.03  # Metres.
-_NOISE_SIZES = (0.8, 3.0)
+_NOISE_SIZES = (1.0, 5.0)
 
 
 def layout_of(protocol: Protocol) -> Layout:
