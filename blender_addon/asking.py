@@ -12,9 +12,20 @@ from bpy.types import FCurve, Object, Scene
 from followthrough import geometry
 from followthrough.arrays import Floats
 from followthrough.body.parts import Part
+from followthrough.body.retarget import check_finite
 from followthrough.errors import FollowthroughError
 from followthrough.tasks import echo
-from followthrough.tasks.request import DEFAULT_STRENGTH, PIN_LIMBS, Controls, Order, Pin, Task, check_frames
+from followthrough.tasks.request import (
+    DEFAULT_STRENGTH,
+    PIN_LIMBS,
+    Controls,
+    Order,
+    Pin,
+    Task,
+    check_action,
+    check_frames,
+    check_size,
+)
 
 from . import carried, compat, curves, rigs
 from .channels import Channel, Channels
@@ -81,7 +92,9 @@ def prepare(scene: Scene, rig: Object, ask: Ask) -> Prepared:
         if others:
             source = stack.enter_context(placing.trying(scene, source, others))
         frames = _frames_to_sample(ask, animated, fps, target)
+        check_size(len(frames), len(figure.bones), ask.variants)
         take = sampling.sample(scene, source, linkage, frames)
+        check_finite(rig.name, take.poses, take.placements)
         asked = slice(ask.start - frames.start, None if target else ask.end + 1 - frames.start)
         rig_controls = solving.Controls(figure, linkage, take, asked)
         locked_until, notes = _locked_until(source, rig_controls, ask)
@@ -151,6 +164,7 @@ def _sample_action(scene: Scene, rig: Object, controls: solving.Controls, ask: A
         raise FollowthroughError(f"{missing}. Choose the action or pose to switch to.")
     slot = rigs.slot_for(rig, action)
     played = rigs.frames_of(action, slot)
+    check_action(action.name, len(played), sampling.fps_of(scene))
     frames = range(ask.start, ask.end + 1 + _played_length(len(played), sampling.fps_of(scene)))
     # What the action does not key stays as it is when the switch begins.
     animated = [channel for channel in map(Channel.of, rigs.playing_curves(rig)) if channel.exists_on(rig)]

@@ -68,7 +68,7 @@ class BodyBones(PropertyGroup):
 
 
 class _WithFile(OnRig):
-    filepath: StringProperty(name="File", subtype="FILE_PATH")
+    filepath: StringProperty(name="File", description="The body map's file", subtype="FILE_PATH")
     filter_glob: StringProperty(default="*.json", options={"HIDDEN"})
 
     def invoke(self, context: Context, event: Event) -> set[str]:

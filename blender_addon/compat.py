@@ -59,6 +59,10 @@ def curves_of(rig: Object) -> list[FCurve]:
     return curves_in(rig.animation_data and rig.animation_data.action, slot_of(rig))
 
 
+def curves_by_channel(rig: Object) -> dict[tuple[str, int], FCurve]:
+    return {(curve.data_path, curve.array_index): curve for curve in curves_of(rig)}
+
+
 def new_curve(rig: Object, path: str, index: int, group: str) -> FCurve:
     """A curve in the rig's action, which gets a slot and a layer if it has none."""
     animation = rig.animation_data

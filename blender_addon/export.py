@@ -72,7 +72,7 @@ class ExportActions(OnRig):
 
     bl_idname, bl_label = "followthrough.export_actions", "Export Actions"
     bl_options = {"REGISTER"}
-    directory: StringProperty(name="Folder", subtype="DIR_PATH")
+    directory: StringProperty(name="Folder", description="Where the BVH files go", subtype="DIR_PATH")
     actions: CollectionProperty(type=ActionChoice, options={"SKIP_SAVE"})
 
     def invoke(self, context: Context, event: Event) -> set[str]:

@@ -54,7 +54,10 @@ class OnRig(Reporting):
         return False
 
 
-def redraw(context: Context) -> None:
+def redraw(context: Context, only: str = "") -> None:
+    """`only` is a kind of region."""
     for window in context.window_manager.windows:
         for area in window.screen.areas:
-            area.tag_redraw()
+            for region in area.regions:
+                if only in ("", region.type):
+                    region.tag_redraw()

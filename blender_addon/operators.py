@@ -17,6 +17,7 @@ from .properties import TASKS, option
 from .writing import variants
 
 _DESCRIPTIONS = {task: description for task, _, description, _ in TASKS}
+_MOST_TOLERANCE = 20
 
 
 class _Generate(OnRig):
@@ -35,7 +36,7 @@ class _Generate(OnRig):
             self._running = self._press(context)
             self._running.watch(rigs.polled_rig(context))
             ENGINE.submit(self._running.prepared.order)
-            self._timer = context.window_manager.event_timer_add(0.02, window=context.window)
+            self._timer = context.window_manager.event_timer_add(0.01, window=context.window)
             context.window_manager.modal_handler_add(self)
 
         return self.attempt(context, begin)
@@ -52,15 +53,22 @@ class _Generate(OnRig):
             result = ENGINE.poll(0.005)
             return self._running.finish(context.scene, result) if result else None
 
-        status = self.attempt(context, collect)
+        try:
+            status = self.attempt(context, collect)
+        except Exception:
+            self.cancel(context)
+            raise
         if status == {"RUNNING_MODAL"}:
-            redraw(context)
+            context.workspace.status_text_set(f"Followthrough: {ENGINE.active.progress:.0%}. Esc cancels.")
+            redraw(context, "UI")
             return {"PASS_THROUGH"}
         self.cancel(context)
         return status
 
     def cancel(self, context: Context) -> None:
         context.window_manager.event_timer_remove(self._timer)
+        if context.workspace:
+            context.workspace.status_text_set(None)
         if ENGINE.busy:
             ENGINE.stop()
         redraw(context)
@@ -92,13 +100,9 @@ class _Task(_Generate):
         return Ask(**{**given, "lock": tuple(sorted(given.get("lock", ())))})
 
     def invoke(self, context: Context, event: Event) -> set[str]:
-        """Whatever the caller left out comes from the panel."""
-        settings = context.scene.followthrough
-        for name in self.properties.bl_rna.properties.keys()[1:]:
-            source = "transition" if (self.task, name) == ("switch", "length") else name
-            if hasattr(settings, source) and not self.properties.is_property_set(name):
-                value: Any = 1 if (name, settings.model) == ("variants", "HAAR") else getattr(settings, source)
-                setattr(self, name, (value.name if value else "") if name in ("path", "action") else value)
+        if context.scene.followthrough.model == "HAAR" and not self.properties.is_property_set("variants"):
+            self.variants = 1
+        _fill_from_panel(self, context, {"length": "transition"} if self.task == "switch" else {})
         return super().invoke(context, event)
 
 
@@ -171,20 +175,45 @@ class ShowVariant(OnRig):
         return variants.show(context.scene, rigs.polled_rig(context), self.index)
 
 
+class StepVariant(OnRig):
+    """Play the next or the previous variant on the rig"""
+
+    bl_idname, bl_label = "followthrough.step_variant", "Step Variant"
+    bl_options = {"UNDO_GROUPED"}
+    needs_variants = True
+    by: option("by")
+
+    def act(self, context: Context) -> list[str]:
+        rig = rigs.polled_rig(context)
+        return variants.show(context.scene, rig, (rig.followthrough.shown + self.by) % rig.followthrough.count)
+
+
 class Accept(OnRig):
     """Keep the variant that is showing, as ordinary keys"""
 
-    bl_idname, bl_label = "followthrough.accept", "Accept"
+    bl_idname, bl_label = "followthrough.accept", "Accept Variant"
     needs_variants = True
+    reduce_keys: option("reduce_keys")
+    tolerance: option("tolerance")
+
+    def invoke(self, context: Context, event: Event) -> set[str]:
+        _fill_from_panel(self, context, {})
+        return self.execute(context)
 
     def act(self, context: Context) -> list[str]:
-        return variants.accept(context.scene, rigs.polled_rig(context))
+        if not 0 < self.tolerance <= _MOST_TOLERANCE:
+            raise FollowthroughError(
+                f"The tolerance is {self.tolerance:g}%. Use more than 0, and up to {_MOST_TOLERANCE}."
+            )
+        return variants.accept(
+            context.scene, rigs.polled_rig(context), self.tolerance / 100 if self.reduce_keys else None
+        )
 
 
 class Discard(OnRig):
     """Drop the variants, and leave every key as it was"""
 
-    bl_idname, bl_label = "followthrough.discard", "Discard"
+    bl_idname, bl_label = "followthrough.discard", "Discard Variants"
     needs_variants = True
 
     def act(self, context: Context) -> list[str]:
@@ -233,7 +262,16 @@ class AddSample(Operator):
         return {"FINISHED"}
 
 
+def _fill_from_panel(operator: Operator, context: Context, sources: dict[str, str]) -> None:
+    """Whatever the caller left out. `sources` has the settings that go by another name."""
+    settings = context.scene.followthrough
+    for name in operator.properties.bl_rna.properties.keys()[1:]:
+        if hasattr(settings, source := sources.get(name, name)) and not operator.properties.is_property_set(name):
+            value = getattr(settings, source)
+            setattr(operator, name, (value.name if value else "") if name in ("path", "action") else value)
+
+
 CLASSES = (
     *(Predict, InBetween, Vary, Switch, Loop, MoreVariants),
-    *(ShowVariant, Accept, Discard, AddPin, RemovePin, AddSample),
+    *(ShowVariant, StepVariant, Accept, Discard, AddPin, RemovePin, AddSample),
 )

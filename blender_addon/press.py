@@ -3,12 +3,13 @@
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
 from bpy.types import Object, Scene
 
 from followthrough.errors import FollowthroughError
 from followthrough.tasks.request import Result
 
-from . import asking, compat, curves, rigs
+from . import asking, compat, curves, ghosts, rigs
 from .asking import Ask
 from .solving import checking
 from .solving.posing import Poser
@@ -33,19 +34,31 @@ class Press:
     def finish(self, scene: Scene, result: Result) -> list[str]:
         """Show the result, and return any warnings."""
         rig = rigs.by_id(self._rig_id)
-        if rig is None or rig.mode == "EDIT" or (self._state and _state_of(rig) != self._state):
+        if rig is None or (self._state and _state_of(rig) != self._state):
             raise FollowthroughError("The rig changed while Followthrough worked, so nothing was written. Try again.")
+        rigs.check_writable(rig)
         order, controls = self.prepared.order, self.prepared.controls
         poser = Poser(controls, order.clip, result, order.start if order.task == "loop" else None)
         channels = poser.channels(self.prepared.traveller, order.first_frame)
         if self.prepared.carried:
             channels = channels.beside(self.prepared.carried)
+        if not np.isfinite(channels.values).all():
+            raise FollowthroughError(
+                f"The new pose of '{rig.name}' cannot be keyed. Check that no bone is scaled to zero."
+            )
         if self.ask.first_variant:
             notes = variants.extend(scene, rig, channels)
         else:
             notes = variants.offer(scene, rig, asdict(self.ask), channels)
-        notes += checking.defeats(scene, rig, controls, result, order.first_frame, controls.take.space())
-        return [*self.prepared.notes, *result.notes, *notes]
+        space = controls.take.space()
+        ghosts.store(rig, ghosts.Ghosts.of(result, order.first_frame, space), more=bool(self.ask.first_variant))
+        notes += [
+            *self.prepared.notes,
+            *result.notes,
+            *checking.defeats(scene, rig, controls, result, order.first_frame, space),
+        ]
+        rig.followthrough.notes = "\n".join(notes)
+        return notes
 
 
 def ask_for_more(rig: Object, changes: dict[str, Any]) -> Ask:
@@ -58,4 +71,4 @@ def _state_of(rig: Object) -> tuple:
         (edits.label(curve), count if (count := curves.count(curve)) > _MOST_WATCHED_KEYS else edits.fingerprint(curve))
         for curve in compat.curves_of(rig)
     ]
-    return bones, rig.followthrough.count, keys
+    return bones, rig.followthrough.count, rig.animation_data is None, keys

@@ -76,6 +76,25 @@ _OPTIONS: dict[str, tuple[Any, str, str, dict[str, Any]]] = {
         {"default": DEFAULT_STRENGTH, "soft_min": 0, "soft_max": 1, "subtype": "FACTOR"},
     ),
     "plant_feet": (BoolProperty, "Plant Feet", "Keep standing feet from sliding", {"default": True}),
+    "reduce_keys": (
+        BoolProperty,
+        "Fewer Keys",
+        "Accept as few Bézier keys as the tolerance allows, and not one on every frame",
+        {},
+    ),
+    "tolerance": (
+        FloatProperty,
+        "Tolerance",
+        "How far a joint may move, as a share of the character's height. A standing foot gets a fifth of it",
+        {"default": 1.0, "soft_min": 0.1, "soft_max": 5, "subtype": "PERCENTAGE", "precision": 1},
+    ),
+    "show_overlay": (
+        BoolProperty,
+        "Overlay",
+        "Show the variants as ghosts, and mark locks, pins and the range",
+        {"default": True},
+    ),
+    "by": (IntProperty, "By", "How many variants to go on; negative goes back", {"default": 1}),
     "keep_keys": (BoolProperty, "Keep Keys", "Pass through every keyed pose in the range, and fill each gap", {}),
     "in_place": (BoolProperty, "In Place", "Remove the travel from the loop", {}),
     "lock": (EnumProperty, "Lock", "Parts that keep their keys", {"items": LOCKS, "options": {"ENUM_FLAG"}}),
@@ -116,7 +135,7 @@ def _lock_toggle(key: str) -> Any:
 
 
 class SceneSettings(PropertyGroup):
-    task: EnumProperty(name="Task", items=TASKS, options=set())
+    task: EnumProperty(name="Task", description="What the button below makes", items=TASKS, options=set())
     length: option("length")
     transition: option("transition")
     start: option("start")
@@ -127,6 +146,9 @@ class SceneSettings(PropertyGroup):
     strength: option("strength")
     plant_feet: option("plant_feet")
     keep_keys: option("keep_keys")
+    reduce_keys: option("reduce_keys")
+    tolerance: option("tolerance")
+    show_overlay: option("show_overlay")
     in_place: option("in_place")
     model: option("model")
     weights: option("weights")
@@ -154,7 +176,7 @@ _OVERRIDABLE = {"LIBRARY_OVERRIDABLE"}
 
 
 class RigState(PropertyGroup):
-    """`body_map` holds the animator's corrections. All that follows `pins` belongs to `writing.pending`."""
+    """`body_map` holds the animator's corrections. All that follows `pins` is about the pending variants."""
 
     body_map: StringProperty(override=_OVERRIDABLE)
     pins: CollectionProperty(type=PinSettings, override=_OVERRIDABLE | {"USE_INSERTION"})
@@ -163,6 +185,9 @@ class RigState(PropertyGroup):
     stored: StringProperty(override=_OVERRIDABLE)
     fingerprints: StringProperty(override=_OVERRIDABLE)
     summary: StringProperty(override=_OVERRIDABLE)
+    notes: StringProperty(override=_OVERRIDABLE)
+    ghosts: StringProperty(override=_OVERRIDABLE)
+    ghosts_checksum: IntProperty(options=set(), override=_OVERRIDABLE)
     count: IntProperty(options=set(), override=_OVERRIDABLE)
     shown: IntProperty(options=set(), override=_OVERRIDABLE)
 

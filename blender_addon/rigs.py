@@ -18,7 +18,8 @@ def active_rig(context: Context) -> Object | None:
     selected = context.view_layer.objects.active
     if selected is None or selected.type == "ARMATURE":
         return selected
-    return selected.find_armature() or (selected.parent if selected.parent_type == "BONE" else None)
+    parent = selected.parent
+    return selected.find_armature() or (parent if parent and parent.type == "ARMATURE" else None)
 
 
 def polled_rig(context: Context) -> Object:

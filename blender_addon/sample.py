@@ -106,7 +106,9 @@ def _key(rig: Object, clip: Clip, first_frame: int) -> None:
     for index, name in enumerate(clip.skeleton.bones):
         bone = rig.pose.bones[name]
         to_bone = np.array(bone.bone.matrix_local.to_3x3()).T @ _Z_UP
-        tracks = {"rotation_quaternion": rotations.spell(to_bone @ turns[:, index] @ to_bone.T, "QUATERNION", np.eye(4)[0])}
+        tracks = {
+            "rotation_quaternion": rotations.spell(to_bone @ turns[:, index] @ to_bone.T, "QUATERNION", np.eye(4)[0])
+        }
         if bone.parent is None:
             tracks["location"] = (offsets[:, index] - clip.skeleton.rest_positions[index]) @ to_bone.T
         for channel, values in tracks.items():

@@ -8,7 +8,29 @@ from pathlib import Path
 
 import bpy
 
-from scenes import check_prediction, empty, last_frame, load
+from scenes import check_prediction, empty, keys, last_frame, load
+
+NAME = "bl_ext.user_default.followthrough"
+
+
+def survive_being_disabled_and_upgraded(archive):
+    empty()
+    ops = bpy.ops.followthrough
+    ops.add_sample()
+    before = keys(bpy.data.actions["Walk"])
+    ops.predict(length=12)
+    for interrupt in (
+        lambda: (bpy.ops.preferences.addon_disable(module=NAME), bpy.ops.preferences.addon_enable(module=NAME)),
+        lambda: bpy.ops.extensions.package_install_files(filepath=archive, repo="user_default", enable_on_install=True),
+    ):
+        worker, engine = sys.modules[NAME + ".operating"].ENGINE.active.process, sys.modules["followthrough"]
+        interrupt()
+        assert worker.poll() is not None
+        ops.more_variants(variants=1)
+    assert sys.modules["followthrough"] is not engine and bpy.context.object.followthrough.count == 6
+    ops.discard()
+    assert keys(bpy.context.object.animation_data.action) == before
+
 
 assert not find_spec("scipy") and not find_spec("torch")
 empty()
@@ -20,11 +42,13 @@ for path in map(Path, sys.argv[1:]):
 with tempfile.TemporaryDirectory() as folder:
     bpy.ops.followthrough.export_actions(directory=folder)
     assert list(Path(folder).glob("*.bvh"))
-preferences = bpy.context.preferences.addons["bl_ext.user_default.followthrough"].preferences
+preferences = bpy.context.preferences.addons[NAME].preferences
 if python := os.environ.get("PYTHON_WITH_TORCH"):
     preferences.python, preferences.device = python, "CPU"
     bpy.ops.followthrough.test_backend()
     assert "PyTorch" in preferences.status
     assert bpy.ops.followthrough.predict() == {"FINISHED"}
+if archive := os.environ.get("UPGRADE_WITH"):
+    survive_being_disabled_and_upgraded(archive)
 assert "onnxruntime" not in sys.modules
 print(f"Predicted on {len(sys.argv)} rigs")

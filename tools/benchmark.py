@@ -1,33 +1,66 @@
-"""Time presses of the installed extension on the sample character, and weigh its worker."""
+"""Time the installed extension on the sample character, beside the papers' method: `benchmark.py [PRESSES]`."""
 
 import os
 import statistics
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
 
 import bpy
+import numpy as np
 
-_REPEATS = 15
+from environments import ROOT
+from layouts import drawn
+
+_REPEATS = 11
 _FINGER_BONES = 20  # On each hand, which brings the sample to the size of a Mixamo rig.
+_LONG_ACTION = 50_000
+_ADDON = "bl_ext.user_default.followthrough"
+ops = bpy.ops.followthrough
 
 
-def main() -> None:
-    ops = bpy.ops.followthrough
+def main(presses: int) -> None:
+    rig = _character(fingers=True)
+    print(f"Blender {bpy.app.version_string}, {os.cpu_count()} cores, {len(rig.pose.bones)} bones")
+    _report("First press, 8 variants of 2 s", _press(), repeats=1)
+    usual = _report("Warm press, 8 variants of 2 s", _press())
+    print(f"{'Worker, peak memory':<40}{_memory(_worker(), 'VmHWM')}")
+    baseline = _baseline()
+    print(f"{'HumanMAC, 8 samples of 100 steps':<40}{baseline:.2f} s  ({baseline / usual:.0f} times the warm press)")
+    _report("In-between, 8 variants of 1 s", lambda: ops.in_between(start=13, end=38, variants=8))
+    _report("Ten times the length", _press(length=480), usual, 3)
+    three = _report("Warm press, 3 variants of 2 s", _press(variants=3))
+    _report("Ten times the variants", _press(variants=30), three, 3)
+    _time_panel("Draw the panel, all open")
+    _press()()
+    _report("Show another variant", ops.step_variant, undo=lambda: None)
+    ops.discard()
+    if presses:
+        _soak(presses)
+
+    rig.children[0].modifiers.new("Dense", "SUBSURF").levels = 3
+    bpy.context.view_layer.objects.active = rig.children[0]
+    bpy.ops.object.modifier_apply(modifier="Dense")
+    _report(f"With a skin of {len(rig.children[0].data.vertices):,} vertices", _press(), usual, 5)
+    rig = _character(fingers=False)
+    _lengthen(rig, 240)
+    short = _report("With 24 bones and 240 frames of keys", _press())
+    _lengthen(rig, _LONG_ACTION)
+    _report(f"With {_LONG_ACTION:,} frames of keys", _press(), short, 5)
+
+
+def _press(length: int = 48, variants: int = 8) -> Callable[[], object]:
+    return lambda: ops.predict(frame=48, length=length, variants=variants)
+
+
+def _character(fingers: bool) -> bpy.types.Object:
     bpy.ops.wm.read_homefile(use_empty=True)
     ops.add_sample()
-    _add_fingers(bpy.context.object)
-    print(f"Blender {bpy.app.version_string}, {os.cpu_count()} cores, {len(bpy.context.object.pose.bones)} bones")
-    _report("First press, 4 variants of 2 s", lambda: ops.predict(length=48, variants=4), ops.discard, 1)
-    _report("Warm press, 4 variants of 2 s", lambda: ops.predict(length=48, variants=4), ops.discard)
-    print(f"{'Worker, peak memory':<36}{_worker_memory()}")
-    _report("Warm press, 8 variants of 2 s", lambda: ops.predict(length=48, variants=8), ops.discard)
-    _report("In-between, 4 variants of 1 s", lambda: ops.in_between(start=13, end=38), ops.discard)
-    ops.predict()
-    _report("Show another variant", lambda: ops.show_variant(index=1), lambda: ops.show_variant(index=0))
-    ops.discard()
-    _report("Warm press, 4 variants of 60 s", lambda: ops.predict(length=1440, variants=4), ops.discard, 1)
-    print(f"{'Worker, peak memory':<36}{_worker_memory()}")
+    if fingers:
+        _add_fingers(bpy.context.object)
+    return bpy.context.object
 
 
 def _add_fingers(rig: bpy.types.Object) -> None:
@@ -43,28 +76,74 @@ def _add_fingers(rig: bpy.types.Object) -> None:
                 bone.keyframe_insert("rotation_quaternion", frame=frame)
 
 
-def _report(name: str, work: Callable[[], object], undo: Callable[[], object], repeats: int = _REPEATS) -> None:
+def _lengthen(rig: bpy.types.Object, count: int) -> None:
+    """Repeat the walk's first cycle before it."""
+    for curve in sys.modules[_ADDON + ".compat"].curves_of(rig):
+        start, later = curve.evaluate(1), curve.evaluate(28)
+        frames = np.arange(49 - count, 49)
+        values = np.array([curve.evaluate(1 + phase) for phase in range(27)])[(frames - 1) % 27]
+        points = np.stack([frames, values + (frames - 1) // 27 * (later - start)], 1).astype(np.float32)
+        curve.keyframe_points.clear()
+        curve.keyframe_points.add(count)
+        curve.keyframe_points.foreach_set("co", points.ravel())
+        curve.update()
+    bpy.context.view_layer.update()
+
+
+def _report(
+    name: str,
+    work: Callable[[], object],
+    against: float = 0,
+    repeats: int = _REPEATS,
+    undo: Callable[[], object] = lambda: ops.discard(),
+) -> float:
+    """The median."""
     seconds = []
     for _ in range(repeats):
         began = time.perf_counter()
         work()
         seconds.append(time.perf_counter() - began)
         undo()
-    spread = f"  (median of {repeats}; slowest {max(seconds):.3f} s)" if repeats > 1 else ""
-    print(f"{name:<36}{statistics.median(seconds):.3f} s{spread}")
+    median = statistics.median(seconds)
+    remarks = [f"{median / against:.1f} times as long"] if against else []
+    remarks += [f"median of {repeats}, slowest {1000 * max(seconds):.3g} ms"] if repeats > 1 else []
+    print(f"{name:<40}{1000 * median:.4g} ms  {'; '.join(remarks)}".rstrip(), flush=True)
+    return median
 
 
-def _worker_memory() -> str:
-    """The worker is this process's only child."""
-    for status in Path("/proc").glob("[0-9]*/status"):
-        try:
-            fields = dict(line.split(":", 1) for line in status.read_text().splitlines())
-        except OSError:
-            continue
-        if int(fields["PPid"]) == os.getpid():
-            return f"{int(fields['VmHWM'].split()[0]) * 1024 / 1e6:.0f} MB"
-    return "not measured: this needs Linux"
+def _time_panel(name: str) -> None:
+    """The panel's own code; Blender's layout and painting need a window."""
+    panels = sys.modules[_ADDON + ".interface.panel"].CLASSES
+    _report(name, lambda: [drawn(panel) for panel in panels], repeats=101, undo=lambda: None)
+
+
+def _baseline() -> float:
+    environment = os.environ | {"PYTHONPATH": str(ROOT / "engine")}
+    return float(subprocess.check_output([sys.executable, ROOT / "tools" / "baseline.py"], env=environment))
+
+
+def _soak(presses: int) -> None:
+    for count in range(presses + 1):
+        if count in (presses // 10, presses):
+            blocks = sum(
+                len(found) for name in dir(bpy.data) if hasattr(found := getattr(bpy.data, name), "foreach_get")
+            )
+            memory = f"Blender {_memory(Path('/proc/self/status'), 'VmRSS')}, worker {_memory(_worker(), 'VmRSS')}"
+            print(f"{f'After {count} presses':<40}{memory}, {blocks} data blocks", flush=True)
+        ops.predict(frame=48, length=24, variants=2, seed=count)
+        ops.discard()
+
+
+def _worker() -> Path:
+    return Path("/proc", str(sys.modules[_ADDON + ".operating"].ENGINE.active.process.pid), "status")
+
+
+def _memory(status: Path, field: str) -> str:
+    if not status.exists():
+        return "not measured: this needs Linux"
+    fields = dict(line.split(":", 1) for line in status.read_text().splitlines())
+    return f"{int(fields[field].split()[0]) * 1024 / 1e6:.0f} MB"
 
 
 if __name__ == "__main__":
-    main()
+    main(int(sys.argv[1]))

@@ -45,9 +45,24 @@ def build(options: argparse.Namespace) -> None:
     run(python, TOOLS / "package.py", options.out.resolve(), *(options.platform or WHEEL_TAGS))
 
 
-def benchmark(_: argparse.Namespace) -> None:
-    """Time a press, and weigh the worker."""
-    _run_with_extension("benchmark.py")
+def benchmark(options: argparse.Namespace) -> None:
+    """Time a press beside the papers' method, and weigh the worker."""
+    prepare(environments.available()[0], RUNNING, TESTING, CHECKING)
+    _run_with_extension("benchmark.py", str(options.presses))
+
+
+def fuzz(options: argparse.Namespace) -> None:
+    """Fuzz the BVH and body map readers. A failing input is left under out/fuzz/."""
+    python = prepare(environments.available()[0], RUNNING, TESTING, ("atheris",))
+    for reader in ("bvh", "body-map"):
+        corpus, limit = ROOT / "out" / "fuzz" / reader, f"-max_total_time={options.seconds}"
+        run(python, TOOLS / "fuzz.py", reader, corpus, limit, PYTHONPATH=str(ROOT / "engine"))
+
+
+def window(options: argparse.Namespace) -> None:
+    """Click through the panel in a real Blender under Xvfb, and take the manual's screenshots."""
+    python = prepare(environments.available()[0], RUNNING)
+    run(python, TOOLS / "window.py", _built(python), options.out.resolve(), *options.blender)
 
 
 def papers(options: argparse.Namespace) -> None:
@@ -62,11 +77,15 @@ def pictures(_: argparse.Namespace) -> None:
     _run_with_extension("pictures.py", ROOT / "docs" / "pictures")
 
 
-def _run_with_extension(script: str, *arguments: Path) -> None:
-    """Build the zip into `dist/`, and run a script that installs it into an empty Blender profile."""
-    python = prepare(environments.available()[0], RUNNING)
+def _built(python: Path) -> Path:
     run(python, TOOLS / "package.py", ROOT / "dist", this_platform())
-    archive = max((ROOT / "dist").glob(f"followthrough-*-{this_platform()}.zip"), key=lambda path: path.stat().st_mtime)
+    return max((ROOT / "dist").glob(f"followthrough-*-{this_platform()}.zip"), key=lambda path: path.stat().st_mtime)
+
+
+def _run_with_extension(script: str, *arguments: Path | str) -> None:
+    """Run a script with the zip installed into an empty Blender profile."""
+    python = prepare(environments.available()[0], RUNNING)
+    archive = _built(python)
     with tempfile.TemporaryDirectory() as profile:
         run(python, TOOLS / "installed.py", archive, TOOLS / script, *arguments, BLENDER_USER_RESOURCES=profile)
 
@@ -75,13 +94,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     parsers = {}
-    for command in (demo, test, lint, build, benchmark, papers, pictures):
+    for command in (demo, test, lint, build, benchmark, fuzz, window, papers, pictures):
         parsers[command] = commands.add_parser(command.__name__, help=command.__doc__, description=command.__doc__)
         parsers[command].set_defaults(command=command)
     parsers[demo].add_argument("--out", type=Path, default=ROOT / "out", help="(default: out/)")
     parsers[test].add_argument("pytest", nargs="*", help="arguments for pytest; put -- before its options")
     parsers[build].add_argument("--platform", action="append", choices=WHEEL_TAGS, help="(default: all)")
     parsers[build].add_argument("--out", type=Path, default=ROOT / "dist", help="(default: dist/)")
+    parsers[benchmark].add_argument("--presses", type=int, default=0, help="also watch memory over this many presses")
+    parsers[fuzz].add_argument("--seconds", type=int, default=120, help="for each reader (default %(default)s)")
+    parsers[window].add_argument("--out", type=Path, default=ROOT / "out" / "window", help="(default: out/window/)")
+    parsers[window].add_argument("blender", nargs="*", default=["blender"], help="the command that starts Blender")
     parsers[papers].add_argument("arguments", nargs=argparse.REMAINDER)
     options = parser.parse_args()
     options.command(options)

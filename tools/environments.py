@@ -83,7 +83,9 @@ def run_together(commands: list[tuple[str | Path, ...]]) -> None:
 
     def work(command: tuple[str | Path, ...]) -> subprocess.CompletedProcess:
         environment = _environment() | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-        done = subprocess.run(command, cwd=ROOT, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, check=False)
+        done = subprocess.run(
+            command, cwd=ROOT, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, check=False
+        )
         print(f"{shlex.join(map(str, command))}\n{done.stdout.decode(errors='replace')}", flush=True)
         return done
 

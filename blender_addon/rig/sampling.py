@@ -73,7 +73,7 @@ def values_of(scene: Scene, rig: Object, channels: Sequence[Channel], frames: Se
             return np.array([[channel.value_on(seen) for channel in channels] for seen in played], float).reshape(
                 len(frames), -1
             )
-    own = {(curve.data_path, curve.array_index): curve for curve in compat.curves_of(rig)}
+    own = compat.curves_by_channel(rig)
     times, values = curves.Clock.of(rig).times(frames), np.empty((len(frames), len(channels)))
     for at, channel in enumerate(channels):
         curve = own.get(channel)

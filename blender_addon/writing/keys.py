@@ -8,6 +8,7 @@ from bpy.types import FCurve
 from followthrough.arrays import Floats, Mask
 
 from ..curves import (
+    ALIGNED,
     AUTO_CLAMPED,
     BEZIER,
     COLUMNS,
@@ -27,12 +28,14 @@ _NEW = -1  # As a key's `source`, which is otherwise its index in the curve.
 
 
 class Run(NamedTuple):
-    """Keys on frames in a row, in the action's time."""
+    """The keys of one range, in the action's time."""
 
     times: Floats
     values: Floats
     breaks: Mask
     """Those that must step to the next key, and not blend."""
+    slopes: Floats | None = None
+    """For keys that are not on every frame."""
 
 
 def copy(source: FCurve, target: FCurve) -> None:
@@ -46,22 +49,20 @@ def copy(source: FCurve, target: FCurve) -> None:
 def replace(curve: FCurve, runs: list[Run], step: float, resting: float | None, lead_on: bool) -> None:
     """`step` is the time between two frames. With `lead_on`, the frame after a run keeps its value too.
 
-    `resting` is the value of a curve without keys; None if it has no say outside the runs.
+    `resting` is the value of a curve without keys. With None, nothing is done for the motion outside the runs.
     """
     keys = _read(curve)
     if not len(keys) and resting is not None:
         keys = _generated(runs[0].times[:1] - step, np.array([resting]), step)
-    for run in runs if len(keys) else ():
+    for run in runs if resting is not None else ():
         keys = _secure(curve, keys, run.times[0], -step)
         if lead_on:
             keys = _secure(curve, keys, run.times[-1], step)
     frames, stays = keys["co"][:, 0], np.ones(len(keys), bool)
     for run in runs:
         stays &= (frames < run.times[0] - SAME_FRAME) | (frames > run.times[-1] + SAME_FRAME)
-    times, values, breaks = map(np.concatenate, zip(*runs, strict=True))
-    new = _generated(times, values, step)
-    new["interpolation"][breaks] = CONSTANT
-    _merge(curve, keys[stays], new, step)
+    new = [_keys_of(run, step) for run in runs]
+    _merge(curve, keys[stays], new[0] if len(new) == 1 else np.concatenate(new), step)
 
 
 def locate(curve: FCurve, times: Floats) -> tuple[Floats, Floats] | None:
@@ -97,6 +98,20 @@ def unroll(curve: FCurve, times: Floats, step: float) -> None:
             other.mute = False
         modifier.mute = True
         _merge(curve, keys, repeats, step)
+
+
+def _keys_of(run: Run, step: float) -> Floats:
+    keys = _generated(run.times, run.values, step)
+    keys["interpolation"][run.breaks] = CONSTANT
+    if run.slopes is not None:
+        thirds = np.concatenate([[step], np.diff(run.times), [step]])[:, None] / 3
+        direction = np.stack([np.ones(len(keys)), run.slopes], 1)
+        keys["handle_left"], keys["handle_right"] = (
+            keys["co"] - direction * thirds[:-1],
+            keys["co"] + direction * thirds[1:],
+        )
+        keys["handle_left_type"] = keys["handle_right_type"] = ALIGNED
+    return keys
 
 
 def _read(curve: FCurve) -> Floats:

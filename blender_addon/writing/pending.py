@@ -27,6 +27,8 @@ class Pending:
     resting: list[float]
     """Each channel's value before the variants showed; it has no other record if it had no curve."""
     layer: Layer
+    bones: tuple[str, ...] = ()
+    """The names that the rig's bones had."""
     version: int = FORMAT_VERSION
     """Version 1 has fingerprints of another kind, and keeps them until its variants are accepted or discarded."""
 
@@ -49,6 +51,7 @@ def store(rig: Object, pending: Pending) -> None:
         "first_frame": channels.first_frame,
         "resting": pending.resting,
         "layer": asdict(pending.layer),
+        "bones": pending.bones,
     }
     buffer = io.BytesIO()
     np.savez(buffer, header=np.array(json.dumps(header)), **{name: getattr(channels, name) for name in _ARRAYS})
@@ -70,12 +73,12 @@ def load(rig: Object) -> Pending:
         layer = Layer(**header["layer"])
     else:
         layer = Layer("action", header["slot"], {"action_extrapolation": header["extrapolation"]})
-    return Pending(header["ask"], channels, header["resting"], layer, header["version"])
+    return Pending(header["ask"], channels, header["resting"], layer, tuple(header.get("bones", ())), header["version"])
 
 
 def clear(rig: Object) -> None:
     state = rig.followthrough
     state.original = state.preview = None
     compat.drop_stale_copy(rig, "followthrough")
-    for name in ("stored", "fingerprints", "summary", "count", "shown"):
+    for name in ("stored", "fingerprints", "summary", "notes", "ghosts", "ghosts_checksum", "count", "shown"):
         state.property_unset(name)

@@ -22,21 +22,21 @@ def write(scene: Scene, rig: Object, offered: Pending, variant: int) -> None:
     channels, clock = offered.channels, Clock(*offered.layer.clock)
     times, step, above = _times(offered), 1 / clock.scale, offered.layer.is_above
     shot = clock.times(range(min(channels.frames[0], scene.frame_start), max(channels.frames[-1], scene.frame_end) + 2))
-    curves, stretches = _curves(rig), {}
-    for row, (channel, keyed) in enumerate(zip(channels.names, _keyed(offered), strict=True)):
+    curves, stretches = compat.curves_by_channel(rig), {}
+    for row, (channel, mask) in enumerate(zip(channels.names, keyed(offered), strict=True)):
         curve = curves.get(channel) or compat.new_curve(rig, *channel, channel.bone)
         keys.unroll(curve, shot, step)
-        if keyed.tobytes() not in stretches:
-            stretches[keyed.tobytes()] = runs(keyed)
+        if mask.tobytes() not in stretches:
+            stretches[mask.tobytes()] = runs(mask)
         values, breaks = channels.values[variant, row], channels.breaks[variant, row] & offered.leads_on
-        new = [keys.Run(times[run], values[run], breaks[run]) for run in stretches[keyed.tobytes()]]
-        keys.replace(curve, new, step, None if above else offered.resting[row], offered.leads_on and not above)
-    _refresh(rig)
+        new = [keys.Run(times[run], values[run], breaks[run]) for run in stretches[mask.tobytes()]]
+        keys.replace(curve, new, step, None if above else offered.resting[row], offered.leads_on)
+    refresh(rig)
 
 
 def swap(rig: Object, offered: Pending, shown: int, variant: int) -> bool:
     """Only change the values of the keys. False, with nothing changed, if they are not those of `shown`."""
-    channels, masks, found = offered.channels, _keyed(offered), located(_curves(rig), offered, shown)
+    channels, masks, found = offered.channels, keyed(offered), located(compat.curves_by_channel(rig), offered, shown)
     if len(found) < len(channels.names):
         return False
     changes = (channels.breaks[variant] != channels.breaks[shown]) & offered.leads_on
@@ -44,16 +44,16 @@ def swap(rig: Object, offered: Pending, shown: int, variant: int) -> bool:
         steps = np.flatnonzero(changes[row, masks[row]]).tolist()
         breaks = {at: bool(channels.breaks[variant, row, masks[row]][at]) for at in steps}
         keys.overwrite(curve, points, indices, channels.values[variant, row, masks[row]], breaks)
-    _refresh(rig)
+    refresh(rig)
     return True
 
 
 def located(curves: dict, offered: Pending, shown: int) -> dict[int, tuple[FCurve, Floats, Floats]]:
     """For each channel whose new keys are as they were written: its curve, and what `keys.locate` gives."""
     channels, times, found = offered.channels, _times(offered), {}
-    for row, (channel, keyed) in enumerate(zip(channels.names, _keyed(offered), strict=True)):
-        where = keys.locate(curves[channel], times[keyed]) if channel in curves else None
-        if where and (where[0][where[1], 1] == channels.values[shown, row, keyed]).all():
+    for row, (channel, mask) in enumerate(zip(channels.names, keyed(offered), strict=True)):
+        where = keys.locate(curves[channel], times[mask]) if channel in curves else None
+        if where and (where[0][where[1], 1] == channels.values[shown, row, mask]).all():
             found[row] = (curves[channel], *where)
     return found
 
@@ -78,20 +78,15 @@ def _times(offered: Pending) -> Floats:
     return Clock(*offered.layer.clock).times(np.arange(offered.channels.keyed.shape[1]) + offered.channels.first_frame)
 
 
-def _keyed(offered: Pending) -> Mask:
+def keyed(offered: Pending) -> Mask:
     """An action above the NLA hides it in all its frames, so there every channel needs a key in each."""
-    keyed = offered.channels.keyed
+    channels = offered.channels
     if not offered.layer.is_above:
-        return keyed
-    first, last = np.flatnonzero(keyed.any(0))[[0, -1]]
-    frames = np.arange(keyed.shape[1])
-    return np.broadcast_to((frames >= first - 1) & (frames <= last + offered.leads_on), keyed.shape)
+        return channels.keyed
+    frames, new = np.arange(channels.keyed.shape[1]) + channels.first_frame, channels.frames
+    return np.broadcast_to((frames >= new[0] - 1) & (frames <= new[-1] + offered.leads_on), channels.keyed.shape)
 
 
-def _curves(rig: Object) -> dict[tuple[str, int], FCurve]:
-    return {(curve.data_path, curve.array_index): curve for curve in compat.curves_of(rig)}
-
-
-def _refresh(rig: Object) -> None:
+def refresh(rig: Object) -> None:
     rig.animation_data.action.update_tag()
     rig.update_tag(refresh={"TIME"})

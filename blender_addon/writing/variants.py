@@ -15,8 +15,10 @@ from followthrough.errors import FollowthroughError
 
 from .. import compat, curves, rigs
 from ..channels import Channel, Channels
-from . import edits, keys, layers, pending, placing
+from ..rig import anatomy
+from . import edits, keys, layers, pending, placing, thinning
 from .pending import Pending
+from .renaming import load_pending
 
 
 def offer(scene: Scene, rig: Object, ask: dict[str, Any], channels: Channels) -> list[str]:
@@ -28,7 +30,7 @@ def offer(scene: Scene, rig: Object, ask: dict[str, Any], channels: Channels) ->
     state.original = rig.animation_data.action
     state.preview, layer = layers.begin(scene, rig, layer, channels.frames)
     state.preview.name = f"{(state.original or rig).name} (variant)"
-    offered = Pending(ask, channels, resting, layer)
+    offered = Pending(ask, channels, resting, layer, tuple(rig.data.bones.keys()))
     pending.store(rig, offered)
     wanted = set(channels.names)
     if any(Channel.of(curve) in wanted for curve in compat.curves_of(rig) if curves.cycles_of(curve)):
@@ -40,7 +42,7 @@ def offer(scene: Scene, rig: Object, ask: dict[str, Any], channels: Channels) ->
 
 def extend(scene: Scene, rig: Object, channels: Channels) -> list[str]:
     """Add variants to those that are pending, and show the first new one."""
-    offered = pending.load(rig)
+    offered = load_pending(rig)
     old = offered.channels
     if set(old.names) != set(channels.names) or old.frames != channels.frames:
         raise FollowthroughError(f"'{rig.name}' has changed since these variants were made. Accept or Discard them.")
@@ -49,7 +51,7 @@ def extend(scene: Scene, rig: Object, channels: Channels) -> list[str]:
 
 
 def show(scene: Scene, rig: Object, index: int) -> list[str]:
-    offered, state = pending.load(rig), rig.followthrough
+    offered, state = load_pending(rig), rig.followthrough
     if not 0 <= index < state.count:
         raise FollowthroughError(f"There is no variant {index}. Use an index from 0 to {state.count - 1}.")
     _require_preview(rig)
@@ -67,12 +69,24 @@ def show(scene: Scene, rig: Object, index: int) -> list[str]:
     return notes
 
 
-def accept(scene: Scene, rig: Object) -> list[str]:
-    offered, state = pending.load(rig), rig.followthrough
+def accept(scene: Scene, rig: Object, tolerance: float | None = None) -> list[str]:
+    """With a `tolerance`, as a share of the height, there are only as many keys as that needs."""
+    offered, shown = load_pending(rig), rig.followthrough.shown
     _require_preview(rig)
     _require_channels(rig, offered)
-    original, preview, layer = state.original, state.preview, offered.layer
+    if tolerance is not None:
+        anatomy.figure_of(rig)  # It may refuse, which it must do before anything changes.
     edited = edits.edited_curves(rig, offered)
+    notes, offered = _keep(scene, rig, offered, edited)
+    if tolerance is not None:
+        thinning.thin(scene, rig, offered, shown, tolerance, {label.rpartition("[")[0] for label in edited})
+    return notes
+
+
+def _keep(scene: Scene, rig: Object, offered: Pending, edited: set[str]) -> tuple[list[str], Pending]:
+    """Also gives the variants with the layer that their keys are now in."""
+    state = rig.followthrough
+    original, preview, layer = state.original, state.preview, offered.layer
     if (
         original is None
         or layer.kind == "above"
@@ -84,7 +98,9 @@ def accept(scene: Scene, rig: Object) -> list[str]:
             original.use_fake_user = True
         pending.clear(rig)
         where = "plays below it in the NLA" if layer.is_above else "is unchanged"
-        return [f"The keys are in a new action, '{preview.name}'; '{original.name}' {where}."] if original else []
+        return [
+            f"The keys are in a new action, '{preview.name}'; '{original.name}' {where}."
+        ] if original else [], offered
 
     changed = [curve for curve in compat.curves_of(rig) if edits.label(curve) in edited]
     if layer.is_above:
@@ -100,11 +116,11 @@ def accept(scene: Scene, rig: Object) -> list[str]:
         own[name].keyframe_points.clear()
     pending.clear(rig)
     _remove_if_unused(preview)
-    return []
+    return [], offered
 
 
 def discard(rig: Object) -> list[str]:
-    offered, state = pending.load(rig), rig.followthrough
+    offered, state = load_pending(rig), rig.followthrough
     preview, original = state.preview, state.original
     notes = _keep_edits(rig, preview) if preview and edits.edited_curves(rig, offered) else []
     _restore(rig, offered, original, preview)
@@ -123,8 +139,9 @@ def as_animated(rig: Object) -> Iterator[Object]:
     if not state.count or rig.animation_data is None:
         yield rig
         return
+    offered = load_pending(rig)
     with layers.stand_in(rig) as double:
-        _restore(double, pending.load(rig), state.original, state.preview)
+        _restore(double, offered, state.original, state.preview)
         yield double
 
 

@@ -1,1 +1,6 @@
-"""The Followthrough motion engine. It never imports bpy."""
+"""Predict and direct humanoid motion. The names here are the package's whole public interface."""
+
+from .api import Lock, Motion, Options, Pin
+from .errors import FollowthroughError
+
+__all__ = ["FollowthroughError", "Lock", "Motion", "Options", "Pin"]

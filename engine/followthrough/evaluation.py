@@ -1,7 +1,7 @@
 """The measures of quality, through the whole path: clip in, clip out. `docs/measures.md` defines them."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import combinations
 
@@ -19,10 +19,11 @@ from .model.settings import Haar
 from .model.window import ANCHOR, FUTURE
 from .tasks import compose
 from .tasks.generate import generate
-from .tasks.request import Controls
+from .tasks.request import Controls, Request
 
 VARIANTS = 8
 GAPS = (12, 24, 48)
+Predictor = Callable[[Request, Controls], tuple[Clip, ...]]
 
 
 def windows(clip: Clip) -> Iterator[tuple[Clip, int]]:
@@ -44,17 +45,26 @@ def references(truth: Clip, frame: int) -> dict[str, float]:
 
 def measures(model: Model, truth: Clip, frame: int, controls: Controls) -> dict[str, float]:
     """The model never sees the frames that it is judged on."""
-    past, (error, variants) = truth.take(slice(frame + 1)), _predicted(model, truth, frame, controls)
-    values = {"Prediction": error}
+    past, values = truth.take(slice(frame + 1)), of_predictions(_predictor(model), truth, frame, controls)
     for gap in () if isinstance(model.settings.architecture, Haar) else GAPS:
         end = frame + _frames(gap, truth)
         request = compose.in_between(past.held(end - frame - 1).then(truth.take(slice(end, end + 1))), frame, end)
         (filled,) = generate(model, request, replace(controls, variants=1)).variants
         values[f"In-between {gap}"] = _distance(filled.positions[frame + 1 : end], truth.positions[frame + 1 : end])
-    values |= average([_character(variant, frame) for variant in variants])
+    return dict(sorted(values.items(), key=lambda item: not item[0].startswith(("Prediction", "In-between"))))
+
+
+def of_predictions(predict: Predictor, truth: Clip, frame: int, controls: Controls) -> dict[str, float]:
+    future = truth.positions[frame + 1 :]
+    variants = predict(
+        compose.predict(truth.take(slice(frame + 1)), frame, len(future)), replace(controls, variants=VARIANTS)
+    )
     made = [variant.positions[frame + 1 :] for variant in variants]
-    values["Variety"] = float(np.mean([_distance(*pair) for pair in combinations(made, 2)] or [0]))
-    return values
+    return {
+        "Prediction": min(_distance(positions, future) for positions in made),
+        **average([_character(variant, frame) for variant in variants]),
+        "Variety": float(np.mean([_distance(*pair) for pair in combinations(made, 2)] or [0])),
+    }
 
 
 def prediction(model: Model, cases: list[tuple[Clip, int]]) -> float:
@@ -62,7 +72,8 @@ def prediction(model: Model, cases: list[tuple[Clip, int]]) -> float:
     sums = np.zeros(2)
     for truth, frame in cases:
         held = _distance(truth.positions[frame + 1 :], truth.positions[frame])
-        sums += np.array([_predicted(model, truth, frame, Controls())[0], held]) / fit_body(truth).scale
+        error = of_predictions(_predictor(model), truth, frame, Controls())["Prediction"]
+        sums += np.array([error, held]) / fit_body(truth).scale
     return float(sums[0] / max(sums[1], 1e-9))
 
 
@@ -74,12 +85,8 @@ def average(rows: list[dict[str, float]]) -> dict[str, float]:
     return {name: float(np.mean(values)) for name, values in columns.items()}
 
 
-def _predicted(model: Model, truth: Clip, frame: int, controls: Controls) -> tuple[float, tuple[Clip, ...]]:
-    """The best variant's error, and all the variants."""
-    future = truth.positions[frame + 1 :]
-    request = compose.predict(truth.take(slice(frame + 1)), frame, len(future))
-    variants = generate(model, request, replace(controls, variants=VARIANTS)).variants
-    return min(_distance(variant.positions[frame + 1 :], future) for variant in variants), variants
+def _predictor(model: Model) -> Predictor:
+    return lambda request, controls: generate(model, request, controls).variants
 
 
 def _character(clip: Clip, frame: int) -> dict[str, float]:

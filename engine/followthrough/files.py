@@ -1,6 +1,7 @@
 """File access that fails with a clear message and never leaves half a file."""
 
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -24,12 +25,22 @@ def read_bytes(path: Path, most: int = _MOST_BYTES) -> bytes:
 
 
 def write_whole(path: Path, data: bytes) -> None:
-    partial = path.with_name(f"{path.name}.{os.getpid()}.partial")
+    write_together([(path, data)])
+
+
+def write_together(files: Iterable[tuple[Path, bytes]]) -> None:
+    """No file is put in its place until all are written."""
+    partials: dict[Path, Path] = {}
     try:
-        partial.write_bytes(data)
-        partial.replace(path)
+        for path, data in files:
+            # Not built from the name, which may already be as long as a name can be.
+            partials[path] = path.parent / f".followthrough-{os.getpid()}-{len(partials)}.partial"
+            partials[path].write_bytes(data)
+        for path, partial in partials.items():
+            partial.replace(path)
     except OSError as error:
         raise FollowthroughError(f"Cannot write '{path}': {error.strerror}. Choose another place.") from None
     finally:
-        with suppress(OSError):
-            partial.unlink()
+        for partial in partials.values():
+            with suppress(OSError):
+                partial.unlink()

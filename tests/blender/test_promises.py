@@ -12,7 +12,7 @@ ops = bpy.ops.followthrough
 
 
 def test_the_manuals_script_runs():
-    (script,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "scripting.md").read_text(encoding="utf-8"), re.S)
+    script, _ = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "scripting.md").read_text(encoding="utf-8"), re.S)
     bpy.ops.wm.read_homefile(use_empty=True)
     exec(script, {"bpy": bpy})
     assert last_frame(bpy.context.object) == 96 and len(bpy.data.actions) == 1

@@ -85,4 +85,4 @@ print(sorted({{'torch', 'bpy', 'onnxruntime'}} & set(sys.modules)))"""
 def test_the_manuals_commands_run():
     page = (ROOT / "docs" / "scripting.md").read_text(encoding="utf-8")
     commands = [line.split()[1:] for line in page.splitlines() if line.startswith("followthrough ")]
-    assert [main(command) for command in commands] == [0] * 6
+    assert [main(command) for command in commands] == [0] * 7

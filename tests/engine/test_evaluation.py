@@ -37,3 +37,10 @@ def test_each_guidance_can_be_switched_from_the_command_line(tmp_path, capsys):
         tables.append(capsys.readouterr().out)
     assert len(set(tables)) == len(tables)
     assert all(name in tables[0] for name in ("Prediction", "In-between 48", "Foot slide", "Seam", "Variety"))
+
+
+def test_the_lookup_finds_a_motion_that_it_has(tmp_path, capsys):
+    write_walk(tmp_path / "walk.bvh", 130)
+    assert main(["evaluate", str(tmp_path), "--lookup", str(tmp_path)]) == 0
+    (row,) = [line.split() for line in capsys.readouterr().out.splitlines() if line.startswith("Prediction")]
+    assert 0 < float(row[-1]) < 0.02 < float(row[1])

@@ -1,9 +1,11 @@
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.interpolate import CubicHermiteSpline
 from scipy.spatial.transform import Rotation
 
 from followthrough import geometry, timing
+from followthrough.fitting import choose_keys
 
 seeds = st.integers(0, 2**31)
 vectors = st.tuples(*[st.floats(-3, 3, width=16)] * 3).map(np.array)
@@ -45,3 +47,22 @@ def test_every_key_gets_a_body_frame_at_any_frame_rate(knots, fps):
 def test_resampling_passes_through_its_samples(seed):
     values = np.random.default_rng(seed).normal(size=(9, 2, 3))
     assert np.allclose(timing.resample(values, np.arange(9.0)), values)
+
+
+@given(st.integers(0, 2**31), st.integers(1, 60), st.floats(1e-4, 0.3))
+def test_chosen_keys_follow_a_track_within_what_is_allowed(seed, count, allowed):
+    values = np.random.default_rng(seed).normal(0, 0.02, (count, 3)).cumsum(0).cumsum(0)
+    slopes = np.gradient(values, axis=0) if count > 1 else 0 * values
+    keys = choose_keys(values, slopes, np.full(count, allowed))
+    assert (keys[0], keys[-1]) == (0, count - 1)
+    if count > 1:
+        curve = CubicHermiteSpline(keys, values[keys], slopes[keys])(np.arange(count))
+        assert geometry.length(curve - values).max() <= allowed + 1e-9
+
+
+@given(st.integers(0, 2**31))
+def test_quaternions_agree_with_scipy(seed):
+    turns = Rotation.random(20, seed)
+    quaternions = np.roll(turns.as_quat(), 1, axis=1)
+    assert np.allclose(geometry.from_quaternion(3 * quaternions), turns.as_matrix())
+    assert np.allclose(np.abs(geometry.dot(geometry.to_quaternion(turns.as_matrix()), quaternions)), 1)

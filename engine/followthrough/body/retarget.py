@@ -40,7 +40,7 @@ class Fit:
 def fit_body(clip: Clip) -> Fit:
     """Measure a rig from its rest pose and its motion. Bone axes and rolls do not matter."""
     name = clip.skeleton.name
-    check_finite(clip)
+    check_finite(name, clip.positions, clip.rotations)
     body_map = clip.skeleton.body_map
     assert body_map
     uppers, lowers = _limb_lines(clip.positions, body_map)
@@ -54,11 +54,9 @@ def fit_body(clip: Clip) -> Fit:
     return Fit(body_map, scale, upright, _align(clip, body_map), edges / edges[-1])
 
 
-def check_finite(clip: Clip) -> None:
-    if not (np.isfinite(clip.positions).all() and np.isfinite(clip.rotations).all()):
-        raise FollowthroughError(
-            f"The pose of '{clip.skeleton.name}' has values that are not numbers. Check its keys and drivers."
-        )
+def check_finite(name: str, *arrays: Floats) -> None:
+    if not all(np.isfinite(array).all() for array in arrays):
+        raise FollowthroughError(f"The pose of '{name}' has values that are not numbers. Check its keys and drivers.")
 
 
 def read_segments(clip: Clip, fit: Fit) -> tuple[Floats, Floats]:

@@ -44,6 +44,12 @@ class Bvh:
         tips = {bone: tails[bone] for bone in range(len(bones)) if bone not in parents}
         return cls(skeleton, rest, channels, tips, 1 / clip.fps, np.zeros((1, sum(map(len, channels))))).with_clip(clip)
 
+    @property
+    def fps(self) -> float:
+        """Files round their frame time: 0.0333333 means 30 frames a second."""
+        fps = 1 / self.frame_time
+        return round(fps) if abs(fps - round(fps)) < 2e-4 * fps else fps
+
     def clip(self) -> Clip:
         rotations = np.tile(np.eye(3), (len(self.values), len(self.channels), 1, 1))
         offsets = np.tile(self.offsets, (len(self.values), 1, 1))
@@ -52,15 +58,12 @@ class Bvh:
             for axis, column in zip(order, turns, strict=True):
                 turn = geometry.about_axis("XYZ".index(axis), np.radians(self.values[:, column]))
                 rotations[:, bone] = rotations[:, bone] @ turn
-        # Files round their frame time: 0.0333333 means 30 frames a second.
-        fps = 1 / self.frame_time
-        fps = round(fps) if abs(fps - round(fps)) < 2e-4 * fps else fps
         # A body map knows a bone by its name, so a name that is empty or used twice gets the bone's number.
         uses = Counter(self.skeleton.bones)
         names = tuple(
             name if name and uses[name] == 1 else f"{name}#{at}" for at, name in enumerate(self.skeleton.bones)
         )
-        return Clip.from_local(replace(self.skeleton, bones=names), rotations, offsets, fps)
+        return Clip.from_local(replace(self.skeleton, bones=names), rotations, offsets, self.fps)
 
     def with_clip(self, clip: Clip) -> "Bvh":
         """This skeleton with other motion. A bone's numbers stay as they are wherever its pose does."""

@@ -2,17 +2,22 @@
 
 import codecs
 import re
+from collections import deque
 from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Floats
-from ..clip import Skeleton
+from ..clip import MAX_BONES, Skeleton
 from ..errors import FollowthroughError
 from ..files import read_bytes
 from .content import Bvh
 
 MAX_BYTES = 1 << 28
+MAX_POSES = 20_000_000
+"""Frames times bones."""
+_LINES, _WORDS = re.compile(r"([^\r\n]*)(?:\r\n|\r|\n|$)"), re.compile(r"\S+")
+_MOST_WORDS = 20 * MAX_BONES  # In one line.
 _CHANNELS = {axis + kind for axis in "xyz" for kind in ("position", "rotation")}
 _NEXT_STEP = "Export the file again, or correct that line."
 
@@ -25,7 +30,11 @@ def bvh_files(folder: Path) -> list[Path]:
 
 
 def read_bvh(path: Path) -> Bvh:
-    return _Parser(_decode(read_bytes(path, MAX_BYTES)), path.name).parse()
+    return from_bytes(read_bytes(path, MAX_BYTES), path.name)
+
+
+def from_bytes(data: bytes, name: str) -> Bvh:
+    return _Parser(_decode(data), name).parse()
 
 
 def _decode(data: bytes) -> str:
@@ -42,20 +51,32 @@ def _decode(data: bytes) -> str:
 class _Parser:
     def __init__(self, text: str, name: str) -> None:
         self.name = name
-        self.lines = re.split(r"\r\n|\r|\n", text.rstrip("\x1a\0"))
+        self.text, self.position = text.rstrip("\x1a\0"), 0
         self.line = 0
-        self.words: list[str] = []
+        self.words: deque[str] = deque()
 
     def fail(self, cause: str) -> FollowthroughError:
         return FollowthroughError(f"'{self.name}', line {max(self.line, 1)}: {cause}. {_NEXT_STEP}")
 
+    def next_line(self) -> list[str]:
+        """The words of the next line that has any. Lines are found one by one, so a huge file costs no memory."""
+        start = _WORDS.search(self.text, self.position)
+        if start is None:
+            return []
+        skipped = (self.text.count(end, self.position, start.start()) for end in ("\r", "\n", "\r\n"))
+        self.line += 1 + sum(map(int.__mul__, skipped, (1, 1, -1)))
+        found = _LINES.match(self.text, start.start())
+        assert found
+        self.position, words = found.end(), found[1].split(maxsplit=_MOST_WORDS)
+        if len(words) > _MOST_WORDS:
+            raise self.fail(f"the line has over {_MOST_WORDS} words")
+        return words
+
     def word(self) -> str:
-        while not self.words:
-            if self.line == len(self.lines):
-                raise self.fail("the file ends before its motion begins")
-            self.line += 1
-            self.words = self.lines[self.line - 1].split()
-        return self.words.pop(0)
+        self.words = self.words or deque(self.next_line())
+        if not self.words:
+            raise self.fail("the file ends before its motion begins")
+        return self.words.popleft()
 
     def expect(self, *keywords: str) -> str:
         word = self.word()
@@ -63,9 +84,9 @@ class _Parser:
         if keyword.upper() not in keywords:
             raise self.fail(f"expected {' or '.join(keywords)} but found '{word[:40]}'")
         if rest:
-            self.words.insert(0, rest)
-        elif not colon and self.words[:1] == [":"]:
-            self.words.pop(0)
+            self.words.appendleft(rest)
+        elif not colon and self.words and self.words[0] == ":":
+            self.words.popleft()
         return keyword.upper()
 
     def numbers(self, words: list[str]) -> list[float]:
@@ -73,7 +94,7 @@ class _Parser:
             numbers = [float(word.replace(",", ".")) for word in words]
         except ValueError as error:
             raise self.fail(f"a value is not a number ({str(error).rpartition(': ')[2][:40]})") from None
-        if not abs(sum(numbers)) < 1e30:
+        if not sum(map(abs, numbers)) < 1e30:
             raise self.fail("a value is infinite or not a number")
         return numbers
 
@@ -86,7 +107,7 @@ class _Parser:
     def block_start(self) -> tuple[str, Floats]:
         """The rest of the line as a name, then the opening brace and the offset."""
         cut = self.words.index("{") if "{" in self.words else len(self.words)
-        name, self.words = " ".join(self.words[:cut]), self.words[cut:]
+        name = " ".join(self.words.popleft() for _ in range(cut))
         self.expect("{")
         self.expect("OFFSET")
         return name, np.array(self.numbers([self.word() for _ in range(3)]))
@@ -104,18 +125,22 @@ class _Parser:
         offsets: list[Floats] = []
         channels: list[tuple[str, ...]] = []
         end_sites: dict[int, Floats] = {}
-        current = -1
+        current, described, repeats = -1, -1, 0
         keyword = self.expect("ROOT")
         while keyword != "MOTION":
             if keyword == "}":
                 current = parents[current]
             elif keyword == "CHANNELS":
-                if current != len(names) - 1 or channels[current]:
+                if current != len(names) - 1 or current == described:
                     raise self.fail(f"'{names[current]}' has CHANNELS in the wrong place")
-                channels[current] = self.channel_names()
+                channels[current], described = self.channel_names(), current
             elif keyword == "END":
+                if current in end_sites and (repeats := repeats + 1) > MAX_BONES:
+                    raise self.fail(f"there are more than {MAX_BONES} surplus end sites")
                 end_sites[current] = self.block_start()[1]
                 self.expect("}")
+            elif len(names) == MAX_BONES:
+                raise self.fail(f"there are more than {MAX_BONES} bones, which is the limit")
             else:
                 name, offset = self.block_start()
                 names.append(name)
@@ -131,25 +156,29 @@ class _Parser:
         tails = rest + [end_sites.get(bone, np.zeros(3)) for bone in range(len(names))]
         axes = np.tile(np.eye(3), (len(names), 1, 1))
         skeleton = Skeleton(self.name, tuple(names), tuple(parents), axes, rest, tails)
-        return Bvh(skeleton, np.array(offsets), tuple(channels), end_sites, *self.motion(sum(map(len, channels))))
+        skeleton.check_size()
+        motion = self.motion(sum(map(len, channels)), len(names))
+        return Bvh(skeleton, np.array(offsets), tuple(channels), end_sites, *motion)
 
-    def motion(self, width: int) -> tuple[float, Floats]:
+    def motion(self, width: int, bones: int) -> tuple[float, Floats]:
         self.expect("FRAMES")
         count = self.count()
         if count == 0:
             raise self.fail("there are no frames")
+        if count * bones > MAX_POSES:
+            raise self.fail(f"{count} frames are over the limit of {MAX_POSES // bones} for this many bones")
         self.expect("FRAME")
         self.expect("TIME")
         (frame_time,) = self.numbers([self.word()])
         if not 1e-4 <= frame_time <= 1:
             raise self.fail(f"a frame time of {frame_time:g} is not between 0.0001 and 1 second")
-        rows: list[list[float]] = []
-        for number in range(self.line, len(self.lines)):
-            if words := self.lines[number].split():
-                self.line = number + 1
-                if len(words) != width:
-                    raise self.fail(f"this frame has {len(words)} values but the skeleton has {width} channels")
-                rows.append(self.numbers(words))
-        if len(rows) != count:
-            raise self.fail(f"the file announces {count} frames but holds {len(rows)}")
-        return frame_time, np.array(rows)
+        rows = np.empty((min(count, len(self.text) // max(2 * width, 1) + 1), width))
+        for frame in range(count):
+            if not (words := self.next_line()):
+                raise self.fail(f"the file announces {count} frames but holds {frame}")
+            if len(words) != width:
+                raise self.fail(f"this frame has {len(words)} values but the skeleton has {width} channels")
+            rows[frame] = self.numbers(words)
+        if self.next_line():
+            raise self.fail(f"the file announces {count} frames but holds more")
+        return frame_time, rows

@@ -8,6 +8,10 @@ from .content import Bvh
 
 
 def write_bvh(bvh: Bvh, path: Path) -> None:
+    write_whole(path, to_bytes(bvh))
+
+
+def to_bytes(bvh: Bvh) -> bytes:
     def numbers(values: Floats) -> str:
         return " ".join(f"{value + 0.0:.10g}" for value in values.tolist())
 
@@ -31,4 +35,4 @@ def write_bvh(bvh: Bvh, path: Path) -> None:
         open_bones.append(bone)
     close_down_to(-1)
     lines += ["MOTION", f"Frames: {len(bvh.values)}", f"Frame Time: {bvh.frame_time!r}", *map(numbers, bvh.values), ""]
-    write_whole(path, "\n".join(lines).encode("utf-8", "surrogateescape"))
+    return "\n".join(lines).encode("utf-8", "surrogateescape")

@@ -1,12 +1,15 @@
-"""Options that several commands share: which model runs, and on which back end."""
+"""Options that several commands share: which model runs, on which back end, and where output may go."""
 
 import argparse
+import os
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
+from ..api import Options
 from ..errors import FollowthroughError
 from ..model.recipes import SHIPPED
-from ..model.runtime import DEVICES, Model, load
+from ..model.runtime import DEVICES
 
 
 def add_model_options(parser: argparse.ArgumentParser) -> None:
@@ -16,10 +19,21 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--device", choices=DEVICES, help="run with PyTorch on this device (default: ONNX Runtime)")
 
 
-def chosen_model(options: argparse.Namespace) -> Model:
+def model_options(options: argparse.Namespace) -> Options:
     if options.device:
         require("--device", "torch")
-    return load(options.weights or options.model, options.device)
+    return {"model": options.weights or options.model, "device": options.device}
+
+
+def check_outputs(outputs: list[Path], inputs: list[Path | None]) -> None:
+    """Before the work, and not after it."""
+    for output in outputs:
+        if os.path.isdir(output):  # noqa: PTH112 (Path.is_dir raises for a name that is too long.)
+            raise FollowthroughError(f"'{output}' is a folder. Give -o the name of a file.")
+        for source in filter(None, inputs):
+            with suppress(OSError):
+                if output.samefile(source):
+                    raise FollowthroughError(f"'{output}' is an input, and would be overwritten. Give -o another name.")
 
 
 def require(purpose: str, *packages: str) -> None:

@@ -8,11 +8,14 @@ from typing import Any
 from tqdm import tqdm
 
 from .. import evaluation
+from ..body.figure import humanoid
 from ..bvh import bvh_files, read_bvh
+from ..clip import Clip
 from ..errors import FollowthroughError
+from ..model.runtime import load
 from ..model.settings import Guidance
 from ..tasks.request import Controls
-from .choice import add_model_options, chosen_model, positive
+from .choice import add_model_options, model_options, positive, require
 
 _UNITS = {"Foot slide": "/s", "Liveliness": "/s", "Seam": "/s2"}
 
@@ -24,6 +27,7 @@ def add_command(commands: Any) -> None:
     add("folder", type=Path)
     add_model_options(evaluate)
     add("--every", type=positive, default=1, metavar="N", help="use every Nth window")
+    add("--lookup", type=Path, metavar="FOLDER", help="also measure looking up similar pasts in these clips")
     add("--no-plant-feet", dest="plant_feet", action="store_false")
     add("--steps", type=positive, help="DDIM steps (default: the model's own, as for the options below)")
     add("--temperature", type=float, help="the size of the starting noise")
@@ -34,7 +38,8 @@ def add_command(commands: Any) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
-    model = chosen_model(options)
+    chosen_model = model_options(options)
+    model = load(str(chosen_model["model"]), chosen_model["device"])
     chosen = {f.name: value for f in fields(Guidance) if (value := getattr(options, f.name, None)) is not None}
     model.settings = replace(model.settings, guidance=replace(model.settings.guidance, **chosen))
     clips = [read_bvh(path).clip() for path in tqdm(bvh_files(options.folder), "Reading", unit="clip", leave=False)]
@@ -46,9 +51,21 @@ def _run(options: argparse.Namespace) -> None:
     measures = evaluation.average(
         [evaluation.measures(model, clip, frame, controls) for clip, frame in tqdm(windows, "Evaluating")]
     )
+    rival = _looked_up(options.lookup, windows, controls) if options.lookup else {}
     print(f"{len(windows)} windows of {len(clips)} clips. Distances are in the files' unit.")
-    print(f"{'Measure':<15}{'Ratio':>7}{'Model':>10}{'Reference':>11}")
+    print(f"{'Measure':<15}{'Ratio':>7}{'Model':>10}{'Reference':>11}{'Lookup, ratio' * bool(rival):>19}".rstrip())
     for name, value in measures.items():
         reference = references.get(name)
         ratio, against = (f"{value / reference:.3f}", f"{reference:.2f}") if reference else ("", "")
-        print(f"{name:<15}{ratio:>7}{value:>10.2f}{against:>11} {_UNITS.get(name, '')}".rstrip())
+        theirs = f"{rival[name] / reference:.3f}" if reference and name in rival else ""
+        print(f"{name:<15}{ratio:>7}{value:>10.2f}{against:>11} {_UNITS.get(name, ''):<4}{theirs:>14}".rstrip())
+
+
+def _looked_up(folder: Path, windows: list[tuple[Clip, int]], controls: Controls) -> dict[str, float]:
+    require("--lookup", "scipy")
+    from ..lookup import Lookup
+
+    paths = tqdm(bvh_files(folder), "Reading", unit="clip", leave=False)
+    lookup = Lookup.of(humanoid(read_bvh(path).clip()) for path in paths)
+    rows = [evaluation.of_predictions(lookup.predict, clip, at, controls) for clip, at in tqdm(windows, "Looking up")]
+    return evaluation.average(rows)

@@ -1,10 +1,12 @@
 """What the engine needs from a back end, and the choice between the two."""
 
+from functools import lru_cache
+from os import PathLike
 from pathlib import Path
 from typing import Any, Protocol
 
 from ..arrays import Floats
-from .file import read_model
+from .file import locate, read_model
 from .settings import Settings
 from .transform import Transform
 
@@ -26,6 +28,17 @@ class Model(Protocol):
 
     def get(self, array: Any) -> Floats:
         """Back from the device."""
+
+
+def cached_model(model: str | PathLike[str], device: str | None) -> Model:
+    """Loaded again only if its file has changed."""
+    path = locate(model if isinstance(model, str) else Path(model))
+    return _loaded(path, path.stat().st_mtime_ns if path.is_file() else 0, device)
+
+
+@lru_cache(maxsize=3)
+def _loaded(path: Path, changed_at: int, device: str | None) -> Model:
+    return load(path, device)
 
 
 def load(model: str | Path = "wavelet", device: str | None = None) -> Model:

@@ -8,10 +8,12 @@ import numpy as np
 from ..model.runtime import Model
 from . import compose
 from .generate import generate
-from .request import Order, Request, Result
+from .request import Order, Request, Result, check_size
 
 
 def fulfil(model: Model, order: Order, progress: Callable[[float], None] = lambda share: None) -> Result:
+    frames = max(len(order.clip), order.end) + (len(order.target) if order.target else 0)
+    check_size(frames, len(order.clip.skeleton.bones), order.controls.variants)
     request = replace(_request(order), first_frame=order.first_frame)
     result = generate(model, request, order.controls, progress)
     if order.task not in ("switch", "loop"):

@@ -70,7 +70,7 @@ class Job:
             return []
         first = int(self.request.free.argmax())
         past = self.request.clip.take(slice(max(first - round(echo.MEMORY * self.clip.fps), 0), first))
-        retarget.check_finite(past)
+        retarget.check_finite(past.skeleton.name, past.positions, past.rotations)
         joints = retarget.read_joints(past, self.fit)
         return echo.find_echoes(joints[unbroken_start(joints, len(joints) - 1) :], self.clip.fps)
 
@@ -142,7 +142,7 @@ def _context(request: Request) -> tuple[slice, Fit]:
     stop = min(last + 2 + round(FUTURE * clip.fps / FPS), len(clip))
     real = ~request.free[start:stop] | (request.strength is not None)
     fit = retarget.fit_body(clip.take(np.flatnonzero(real) + start))
-    retarget.check_finite(clip.take(slice(start, stop)))
+    retarget.check_finite(clip.skeleton.name, clip.positions[start:stop], clip.rotations[start:stop])
     if stop > last + 1:
         stop = last + 2 + unbroken_end(retarget.read_joints(clip.take(slice(last + 1, stop)), fit), 0)
     start += unbroken_start(retarget.read_joints(clip.take(slice(start, first)), fit), first - 1 - start)

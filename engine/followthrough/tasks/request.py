@@ -21,6 +21,10 @@ PIN_LIMBS = {
 DEFAULT_STRENGTH = 0.8
 MAX_SECONDS = 60
 MAX_VARIANTS = 32
+MAX_ACTION_SECONDS = 600
+MAX_FPS = 1000
+MAX_POSES = 12_000_000
+"""Frames times bones times variants: about a gigabyte."""
 
 
 @dataclass(frozen=True)
@@ -114,8 +118,24 @@ class Result:
         return Result(variants, self.keyed[first:], self.moved[first:], self.notes, self.skipped + first)
 
 
+def check_action(name: str, frames: int, fps: float) -> None:
+    """For the action that a switch leads to."""
+    if frames > MAX_ACTION_SECONDS * fps:
+        raise FollowthroughError(f"'{name}' is over {MAX_ACTION_SECONDS // 60} minutes long. Switch to a part of it.")
+
+
+def check_size(frames: int, bones: int, variants: int) -> None:
+    if frames * bones * variants > MAX_POSES:
+        raise FollowthroughError(
+            f"{variants} variants of {frames} frames of {bones} bones would take too much memory. "
+            "Ask for fewer variants or a shorter range."
+        )
+
+
 def check_frames(task: Task, start: int, end: int, fps: float) -> None:
     """Refuse an order's `start` and `end`, in the user's numbering, if nothing can be made of them."""
+    if not 1 <= fps <= MAX_FPS:
+        raise FollowthroughError(f"The frame rate is {fps:g}. Use one from 1 to {MAX_FPS} frames a second.")
     most = round(MAX_SECONDS * fps)
     if task in ("predict", "switch"):
         if not 1 <= end - start <= most:

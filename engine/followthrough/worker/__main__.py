@@ -4,15 +4,14 @@ import os
 import sys
 import threading
 import traceback
-from functools import lru_cache
-from pathlib import Path
+from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any
 
 from ..errors import BackendError, FollowthroughError
-from ..model.file import locate
-from ..model.runtime import Model, load
+from ..model.runtime import cached_model
 from ..tasks.fulfil import fulfil
+from ..tasks.request import Order
 from . import wire
 
 
@@ -27,21 +26,17 @@ def serve(device: str | None = None) -> None:
 
     inbox: SimpleQueue[bytes] = SimpleQueue()
     threading.Thread(target=_listen, args=(inbox,), daemon=True).start()
+    with suppress(Exception):  # The usual model loads while Blender reads the rig. An order would report a fault.
+        cached_model(Order.model, device)
     while True:
         try:
             order = wire.unpack(inbox.get())["order"]
-            path = locate(order.model)
-            model = _loaded(path, path.stat().st_mtime_ns if path.is_file() else 0, device)
+            model = cached_model(order.model, device)
             send(result=fulfil(model, order, lambda share: send(progress=share)).trimmed(), backend=model.backend)
         except FollowthroughError as error:
             send(error=str(error), fault=isinstance(error, BackendError))
         except Exception as error:
             send(error=_explain(error), fault=True, trace=traceback.format_exc())
-
-
-@lru_cache(maxsize=3)
-def _loaded(path: Path, changed_at: int, device: str | None) -> Model:
-    return load(path, device)
 
 
 def _explain(error: Exception) -> str:

@@ -15,8 +15,8 @@ from ..errors import BackendError, FollowthroughError
 from ..tasks.request import Order, Result
 from . import wire
 
-PATIENCE = 60.0
-"""Seconds without a sign of life after which the worker counts as hung."""
+PATIENCE = 20.0
+"""Seconds without a sign of life after which the worker counts as hung. PyTorch, slow to start, gets triple."""
 _CHUNK = 1 << 20
 # Another Python must prefer its own packages: those beside the engine are built for this one.
 _BORROW_ENGINE = (
@@ -87,7 +87,7 @@ class Worker:
             if result := self._next_result():
                 return result
             if not exchanged:
-                if time.monotonic() - self._last_heard > PATIENCE:
+                if time.monotonic() - self._last_heard > PATIENCE * (3 if self.python else 1):
                     raise self._failure("stopped answering")
                 if time.monotonic() >= deadline:
                     return None

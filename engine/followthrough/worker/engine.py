@@ -1,5 +1,6 @@
 """The two back ends behind one door: the user's PyTorch where it works, and else the bundled one."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 from .. import sample
@@ -17,6 +18,7 @@ class Engine:
         self.failure = ""
         """Why the preferred back end is not in use. It is not tried again until it is tested or changed."""
         self._order: Order | None = None
+        self._is_warmed = False
 
     @property
     def busy(self) -> bool:
@@ -36,6 +38,13 @@ class Engine:
             self.active.start()
         except BackendError as error:
             self._fall_back(error)
+
+    def warm_up(self) -> None:
+        """Before the first order. If this fails, that order will tell why."""
+        if not self._is_warmed:
+            self._is_warmed = True
+            with suppress(BackendError):
+                self.start()
 
     def stop(self) -> None:
         for worker in filter(None, (self.bundled, self.preferred)):

@@ -4,11 +4,15 @@ import textwrap
 
 from bpy.types import Context, Object, Panel, UILayout
 
+from followthrough import palette
 from followthrough.body import slots
 
-from . import body_map, rigs
-from .operating import ENGINE
+from .. import body_map, rigs
+from ..operating import ENGINE
+from ..preferences import engine_for
+from .marks import planned_range
 
+CATEGORY = "Followthrough"
 _TASK_SETTINGS = {
     "predict": ("length",),
     "in_between": ("start", "end", "keep_keys"),
@@ -20,7 +24,7 @@ _LOCK_ROWS = (("HEAD", "TORSO", "ROOT"), ("LEFT_ARM", "RIGHT_ARM"), ("LEFT_LEG",
 
 
 class _Sidebar(Panel):
-    bl_space_type, bl_region_type, bl_category = "VIEW_3D", "UI", "Followthrough"
+    bl_space_type, bl_region_type, bl_category = "VIEW_3D", "UI", CATEGORY
 
     def form(self) -> UILayout:
         self.layout.use_property_split, self.layout.use_property_decorate = True, False
@@ -29,6 +33,9 @@ class _Sidebar(Panel):
 
 class Main(_Sidebar):
     bl_idname, bl_label = "FOLLOWTHROUGH_PT_main", "Followthrough"
+
+    def draw_header_preset(self, context: Context) -> None:
+        self.layout.prop(context.scene.followthrough, "show_overlay", text="", icon="OVERLAY")
 
     def draw(self, context: Context) -> None:
         rig = rigs.active_rig(context)
@@ -42,6 +49,7 @@ class Main(_Sidebar):
         elif rig.followthrough.count:
             self._draw_variants(context, rig)
         else:
+            engine_for(context).warm_up()  # Whoever looks at the button will press it soon.
             self._draw_task(context)
 
     def _draw_task(self, context: Context) -> None:
@@ -50,10 +58,6 @@ class Main(_Sidebar):
         column = self.form().column(align=True)
         for name in _TASK_SETTINGS[settings.task]:
             column.prop(settings, name)
-        column = self.layout.column(align=True)
-        column.active = settings.model != "HAAR"
-        for name in ("variants", "seed", "variety"):
-            column.prop(settings, name)
         button = self.layout.row()
         button.scale_y = 1.5
         button.operator(f"followthrough.{settings.task}", icon="PLAY")
@@ -61,18 +65,26 @@ class Main(_Sidebar):
     def _draw_variants(self, context: Context, rig: Object) -> None:
         state, settings = rig.followthrough, context.scene.followthrough
         self.layout.label(text=state.summary, translate=False)
-        column = self.layout.column(align=True)
+        for note in state.notes.splitlines():
+            draw_message(self.layout, context, note, "INFO")
+        grid = self.layout.grid_flow(row_major=True, columns=4, even_columns=True, align=True)
         for index in range(state.count):
-            if index % 4 == 0:
-                row = column.row(align=True)
-            row.operator("followthrough.show_variant", text=str(index + 1), depress=index == state.shown).index = index
+            icon = f"COLLECTION_COLOR_0{palette.ICON_NUMBERS[index % len(palette.ICON_NUMBERS)]}"
+            grid.operator(
+                "followthrough.show_variant", text=str(index + 1), icon=icon, depress=index == state.shown
+            ).index = index
         row = self.layout.row(align=True)
         row.prop(settings, "variety")
         row.operator("followthrough.more_variants", text="More", icon="ADD").variety = settings.variety
+        row = self.layout.row(align=True)
+        row.prop(settings, "reduce_keys")
+        tolerance = row.row(align=True)
+        tolerance.active = settings.reduce_keys
+        tolerance.prop(settings, "tolerance", text="")
         row = self.layout.row()
         row.scale_y = 1.5
-        row.operator("followthrough.accept", icon="CHECKMARK")
-        row.operator("followthrough.discard", icon="X")
+        row.operator("followthrough.accept", text="Accept", icon="CHECKMARK")
+        row.operator("followthrough.discard", text="Discard", icon="X")
 
 
 class _Control(_Sidebar):
@@ -88,6 +100,16 @@ class _Control(_Sidebar):
         """A closed panel still tells that it affects the next press."""
         if count:
             self.layout.label(text=f"{count} set ")
+
+
+class Variants(_Control):
+    bl_idname, bl_label = "FOLLOWTHROUGH_PT_variants", "Variants"
+
+    def draw(self, context: Context) -> None:
+        column = self.form().column(align=True)
+        column.active = context.scene.followthrough.model != "HAAR"
+        for name in ("variants", "seed", "variety"):
+            column.prop(context.scene.followthrough, name)
 
 
 class Locks(_Control):
@@ -124,10 +146,8 @@ class Pins(_Control):
             row.prop(pin, "start")
             row.prop(pin, "end")
             box.prop(pin, "target", text="", placeholder="In place")
-        settings, frame = context.scene.followthrough, context.scene.frame_current
-        length = {"predict": settings.length, "switch": settings.transition}.get(settings.task)
         add = self.layout.operator("followthrough.add_pin", icon="ADD")
-        add.start, add.end = (settings.start, settings.end) if length is None else (frame, frame + length)
+        add.start, add.end = planned_range(context.scene)
 
 
 class Path(_Control):
@@ -186,4 +206,4 @@ def draw_message(layout: UILayout, context: Context, text: str, icon: str) -> No
         column.label(text=line, icon="BLANK1" if number else icon, translate=False)
 
 
-CLASSES = (Main, Locks, Pins, Path, BodyMap, Model)
+CLASSES = (Main, Variants, Locks, Pins, Path, BodyMap, Model)

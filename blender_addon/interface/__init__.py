@@ -1,0 +1,1 @@
+"""What the animator sees: the sidebar, the menus and the overlay."""

@@ -1,0 +1,46 @@
+import bpy
+import numpy as np
+import pytest
+
+from control_rigs import with_ik_legs
+from scenes import curves, distance, joints
+
+ops = bpy.ops.followthrough
+HEIGHT = 1.73
+BODY = ("LeftFoot", "RightFoot", "Hips", "Head", "LeftHand", "RightHand", "LeftLowerLeg", "RightLowerArm")
+
+
+def new_keys(rig, first, last):
+    counts = [
+        sum(first <= key.co.x <= last for key in curve.keyframe_points) for curve in curves(rig.animation_data.action)
+    ]
+    return np.mean([count for count in counts if count])
+
+
+@pytest.mark.parametrize(("tolerance", "most", "legs"), [(1, 12, "FK"), (0.25, 24, "FK"), (1, 10, "IK")])
+def test_few_keys_stay_within_the_tolerance_and_keep_feet_planted(rig, tolerance, most, legs):
+    if legs == "IK":
+        with_ik_legs(rig, poles=True)
+    ops.predict(frame=48, length=48, variants=2)
+    ops.show_variant(index=1)
+    dense = joints(rig, range(1, 97), *BODY)
+    ops.accept(reduce_keys=True, tolerance=tolerance)
+    misses = distance(joints(rig, range(1, 97), *BODY), dense) / HEIGHT * 100
+    standing = distance(np.gradient(dense[:, :2], axis=0), 0) * 24 < 0.1
+    assert misses[:48].max() < 1e-4 and misses.max() <= tolerance and new_keys(rig, 49, 96) < most
+    assert standing[48:].sum() > 10 and misses[:, :2][standing].max() <= tolerance / 5
+
+
+def test_few_keys_in_a_gap_leave_its_ends_alone(rig):
+    ops.in_between(start=10, end=40, variants=1)
+    dense = joints(rig, range(1, 49), *BODY)
+    ops.accept(reduce_keys=True)
+    misses = distance(joints(rig, range(1, 49), *BODY), dense).max(1)
+    assert max(misses[:10].max(), misses[39:].max()) < 1e-5 < misses.max() < 0.01 * HEIGHT
+
+
+def test_a_tolerance_of_nothing_is_refused(rig):
+    ops.predict(frame=48, length=4, variants=1)
+    with pytest.raises(RuntimeError, match="tolerance is 0%"):
+        ops.accept(reduce_keys=True, tolerance=0)
+    assert rig.followthrough.count

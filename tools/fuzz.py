@@ -1,0 +1,56 @@
+"""Fuzz a reader with atheris: `fuzz.py bvh|body-map CORPUS [libFuzzer's options]`. A foreign error is a find."""
+
+import sys
+import warnings
+from contextlib import suppress
+from pathlib import Path
+
+import atheris
+import numpy as np
+
+with atheris.instrument_imports(include=["followthrough"]):
+    from followthrough import geometry, sample
+    from followthrough.body import slots
+    from followthrough.body.figure import Figure, pick_bones
+    from followthrough.body.retarget import fit_body, read_joints
+    from followthrough.bvh import Bvh
+    from followthrough.bvh.reader import from_bytes
+    from followthrough.bvh.writer import to_bytes
+    from followthrough.errors import FollowthroughError
+
+_WALK = sample.walk(2)
+_PICKS = pick_bones(_WALK.skeleton, _WALK.positions, geometry.Z, {})
+
+
+def bvh(data: bytes) -> None:
+    """What is read must also be written and read again, and be mapped or refused."""
+    try:
+        read = from_bytes(data, "fuzz.bvh")
+    except FollowthroughError:
+        return
+    again = from_bytes(to_bytes(read), "again.bvh")
+    assert again.skeleton.bones == read.skeleton.bones and np.allclose(again.values, read.values)
+    with suppress(FollowthroughError):
+        clip = Figure.in_clip(read.clip()).reduce(read.clip())
+        assert np.isfinite(read_joints(clip, fit_body(clip))).all()
+
+
+def body_map(data: bytes) -> None:
+    with suppress(FollowthroughError):
+        picks = slots.from_text(data, "fuzz.json")
+        assert slots.from_text(slots.to_text(picks), "again.json") == picks
+        clip = Figure.of(_WALK.skeleton, _PICKS | picks, whole=True).reduce(_WALK)
+        assert np.isfinite(read_joints(clip, fit_body(clip))).all()
+
+
+def main(reader: str, corpus: str, *options: str) -> None:
+    target, seed = (bvh, to_bytes(Bvh.of(_WALK))) if reader == "bvh" else (body_map, slots.to_text(_PICKS).encode())
+    Path(corpus).mkdir(parents=True, exist_ok=True)
+    Path(corpus, "seed").write_bytes(seed)
+    warnings.simplefilter("error")
+    atheris.Setup([sys.argv[0], corpus, f"-artifact_prefix={corpus}-", "-timeout=20", *options], target)
+    atheris.Fuzz()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
