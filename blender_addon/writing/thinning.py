@@ -10,7 +10,7 @@ from followthrough import geometry
 from followthrough.arrays import Floats, Mask
 from followthrough.body import retarget, standard
 from followthrough.clip import Clip
-from followthrough.fitting import choose_keys
+from followthrough.fitting import fit_keys
 from followthrough.timing import runs
 
 from .. import compat
@@ -116,10 +116,8 @@ def _tracks(
 def _write(track: _Track, clock: Clock, frames: range) -> None:
     times, pieces = clock.times(frames), []
     for run in runs(track.keyed):
-        values = track.values[run].astype(float)
-        slopes = np.gradient(values, axis=0) if len(values) > 1 else 0 * values
-        chosen = choose_keys(values, slopes, track.allowed[run])
-        pieces.append((times[run][chosen], values[chosen], track.breaks[run][chosen], slopes[chosen] * clock.scale))
+        chosen, values, slopes = fit_keys(track.values[run].astype(float), track.allowed[run])
+        pieces.append((times[run][chosen], values, track.breaks[run][chosen], slopes * clock.scale))
     for axis, curve in enumerate(track.curves):
         new = [keys.Run(at, values[:, axis], breaks, slopes[:, axis]) for at, values, breaks, slopes in pieces]
         keys.replace(curve, new, 1 / clock.scale, None, lead_on=False)

@@ -1,6 +1,8 @@
 """File access that fails with a clear message and never leaves half a file."""
 
+import errno
 import os
+import stat
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -33,6 +35,9 @@ def write_together(files: Iterable[tuple[Path, bytes]]) -> None:
     partials: dict[Path, Path] = {}
     try:
         for path, data in files:
+            with suppress(FileNotFoundError):
+                if stat.S_ISDIR(path.stat().st_mode):
+                    raise IsADirectoryError(errno.EISDIR, "It is a folder")
             # Not built from the name, which may already be as long as a name can be.
             partials[path] = path.parent / f".followthrough-{os.getpid()}-{len(partials)}.partial"
             partials[path].write_bytes(data)

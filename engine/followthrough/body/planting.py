@@ -14,7 +14,7 @@ _HEIGHTS = (0.03, 0.08)  # Metres over the floor, from surely standing to surely
 _SPEEDS = (0.35, 0.8)  # Metres a second, likewise; a running body raises both.
 _LIMIT = 0.14  # Metres that a foot may be held back from where the model put it.
 _RELEASE, _ARRIVAL = 0.12, 0.35  # Seconds to let go in the air, and before a known frame.
-_SINK = 0.01
+_SINK = 0.003  # Metres.
 
 
 def plant_feet(clip: Clip, fit: Fit, free: Mask, belt: Floats) -> Clip:

@@ -10,9 +10,11 @@ from .. import geometry
 from ..arrays import Floats, Mask
 from ..clip import Clip
 from ..timing import bridges
-from . import retarget, seams, standard
+from . import hinges, retarget, seams, standard
 from .retarget import Fit
 from .standard import CHEST, COLLARS, EXTREMITIES, HEAD, LOWERS, NECK, PELVIS, UPPERS, WAIST
+
+_SEEN_BEFORE = 4  # Known frames that show how far a limb bends.
 
 
 class Solver:
@@ -43,7 +45,8 @@ class Solver:
         """A batch of clips from `[frame, variant, joint, 3]`."""
         clip, new = Clip.batch([self.clip] * joints.shape[1]), self.moving.any(1)
         rotations = clip.rotations[:, :, self.bones]
-        made = self._frames(joints[new]) @ self.offsets[new, None]
+        first = max(int(new.argmax()) - _SEEN_BEFORE, 0)
+        made = self._frames(hinges.hinged(joints[first:], ~new[first:], clip.fps)[new[first:]]) @ self.offsets[new, None]
         rotations[new] = np.where(self.moving[new][:, None, self.bones, None, None], made, rotations[new])
         for free, columns in self.groups:
             rotations[:, :, columns] = seams.smooth_rotations(rotations[:, :, columns], free, clip.fps)

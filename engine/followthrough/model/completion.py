@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Floats, Mask
 from ..body import standard
 from ..geometry import GROUND
+from .course import Course
 from .facing import Facing
 from .runtime import Model
 from .sampler import Given, sample
@@ -54,7 +55,9 @@ def complete(
         return _feed_back(model, joints, known, progress)
     count = len(joints)
     result = np.repeat(joints[None], len(draws.numbers), axis=0)
-    known = known.copy()
+    known, first = known.copy(), int(known.all((1, 2)).argmin())
+    is_adrift = count - first > FUTURE + STRIDE // 2 and not known[first:].any()
+    course = Course.after(joints[:first]) if is_adrift else None
     while not (whole := known.all((1, 2))).all():
         anchor = int(whole.argmin()) - 1
         progress(anchor / count)
@@ -62,6 +65,9 @@ def complete(
         inside = np.clip(frames, 0, count - 1)
         given, mask = result[:, inside], known[inside] & (frames == inside)[:, None, None]
         _aim_at_far_target(given, mask, joints[anchor + 1 :], known[anchor + 1 :])
+        if course:
+            chance = np.array([np.random.default_rng((draws.seed, number, anchor, 1)).normal(size=2) for number in draws.numbers])
+            given[:, -1, 0, ::2], mask[-1, 0, ::2] = course.goals(given, chance * draws.noise[:, None])[:, ::2], True
         made = _sample_window(model, given, mask, draws, anchor, strength)
         kept = _frames_to_keep(whole[anchor + 1 :])
         span, made = slice(anchor + 1, anchor + 1 + kept), made[:, ANCHOR + 1 : ANCHOR + 1 + kept]
