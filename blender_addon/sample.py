@@ -72,6 +72,7 @@ def _add_bones(rig: Object, skeleton: Skeleton) -> None:
             direction = Vector((0, -1, 0)) if _kind(name) == "Toes" else (heads[index] - heads[parent]).normalized()
             bone.tail = bone.head + direction * _TIP_LENGTHS[_kind(name)]
         bone.parent = rig.data.edit_bones[skeleton.bones[parent]] if parent >= 0 else None
+        bone.select = bone.select_head = bone.select_tail = True  # The timeline shows only selected bones' keys.
     bpy.ops.object.mode_set(mode="OBJECT")
 
 

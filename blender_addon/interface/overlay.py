@@ -76,7 +76,10 @@ def _draw_labels() -> None:
             blf.size(0, 13 * scale)
             blf.color(0, *stroke.colour[:3], 1)
             blf.position(0, at.x + 6 * scale, at.y + 4 * scale, 0)
+            blf.enable(0, blf.SHADOW)
+            blf.shadow(0, 6, 0, 0, 0, 1)  # An outline.
             blf.draw(0, stroke.label)
+            blf.disable(0, blf.SHADOW)
 
 
 def _draw_bands() -> None:

@@ -17,7 +17,10 @@ def hinged(joints: Floats, known: Mask, fps: float) -> Floats:
     middles = joints[:, :, MIDDLES]
     upper, lower = unit(middles - joints[:, :, BASES]), joints[:, :, ENDS] - middles
     plane = cross(upper, unit(lower))
-    bend, marker = np.arctan2(length(plane), dot(upper, unit(lower))), unit((joints[:, :, HINGES] - middles) / HINGE_OFFSETS[:, None])
+    bend, marker = (
+        np.arctan2(length(plane), dot(upper, unit(lower))),
+        unit((joints[:, :, HINGES] - middles) / HINGE_OFFSETS[:, None]),
+    )
     sure = geometry.smoothstep((bend - _SURE_BEND[0]) / (_SURE_BEND[1] - _SURE_BEND[0]))[..., None]
     hinge = geometry.frame(upper, (1 - sure) * marker + sure * unit(plane))[..., 0]
     hinge = _steadied(hinge, upper, known, _TWIST_SPEED / fps)

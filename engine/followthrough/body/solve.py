@@ -46,7 +46,9 @@ class Solver:
         clip, new = Clip.batch([self.clip] * joints.shape[1]), self.moving.any(1)
         rotations = clip.rotations[:, :, self.bones]
         first = max(int(new.argmax()) - _SEEN_BEFORE, 0)
-        made = self._frames(hinges.hinged(joints[first:], ~new[first:], clip.fps)[new[first:]]) @ self.offsets[new, None]
+        made = (
+            self._frames(hinges.hinged(joints[first:], ~new[first:], clip.fps)[new[first:]]) @ self.offsets[new, None]
+        )
         rotations[new] = np.where(self.moving[new][:, None, self.bones, None, None], made, rotations[new])
         for free, columns in self.groups:
             rotations[:, :, columns] = seams.smooth_rotations(rotations[:, :, columns], free, clip.fps)

@@ -66,7 +66,9 @@ def complete(
         given, mask = result[:, inside], known[inside] & (frames == inside)[:, None, None]
         _aim_at_far_target(given, mask, joints[anchor + 1 :], known[anchor + 1 :])
         if course:
-            chance = np.array([np.random.default_rng((draws.seed, number, anchor, 1)).normal(size=2) for number in draws.numbers])
+            chance = np.array(
+                [np.random.default_rng((draws.seed, number, anchor, 1)).normal(size=2) for number in draws.numbers]
+            )
             given[:, -1, 0, ::2], mask[-1, 0, ::2] = course.goals(given, chance * draws.noise[:, None])[:, ::2], True
         made = _sample_window(model, given, mask, draws, anchor, strength)
         kept = _frames_to_keep(whole[anchor + 1 :])

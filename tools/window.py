@@ -1,0 +1,122 @@
+"""Use the panel with real clicks and keys, and check each step: `window.py ZIP FOLDER BLENDER...`.
+
+The places are those of Blender 4.3's default layout. The screenshots in the folder are the manual's.
+"""
+
+import sys
+import time
+from pathlib import Path
+
+from screen import Screen, opened
+
+_VIEWPORT, _TAB, _SAMPLE, _TIMELINE_EDGE = (420, 560), (1044, 225), (900, 154), (700, 719)
+_LENGTH, _PRESS, _ACCEPT, _DISCARD = (948, 180), (900, 212), (840, 262), (960, 262)
+_VARIANTS = [(x, 180) for x in (815, 872, 930, 988)]
+_FEWER_KEYS, _LOCKS, _PINS, _BODY_MAP = (789, 232), (830, 274), (830, 300), (840, 352)
+
+
+def main(archive: Path, folder: Path, blender: list[str]) -> None:
+    with opened(blender, archive, folder) as screen:
+        keys = _add_the_sample(screen)
+        _predict_accept_and_undo(screen, keys)
+        _cancel(screen, keys)
+        _use_menus_and_marks(screen, keys)
+        state = screen.expect("The keys are as they began", keys=keys, variants=0)
+    log = (folder / "blender.log").read_text(errors="replace")
+    if "Traceback" in log:
+        sys.exit(f"Blender printed an error:\n{log}")
+    print(f"The main panel drew in {1000 * state['draw']:.2f} ms (median). The screenshots are in {folder}.")
+
+
+def _add_the_sample(screen: Screen) -> int:
+    screen.expect("Blender starts with the extension", busy=False)
+    screen.hover(*_VIEWPORT)
+    screen.send("key", "Escape", "n", pause=3)
+    screen.hover(*_TIMELINE_EDGE)
+    screen.send("mousedown", 1)
+    for y in (690, 665):
+        screen.hover(_TIMELINE_EDGE[0], y)
+    screen.send("mouseup", 1)
+    screen.click(*_TAB)
+    screen.click(*_SAMPLE)
+    keys: int = screen.expect("The sample character is added", variants=0, last_key=48)["keys"]
+    screen.hover(*_VIEWPORT)
+    screen.send("key", "KP_Decimal", pause=1.5)
+    screen.send("key", "--delay", 300, *["KP_Subtract"] * 3, *["ctrl+KP_4"] * 4, "ctrl+KP_2")
+    _save(screen, "first")
+    return keys
+
+
+def _predict_accept_and_undo(screen: Screen, keys: int) -> None:
+    screen.click(*_PRESS)
+    screen.expect("Predict offers variants, and leaves the keys", variants=4, shown=0, keys=keys)
+    for number in (3, 1, 2):
+        screen.click(*_VARIANTS[number])
+        screen.expect(f"Variant {number + 1} plays", shown=number)
+    _save(screen, "variants")
+    screen.click(*_FEWER_KEYS)
+    screen.click(*_ACCEPT)
+    screen.expect("Accept writes the keys", variants=0, last_key=96)
+    screen.hover(*_VIEWPORT)
+    screen.send("key", "ctrl+z")
+    screen.expect("Undo brings the variants back", variants=4, keys=keys)
+    screen.send("key", "ctrl+shift+z")
+    screen.expect("Redo accepts again", variants=0, last_key=96)
+    screen.send("key", "ctrl+z")
+    screen.click(*_DISCARD)
+    screen.expect("Discard leaves the keys", variants=0, keys=keys)
+
+
+def _cancel(screen: Screen, keys: int) -> None:
+    _type_length(screen, 1440)
+    for what, key in (("Esc cancels", "Escape"), ("Undo in the middle of a press loses nothing", "ctrl+z")):
+        screen.hover(*_PRESS)
+        screen.send("click", 1, pause=0)
+        screen.expect("A long press does not block", busy=True)
+        time.sleep(0.8)
+        screen.picture().save(screen.folder / "working.png")
+        screen.send("key", key)
+        if screen.expect(what, busy=False, keys=keys)["variants"]:
+            screen.click(*_DISCARD)
+    _type_length(screen, 48)
+
+
+def _use_menus_and_marks(screen: Screen, keys: int) -> None:
+    screen.click(*_BODY_MAP)
+    screen.send("click", "--repeat", 14, 5)
+    _save(screen, "body_map")
+    screen.send("mousemove", *_LOCKS, "click", "--repeat", 20, 4)
+    screen.click(*_BODY_MAP)
+    screen.hover(*_VIEWPORT)
+    screen.send("key", "ctrl+Tab")
+    screen.expect("Pose Mode", mode="POSE")
+    for words, variants in (("Predict", 4), ("Discard Variants", 0)):
+        screen.send("key", "F3", pause=1.5)
+        screen.send("type", "Followthrough " + words, pause=1.5)
+        _save(screen, "search", point_away=False)
+        screen.send("key", "Return")
+        screen.expect(f"Search finds {words}", variants=variants, keys=keys)
+    screen.click(*_PINS)
+    screen.click(_PRESS[0], _PINS[1] + 32)
+    screen.expect("A pin is added", pins=1)
+    screen.click(*_LOCKS)
+    for x in (840, 960):
+        screen.click(x, _LOCKS[1] + 72)
+    _save(screen, "marks")
+
+
+def _type_length(screen: Screen, frames: int) -> None:
+    screen.click(*_LENGTH)
+    screen.send("key", "ctrl+a", "type", frames)
+    screen.send("key", "Return")
+
+
+def _save(screen: Screen, name: str, point_away: bool = True) -> None:
+    if point_away:
+        screen.hover(1150, 200)
+    time.sleep(1)
+    screen.picture().crop((0, 28, 1058, 778)).save(screen.folder / f"{name}.png", optimize=True)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), Path(sys.argv[2]), sys.argv[3:])

@@ -1,0 +1,53 @@
+"""Runs inside Blender for `window.py`, and only watches: it keeps a file up to date with the scene's state."""
+
+import json
+import os
+import statistics
+import sys
+import time
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+
+import bpy
+
+_ADDON = "bl_ext.user_default.followthrough"
+_DRAWS: list[float] = []
+
+
+def report() -> float:
+    walk, rig = bpy.data.actions.get("Walk"), bpy.data.objects.get("Sample")
+    curves = sys.modules[_ADDON + ".compat"].curves_in(walk, "*")
+    points = [key.co[:] for curve in curves for key in curve.keyframe_points]
+    engine = sys.modules[_ADDON + ".operating"].ENGINE
+    state = {
+        "keys": zlib.crc32(repr(points).encode()),
+        "last key": max((frame for frame, _ in points), default=None),
+        "variants": rig and rig.followthrough.count,
+        "shown": rig and rig.followthrough.shown,
+        "mode": rig and rig.mode,
+        "pins": rig and len(rig.followthrough.pins),
+        "busy": engine.busy,
+        "worker": engine.active.process and engine.active.process.pid,
+        "draw": statistics.median(_DRAWS or [0]),
+    }
+    path = Path(os.environ["FOLLOWTHROUGH_STATE"])
+    path.with_suffix(".partial").write_text(json.dumps(state))
+    path.with_suffix(".partial").replace(path)
+    return 0.25
+
+
+def timed(draw: Callable) -> Callable:
+    def wrapper(panel: bpy.types.Panel, context: bpy.types.Context) -> None:
+        began = time.thread_time()
+        draw(panel, context)
+        _DRAWS.append(time.thread_time() - began)
+
+    return wrapper
+
+
+bpy.context.preferences.view.show_splash = False
+for member in list(bpy.data.objects):
+    bpy.data.objects.remove(member)
+bpy.types.FOLLOWTHROUGH_PT_main.draw = timed(bpy.types.FOLLOWTHROUGH_PT_main.draw)
+bpy.app.timers.register(report, persistent=True)
