@@ -106,7 +106,7 @@ def _report(
         undo()
     median = statistics.median(seconds)
     remarks = [f"{median / against:.1f} times as long"] if against else []
-    remarks += [f"median of {repeats}, slowest {1000 * max(seconds):.3g} ms"] if repeats > 1 else []
+    remarks += [f"median of {repeats}, slowest {1000 * max(seconds):.4g} ms"] if repeats > 1 else []
     print(f"{name:<40}{1000 * median:.4g} ms  {'; '.join(remarks)}".rstrip(), flush=True)
     return median
 

@@ -18,6 +18,19 @@ with atheris.instrument_imports(include=["followthrough"]):
     from followthrough.bvh.writer import to_bytes
     from followthrough.errors import FollowthroughError
 
+_WORDS = (
+    "JOINT a { OFFSET 0 0 0 }",
+    "End Site { OFFSET 0 0 0 }",
+    "ROOT",
+    "CHANNELS 0",
+    "0 0 0",
+    "1e29",
+    "-1e-300",
+    "nan",
+    ",",
+    ":",
+    "}",
+)
 _WALK = sample.walk(2)
 _PICKS = pick_bones(_WALK.skeleton, _WALK.positions, geometry.Z, {})
 
@@ -36,6 +49,13 @@ def bvh(data: bytes) -> None:
 
 
 def body_map(data: bytes) -> None:
+    """Random bytes are seldom JSON, so half the inputs are taken as pairs of a slot and a bone."""
+    if len(data) % 2:
+        names = ("", "absent", *_WALK.skeleton.bones)
+        pairs = zip(data[::2], data[1::2], strict=False)
+        data = slots.to_text(
+            {slots.SLOTS[slot % len(slots.SLOTS)]: names[bone % len(names)] for slot, bone in pairs}
+        ).encode()
     with suppress(FollowthroughError):
         picks = slots.from_text(data, "fuzz.json")
         assert slots.from_text(slots.to_text(picks), "again.json") == picks
@@ -47,8 +67,11 @@ def main(reader: str, corpus: str, *options: str) -> None:
     target, seed = (bvh, to_bytes(Bvh.of(_WALK))) if reader == "bvh" else (body_map, slots.to_text(_PICKS).encode())
     Path(corpus).mkdir(parents=True, exist_ok=True)
     Path(corpus, "seed").write_bytes(seed)
+    Path(corpus + ".dict").write_text("".join(f'"{word}"\n' for word in _WORDS))
     warnings.simplefilter("error")
-    atheris.Setup([sys.argv[0], corpus, f"-artifact_prefix={corpus}-", "-timeout=20", *options], target)
+    atheris.Setup(
+        [sys.argv[0], corpus, f"-artifact_prefix={corpus}-", f"-dict={corpus}.dict", "-timeout=20", *options], target
+    )
     atheris.Fuzz()
 
 

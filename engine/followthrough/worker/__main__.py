@@ -6,7 +6,7 @@ import threading
 import traceback
 from contextlib import suppress
 from queue import SimpleQueue
-from typing import Any
+from typing import Any, BinaryIO
 
 from ..errors import BackendError, FollowthroughError
 from ..model.runtime import cached_model
@@ -19,13 +19,16 @@ def serve(device: str | None = None) -> None:
     # Anything that a library prints must not land in the pipe.
     pipe = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    # On Windows, loading a library waits for any read of standard input, so orders are read from a copy.
+    source = os.fdopen(os.dup(sys.stdin.fileno()), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), sys.stdin.fileno())
 
     def send(**message: Any) -> None:
         pipe.write(wire.pack(message))
         pipe.flush()
 
     inbox: SimpleQueue[bytes] = SimpleQueue()
-    threading.Thread(target=_listen, args=(inbox,), daemon=True).start()
+    threading.Thread(target=_listen, args=(source, inbox), daemon=True).start()
     with suppress(Exception):  # The usual model loads while Blender reads the rig. An order would report a fault.
         cached_model(Order.model, device)
     while True:
@@ -42,14 +45,15 @@ def serve(device: str | None = None) -> None:
 def _explain(error: Exception) -> str:
     if isinstance(error, ModuleNotFoundError):
         return f"'{sys.executable}' has no module '{error.name}'. Install it there."
+    if isinstance(error, ImportError) and "DLL load failed" in str(error):
+        return "The motion engine cannot load. Install the latest Microsoft Visual C++ Redistributable for x64."
     if isinstance(error, MemoryError) or "out of memory" in str(error).lower():
         return "The motion engine ran out of memory. Ask for fewer variants, or close other programs."
     return f"The motion engine failed ({error!r}). Please report this."
 
 
-def _listen(inbox: SimpleQueue[bytes]) -> None:
+def _listen(source: BinaryIO, inbox: SimpleQueue[bytes]) -> None:
     """Runs beside the work, so that the worker ends with its client even in the middle of an order."""
-    source = sys.stdin.buffer
     while len(header := source.read(wire.LENGTH.size)) == wire.LENGTH.size:
         inbox.put(source.read(wire.LENGTH.unpack(header)[0]))
     os._exit(0)

@@ -1,7 +1,6 @@
 """Talk to the worker without threads and without waiting: Blender allows neither."""
 
 import os
-import select
 import struct
 import subprocess
 import sys
@@ -63,8 +62,9 @@ class Worker:
             ) from None
         assert self.process.stdin and self.process.stdout
         self._sink, self._source = self.process.stdin.fileno(), self.process.stdout.fileno()
-        if sys.platform != "win32":
+        if sys.platform != "win32":  # There, only Python 3.12 and later can do this to a pipe.
             os.set_blocking(self._sink, False)
+            os.set_blocking(self._source, False)
 
     def stop(self) -> None:
         """End the process, and with it any order."""
@@ -150,9 +150,10 @@ class Worker:
 
 
 def _readable(descriptor: int) -> bool:
+    """Whether a read returns at once."""
     if sys.platform == "win32":
         import _winapi
         import msvcrt
 
         return _winapi.PeekNamedPipe(msvcrt.get_osfhandle(descriptor))[0] > 0
-    return bool(select.select([descriptor], [], [], 0)[0])
+    return True
