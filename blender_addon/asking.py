@@ -65,6 +65,7 @@ class Ask:
 class Prepared:
     order: Order
     controls: solving.Controls
+    target: Take | None
     traveller: Traveller | None
     carried: Channels | None
     notes: list[str]
@@ -130,7 +131,7 @@ def prepare(scene: Scene, rig: Object, ask: Ask) -> Prepared:
         first_frame=first,
         model=_model(ask),
     )
-    return Prepared(order, rig_controls, Traveller.of(rig_controls, [take, target or take]), others, notes)
+    return Prepared(order, rig_controls, target, Traveller.of(rig_controls, [take, target or take]), others, notes)
 
 
 def _model(ask: Ask) -> str:

@@ -53,6 +53,14 @@ class OnRig(Reporting):
             return True
         return False
 
+    def fill_from_panel(self, context: Context, sources: dict[str, str]) -> None:
+        """Whatever the caller left out. `sources` has the settings that go by another name."""
+        settings = context.scene.followthrough
+        for name in self.properties.bl_rna.properties.keys()[1:]:
+            if hasattr(settings, source := sources.get(name, name)) and not self.properties.is_property_set(name):
+                value = getattr(settings, source)
+                setattr(self, name, (value.name if value else "") if name in ("path", "action") else value)
+
 
 def redraw(context: Context, only: str = "") -> None:
     """`only` is a kind of region."""

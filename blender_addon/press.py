@@ -38,8 +38,7 @@ class Press:
             raise FollowthroughError("The rig changed while Followthrough worked, so nothing was written. Try again.")
         rigs.check_writable(rig)
         order, controls = self.prepared.order, self.prepared.controls
-        poser = Poser(controls, order.clip, result, order.start if order.task == "loop" else None)
-        channels = poser.channels(self.prepared.traveller, order.first_frame)
+        channels = Poser(controls, order, result, self.prepared.target).channels(self.prepared.traveller)
         if self.prepared.carried:
             channels = channels.beside(self.prepared.carried)
         if not np.isfinite(channels.values).all():

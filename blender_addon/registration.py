@@ -4,7 +4,7 @@ from contextlib import ExitStack
 
 import bpy
 
-from . import body_map, export, operators, preferences, properties
+from . import body_map, commands, export, preferences, properties, tasks
 from .interface import menus, overlay, panel
 from .operating import ENGINE
 
@@ -12,7 +12,7 @@ _REGISTERED = ExitStack()
 
 
 def register() -> None:
-    for module in (body_map, properties, preferences, operators, export, panel, menus):
+    for module in (body_map, properties, preferences, tasks, commands, export, panel, menus):
         for kind in module.CLASSES:
             bpy.utils.register_class(kind)
             _REGISTERED.callback(bpy.utils.unregister_class, kind)

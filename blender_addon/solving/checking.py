@@ -9,7 +9,8 @@ from followthrough.geometry import length
 from followthrough.tasks.request import Result
 
 from ..rig import sampling
-from .controls import Controls, Reach
+from .controls import Controls
+from .steps import Reach
 
 _FRAMES = 4
 _MOST_MISS, _MOST_ANGLE = 0.06, np.radians(15)  # In leg lengths, and radians.

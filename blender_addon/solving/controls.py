@@ -1,66 +1,22 @@
 """Find the controls behind a rig's body, by following each bone's constraints back to what the animator keys."""
 
-import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from followthrough import geometry
-from followthrough.arrays import Floats
 from followthrough.body.body_map import BodyMap, Limb
 from followthrough.body.figure import Figure
 
 from ..rig.anatomy import rotations_of
 from ..rig.linkage import OBJECT, Linkage, Tie
 from ..rig.sampling import LOCATION, Take
+from . import rigify
 from .replay import AIMING, CARRYING, COPYING, PLACING
+from .steps import Bend, Move, Reach, Step, Turn
 
 _NEAR, _SAME_PLACE = 0.4, 0.02  # In leg lengths. A control that is not near the hips is a root on the floor.
-
-
-@dataclass(frozen=True)
-class Turn:
-    """A link that turns with a bone of the figure. Its rotation is the bone's times `offset[frame]`."""
-
-    link: int
-    bone: int
-    offset: Floats
-
-
-@dataclass(frozen=True)
-class Bend:
-    """A control that turns some bones of the figure a share of its own turn, through a mechanism."""
-
-    link: int
-    bones: tuple[int, ...]
-    share: float = 1.0
-
-
-@dataclass(frozen=True)
-class Move:
-    """A control whose location puts a bone of the figure in its place."""
-
-    link: int
-    bone: int
-
-
-@dataclass(frozen=True)
-class Reach:
-    """A limb under an IK constraint."""
-
-    limb: Limb
-    tie: Tie
-    chain: tuple[Turn, ...]
-    seeds: tuple[Turn, ...]
-    """The chain's own controls, where no pole says how it bends."""
-    handle: int | None
-    end: Turn | None
-    """For a handle that turns the hand or foot too."""
-    pole_handle: int | None
-
-
-Step = Turn | Bend | Move | Reach
 
 
 class Controls:
@@ -115,8 +71,9 @@ class Controls:
     def _steps(self) -> Iterator[Step]:
         body = self.body
         trunk = list(dict.fromkeys([body.hips, body.pelvis, *body.spine]))
-        rigify = list(self._rigify_trunk(trunk))
-        yield from rigify or (turn for bone in trunk for turn in self._turns(bone))
+        yield from list(rigify.trunk_steps(self.linkage, trunk)) or (
+            turn for bone in trunk for turn in self._turns(bone)
+        )
         if self.lifter is not None:
             yield Move(self.lifter, body.hips)
         limbs = {limb.upper: limb for limb in body.limbs}
@@ -127,23 +84,6 @@ class Controls:
             elif bone not in in_limbs:
                 yield from () if bone in trunk else self._turns(bone)
                 yield from self._moves(bone)
-
-    def _rigify_trunk(self, trunk: list[int]) -> Iterator[Bend]:
-        """Its controls each bend several bones, so they are corrected in turn until all agree."""
-        torso, hips, chest = map(self.linkage.find, ("torso", "hips", "chest"))
-        if not self.linkage.is_rigify or torso is None or hips is None or chest is None or len(trunk) < 3:
-            return
-        names = [self._links[self.linkage.body[bone]].name for bone in trunk]
-        singles = [self.linkage.find(re.sub(r"^DEF-(.*?)(\.\d+)?$", r"\1_fk\2", name)) for name in names]
-        bends = [Bend(link, (bone,)) for link, bone in zip(singles, trunk, strict=True) if link is not None]
-        middle = tuple(trunk[1:-1])
-        yield Bend(torso, middle)
-        animated = [self._links[link].is_animated for link in (hips, chest, *(bend.link for bend in bends))]
-        if any(animated[2:]) and not any(animated[:2]):
-            yield from (*bends, *bends[::-1])
-            return
-        ends = (Bend(hips, (trunk[0],)), Bend(chest, (trunk[-1],)))
-        yield from (*ends, Bend(torso, middle, 0.5), *ends)
 
     def _limb(self, limb: Limb) -> Iterator[Step]:
         arrivals = [turn for bone in limb.bones for turn in self._trace(bone)]

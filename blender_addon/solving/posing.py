@@ -6,44 +6,45 @@ import numpy as np
 
 from followthrough import geometry
 from followthrough.arrays import Floats, Mask
-from followthrough.clip import Clip
-from followthrough.geometry import cross, inverse, rotate, unit
-from followthrough.tasks.request import Result
+from followthrough.geometry import inverse, rotate, unit
+from followthrough.tasks.request import Order, Result
 
 from ..channels import Channels
 from ..rig import rotations
 from ..rig.anatomy import rotations_of
 from ..rig.linkage import OBJECT
-from ..rig.sampling import LOCATION, ROTATION, SCALE
-from .controls import Bend, Controls, Move, Reach, Turn
+from ..rig.sampling import LOCATION, ROTATION, SCALE, Take
+from .controls import Controls
+from .poles import Pole
 from .replay import Replay
 from .span import Span
 from .spelling import to_channels
+from .steps import Bend, Move, Reach, Turn
 from .travel import Traveller
 
 
 class Poser:
     """Arrays are `[row, frame of the span, ...]`, as in `Replay`."""
 
-    def __init__(self, controls: Controls, clip: Clip, result: Result, closes_on: int | None) -> None:
-        """`clip` is the take as the engine got it."""
+    def __init__(self, controls: Controls, order: Order, result: Result, target: Take | None) -> None:
+        """The order's clip is the take of the `controls`, and its target is `target`."""
         take, first = controls.take, int(result.new.argmax()) - 1
         inside = slice(first, min(int(np.flatnonzero(result.new)[-1]) + 2, len(result.keyed)))
         frames = slice(inside.start + result.skipped, inside.stop + result.skipped)
         self.keyed, self.moved = result.keyed[inside], result.moved[inside, controls.body.hips]
-        self.span = Span(frames, result.new[inside], closes_on)
-        self.controls, self.whole, self.take, self.clip = controls, take, take.at(frames), clip
+        self.span = Span(frames, result.new[inside], order.start if order.task == "loop" else None)
+        self.controls, self.order, self.target = controls, order, target
+        self.whole, self.take = take, take.at(frames)
         self.replay = Replay(controls.linkage, self.take)
         self.turned: dict[int, Mask] = {}
         self.shifted: dict[int, Mask] = {}
-        rows = [clip.take(frames), *(variant.take(inside) for variant in result.variants)]
+        rows = [order.clip.take(frames), *(variant.take(inside) for variant in result.variants)]
         self.rotations, self.positions = (
             np.array([row.rotations for row in rows]),
             np.array([row.positions for row in rows]),
         )
 
-    def channels(self, traveller: Traveller | None, first_frame: int) -> Channels:
-        """`first_frame` is the take's."""
+    def channels(self, traveller: Traveller | None) -> Channels:
         placements = self.whole.space() @ self.take.placements[None]
         if traveller and self.moved.any():
             placements = self._travel(traveller, placements)
@@ -65,13 +66,15 @@ class Poser:
             link: (self.take.values[:, link, LOCATION] + self.replay.shifts[link][1:], frames)
             for link, frames in self.shifted.items()
         }
-        return to_channels(self.controls.linkage, self.take, turns, places, first_frame + self.span.frames.start)
+        return to_channels(
+            self.controls.linkage, self.take, turns, places, self.order.first_frame + self.span.frames.start
+        )
 
     def _travel(self, traveller: Traveller, placements: Floats) -> Floats:
         """Gives the rig's new placements, in the engine's space."""
         link, space = traveller.link, self.whole.space()
         world = space @ self.whole.placements @ self.whole.poses[:, link]
-        shift, turn = traveller.follow(self.clip, self.positions, world, replace(self.span, new=self.moved))
+        shift, turn = traveller.follow(self.order.clip, self.positions, world, replace(self.span, new=self.moved))
         axes = placements[..., :3, :3]
         if link != OBJECT:
             self._shift(link, rotate(np.linalg.pinv(axes), shift), self.moved)
@@ -139,22 +142,18 @@ class Poser:
         length = self.controls.linkage.links[last.link].length * geometry.length(self.take.poses[:, last.link, :3, 1])
         return end + self._wanted(last)[..., 1] * length[:, None]
 
-    def _pole(self, reach: Reach, pole: int) -> Floats:
-        """The pole keeps its place against the plane in which the limb bends."""
-        upper, lower = reach.chain[0], next(turn for turn in reach.chain if turn.bone == reach.limb.lower)
-        poses, tip = self.whole.poses, reach.chain[-1].link
-        old_tip = poses[:, tip, :3, 3] + poses[:, tip, :3, 1] * self.controls.linkage.links[tip].length
-        old_joints, old_rotations = (
-            (poses[:, upper.link, :3, 3], poses[:, lower.link, :3, 3], old_tip),
-            rotations_of(poses[:, upper.link]),
-        )
-        # A straight limb has no plane, but its upper bone knows where the pole is.
-        towards = cross(poses[:, pole, :3, 3] - old_joints[0], old_tip - old_joints[0])
-        hinge = unit(rotate(inverse(old_rotations), unit(towards)).mean(0))
-        old = _limb_frame(*old_joints, rotate(old_rotations, hinge))
-        place = self.span.bridged(rotate(inverse(old), poses[:, pole, :3, 3] - old_joints[0])[None])
-        base, middle = (self.positions[:, :, turn.bone] for turn in (upper, lower))
-        return base + rotate(_limb_frame(base, middle, self._tip(reach), rotate(self._wanted(upper), hinge)), place)
+    def _pole(self, reach: Reach, link: int) -> Floats:
+        pole, span = Pole(self.controls.linkage, reach, link, self.whole.poses), self.span
+        places = pole.places_in(self.whole.poses)
+        if self.target:  # In a switch's action, the pole is where the action has it.
+            frames = np.arange(len(places)) - self.order.end - 1
+            played = pole.places_in(self.target.poses)[np.clip(frames, 0, len(self.target.poses) - 1)]
+            places, span = (
+                np.where(frames[:, None] < 0, places, played),
+                replace(span, new=span.new & (frames[span.frames] < 0)),
+            )
+        base, middle = (self.positions[:, :, turn.bone] for turn in (pole.upper, pole.lower))
+        return pole.at(span.bridged(places[None]), base, middle, self._tip(reach), self._wanted(pole.upper))
 
     def _rotate(self, link: int, by: Floats, frames: Mask) -> None:
         self.replay.turn(link, by, frames)
@@ -163,8 +162,3 @@ class Poser:
     def _shift(self, link: int, by: Floats, frames: Mask) -> None:
         self.replay.move(link, by, frames)
         self.shifted[link] = frames
-
-
-def _limb_frame(base: Floats, middle: Floats, tip: Floats, hinge: Floats) -> Floats:
-    plane = cross(unit(middle - base), unit(tip - middle))
-    return geometry.frame(tip - base, 0.05 * hinge + plane * geometry.dot(plane, hinge)[..., None])

@@ -1,9 +1,10 @@
 import bpy
+import numpy as np
 import pytest
 
 from control_rigs import rigify, walk_rigify, with_ik_legs
 from presses import press
-from scenes import acceleration, changed_bones, distance, joints, keys, load
+from scenes import acceleration, changed_bones, distance, joints, keys, load, play
 from shared_data import shared
 
 ops = bpy.ops.followthrough
@@ -92,6 +93,19 @@ def test_claras_feet_and_poles_are_keyed():
     before = keys(rig.animation_data.action)
     notes, misses, _ = press(rig, "predict", 24, 60)
     assert not notes and max(misses.values()) < 0.01
+    ops.switch(frame=24, length=12, action="Run", variants=1)
+    knees = joints(rig, range(37, 58), "LowerLeg.L", "LowerLeg.R")
+    ops.discard()
+    walk = rig.animation_data.action
+    play(rig, bpy.data.actions["Run"])
+    assert (
+        np.abs(
+            distance(*knees.swapaxes(0, 1))
+            - distance(*joints(rig, range(21), "LowerLeg.L", "LowerLeg.R").swapaxes(0, 1))
+        ).max()
+        < 0.005
+    )
+    play(rig, walk)
     ops.vary(start=1, end=24, variants=2)
     ops.show_variant(index=1)
     assert {"Foot", "PoleTarget", "Body"} <= keyed_by(before, rig) and not {"UpperLeg", "LowerLeg"} & keyed_by(

@@ -33,6 +33,24 @@ def test_a_version_1_blend_opens_with_its_settings_pins_and_variants():
     assert [action.name for action in bpy.data.actions] == ["Walk"] and keys(rig.animation_data.action) != original
 
 
+def test_a_version_2_blend_opens_with_its_body_map_nla_and_ghosts(extension):
+    bpy.ops.wm.open_mainfile(filepath=str(FORMATS / "pending-2.blend"))
+    rig, settings = bpy.data.objects["Sample"], bpy.context.scene.followthrough
+    assert (settings.bones.left_collar, settings.reduce_keys, settings.tolerance) == ("", True, 2)
+    assert distance(extension.ghosts.load(rig).places[1, -1, 0], joints(rig, [14], "Hips")[0, 0]) < 1e-4
+    ops.show_variant(index=0)
+    ops.discard()
+    animation = rig.animation_data
+    assert (animation.action.name, animation.action_blend_type, len(animation.nla_tracks)) == ("Nod", "COMBINE", 1)
+    assert sorted(action.name for action in bpy.data.actions) == ["Nod", "Walk"]
+
+
+def test_a_version_1_body_map_is_imported(rig):
+    ops.import_body_map(filepath=str(FORMATS / "body-map-1.json"))
+    bones = bpy.context.scene.followthrough.bones
+    assert (bones.left_collar, bones.right_collar, bones.left_shin) == ("", "RightShoulder", "LeftLowerLeg")
+
+
 def test_a_version_1_model_predicts(rig):
     ops.predict(frame=48, length=4, weights=str(FORMATS / "model-1.onnx"))
     assert 0.12 < distance(*joints(rig, [48, 52], "Hips")) < 0.22

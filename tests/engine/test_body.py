@@ -9,6 +9,7 @@ from clips import HEIGHT, at, in_place, with_other_axes
 from followthrough import geometry, sample
 from followthrough.body import ground, reach, retarget, standard
 from followthrough.body.figure import humanoid
+from followthrough.body.hinges import hinged
 from followthrough.bvh import read_bvh
 from followthrough.geometry import length
 from round_trip import with_true_future
@@ -62,3 +63,20 @@ def test_a_limb_reaches_any_point_in_its_range(limb, direction, share):
     target = base + geometry.unit(np.add(direction, [0, 0, 1e-3])) * (share * straight)[:, None]
     posed = walk.posed(reach.reach(walk, fit, limb, target))
     assert np.allclose(at(posed, ("LeftFoot", "RightFoot", "LeftHand", "RightHand")[limb])[:, 0], target, atol=1e-6)
+
+
+@given(st.integers(0, 2**31))
+def test_no_answer_bends_a_limb_backwards_or_flips_it(seed):
+    walk = sample.walk(30)
+    joints, known = retarget.read_joints(walk, retarget.fit_body(walk))[:, None], np.arange(30) < 5
+    assert np.allclose(hinged(joints, known, 24)[:, :, :21], joints[:, :, :21])
+    joints[5:] += np.random.default_rng(seed).normal(0, 0.15, joints[5:].shape)
+    joints = hinged(joints, known, 24)
+    bases, middles, ends = (joints[:, 0, bones] for bones in (standard.BASES, standard.MIDDLES, standard.ENDS))
+    upper, hinge = (
+        geometry.unit(middles - bases),
+        (joints[:, 0, standard.HINGES] - middles) / standard.HINGE_OFFSETS[:, None],
+    )
+    assert geometry.dot(np.cross(upper, geometry.unit(ends - middles)), hinge).min() > -np.sin(np.radians(2.01))
+    twist = np.arctan2(geometry.dot(np.cross(hinge[1:], hinge[:-1]), upper[1:]), geometry.dot(hinge[1:], hinge[:-1]))
+    assert np.degrees(np.abs(twist)).max() < 25.01

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from clips import HEIGHT, acceleration, at, in_place, pace, with_other_axes
 from followthrough import geometry, sample
 from followthrough.body.parts import ARMS, LEGS, Part
+from followthrough.clip import Clip
 from followthrough.errors import FollowthroughError
 from followthrough.geometry import GROUND, length
 from followthrough.model.recipes import SHIPPED
@@ -237,3 +238,16 @@ def test_planting_reduces_foot_slide(make):
 def test_what_cannot_be_met_is_refused(make, options, message):
     with pytest.raises(FollowthroughError, match=message):
         make("predict", WALK, 20, 60, **options)
+
+
+@pytest.mark.parametrize("walks", [True, False])
+def test_after_ten_seconds_every_variant_walks_on_or_stays(model, walks):
+    rest = WALK.skeleton
+    past = WALK if walks else Clip(rest, rest.rest_rotations[None], rest.rest_positions[None], 24).held(23)
+    last = len(past) - 1
+    for variant in fulfil(model, Order("predict", past, last, last + 252, Controls(4))).variants:
+        hips = at(variant, "Hips")[last:, 0] * geometry.GROUND
+        if walks:
+            assert pace(variant, slice(-25, None)) > 0.8 * pace(WALK, slice(None))
+        else:
+            assert geometry.length(hips - hips[0]).max() < 0.5

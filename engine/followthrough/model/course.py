@@ -43,7 +43,7 @@ class Course:
             return cls(0.0, roots[-1] + latest * _BRAKING * FPS, 0.0)
         middle = roots[len(roots) // 2]
         first, second = middle - roots[0], roots[-1] - middle
-        turn = np.arctan2(geometry.cross(first, second)[1], geometry.dot(first, second)) if len(roots) > FPS else 0.0
+        turn = float(np.arctan2(geometry.cross(first, second)[1], geometry.dot(first, second))) * (len(roots) > FPS)
         # A gait's sway bends the way a little too.
         return cls(pace, roots[-1], float(np.clip(2 * turn, -_MOST_TURN, _MOST_TURN)) * (abs(turn) > 0.25))
 
