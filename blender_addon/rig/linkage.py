@@ -1,10 +1,11 @@
 """The body's bones and all that moves them, as plain data: parents, constraints, locks and drivers."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from bpy.types import Constraint, Object, PoseBone
+from mathutils import Matrix
 
 from followthrough.arrays import Floats, Mask
 from followthrough.body.figure import Figure
@@ -16,6 +17,8 @@ from . import anatomy
 OBJECT = -1
 """The rig's object is the last link, and the parent of the bones that have none."""
 _MECHANISM = ("MCH-", "ORG-", "DEF-", "VIS_")
+_Closed = dict[tuple[str, str, int], str]
+"""Why a channel can take no keys, by its owner's path, its property and its axis."""
 
 
 @dataclass(frozen=True)
@@ -42,19 +45,19 @@ class Link:
 
     name: str
     path: str
-    parent: int
-    rest: Floats
-    """`[4, 4]`, in its parent's space."""
-    length: float
     mode: str
-    ties: tuple[Tie, ...]
+    is_animated: bool
     open_location: Mask
     open_rotation: Mask
     """`[3]`: the axes that are neither locked nor driven."""
     obstacle: str
     """What closes the others, for a message."""
-    is_animated: bool
-    is_mechanism: bool
+    rest: Floats
+    """`[4, 4]`, in its parent's space."""
+    parent: int = OBJECT
+    length: float = 0.0
+    ties: tuple[Tie, ...] = ()
+    is_mechanism: bool = False
     is_connected: bool = False
     inherits_rotation: bool = True
     has_local_location: bool = True
@@ -103,44 +106,27 @@ class Linkage:
                 ties += _ties(rig, bone, constraint, index, len(ties))
         closed, animated = _closed_channels(rig), rigs.animated_owners(rig)
 
-        def link(owner: PoseBone | Object, path: str, **details: object) -> Link:
-            name = rigs.rotation_property(owner.rotation_mode)
-            shut = [[closed.get((path, kind, axis), "") for axis in range(4)] for kind in ("location", name)]
-            turns = [bool(why) for why in shut[1][:3]] if name == "rotation_euler" else [any(shut[1])] * 3
-            locks = np.array([owner.lock_location[:], owner.lock_rotation[:]])
-            return Link(
-                name=owner.name if path else figure.source.name,
-                path=path,
-                mode=owner.rotation_mode,
-                open_location=~(locks[0] | [bool(why) for why in shut[0][:3]] | bool(details.get("is_connected"))),
-                open_rotation=~(locks[1] | turns),
-                obstacle=next(filter(None, shut[1] + shut[0]), "a transform lock" if locks.any() else ""),
-                is_animated=path in animated,
-                **details,  # type: ignore[arg-type]
-            )
-
         links = []
         for at, bone in enumerate(bones):
-            rest, path = bone.bone, bone.path_from_id()
+            rest, link = bone.bone, _link(bone, bone.name, bone.path_from_id(), closed, animated)
+            above = rest.parent.matrix_local.inverted() if rest.parent else Matrix()
             by_name = bone.name.startswith(_MECHANISM) or (is_rigify and "tweak" in bone.name)
             links.append(
-                link(
-                    bone,
-                    path,
+                replace(
+                    link,
+                    open_location=link.open_location & (not rest.use_connect),
+                    rest=np.array(above @ rest.matrix_local),
                     parent=index[bone.parent.name] if bone.parent else OBJECT,
-                    rest=np.array(
-                        rest.parent.matrix_local.inverted() @ rest.matrix_local if rest.parent else rest.matrix_local
-                    ),
                     length=rest.length,
                     ties=tuple(tie for tie in ties if tie.owner == at),
-                    is_mechanism=by_name and (is_rigify or (bool(ties) and path not in animated)),
+                    is_mechanism=by_name and (is_rigify or (bool(ties) and not link.is_animated)),
                     is_connected=rest.use_connect,
                     inherits_rotation=rest.use_inherit_rotation,
                     has_local_location=rest.use_local_location,
                     inherits_scale=rest.inherit_scale == "FULL",
                 )
             )
-        links.append(link(rig, "", parent=OBJECT, rest=np.eye(4), length=0, ties=(), is_mechanism=False))
+        links.append(_link(rig, figure.source.name, "", closed, animated))
         paths = {link.path for link in links}
         is_driven = any(why == "a driver" and path in paths for (path, _, _), why in closed.items())
         return cls(tuple(links), tuple(ties), tuple(index[name] for name in names), is_rigify, is_driven)
@@ -157,6 +143,17 @@ def weight_of(tie: Tie, bone: PoseBone) -> float:
     constraint = bone.constraints[tie.name]
     share = 1 if tie.entry is None else constraint.targets[tie.entry].weight
     return constraint.influence * share if constraint.enabled else 0
+
+
+def _link(owner: PoseBone | Object, name: str, path: str, closed: _Closed, animated: set[str]) -> Link:
+    """What a bone and an object have in common."""
+    turning = rigs.rotation_property(owner.rotation_mode)
+    moves, turns = ([closed.get((path, kind, axis), "") for axis in range(4)] for kind in ("location", turning))
+    locks = np.array([owner.lock_location[:], owner.lock_rotation[:]])
+    obstacle = next(filter(None, turns + moves), "a transform lock" if locks.any() else "")
+    locks[0] |= [bool(why) for why in moves[:3]]
+    locks[1] |= [bool(why) for why in turns[:3]] if turning == "rotation_euler" else any(turns)
+    return Link(name, path, owner.rotation_mode, path in animated, ~locks[0], ~locks[1], obstacle, np.eye(4))
 
 
 def _with_influences(rig: Object, names: list[str]) -> list[PoseBone]:
@@ -197,8 +194,7 @@ def _ties(rig: Object, bone: PoseBone, constraint: Constraint, index: dict[str, 
     )
 
 
-def _closed_channels(rig: Object) -> dict[tuple[str, str, int], str]:
-    """By owner, property and axis."""
+def _closed_channels(rig: Object) -> _Closed:
     locked = [curve for curve in compat.curves_of(rig) if curve.lock or (curve.group and curve.group.lock)]
     driven = [driver for driver in rig.animation_data.drivers if not driver.mute] if rig.animation_data else []
     return {

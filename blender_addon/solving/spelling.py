@@ -5,11 +5,12 @@ from collections import defaultdict
 import numpy as np
 
 from followthrough.arrays import Floats, Mask
+from followthrough.errors import FollowthroughError
 from followthrough.timing import runs
 
 from ..channels import Channels
 from ..rig import rotations
-from ..rig.linkage import Linkage
+from ..rig.linkage import OBJECT, Linkage
 from ..rig.sampling import ROTATION, Take
 
 Changes = dict[int, tuple[Floats, Mask]]
@@ -34,6 +35,9 @@ def to_channels(linkage: Linkage, take: Take, turns: Changes, places: Changes, f
         link, never = linkage.links[member], np.zeros(locations.shape[:2], bool)
         for axis in np.flatnonzero(link.open_location).tolist():
             rows.append((link.channel("location", axis), frames, locations[..., axis], never))
+    if not rows:
+        rig = linkage.links[OBJECT].name
+        raise FollowthroughError(f"Every channel of '{rig}' that would get keys is locked or driven. Unlock them.")
     names, keyed, values, jumps = zip(*rows, strict=True)
     return Channels(names, first_frame, np.array(keyed), np.stack(values, 1).astype(np.float32), np.stack(jumps, 1))
 

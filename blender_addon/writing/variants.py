@@ -123,6 +123,9 @@ def discard(rig: Object) -> list[str]:
     offered, state = load_pending(rig), rig.followthrough
     preview, original = state.preview, state.original
     notes = _keep_edits(rig, preview) if preview and edits.edited_curves(rig, offered) else []
+    if preview and original is None and offered.version > 1 and not offered.layer.is_above:
+        preview.use_fake_user = True
+        notes.append(f"The action of '{rig.name}' was deleted. '{preview.name}' has a copy of its keys, and is kept.")
     _restore(rig, offered, original, preview)
     if original and original.users == 1:
         original.use_fake_user = True
@@ -136,7 +139,7 @@ def discard(rig: Object) -> list[str]:
 def as_animated(rig: Object) -> Iterator[Object]:
     """The rig as the animator keyed it: itself, or a stand-in while it shows a variant."""
     state = rig.followthrough
-    if not state.count or rig.animation_data is None:
+    if not state.count:
         yield rig
         return
     offered = load_pending(rig)

@@ -208,6 +208,12 @@ def no_animation(rig):
     ops.predict()
 
 
+def all_locked(rig):
+    for curve in curves(rig.animation_data.action):
+        curve.lock = True
+    ops.predict()
+
+
 def no_armature(rig):
     bpy.context.view_layer.objects.active = add_object("Empty")
     ops.predict()
@@ -225,6 +231,7 @@ def no_humanoid(rig):
     ("attempt", "message"),
     [
         (no_armature, "No armature is active"),
+        (all_locked, "locked or driven"),
         (no_animation, "has no animation"),
         (foreign_action, "made for another skeleton"),
         (far_pin, "out of reach at frame 55"),

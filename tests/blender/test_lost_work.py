@@ -158,6 +158,19 @@ def test_a_rig_that_is_deleted_meanwhile_leaves_its_action(rig, before):
     assert keys(bpy.data.actions["Walk"]) == before
 
 
+def test_cleared_animation_comes_back_with_the_next_press(rig, before):
+    ops.predict(frame=48, length=12, variants=1)
+    rig.animation_data_clear()
+    check_unharmed(before)
+
+
+def test_the_last_copy_of_a_deleted_action_is_kept(rig):
+    ops.predict(frame=48, length=12, variants=1)
+    bpy.data.actions.remove(bpy.data.actions["Walk"])
+    ops.discard()
+    assert [(action.name, action.use_fake_user) for action in bpy.data.actions] == [("Walk (variant)", True)]
+
+
 @pytest.mark.parametrize("ending", ["accept", "discard"])
 def test_a_bone_that_is_renamed_meanwhile_keeps_its_keys(rig, ending):
     past = joints(rig, range(1, 49, 5))
