@@ -1,7 +1,10 @@
 """A small studio for pictures of characters. Cycles on the CPU needs no display and no GPU."""
 
+import os
+import sys
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import bpy
@@ -89,11 +92,26 @@ def fit(subjects: list[Object], direction: Iterable[float]) -> None:
 
 def photograph() -> Image.Image:
     with tempfile.TemporaryDirectory() as folder:
-        bpy.ops.render.render()
         path = Path(folder, "picture.png")
-        bpy.data.images["Render Result"].save_render(str(path))
+        with _silence():
+            bpy.ops.render.render()
+            bpy.data.images["Render Result"].save_render(str(path))
         with Image.open(path) as picture:
             return picture.convert("RGB")
+
+
+@contextmanager
+def _silence() -> Iterator[None]:
+    """Cycles prints dozens of lines for each picture."""
+    sys.stdout.flush()
+    terminal = os.dup(1)
+    with Path(os.devnull).open("w") as nowhere:
+        os.dup2(nowhere.fileno(), 1)
+    try:
+        yield
+    finally:
+        os.dup2(terminal, 1)
+        os.close(terminal)
 
 
 def _vertices(subject: Object) -> np.ndarray:

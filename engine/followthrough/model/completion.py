@@ -1,13 +1,13 @@
 """Complete body motion of any length, by rolling the model's window along it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Floats, Mask
 from ..body import standard
-from ..geometry import GROUND
+from ..geometry import GROUND, length
 from .course import Course
 from .facing import Facing
 from .runtime import Model
@@ -28,6 +28,9 @@ from .window import (
 
 STRIDE = FUTURE // 2
 """A window's later half is its least certain, so it is made again by the next window."""
+# Metres a second, and the share of the noise at that pace, in a window that goes on from made motion.
+# With all of it a gait drifts from its style, and with much less a body that stays comes to rest.
+_ROLLED_NOISE = ((0.3, 0.7), (0.92, 0.65))
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,8 @@ def complete(
         return _feed_back(model, joints, known, progress)
     count = len(joints)
     result = np.repeat(joints[None], len(draws.numbers), axis=0)
-    known, first = known.copy(), int(known.all((1, 2)).argmin())
+    known, is_keyed = known.copy(), known.all((1, 2))
+    first = int(is_keyed.argmin())
     is_adrift = count - first > FUTURE + STRIDE // 2 and not known[first:].any()
     course = Course.after(joints[:first]) if is_adrift else None
     while not (whole := known.all((1, 2))).all():
@@ -70,7 +74,9 @@ def complete(
                 [np.random.default_rng((draws.seed, number, anchor, 1)).normal(size=2) for number in draws.numbers]
             )
             given[:, -1, 0, ::2], mask[-1, 0, ::2] = course.goals(given, chance * draws.noise[:, None])[:, ::2], True
-        made = _sample_window(model, given, mask, draws, anchor, strength)
+        pace = length((given[:, ANCHOR, 0] - given[:, 0, 0]) * GROUND) * standard.FPS / ANCHOR
+        noise = draws.noise * (1 if is_keyed[anchor] else np.interp(pace, *_ROLLED_NOISE))
+        made = _sample_window(model, given, mask, replace(draws, noise=noise), anchor, strength)
         kept = _frames_to_keep(whole[anchor + 1 :])
         span, made = slice(anchor + 1, anchor + 1 + kept), made[:, ANCHOR + 1 : ANCHOR + 1 + kept]
         if anchor + 1 + kept < count and not whole[anchor + kept]:

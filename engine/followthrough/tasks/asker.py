@@ -16,6 +16,7 @@ from .job import Job
 from .timeline import Timeline
 
 _MOST_ECHOES = 3
+_CYCLE = 0.04  # Metres between two like moments of a cycle, whose echoes would all look the same.
 _BOLDER = (1.3, 1.6, 2.0)
 _MOST_NOISE = 2.0  # More contorts the body.
 _DISTINCT = 0.16  # Metres between two variants' hands, at full variety.
@@ -61,7 +62,8 @@ class Asker:
     def _echoed(self, echoes: list[echo.Echo]) -> list[tuple[Timeline, Floats]]:
         """The first few variants, each from an echo of its own."""
         others = np.random.default_rng(self.controls.seed).permutation(range(1, min(len(echoes), 2 * _MOST_ECHOES)))
-        ranks = [0, *others][:_MOST_ECHOES] if self.controls.variety else [0] * self.numbers.stop
+        most = 1 if echoes[0].miss < _CYCLE else _MOST_ECHOES
+        ranks = [0, *others][:most] if self.controls.variety else [0] * self.numbers.stop
         timelines = {number: self.job.echoing(echoes[ranks[number]]) for number in self.numbers if number < len(ranks)}
         return [(timeline, self._ask(timeline, [number])[0]) for number, timeline in timelines.items()]
 
