@@ -9,7 +9,7 @@ from clips import HEIGHT, at, in_place, with_other_axes
 from followthrough import geometry, sample
 from followthrough.body import ground, reach, retarget, standard
 from followthrough.body.figure import humanoid
-from followthrough.body.hinges import hinged
+from followthrough.body.hinges import hinged, uncramped
 from followthrough.bvh import read_bvh
 from followthrough.geometry import length
 from round_trip import with_true_future
@@ -80,3 +80,20 @@ def test_no_answer_bends_a_limb_backwards_or_flips_it(seed):
     assert geometry.dot(np.cross(upper, geometry.unit(ends - middles)), hinge).min() > -np.sin(np.radians(2.01))
     twist = np.arctan2(geometry.dot(np.cross(hinge[1:], hinge[:-1]), upper[1:]), geometry.dot(hinge[1:], hinge[:-1]))
     assert np.degrees(np.abs(twist)).max() < 25.01
+
+
+@pytest.mark.parametrize("limb", range(4))
+def test_a_limb_that_has_shrunk_is_bent_its_own_way_instead(limb):
+    walk = sample.walk(30)
+    joints = retarget.read_joints(walk, retarget.fit_body(walk))
+    assert np.allclose(uncramped(joints, limb), joints)
+    base, middle, end, hinge = (g[limb] for g in (standard.BASES, standard.MIDDLES, standard.ENDS, standard.HINGES))
+    marker = joints[:, hinge] - joints[:, middle]
+    joints[:, end] = (joints[:, base] + joints[:, end]) / 2
+    joints[:, middle] = (joints[:, base] + joints[:, end]) / 2
+    joints[:, hinge] = joints[:, middle] + marker
+    bent = uncramped(joints, limb)
+    upper, lower = bent[:, middle] - bent[:, base], bent[:, end] - bent[:, middle]
+    assert np.allclose(length(upper), standard.UPPER_LENGTHS[limb])
+    assert np.allclose(length(lower), standard.LOWER_LENGTHS[limb])
+    assert (geometry.dot(np.cross(upper, lower), marker / standard.HINGE_OFFSETS[limb]) > 0).all()

@@ -90,3 +90,11 @@ def test_a_model_of_a_newer_format_is_refused():
     assert Settings.from_json(json.dumps(stored), "model") == Settings()
     with pytest.raises(FollowthroughError, match="newer"):
         Settings.from_json(json.dumps({**stored, "version": stored["version"] + 1}), "model")
+
+
+@pytest.mark.parametrize("gap", [8, 12, 13, 24])
+def test_a_steady_answer_has_no_corner_midway_between_two_poses(gap):
+    known = np.zeros((1, FRAMES, JOINTS, 3), bool)
+    known[:, :PAST] = known[:, PAST - 1 + gap] = True
+    gain = Window.around(np.zeros(known.shape), known).gain[0, PAST - 1 : PAST + gap, 0, 0]
+    assert np.abs(np.diff(gain, 2)).max() < 0.5 * gain[1]

@@ -11,7 +11,6 @@ import torch
 from clips import write_walk
 from environments import ROOT
 from followthrough import sample
-from followthrough.bvh import Bvh, write_bvh
 from followthrough.cli import main
 from followthrough.geometry import length
 from followthrough.model import recipes
@@ -40,15 +39,17 @@ def same_weights(first, second):
 def test_fine_tuning_lowers_the_error_on_held_out_clips_and_lists_what_it_skips(folder, capsys):
     (folder / "broken.bvh").write_text("HIERARCHY\nROOT")
     write_walk(folder / "brief.bvh", 5)
-    walk = sample.walk(60)
-    bones = tuple(name.replace("Foot", "Fin") for name in walk.skeleton.bones)
-    write_bvh(Bvh.of(replace(walk, skeleton=replace(walk.skeleton, bones=bones))), folder / "fish.bvh")
+    channels = "CHANNELS 3 Zrotation Xrotation Yrotation"
+    (folder / "worm.bvh").write_text(
+        f"HIERARCHY\nROOT Body {{\nOFFSET 0 0 0\n{channels}\nEnd Site {{\nOFFSET 0 1 0\n}}\n}}\n"
+        "MOTION\nFrames: 1\nFrame Time: 0.04\n0 0 0\n"
+    )
     assert main(["train", "clips", "--steps", "40", "--batch", "16", "--hold-out", "0.3"]) == 0
     printed = capsys.readouterr()
     before, after = (float(word) for word in printed.out.splitlines()[-1].split()[-4::2])
     assert after < before
     assert read_model("model.onnx").settings.steps_trained == read_model("wavelet").settings.steps_trained + 40
-    for name, reason in (("broken", "line 2"), ("brief", "shorter than"), ("fish", "No left leg")):
+    for name, reason in (("broken", "line 2"), ("brief", "shorter than"), ("worm", "humanoid")):
         assert any(f"{name}.bvh: " in line and reason in line for line in printed.err.splitlines())
     assert not (folder.parent / "model.checkpoint").exists()
 

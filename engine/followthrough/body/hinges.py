@@ -5,11 +5,12 @@ import numpy as np
 from .. import geometry
 from ..arrays import Floats, Mask
 from ..geometry import cross, dot, length, unit
-from .standard import BASES, ENDS, HINGE_OFFSETS, HINGES, MIDDLES, TIPS
+from .standard import BASES, ENDS, HINGE_OFFSETS, HINGES, LOWER_LENGTHS, MIDDLES, TIPS, UPPER_LENGTHS
 
 _BACKWARDS, _SIDEWAYS = np.radians(2), np.radians(8)
 _SURE_BEND = (np.radians(25), np.radians(50))  # From here on, a limb's plane overrules its hinge's marker.
 _TWIST_SPEED = np.radians(600)  # In a second.
+_CRAMPED = (0.02, 0.08)  # Metres that a limb lacks, from too few to matter to enough to bend it anew.
 
 
 def hinged(joints: Floats, known: Mask, fps: float) -> Floats:
@@ -34,6 +35,22 @@ def hinged(joints: Floats, known: Mask, fps: float) -> Floats:
     result = joints.copy()
     result[:, :, ENDS + TIPS] += np.concatenate([shift, shift], axis=2)
     result[:, :, HINGES] = middles + hinge * HINGE_OFFSETS[:, None]
+    return result
+
+
+def uncramped(joints: Floats, limb: int) -> Floats:
+    """`joints[..., joint, 3]`. A limb that has shrunk to get to its end is bent there instead."""
+    base, middle, end, marker = (joints[..., group[limb], :] for group in (BASES, MIDDLES, ENDS, HINGES))
+    upper, lower = UPPER_LENGTHS[limb], LOWER_LENGTHS[limb]
+    lack = np.maximum(upper - length(middle - base), 0) + np.maximum(lower - length(end - middle), 0)
+    line, span = unit(end - base), np.clip(length(end - base), 0.3 * upper, upper + lower)[..., None]
+    along = (upper**2 - lower**2 + span**2) / (2 * span)
+    hinge = unit((marker - middle) / HINGE_OFFSETS[limb])
+    outward = unit(cross(line, cross(middle - base, line) + 0.05 * hinge))
+    bent = base + line * along + outward * np.sqrt(np.maximum(upper**2 - along**2, 0))
+    shift = (bent - middle) * geometry.smoothstep((lack - _CRAMPED[0]) / (_CRAMPED[1] - _CRAMPED[0]))[..., None]
+    result = joints.copy()
+    result[..., [MIDDLES[limb], HINGES[limb]], :] += shift[..., None, :]
     return result
 
 

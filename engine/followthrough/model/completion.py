@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats, Mask
-from ..body import standard
+from ..body import hinges, standard
 from ..geometry import GROUND, length
+from . import fan
 from .course import Course
 from .facing import Facing
 from .runtime import Model
@@ -77,6 +78,8 @@ def complete(
         pace = length((given[:, ANCHOR, 0] - given[:, 0, 0]) * GROUND) * standard.FPS / ANCHOR
         noise = draws.noise * (1 if is_keyed[anchor] else np.interp(pace, *_ROLLED_NOISE))
         made = _sample_window(model, given, mask, replace(draws, noise=noise), anchor, strength)
+        for limb in np.flatnonzero((mask[:, standard.ENDS, 0] & ~mask[:, standard.MIDDLES, 0]).any(0)).tolist():
+            made = hinges.uncramped(made, limb)
         kept = _frames_to_keep(whole[anchor + 1 :])
         span, made = slice(anchor + 1, anchor + 1 + kept), made[:, ANCHOR + 1 : ANCHOR + 1 + kept]
         if anchor + 1 + kept < count and not whole[anchor + kept]:
@@ -118,8 +121,14 @@ def _sample_window(model: Model, given: Floats, mask: Mask, draws: Draws, anchor
     has_target = bool(mask[PAST:].all((1, 2)).any())
     if model.settings.architecture.predicts == "difference":
         fixed = (window.gain == 0).reshape(flat)
-        asked = Given(window.condition(known), window.difference(local), fixed, strength, has_target)
-        made = add_difference(window.fill, *window.gains(), sample(model, asked, seeds, draws.noise))
+        condition, noise = window.condition(known), draws.noise
+        if model.settings.architecture.fan:
+            direction = np.zeros((len(local), fan.SIZE))
+            if len(local) == 1 and strength == 1 and not mask[PAST:].any():
+                direction, noise = _fanned(draws, model.settings.guidance.fan_noise)
+            condition = fan.directed(condition, direction)
+        asked = Given(condition, window.difference(local), fixed, strength, has_target)
+        made = add_difference(window.fill, *window.gains(), sample(model, asked, seeds, noise))
     else:
         signal = to_channels(window.fill if strength == 1 else local)
         asked = Given(
@@ -128,6 +137,14 @@ def _sample_window(model: Model, given: Floats, mask: Mask, draws: Draws, anchor
         made = from_channels(sample(model, asked, seeds, draws.noise))
         made = bent_to_known(made, local, np.broadcast_to(mask, made.shape))
     return facing.leave(made)
+
+
+def _fanned(draws: Draws, share: float) -> tuple[Floats, Floats]:
+    """Each variant's direction and noise. Variants beyond the fan have no direction, and all of their noise."""
+    (directions,), numbers = fan.directions(np.random.default_rng(draws.seed), 1), np.array(draws.numbers)
+    inside = numbers <= fan.COUNT
+    reach = np.minimum(draws.noise, 1) * inside
+    return directions[(numbers - 1) % fan.COUNT] * reach[:, None], draws.noise - (1 - share) * reach
 
 
 def _feed_back(model: Model, joints: Floats, known: Mask, progress: Callable[[float], None]) -> Floats:

@@ -55,7 +55,7 @@ class Sampler:
             steps * (self.guidance.switch_share if given.has_target else self.guidance.guided_share)
         )
         self.draws = 1 + self.guided_steps * (self.guidance.blend_known + bool(self.guidance.tabg))
-        self.is_shared = len(given.signal) < batch
+        self.is_shared = all(len(values) < batch for values in given.condition.values())
         self.condition = {
             name: model.put(values.repeat(batch // len(values), 0)) for name, values in given.condition.items()
         }

@@ -8,7 +8,8 @@ from ..errors import FollowthroughError
 from .schedule import SCHEDULES
 from .transform import Transform
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 1 lacks `fan` and `fan_noise`, whose defaults give its behaviour."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,8 @@ class Diffusion:
     feed_forward: int = 512
     heads: int = 4
     dropout: float = 0.0
+    fan: bool = False
+    """Whether a model of differences also takes a direction: see `fan.py`."""
 
     def transform_for(self, layout: Layout) -> Transform:
         if self.transform == "dct":
@@ -77,6 +80,8 @@ class Guidance:
     """The same, for motion that leads to a target."""
     temperature: float = 1.0
     """The size of the starting noise. A few steps spread too little when it is 1."""
+    fan_noise: float = 1.0
+    """The share of that noise for a variant that has a direction of the fan."""
 
 
 @dataclass(frozen=True)

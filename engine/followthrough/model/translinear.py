@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from . import fan
 from .settings import Diffusion, Layout
 from .transform import Transform
 
@@ -53,7 +54,7 @@ class TransLinear(nn.Module):
         self.embed_noisy = nn.Linear(token_size, width, bias=False)
         if architecture.predicts == "difference":
             self.embed_fill = nn.Linear(token_size // self.bands + self.group * layout.mask_size, width, bias=False)
-            self.embed_state = nn.Linear(layout.state_size, width)
+            self.embed_state = nn.Linear(layout.state_size + fan.SIZE * architecture.fan, width)
         else:
             self.embed_state = nn.Linear(self.rows * self.columns, width)
         self.embed_time = nn.Linear(2 * _FREQUENCIES, width)

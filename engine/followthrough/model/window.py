@@ -21,6 +21,7 @@ ANCHOR = PAST - 1
 CHANNELS = JOINTS * 3
 
 _ROOT_FADE, _JOINT_FADE, _GAIN_FRAMES = 20.0, 3.0, 8.0
+_ROUNDING = 6.0  # Frames.
 # Metres in one unit of difference. The root moves every joint, so it stands out of the noise first.
 _UNITS = np.array([0.4] + [0.8] * (JOINTS - 1), np.float32)[:, None]
 _STANDING = standard.standing().astype(np.float32)
@@ -152,5 +153,8 @@ def _interpolate(values: Floats, known: Mask, fade: float, default: Floats) -> t
     arriving = fade * (1 - np.exp(-np.abs(until) / fade)) * fraction**2
     filled = start_value + slope * (since - leaving + arriving) + at(velocity, start) * leaving
     filled -= at(velocity, end) * arriving
-    distance = np.where(seen, np.minimum(np.abs(since), np.abs(until))[..., 0], np.float32(np.inf))
-    return filled, distance
+    # Midway between two known frames the distance is rounded off: a corner in the gain would be a pop in the motion.
+    width = np.minimum(span / 2, _ROUNDING)
+    rounding = between * np.maximum(width - np.abs(since - until), 0) ** 2 / (4 * width)
+    distance = np.minimum(np.abs(since), np.abs(until)) - rounding
+    return filled, np.where(seen, distance[..., 0], np.float32(np.inf))

@@ -6,10 +6,10 @@ import numpy as np
 
 from .. import geometry
 from ..arrays import Floats, Mask
-from ..body import reach, seams
+from ..body import hinges, reach, seams
 from ..body.parts import LEGS, Part
 from ..body.retarget import Fit
-from ..body.standard import BASES, ENDS, LOWER_LENGTHS, TIPS, UPPER_LENGTHS, J
+from ..body.standard import BASES, ENDS, HINGES, LOWER_LENGTHS, MIDDLES, TIPS, UPPER_LENGTHS, J
 from ..clip import Clip
 from ..errors import FollowthroughError
 from ..geometry import GROUND, length
@@ -19,6 +19,7 @@ from .request import PIN_LIMBS, Pin
 _ACCELERATION, _TOP_SPEED = 3.0, 2.0  # In metres and seconds, from a known pose to a pin or back.
 _TOUCHING = 0.02  # Metres: nearer than this needs no time to travel.
 _EASE = 0.3  # Seconds in which a correction fades outside the pin's range.
+_LEAD = 0.7  # Seconds in which the limb goes over from its old motion to the pin.
 _MOST_PULL = 0.35  # Metres that the hips may be drawn towards a pin; more would drag the feet.
 _MOST_LEAN = 0.7  # Radians.
 _TOLERANCE = 0.002  # Metres.
@@ -79,6 +80,14 @@ def ask_for(hold: Hold, clip: Clip, fit: Fit, joints: Floats, known: Mask) -> No
     source = int(known[:, end].argmin()) - 1 if hold.source is None else hold.source
     # The body's limbs are not as long as the rig's, so the pin is carried over as a displacement.
     travel = fit.to_body(hold.target[hold.frames] - clip.positions[source, fit.body_map.limbs[hold.limb].end])
+    # Vary stays near the values that are not known too, so they must lead to the pin and not jump to it.
+    shift = np.zeros((len(joints), 3))
+    shift[hold.frames] = joints[source, end] + travel - joints[hold.frames, end]
+    shift = _eased(shift, hold.frames, ~known[:, MIDDLES[hold.limb]], clip.fps, _LEAD)
+    joints[:, [end, tip]] += shift[:, None]
+    joints[:, [MIDDLES[hold.limb], HINGES[hold.limb]]] += shift[:, None] / 2
+    led = shift.any(1)
+    joints[led] = hinges.uncramped(joints[led], hold.limb)
     for joint in (end,) if hold.source is None else (end, tip):
         joints[hold.frames, joint] = joints[source, joint] + travel
         known[hold.frames, joint] = True
@@ -168,9 +177,9 @@ def _lean(hold: Hold, clip: Clip, fit: Fit, free: Mask) -> Clip:
     return clip.posed({spine: geometry.from_vector(turn) @ clip.rotations[:, spine]})
 
 
-def _eased(correction: Floats, frames: Mask, free: Mask, fps: float) -> Floats:
+def _eased(correction: Floats, frames: Mask, free: Mask, fps: float, seconds: float = _EASE) -> Floats:
     """`correction[frame, 3]` in `frames`, fading outside them, and to nothing by the frames that are not free."""
-    fixed = frames | ~free | (distance_to(frames) >= _EASE * fps)
+    fixed = frames | ~free | (distance_to(frames) >= seconds * fps)
     before, after, fraction = bridges(fixed)
     values = correction * frames[:, None]
     return values[before] + (values[after] - values[before]) * geometry.smoothstep(fraction)[:, None]

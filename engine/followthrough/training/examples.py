@@ -29,6 +29,8 @@ class Batch:
     """`[batch, frame]`: how much each frame counts in the loss."""
     open_ended: Mask
     """`[batch]`: true where no target pose says how much the body must move."""
+    unguided: Mask
+    """`[batch]`: true where nothing but the past is known."""
 
 
 class Examples:
@@ -71,7 +73,8 @@ class Examples:
         joints = Facing.of(joints[:, ANCHOR]).enter(joints)
         window = Window.around(joints, known)
         weights *= window.gain.any((2, 3))
-        return Batch(joints, window, window.condition(known), weights, np.isin(kinds, masks.OPEN_ENDED))
+        open_ended = np.isin(kinds, masks.OPEN_ENDED)
+        return Batch(joints, window, window.condition(known), weights, open_ended, kinds == "predict")
 
     def plain(self, random: np.random.Generator, size: int, past: int, frames: int, reversible: bool) -> Floats:
         """`[batch, frame, channel]`, for the papers' recipes. A past that is too short holds its first pose."""

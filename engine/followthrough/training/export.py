@@ -45,7 +45,7 @@ def _signature(network: Network) -> tuple[dict[str, tuple[int, ...]], list[str]]
     inputs: dict[str, tuple[int, ...]] = {"noisy": network.transform.shape, "time": ()}
     if network.architecture.predicts == "noise":
         return inputs | {"state": (layout.past, layout.channels)}, ["noise", "attention"]
-    inputs["state"] = (layout.state_size,)
+    inputs["state"] = (network.embed_state.in_features,)
     inputs |= {"fill": (layout.frames, layout.channels), "mask": (layout.frames, layout.mask_size)}
     return inputs, ["clean", "attention"]
 

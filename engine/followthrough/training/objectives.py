@@ -6,13 +6,13 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ..arrays import Floats
-from ..model import schedule
+from ..arrays import Floats, Ints
+from ..model import fan, schedule
 from ..model.haarmodic import HaarMoDic
 from ..model.torch_runtime import Network
 from ..model.translinear import TransLinear
-from ..model.window import ANCHOR, PAST, add_difference
-from .examples import Examples
+from ..model.window import ANCHOR, PAST, Window, add_difference
+from .examples import Batch, Examples
 from .loss import motion_error
 
 Windows = Callable[[np.random.Generator, int], Floats]
@@ -20,6 +20,8 @@ Windows = Callable[[np.random.Generator, int], Floats]
 
 _PURE_NOISE_SHARE = 0.2
 _TARGETED_VIGOUR = 0.15
+_FANNED_SHARE, _FANNED_PURE_NOISE_SHARE = 0.55, 0.55
+_STRAY_SHARE = 0.04  # Futures learnt under any direction, so that one which is never nearest still gives real motion.
 
 
 class Objective(nn.Module):
@@ -40,12 +42,16 @@ class Objective(nn.Module):
         return signal * clean + spread * noise, noise
 
     def predicted_difference(
-        self, difference: Floats, condition: dict[str, Floats], random: np.random.Generator
+        self,
+        difference: Floats,
+        condition: dict[str, Floats],
+        random: np.random.Generator,
+        pure_noise_share: Floats | float = _PURE_NOISE_SHARE,
     ) -> Tensor:
         """From a noised copy. High noise is favoured, because there the motion is decided."""
         assert isinstance(self.network, TransLinear)
         size = len(difference)
-        time = np.where(random.random(size) < _PURE_NOISE_SHARE, 1, 1 - 0.92 * random.random(size) ** 1.15)
+        time = np.where(random.random(size) < pure_noise_share, 1, 1 - 0.92 * random.random(size) ** 1.15)
         noisy, _ = self.noised(difference, time)
         return self.network.difference(noisy, self.tensor(time), **self.sometimes(condition, 0.03, random))[0]
 
@@ -60,18 +66,44 @@ class MaskedObjective(Objective):
 
     def __init__(self, network: TransLinear, examples: Examples) -> None:
         super().__init__(network)
-        self.examples = examples
+        self.examples, self.has_fan = examples, network.architecture.fan
 
     def forward(self, random: np.random.Generator, size: int) -> Tensor:
         batch = self.examples.batch(random, size)
         difference = batch.window.difference(batch.joints) * (batch.weights > 0)[..., None]
-        predicted = self.predicted_difference(difference, batch.condition, random)
+        condition, fanned = batch.condition, np.zeros(size, bool)
+        if self.has_fan:
+            fanned = batch.unguided & (random.random(size) < _FANNED_SHARE)
+            direction = np.zeros((size, fan.SIZE))
+            if fanned.any():
+                direction[fanned] = self._nearest_directions(batch, np.flatnonzero(fanned), random)
+            condition = fan.directed(condition, direction)
+        pure_noise_share = np.where(fanned, _FANNED_PURE_NOISE_SHARE, _PURE_NOISE_SHARE)
+        predicted = self.predicted_difference(difference, condition, random, pure_noise_share)
         own, carried = map(self.tensor, batch.window.gains())
         joints = add_difference(self.tensor(batch.window.fill), own, carried, predicted)
         truth, weights = self.tensor(batch.joints[:, ANCHOR:]), self.tensor(batch.weights[:, PAST:])
         vigour = self.tensor(np.where(batch.open_ended, 1, _TARGETED_VIGOUR))
         with torch.autocast("cuda" if joints.is_cuda else "cpu", enabled=False):
             return motion_error(joints[:, ANCHOR:], truth, weights, vigour)
+
+    @torch.no_grad()
+    def _nearest_directions(self, batch: Batch, rows: Ints, random: np.random.Generator) -> Floats:
+        """For each of these rows, the direction of a new fan whose answer to pure noise is nearest to the truth."""
+        assert isinstance(self.network, TransLinear)
+        directions, each = fan.directions(random, len(rows)), rows.repeat(fan.COUNT)
+        condition = {name: values[each] for name, values in batch.condition.items()}
+        condition = fan.directed(condition, directions.reshape(-1, fan.SIZE))
+        # One row of noise serves all, as the network ignores it.
+        noise, time = self.tensor(np.zeros((1, *self.network.transform.shape))), self.tensor(np.ones(1))
+        answers, _ = self.network.difference(noise, time, **{name: self.tensor(v) for name, v in condition.items()})
+        window = Window(batch.window.fill[rows], batch.window.gain[rows])
+        parts = (window.fill - batch.joints[rows], *window.gains())
+        misses = add_difference(*(self.tensor(part).repeat_interleave(fan.COUNT, 0) for part in parts), answers)
+        distances = misses[:, PAST::3].norm(dim=-1).mean(-1) * self.tensor(batch.weights[each, PAST::3])
+        nearest = distances.sum(1).reshape(-1, fan.COUNT).argmin(1).cpu().numpy()
+        strays = random.random(len(rows)) < _STRAY_SHARE
+        return directions[np.arange(len(rows)), np.where(strays, 0, nearest)]
 
 
 class NoiseObjective(Objective):
