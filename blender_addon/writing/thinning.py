@@ -23,7 +23,7 @@ from .pending import Pending
 
 PLANTED_SHARE = 0.2
 """Of the tolerance, for a foot that stands."""
-_ATTEMPTS = 8
+_ATTEMPTS = 14
 _STANDING_SPEED, _EXTENT = 0.15, 0.15  # Metres a second; and metres from a joint to the skin that it turns.
 _TRANSFORMS = ("location", "rotation_quaternion", "rotation_euler", "rotation_axis_angle", "scale")
 
@@ -63,7 +63,11 @@ def thin(scene: Scene, rig: Object, offered: Pending, variant: int, tolerance: f
         excess = geometry.length(_points(played, scale) - wanted).max(2) / limits
         changed = [track for track in tracks if track.moves and excess[:, track.moves].max() > 1]
         for track in changed:
-            track.allowed *= np.where(excess[:, track.moves].max(1) > 1, 0.55, 1)
+            # Frames that only just pass are tightened too, or they would fail as soon as the keys shift.
+            worst = excess[:, track.moves].max(1)
+            track.allowed *= np.where(worst > 1, 0.55 / np.sqrt(np.clip(worst, 1, 4)), 1) * np.where(
+                worst > 1 - 0.06 * attempt, 0.75, 1
+            )
         if not changed:
             return
 

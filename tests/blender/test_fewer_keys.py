@@ -17,11 +17,13 @@ def new_keys(rig, first, last):
     return np.mean([count for count in counts if count])
 
 
-@pytest.mark.parametrize(("tolerance", "most", "legs"), [(1, 12, "FK"), (0.25, 24, "FK"), (1, 10, "IK")])
-def test_few_keys_stay_within_the_tolerance_and_keep_feet_planted(rig, tolerance, most, legs):
+@pytest.mark.parametrize(
+    ("tolerance", "most", "legs", "seed"), [(1, 12, "FK", 0), (1, 12, "FK", 2), (0.25, 24, "FK", 1), (1, 10, "IK", 2)]
+)
+def test_few_keys_stay_within_the_tolerance_and_keep_feet_planted(rig, tolerance, most, legs, seed):
     if legs == "IK":
         with_ik_legs(rig, poles=True)
-    ops.predict(frame=48, length=48, variants=2)
+    ops.predict(frame=48, length=48, variants=2, seed=seed)
     ops.show_variant(index=1)
     dense = joints(rig, range(1, 97), *BODY)
     ops.accept(reduce_keys=True, tolerance=tolerance)

@@ -23,6 +23,7 @@ from .window import (
     Window,
     add_difference,
     bent_to_known,
+    calmed,
     from_channels,
     to_channels,
 )
@@ -128,7 +129,7 @@ def _sample_window(model: Model, given: Floats, mask: Mask, draws: Draws, anchor
                 direction, noise = _fanned(draws, model.settings.guidance.fan_noise)
             condition = fan.directed(condition, direction)
         asked = Given(condition, window.difference(local), fixed, strength, has_target)
-        made = add_difference(window.fill, *window.gains(), sample(model, asked, seeds, noise))
+        made = add_difference(window.fill, *window.gains(), calmed(sample(model, asked, seeds, noise)))
     else:
         signal = to_channels(window.fill if strength == 1 else local)
         asked = Given(

@@ -81,6 +81,13 @@ def add_difference(fill: Any, own: Any, carried: Any, difference: Any) -> Any:
     return fill + own * difference + carried * difference[:, :, :1]
 
 
+def calmed(difference: Floats) -> Floats:
+    """Without the tremor that the model learns from captures: 98% of a swing at 3 Hz stays, and none at 12 Hz."""
+    result = difference.copy()
+    result[:, PAST + 2 : -2] -= np.diff(difference[:, PAST:], 4, axis=1) / 16
+    return result
+
+
 def to_channels(joints: Floats) -> Floats:
     """`[batch, frame, channel]`, as networks see motion: the root's path, and the pose around it."""
     shape = joints - _STANDING

@@ -99,7 +99,8 @@ class MaskedObjective(Objective):
         answers, _ = self.network.difference(noise, time, **{name: self.tensor(v) for name, v in condition.items()})
         window = Window(batch.window.fill[rows], batch.window.gain[rows])
         parts = (window.fill - batch.joints[rows], *window.gains())
-        misses = add_difference(*(self.tensor(part).repeat_interleave(fan.COUNT, 0) for part in parts), answers)
+        miss, own, carried = (self.tensor(part).repeat_interleave(fan.COUNT, 0) for part in parts)
+        misses = add_difference(miss, own, carried, answers)
         distances = misses[:, PAST::3].norm(dim=-1).mean(-1) * self.tensor(batch.weights[each, PAST::3])
         nearest = distances.sum(1).reshape(-1, fan.COUNT).argmin(1).cpu().numpy()
         strays = random.random(len(rows)) < _STRAY_SHARE
