@@ -3,6 +3,7 @@
 import re
 
 import bpy
+import pytest
 
 from environments import ROOT
 from scenes import distance, joints, keys, last_frame
@@ -51,6 +52,7 @@ def test_a_version_1_body_map_is_imported(rig):
     assert (bones.left_collar, bones.right_collar, bones.left_shin) == ("", "RightShoulder", "LeftLowerLeg")
 
 
-def test_a_version_1_model_predicts(rig):
-    ops.predict(frame=48, length=4, weights=str(FORMATS / "model-1.onnx"))
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_model_of_each_version_predicts(rig, version):
+    ops.predict(frame=48, length=4, weights=str(FORMATS / f"model-{version}.onnx"))
     assert 0.12 < distance(*joints(rig, [48, 52], "Hips")) < 0.22

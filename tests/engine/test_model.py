@@ -15,7 +15,7 @@ from followthrough.model.recipes import RECIPES, SHIPPED
 from followthrough.model.runtime import load
 from followthrough.model.settings import Settings
 from followthrough.model.transform import Transform
-from followthrough.model.window import CHANNELS, FRAMES, JOINTS, PAST, Window, add_difference
+from followthrough.model.window import CHANNELS, FRAMES, JOINTS, PAST, Window, add_difference, calmed
 from followthrough.training import masks
 
 
@@ -98,3 +98,9 @@ def test_a_steady_answer_has_no_corner_midway_between_two_poses(gap):
     known[:, :PAST] = known[:, PAST - 1 + gap] = True
     gain = Window.around(np.zeros(known.shape), known).gain[0, PAST - 1 : PAST + gap, 0, 0]
     assert np.abs(np.diff(gain, 2)).max() < 0.5 * gain[1]
+
+
+def test_calming_takes_the_tremor_and_leaves_the_swing():
+    frames = np.arange(FRAMES)[None, :, None]
+    swing = np.sin(2 * np.pi * 2 * frames / 24)
+    assert np.abs(calmed(swing + 0.1 * (-1.0) ** frames) - swing)[:, PAST + 2 : -2].max() < 0.005

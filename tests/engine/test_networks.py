@@ -7,7 +7,7 @@ import torch
 from scipy import fft
 
 from followthrough import sample
-from followthrough.model import haarmodic
+from followthrough.model import fan, haarmodic
 from followthrough.model.recipes import RECIPES, SHIPPED
 from followthrough.model.runtime import load
 from followthrough.model.sampler import Given, Sampler
@@ -92,6 +92,8 @@ def test_nothing_in_the_sampling_loop_leaves_the_device(name):
     signal = np.zeros((5, LAYOUT.frames, LAYOUT.channels))
     if settings.architecture.predicts == "noise":
         condition = {"state": signal[:, :PAST]}
+    if settings.architecture.fan:
+        condition = fan.directed(condition, np.ones((5, fan.SIZE)))
     sampler = Sampler(model, Given(condition, signal, signal > 0, strength=0.8), len(signal))
     noise = model.put(np.zeros((sampler.draws, 5, *model.transform.shape)))
     model.put = model.get = None

@@ -1,0 +1,50 @@
+from itertools import combinations
+
+import numpy as np
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+
+from followthrough import sample
+from followthrough.geometry import length
+from followthrough.model import fan
+from followthrough.model.settings import Diffusion
+from followthrough.model.torch_runtime import new_network
+from followthrough.model.window import FRAMES, PAST
+from followthrough.tasks.fulfil import fulfil
+from followthrough.tasks.request import Controls, Order
+from followthrough.training.examples import Examples
+from followthrough.training.objectives import MaskedObjective
+
+
+@given(st.integers(0, 2**31))
+def test_a_fan_is_even_and_its_first_three_are_at_least_square_to_each_other(seed):
+    (directions,) = fan.directions(np.random.default_rng(seed), 1)
+    cosines = directions @ directions.T - np.eye(fan.COUNT)
+    assert np.allclose(length(directions), 1) and np.allclose(directions.sum(0), 0)
+    assert cosines.max() < np.cos(np.radians(71.9)) and cosines[:3, :3].max() < 1e-9
+
+
+def test_a_future_is_learnt_under_the_direction_that_comes_nearest(monkeypatch):
+    examples = Examples([sample.walk(90)])
+    batch = examples.batch(np.random.default_rng(0), 64)
+    rows = np.flatnonzero(batch.unguided & (batch.weights[:, PAST:] > 0).all(1))
+    truth = torch.tensor(batch.window.difference(batch.joints)[rows.repeat(fan.COUNT)])
+    network, tried = new_network(Diffusion(layers=1, width=16, fan=True)), []
+
+    def miss_unless_the_direction_is_x(noisy, time, state, fill, mask):
+        tried.append(state[:, -fan.SIZE].reshape(-1, fan.COUNT))
+        return truth + (1 - state[:, -fan.SIZE, None, None]).expand(-1, FRAMES, 1), None
+
+    monkeypatch.setattr(network, "difference", miss_unless_the_direction_is_x)
+    chosen = MaskedObjective(network, examples)._nearest_directions(batch, rows, np.random.default_rng(0))
+    assert len(rows) > 10 and np.isclose(chosen[:, 0], tried[0].amax(1), atol=1e-6).mean() > 0.8
+
+
+def test_the_shipped_fan_spreads_a_walk_further_than_chance_does(model):
+    def spread(first):
+        order = Order("predict", sample.walk(48), 47, 95, Controls(fan.COUNT, first_variant=first))
+        ends = [variant.positions[-1, 0] for variant in fulfil(model, order).variants]
+        return np.mean([length(one - other) for one, other in combinations(ends, 2)])
+
+    assert spread(1) > 1.1 * np.mean([spread(first) for first in (8, 15, 22)])
