@@ -251,3 +251,11 @@ def test_after_ten_seconds_every_variant_walks_on_or_stays(model, walks):
             assert pace(variant, slice(-25, None)) > 0.8 * pace(WALK, slice(None))
         else:
             assert geometry.length(hips - hips[0]).max() < 0.5
+
+
+def test_a_character_that_has_stood_for_a_while_stays_in_a_short_prediction_too(make):
+    rest = WALK.skeleton
+    past = Clip(rest, rest.rest_rotations[None], rest.rest_positions[None], 24).held(47)
+    for variant in make("predict", past, 47, 95, 8):
+        hips = at(variant, "Hips")[47:, 0] * GROUND
+        assert length(hips - hips[0]).max() < 0.4

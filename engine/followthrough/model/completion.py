@@ -9,7 +9,7 @@ from ..arrays import Floats, Mask
 from ..body import hinges, standard
 from ..geometry import GROUND, length
 from . import fan
-from .course import Course
+from .course import Course, has_stood
 from .facing import Facing
 from .runtime import Model
 from .sampler import Given, sample
@@ -62,7 +62,8 @@ def complete(
     result = np.repeat(joints[None], len(draws.numbers), axis=0)
     known, is_keyed = known.copy(), known.all((1, 2))
     first = int(is_keyed.argmin())
-    is_adrift = count - first > FUTURE + STRIDE // 2 and not known[first:].any()
+    is_long = count - first > FUTURE + STRIDE // 2
+    is_adrift = (is_long or has_stood(joints[:first])) and not known[first:].any()
     course = Course.after(joints[:first]) if is_adrift else None
     while not (whole := known.all((1, 2))).all():
         anchor = int(whole.argmin()) - 1

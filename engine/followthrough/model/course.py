@@ -1,4 +1,4 @@
-"""Where a long prediction is bound: a walk walks on, and anything else stays where it is.
+"""Where a prediction is bound: a walk walks on, and anything else stays where it is.
 
 Captured walks end at the studio's wall, and captured standing ends in a walk. So in time the model
 would stop the one and start the other, which no animator asked for.
@@ -20,6 +20,13 @@ _STRAIGHT, _STEADY = 0.85, 0.7  # Travel over the way that was gone, and the lat
 _BRAKING = 0.4  # Seconds for which a body that stays goes on as it went.
 _STEERING, _HURRY, _DRIFT = 0.3, 0.05, 0.08  # For a noise of 1 and a window: radians, a share of the pace, and metres.
 _MOST_TURN = 0.6  # Radians in a window.
+_STOOD_FRAMES, _STOOD_WITHIN = 3 * FPS // 2, 0.04  # Metres.
+
+
+def has_stood(past: Floats) -> bool:
+    """Whether both feet have kept their place for so long that even a short prediction should not walk off."""
+    feet = past[-_STOOD_FRAMES:, standard.ENDS[:2]]
+    return len(feet) == _STOOD_FRAMES and bool(length(feet - feet[-1]).max() < _STOOD_WITHIN)
 
 
 @dataclass(frozen=True)
