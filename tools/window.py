@@ -33,10 +33,10 @@ def _add_the_sample(screen: Screen) -> int:
     screen.hover(*_VIEWPORT)
     screen.send("key", "Escape", "n", pause=3)
     screen.hover(*_TIMELINE_EDGE)
-    screen.send("mousedown", 1)
+    screen.send("sleep", 2, "mousedown", 1, pause=2)
     for y in (690, 665):
         screen.hover(_TIMELINE_EDGE[0], y)
-    screen.send("mouseup", 1)
+    screen.send("sleep", 2, "mouseup", 1, pause=2)
     screen.click(*_TAB)
     screen.click(*_SAMPLE)
     keys: int = screen.expect("The sample character is added", variants=0, last_key=48)["keys"]
