@@ -27,6 +27,7 @@ _LIBRARIES = {
     "GL": "libgl1",
     "Xxf86vm": "libxxf86vm1",
     "Xfixes": "libxfixes3",
+    "gomp": "libgomp1",
 }
 
 
