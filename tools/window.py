@@ -9,7 +9,7 @@ from pathlib import Path
 
 from screen import Screen, opened
 
-_VIEWPORT, _TAB, _SAMPLE, _TIMELINE_EDGE = (420, 560), (1044, 225), (900, 154), (700, 719)
+_VIEWPORT, _TAB, _SAMPLE, _TIMELINE_EDGE = (420, 560), (1044, 225), (900, 154), (700, 718)
 _LENGTH, _PRESS, _ACCEPT, _DISCARD = (948, 180), (900, 212), (840, 262), (960, 262)
 _VARIANTS = [(x, 180) for x in (815, 872, 930, 988)]
 _FEWER_KEYS, _LOCKS, _PINS, _BODY_MAP = (789, 232), (830, 274), (830, 300), (840, 352)
@@ -33,10 +33,10 @@ def _add_the_sample(screen: Screen) -> int:
     screen.hover(*_VIEWPORT)
     screen.send("key", "Escape", "n", pause=3)
     screen.hover(*_TIMELINE_EDGE)
-    screen.send("sleep", 2, "mousedown", 1, pause=2)
-    for y in (690, 665):
-        screen.hover(_TIMELINE_EDGE[0], y)
-    screen.send("sleep", 2, "mouseup", 1, pause=2)
+    screen.send("mousedown", 1)
+    for y in (714, 700, 665):
+        screen.send("mousemove", _TIMELINE_EDGE[0], y)
+    screen.send("mouseup", 1)
     screen.click(*_TAB)
     screen.click(*_SAMPLE)
     keys: int = screen.expect("The sample character is added", variants=0, last_key=48)["keys"]
