@@ -74,6 +74,11 @@ def locate(curve: FCurve, times: Floats) -> tuple[Floats, Floats] | None:
     return points, found
 
 
+def are_automatic(curve: FCurve, found: Floats) -> bool:
+    """Whether these keys have the handles that `replace` gave them. Others would not outlast new values."""
+    return all((column(curve, f"handle_{side}_type")[found] == AUTO_CLAMPED).all() for side in ("left", "right"))
+
+
 def overwrite(curve: FCurve, points: Floats, found: Floats, values: Floats, steps: dict[int, bool]) -> None:
     """New values for keys that `replace` wrote and `locate` found. `steps` are the breaks that change."""
     points[found, 1] = values

@@ -37,7 +37,7 @@ def write(scene: Scene, rig: Object, offered: Pending, variant: int) -> None:
 def swap(rig: Object, offered: Pending, shown: int, variant: int) -> bool:
     """Only change the values of the keys. False, with nothing changed, if they are not those of `shown`."""
     channels, masks, found = offered.channels, keyed(offered), located(compat.curves_by_channel(rig), offered, shown)
-    if len(found) < len(channels.names):
+    if len(found) < len(channels.names) or not all(keys.are_automatic(curve, at) for curve, _, at in found.values()):
         return False
     changes = (channels.breaks[variant] != channels.breaks[shown]) & offered.leads_on
     for row, (curve, points, indices) in found.items():

@@ -187,6 +187,7 @@ def test_a_bone_that_is_renamed_meanwhile_keeps_its_keys(rig, ending):
 def test_an_edit_outlasts_other_variants(rig, frame, edit):
     ops.predict(frame=48, length=12, variants=2)
     key = curves(rig.animation_data.action)[0].keyframe_points[frame]
+    value = key.co.y
     if edit == "value":
         key.co.y = 0.5
     elif edit == "handle":
@@ -197,6 +198,7 @@ def test_an_edit_outlasts_other_variants(rig, frame, edit):
     ops.discard()
     kept = [curves(action)[0].keyframe_points[frame] for action in bpy.data.actions if "edited" in action.name]
     assert any(0.5 in (key.co.y, key.handle_right.y) or key.interpolation == "BOUNCE" for key in kept)
+    assert edit != "handle" or any((key.co.y, key.handle_right.y) == (value, 0.5) for key in kept)
 
 
 def test_many_presses_leave_no_data_behind(rig):
