@@ -175,8 +175,8 @@ def test_a_library_override_takes_keys_and_its_library_does_not(rig, tmp_path):
     empty()
     with bpy.data.libraries.load(str(library), link=True) as (_, linked):
         linked.objects = ["Sample"]
+    bpy.context.scene.collection.objects.link(linked.objects[0])
     rig = linked.objects[0].override_create(remap_local_usages=True)
-    bpy.context.scene.collection.objects.link(rig)
     bpy.context.view_layer.objects.active = rig
     check_prediction(rig, 48)
     bpy.context.scene.followthrough.bones.left_collar = ""
