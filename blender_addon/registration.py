@@ -4,7 +4,7 @@ from contextlib import ExitStack
 
 import bpy
 
-from . import body_map, commands, export, preferences, properties, tasks
+from . import body_map, commands, export, overrides, preferences, properties, tasks
 from .interface import menus, overlay, panel
 from .operating import ENGINE
 
@@ -22,7 +22,7 @@ def register() -> None:
     )
     for owner in (bpy.types.Scene, bpy.types.Object):
         _REGISTERED.callback(delattr, owner, "followthrough")
-    for take_away in (menus.show(), overlay.show(), ENGINE.stop):
+    for take_away in (menus.show(), overlay.show(), overrides.watch(), ENGINE.stop):
         _REGISTERED.callback(take_away)
 
 

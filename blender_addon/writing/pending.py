@@ -11,7 +11,7 @@ from bpy.types import Object
 
 from followthrough.errors import FollowthroughError
 
-from .. import compat
+from .. import compat, overrides
 from ..channels import Channel, Channels
 from .layers import Layer
 
@@ -43,6 +43,7 @@ def leads_on(ask: dict[str, Any]) -> bool:
 
 
 def store(rig: Object, pending: Pending) -> None:
+    overrides.keep(rig)
     channels = pending.channels
     header = {
         "version": pending.version,

@@ -181,12 +181,14 @@ def test_a_library_override_takes_keys_and_its_library_does_not(rig, tmp_path):
     check_prediction(rig, 48)
     bpy.context.scene.followthrough.bones.left_collar = ""
     ops.predict(frame=48, length=24)
+    ops.add_pin()
     for finish in (lambda: ops.show_variant(index=1), ops.accept):
         bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "shot.blend"))
         bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "shot.blend"))
         finish()
     rig = bpy.context.object
     assert rig.override_library and not rig.animation_data.action.library and rig.followthrough.body_map
+    assert len(rig.followthrough.pins) == 1
     assert distance(*joints(rig, [48, 72], "Hips")) > 0.7
 
 

@@ -1,0 +1,33 @@
+"""Keep what is stored on a library override: its body map, pins and pending variants.
+
+From Blender 5.0, an override's property group is saved in a form that cannot be read back, unless the
+linked object has that group too. Reading the group there creates it, in memory only.
+"""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+
+import bpy
+from bpy.app.handlers import persistent
+from bpy.types import Object
+
+
+def keep(rig: Object) -> None:
+    if rig.override_library and rig.override_library.reference:
+        _ = rig.override_library.reference.followthrough
+
+
+def watch() -> Callable[[], None]:
+    """Gives the function that stops it. An autosave calls no handler, so loading and `keep` prepare for that."""
+    added = ExitStack()
+    for handlers in (bpy.app.handlers.load_post, bpy.app.handlers.save_pre):
+        handlers.append(_keep_all)
+        added.callback(handlers.remove, _keep_all)
+    return added.close
+
+
+@persistent
+def _keep_all(*_: object) -> None:
+    for member in bpy.data.objects:
+        if member.type == "ARMATURE":
+            keep(member)
