@@ -46,6 +46,8 @@ def _channels(rig: Object, controls: Controls, animated: list[Channel]) -> list[
     turned = {links[link].path for link in controls.of_bones(list(range(len(controls.figure.bones))))}
     placed = {links[link].path for link in controls.placing() if link is not None}
     inner = {link.name for link in links[:-1]} - {links[link].name for link in controls.carriers[1:]}
+    if controls.linkage.riders:  # What they hang from lies beside the body.
+        inner = {links[link].name for link in (*controls.linkage.body, *controls.linkage.riders)}
     for bone in rig.data.bones:
         if bone.parent and bone.parent.name in inner:
             inner.add(bone.name)

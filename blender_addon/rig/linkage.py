@@ -92,13 +92,16 @@ class Linkage:
     ties: tuple[Tie, ...]
     body: tuple[int, ...]
     """The link of each bone of the figure."""
+    riders: dict[int, int]
+    """The figure's bone that each of these links must go with, though it does not hang from it."""
     is_rigify: bool
     is_driven: bool
 
     @classmethod
     def of(cls, rig: Object, figure: Figure) -> "Linkage":
         names, is_rigify = [figure.source.bones[bone] for bone in figure.bones], anatomy.is_rigify(rig)
-        bones = _with_influences(rig, names)
+        riders = anatomy.riders_of(rig, figure)
+        bones = _with_influences(rig, [*names, *riders])
         index = {bone.name: at for at, bone in enumerate(bones)}
         ties: list[Tie] = []
         for bone in bones:
@@ -129,7 +132,8 @@ class Linkage:
         links.append(_link(rig, figure.source.name, "", closed, animated))
         paths = {link.path for link in links}
         is_driven = any(why == "a driver" and path in paths for (path, _, _), why in closed.items())
-        return cls(tuple(links), tuple(ties), tuple(index[name] for name in names), is_rigify, is_driven)
+        body, hosts = tuple(index[name] for name in names), {index[name]: host for name, host in riders.items()}
+        return cls(tuple(links), tuple(ties), body, hosts, is_rigify, is_driven)
 
     def find(self, name: str) -> int | None:
         return next((at for at, link in enumerate(self.links[:-1]) if link.name == name), None)

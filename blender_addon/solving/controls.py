@@ -14,7 +14,7 @@ from ..rig.linkage import OBJECT, Linkage, Tie
 from ..rig.sampling import LOCATION, Take
 from . import rigify
 from .replay import AIMING, CARRYING, COPYING, PLACING
-from .steps import Bend, Move, Reach, Step, Turn
+from .steps import Bend, Move, Reach, Ride, Step, Turn
 
 _NEAR, _SAME_PLACE = 0.4, 0.02  # In leg lengths. A control that is not near the hips is a root on the floor.
 
@@ -64,7 +64,7 @@ class Controls:
         return {
             OBJECT,
             *self.carriers,
-            *(step.link for step in self.steps if isinstance(step, Move)),
+            *(step.link for step in self.steps if isinstance(step, Move | Ride)),
             *sum(handles, ()),
         }
 
@@ -84,6 +84,8 @@ class Controls:
             elif bone not in in_limbs:
                 yield from () if bone in trunk else self._turns(bone)
                 yield from self._moves(bone)
+        riders = sorted(self.linkage.riders.items())
+        yield from (Ride(link, bone) for link, bone in riders if self._can_turn(link) and self._can_move(link))
 
     def _limb(self, limb: Limb) -> Iterator[Step]:
         arrivals = [turn for bone in limb.bones for turn in self._trace(bone)]

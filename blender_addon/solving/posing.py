@@ -19,7 +19,7 @@ from .poles import Pole
 from .replay import Replay
 from .span import Span
 from .spelling import to_channels
-from .steps import Bend, Move, Reach, Turn
+from .steps import Bend, Move, Reach, Ride, Turn
 from .travel import Traveller
 
 
@@ -59,6 +59,8 @@ class Poser:
                     self._bend(step)
                 case Move():
                     self._move(step)
+                case Ride():
+                    self._ride(step)
                 case Reach():
                     self._reach(step)
         turns = {link: (self.replay.own[link][1:], frames) for link, frames in self.turned.items()}
@@ -118,6 +120,14 @@ class Poser:
         if (frames := self.moved | self.keyed[:, above].any(1)).any():
             present = self.replay.position(self.controls.linkage.body[move.bone])
             self._shift(move.link, self.positions[:, :, move.bone] - present, frames)
+
+    def _ride(self, ride: Ride) -> None:
+        replay, link, host = self.replay, ride.link, self.controls.linkage.body[ride.bone]
+        if (frames := self.moved | self.keyed[:, self.controls.figure.skeleton.lineage(ride.bone)].any(1)).any():
+            turn = replay.rotation(host) @ inverse(replay.old_rotations[:, :, host])
+            arm = rotate(turn, replay.old_positions[:, :, link] - replay.old_positions[:, :, host])
+            self._rotate(link, turn @ replay.old_rotations[:, :, link] @ inverse(replay.rotation(link)), frames)
+            self._shift(link, replay.position(host) + arm - replay.position(link), frames)
 
     def _reach(self, reach: Reach) -> None:
         frames, tie, replay = self.keyed[:, reach.limb.bones].any(1) | self.moved, reach.tie, self.replay

@@ -35,6 +35,14 @@ class Move:
 
 
 @dataclass(frozen=True)
+class Ride:
+    """A link that keeps its pose against a bone of the figure, as if it hung from it."""
+
+    link: int
+    bone: int
+
+
+@dataclass(frozen=True)
 class Reach:
     """A limb under an IK constraint."""
 
@@ -49,4 +57,4 @@ class Reach:
     pole_handle: int | None
 
 
-Step = Turn | Bend | Move | Reach
+Step = Turn | Bend | Move | Ride | Reach

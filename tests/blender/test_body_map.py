@@ -45,15 +45,15 @@ def test_a_wrong_file_is_refused_and_changes_nothing(rig, tmp_path, changes, mes
     assert not rig.followthrough.body_map
 
 
-def test_a_rig_whose_limbs_hang_from_nothing_works_once_it_is_mapped(rig, tmp_path):
+def test_a_rig_without_a_hierarchy_works_once_it_is_mapped(rig, tmp_path):
     ops.export_body_map(filepath=str(tmp_path / "map.json"))
     poses = []
     for frame in range(30, 49):
         bpy.context.scene.frame_set(frame)
         poses.append({bone.name: bone.matrix.copy() for bone in rig.pose.bones})
     bpy.ops.object.mode_set(mode="EDIT")
-    for name in ("LeftUpperLeg", "RightUpperLeg", "LeftShoulder", "RightShoulder"):
-        rig.data.edit_bones[name].parent = None
+    for bone in rig.data.edit_bones:
+        bone.parent = None
     bpy.ops.object.mode_set(mode="OBJECT")
     rekey(rig, poses, range(30, 49))
     with pytest.raises(RuntimeError, match="pick its bones under Body Map"):

@@ -3,6 +3,7 @@
 Real rigs put feet under the root, or stop at the forearm. The rest of the engine never sees that.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -12,7 +13,7 @@ from .. import geometry
 from ..arrays import Floats
 from ..clip import Clip, Skeleton
 from ..errors import FollowthroughError
-from . import slots
+from . import loose, slots
 from .body_map import BodyMap, Limb
 from .mapping import find_bones
 
@@ -106,12 +107,20 @@ def pick_bones(skeleton: Skeleton, poses: Floats, forward: Floats, corrections: 
     """What `find_bones` finds, but for the animator's corrections. They can stand in where it finds nothing."""
     skeleton.check_size()
     try:
-        found = find_bones(skeleton, poses, forward)
+        return _found(skeleton, poses, forward) | corrections
     except FollowthroughError:
+        if joined := loose.joined(skeleton):
+            order = [skeleton.bones.index(name) for name in joined.bones]
+            with suppress(FollowthroughError):
+                return _found(joined, np.array([pose[order] for pose in poses]), forward) | corrections
         if not corrections:
             raise
-        found = dict.fromkeys(slots.SLOTS)
-    return {slot: "" if (bone := found[slot]) is None else skeleton.bones[bone] for slot in slots.SLOTS} | corrections
+    return dict.fromkeys(slots.SLOTS, "") | corrections
+
+
+def _found(skeleton: Skeleton, poses: Floats, forward: Floats) -> slots.Picks:
+    found = find_bones(skeleton, poses, forward)
+    return {slot: "" if (bone := found[slot]) is None else skeleton.bones[bone] for slot in slots.SLOTS}
 
 
 def _body_map(source: Skeleton, picks: slots.Picks) -> BodyMap:
