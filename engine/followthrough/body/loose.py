@@ -11,7 +11,7 @@ _SMALLEST_PIECE, _FURTHEST_RIDER = 0.1, 0.2  # As shares of the extent. A face i
 
 
 def joined(skeleton: Skeleton) -> Skeleton | None:
-    """The same bones in another order, with each large loose piece hung from the nearest bone of the most central one."""
+    """The same bones in another order. Each large loose piece hangs from the nearest bone of the most central."""
     parents, points, hub = np.array(skeleton.parents), skeleton.rest_positions, -1
     while len(tops := np.flatnonzero(parents == hub)) == 1:
         hub = tops[0]
