@@ -98,13 +98,16 @@ class Clip:
     def at_rate(self, fps: float) -> "Clip":
         if fps == self.fps:
             return self
-        times = np.arange(0, len(self) - 1 + 1e-9, self.fps / fps)
+        return replace(self.between(np.arange(0, len(self) - 1 + 1e-9, self.fps / fps)), fps=fps)
+
+    def between(self, times: Floats) -> "Clip":
+        """The poses at fractional frames."""
         before = times.astype(int)
         after, fraction = np.minimum(before + 1, len(self) - 1), (times - before)[:, None]
         rotations, offsets = self.local()
         rotations = geometry.slerp(rotations[before], rotations[after], fraction)
         offsets = offsets[before] + (offsets[after] - offsets[before]) * fraction[..., None]
-        return Clip.from_local(self.skeleton, rotations, offsets, fps)
+        return Clip.from_local(self.skeleton, rotations, offsets, self.fps)
 
     def moved(self, turn: Floats, shift: Floats) -> "Clip":
         """Turned about the origin, then shifted by `[3]` or `[frame, 1, 3]`."""

@@ -15,6 +15,7 @@ from followthrough.model.recipes import SHIPPED
 from followthrough.model.runtime import load
 from followthrough.tasks.fulfil import fulfil
 from followthrough.tasks.request import Controls, Order, Pin
+from followthrough.tasks.stepped import unstepped
 
 WALK = sample.walk(144)
 PAST = WALK.take(slice(48))
@@ -134,6 +135,22 @@ def test_two_lone_poses_ten_seconds_apart_are_walked_between(make):
     stride = at(made, "LeftFoot")[:, 0, 2] - at(made, "RightFoot")[:, 0, 2]
     assert np.count_nonzero(np.diff(stride > 0)) >= 12
     assert acceleration(made).max() < SMOOTH
+
+
+@pytest.mark.parametrize(("step", "frame"), [(2, 48), (2, 47), (3, 46), (4, 47), (6, 48)])
+def test_a_stepped_walk_goes_on_at_its_pace(make, step, frame):
+    stepped = WALK.take(np.arange(frame + 1) // step * step)
+    (made,) = make("predict", stepped, frame, frame + 24)
+    assert (made.positions[: frame + 1] == stepped.positions).all()
+    hips, true_hips = (at(clip, "Hips")[:, 0] for clip in (made, WALK))
+    assert 0.75 < length(hips[-1] - hips[frame]) / length(true_hips[24] - true_hips[0]) < 1.25
+    assert acceleration(made)[frame:].max() < SMOOTH
+
+
+@pytest.mark.parametrize("frames", [np.arange(48), np.minimum(np.arange(48) // 2 * 2, 40), np.arange(48) // 12 * 12])
+def test_smooth_motion_a_stop_and_long_holds_are_not_taken_for_steps(frames):
+    clip = WALK.take(frames)
+    assert unstepped(clip, 47) is clip
 
 
 def test_a_blocking_pass_moves_through_its_keys(make):

@@ -1,6 +1,6 @@
 """How much of the motion around a request belongs to it.
 
-A T-pose in the first frame, a stepped key or a cut is a jump that no body makes. The model must
+A T-pose in the first frame, a held key or a cut is a jump that no body makes. The model must
 not take it for speed, so the motion beyond a jump is left out.
 """
 

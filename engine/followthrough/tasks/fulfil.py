@@ -9,13 +9,18 @@ from ..model.runtime import Model
 from . import compose
 from .generate import generate
 from .request import Order, Request, Result, check_size
+from .stepped import unstepped
 
 
 def fulfil(model: Model, order: Order, progress: Callable[[float], None] = lambda share: None) -> Result:
     frames = max(len(order.clip), order.end) + (len(order.target) if order.target else 0)
     check_size(frames, len(order.clip.skeleton.bones), order.controls.variants)
-    request = replace(_request(order), first_frame=order.first_frame)
+    clip = unstepped(order.clip, order.start) if order.task in ("predict", "switch") else order.clip
+    request = replace(_request(replace(order, clip=clip)), first_frame=order.first_frame)
     result = generate(model, request, order.controls, progress)
+    if clip is not order.clip:
+        past, new = order.clip.take(slice(order.start + 1)), slice(order.start + 1, None)
+        result = replace(result, variants=tuple(past.then(variant.take(new)) for variant in result.variants))
     if order.task not in ("switch", "loop"):
         return result
     # These two also change what the model does not make: the target action, the fingers, the travel.
