@@ -152,6 +152,11 @@ def nearest_rotation(matrix: Floats) -> Floats:
     return left @ right
 
 
+def ramp(values: Floats, low: float, high: float) -> Floats:
+    """From 0 at `low` to 1 at `high`, smoothly."""
+    return smoothstep((values - low) / (high - low))
+
+
 def smoothstep(fraction: Floats) -> Floats:
     fraction = np.clip(fraction, 0, 1)
     return fraction * fraction * (3 - 2 * fraction)

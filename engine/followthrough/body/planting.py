@@ -5,7 +5,7 @@ import numpy as np
 from .. import geometry
 from ..arrays import Floats, Mask
 from ..clip import Clip
-from ..geometry import GROUND, length, smoothstep
+from ..geometry import GROUND, length, ramp, smoothstep
 from ..timing import neighbours
 from . import ground, reach, standard
 from .retarget import Fit
@@ -36,7 +36,7 @@ def plant_feet(clip: Clip, fit: Fit, free: Mask, belt: Floats) -> Clip:
     hips = fit.to_body(clip.positions[:, :, fit.body_map.hips]) + belt
     pace = length(np.diff(hips, axis=0, prepend=hips[:1]) * GROUND)[..., None] * clip.fps
     speeds = length(slip) * clip.fps / np.maximum(pace / 1.2, 1)
-    contact = ((1 - _ramp(heights, *_HEIGHTS)) * (1 - _ramp(speeds, *_SPEEDS)))[..., None]
+    contact = ((1 - ramp(heights, *_HEIGHTS)) * (1 - ramp(speeds, *_SPEEDS)))[..., None]
 
     held = np.zeros_like(slip)
     keep, stopped, limits = np.exp(-(1 - contact) / (_RELEASE * clip.fps)), contact * slip, free * _LIMIT
@@ -66,7 +66,3 @@ def _floor(heights: Floats, free: Mask, fps: float) -> float:
     lowest = heights.min(1)
     known = ~free.any(1)
     return ground.floor_height(lowest[known] if known.sum() >= fps / 3 else lowest)
-
-
-def _ramp(values: Floats, low: float, high: float) -> Floats:
-    return smoothstep((values - low) / (high - low))

@@ -10,7 +10,7 @@ from .. import geometry
 from ..arrays import Floats, Mask
 from ..clip import Clip
 from ..timing import bridges
-from . import hinges, retarget, seams, standard
+from . import hinges, retarget, seams, standard, steadying
 from .retarget import Fit
 from .standard import CHEST, COLLARS, EXTREMITIES, HEAD, LOWERS, NECK, PELVIS, UPPERS, WAIST
 
@@ -33,7 +33,11 @@ class Solver:
         for column, bone in enumerate(self.bones):
             groups.setdefault(moving[:, bone].tobytes(), []).append(column)
         self.groups = [(moving[:, self.bones[columns[0]]], columns) for columns in groups.values()]
-        offsets = geometry.inverse(self._frames(reference)) @ clip.rotations[:, self.bones]
+        # Hinged as the answers will be, or an elbow that was keyed backwards would twist round at the seam.
+        hinged = hinges.hinged(reference[:, None], np.ones(len(clip), bool), clip.fps)[:, 0]
+        own = clip.rotations[:, self.bones]
+        offsets = geometry.inverse(self._frames(hinged)) @ own
+        self.speeds = steadying.speed_limits(own, trusted[:, self.bones], clip.fps)
         before, after, fraction = bridges(trusted[:, self.bones])
         columns = np.arange(len(self.bones))
         self.offsets = geometry.slerp(offsets[before, columns], offsets[after, columns], geometry.smoothstep(fraction))
@@ -46,10 +50,11 @@ class Solver:
         clip, new = Clip.batch([self.clip] * joints.shape[1]), self.moving.any(1)
         rotations = clip.rotations[:, :, self.bones]
         first = max(int(new.argmax()) - _SEEN_BEFORE, 0)
-        made = (
-            self._frames(hinges.hinged(joints[first:], ~new[first:], clip.fps)[new[first:]]) @ self.offsets[new, None]
-        )
+        known = ~new[first:]
+        body = steadying.without_noise(hinges.hinged(joints[first:], known, clip.fps), known, clip.fps)
+        made = self._frames(body[~known]) @ self.offsets[new, None]
         rotations[new] = np.where(self.moving[new][:, None, self.bones, None, None], made, rotations[new])
+        rotations[first:] = steadying.without_flips(rotations[first:], self.moving[first:, self.bones], self.speeds)
         for free, columns in self.groups:
             rotations[:, :, columns] = seams.smooth_rotations(rotations[:, :, columns], free, clip.fps)
         clip = clip.posed(dict(zip(self.bones, np.moveaxis(rotations, 2, 0), strict=True)))

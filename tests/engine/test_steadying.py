@@ -1,0 +1,62 @@
+"""Answers that a model gives when it is unsure, solved on a rig."""
+
+import numpy as np
+import pytest
+
+from followthrough import geometry, sample
+from followthrough.body.standard import TIPS, J
+from followthrough.tasks import compose
+from followthrough.tasks.generate import generate
+from followthrough.tasks.job import Job
+from followthrough.tasks.request import Controls
+
+WALK = sample.walk(72)
+
+
+def solved(clip, change=lambda body: None, start=35, end=70):
+    job = Job(compose.vary(clip, start, end, 1.0), Controls(plant_feet=False))
+    body = job.timeline.joints.copy()
+    change(body)
+    (made,) = job.finish([(job.timeline, body)])
+    return made
+
+
+def degrees(first, second):
+    return np.degrees(geometry.length(geometry.to_vector(first @ geometry.inverse(second))))
+
+
+@pytest.mark.parametrize(
+    ("marker", "joints"), [(TIPS[0], [J.L_ANKLE]), (TIPS[3], [J.R_WRIST]), (J.PELVIS, [J.L_HIP, J.R_HIP])]
+)
+def test_a_marker_that_shrinks_through_its_joint_does_not_turn_the_bone_over(marker, joints):
+    def shrink(body):
+        share = 1.3 * np.exp(-(((np.arange(len(body)) - len(body) + 18) / 5) ** 2))
+        body[:, marker] += (body[:, joints].mean(1) - body[:, marker]) * share[:, None]
+
+    assert degrees(solved(WALK, shrink).rotations, WALK.rotations).max() < 30
+
+
+def test_no_bone_turns_over_in_one_frame():
+    def turn_head(body):
+        body[-20:-10, J.FACE] += 2 * (body[-20:-10, J.NECK] - body[-20:-10, J.FACE])
+
+    made = solved(WALK, turn_head)
+    assert 30 < degrees(made.rotations[1:], made.rotations[:-1]).max() < 40
+
+
+def test_an_elbow_that_was_keyed_backwards_does_not_twist_at_the_seam():
+    arm = WALK.skeleton.body_map.limbs[2]
+    rotations, offsets = WALK.local()
+    rotations[40:, arm.lower] = geometry.inverse(rotations[40:, arm.lower] @ rotations[40:, arm.lower])
+    rotations[44:, arm.lower] = rotations[44, arm.lower]
+    clip = WALK.from_local(WALK.skeleton, rotations, offsets, WALK.fps)
+    job = Job(compose.predict(clip, 60, 8), Controls(plant_feet=False))
+    (made,) = job.finish([(job.timeline, job.timeline.joints)])
+    assert degrees(made.rotations[60:69], clip.rotations[60:69]).max() < 5
+
+
+def test_a_quick_turn_between_two_poses_is_spread_over_the_gap(model):
+    pose = WALK.take(slice(1))
+    turned = pose.moved(geometry.about_axis(1, np.radians(160)), np.zeros(3))
+    (made,) = generate(model, compose.in_between(pose.held(2).then(turned), 0, 3), Controls(1)).variants
+    assert degrees(made.rotations[1:, 0], made.rotations[:-1, 0]).max() < 110
