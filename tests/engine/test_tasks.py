@@ -13,7 +13,9 @@ from followthrough.errors import FollowthroughError
 from followthrough.geometry import GROUND, length
 from followthrough.model.recipes import SHIPPED
 from followthrough.model.runtime import load
+from followthrough.tasks import compose
 from followthrough.tasks.fulfil import fulfil
+from followthrough.tasks.job import Job
 from followthrough.tasks.request import Controls, Order, Pin
 from followthrough.tasks.stepped import unstepped
 
@@ -134,6 +136,22 @@ def test_two_lone_poses_ten_seconds_apart_are_walked_between(make):
     assert np.abs(made.positions - far.positions)[[0, 240]].max() < EXACT
     stride = at(made, "LeftFoot")[:, 0, 2] - at(made, "RightFoot")[:, 0, 2]
     assert np.count_nonzero(np.diff(stride > 0)) >= 12
+    assert acceleration(made).max() < SMOOTH
+
+
+def test_feet_stay_out_of_the_floor_between_two_lone_poses():
+    poses = WALK.take(np.array([0] * 25))
+    job = Job(compose.in_between(poses, 0, 24), Controls())
+    body = job.timeline.joints.copy()
+    body[..., 1] -= 0.08 * np.sin(np.linspace(0, np.pi, len(body)))[:, None]
+    (made,) = job.finish([(job.timeline, body)])
+    feet = at(made, "LeftFoot", "RightFoot")[..., 1].min(1)
+    assert feet.min() > feet[0] - 0.01 * HEIGHT
+
+
+def test_a_target_below_the_floor_is_reached_without_a_pop(make):
+    below = WALK.take(slice(75, 76)).moved(np.eye(3), np.array([0, -0.3, 0]))
+    (made,) = make("in_between", WALK.take(slice(75)).then(below), 47, 75)
     assert acceleration(made).max() < SMOOTH
 
 

@@ -28,7 +28,7 @@ def plant_feet(clip: Clip, fit: Fit, free: Mask, belt: Floats) -> Clip:
     heels = fit.to_body(clip.positions[:, :, ankles]) + belt[:, :, None]
     points = np.stack([heels, heels + toes], axis=3)
     heights = (points[..., 1] - ground.FOOT_CLEARANCES).min(3)
-    heights -= np.array([[_floor(own, free, clip.fps)] for own in heights.swapaxes(0, 1)])
+    heights -= ground.floor_height(heights[~free.any(1), 0].min(1))
 
     # A foot rolls from heel to toe; whichever is slower is the one that stands.
     steps = np.diff(points, axis=0, prepend=points[:1]) * GROUND
@@ -45,8 +45,13 @@ def plant_feet(clip: Clip, fit: Fit, free: Mask, belt: Floats) -> Clip:
         held[frame] = pull * (limits[frame] / np.maximum(length(pull), _LIMIT))[..., None]
     before, after = (nearest[:, None] for nearest in neighbours(~free))
     frames = np.arange(len(clip))[:, None, None]
-    held[..., 1] = np.maximum(-heights - _SINK, 0) * smoothstep((frames - before) / (_RELEASE * clip.fps))
     held *= np.where(after == len(clip), 1, smoothstep((after - frames) / (_ARRIVAL * clip.fps)))[..., None]
+    # A known pose may be below the floor. A gap may go as deep as its ends, and a prediction comes up gradually.
+    depths = np.maximum(-heights - _SINK, 0)
+    deepest = np.broadcast_to(depths.max(2, keepdims=True), depths.shape)
+    first, last = (np.take_along_axis(deepest, np.minimum(end, len(clip) - 1), 0) for end in (before, after))
+    rising = first * (1 - smoothstep((frames - before) / (_RELEASE * clip.fps)))
+    held[..., 1] = np.maximum(depths - np.where(after == len(clip), rising, np.maximum(first, last)), 0) * free[:, None]
 
     rotations: dict[int, Floats] = {}
     for leg in np.flatnonzero(free.any(0)).tolist():
@@ -59,10 +64,3 @@ def plant_feet(clip: Clip, fit: Fit, free: Mask, belt: Floats) -> Clip:
         extra = np.where(extra > 0, room * np.tanh(extra / room), extra)
         rotations |= reach.reach(clip, fit, leg, base + geometry.unit(line) * (present + extra)[..., None])
     return clip.posed(rotations)
-
-
-def _floor(heights: Floats, free: Mask, fps: float) -> float:
-    """From the known frames where there are enough; one lone pose may be in the air."""
-    lowest = heights.min(1)
-    known = ~free.any(1)
-    return ground.floor_height(lowest[known] if known.sum() >= fps / 3 else lowest)
