@@ -55,6 +55,18 @@ def test_an_elbow_that_was_keyed_backwards_does_not_twist_at_the_seam():
     assert degrees(made.rotations[60:69], clip.rotations[60:69]).max() < 5
 
 
+def test_a_knee_that_snaps_straight_at_the_seam_does_not_bend_backwards():
+    leg = WALK.skeleton.body_map.limbs[0]
+    rotations, offsets = WALK.take(np.zeros(12, int)).local()
+    bends = np.radians([90] * 9 + [60, 30, 0])
+    rotations[:, leg.lower] = geometry.about_axis(0, bends)
+    job = Job(
+        compose.predict(WALK.from_local(WALK.skeleton, rotations, offsets, 24), 11, 12), Controls(plant_feet=False)
+    )
+    (made,) = job.finish([(job.timeline, job.timeline.joints)])
+    assert geometry.to_vector(made.local()[0][:, leg.lower])[:, 0].min() > np.radians(-3)
+
+
 def test_a_quick_turn_between_two_poses_is_spread_over_the_gap(model):
     pose = WALK.take(slice(1))
     turned = pose.moved(geometry.about_axis(1, np.radians(160)), np.zeros(3))

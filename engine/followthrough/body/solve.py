@@ -11,6 +11,7 @@ from ..arrays import Floats, Mask
 from ..clip import Clip
 from ..timing import bridges
 from . import hinges, retarget, seams, standard, steadying
+from .body_map import Limb
 from .retarget import Fit
 from .standard import CHEST, COLLARS, EXTREMITIES, HEAD, LOWERS, NECK, PELVIS, UPPERS, WAIST
 
@@ -28,6 +29,7 @@ class Solver:
         self.clip, self.fit, self.moving = clip, fit, moving
         weights = _segment_weights(fit)
         self.bones = [bone for bone in weights if moving[:, bone].any()]
+        self.limbs = [limb for limb in fit.body_map.limbs if {limb.upper, limb.lower} <= set(self.bones)]
         self.weights = np.array([weights[bone] for bone in self.bones])
         groups: dict[bytes, list[int]] = {}
         for column, bone in enumerate(self.bones):
@@ -54,15 +56,31 @@ class Solver:
         body = steadying.without_noise(hinges.hinged(joints[first:], known, clip.fps), known, clip.fps)
         made = self._frames(body[~known]) @ self.offsets[new, None]
         rotations[new] = np.where(self.moving[new][:, None, self.bones, None, None], made, rotations[new])
+        bends = [self._bend(rotations, limb) for limb in self.limbs]
         rotations[first:] = steadying.without_flips(rotations[first:], self.moving[first:, self.bones], self.speeds)
         for free, columns in self.groups:
             rotations[:, :, columns] = seams.smooth_rotations(rotations[:, :, columns], free, clip.fps)
+        # Smoothing carries a limb that straightens fast at a seam on, past straight.
+        for limb, (bend, _) in zip(self.limbs, bends, strict=True):
+            smoothed, hinge = self._bend(rotations, limb)
+            lack, lower = (
+                np.where(np.abs(smoothed - bend) < 2, np.minimum(bend, 0) - smoothed, 0),
+                self.bones.index(limb.lower),
+            )
+            over = lack > 0
+            rotations[over, lower] = geometry.from_vector(hinge[over] * lack[over, None]) @ rotations[over, lower]
         clip = clip.posed(dict(zip(self.bones, np.moveaxis(rotations, 2, 0), strict=True)))
         body_map = self.fit.body_map
         free, present = self.moving[:, body_map.hips], retarget.hips_of(clip.positions, body_map)
         wanted = self.fit.from_body(standard.hips_of(joints)) + self.hips_offset[:, None]
         hips = seams.smooth_points(np.where(free[:, None, None], wanted, present), free, clip.fps)
         return clip.shifted(body_map.hips, hips - present)
+
+    def _bend(self, rotations: Floats, limb: Limb) -> tuple[Floats, Floats]:
+        """The angle at a knee or elbow, negative if it is backwards, and its hinge."""
+        upper, lower = (rotations[:, :, self.bones.index(bone)] @ self.fit.alignments[bone] for bone in limb.bones[:2])
+        ahead, along = (geometry.dot(lower[..., 1], upper[..., axis]) for axis in (2, 1))
+        return np.arctan2(ahead, along), upper[..., 0]
 
     def _frames(self, joints: Floats) -> Floats:
         segments = standard.segments_of(joints)
