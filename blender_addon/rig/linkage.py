@@ -13,6 +13,7 @@ from followthrough.body.figure import Figure
 from .. import compat, rigs
 from ..channels import Channel
 from . import anatomy
+from .riders import riders_of
 
 OBJECT = -1
 """The rig's object is the last link, and the parent of the bones that have none."""
@@ -100,7 +101,7 @@ class Linkage:
     @classmethod
     def of(cls, rig: Object, figure: Figure) -> "Linkage":
         names, is_rigify = [figure.source.bones[bone] for bone in figure.bones], anatomy.is_rigify(rig)
-        riders = anatomy.riders_of(rig, figure)
+        riders = riders_of(rig, figure)
         bones = _with_influences(rig, [*names, *riders])
         index = {bone.name: at for at, bone in enumerate(bones)}
         ties: list[Tie] = []

@@ -56,25 +56,25 @@ class Solver:
         body = steadying.without_noise(hinges.hinged(joints[first:], known, clip.fps), known, clip.fps)
         made = self._frames(body[~known]) @ self.offsets[new, None]
         rotations[new] = np.where(self.moving[new][:, None, self.bones, None, None], made, rotations[new])
-        bends = [self._bend(rotations, limb) for limb in self.limbs]
+        bends = [self._bend(rotations, limb)[0] for limb in self.limbs]
         rotations[first:] = steadying.without_flips(rotations[first:], self.moving[first:, self.bones], self.speeds)
         for free, columns in self.groups:
             rotations[:, :, columns] = seams.smooth_rotations(rotations[:, :, columns], free, clip.fps)
-        # Smoothing carries a limb that straightens fast at a seam on, past straight.
-        for limb, (bend, _) in zip(self.limbs, bends, strict=True):
-            smoothed, hinge = self._bend(rotations, limb)
-            lack, lower = (
-                np.where(np.abs(smoothed - bend) < 2, np.minimum(bend, 0) - smoothed, 0),
-                self.bones.index(limb.lower),
-            )
-            over = lack > 0
-            rotations[over, lower] = geometry.from_vector(hinge[over] * lack[over, None]) @ rotations[over, lower]
+        self._stop_at_straight(rotations, bends)
         clip = clip.posed(dict(zip(self.bones, np.moveaxis(rotations, 2, 0), strict=True)))
         body_map = self.fit.body_map
         free, present = self.moving[:, body_map.hips], retarget.hips_of(clip.positions, body_map)
         wanted = self.fit.from_body(standard.hips_of(joints)) + self.hips_offset[:, None]
         hips = seams.smooth_points(np.where(free[:, None, None], wanted, present), free, clip.fps)
         return clip.shifted(body_map.hips, hips - present)
+
+    def _stop_at_straight(self, rotations: Floats, bends: list[Floats]) -> None:
+        """Smoothing carries a limb that straightens fast at a seam on, past straight. `bends` are from before it."""
+        for limb, bend in zip(self.limbs, bends, strict=True):
+            (smoothed, hinge), lower = self._bend(rotations, limb), self.bones.index(limb.lower)
+            lack = np.minimum(bend, 0) - smoothed
+            over = (lack > 0) & (bend - smoothed < np.pi)  # Further is a full fold, whose angle has wrapped round.
+            rotations[over, lower] = geometry.from_vector(hinge[over] * lack[over, None]) @ rotations[over, lower]
 
     def _bend(self, rotations: Floats, limb: Limb) -> tuple[Floats, Floats]:
         """The angle at a knee or elbow, negative if it is backwards, and its hinge."""

@@ -1,0 +1,34 @@
+"""Bones that belong to the body but do not hang from it, such as the face of an exported control rig."""
+
+from bpy.types import Object
+
+from followthrough.body import loose
+from followthrough.body.figure import Figure
+
+
+def riders_of(rig: Object, figure: Figure) -> dict[str, int]:
+    """Each one's name, and the figure's bone that it must go with.
+
+    Only a rig whose limbs are loose too has them: it was baked from constraints that are gone.
+    """
+    source, body, bones = figure.source, figure.skeleton.body_map, rig.pose.bones
+    assert body
+    numbers = {source.bones[bone]: at for at, bone in enumerate(figure.bones) if at not in figure.tails}
+    lines = {name: [name, *(above.name for above in bones[name].parent_recursive)] for name in numbers}
+    hips, names = figure.skeleton.bones[body.hips], figure.skeleton.bones
+    is_whole = all(hips in lines[names[limb.upper]] for limb in body.limbs)
+    if is_whole or any(len(bones[name].constraints) for line in lines.values() for name in line):
+        return {}
+    riders: dict[str, int] = {}
+    carriers = {name for line in lines.values() for name in line}
+    for at, name in enumerate(source.bones):
+        line = [bones[name], *bones[name].parent_recursive]
+        if name in carriers or any(one.name in numbers or one.name in riders or len(one.constraints) for one in line):
+            continue
+        hosts = [numbers[source.bones[bone]] for bone in source.lineage(at) if source.bones[bone] in numbers]
+        host = hosts[-1] if hosts else loose.nearest_bone(source.rest_positions[at], figure.skeleton)
+        # A connected bone cannot move by itself.
+        movable = next(one.name for one in line if not one.bone.use_connect or not one.parent)
+        if host is not None and movable not in carriers:
+            riders[movable] = host
+    return riders
