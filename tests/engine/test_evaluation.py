@@ -25,7 +25,9 @@ def test_the_shipped_model_meets_its_targets_on_a_sample_of_the_windows(model, w
     windows = windows[::5]
     references = evaluation.average([evaluation.references(*window) for window in windows])
     measures = evaluation.average([evaluation.measures(model, *window, Controls()) for window in windows])
-    targets = {"Prediction": 0.42, "In-between 12": 0.85, "In-between 24": 0.72, "In-between 48": 0.72}
+    targets = {"Prediction": 0.32, "In-between 12": 0.7, "In-between 24": 0.6, "In-between 48": 0.6}
+    targets |= {"Foot slide": 1.2, "Liveliness": 1.15, "Seam": 1.3}
+    assert measures["Liveliness"] > 0.85 * references["Liveliness"]
     assert [name for name, target in targets.items() if measures[name] / references[name] > target] == []
 
 

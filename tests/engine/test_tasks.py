@@ -91,7 +91,8 @@ def test_variety_spreads_the_variants(make):
 def test_a_long_walk_keeps_its_pace_and_has_no_seams(make):
     (made,) = make("predict", PAST, 47, 47 + 1440)
     assert len(made) == 1488 and acceleration(made).max() < SMOOTH
-    assert pace(made, slice(264, 288)) > 0.7 * pace(WALK, slice(None))
+    for variant in (made, *make("predict", PAST, 47, 287, variants=4)):
+        assert pace(variant, slice(264, 288)) > 0.8 * pace(WALK, slice(None))
     assert -0.02 < at(made, "LeftToes", "RightToes")[-48:, :, 1].min() < 0.08
 
 
