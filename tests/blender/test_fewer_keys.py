@@ -28,7 +28,7 @@ def test_few_keys_stay_within_the_tolerance_and_keep_feet_planted(rig, tolerance
     dense = joints(rig, range(1, 97), *BODY)
     ops.accept(reduce_keys=True, tolerance=tolerance)
     misses = distance(joints(rig, range(1, 97), *BODY), dense) / HEIGHT * 100
-    standing = distance(np.gradient(dense[:, :2], axis=0), 0) * 24 < 0.1
+    standing = distance(np.gradient(dense[:, :2], axis=0), 0) * 24 < 0.14
     assert misses[:48].max() < 1e-4 and misses.max() <= tolerance and new_keys(rig, 49, 96) < most
     assert standing[48:].sum() > 10 and misses[:, :2][standing].max() <= tolerance / 5
 
