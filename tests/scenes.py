@@ -1,5 +1,11 @@
 """Open files in Blender, and measure what plays. Needs only bpy, and nothing from Followthrough."""
 
+import subprocess
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+
 import bpy
 import numpy as np
 
@@ -17,6 +23,8 @@ def load(path, action=None):
         bpy.ops.import_anim.bvh(filepath=str(path), update_scene_fps=True)
     elif path.suffix == ".fbx":
         bpy.ops.import_scene.fbx(filepath=str(path))
+    elif bpy.app.version < (4, 3):
+        bpy.ops.wm.open_mainfile(filepath=str(Path(_imported_apart(path).name, "imported.blend")))
     else:
         bpy.ops.import_scene.gltf(filepath=str(path))
     rig = next((member for member in bpy.context.scene.objects if member.type == "ARMATURE"), None)
@@ -24,6 +32,19 @@ def load(path, action=None):
     if action:
         play(rig, next(found for found in bpy.data.actions if found.name.startswith(action)))
     return rig
+
+
+@cache
+def _imported_apart(path):
+    """The glTF importer of bpy 4.2 now and then crashes a process that has opened other files."""
+    folder = tempfile.TemporaryDirectory()
+    script = (
+        "import bpy, os, sys; bpy.data.batch_remove(list(bpy.data.objects)); "
+        "bpy.ops.import_scene.gltf(filepath=sys.argv[1]); bpy.ops.wm.save_as_mainfile(filepath=sys.argv[2]); "
+        "os._exit(0)"
+    )
+    subprocess.run([sys.executable, "-c", script, path, Path(folder.name, "imported.blend")], check=True)
+    return folder
 
 
 def play(rig, action):

@@ -9,7 +9,6 @@ import pytest
 from control_rigs import rigify, walk_rigify
 from scenes import distance, height, joints, load, matrices
 
-pytestmark = pytest.mark.skipif(bpy.app.version < (4, 3), reason="bpy 4.2 can crash on a glTF import after an export")
 ops = bpy.ops.followthrough
 EXPORTS = {
     "deform.glb": lambda path: bpy.ops.export_scene.gltf(filepath=path, use_selection=True, export_def_bones=True),
