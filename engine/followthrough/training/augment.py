@@ -1,4 +1,4 @@
-"""More motion from the same clips: other builds, postures and paces, keyed pasts, and longer and bolder gaits."""
+"""More motion from the same clips: other builds, postures, paces and courses, keyed pasts, longer and bolder gaits."""
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -16,11 +16,13 @@ _POSTURE = np.radians(_TRUNK_POSTURE + _LIMB_POSTURE)
 _PROPORTIONS = 0.02  # Other thighs, shins and feet carry the hips this share further at the same angles.
 _STRIDE_FRAMES = (12, 36)
 _SHORT, _LENGTHENED = 110, 140
-_WALKING, _RUNNING = 0.7, 2.0  # Metres a second.
+_STEPPING, _WALKING, _RUNNING = 0.35, 0.7, 2.0  # Metres a second.
+_TURNING = np.radians(30)  # A second. Studio walks are mostly straight.
+_UNEVENNESS = 0.12  # The share by which the tempo drifts within a clip.
 
 
 def restyled(joints: Floats, random: np.random.Generator) -> Floats:
-    """The motion with another build, posture and speed, and sometimes as bold or as smooth as keyed motion."""
+    """The motion with another build, posture, course and speed, and sometimes as bold or as smooth as keyed motion."""
     pace = _pace(joints)
     posture = random.normal(size=_POSTURE.shape) * _POSTURE
     for left in range(standard.UPPERS.start, standard.EXTREMITIES.start, 2):
@@ -31,12 +33,26 @@ def restyled(joints: Floats, random: np.random.Generator) -> Floats:
         joints = _exaggerated(joints, random.uniform(1, 1.7 if pace > _RUNNING else 1.3))
     hips = standard.hips_of(joints) * (1 + _PROPORTIONS * random.normal() * geometry.GROUND)
     joints = standard.pose(standard.segments_of(joints) @ geometry.from_vector(posture), hips)
-    joints = at_body_rate(joints, FPS * np.exp(random.uniform(-0.16, 0.3 if pace > _RUNNING else 0.2)))
+    if pace > _STEPPING and random.random() < 0.5:
+        joints = veering(joints, _TURNING * _drift(random, len(joints)))
+    tempo = random.uniform(-0.16, 0.3) + _UNEVENNESS * _drift(random, 2 * len(joints)) * (random.random() < 0.5)
+    times = np.cumsum(np.exp(tempo))
+    joints = resample(joints, times[times <= times[0] + len(joints) - 1] - times[0])
     if random.random() < 0.25:
         # Odd padding keeps the speed at the ends, where plain padding would brake.
         padded = np.pad(joints, ((4, 4), (0, 0), (0, 0)), "reflect", reflect_type="odd")
         joints = gaussian_filter1d(padded, random.uniform(0.5, 1.0), axis=0)[4:-4]
     return joints
+
+
+def veering(joints: Floats, turning: Floats) -> Floats:
+    """The motion on a bent course. It turns by so many radians a second at each frame, about the foot that stands."""
+    toes = joints[:, standard.TIPS[:2]] * geometry.GROUND
+    stillness = 1 / (geometry.length(np.gradient(toes, axis=0)) ** 2 + 1e-5)
+    pivots = (toes * stillness[..., None]).sum(1) / stillness.sum(1)[:, None]
+    turns = geometry.from_vector((np.cumsum(turning) / FPS)[:, None] * geometry.Y)
+    shifts = np.cumsum(geometry.rotate(-np.diff(turns, axis=0, prepend=turns[:1]), pivots), axis=0)
+    return geometry.rotate(turns[:, None], joints) + shifts[:, None]
 
 
 def keyed(past: Floats, random: np.random.Generator) -> Floats:
@@ -103,6 +119,14 @@ def _exaggerated(joints: Floats, factor: float) -> Floats:
     lift = gaussian_filter1d(ground.lowest_point(shape) - ground.lowest_point(wider), 3)
     hips = hips * [swing / old_swing, 1, swing / old_swing] + lift[:, None] * geometry.Y
     return wider + hips[:, None]
+
+
+def _drift(random: np.random.Generator, count: int) -> Floats:
+    """Noise of unit spread that takes about a second to change."""
+    width = FPS // 2
+    return gaussian_filter1d(random.normal(size=count + 6 * width), width)[3 * width : -3 * width] * np.sqrt(
+        3.5 * width
+    )
 
 
 def _pace(joints: Floats) -> float:

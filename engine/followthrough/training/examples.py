@@ -14,8 +14,9 @@ from ..model.facing import Facing
 from ..model.window import ANCHOR, FRAMES, FUTURE, PAST, Window, to_channels
 from . import augment, masks
 
-_RESTYLED_COPIES = 8
+_RESTYLED_COPIES = 12
 _KEYED_SHARE = 0.07
+_REVERSED_SHARE = 0.15  # Of motion to a target. Played backwards, a stop is a start and a walk goes backwards.
 SHORTEST = 18
 """The fewest frames of the body that a clip must span."""
 
@@ -46,7 +47,7 @@ class Examples:
             weight = len(original) ** 0.6 * (1 + min(speed, 2.5))
             copies = [augment.restyled(original, random) for _ in range(_RESTYLED_COPIES)]
             self.takes += [joints.astype(np.float32) for joints in (original, *copies)]
-            weights += [4 * weight] + [weight] * len(copies)
+            weights += [5 * weight] + [weight] * len(copies)
         if not weights:
             raise FollowthroughError("No clip can be trained on. Add humanoid BVH files of a second or more.")
         self.chances = np.array(weights) / sum(weights)
@@ -62,14 +63,16 @@ class Examples:
             anchor = int(random.integers(0, max(count - FUTURE + 6, min(count - 8, PAST))))
             frames = np.arange(FRAMES) + anchor - ANCHOR
             exists = (frames >= 0) & (frames < count)
-            joints[row] = self.takes[take][np.clip(frames, 0, count - 1)]
+            way = -1 if kinds[row] not in masks.OPEN_ENDED and random.random() < _REVERSED_SHARE else 1
+            joints[row] = self.takes[take][::way][np.clip(frames, 0, count - 1)]
             if exists[0] and random.random() < _KEYED_SHARE:
                 joints[row, :PAST] = augment.keyed(joints[row, :PAST], random)
             known[row], used = masks.random_mask(random, kinds[row])
             known[row, ~exists] = False
             weights[row, used + 1 :] = 0.15
             weights[row, ~exists] = 0
-            self._settle(joints[row], take, anchor, ground.FLOOR_MEMORY if known[row, 0, 0, 1] else PAST, random)
+            memory = ground.FLOOR_MEMORY if known[row, 0, 0, 1] else PAST
+            _settle(joints[row], self.lowest[take][::way], anchor, memory, random)
         joints = Facing.of(joints[:, ANCHOR]).enter(joints)
         window = Window.around(joints, known)
         weights *= window.gain.any((2, 3))
@@ -87,12 +90,13 @@ class Examples:
             if reversible and random.random() < 0.5:
                 chosen = count - 1 - chosen
             joints[row] = self.takes[take][chosen]
-            self._settle(joints[row], take, chosen[past - 1], ground.FLOOR_MEMORY, random)
+            _settle(joints[row], self.lowest[take], chosen[past - 1], ground.FLOOR_MEMORY, random)
         return to_channels(Facing.of(joints[:, past - 1]).enter(joints))
 
-    def _settle(self, joints: Floats, take: int, anchor: int, memory: int, random: np.random.Generator) -> None:
-        """Put a window on the floor as the product would find it, and mirror it half the time."""
-        floor = ground.floor_height(self.lowest[take][max(anchor - memory, 0) : anchor + 1])
-        joints[:, :, 1] -= floor + random.normal() * 0.004
-        if random.random() < 0.5:
-            joints[:] = standard.mirrored(joints)
+
+def _settle(joints: Floats, lowest: Floats, anchor: int, memory: int, random: np.random.Generator) -> None:
+    """Put a window on the floor as the product would find it, and mirror it half the time."""
+    floor = ground.floor_height(lowest[max(anchor - memory, 0) : anchor + 1])
+    joints[:, :, 1] -= floor + random.normal() * 0.004
+    if random.random() < 0.5:
+        joints[:] = standard.mirrored(joints)

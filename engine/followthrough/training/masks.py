@@ -8,13 +8,13 @@ from ..body.standard import ENDS, JOINTS, TIPS
 from ..model.window import ANCHOR, FRAMES, FUTURE, PAST
 
 KINDS = {
-    "predict": 0.36,
-    "target pose": 0.20,
-    "target motion": 0.09,
-    "blocking": 0.06,
-    "locks": 0.12,
+    "predict": 0.32,
+    "target pose": 0.28,
+    "target motion": 0.08,
+    "blocking": 0.05,
+    "locks": 0.11,
     "pins": 0.05,
-    "path": 0.11,
+    "path": 0.10,
     "nothing": 0.01,
 }
 OPEN_ENDED = ("predict", "locks", "pins", "path")
