@@ -46,14 +46,16 @@ def belt_velocity(joints: Floats) -> Floats:
     return -glide if steady and speed * FPS > 0.25 and travel < 0.3 * speed else np.zeros(3)
 
 
-def upright_turn(heads: Floats, feet: Floats) -> Floats:
+def upright_turn(heads: Floats, limbs: Floats) -> Floats:
     """The turn that stands up a clip that was made for another up axis; usually the identity.
 
-    `heads` is `[frame, 3]` and `feet` `[frame, 2, 3]`, in metres. A character who really lies down
-    does not keep a foot on the zero plane of the axis that they lie along.
+    `heads` is `[frame, 3]` and `limbs` `[frame, limb, 3, 3]`, in metres. A character who really lies down or crawls
+    rests on the zero plane of Y, or else does not keep a foot on that of the axis that they lie along.
     """
+    feet, heights = limbs[:, :2, 2], limbs[..., 1].reshape(len(limbs), -1)
+    rests = heights.min() > -0.06 and heights.min(1).max() < 0.15 and heights.mean() > 0.06
     spines = geometry.unit(heads - feet.mean(1))
-    if spines[:, 1].max() < 0.5:
+    if spines[:, 1].max() < 0.5 and not rests:
         for up in (geometry.Z, -geometry.Z, geometry.X, -geometry.X, -geometry.Y):
             on_plane = abs(np.median(geometry.dot(feet, up).min(1))) < 0.2
             if on_plane and np.median(geometry.dot(spines, up)) > 0.85:

@@ -17,17 +17,22 @@ _RELEASE, _ARRIVAL = 0.12, 0.35  # Seconds to let go in the air, and before a kn
 _SINK = 0.003  # Metres.
 
 
+def soles(clip: Clip, fit: Fit) -> Floats:
+    """`[frame, ..., foot, 2, 3]`, in metres: the floor under each ankle and toe, if it stood."""
+    ankles = [limb.end for limb in fit.body_map.limbs[:2]]
+    to_toes = geometry.rotate(fit.alignments[ankles], standard.TIP_OFFSETS[:2])
+    toes = geometry.rotate(fit.upright, geometry.rotate(clip.rotations[..., ankles, :, :], to_toes))
+    heels = fit.to_body(clip.positions[..., ankles, :])
+    return np.stack([heels, heels + toes], axis=-2) - np.outer(ground.FOOT_CLEARANCES, geometry.Y)
+
+
 def plant_feet(clip: Clip, fit: Fit, free: Mask, belt: Floats) -> Clip:
     """For a batch of clips. `free[frame, 2]` says where each leg may change.
 
     `belt[frame, variant, 3]` is a cycle's travel, in metres.
     """
-    ankles = [limb.end for limb in fit.body_map.limbs[:2]]
-    to_toes = geometry.rotate(fit.alignments[ankles], standard.TIP_OFFSETS[:2])
-    toes = geometry.rotate(fit.upright, geometry.rotate(clip.rotations[:, :, ankles], to_toes))
-    heels = fit.to_body(clip.positions[:, :, ankles]) + belt[:, :, None]
-    points = np.stack([heels, heels + toes], axis=3)
-    heights = (points[..., 1] - ground.FOOT_CLEARANCES).min(3)
+    points = soles(clip, fit) + belt[:, :, None, None]
+    heights = points[..., 1].min(3)
     heights -= ground.floor_height(heights[~free.any(1), 0].min(1))
 
     # A foot rolls from heel to toe; whichever is slower is the one that stands.

@@ -47,8 +47,8 @@ def fit_body(clip: Clip) -> Fit:
     scale = float(np.median((length(uppers) + length(lowers))[:, :2])) / standard.LEG_LENGTH
     if scale < 1e-9:
         raise FollowthroughError(f"The legs of '{name}' have no length. Check that nothing is scaled to zero.")
-    feet = clip.positions[:, [limb.end for limb in body_map.limbs[:2]]]
-    upright = ground.upright_turn(clip.positions[:, body_map.head] / scale, feet / scale)
+    limbs = clip.positions[:, [limb.bones for limb in body_map.limbs]]
+    upright = ground.upright_turn(clip.positions[:, body_map.head] / scale, limbs / scale)
     spine = np.median(length(np.diff(clip.positions[:, [*body_map.spine, _top_of_spine(body_map)]], axis=1)), axis=0)
     edges = np.concatenate([[0], np.cumsum(spine + 1e-6 * scale)])
     return Fit(body_map, scale, upright, _align(clip, body_map), edges / edges[-1])

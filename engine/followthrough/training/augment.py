@@ -1,7 +1,7 @@
 """More motion from the same clips: other builds, postures, paces and courses, keyed pasts, longer and bolder gaits."""
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 
 from .. import geometry
 from ..arrays import Floats
@@ -18,6 +18,7 @@ _STRIDE_FRAMES = (12, 36)
 _SHORT, _LENGTHENED = 110, 140
 _STEPPING, _WALKING, _RUNNING = 0.35, 0.7, 2.0  # Metres a second.
 _TURNING = np.radians(30)  # A second. Studio walks are mostly straight.
+_RESTING, _WAIT_FRAMES = 0.6, (10, 70)  # Metres a second, as a mean over the joints.
 _UNEVENNESS = 0.12  # The share by which the tempo drifts within a clip.
 
 
@@ -53,6 +54,26 @@ def veering(joints: Floats, turning: Floats) -> Floats:
     turns = geometry.from_vector((np.cumsum(turning) / FPS)[:, None] * geometry.Y)
     shifts = np.cumsum(geometry.rotate(-np.diff(turns, axis=0, prepend=turns[:1]), pivots), axis=0)
     return geometry.rotate(turns[:, None], joints) + shifts[:, None]
+
+
+def lingering(joints: Floats, random: np.random.Generator) -> Floats:
+    """The motion, dwelling on some poses at which it turns back.
+
+    A performer who crouches gets up at once. An animator who keys a crouch two seconds ahead does not expect the
+    character to crouch, get up and crouch again.
+    """
+    speeds = gaussian_filter1d(geometry.length(np.gradient(joints, axis=0)).mean(1) * FPS, 1)
+    rests = (speeds == minimum_filter1d(speeds, FPS // 2)) & (speeds < _RESTING)
+    chosen = rests & (random.random(len(joints)) < 0.3 + lowness(joints))
+    waits = gaussian_filter1d(chosen * random.uniform(*_WAIT_FRAMES, len(joints)), 1.2)
+    clock = np.cumsum(1 + waits)
+    times = np.interp(np.arange(clock[0], clock[-1]), clock, np.arange(len(joints)))
+    return resample(joints, gaussian_filter1d(times, 1.5, mode="nearest"))
+
+
+def lowness(joints: Floats) -> Floats:
+    """`[frame]`: 0 upright, and 1 in a deep crouch or on the floor."""
+    return 1 - geometry.ramp(joints[:, standard.J.NECK, 1] - ground.lowest_point(joints), 0.85, 1.35)
 
 
 def keyed(past: Floats, random: np.random.Generator) -> Floats:

@@ -14,9 +14,10 @@ from ..model.facing import Facing
 from ..model.window import ANCHOR, FRAMES, FUTURE, PAST, Window, to_channels
 from . import augment, masks
 
-_RESTYLED_COPIES = 12
+_RESTYLED_COPIES, _LINGERING_COPIES = 12, 2
 _KEYED_SHARE = 0.07
-_REVERSED_SHARE = 0.15  # Of motion to a target. Played backwards, a stop is a start and a walk goes backwards.
+# Shares of the motion to a target. An open future is learnt from neither, as it would then stop or run backwards.
+_LINGERING_SHARE, _REVERSED_SHARE = 0.2, 0.15
 SHORTEST = 18
 """The fewest frames of the body that a clip must span."""
 
@@ -38,19 +39,23 @@ class Examples:
     def __init__(self, clips: Iterable[Clip]) -> None:
         random = np.random.default_rng(0)
         self.takes: list[Floats] = []
-        weights = []
+        weights, lingering_weights = [], []
         for clip in clips:
             original = augment.at_body_rate(retarget.read_joints(clip, retarget.fit_body(clip)), clip.fps)
             original = augment.lengthened(original)
             # Long clips of standing and talking would otherwise outweigh lively ones.
             speed = geometry.length(np.diff(original, axis=0)).mean() * standard.FPS
-            weight = len(original) ** 0.6 * (1 + min(speed, 2.5))
+            low = augment.lowness(original).mean()
+            weight = len(original) ** 0.6 * (1 + min(speed, 2.5)) * (1 + low)
             copies = [augment.restyled(original, random) for _ in range(_RESTYLED_COPIES)]
-            self.takes += [joints.astype(np.float32) for joints in (original, *copies)]
-            weights += [5 * weight] + [weight] * len(copies)
+            slow = [augment.lingering(joints, random) for joints in copies[:_LINGERING_COPIES]]
+            self.takes += [joints.astype(np.float32) for joints in (original, *copies, *slow)]
+            weights += [5 * weight] + [weight] * len(copies) + [0] * len(slow)
+            lingering_weights += [0] * (1 + len(copies)) + [len(joints) ** 0.6 * (1 + 12 * low) for joints in slow]
         if not weights:
             raise FollowthroughError("No clip can be trained on. Add humanoid BVH files of a second or more.")
         self.chances = np.array(weights) / sum(weights)
+        self.lingering_chances = np.array(lingering_weights) / sum(lingering_weights)
         self.lowest = [ground.lowest_point(joints) for joints in self.takes]
 
     def batch(self, random: np.random.Generator, size: int) -> Batch:
@@ -58,12 +63,14 @@ class Examples:
         known = np.empty(joints.shape, bool)
         weights = np.ones((size, FRAMES), np.float32)
         kinds = random.choice(list(masks.KINDS), size, p=list(masks.KINDS.values()))
-        for row, take in enumerate(random.choice(len(self.takes), size, p=self.chances)):
+        open_ended = np.isin(kinds, masks.OPEN_ENDED)
+        usual, slow = (random.choice(len(self.takes), size, p=p) for p in (self.chances, self.lingering_chances))
+        for row, take in enumerate(np.where(open_ended | (random.random(size) > _LINGERING_SHARE), usual, slow)):
             count = len(self.takes[take])
             anchor = int(random.integers(0, max(count - FUTURE + 6, min(count - 8, PAST))))
             frames = np.arange(FRAMES) + anchor - ANCHOR
             exists = (frames >= 0) & (frames < count)
-            way = -1 if kinds[row] not in masks.OPEN_ENDED and random.random() < _REVERSED_SHARE else 1
+            way = -1 if not open_ended[row] and random.random() < _REVERSED_SHARE else 1
             joints[row] = self.takes[take][::way][np.clip(frames, 0, count - 1)]
             if exists[0] and random.random() < _KEYED_SHARE:
                 joints[row, :PAST] = augment.keyed(joints[row, :PAST], random)
@@ -76,7 +83,6 @@ class Examples:
         joints = Facing.of(joints[:, ANCHOR]).enter(joints)
         window = Window.around(joints, known)
         weights *= window.gain.any((2, 3))
-        open_ended = np.isin(kinds, masks.OPEN_ENDED)
         return Batch(joints, window, window.condition(known), weights, open_ended, kinds == "predict")
 
     def plain(self, random: np.random.Generator, size: int, past: int, frames: int, reversible: bool) -> Floats:

@@ -1,0 +1,108 @@
+"""Look for what the averages of `evaluate` hide, in a folder of BVH files, and name the worst cases."""
+
+import argparse
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from followthrough import evaluation
+from followthrough.arrays import Floats
+from followthrough.body import ground, standard
+from followthrough.body.planting import soles
+from followthrough.body.retarget import Fit, fit_body, hips_of
+from followthrough.bvh import bvh_files, read_bvh
+from followthrough.clip import Clip
+from followthrough.geometry import GROUND, dot, length
+from followthrough.model.runtime import Model, load
+from followthrough.tasks import compose
+from followthrough.tasks.generate import generate
+from followthrough.tasks.request import Controls
+
+SINK, BACKWARDS, POP = "Sink, % of the height", "Backward bend, degrees", "Pop, degrees"
+VIGOUR, PACE, WANDER = "First variant's speed, share", "Pace at 10 s, share", "Wander in 10 s, m"
+_LIMITS = {SINK: 1.0, BACKWARDS: 3.0, POP: 20.0, VIGOUR: -0.4, PACE: -0.8, WANDER: 0.5}
+"""Beyond these a case is counted. A negative one is a lower limit."""
+_STEADY_WALK, _STANDING_WITHIN = (0.7, 2.0), 0.1  # Metres a second, and metres.
+
+
+def faults(model: Model, truth: Clip, frame: int) -> Iterator[tuple[str, int, float]]:
+    """Each check that applies to a window, with the variant and its value."""
+    second, count = round(truth.fps), len(truth) - 1 - frame
+    past = truth.take(slice(frame + 1))
+    recent = past.take(slice(-round(ground.FLOOR_MEMORY / standard.FPS * second) - 1, None))
+    fit = fit_body(recent)
+
+    def predicted(frames: int) -> tuple[Clip, ...]:
+        return generate(model, compose.predict(past, frame, frames), Controls()).variants
+
+    variants = predicted(count)
+    for number, variant in enumerate(variants):
+        made = variant.take(slice(frame + 1 - len(recent), None))
+        yield from ((name, number, value) for name, value in blemishes(made, fit, len(recent)).items())
+    yield VIGOUR, 0, _speed(variants[0], frame) / _speed(truth, frame)
+
+    way = _way(recent, fit)
+    paces = [length(way[-1] - way[-second - 1 :][0]), *(length(np.diff(way[-second - 1 :], axis=0)) * second)]
+    if len(way) > second and _STEADY_WALK[0] < paces[0] < _STEADY_WALK[1] and min(paces) > 0.7 * paces[0]:
+        for number, variant in enumerate(predicted(10 * second)):
+            yield PACE, number, length(np.diff(_way(variant, fit)[-second - 1 :], axis=0)).sum() / paces[0]
+    if len(way) > 1.5 * second and length(way - way[-1]).max() < _STANDING_WITHIN:
+        for number, variant in enumerate(predicted(10 * second)):
+            yield WANDER, number, length(_way(variant, fit)[frame:] - way[-1]).max()
+
+
+def blemishes(clip: Clip, fit: Fit, first: int) -> dict[str, float]:
+    """Of the frames from `first` on, beyond what those before them show."""
+    heights = soles(clip, fit)[..., 1].min((1, 2))
+    sink = ground.floor_height(heights[:first]) - heights[first:].min()
+    upper, lower = (
+        clip.rotations[:, bones] @ fit.alignments[bones]
+        for bones in ([limb.bones[place] for limb in fit.body_map.limbs] for place in (0, 1))
+    )
+    bends = np.degrees(np.arctan2(dot(lower[..., 1], upper[..., 2]), dot(lower[..., 1], upper[..., 1])))
+    bends = (bends + 90) % 360 - 90
+    jolts = np.abs(np.diff(bends, 2, axis=0)) * (clip.fps / standard.FPS) ** 2
+    return {
+        SINK: max(100 * sink / standard.HEIGHT, 0),
+        BACKWARDS: max((bends[:first].min(0, initial=0) - bends[first:].min(0)).max(), 0),
+        POP: max(jolts[first - 2 :].max() - jolts[: first - 2].max(initial=0), 0),
+    }
+
+
+def report(found: dict[str, list[tuple[float, str]]]) -> None:
+    for name, cases in found.items():
+        limit, sign = abs(_LIMITS[name]), np.sign(_LIMITS[name])
+        cases = sorted(cases, key=lambda case: -sign * case[0])
+        values = np.array([value for value, _ in cases])
+        beyond = np.count_nonzero(sign * values > sign * limit)
+        print(f"{name}: median {np.median(values):.2f}; {beyond} of {len(cases)} beyond {limit:g}")
+        for value, place in cases[:5]:
+            print(f"{value:10.2f}  {place}")
+
+
+def _way(clip: Clip, fit: Fit) -> Floats:
+    return fit.to_body(hips_of(clip.positions, fit.body_map)) * GROUND
+
+
+def _speed(clip: Clip, frame: int) -> float:
+    return float(length(np.diff(clip.positions[frame:], axis=0)).mean()) + 1e-9
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--model", default="wavelet")
+    options = parser.parse_args()
+    model, found = load(options.model), defaultdict(list)
+    for path in tqdm(bvh_files(options.folder), unit="clip", leave=False, disable=None):
+        for truth, frame in evaluation.windows(read_bvh(path).clip()):
+            for name, number, value in faults(model, truth, frame):
+                found[name].append((value, f"{path.name}, frame {frame}, variant {number + 1}"))
+    report(found)
+
+
+if __name__ == "__main__":
+    main()
