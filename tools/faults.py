@@ -11,11 +11,12 @@ from tqdm import tqdm
 from followthrough import evaluation
 from followthrough.arrays import Floats
 from followthrough.body import ground, standard
+from followthrough.body.hinges import bend_of
 from followthrough.body.planting import soles
 from followthrough.body.retarget import Fit, fit_body, hips_of
 from followthrough.bvh import bvh_files, read_bvh
 from followthrough.clip import Clip
-from followthrough.geometry import GROUND, dot, length
+from followthrough.geometry import GROUND, length
 from followthrough.model.runtime import Model, load
 from followthrough.tasks import compose
 from followthrough.tasks.generate import generate
@@ -62,8 +63,7 @@ def blemishes(clip: Clip, fit: Fit, first: int) -> dict[str, float]:
         clip.rotations[:, bones] @ fit.alignments[bones]
         for bones in ([limb.bones[place] for limb in fit.body_map.limbs] for place in (0, 1))
     )
-    bends = np.degrees(np.arctan2(dot(lower[..., 1], upper[..., 2]), dot(lower[..., 1], upper[..., 1])))
-    bends = (bends + 90) % 360 - 90
+    bends = np.degrees(bend_of(upper, lower))
     jolts = np.abs(np.diff(bends, 2, axis=0)) * (clip.fps / standard.FPS) ** 2
     return {
         SINK: max(100 * sink / standard.HEIGHT, 0),
@@ -72,14 +72,14 @@ def blemishes(clip: Clip, fit: Fit, first: int) -> dict[str, float]:
     }
 
 
-def report(found: dict[str, list[tuple[float, str]]]) -> None:
+def report(found: dict[str, list[tuple[float, str]]], shown: int) -> None:
     for name, cases in found.items():
         limit, sign = abs(_LIMITS[name]), np.sign(_LIMITS[name])
         cases = sorted(cases, key=lambda case: -sign * case[0])
         values = np.array([value for value, _ in cases])
         beyond = np.count_nonzero(sign * values > sign * limit)
         print(f"{name}: median {np.median(values):.2f}; {beyond} of {len(cases)} beyond {limit:g}")
-        for value, place in cases[:5]:
+        for value, place in cases[:shown]:
             print(f"{value:10.2f}  {place}")
 
 
@@ -95,13 +95,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--model", default="wavelet")
+    parser.add_argument("--worst", type=int, default=5, help="how many cases of each kind to name")
     options = parser.parse_args()
     model, found = load(options.model), defaultdict(list)
     for path in tqdm(bvh_files(options.folder), unit="clip", leave=False, disable=None):
         for truth, frame in evaluation.windows(read_bvh(path).clip()):
             for name, number, value in faults(model, truth, frame):
                 found[name].append((value, f"{path.name}, frame {frame}, variant {number + 1}"))
-    report(found)
+    report(found, options.worst)
 
 
 if __name__ == "__main__":

@@ -141,6 +141,11 @@ def swing(start: Floats, end: Floats) -> Floats:
     return from_quaternion(np.concatenate([dot(start, halfway)[..., None], cross(start, halfway)], -1))
 
 
+def angle_between(first: Floats, second: Floats) -> Floats:
+    """Of two rotations."""
+    return np.arccos(np.clip((np.einsum("...ij,...ij", first, second) - 1) / 2, -1, 1))
+
+
 def slerp(start: Floats, end: Floats, fraction: Floats | float) -> Floats:
     return start @ from_vector(to_vector(inverse(start) @ end) * np.asarray(fraction)[..., None])
 

@@ -97,3 +97,11 @@ def test_a_limb_that_has_shrunk_is_bent_its_own_way_instead(limb):
     assert np.allclose(length(upper), standard.UPPER_LENGTHS[limb])
     assert np.allclose(length(lower), standard.LOWER_LENGTHS[limb])
     assert (geometry.dot(np.cross(upper, lower), marker / standard.HINGE_OFFSETS[limb]) > 0).all()
+
+
+@pytest.mark.parametrize("on_floor", [False, True])
+def test_a_clip_with_another_up_axis_is_stood_up_but_a_body_on_the_floor_is_not(on_floor):
+    flat = in_place(sample.walk(1)).moved(geometry.about_axis(0, np.pi / 2), np.zeros(3))
+    limbs = flat.positions[:, [limb.bones for limb in flat.skeleton.body_map.limbs]]
+    flat = flat.moved(np.eye(3), geometry.Y * (0.05 - limbs[..., 1].min()) * on_floor)
+    assert (retarget.fit_body(flat).upright[1, 1] < 0.5) != on_floor

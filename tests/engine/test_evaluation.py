@@ -1,9 +1,13 @@
+import numpy as np
 import pytest
 
 from clips import write_walk
 from followthrough import evaluation
 from followthrough.bvh import read_bvh
 from followthrough.cli import main
+from followthrough.geometry import length
+from followthrough.tasks import compose
+from followthrough.tasks.generate import generate
 from followthrough.tasks.request import Controls
 from shared_data import shared
 
@@ -29,6 +33,17 @@ def test_the_shipped_model_meets_its_targets_on_a_sample_of_the_windows(model, w
     targets |= {"Foot slide": 1.2, "Liveliness": 1.15, "Seam": 1.3}
     assert measures["Liveliness"] > 0.85 * references["Liveliness"]
     assert [name for name, target in targets.items() if measures[name] / references[name] > target] == []
+
+
+def test_the_first_variant_seldom_freezes_and_does_not_depend_on_the_seed(model, windows):
+    frozen = []
+    for clip, frame in windows[::10]:
+        request = compose.predict(clip, frame, 48)
+        (first,), (again,) = (generate(model, request, Controls(1, seed)).variants for seed in (0, 1))
+        assert (first.positions == again.positions).all()
+        speeds = length(np.diff(first.positions[frame - 11 :], axis=0)).mean(1)
+        frozen.append(speeds[-24:].mean() < 0.3 * speeds[:11].mean())
+    assert np.mean(frozen) < 0.15
 
 
 def test_each_guidance_can_be_switched_from_the_command_line(tmp_path, capsys):

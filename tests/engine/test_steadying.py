@@ -13,8 +13,8 @@ from followthrough.tasks.request import Controls
 WALK = sample.walk(72)
 
 
-def solved(clip, change=lambda body: None, start=35, end=70):
-    job = Job(compose.vary(clip, start, end, 1.0), Controls(plant_feet=False))
+def solved(clip, change):
+    job = Job(compose.vary(clip, 35, 70, 1.0), Controls(plant_feet=False))
     body = job.timeline.joints.copy()
     change(body)
     (made,) = job.finish([(job.timeline, body)])
@@ -42,6 +42,18 @@ def test_no_bone_turns_over_in_one_frame():
 
     made = solved(WALK, turn_head)
     assert 30 < degrees(made.rotations[1:], made.rotations[:-1]).max() < 40
+
+
+def test_a_hand_that_passes_through_its_shoulder_does_not_snap_the_elbow_straight():
+    def fold(body):
+        share = np.exp(-(((np.arange(len(body)) - len(body) + 18) / 9) ** 2))[:, None]
+        upper, lower = body[:, J.L_ELBOW] - body[:, J.L_SHOULDER], body[:, J.L_WRIST] - body[:, J.L_ELBOW]
+        folded = geometry.rotate(geometry.from_vector(geometry.unit(np.cross(upper, lower)) * 3.1 * share), lower)
+        body[:, [J.L_WRIST, J.L_HAND]] += (folded - lower)[:, None]
+
+    shoulder, elbow, wrist = solved(WALK, fold).positions[:, WALK.skeleton.body_map.limbs[2].bones].swapaxes(0, 1)
+    bends = np.degrees(np.arccos(geometry.dot(geometry.unit(elbow - shoulder), geometry.unit(wrist - elbow))))
+    assert 150 < bends[52:57].min() <= bends.max() < 160
 
 
 def test_an_elbow_that_was_keyed_backwards_does_not_twist_at_the_seam():

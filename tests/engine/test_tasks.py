@@ -295,3 +295,28 @@ def test_a_character_that_has_stood_for_a_while_stays_in_a_short_prediction_too(
     for variant in make("predict", past, 47, 95, 8):
         hips = at(variant, "Hips")[47:, 0] * GROUND
         assert length(hips - hips[0]).max() < 0.4
+
+
+def test_repeats_of_a_sway_do_not_carry_a_standing_character_off():
+    still = sample.walk(1).held(40)
+    seconds = np.arange(len(still)) / 24
+    waving = still.posed({still.skeleton.bones.index("LeftUpperArm"): geometry.about_axis(2, np.sin(8 * seconds))})
+    leaning = waving.shifted(0, np.outer(0.06 * seconds, geometry.X))
+    job = Job(compose.predict(leaning, 40, 240), Controls())
+    present = job.timeline.joints[job.timeline.known.all((1, 2))][-1]
+    joints, _ = job.echoes()[0].repeated(present, 240, 24)
+    assert length(joints[:, 0] - present[0]).max() < 0.15
+
+
+def test_a_walk_does_not_repeat_an_earlier_pause():
+    paused = WALK.take(np.concatenate([np.arange(54), np.full(24, 54), np.arange(54, 90)]))
+    echoes = Job(compose.predict(paused, len(paused) - 1, 48), Controls()).echoes()
+    assert echoes and max(len(echo.joints) for echo in echoes) < 48
+
+
+def test_a_hard_fall_ends_on_the_floor(make):
+    seconds = np.maximum(np.arange(12) - 7, 0) / 24
+    falling = sample.walk(1).held(11)
+    falling = falling.posed({0: geometry.about_axis(0, -8 * seconds)}).shifted(0, np.outer(-5 * seconds, geometry.Y))
+    for variant in make("predict", falling, 11, 59, 4):
+        assert at(variant, "Hips")[..., 1].min() > -0.01 * HEIGHT

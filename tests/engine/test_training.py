@@ -7,17 +7,21 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
+from hypothesis import given
+from hypothesis import strategies as st
 
 from clips import write_walk
 from environments import ROOT
 from followthrough import sample
+from followthrough.body import retarget, standard
 from followthrough.cli import main
-from followthrough.geometry import length
+from followthrough.geometry import length, to_vector
 from followthrough.model import recipes
 from followthrough.model.file import read_model
 from followthrough.model.runtime import load
 from followthrough.tasks.fulfil import fulfil
 from followthrough.tasks.request import Controls, Order
+from followthrough.training import augment
 
 ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT / "engine"), "OMP_NUM_THREADS": "1"}
 
@@ -87,6 +91,21 @@ def test_a_killed_run_resumes_with_the_same_result(folder, capsys):
     assert main([*words, "broken.onnx"]) == main([*words, "whole.onnx"]) == 0
     assert "Resuming" in capsys.readouterr().err
     assert same_weights("whole.onnx", "broken.onnx") and not same_weights("whole.onnx", "dct")
+
+
+@given(st.integers(0, 2**31))
+def test_augmented_motion_keeps_its_feet_from_sliding_and_its_poses_in_order(seed):
+    random, walk = np.random.default_rng(seed), sample.walk(60)
+    joints = retarget.read_joints(walk, retarget.fit_body(walk))
+    bent = augment.veering(joints, np.full(len(joints), turning := random.uniform(-1, 1)))
+    slides = [length(np.diff(motion[:, standard.TIPS[:2], ::2], axis=0)).min(1).mean() for motion in (joints, bent)]
+    assert slides[1] < slides[0] + 0.002
+    turn = standard.heading_of(bent[-1]) @ standard.heading_of(joints[-1]).T
+    assert np.isclose(to_vector(turn)[1], turning * 60 / 24)
+
+    squat = joints[:1] * (1 - np.outer(0.5 - np.linspace(-0.7, 0.7, 31) ** 2, [0, 1, 0]))[:, None]
+    held = augment.lingering(squat, random)[:, 0, 1]
+    assert np.count_nonzero(held < squat[12, 0, 1]) > 12 and np.abs(np.diff(held)).max() < 0.07
 
 
 def test_two_processes_share_a_run(folder):

@@ -15,6 +15,7 @@ _CLEARANCES = {
     **dict.fromkeys(MIDDLES + ENDS[2:], 0.05),
     **dict.fromkeys([J.PELVIS, J.SPINE, J.THORAX], 0.10),
 }
+_GIVE = 0.04  # Metres.
 FLOOR_MEMORY = 3 * FPS // 2
 """How many frames to look back for the floor: longer than any jump."""
 
@@ -27,6 +28,13 @@ def lowest_point(joints: Floats) -> Floats:
 def floor_height(lowest: Floats) -> float:
     """The floor under a run of `lowest_point`s. The very lowest ones are noise."""
     return float(np.sort(lowest)[len(lowest) // 6])
+
+
+def lifted(joints: Floats, floor: float) -> Floats:
+    """`joints[..., joint, 3]`, raised wherever they are deeper in the floor than a leg would simply bend for."""
+    depth = floor - _GIVE - lowest_point(joints)
+    lift = np.where(depth > _GIVE, depth, np.maximum(depth + _GIVE, 0) ** 2 / (4 * _GIVE))
+    return joints + lift[..., None, None] * geometry.Y
 
 
 def belt_velocity(joints: Floats) -> Floats:

@@ -11,10 +11,10 @@ from ..arrays import Floats, Mask
 from ..clip import Clip
 from ..timing import bridges
 from . import hinges, retarget, seams, standard, steadying
-from .body_map import Limb
 from .retarget import Fit
 from .standard import CHEST, COLLARS, EXTREMITIES, HEAD, LOWERS, NECK, PELVIS, UPPERS, WAIST
 
+_DEEPEST_DIP = 0.05  # Metres.
 _SEEN_BEFORE = 4  # Known frames that show how far a limb bends.
 
 
@@ -29,7 +29,8 @@ class Solver:
         self.clip, self.fit, self.moving = clip, fit, moving
         weights = _segment_weights(fit)
         self.bones = [bone for bone in weights if moving[:, bone].any()]
-        self.limbs = [limb for limb in fit.body_map.limbs if {limb.upper, limb.lower} <= set(self.bones)]
+        limbs = [limb for limb in fit.body_map.limbs if {limb.upper, limb.lower} <= set(self.bones)]
+        self.uppers, self.lowers = ([self.bones.index(limb.bones[place]) for limb in limbs] for place in (0, 1))
         self.weights = np.array([weights[bone] for bone in self.bones])
         groups: dict[bytes, list[int]] = {}
         for column, bone in enumerate(self.bones):
@@ -39,8 +40,10 @@ class Solver:
         hinged = hinges.hinged(reference[:, None], np.ones(len(clip), bool), clip.fps)[:, 0]
         own = clip.rotations[:, self.bones]
         offsets = geometry.inverse(self._frames(hinged)) @ own
-        self.speeds = steadying.speed_limits(own, trusted[:, self.bones], clip.fps)
         before, after, fraction = bridges(trusted[:, self.bones])
+        self.speeds = steadying.speed_limits(own, before, after, clip.fps)
+        bends = hinges.bend_of(*self._limbs(own))
+        self.least_bends = bends.min(0, initial=0, where=trusted[:, [limb.lower for limb in limbs]])
         columns = np.arange(len(self.bones))
         self.offsets = geometry.slerp(offsets[before, columns], offsets[after, columns], geometry.smoothstep(fraction))
         miss = retarget.hips_of(clip.positions, fit.body_map) - fit.from_body(standard.hips_of(reference))
@@ -56,31 +59,29 @@ class Solver:
         body = steadying.without_noise(hinges.hinged(joints[first:], known, clip.fps), known, clip.fps)
         made = self._frames(body[~known]) @ self.offsets[new, None]
         rotations[new] = np.where(self.moving[new][:, None, self.bones, None, None], made, rotations[new])
-        bends = [self._bend(rotations, limb)[0] for limb in self.limbs]
         rotations[first:] = steadying.without_flips(rotations[first:], self.moving[first:, self.bones], self.speeds)
         for free, columns in self.groups:
             rotations[:, :, columns] = seams.smooth_rotations(rotations[:, :, columns], free, clip.fps)
-        self._stop_at_straight(rotations, bends)
+        # Smoothing carries a limb that straightens fast at a seam on, past straight.
+        made = rotations[new]
+        turns = hinges.back_to_straight(*self._limbs(made), self.least_bends)
+        made[:, :, self.lowers] = turns @ made[:, :, self.lowers]
+        rotations[new] = made
         clip = clip.posed(dict(zip(self.bones, np.moveaxis(rotations, 2, 0), strict=True)))
         body_map = self.fit.body_map
         free, present = self.moving[:, body_map.hips], retarget.hips_of(clip.positions, body_map)
         wanted = self.fit.from_body(standard.hips_of(joints)) + self.hips_offset[:, None]
         hips = seams.smooth_points(np.where(free[:, None, None], wanted, present), free, clip.fps)
+        # Smoothing would carry a hard landing on, through the floor.
+        dip = np.maximum(self.fit.to_body(wanted - hips)[..., 1], 0) * free[:, None]
+        hips += self.fit.from_body((dip - _DEEPEST_DIP * np.tanh(dip / _DEEPEST_DIP))[..., None] * geometry.Y)
         return clip.shifted(body_map.hips, hips - present)
 
-    def _stop_at_straight(self, rotations: Floats, bends: list[Floats]) -> None:
-        """Smoothing carries a limb that straightens fast at a seam on, past straight. `bends` are from before it."""
-        for limb, bend in zip(self.limbs, bends, strict=True):
-            (smoothed, hinge), lower = self._bend(rotations, limb), self.bones.index(limb.lower)
-            lack = np.minimum(bend, 0) - smoothed
-            over = (lack > 0) & (bend - smoothed < np.pi)  # Further is a full fold, whose angle has wrapped round.
-            rotations[over, lower] = geometry.from_vector(hinge[over] * lack[over, None]) @ rotations[over, lower]
-
-    def _bend(self, rotations: Floats, limb: Limb) -> tuple[Floats, Floats]:
-        """The angle at a knee or elbow, negative if it is backwards, and its hinge."""
-        upper, lower = (rotations[:, :, self.bones.index(bone)] @ self.fit.alignments[bone] for bone in limb.bones[:2])
-        ahead, along = (geometry.dot(lower[..., 1], upper[..., axis]) for axis in (2, 1))
-        return np.arctan2(ahead, along), upper[..., 0]
+    def _limbs(self, rotations: Floats) -> tuple[Floats, Floats]:
+        """The upper and the lower segments."""
+        alignments = self.fit.alignments[self.bones]
+        upper, lower = (rotations[..., bones, :, :] @ alignments[bones] for bones in (self.uppers, self.lowers))
+        return upper, lower
 
     def _frames(self, joints: Floats) -> Floats:
         segments = standard.segments_of(joints)

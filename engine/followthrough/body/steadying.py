@@ -7,8 +7,8 @@ and the pelvis are so short that their directions are then mere noise.
 import numpy as np
 
 from .. import geometry
-from ..arrays import Floats, Mask
-from ..geometry import dot, inverse, length, ramp, rotate, smoothstep, unit
+from ..arrays import Floats, Ints, Mask
+from ..geometry import angle_between, dot, inverse, length, ramp, rotate, smoothstep, unit
 from ..timing import blurred, bridges, distance_to
 from . import standard
 from .standard import BASES, ENDS, HINGE_OFFSETS, HINGES, LOWER_LENGTHS, MIDDLES, PELVIS_OFFSET, TIP_OFFSETS, TIPS, J
@@ -27,12 +27,14 @@ def without_noise(joints: Floats, known: Mask, fps: float) -> Floats:
     return result
 
 
-def speed_limits(rotations: Floats, real: Mask, fps: float) -> Floats:
-    """Each bone's angle in a frame: a quick body's, or more if its `real[frame, bone]` poses show or need that."""
-    before, after, _ = bridges(real)
-    bones = np.arange(real.shape[1])
-    needed = _angles(rotations[before, bones], rotations[after, bones]) / np.maximum(after - before, 1)
-    seen = _angles(rotations[1:], rotations[:-1]) * (real[1:] & real[:-1])
+def speed_limits(rotations: Floats, before: Ints, after: Ints, fps: float) -> Floats:
+    """Each bone's angle in a frame: a quick body's, or more if its real poses show or need that.
+
+    `before` and `after` are the `bridges` of those poses, `[frame, bone]`.
+    """
+    real, bones = before == np.arange(len(before))[:, None], np.arange(before.shape[1])
+    needed = angle_between(rotations[before, bones], rotations[after, bones]) / np.maximum(after - before, 1)
+    seen = angle_between(rotations[1:], rotations[:-1]) * (real[1:] & real[:-1])
     return np.maximum(np.maximum(1.2 * seen.max(0), 2 * needed.max(0)), _FASTEST / fps)
 
 
@@ -40,7 +42,7 @@ def without_flips(rotations: Floats, moving: Mask, most: Floats) -> Floats:
     """`rotations[frame, variant, bone, 3, 3]`, with no bone turning further than `most[bone]` in a frame."""
     rotations = rotations.copy()
     for turns, free in ((rotations, moving), (rotations[::-1], moving[::-1])):
-        sudden, lagging = ((_angles(turns[1:], turns[:-1]) > most + 1e-6).any(1) & free[1:]).any(1), False
+        sudden, lagging = ((angle_between(turns[1:], turns[:-1]) > most + 1e-6).any(1) & free[1:]).any(1), False
         for frame in range(1, len(turns)):
             if lagging or sudden[frame - 1]:
                 step = geometry.to_vector(turns[frame] @ inverse(turns[frame - 1]))
@@ -48,10 +50,6 @@ def without_flips(rotations: Floats, moving: Mask, most: Floats) -> Floats:
                 turns[frame][fast] = geometry.from_vector((unit(step) * most[:, None])[fast]) @ turns[frame - 1][fast]
                 lagging = bool(fast.any())
     return rotations
-
-
-def _angles(first: Floats, second: Floats) -> Floats:
-    return np.arccos(np.clip((np.einsum("...ij,...ij", first, second) - 1) / 2, -1, 1))
 
 
 def _tips(joints: Floats, known: Mask, fps: float) -> Floats:
@@ -63,7 +61,7 @@ def _tips(joints: Floats, known: Mask, fps: float) -> Floats:
     tips = unit(tips)
     ahead = dot(tips, _NEUTRAL)
     overbent = smoothstep((ahead[known].min(0, initial=_LEAST_AHEAD) - ahead) / _LEAST_AHEAD)
-    doubt = _spread(np.maximum(ramp(errors / _TIP_LENGTHS, *_END_ERRORS), overbent), known, fps)
+    doubt = spread(np.maximum(ramp(errors / _TIP_LENGTHS, *_END_ERRORS), overbent), known, fps)
     before, after, fraction = bridges(known)
     usual = tips[before] + (tips[after] - tips[before]) * fraction[:, None, None, None]
     usual[:, :, :2] = _NEUTRAL[:2]
@@ -76,12 +74,12 @@ def _pelvis(joints: Floats, known: Mask, fps: float) -> Floats:
         return geometry.frame(rise, left)
 
     hips, own = standard.hips_of(joints), joints[:, :, J.PELVIS]
-    doubt = _spread(ramp(np.abs(length(own - hips) / length(PELVIS_OFFSET) - 1), *_PELVIS_ERRORS), known, fps)
+    doubt = spread(ramp(np.abs(length(own - hips) / length(PELVIS_OFFSET) - 1), *_PELVIS_ERRORS), known, fps)
     neutral = hips + rotate(trunk(joints), PELVIS_OFFSET @ trunk(standard.standing()))
     return own + (neutral - own) * doubt[..., None]
 
 
-def _spread(doubt: Floats, known: Mask, fps: float) -> Floats:
-    """Over the frames nearby, but not into the known ones."""
+def spread(doubt: Floats, known: Mask, fps: float) -> Floats:
+    """A doubt from 0 to 1, over the frames nearby, but not into the known ones."""
     frames = _DOUBT_SECONDS * fps
     return (np.minimum(1.6 * blurred(doubt, frames), 1).T * smoothstep(distance_to(known) / (2 * frames))).T

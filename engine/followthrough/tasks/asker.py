@@ -5,20 +5,23 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..arrays import Floats
-from ..body.standard import ENDS
+from ..body.standard import ENDS, FPS
 from ..errors import BackendError
 from ..geometry import length
 from ..model.completion import Draws, complete
 from ..model.runtime import Model
 from ..model.settings import Haar
+from ..model.window import PAST
 from . import echo
 from .job import Job
+from .request import MAX_VARIANTS
 from .timeline import Timeline
 
 _MOST_ECHOES = 3
 _CYCLE = 0.04  # Metres between two like moments of a cycle, whose echoes would all look the same.
 _BOLDER = (1.3, 1.6, 2.0)
 _MOST_NOISE = 2.0  # More contorts the body.
+_FADED, _STIRRING = 0.45, 0.85  # A share of the known speed, and the noise that a variant gets below it.
 _DISTINCT = 0.16  # Metres between two variants' hands, at full variety.
 
 
@@ -36,14 +39,19 @@ class Asker:
             timeline = job.led_to_pins(self._ask(timeline, range(1))[0])
         bodies = self._ask(timeline, self.numbers, progress=progress)
         answers = [(timeline, body) for body in bodies]
-        echoes = [] if isinstance(self.model.settings.architecture, Haar) else job.echoes()
+        is_open = job.is_undirected and not isinstance(self.model.settings.architecture, Haar)
+        echoes = job.echoes() if is_open else []
         if self.controls.locks or echoes:
             likeliest = self._ask(timeline, range(1))[0] if self.numbers[0] else bodies[0]
             if self.controls.locks:
                 return [(timeline, body) for body in self._distinct(timeline, bodies, likeliest, progress)]
             if echo.is_lost(echoes[0], job.new_frames(likeliest)):
                 echoed = self._echoed(echoes)
-                answers[: len(echoed)] = echoed
+                return echoed + answers[len(echoed) :]
+        if is_open and self.numbers[0] == 0 and self.controls.variety and _has_faded(timeline, bodies[0]):
+            # Its number is beyond the fan, and its seed fixed, so that it stays the plainest variant.
+            draws = Draws(0, [MAX_VARIANTS], np.array([_STIRRING * min(2 * self.controls.variety, 1)]))
+            answers[0] = timeline, self._drawn(timeline, draws, progress)[0]
         return answers
 
     def _distinct(
@@ -75,11 +83,21 @@ class Asker:
         progress: Callable[[float], None] = lambda share: None,
     ) -> Floats:
         noise = min(float(np.interp(self.controls.variety, (0, 0.5, 1), (0, 1, 1.6))) * boldness, _MOST_NOISE)
-        draws = Draws(self.controls.seed, numbers, noise * (np.array(numbers) > 0))
+        return self._drawn(timeline, Draws(self.controls.seed, numbers, noise * (np.array(numbers) > 0)), progress)
+
+    def _drawn(self, timeline: Timeline, draws: Draws, progress: Callable[[float], None]) -> Floats:
         bodies = complete(self.model, timeline.joints, timeline.known, draws, self.noise_time, progress)
         if not np.isfinite(bodies).all():
             raise BackendError("The model gave values that are not numbers. Choose another, or train it again.")
         return timeline.joints + self.share * (bodies - timeline.joints)
+
+
+def _has_faded(timeline: Timeline, body: Floats) -> bool:
+    """The likeliest motion is a mean over all futures. Where they disagree, it is a body that freezes."""
+    first = int(timeline.known.all((1, 2)).argmin())
+    speeds = length(np.diff(body, axis=0)).mean(1) * FPS
+    past, later = speeds[max(first - PAST, 0) : first - 1], speeds[first + FPS // 2 :]
+    return len(past) > 0 and len(later) >= FPS // 4 and bool(np.median(later) < _FADED * past.mean())
 
 
 def _departure(strength: float | None) -> tuple[float, float]:

@@ -15,6 +15,7 @@ from ..geometry import GROUND
 from ..timing import bridges
 from .context import unbroken_end, unbroken_start
 from .request import Request
+from .stepped import unstepped
 
 _FLOOR_TOLERANCE = 0.03
 
@@ -22,7 +23,8 @@ _FLOOR_TOLERANCE = 0.03
 def predict(clip: Clip, frame: int, length: int) -> Request:
     """New motion after `frame`. The clip is cut or held so that it ends with that motion."""
     count = frame + length + 1
-    return Request(clip.held(max(count - len(clip), 0)).take(slice(count)), np.arange(count) > frame)
+    clip = clip.held(max(count - len(clip), 0)).take(slice(count))
+    return Request(unstepped(clip, frame), np.arange(count) > frame, past=clip.take(slice(frame + 1)))
 
 
 def in_between(clip: Clip, start: int, end: int, keys: Iterable[int] = ()) -> Request:
@@ -45,7 +47,8 @@ def switch(clip: Clip, frame: int, length: int, target: Clip) -> Request:
 
     A single pose is held for half a second, so that the body comes to rest in it.
     """
-    past = clip.take(slice(frame + 1))
+    keyed = clip.take(slice(frame + 1))
+    past = unstepped(keyed, frame)
     if len(target) == 1:
         target = target.held(round(clip.fps / 2))
     fit = retarget.fit_body(past.then(target))
@@ -68,7 +71,7 @@ def switch(clip: Clip, frame: int, length: int, target: Clip) -> Request:
     eased = geometry.smoothstep(fraction[free])[:, None]
     rotations[free] = geometry.slerp(rotations[before[free]], rotations[after[free]], eased)
     offsets[free] += (offsets[after[free]] - offsets[free]) * eased[..., None]
-    return Request(Clip.from_local(clip.skeleton, rotations, offsets, clip.fps), free)
+    return Request(Clip.from_local(clip.skeleton, rotations, offsets, clip.fps), free, past=keyed)
 
 
 def loop(clip: Clip, start: int, end: int, in_place: bool) -> Request:
@@ -78,7 +81,7 @@ def loop(clip: Clip, start: int, end: int, in_place: bool) -> Request:
     """
     fit = retarget.fit_body(clip)
     hips = fit.body_map.hips
-    clip = clip.take(slice(end + 1))
+    clip, keyed = clip.take(slice(end + 1)), clip.take(slice(start + 1))
     travel = fit.from_body(fit.to_body(clip.positions[end, hips] - clip.positions[start, hips]) * GROUND)
     if in_place:
         clip = clip.shifted(hips, -travel * ((np.arange(end + 1) - start) / (end - start))[:, None])
@@ -95,7 +98,7 @@ def loop(clip: Clip, start: int, end: int, in_place: bool) -> Request:
     rotations = rotations @ geometry.from_vector(miss * eased)
     offsets = offsets + (first_offsets - offsets[end]) * eased
     joined = Clip.from_local(clip.skeleton, rotations[:end], offsets[:end], clip.fps).then(again)
-    return Request(joined, _between(len(joined), blend_from, end))
+    return Request(joined, _between(len(joined), blend_from, end), past=keyed)
 
 
 def last_kept_by_loop(start: int, end: int, fps: float) -> int:

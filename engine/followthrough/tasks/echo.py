@@ -24,6 +24,8 @@ _LIKENESS, _ROUGH_LIKENESS = 0.55, 0.95
 _SUSTAINED_SECONDS, _SUSTAINED_SPEED = 2.5, 0.3  # Metres a second, in each half second.
 _BLEND_SPEED = 0.22  # Metres a second at which a transition closes the distance between two poses.
 _SAME = 0.03  # Metres between poses that need no transition.
+# Repeats must neither stop a walk nor carry a standing character off. Metres a second, a share, seconds and metres.
+_WALKING, _PACE_KEPT, _STANDING_SECONDS, _STANDING_WITHIN, _STRAY = 0.7, 0.8, 1.5, 0.12, 0.35
 _FEWEST_FRAMES = 6
 _FADED, _DRIFTED = 0.75, 0.06  # A share of the speed, and metres from every pose of a cycle.
 
@@ -36,6 +38,8 @@ class Echo:
     mirrored: bool
     miss: float
     """Metres between its first pose and the present one."""
+    stays: bool
+    """Whether each repeat starts from the present place, and not from where the last one ended."""
 
     def repeated(self, present: Floats, count: int, fps: float) -> tuple[Floats, Mask]:
         """`count` frames after `present[joint, 3]`, and which of them are not left to the model as transitions."""
@@ -48,7 +52,8 @@ class Echo:
             turn: Floats = standard.heading_of(last) @ standard.heading_of(phrase[0]).T
             if length(geometry.to_vector(turn)) < 0.15:  # Sway, which repeats would add up to a circle.
                 turn = np.eye(3)
-            placed = geometry.rotate(turn, phrase - phrase[0, 0] * GROUND) + last[0] * GROUND
+            place = _place(present if self.stays else last, self.stays)
+            placed = geometry.rotate(turn, phrase - _place(phrase[0], self.stays)) + place
             pieces.append(placed[1:] + (last - placed[0]) * (1 - geometry.smoothstep(frames / blend))[:, None, None])
             # The model leads from the animator's last key into even an exact repeat.
             transition = blend if self.miss >= _SAME else 0 if known else blend / 3
@@ -69,6 +74,10 @@ def find_echoes(past: Floats, fps: float) -> list[Echo]:
     speeds, recent = length(steps).mean(1) + 1e-9, int(np.clip(round(_RECENT * fps), 1, len(past)))
     lately = np.convolve(speeds, np.ones(recent) / recent, "valid")[-round(_SUSTAINED_SECONDS * fps) :]
     sustained = len(past) > _SUSTAINED_SECONDS / 2 * fps and lately.min() * FPS > _SUSTAINED_SPEED
+    second = min(round(fps), len(past) - 1)
+    paces = length((past[second:, 0] - past[:-second, 0]) * GROUND) * fps / second
+    strays = length((past[:, 0] - past[-1, 0]) * GROUND)
+    stays = bool(strays[-round(_STANDING_SECONDS * fps) :].max() < _STANDING_WITHIN)
     found = []
     for mirrored in (False, True):
         view = standard.mirrored if mirrored else np.asarray
@@ -80,8 +89,11 @@ def find_echoes(past: Floats, fps: float) -> list[Echo]:
                 break
             dip = distances[frame] <= distances[max(frame - shortest // 2, 0) : frame + shortest // 2 + 1].min()
             has_room = (len(past) - frame) / fps > 1.5 * misses[frame] / _BLEND_SPEED
-            if dip and has_room and (0.4 if sustained else 0.6) < lately[-1] / speeds[frame:].mean() < 2:
-                found.append((distances[frame], Echo(view(past[frame:]), mirrored, float(misses[frame]))))
+            keeps_pace = paces[-1] < _WALKING or paces[min(frame, len(paces) - 1) :].min() > _PACE_KEPT * paces[-1]
+            keeps_place = not stays or (strays[frame] < _STANDING_WITHIN * 2 and strays[frame:].max() < _STRAY)
+            as_lively = (0.4 if sustained else 0.6) < lately[-1] / speeds[frame:].mean() < 2
+            if dip and has_room and keeps_pace and keeps_place and as_lively:
+                found.append((distances[frame], Echo(view(past[frame:]), mirrored, float(misses[frame]), stays)))
     return [echo for _, echo in sorted(found, key=lambda pair: pair[0])]
 
 
@@ -95,6 +107,11 @@ def is_lost(echo: Echo, made: Floats) -> bool:
     sampled = made[:: 1 + len(made) // 24, None]
     drifted = echo.miss < _SAME and length(sampled - own).mean(2).min(1).mean() > _DRIFTED
     return bool(speed < _FADED * own_speed or drifted)
+
+
+def _place(pose: Floats, stays: bool) -> Floats:
+    """A body that stays sways over its feet."""
+    return (pose[standard.ENDS[:2]].mean(0) if stays else pose[0]) * GROUND
 
 
 def _poses(joints: Floats) -> Floats:

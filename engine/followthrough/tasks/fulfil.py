@@ -9,18 +9,13 @@ from ..model.runtime import Model
 from . import compose
 from .generate import generate
 from .request import Order, Request, Result, check_size
-from .stepped import unstepped
 
 
 def fulfil(model: Model, order: Order, progress: Callable[[float], None] = lambda share: None) -> Result:
     frames = max(len(order.clip), order.end) + (len(order.target) if order.target else 0)
     check_size(frames, len(order.clip.skeleton.bones), order.controls.variants)
-    clip = unstepped(order.clip, order.start) if order.task in ("predict", "switch") else order.clip
-    request = replace(_request(replace(order, clip=clip)), first_frame=order.first_frame)
+    request = replace(_request(order), first_frame=order.first_frame)
     result = generate(model, request, order.controls, progress)
-    if clip is not order.clip:
-        past, new = order.clip.take(slice(order.start + 1)), slice(order.start + 1, None)
-        result = replace(result, variants=tuple(past.then(variant.take(new)) for variant in result.variants))
     if order.task not in ("switch", "loop"):
         return result
     # These two also change what the model does not make: the target action, the fingers, the travel.
@@ -41,9 +36,7 @@ def fulfil(model: Model, order: Order, progress: Callable[[float], None] = lambd
             mask[order.start + 1 :] |= mask.any(0)
         else:
             np.logical_or.accumulate(mask, out=mask)
-    variants = (
-        before.take(slice(order.start + 1)).then(clip.take(slice(order.start + 1, count))) for clip in result.variants
-    )
+    variants = (clip.take(slice(count)) for clip in result.variants)
     return Result(tuple(variants), keyed, moved, result.notes)
 
 

@@ -64,10 +64,12 @@ class Job:
         route = pins.route_near(self.holds, joints, self.free[:, Part.ROOT], self.clip.fps)
         return self.timeline if route is None else self._along(Route(route, np.zeros(len(route))))
 
+    @property
+    def is_undirected(self) -> bool:
+        """Whether nothing but its past says what the body does."""
+        return bool(self.request.free[-1] and not self.controls.locks and not self.holds and self.route is None)
+
     def echoes(self) -> list[echo.Echo]:
-        """Only a prediction that nothing directs can repeat its past."""
-        if not self.request.free[-1] or self.controls.locks or self.holds or self.route is not None:
-            return []
         first = int(self.request.free.argmax())
         past = self.request.clip.take(slice(max(first - round(echo.MEMORY * self.clip.fps), 0), first))
         retarget.check_finite(past.skeleton.name, past.positions, past.rotations)
@@ -96,7 +98,9 @@ class Job:
     def finish(self, answers: Sequence[tuple[Timeline, Floats]]) -> Iterator[Clip | FollowthroughError]:
         """Each answer as a clip, or else why it cannot reach a pin."""
         count, whole = len(self.clip), self.request.clip
-        before, after = whole.take(slice(self.span.start)), whole.take(slice(self.span.stop, None))
+        past = self.request.past or whole.take(slice(0))
+        before = past.then(whole.take(slice(len(past), self.span.start)))
+        new, after = slice(len(before) - self.span.start, None), whole.take(slice(self.span.stop, None))
         size = max(_BATCH_FRAMES // count, 1)
         for batch in (answers[first : first + size] for first in range(0, len(answers), size)):
             clips = self.solver.solve(np.stack([timeline.restore(body, count) for timeline, body in batch], 1))
@@ -111,7 +115,7 @@ class Job:
                     clips, lambda clip: pins.enforce(self.holds, clip, self.clip, self.fit, self.free), refusals
                 )
             for number, clip in enumerate(clips.variants()):
-                yield refusals.get(number) or before.then(clip, after)
+                yield refusals.get(number) or before.then(clip.take(new), after)
 
     def _led(self, clip: Clip) -> Clip:
         """Along the route, and within reach of the pins."""

@@ -92,6 +92,8 @@ class Request:
     strength: float | None = None
     """From 0 to 1, how far to depart from the clip's own motion in the free frames. None ignores that motion."""
     first_frame: int = 0
+    past: Clip | None = None
+    """The frames with which each variant begins, if `clip` has others in their place for the model to see."""
 
 
 @dataclass(frozen=True)
