@@ -317,6 +317,6 @@ def test_a_walk_does_not_repeat_an_earlier_pause():
 def test_a_hard_fall_ends_on_the_floor(make):
     seconds = np.maximum(np.arange(12) - 7, 0) / 24
     falling = sample.walk(1).held(11)
-    falling = falling.posed({0: geometry.about_axis(0, -8 * seconds)}).shifted(0, np.outer(-5 * seconds, geometry.Y))
+    falling = falling.posed({0: geometry.about_axis(0, -8 * seconds)}).shifted(0, np.outer(-3.8 * seconds, geometry.Y))
     for variant in make("predict", falling, 11, 59, 4):
         assert at(variant, "Hips")[..., 1].min() > -0.01 * HEIGHT

@@ -4,7 +4,7 @@ import numpy as np
 
 from .. import geometry
 from ..arrays import Floats
-from .standard import ENDS, FPS, MIDDLES, TIPS, J
+from .standard import ENDS, FPS, MIDDLES, TIPS, J, hips_of
 
 FOOT_CLEARANCES = (0.07, 0.03)
 """The heights of a standing ankle and toe, in metres."""
@@ -15,7 +15,7 @@ _CLEARANCES = {
     **dict.fromkeys(MIDDLES + ENDS[2:], 0.05),
     **dict.fromkeys([J.PELVIS, J.SPINE, J.THORAX], 0.10),
 }
-_GIVE = 0.04  # Metres.
+_GIVE, _SEAT = 0.04, 0.08  # Metres.
 FLOOR_MEMORY = 3 * FPS // 2
 """How many frames to look back for the floor: longer than any jump."""
 
@@ -30,9 +30,16 @@ def floor_height(lowest: Floats) -> float:
     return float(np.sort(lowest)[len(lowest) // 6])
 
 
-def lifted(joints: Floats, floor: float) -> Floats:
-    """`joints[..., joint, 3]`, raised wherever they are deeper in the floor than a leg would simply bend for."""
-    depth = floor - _GIVE - lowest_point(joints)
+def lifted(joints: Floats, keys: Floats) -> Floats:
+    """`joints[..., joint, 3]`, raised where they go under the floor, and under all `keys[pose, joint, 3]`.
+
+    The first centimetres are left for a leg to bend for.
+    """
+
+    def height(body: Floats) -> Floats:
+        return np.minimum(lowest_point(body), hips_of(body)[..., 1] - _SEAT)
+
+    depth = height(keys).min(initial=0) - _GIVE - height(joints)
     lift = np.where(depth > _GIVE, depth, np.maximum(depth + _GIVE, 0) ** 2 / (4 * _GIVE))
     return joints + lift[..., None, None] * geometry.Y
 

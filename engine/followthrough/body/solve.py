@@ -14,7 +14,6 @@ from . import hinges, retarget, seams, standard, steadying
 from .retarget import Fit
 from .standard import CHEST, COLLARS, EXTREMITIES, HEAD, LOWERS, NECK, PELVIS, UPPERS, WAIST
 
-_DEEPEST_DIP = 0.05  # Metres.
 _SEEN_BEFORE = 4  # Known frames that show how far a limb bends.
 
 
@@ -72,9 +71,6 @@ class Solver:
         free, present = self.moving[:, body_map.hips], retarget.hips_of(clip.positions, body_map)
         wanted = self.fit.from_body(standard.hips_of(joints)) + self.hips_offset[:, None]
         hips = seams.smooth_points(np.where(free[:, None, None], wanted, present), free, clip.fps)
-        # Smoothing would carry a hard landing on, through the floor.
-        dip = np.maximum(self.fit.to_body(wanted - hips)[..., 1], 0) * free[:, None]
-        hips += self.fit.from_body((dip - _DEEPEST_DIP * np.tanh(dip / _DEEPEST_DIP))[..., None] * geometry.Y)
         return clip.shifted(body_map.hips, hips - present)
 
     def _limbs(self, rotations: Floats) -> tuple[Floats, Floats]:

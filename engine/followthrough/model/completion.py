@@ -65,7 +65,7 @@ def complete(
     is_long = count - first > FUTURE + STRIDE // 2
     is_adrift = (is_long or has_stood(joints[:first])) and not known[first:].any()
     course = Course.after(joints[:first]) if is_adrift else None
-    floor = float(ground.lowest_point(joints[is_keyed | (strength < 1)][first - 1 :]).min(initial=0))
+    poses = joints[is_keyed | (strength < 1)][first - 1 :]
     while not (whole := known.all((1, 2))).all():
         anchor = int(whole.argmin()) - 1
         progress(anchor / count)
@@ -84,7 +84,7 @@ def complete(
         for limb in np.flatnonzero((mask[:, standard.ENDS, 0] & ~mask[:, standard.MIDDLES, 0]).any(0)).tolist():
             made = hinges.uncramped(made, limb)
         if not mask[~mask.all((1, 2)), :, 1].any():
-            made = ground.lifted(made, floor)
+            made = ground.lifted(made, poses)
         kept = _frames_to_keep(whole[anchor + 1 :])
         span, made = slice(anchor + 1, anchor + 1 + kept), made[:, ANCHOR + 1 : ANCHOR + 1 + kept]
         if anchor + 1 + kept < count and not whole[anchor + kept]:
