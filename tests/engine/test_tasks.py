@@ -316,7 +316,8 @@ def test_a_walk_does_not_repeat_an_earlier_pause():
 
 def test_a_hard_fall_ends_on_the_floor(make):
     seconds = np.maximum(np.arange(12) - 7, 0) / 24
-    falling = sample.walk(1).held(11)
-    falling = falling.posed({0: geometry.about_axis(0, -8 * seconds)}).shifted(0, np.outer(-3.8 * seconds, geometry.Y))
+    falling = sample.walk(1).held(11).posed({0: geometry.about_axis(0, -7 * seconds)})
+    heights = at(falling, "LeftFoot", "RightFoot")[..., 1].min(1)
+    falling = falling.shifted(0, np.outer(heights[0] - heights, geometry.Y))
     for variant in make("predict", falling, 11, 59, 4):
         assert at(variant, "Hips")[..., 1].min() > -0.01 * HEIGHT

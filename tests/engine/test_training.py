@@ -22,6 +22,7 @@ from followthrough.model.runtime import load
 from followthrough.tasks.fulfil import fulfil
 from followthrough.tasks.request import Controls, Order
 from followthrough.training import augment
+from followthrough.training.splicing import spliced
 
 ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT / "engine"), "OMP_NUM_THREADS": "1"}
 
@@ -106,6 +107,16 @@ def test_augmented_motion_keeps_its_feet_from_sliding_and_its_poses_in_order(see
     squat = joints[:1] * (1 - np.outer(0.5 - np.linspace(-0.7, 0.7, 31) ** 2, [0, 1, 0]))[:, None]
     held = augment.lingering(squat, random)[:, 0, 1]
     assert np.count_nonzero(held < squat[12, 0, 1]) > 12 and np.abs(np.diff(held)).max() < 0.07
+
+
+@given(st.integers(0, 2**31))
+def test_a_splice_changes_pace_without_a_jolt_and_never_changes_style_alone(seed):
+    random, walk = np.random.default_rng(seed), sample.walk(200)
+    joints = retarget.read_joints(walk, retarget.fit_body(walk))
+    assert spliced(joints, joints, random) is None
+    hurried = spliced(joints, joints[::2], random)
+    assert np.isclose(augment.pace_of(hurried[-36:]) / augment.pace_of(joints), 2, atol=0.1)
+    assert length(np.diff(hurried[1:, 0], 2, axis=0)).max() < 0.02
 
 
 def test_two_processes_share_a_run(folder):

@@ -24,7 +24,7 @@ _UNEVENNESS = 0.12  # The share by which the tempo drifts within a clip.
 
 def restyled(joints: Floats, random: np.random.Generator) -> Floats:
     """The motion with another build, posture, course and speed, and sometimes as bold or as smooth as keyed motion."""
-    pace = _pace(joints)
+    pace = pace_of(joints)
     posture = random.normal(size=_POSTURE.shape) * _POSTURE
     for left in range(standard.UPPERS.start, standard.EXTREMITIES.start, 2):
         posture[left + 1] = posture[left] * [1, -1, -1]  # A rig is built alike on both sides.
@@ -101,7 +101,7 @@ def lengthened(joints: Floats) -> Floats:
     shortest, longest = _STRIDE_FRAMES
     count = len(joints)
     roots = joints[:, :1] * geometry.GROUND
-    if not shortest + 2 < count < _SHORT or _pace(joints) < _WALKING:
+    if not shortest + 2 < count < _SHORT or pace_of(joints) < _WALKING:
         return joints
     headings = standard.heading_of(joints)
     to_local = geometry.inverse(headings)[:-1, None]
@@ -111,7 +111,7 @@ def lengthened(joints: Floats) -> Floats:
     spans = np.arange(count - 1) - np.arange(count - 1)[:, None]
     mismatch[(spans < shortest) | (spans > longest)] = np.inf
     start, end = np.unravel_index(mismatch.argmin(), mismatch.shape)
-    if mismatch[start, end] > 0.035 * max(_pace(joints), 1):
+    if mismatch[start, end] > 0.035 * max(pace_of(joints), 1):
         return joints
 
     turn = headings[end] @ headings[start].T
@@ -150,7 +150,7 @@ def _drift(random: np.random.Generator, count: int) -> Floats:
     )
 
 
-def _pace(joints: Floats) -> float:
+def pace_of(joints: Floats) -> float:
     """The ground speed over whole seconds, in which swaying cancels out."""
     lag = min(FPS, len(joints) - 1)
     return float(geometry.length(joints[lag:, 0, ::2] - joints[:-lag, 0, ::2]).mean()) * FPS / lag

@@ -6,18 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import geometry
-from ..arrays import Floats, Mask
+from ..arrays import Floats, Ints, Mask
 from ..body import ground, retarget, standard
 from ..clip import Clip
 from ..errors import FollowthroughError
 from ..model.facing import Facing
 from ..model.window import ANCHOR, FRAMES, FUTURE, PAST, Window, to_channels
 from . import augment, masks
+from .splicing import spliced
 
 _RESTYLED_COPIES, _LINGERING_COPIES = 12, 2
 _KEYED_SHARE = 0.07
-# Shares of the motion to a target. An open future is learnt from neither, as it would then stop or run backwards.
-_LINGERING_SHARE, _REVERSED_SHARE = 0.2, 0.15
+# Shares of the motion to a target. An open future is learnt from none, as it would then stop, turn back or bolt.
+_LINGERING_SHARE, _REVERSED_SHARE, _SPLICED_SHARE = 0.2, 0.15, 0.12
 SHORTEST = 18
 """The fewest frames of the body that a clip must span."""
 
@@ -54,8 +55,9 @@ class Examples:
             lingering_weights += [0] * (1 + len(copies)) + [len(joints) ** 0.6 * (1 + 12 * low) for joints in slow]
         if not weights:
             raise FollowthroughError("No clip can be trained on. Add humanoid BVH files of a second or more.")
-        self.chances = np.array(weights) / sum(weights)
-        self.lingering_chances = np.array(lingering_weights) / sum(lingering_weights)
+        self.spliced_from = len(self.takes)
+        self.takes += _splices(self.takes, np.array(weights), random)
+        self.chances, self.lingering_chances = (np.array(some) / sum(some) for some in (weights, lingering_weights))
         self.lowest = [ground.lowest_point(joints) for joints in self.takes]
 
     def batch(self, random: np.random.Generator, size: int) -> Batch:
@@ -64,8 +66,7 @@ class Examples:
         weights = np.ones((size, FRAMES), np.float32)
         kinds = random.choice(list(masks.KINDS), size, p=list(masks.KINDS.values()))
         open_ended = np.isin(kinds, masks.OPEN_ENDED)
-        usual, slow = (random.choice(len(self.takes), size, p=p) for p in (self.chances, self.lingering_chances))
-        for row, take in enumerate(np.where(open_ended | (random.random(size) > _LINGERING_SHARE), usual, slow)):
+        for row, take in enumerate(self._draw(random, ~open_ended, kinds == "path")):
             count = len(self.takes[take])
             anchor = int(random.integers(0, max(count - FUTURE + 6, min(count - 8, PAST))))
             frames = np.arange(FRAMES) + anchor - ANCHOR
@@ -88,7 +89,7 @@ class Examples:
     def plain(self, random: np.random.Generator, size: int, past: int, frames: int, reversible: bool) -> Floats:
         """`[batch, frame, channel]`, for the papers' recipes. A past that is too short holds its first pose."""
         joints = np.empty((size, frames, standard.JOINTS, 3), np.float32)
-        for row, take in enumerate(random.choice(len(self.takes), size, p=self.chances)):
+        for row, take in enumerate(random.choice(len(self.chances), size, p=self.chances)):
             count = len(self.takes[take])
             anchor = int(random.integers(0, max(count - frames + past, 1)))
             first = max(anchor - int(random.integers(past)), 0) if random.random() < 0.25 else 0
@@ -98,6 +99,23 @@ class Examples:
             joints[row] = self.takes[take][chosen]
             _settle(joints[row], self.lowest[take], chosen[past - 1], ground.FLOOR_MEMORY, random)
         return to_channels(Facing.of(joints[:, past - 1]).enter(joints))
+
+    def _draw(self, random: np.random.Generator, has_target: Mask, has_path: Mask) -> Ints:
+        size = len(has_target)
+        takes, slow = (random.choice(len(some), size, p=some) for some in (self.chances, self.lingering_chances))
+        takes = np.where(has_target & (random.random(size) < _LINGERING_SHARE), slow, takes)
+        if len(self.takes) > self.spliced_from:
+            chosen = random.random(size) < _SPLICED_SHARE * (has_target + 3 * has_path)
+            takes[chosen] = random.integers(self.spliced_from, len(self.takes), chosen.sum())
+        return takes
+
+
+def _splices(takes: list[Floats], weights: Floats, random: np.random.Generator) -> list[Floats]:
+    """Quick gaits are rare, so they are favoured."""
+    chances = (weights > 0) * np.array([0.05 + min(augment.pace_of(joints), 3) ** 1.5 for joints in takes])
+    pairs = random.choice(len(takes), (len(takes) // 2, 2), p=chances / chances.sum())
+    made = (spliced(takes[first], takes[second], random) for first, second in pairs)
+    return [joints.astype(np.float32) for joints in made if joints is not None]
 
 
 def _settle(joints: Floats, lowest: Floats, anchor: int, memory: int, random: np.random.Generator) -> None:
