@@ -17,7 +17,7 @@ _MISMATCH = 0.2  # Metres.
 
 
 def spliced(first: Floats, second: Floats, random: np.random.Generator) -> Floats | None:
-    """From some moment of `first` into the moment of `second` whose legs are most like it, if that makes a change of pace."""
+    """From some moment of `first` into the likest one of `second`. None unless that changes the pace smoothly."""
     margin = _LONGEST_FADE // 2
     if len(first) < 3 * margin or len(second) < _AFTER + margin:
         return None
