@@ -321,3 +321,12 @@ def test_a_hard_fall_ends_on_the_floor(make):
     falling = falling.shifted(0, np.outer(heights[0] - heights, geometry.Y))
     for variant in make("predict", falling, 11, 59, 4):
         assert at(variant, "Hips")[..., 1].min() > -0.01 * HEIGHT
+
+
+def test_a_cycle_in_place_sets_off_along_a_curve_without_skating(make):
+    cycle = in_place(PAST)
+    angles = np.linspace(0, np.pi, 50)
+    curve = at(cycle, "Hips")[-1, 0] + 1.4 * np.stack([1 - np.cos(angles), 0 * angles, np.sin(angles)], axis=1)
+    (made,) = make("predict", cycle, 47, 143, path=curve)
+    slides = length(np.diff(at(made, "LeftToes", "RightToes")[72:] * GROUND, axis=0)).min(1) * 24
+    assert slides.mean() < 0.15 and acceleration(made)[46:].max() < SMOOTH

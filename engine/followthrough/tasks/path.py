@@ -8,10 +8,9 @@ from ..body import standard
 from ..errors import FollowthroughError
 from ..geometry import GROUND, length
 from ..timing import blurred, distance_to, runs
-from .timeline import Route
+from .timeline import SETTLING, Route
 
 _TOP_SPEED = 7.0  # Metres a second: a sprint.
-_SETTLING = 0.4  # Seconds to go from the known pace to the path's own.
 _MERGE = 0.8  # Metres along the path in which a root that starts beside it joins it.
 _TURNING = 0.3  # Seconds over which the body turns at a corner.
 _WALKING = 0.3  # Metres a second, from which a body has a direction of travel apart from its facing.
@@ -59,13 +58,13 @@ def pull_to_route(hips: Floats, route: Route, free: Mask, fps: float) -> Floats:
     progress = along + geometry.dot(hips - route.points, ahead)
     off = hips * GROUND - _at_distances(route.points, progress / max(along[-1], 1e-9))
     distance = length(off)
-    ease = geometry.smoothstep(distance_to(~free) / (_SETTLING * fps))
+    ease = geometry.smoothstep(distance_to(~free) / (SETTLING * fps))
     return geometry.unit(off) * ((_LEEWAY * np.tanh(distance / _LEEWAY) - distance) * ease)[:, None]
 
 
 def _direction(joints: Floats, fps: float) -> Floats:
     """Where the body is going: a backward or sideways walk goes on as one."""
-    roots = joints[-max(round(_SETTLING * fps), 2) :, 0] * GROUND
+    roots = joints[-max(round(SETTLING * fps), 2) :, 0] * GROUND
     travel = roots[-1] - roots[0]
     return travel if length(travel) * fps / len(roots) > _WALKING else standard.heading_of(joints[-1])[:, 2]
 
@@ -75,7 +74,7 @@ def _turns(steps: Floats, going: Floats, fps: float) -> Floats:
     directions = np.concatenate([going[None], steps])
     angles = np.unwrap(np.arctan2(directions[:, 0], directions[:, 2]))
     turns = blurred(angles[1:] - angles[0], _TURNING * fps)
-    seconds = min(_SETTLING + 0.25 * abs(turns[0]), len(steps) / fps)
+    seconds = min(SETTLING + 0.25 * abs(turns[0]), len(steps) / fps)
     return turns * geometry.smoothstep(np.arange(1, len(steps) + 1) / (seconds * fps))
 
 
@@ -115,7 +114,7 @@ def _joined(stretch: Floats, start: Floats, end: Floats | None) -> Floats:
 def _pacing(total: float, steps: int, leaving: Floats | None, arriving: Floats | None, fps: float) -> Floats:
     """The share of the way that is covered after each step, at a steady pace between the known ones."""
     frames = np.arange(steps) + 0.5
-    settling = min(_SETTLING * fps, steps / 4)
+    settling = min(SETTLING * fps, steps / 4)
     known, steady = np.zeros(steps), np.ones(steps)
     for pace, distance in ((leaving, frames), (arriving, steps - frames)):
         if pace is not None:

@@ -10,11 +10,13 @@ from ..body import ground
 from ..body.standard import FPS, J
 from ..geometry import Y
 from ..model.window import PAST
-from ..timing import body_times, known_at, resample, runs
+from ..timing import body_times, distance_to, known_at, resample, runs
 
 # Denser waypoints would dictate the gait: a real pelvis surges and sways with each step, and a route does not.
 _WAYPOINT_FRAMES = 24
 _SHORTEST_CYCLE_SAMPLE = 6
+SETTLING = 0.4
+"""Seconds to go from the known pace to a route's own."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Timeline:
     shift: Floats
     """`[body frame, 3, 3]` and `[body frame, 3]`: what was done to the clip's motion to get `joints`."""
     belt: Floats
-    """`[body frame, 3]`: the part of `shift` that is the travel of a cycle in place."""
+    """`[body frame, 3]`: the travel of a cycle in place, which `shift` includes."""
 
     def at_clip_frames(self, values: Floats, count: int) -> Floats:
         return resample(values, np.interp(np.arange(count), self.times, np.arange(len(self.times))))
@@ -72,7 +74,7 @@ def make_timeline(joints: Floats, known: Mask, free: Mask, fps: float, route: Ro
     waypoints[-1] = not mask[-1, J.PELVIS, 0]
     turns, shift = np.tile(np.eye(3), (len(body), 1, 1)), np.zeros((len(body), 3))
     if route is not None:
-        belt[~whole] = 0
+        belt *= np.exp(-distance_to(whole) / (SETTLING * FPS))[:, None]
         points, turns = resample(route.points, times), geometry.about_axis(1, -resample(route.turns, times))
         straight = np.cumsum(geometry.rotate(turns, np.diff(points, axis=0, prepend=np.zeros((1, 3)))), axis=0)
         shift = straight - geometry.rotate(turns, points)
@@ -83,9 +85,8 @@ def make_timeline(joints: Floats, known: Mask, free: Mask, fps: float, route: Ro
         for axis in (0, 2):
             body[waypoints, J.PELVIS, axis] = np.interp(times[waypoints], times[real], body[real, J.PELVIS, axis])
     mask[waypoints, J.PELVIS, ::2] = True
-    belt = np.cumsum(belt, axis=0)
-    shift += geometry.rotate(turns, belt) - floor * Y
-    return Timeline(body @ geometry.inverse(turns) + shift[:, None], mask, times, turns, shift, belt)
+    shift += np.cumsum(geometry.rotate(turns, belt), axis=0) - floor * Y
+    return Timeline(body @ geometry.inverse(turns) + shift[:, None], mask, times, turns, shift, np.cumsum(belt, axis=0))
 
 
 def _belt_velocities(body: Floats, real: Mask) -> Floats:
