@@ -323,10 +323,12 @@ def test_a_hard_fall_ends_on_the_floor(make):
         assert at(variant, "Hips")[..., 1].min() > -0.01 * HEIGHT
 
 
-def test_a_cycle_in_place_sets_off_along_a_curve_without_skating(make):
+@pytest.mark.parametrize("task", ["predict", "in_between"])
+def test_a_cycle_in_place_sets_off_along_a_curve_or_to_a_far_pose_without_skating(make, task):
     cycle = in_place(PAST)
     angles = np.linspace(0, np.pi, 50)
     curve = at(cycle, "Hips")[-1, 0] + 1.4 * np.stack([1 - np.cos(angles), 0 * angles, np.sin(angles)], axis=1)
-    (made,) = make("predict", cycle, 47, 143, path=curve)
+    clip = cycle.held(95).then(cycle.take(slice(1)).moved(np.eye(3), 4 * geometry.Z))
+    (made,) = make(task, clip, 47, 143, path=curve if task == "predict" else None)
     slides = length(np.diff(at(made, "LeftToes", "RightToes")[72:] * GROUND, axis=0)).min(1) * 24
     assert slides.mean() < 0.15 and acceleration(made)[46:].max() < SMOOTH

@@ -10,11 +10,12 @@ from ..body import ground
 from ..body.standard import FPS, J
 from ..geometry import Y
 from ..model.window import PAST
-from ..timing import body_times, distance_to, known_at, resample, runs
+from ..timing import body_times, bridges, distance_to, known_at, resample, runs
 
 # Denser waypoints would dictate the gait: a real pelvis surges and sways with each step, and a route does not.
 _WAYPOINT_FRAMES = 24
 _SHORTEST_CYCLE_SAMPLE = 6
+_ELSEWHERE = 0.5  # Metres.
 SETTLING = 0.4
 """Seconds to go from the known pace to a route's own."""
 
@@ -70,23 +71,30 @@ def make_timeline(joints: Floats, known: Mask, free: Mask, fps: float, route: Ro
     lowest = ground.lowest_point(body)
     floor = ground.floor_height(lowest[:first] if first >= PAST else lowest[real])
     belt = _belt_velocities(body, real)
+    travels = ~whole if route is not None else _between_places(body, whole)
+    belt *= np.exp(-distance_to(~travels) / (SETTLING * FPS))[:, None]
     waypoints = ~mask[:, J.PELVIS, 0] & ((np.arange(len(body)) - first + 1) % _WAYPOINT_FRAMES == 0)
     waypoints[-1] = not mask[-1, J.PELVIS, 0]
     turns, shift = np.tile(np.eye(3), (len(body), 1, 1)), np.zeros((len(body), 3))
     if route is not None:
-        belt *= np.exp(-distance_to(whole) / (SETTLING * FPS))[:, None]
         points, turns = resample(route.points, times), geometry.about_axis(1, -resample(route.turns, times))
         straight = np.cumsum(geometry.rotate(turns, np.diff(points, axis=0, prepend=np.zeros((1, 3)))), axis=0)
         shift = straight - geometry.rotate(turns, points)
         body[~whole, :, ::2] += ((points - body[:, J.PELVIS])[:, None] * ~mask)[~whole, :, ::2]
     else:
         # Nothing else keeps a cycle in place: the model would vary its pace, and so drift off.
-        waypoints &= belt.any(1)
+        waypoints &= belt.any(1) & ~travels
         for axis in (0, 2):
             body[waypoints, J.PELVIS, axis] = np.interp(times[waypoints], times[real], body[real, J.PELVIS, axis])
     mask[waypoints, J.PELVIS, ::2] = True
     shift += np.cumsum(geometry.rotate(turns, belt), axis=0) - floor * Y
     return Timeline(body @ geometry.inverse(turns) + shift[:, None], mask, times, turns, shift, np.cumsum(belt, axis=0))
+
+
+def _between_places(body: Floats, whole: Mask) -> Mask:
+    """The gaps whose ends are so far apart that a cycle in place must really travel."""
+    before, after, _ = bridges(whole)
+    return geometry.length(body[after, J.PELVIS, ::2] - body[before, J.PELVIS, ::2]) > _ELSEWHERE
 
 
 def _belt_velocities(body: Floats, real: Mask) -> Floats:
