@@ -15,13 +15,14 @@ from environments import ROOT
 from followthrough import sample
 from followthrough.body import retarget, standard
 from followthrough.cli import main
-from followthrough.geometry import length, to_vector
+from followthrough.geometry import about_axis, length, rotate, to_vector
 from followthrough.model import recipes
 from followthrough.model.file import read_model
 from followthrough.model.runtime import load
 from followthrough.tasks.fulfil import fulfil
 from followthrough.tasks.request import Controls, Order
 from followthrough.training import augment
+from followthrough.training.examples import tumbles_unasked
 from followthrough.training.splicing import spliced
 
 ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT / "engine"), "OMP_NUM_THREADS": "1"}
@@ -117,6 +118,14 @@ def test_a_splice_changes_pace_without_a_jolt_and_never_changes_style_alone(seed
     hurried = spliced(joints, joints[::2], random)
     assert np.isclose(augment.pace_of(hurried[-36:]) / augment.pace_of(joints), 2, atol=0.1)
     assert length(np.diff(hurried[1:, 0], 2, axis=0)).max() < 0.02
+
+
+def test_a_cartwheel_is_learnt_only_where_a_known_pose_is_part_of_it():
+    turns = about_axis(2, np.linspace(0, 2 * np.pi, 60))
+    wheel, still = rotate(turns[:, None], standard.standing()), np.tile(standard.standing(), (60, 1, 1))
+    known = np.zeros((3, *wheel.shape), bool)
+    known[:, :3] = known[1, 25] = True
+    assert tumbles_unasked(np.stack([wheel, wheel, still]), known).tolist() == [True, False, False]
 
 
 def test_two_processes_share_a_run(folder):
