@@ -1,6 +1,6 @@
 """Keep what is stored on a library override: its body map, pins and pending variants.
 
-From Blender 5.0, an override's property group is saved in a form that cannot be read back, unless the
+In Blender 5.3, an override's property group is saved in a form that cannot be read back, unless the
 linked object has that group too. Reading the group there creates it, in memory only.
 """
 

@@ -51,6 +51,19 @@ def benchmark(options: argparse.Namespace) -> None:
     _run_with_extension("benchmark.py", str(options.presses))
 
 
+def faults(options: argparse.Namespace) -> None:
+    """Name the predictions in a folder of BVH files that sink, bend backwards, pop, freeze or stray the most."""
+    python = prepare(environments.available()[0], RUNNING, TESTING)
+    run(
+        python,
+        TOOLS / "faults.py",
+        options.folder.resolve(),
+        options.model,
+        folder=Path.cwd(),
+        PYTHONPATH=str(ROOT / "engine"),
+    )
+
+
 def fuzz(options: argparse.Namespace) -> None:
     """Fuzz the BVH and body map readers. A failing input is left under out/fuzz/."""
     python = prepare(environments.available()[0], RUNNING, TESTING, ("atheris",))
@@ -94,7 +107,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     parsers = {}
-    for command in (demo, test, lint, build, benchmark, fuzz, window, papers, pictures):
+    for command in (demo, test, lint, build, benchmark, faults, fuzz, window, papers, pictures):
         parsers[command] = commands.add_parser(command.__name__, help=command.__doc__, description=command.__doc__)
         parsers[command].set_defaults(command=command)
     parsers[demo].add_argument("--out", type=Path, default=ROOT / "out", help="(default: out/)")
@@ -102,6 +115,8 @@ def main() -> None:
     parsers[build].add_argument("--platform", action="append", choices=WHEEL_TAGS, help="(default: all)")
     parsers[build].add_argument("--out", type=Path, default=ROOT / "dist", help="(default: dist/)")
     parsers[benchmark].add_argument("--presses", type=int, default=0, help="also watch memory over this many presses")
+    parsers[faults].add_argument("folder", type=Path)
+    parsers[faults].add_argument("--model", default="wavelet", help="a shipped model or a file (default %(default)s)")
     parsers[fuzz].add_argument("--seconds", type=int, default=120, help="for each reader (default %(default)s)")
     parsers[window].add_argument("--out", type=Path, default=ROOT / "out" / "window", help="(default: out/window/)")
     parsers[window].add_argument("blender", nargs="*", default=["blender"], help="the command that starts Blender")

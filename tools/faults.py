@@ -1,6 +1,6 @@
-"""Look for what the averages of `evaluate` hide, in a folder of BVH files, and name the worst cases."""
+"""Look for what the averages of `evaluate` hide, and name the worst cases: `faults.py FOLDER MODEL`."""
 
-import argparse
+import sys
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -72,7 +72,7 @@ def blemishes(clip: Clip, fit: Fit, first: int) -> dict[str, float]:
     }
 
 
-def report(found: dict[str, list[tuple[float, str]]], shown: int) -> None:
+def report(found: dict[str, list[tuple[float, str]]], shown: int = 5) -> None:
     for name, cases in found.items():
         limit, sign = abs(_LIMITS[name]), np.sign(_LIMITS[name])
         cases = sorted(cases, key=lambda case: -sign * case[0])
@@ -91,19 +91,14 @@ def _speed(clip: Clip, frame: int) -> float:
     return float(length(np.diff(clip.positions[frame:], axis=0)).mean()) + 1e-9
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--model", default="wavelet")
-    parser.add_argument("--worst", type=int, default=5, help="how many cases of each kind to name")
-    options = parser.parse_args()
-    model, found = load(options.model), defaultdict(list)
-    for path in tqdm(bvh_files(options.folder), unit="clip", leave=False, disable=None):
+def main(folder: Path, model_name: str) -> None:
+    model, found = load(model_name), defaultdict(list)
+    for path in tqdm(bvh_files(folder), unit="clip", leave=False, disable=None):
         for truth, frame in evaluation.windows(read_bvh(path).clip()):
             for name, number, value in faults(model, truth, frame):
                 found[name].append((value, f"{path.name}, frame {frame}, variant {number + 1}"))
-    report(found, options.worst)
+    report(found)
 
 
 if __name__ == "__main__":
-    main()
+    main(Path(sys.argv[1]), sys.argv[2])

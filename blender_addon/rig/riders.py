@@ -20,13 +20,14 @@ def riders_of(rig: Object, figure: Figure) -> dict[str, int]:
     if is_whole or any(len(bones[name].constraints) for line in lines.values() for name in line):
         return {}
     riders: dict[str, int] = {}
+    nearest = loose.nearest_bones(source.rest_positions, figure.skeleton)
     carriers = {name for line in lines.values() for name in line}
     for at, name in enumerate(source.bones):
         line = [bones[name], *bones[name].parent_recursive]
         if name in carriers or any(one.name in numbers or one.name in riders or len(one.constraints) for one in line):
             continue
         hosts = [numbers[source.bones[bone]] for bone in source.lineage(at) if source.bones[bone] in numbers]
-        host = hosts[-1] if hosts else loose.nearest_bone(source.rest_positions[at], figure.skeleton)
+        host = hosts[-1] if hosts else nearest[at]
         # A connected bone cannot move by itself.
         movable = next(one.name for one in line if not one.bone.use_connect or not one.parent)
         if host is not None and movable not in carriers:

@@ -5,6 +5,7 @@ import pytest
 
 from followthrough import geometry, sample
 from followthrough.body.standard import TIPS, J
+from followthrough.model import completion
 from followthrough.tasks import compose
 from followthrough.tasks.generate import generate
 from followthrough.tasks.job import Job
@@ -84,3 +85,23 @@ def test_a_quick_turn_between_two_poses_is_spread_over_the_gap(model):
     turned = pose.moved(geometry.about_axis(1, np.radians(160)), np.zeros(3))
     (made,) = generate(model, compose.in_between(pose.held(2).then(turned), 0, 3), Controls(1)).variants
     assert degrees(made.rotations[1:, 0], made.rotations[:-1, 0]).max() < 110
+
+
+def test_a_variant_that_turns_a_cartwheel_unasked_is_made_again(model, monkeypatch):
+    sample_window = completion._sample_window
+
+    def upside_down_at_first(model, given, mask, draws, *rest):
+        made = sample_window(model, given, mask, draws, *rest)
+        made[np.array(draws.numbers) == 1, 30:40] *= [-1, -1, 1]
+        return made
+
+    request = compose.predict(WALK, 47, 48)
+    plain = generate(model, request, Controls(3)).variants
+    monkeypatch.setattr(completion, "_sample_window", upside_down_at_first)
+    made = generate(model, request, Controls(3)).variants
+    assert [np.allclose(new.positions, old.positions) for new, old in zip(made, plain, strict=True)] == [
+        True,
+        False,
+        True,
+    ]
+    assert made[1].positions[:, WALK.skeleton.body_map.head, 1].min() > 1.3

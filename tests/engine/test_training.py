@@ -14,6 +14,7 @@ from clips import write_walk
 from environments import ROOT
 from followthrough import sample
 from followthrough.body import retarget, standard
+from followthrough.body.tumbling import tumbles_unasked
 from followthrough.cli import main
 from followthrough.geometry import about_axis, length, rotate, to_vector
 from followthrough.model import recipes
@@ -22,7 +23,6 @@ from followthrough.model.runtime import load
 from followthrough.tasks.fulfil import fulfil
 from followthrough.tasks.request import Controls, Order
 from followthrough.training import augment
-from followthrough.training.examples import tumbles_unasked
 from followthrough.training.splicing import spliced
 
 ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT / "engine"), "OMP_NUM_THREADS": "1"}

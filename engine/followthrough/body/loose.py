@@ -36,14 +36,14 @@ def joined(skeleton: Skeleton) -> Skeleton | None:
     )
 
 
-def nearest_bone(point: Floats, figure: Skeleton) -> int | None:
-    """The bone of a figure that a loose bone at this place belongs to. A face belongs to the head, not the neck."""
+def nearest_bones(points: Floats, figure: Skeleton) -> list[int | None]:
+    """The bones of a figure that loose bones at these places belong to. A face belongs to the head, not the neck."""
     assert figure.body_map
-    (distances,) = _to_bones(point[None], figure, list(range(len(figure.bones))))
-    if distances.min() > _FURTHEST_RIDER * _extent(figure.rest_positions):
-        return None
-    bone = int(distances.argmin())
-    return figure.body_map.head if bone in figure.body_map.neck else bone
+    distances = _to_bones(points, figure, list(range(len(figure.bones))))
+    bones = distances.argmin(1)
+    bones[np.isin(bones, figure.body_map.neck)] = figure.body_map.head
+    is_near = distances.min(1) <= _FURTHEST_RIDER * _extent(figure.rest_positions)
+    return [int(bone) if near else None for bone, near in zip(bones, is_near, strict=True)]
 
 
 def _extent(points: Floats) -> float:

@@ -1,12 +1,13 @@
 """Complete body motion of any length, by rolling the model's window along it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Floats, Mask
 from ..body import ground, hinges, standard
+from ..body.tumbling import tumbles_unasked
 from ..geometry import GROUND, length
 from . import fan
 from .course import Course, has_stood
@@ -33,6 +34,7 @@ STRIDE = FUTURE // 2
 # Metres a second, and the share of the noise at that pace, in a window that goes on from made motion.
 # With all of it a gait drifts from its style, and with much less a body that stays comes to rest.
 _ROLLED_NOISE = ((0.3, 0.7), (0.92, 0.65))
+_RETRIES, _RETRY_NOISE = 4, 0.85
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,11 @@ class Draws:
     seed: int
     numbers: Sequence[int]
     noise: Floats
+
+    def others(self, row: int) -> Iterator["Draws"]:
+        """Further tries for one variant. Those for a variant without noise do not depend on the seed either."""
+        seed, number = (self.seed, self.numbers[row]) if self.noise[row] else (0, 0)
+        return (Draws(seed, [number + 1000 * attempt], np.array([_RETRY_NOISE])) for attempt in range(1, 1 + _RETRIES))
 
 
 def complete(
@@ -84,6 +91,9 @@ def complete(
         for limb in np.flatnonzero((mask[:, standard.ENDS, 0] & ~mask[:, standard.MIDDLES, 0]).any(0)).tolist():
             made = hinges.uncramped(made, limb)
         if not mask[~mask.all((1, 2)), :, 1].any():
+            for row in np.flatnonzero(tumbles_unasked(made, mask) & (strength == 1)).tolist():
+                retries = (_sample_window(model, given[[row]], mask, other, anchor, 1) for other in draws.others(row))
+                made[row] = next((again for again in retries if not tumbles_unasked(again, mask)), made[[row]])[0]
             made = ground.lifted(made, poses)
         kept = _frames_to_keep(whole[anchor + 1 :])
         span, made = slice(anchor + 1, anchor + 1 + kept), made[:, ANCHOR + 1 : ANCHOR + 1 + kept]

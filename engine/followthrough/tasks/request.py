@@ -44,7 +44,7 @@ class Controls:
     variants: int = 4
     seed: int = 0
     variety: float = 0.5
-    """From 0, where every variant is the likeliest motion, to 1. Variant 0 is always the likeliest."""
+    """From 0, where every variant is the likeliest motion, to 1. Variant 0 does not depend on the seed."""
     first_variant: int = 0
     locks: tuple[int, ...] = ()
     """`Part`s that keep their motion."""

@@ -8,7 +8,7 @@ import numpy as np
 from .. import geometry
 from ..arrays import Floats, Ints, Mask
 from ..body import ground, retarget, standard
-from ..body.standard import J
+from ..body.tumbling import tumbles_unasked
 from ..clip import Clip
 from ..errors import FollowthroughError
 from ..model.facing import Facing
@@ -109,16 +109,6 @@ class Examples:
             chosen = random.random(size) < _SPLICED_SHARE * (has_target + 3 * has_path)
             takes[chosen] = random.integers(self.spliced_from, len(self.takes), chosen.sum())
         return takes
-
-
-def tumbles_unasked(joints: Floats, known: Mask) -> Mask:
-    """`[batch]`: windows with a roll or a cartwheel that no known pose calls for.
-
-    Learnt, they would come from any character that holds its arms out or nods, where the animator wants a few steps.
-    """
-    trunk = geometry.unit(joints[:, :, J.THORAX] - joints[:, :, J.PELVIS])[..., 1]
-    feet = joints[:, :, standard.ENDS[:2], 1].max(2) - joints[:, :, J.PELVIS, 1]
-    return ((trunk < -0.3) & (feet > -0.3)).any(1) & ~((trunk < 0.5) & known[:, :, J.THORAX, 0]).any(1)
 
 
 def _splices(takes: list[Floats], weights: Floats, random: np.random.Generator) -> list[Floats]:
