@@ -65,6 +65,18 @@ def test_a_limb_reaches_any_point_in_its_range(limb, direction, share):
     assert np.allclose(at(posed, ("LeftFoot", "RightFoot", "LeftHand", "RightHand")[limb])[:, 0], target, atol=1e-6)
 
 
+@given(st.floats(0, 0.03))
+def test_lifting_the_foot_of_an_overstretched_leg_bends_it_no_further_back(lift):
+    walk = sample.walk(6)
+    fit, knee = retarget.fit_body(walk), walk.skeleton.body_map.limbs[0].lower
+    rotations, offsets = walk.local()
+    rotations[:, knee] = geometry.about_axis(0, np.radians(-1.5))
+    stiff = walk.from_local(walk.skeleton, rotations, offsets, walk.fps)
+    base, end, _ = reach.span_of(stiff, fit, 0)
+    lifted = stiff.posed(reach.reach(stiff, fit, 0, end + lift * geometry.unit(base - end)))
+    assert np.degrees(geometry.to_vector(lifted.local()[0][:, knee])[:, 0]).min() > -1.6
+
+
 @given(st.integers(0, 2**31))
 def test_no_answer_bends_a_limb_backwards_or_flips_it(seed):
     walk = sample.walk(30)

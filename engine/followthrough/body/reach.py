@@ -35,7 +35,7 @@ def reach(clip: Clip, fit: Fit, index: int, target: Floats, as_bent: bool = Fals
     new_bend = np.arccos(np.clip(wanted / np.maximum(size, 1e-30), -0.96, 1))
     # An overstretched limb has no nearby solution on its proper side, so it is eased over.
     effort = geometry.smoothstep(length(target - end) / (0.01 * fit.scale))
-    new_bend = np.where(bend < 0, new_bend * (2 * effort - 1), new_bend)
+    new_bend = np.where(bend < 0, np.maximum(new_bend * (2 * effort - 1), bend), new_bend)
     flex = geometry.from_vector(hinge * ((new_bend - bend) * (effort > 0))[..., None])
     aim = geometry.swing(unit(upper + rotate(flex, lower)), target - base)
     return {

@@ -25,7 +25,7 @@ _SUSTAINED_SECONDS, _SUSTAINED_SPEED = 2.5, 0.3  # Metres a second, in each half
 _BLEND_SPEED = 0.22  # Metres a second at which a transition closes the distance between two poses.
 _SAME = 0.03  # Metres between poses that need no transition.
 # Repeats must neither stop a walk nor carry a standing character off. Metres a second, a share, seconds and metres.
-_WALKING, _PACE_KEPT, _STANDING_SECONDS, _STANDING_WITHIN, _STRAY = 0.7, 0.8, 1.5, 0.12, 0.35
+_WALKING, _PACE_KEPT, _STANDING_SECONDS, _STANDING_WITHIN, _STRAY = 0.6, 0.8, 1.5, 0.12, 0.35
 _FEWEST_FRAMES = 6
 _FADED, _DRIFTED = 0.75, 0.06  # A share of the speed, and metres from every pose of a cycle.
 
