@@ -26,6 +26,7 @@ SINK, BACKWARDS, POP = "Sink, % of the height", "Backward bend, degrees", "Pop, 
 VIGOUR, PACE, WANDER = "First variant's speed, share", "Pace at 10 s, share", "Wander in 10 s, m"
 _LIMITS = {SINK: 1.0, BACKWARDS: 3.0, POP: 20.0, VIGOUR: -0.4, PACE: -0.8, WANDER: 0.5}
 """Beyond these a case is counted. A negative one is a lower limit."""
+_NAMED = 5
 _STEADY_WALK, _STANDING_WITHIN = (0.7, 2.0), 0.1  # Metres a second, and metres.
 
 
@@ -72,14 +73,14 @@ def blemishes(clip: Clip, fit: Fit, first: int) -> dict[str, float]:
     }
 
 
-def report(found: dict[str, list[tuple[float, str]]], shown: int = 5) -> None:
+def report(found: dict[str, list[tuple[float, str]]]) -> None:
     for name, cases in found.items():
         limit, sign = abs(_LIMITS[name]), np.sign(_LIMITS[name])
         cases = sorted(cases, key=lambda case: -sign * case[0])
         values = np.array([value for value, _ in cases])
         beyond = np.count_nonzero(sign * values > sign * limit)
         print(f"{name}: median {np.median(values):.2f}; {beyond} of {len(cases)} beyond {limit:g}")
-        for value, place in cases[:shown]:
+        for value, place in cases[:_NAMED]:
             print(f"{value:10.2f}  {place}")
 
 

@@ -92,8 +92,7 @@ def complete(
             made = hinges.uncramped(made, limb)
         if not mask[~mask.all((1, 2)), :, 1].any():
             for row in np.flatnonzero(tumbles_unasked(made, mask) & (strength == 1)).tolist():
-                retries = (_sample_window(model, given[[row]], mask, other, anchor, 1) for other in draws.others(row))
-                made[row] = next((again for again in retries if not tumbles_unasked(again, mask)), made[[row]])[0]
+                made[row] = _upright_or(made[row], model, given[row], mask, draws.others(row), anchor)
             made = ground.lifted(made, poses)
         kept = _frames_to_keep(whole[anchor + 1 :])
         span, made = slice(anchor + 1, anchor + 1 + kept), made[:, ANCHOR + 1 : ANCHOR + 1 + kept]
@@ -102,6 +101,15 @@ def complete(
         result[:, span] = np.where(known[span], result[:, span], made)
         known[span] = True
     return result
+
+
+def _upright_or(made: Floats, model: Model, given: Floats, mask: Mask, tries: Iterator[Draws], anchor: int) -> Floats:
+    """The first of some further tries at one variant's window that does not tumble, or else `made`."""
+    for draws in tries:
+        again = _sample_window(model, given[None], mask, draws, anchor, 1)
+        if not tumbles_unasked(again, mask)[0]:
+            return again[0]
+    return made
 
 
 def _frames_to_keep(whole: Mask) -> int:

@@ -95,7 +95,7 @@ class Asker:
 def _has_faded(timeline: Timeline, body: Floats) -> bool:
     """The likeliest motion is a mean over all futures. Where they disagree, it is a body that freezes."""
     first = int(timeline.known.all((1, 2)).argmin())
-    speeds = length(np.diff(body, axis=0)).mean(1) * FPS
+    speeds = length(np.diff(body, axis=0)).mean(1)
     past, later = speeds[max(first - PAST, 0) : first - 1], speeds[first + FPS // 2 :]
     return len(past) > 0 and len(later) >= FPS // 4 and bool(np.median(later) < _FADED * past.mean())
 

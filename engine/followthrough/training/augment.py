@@ -51,7 +51,7 @@ def veering(joints: Floats, turning: Floats) -> Floats:
     toes = joints[:, standard.TIPS[:2]] * geometry.GROUND
     stillness = 1 / (geometry.length(np.gradient(toes, axis=0)) ** 2 + 1e-5)
     pivots = (toes * stillness[..., None]).sum(1) / stillness.sum(1)[:, None]
-    turns = geometry.from_vector((np.cumsum(turning) / FPS)[:, None] * geometry.Y)
+    turns = geometry.about_axis(1, np.cumsum(turning) / FPS)
     shifts = np.cumsum(geometry.rotate(-np.diff(turns, axis=0, prepend=turns[:1]), pivots), axis=0)
     return geometry.rotate(turns[:, None], joints) + shifts[:, None]
 

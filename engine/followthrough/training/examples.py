@@ -56,7 +56,6 @@ class Examples:
             lingering_weights += [0] * (1 + len(copies)) + [len(joints) ** 0.6 * (1 + 12 * low) for joints in slow]
         if not weights:
             raise FollowthroughError("No clip can be trained on. Add humanoid BVH files of a second or more.")
-        self.spliced_from = len(self.takes)
         self.takes += _splices(self.takes, np.array(weights), random)
         self.chances, self.lingering_chances = (np.array(some) / sum(some) for some in (weights, lingering_weights))
         self.lowest = [ground.lowest_point(joints) for joints in self.takes]
@@ -105,9 +104,10 @@ class Examples:
         size = len(has_target)
         takes, slow = (random.choice(len(some), size, p=some) for some in (self.chances, self.lingering_chances))
         takes = np.where(has_target & (random.random(size) < _LINGERING_SHARE), slow, takes)
-        if len(self.takes) > self.spliced_from:
+        first_splice = len(self.chances)
+        if len(self.takes) > first_splice:
             chosen = random.random(size) < _SPLICED_SHARE * (has_target + 3 * has_path)
-            takes[chosen] = random.integers(self.spliced_from, len(self.takes), chosen.sum())
+            takes[chosen] = random.integers(first_splice, len(self.takes), chosen.sum())
         return takes
 
 

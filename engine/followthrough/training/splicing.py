@@ -31,8 +31,8 @@ def spliced(first: Floats, second: Floats, random: np.random.Generator) -> Float
     if misses.min() > _MISMATCH:
         return None
     enter = int(cuts[misses.argmin()])
-    headings = (standard.heading_of(joints.mean(0)) for joints in (first[leave + near], second[enter + near]))
-    second = geometry.rotate(next(headings) @ next(headings).T, second)
+    leaving, entering = (standard.heading_of(joints.mean(0)) for joints in (first[leave + near], second[enter + near]))
+    second = geometry.rotate(leaving @ entering.T, second)
 
     frames = np.arange(-leave, _AFTER)
     both = np.stack([_around(first, frames + leave), _around(second, frames + enter)])
