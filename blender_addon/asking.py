@@ -9,13 +9,12 @@ import bpy
 import numpy as np
 from bpy.types import FCurve, Object, Scene
 
-from followthrough import geometry
-from followthrough.arrays import Floats
-from followthrough.body.parts import Part
-from followthrough.body.retarget import check_finite
-from followthrough.errors import FollowthroughError
-from followthrough.tasks import echo
-from followthrough.tasks.request import (
+from followthrough.core import Floats, geometry
+from followthrough.core.errors import FollowthroughError
+from followthrough.humanoid.parts import Part
+from followthrough.humanoid.retarget.to_body import check_finite
+from followthrough.postprocess.body import motion_matching
+from followthrough.request import (
     DEFAULT_STRENGTH,
     PIN_LIMBS,
     Controls,
@@ -144,7 +143,7 @@ def _model(ask: Ask) -> str:
 
 def _frames_to_sample(ask: Ask, animated: tuple[float, float], fps: float, target: Take | None) -> range:
     """Outside its keys a rig only holds still. That is not motion, so the model is not shown it."""
-    before = echo.MEMORY if ask.task == "predict" else _SECONDS_BEFORE
+    before = motion_matching.MEMORY if ask.task == "predict" else _SECONDS_BEFORE
     first = math.ceil(min(max(ask.start - before * fps, animated[0] - 1e-3), ask.start))
     last = ask.end
     if target:

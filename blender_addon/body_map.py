@@ -9,9 +9,9 @@ import bpy
 from bpy.props import StringProperty
 from bpy.types import Context, Event, Object, PropertyGroup
 
-from followthrough.body import slots
-from followthrough.errors import FollowthroughError
-from followthrough.files import read_bytes, write_whole
+from followthrough.core.errors import FollowthroughError
+from followthrough.core.files import read_bytes, write_whole
+from followthrough.humanoid.finding import slots
 
 from . import rigs
 from .operating import OnRig

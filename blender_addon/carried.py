@@ -3,8 +3,7 @@
 import numpy as np
 from bpy.types import Object, Scene
 
-from followthrough import geometry
-from followthrough.arrays import Floats
+from followthrough.core import Floats, geometry
 from followthrough.tasks.compose import last_kept_by_loop
 
 from . import compat, curves, rigs

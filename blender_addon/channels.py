@@ -8,7 +8,7 @@ import bpy
 import numpy as np
 from bpy.types import FCurve, Object
 
-from followthrough.arrays import Floats, Mask
+from followthrough.core import Floats, Mask
 
 _QUOTED = r'\["((?:[^"\\]|\\.)*)"\]'
 _BONE, _CUSTOM = re.compile(rf"pose\.bones{_QUOTED}"), re.compile(rf"(.*){_QUOTED}", re.DOTALL)

@@ -3,7 +3,7 @@
 import bpy
 from bpy.types import Context, Event, Operator
 
-from followthrough.errors import FollowthroughError
+from followthrough.core.errors import FollowthroughError
 
 from . import rigs, sample
 from .operating import OnRig

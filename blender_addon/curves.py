@@ -7,7 +7,7 @@ import bpy
 import numpy as np
 from bpy.types import FCurve, FModifier, Object
 
-from followthrough.arrays import Floats
+from followthrough.core import Floats
 
 SAME_FRAME = 0.01  # Blender's own threshold.
 COLUMNS = np.dtype(

@@ -9,9 +9,9 @@ import bpy
 from bpy.props import BoolProperty, CollectionProperty, StringProperty
 from bpy.types import Action, Context, Event, Object, PropertyGroup, Scene
 
-from followthrough import geometry
 from followthrough.bvh import Bvh, write_bvh
-from followthrough.errors import FollowthroughError
+from followthrough.core import geometry
+from followthrough.core.errors import FollowthroughError
 
 from . import rigs
 from .operating import OnRig

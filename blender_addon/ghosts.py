@@ -9,10 +9,10 @@ from functools import lru_cache
 import numpy as np
 from bpy.types import Object
 
-from followthrough import geometry
-from followthrough.arrays import Floats, Ints
-from followthrough.body import retarget, standard
-from followthrough.tasks.request import Result
+from followthrough.core import Floats, Ints, geometry
+from followthrough.humanoid import standard
+from followthrough.humanoid.retarget import to_body
+from followthrough.request import Result
 
 from . import rigs
 
@@ -34,16 +34,18 @@ class Ghosts:
         """`first_frame` is the order's, and `space` leads from Blender's world to the engine's."""
         new = np.flatnonzero(result.new)
         frames, clip = slice(new[0] - 1, new[-1] + 2), result.variants[0]
-        fit = retarget.fit_body(clip.take(np.array([new[0] - 1, new[-1]])))
-        ends = [fit.body_map.head, *(limb.end for limb in fit.body_map.limbs)]
+        calibration = to_body.calibrate(clip.take(np.array([new[0] - 1, new[-1]])))
+        ends = [calibration.body_map.head, *(limb.end for limb in calibration.body_map.limbs)]
         offsets = geometry.rotate(
-            fit.alignments[ends], np.array([geometry.Y * standard.HEAD_LENGTH, *standard.TIP_OFFSETS])
+            calibration.alignments[ends], np.array([geometry.Y * standard.HEAD_LENGTH, *standard.TIP_OFFSETS])
         )
         joints = np.array([variant.positions[frames] for variant in result.variants])
         turns = np.array([variant.rotations[frames][:, ends] for variant in result.variants])
-        places = np.concatenate([joints, joints[:, :, ends] + geometry.rotate(turns, offsets * fit.scale)], axis=2)
+        places = np.concatenate(
+            [joints, joints[:, :, ends] + geometry.rotate(turns, offsets * calibration.scale)], axis=2
+        )
         places = (places @ space[:3, :3]).astype(np.float32)
-        up, floor = space[:3, :3].T @ fit.upright[1], np.eye(4)
+        up, floor = space[:3, :3].T @ calibration.upright[1], np.eye(4)
         floor[:3, :3] -= np.outer(up, up)
         floor[:3, 3] = up * (places[0] @ up).min()
         sticks = [(parent, joint) for joint, parent in enumerate([*clip.skeleton.parents, *ends]) if parent >= 0]

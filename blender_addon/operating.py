@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from bpy.types import Context, Operator
 
-from followthrough.errors import FollowthroughError
+from followthrough.core.errors import FollowthroughError
 from followthrough.worker.engine import Engine
 
 from . import rigs

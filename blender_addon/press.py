@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from bpy.types import Object, Scene
 
-from followthrough.errors import FollowthroughError
-from followthrough.tasks.request import Result
+from followthrough.core.errors import FollowthroughError
+from followthrough.request import Result
 
 from . import asking, compat, curves, ghosts, rigs
 from .asking import Ask

@@ -14,7 +14,7 @@ from bpy.props import (
 )
 from bpy.types import PropertyGroup
 
-from followthrough.tasks.request import DEFAULT_STRENGTH, MAX_VARIANTS, Controls
+from followthrough.request import DEFAULT_STRENGTH, MAX_VARIANTS, Controls
 
 from . import compat
 from .body_map import BodyBones

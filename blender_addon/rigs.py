@@ -7,7 +7,7 @@ import bpy
 import numpy as np
 from bpy.types import Action, Context, FCurve, Object
 
-from followthrough.errors import FollowthroughError
+from followthrough.core.errors import FollowthroughError
 
 from . import compat, curves
 

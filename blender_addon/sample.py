@@ -7,7 +7,7 @@ from bpy.types import Context, Object
 from mathutils import Matrix, Vector
 
 from followthrough import sample
-from followthrough.clip import Clip, Skeleton
+from followthrough.core.clip import Clip, Skeleton
 
 from . import compat
 from .rig import rotations, sampling

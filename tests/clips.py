@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from followthrough import geometry, sample
+from followthrough import sample
 from followthrough.bvh import Bvh, write_bvh
-from followthrough.geometry import length
+from followthrough.core import geometry
+from followthrough.core.geometry import length
 
 HEIGHT = 1.75
 

@@ -4,7 +4,7 @@ import sys
 import pytest
 from hypothesis import Phase, settings
 
-from followthrough.model.runtime import load
+from followthrough.models.backends.runtime import load
 
 # Shrinking a failure would take minutes where one example takes a second.
 settings.register_profile(

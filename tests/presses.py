@@ -6,7 +6,7 @@ from blender_addon.asking import Ask
 from blender_addon.operating import ENGINE
 from blender_addon.press import Press
 
-from followthrough.geometry import inverse, length, to_vector
+from followthrough.core.geometry import inverse, length, to_vector
 from scenes import height, matrices
 
 

@@ -1,8 +1,8 @@
 """Retargeting apart from the model: a clip's true future stands in for the model's answer."""
 
+from followthrough.request import Controls, Request
 from followthrough.tasks import compose
 from followthrough.tasks.job import Job
-from followthrough.tasks.request import Controls, Request
 
 
 def answer_with_truth(request, truth):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from followthrough.clip import Skeleton
+from followthrough.core.clip import Skeleton
 
 
 def humanoid_rows(spine=3, neck=1, legs=1.0, arms=1.0, width=1.0, droop=0.0, extras=()):

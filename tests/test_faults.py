@@ -2,20 +2,21 @@ import numpy as np
 import pytest
 
 import faults
-from followthrough import geometry, sample
-from followthrough.body.retarget import fit_body
+from followthrough import sample
+from followthrough.core import geometry
+from followthrough.humanoid.retarget.to_body import calibrate
 
 WALK = sample.walk(96)
 
 
 def test_a_clean_walk_has_no_blemish_and_a_sunken_or_backward_leg_is_found():
-    fit, knee = fit_body(WALK), WALK.skeleton.body_map.limbs[0].lower
-    assert max(faults.blemishes(WALK, fit, 48).values()) < 0.5
+    calibration, knee = calibrate(WALK), WALK.skeleton.body_map.limbs[0].lower
+    assert max(faults.blemishes(WALK, calibration, 48).values()) < 0.5
     sunken = WALK.shifted(0, np.outer(np.arange(96) > 60, -0.1 * geometry.Y))
-    assert faults.blemishes(sunken, fit, 48)[faults.SINK] == pytest.approx(5.8, abs=0.5)
+    assert faults.blemishes(sunken, calibration, 48)[faults.SINK] == pytest.approx(5.8, abs=0.5)
     rotations, offsets = WALK.local()
     rotations[70, knee] = geometry.about_axis(0, np.radians(-20))
-    found = faults.blemishes(WALK.from_local(WALK.skeleton, rotations, offsets, 24), fit, 48)
+    found = faults.blemishes(WALK.from_local(WALK.skeleton, rotations, offsets, 24), calibration, 48)
     assert found[faults.BACKWARDS] == pytest.approx(20, abs=2) and found[faults.POP] > 30
 
 

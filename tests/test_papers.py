@@ -4,9 +4,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from followthrough import geometry, sample
-from followthrough.body import retarget
-from followthrough.errors import FollowthroughError
+from followthrough import sample
+from followthrough.core import geometry
+from followthrough.core.errors import FollowthroughError
+from followthrough.humanoid.retarget import to_body
 from papers import datasets, mpjpe
 from papers.__main__ import main
 from papers.protocols import PROTOCOLS
@@ -41,7 +42,7 @@ def test_the_measures_on_a_case_worked_by_hand():
 def positions(tmp_path_factory):
     """Our sample walk, in the form of Human3.6M's position file."""
     walk = sample.walk(400, 50)
-    joints = retarget.read_joints(walk, retarget.fit_body(walk))[:, :17] @ geometry.about_axis(0, -np.pi / 2)
+    joints = to_body.read_joints(walk, to_body.calibrate(walk))[:, :17] @ geometry.about_axis(0, -np.pi / 2)
     take = np.zeros((400, 32, 3), np.float32)
     take[:, PROTOCOLS["h36m"].joints] = joints
     path = tmp_path_factory.mktemp("data") / "data_3d_h36m.npz"

@@ -4,10 +4,10 @@ import time
 
 import numpy as np
 
-from followthrough.model.recipes import RECIPES
-from followthrough.model.sampler import Given, sample
-from followthrough.model.torch_runtime import TorchModel, new_network
-from followthrough.model.window import CHANNELS, FRAMES, PAST
+from followthrough.models.backends.torch_runtime import TorchModel, new_network
+from followthrough.models.recipes import RECIPES
+from followthrough.models.sampling.sampler import Inputs, sample
+from followthrough.models.sampling.window import CHANNELS, FRAMES, PAST
 
 _SAMPLES = 8
 
@@ -16,7 +16,9 @@ def main() -> None:
     settings = RECIPES["humanmac"].settings
     model = TorchModel(new_network(settings.architecture), settings, "cpu")  # Untrained weights take as long.
     motion = np.zeros((_SAMPLES, FRAMES, CHANNELS), np.float32)
-    given = Given({"state": motion[:, :PAST]}, motion, np.broadcast_to(np.arange(FRAMES)[:, None] < PAST, motion.shape))
+    given = Inputs(
+        {"state": motion[:, :PAST]}, motion, np.broadcast_to(np.arange(FRAMES)[:, None] < PAST, motion.shape)
+    )
     seconds = []
     for _ in range(2):
         began = time.perf_counter()

@@ -8,19 +8,19 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from followthrough import evaluation
-from followthrough.arrays import Floats
-from followthrough.body import ground, standard
-from followthrough.body.hinges import bend_of
-from followthrough.body.planting import soles
-from followthrough.body.retarget import Fit, fit_body, hips_of
 from followthrough.bvh import bvh_files, read_bvh
-from followthrough.clip import Clip
-from followthrough.geometry import GROUND, length
-from followthrough.model.runtime import Model, load
+from followthrough.core import Floats
+from followthrough.core.clip import Clip
+from followthrough.core.geometry import GROUND, length
+from followthrough.evaluation import measures
+from followthrough.humanoid import ground, standard
+from followthrough.humanoid.retarget.to_body import Calibration, calibrate, hips_of
+from followthrough.models.backends.runtime import Model, load
+from followthrough.postprocess.rig.joint_limits import bend_of
+from followthrough.postprocess.rig.planting import soles
+from followthrough.request import Controls
 from followthrough.tasks import compose
 from followthrough.tasks.generate import generate
-from followthrough.tasks.request import Controls
 
 SINK, BACKWARDS, POP = "Sink, % of the height", "Backward bend, degrees", "Pop, degrees"
 VIGOUR, PACE, WANDER = "First variant's speed, share", "Pace at 10 s, share", "Wander in 10 s, m"
@@ -35,7 +35,7 @@ def faults(model: Model, truth: Clip, frame: int) -> Iterator[tuple[str, int, fl
     second, count = round(truth.fps), len(truth) - 1 - frame
     past = truth.take(slice(frame + 1))
     recent = past.take(slice(-round(ground.FLOOR_MEMORY / standard.FPS * second) - 1, None))
-    fit = fit_body(recent)
+    calibration = calibrate(recent)
 
     def predicted(frames: int) -> tuple[Clip, ...]:
         return generate(model, compose.predict(past, frame, frames), Controls()).variants
@@ -43,26 +43,26 @@ def faults(model: Model, truth: Clip, frame: int) -> Iterator[tuple[str, int, fl
     variants = predicted(count)
     for number, variant in enumerate(variants):
         made = variant.take(slice(frame + 1 - len(recent), None))
-        yield from ((name, number, value) for name, value in blemishes(made, fit, len(recent)).items())
+        yield from ((name, number, value) for name, value in blemishes(made, calibration, len(recent)).items())
     yield VIGOUR, 0, _speed(variants[0], frame) / _speed(truth, frame)
 
-    way = _way(recent, fit)
+    way = _way(recent, calibration)
     paces = [length(way[-1] - way[-second - 1 :][0]), *(length(np.diff(way[-second - 1 :], axis=0)) * second)]
     if len(way) > second and _STEADY_WALK[0] < paces[0] < _STEADY_WALK[1] and min(paces) > 0.7 * paces[0]:
         for number, variant in enumerate(predicted(10 * second)):
-            yield PACE, number, length(np.diff(_way(variant, fit)[-second - 1 :], axis=0)).sum() / paces[0]
+            yield PACE, number, length(np.diff(_way(variant, calibration)[-second - 1 :], axis=0)).sum() / paces[0]
     if len(way) > 1.5 * second and length(way - way[-1]).max() < _STANDING_WITHIN:
         for number, variant in enumerate(predicted(10 * second)):
-            yield WANDER, number, length(_way(variant, fit)[frame:] - way[-1]).max()
+            yield WANDER, number, length(_way(variant, calibration)[frame:] - way[-1]).max()
 
 
-def blemishes(clip: Clip, fit: Fit, first: int) -> dict[str, float]:
+def blemishes(clip: Clip, calibration: Calibration, first: int) -> dict[str, float]:
     """Of the frames from `first` on, beyond what those before them show."""
-    heights = soles(clip, fit)[..., 1].min((1, 2))
+    heights = soles(clip, calibration)[..., 1].min((1, 2))
     sink = ground.floor_height(heights[:first]) - heights[first:].min()
     upper, lower = (
-        clip.rotations[:, bones] @ fit.alignments[bones]
-        for bones in ([limb.bones[place] for limb in fit.body_map.limbs] for place in (0, 1))
+        clip.rotations[:, bones] @ calibration.alignments[bones]
+        for bones in ([limb.bones[place] for limb in calibration.body_map.limbs] for place in (0, 1))
     )
     bends = np.degrees(bend_of(upper, lower))
     jolts = np.abs(np.diff(bends, 2, axis=0)) * (clip.fps / standard.FPS) ** 2
@@ -84,8 +84,8 @@ def report(found: dict[str, list[tuple[float, str]]]) -> None:
             print(f"{value:10.2f}  {place}")
 
 
-def _way(clip: Clip, fit: Fit) -> Floats:
-    return fit.to_body(hips_of(clip.positions, fit.body_map)) * GROUND
+def _way(clip: Clip, calibration: Calibration) -> Floats:
+    return calibration.to_body(hips_of(clip.positions, calibration.body_map)) * GROUND
 
 
 def _speed(clip: Clip, frame: int) -> float:
@@ -95,7 +95,7 @@ def _speed(clip: Clip, frame: int) -> float:
 def main(folder: Path, model_name: str) -> None:
     model, found = load(model_name), defaultdict(list)
     for path in tqdm(bvh_files(folder), unit="clip", leave=False, disable=None):
-        for truth, frame in evaluation.windows(read_bvh(path).clip()):
+        for truth, frame in measures.windows(read_bvh(path).clip()):
             for name, number, value in faults(model, truth, frame):
                 found[name].append((value, f"{path.name}, frame {frame}, variant {number + 1}"))
     report(found)

@@ -9,14 +9,15 @@ import atheris
 import numpy as np
 
 with atheris.instrument_imports(include=["followthrough"]):
-    from followthrough import geometry, sample
-    from followthrough.body import slots
-    from followthrough.body.figure import Figure, pick_bones
-    from followthrough.body.retarget import fit_body, read_joints
+    from followthrough import sample
     from followthrough.bvh import Bvh
     from followthrough.bvh.reader import from_bytes
     from followthrough.bvh.writer import to_bytes
-    from followthrough.errors import FollowthroughError
+    from followthrough.core import geometry
+    from followthrough.core.errors import FollowthroughError
+    from followthrough.humanoid.finding import slots
+    from followthrough.humanoid.finding.skeleton import HumanoidSkeleton, pick_bones
+    from followthrough.humanoid.retarget.to_body import calibrate, read_joints
 
 _WORDS = (
     "JOINT a { OFFSET 0 0 0 }",
@@ -44,8 +45,8 @@ def bvh(data: bytes) -> None:
     again = from_bytes(to_bytes(read), "again.bvh")
     assert again.skeleton.bones == read.skeleton.bones and np.allclose(again.values, read.values)
     with suppress(FollowthroughError):
-        clip = Figure.in_clip(read.clip()).reduce(read.clip())
-        assert np.isfinite(read_joints(clip, fit_body(clip))).all()
+        clip = HumanoidSkeleton.in_clip(read.clip()).reduce(read.clip())
+        assert np.isfinite(read_joints(clip, calibrate(clip))).all()
 
 
 def body_map(data: bytes) -> None:
@@ -59,8 +60,8 @@ def body_map(data: bytes) -> None:
     with suppress(FollowthroughError):
         picks = slots.from_text(data, "fuzz.json")
         assert slots.from_text(slots.to_text(picks), "again.json") == picks
-        clip = Figure.of(_WALK.skeleton, _PICKS | picks, whole=True).reduce(_WALK)
-        assert np.isfinite(read_joints(clip, fit_body(clip))).all()
+        clip = HumanoidSkeleton.of(_WALK.skeleton, _PICKS | picks, whole=True).reduce(_WALK)
+        assert np.isfinite(read_joints(clip, calibrate(clip))).all()
 
 
 def main(reader: str, corpus: str, *options: str) -> None:

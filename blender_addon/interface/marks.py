@@ -7,10 +7,10 @@ import numpy as np
 from bpy.types import Object, Scene
 
 from followthrough import palette
-from followthrough.arrays import Floats
-from followthrough.body import slots
-from followthrough.body.parts import Part, held_by
-from followthrough.tasks.request import PIN_LIMBS
+from followthrough.core import Floats
+from followthrough.humanoid.finding import slots
+from followthrough.humanoid.parts import Part, held_by
+from followthrough.request import PIN_LIMBS
 
 from .. import body_map, ghosts
 

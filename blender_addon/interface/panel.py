@@ -5,7 +5,7 @@ import textwrap
 from bpy.types import Context, Object, Panel, UILayout
 
 from followthrough import palette
-from followthrough.body import slots
+from followthrough.humanoid.finding import slots
 
 from .. import body_map, rigs
 from ..operating import ENGINE

@@ -7,20 +7,19 @@ from functools import lru_cache
 import numpy as np
 from bpy.types import Bone, Object, bpy_prop_collection
 
-from followthrough import geometry
-from followthrough.arrays import Floats
-from followthrough.body import slots
-from followthrough.body.figure import Figure, pick_bones
-from followthrough.clip import Skeleton
+from followthrough.core import Floats, geometry
+from followthrough.core.clip import Skeleton
+from followthrough.humanoid.finding import slots
+from followthrough.humanoid.finding.skeleton import HumanoidSkeleton, pick_bones
 
 _FEWEST_BONES = 11
 _FORWARD = -geometry.Y
 
 
-def figure_of(rig: Object, whole: bool = False) -> Figure:
+def figure_of(rig: Object, whole: bool = False) -> HumanoidSkeleton:
     corrections = corrections_of(rig)
     skeleton = _skeleton(rig, set(corrections.values()))
-    return Figure.of(skeleton, _picks(_Question(rig, skeleton, corrections)), whole)
+    return HumanoidSkeleton.of(skeleton, _picks(_Question(rig, skeleton, corrections)), whole)
 
 
 def picks_of(rig: Object) -> slots.Picks:

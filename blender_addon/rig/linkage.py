@@ -7,8 +7,8 @@ import numpy as np
 from bpy.types import Constraint, Object, PoseBone
 from mathutils import Matrix
 
-from followthrough.arrays import Floats, Mask
-from followthrough.body.figure import Figure
+from followthrough.core import Floats, Mask
+from followthrough.humanoid.finding.skeleton import HumanoidSkeleton
 
 from .. import compat, rigs
 from ..channels import Channel
@@ -99,7 +99,7 @@ class Linkage:
     is_driven: bool
 
     @classmethod
-    def of(cls, rig: Object, figure: Figure) -> "Linkage":
+    def of(cls, rig: Object, figure: HumanoidSkeleton) -> "Linkage":
         names, is_rigify = [figure.source.bones[bone] for bone in figure.bones], anatomy.is_rigify(rig)
         riders = riders_of(rig, figure)
         bones = _with_influences(rig, [*names, *riders])

@@ -2,11 +2,11 @@
 
 from bpy.types import Object
 
-from followthrough.body import loose
-from followthrough.body.figure import Figure
+from followthrough.humanoid.finding import detached
+from followthrough.humanoid.finding.skeleton import HumanoidSkeleton
 
 
-def riders_of(rig: Object, figure: Figure) -> dict[str, int]:
+def riders_of(rig: Object, figure: HumanoidSkeleton) -> dict[str, int]:
     """Each one's name, and the figure's bone that it must go with.
 
     Only a rig whose limbs are loose too has them: it was baked from constraints that are gone.
@@ -20,7 +20,7 @@ def riders_of(rig: Object, figure: Figure) -> dict[str, int]:
     if is_whole or any(len(bones[name].constraints) for line in lines.values() for name in line):
         return {}
     riders: dict[str, int] = {}
-    nearest = loose.nearest_bones(source.rest_positions, figure.skeleton)
+    nearest = detached.nearest_bones(source.rest_positions, figure.skeleton)
     carriers = {name for line in lines.values() for name in line}
     for at, name in enumerate(source.bones):
         line = [bones[name], *bones[name].parent_recursive]

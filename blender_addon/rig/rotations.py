@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from followthrough import geometry
-from followthrough.arrays import Floats, Mask
+from followthrough.core import Floats, Mask, geometry
 
 
 def from_numbers(numbers: Floats, mode: str) -> Floats:

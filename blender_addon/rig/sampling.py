@@ -8,11 +8,10 @@ import bpy
 import numpy as np
 from bpy.types import Object, Scene
 
-from followthrough import geometry
-from followthrough.arrays import Floats
-from followthrough.body.figure import Figure
-from followthrough.clip import Clip
-from followthrough.errors import FollowthroughError
+from followthrough.core import Floats, geometry
+from followthrough.core.clip import Clip
+from followthrough.core.errors import FollowthroughError
+from followthrough.humanoid.finding.skeleton import HumanoidSkeleton
 
 from .. import compat, curves, rigs
 from ..channels import Channel
@@ -47,7 +46,7 @@ class Take:
         """From Blender's world to the engine's: Y up, and with a mirrored rig mirrored back."""
         return np.diag([np.sign(np.linalg.det(self.placements[0])) or 1, 1, 1, 1]) @ _Y_UP
 
-    def clip(self, figure: Figure, linkage: Linkage, fps: float, space: Floats) -> Clip:
+    def clip(self, figure: HumanoidSkeleton, linkage: Linkage, fps: float, space: Floats) -> Clip:
         world = (space @ self.placements)[:, None] @ self.poses[:, linkage.body]
         positions = world[..., :3, 3].copy()
         positions[:, figure.tails] += geometry.rotate(world[:, figure.tails, :3, :3], figure.tail_offsets())

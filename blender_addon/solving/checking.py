@@ -3,10 +3,9 @@
 import numpy as np
 from bpy.types import Object, Scene
 
-from followthrough import geometry
-from followthrough.arrays import Floats
-from followthrough.geometry import length
-from followthrough.tasks.request import Result
+from followthrough.core import Floats, geometry
+from followthrough.core.geometry import length
+from followthrough.request import Result
 
 from ..rig import sampling
 from .controls import Controls

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from followthrough import geometry
-from followthrough.body.body_map import BodyMap, Limb
-from followthrough.body.figure import Figure
+from followthrough.core import geometry
+from followthrough.core.body_map import BodyMap, Limb
+from followthrough.humanoid.finding.skeleton import HumanoidSkeleton
 
 from ..rig.anatomy import rotations_of
 from ..rig.linkage import OBJECT, Linkage, Tie
@@ -22,7 +22,7 @@ _NEAR, _SAME_PLACE = 0.4, 0.02  # In leg lengths. A control that is not near the
 class Controls:
     """Only the constraints that act in the `asked` frames of the take count, so an IK limb gets no FK keys."""
 
-    def __init__(self, figure: Figure, linkage: Linkage, take: Take, asked: slice) -> None:
+    def __init__(self, figure: HumanoidSkeleton, linkage: Linkage, take: Take, asked: slice) -> None:
         assert figure.skeleton.body_map
         self.figure, self.linkage, self.take = figure, linkage, take
         self.body: BodyMap = figure.skeleton.body_map
@@ -54,7 +54,7 @@ class Controls:
         return {link for link in links if link is not None}
 
     @classmethod
-    def possible(cls, figure: Figure, linkage: Linkage, take: Take) -> "Controls":
+    def possible(cls, figure: HumanoidSkeleton, linkage: Linkage, take: Take) -> "Controls":
         """Those of FK and IK alike."""
         return cls(figure, linkage, replace(take, weights=np.full_like(take.weights, 0.6)), slice(None))
 

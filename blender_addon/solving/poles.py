@@ -1,8 +1,7 @@
 """A pole keeps its place against the plane in which its limb bends."""
 
-from followthrough import geometry
-from followthrough.arrays import Floats
-from followthrough.geometry import cross, inverse, rotate, unit
+from followthrough.core import Floats, geometry
+from followthrough.core.geometry import cross, inverse, rotate, unit
 
 from ..rig.anatomy import rotations_of
 from ..rig.linkage import Linkage

@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from followthrough import geometry
-from followthrough.arrays import Floats, Mask
-from followthrough.geometry import inverse, rotate, unit
-from followthrough.tasks.request import Order, Result
+from followthrough.core import Floats, Mask, geometry
+from followthrough.core.geometry import inverse, rotate, unit
+from followthrough.request import Order, Result
 
 from ..channels import Channels
 from ..rig import rotations

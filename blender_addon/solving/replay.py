@@ -10,9 +10,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from followthrough import geometry
-from followthrough.arrays import Floats, Mask
-from followthrough.geometry import inverse, rotate
+from followthrough.core import Floats, Mask, geometry
+from followthrough.core.geometry import inverse, rotate
 
 from ..rig import rotations
 from ..rig.anatomy import rotations_of

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from followthrough import geometry
-from followthrough.arrays import Floats, Mask
-from followthrough.timing import bridges
+from followthrough.core import Floats, Mask, geometry
+from followthrough.core.timing import bridges
 
 
 @dataclass(frozen=True)

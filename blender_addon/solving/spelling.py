@@ -4,9 +4,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from followthrough.arrays import Floats, Mask
-from followthrough.errors import FollowthroughError
-from followthrough.timing import runs
+from followthrough.core import Floats, Mask
+from followthrough.core.errors import FollowthroughError
+from followthrough.core.timing import runs
 
 from ..channels import Channels
 from ..rig import rotations

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from followthrough.arrays import Floats
-from followthrough.body.body_map import Limb
+from followthrough.core import Floats
+from followthrough.core.body_map import Limb
 
 from ..rig.linkage import Tie
 

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from followthrough import geometry
-from followthrough.arrays import Floats
-from followthrough.body import retarget
-from followthrough.clip import Clip
-from followthrough.geometry import GROUND, rotate
-from followthrough.timing import blurred
+from followthrough.core import Floats, geometry
+from followthrough.core.clip import Clip
+from followthrough.core.geometry import GROUND, rotate
+from followthrough.core.timing import blurred
+from followthrough.humanoid.retarget import to_body
 
 from ..rig import rotations
 from ..rig.linkage import OBJECT
@@ -49,23 +48,23 @@ class Traveller:
 
         `made[row, frame, bone, 3]` covers the span. `clip` and `world[frame, 4, 4]`, its own matrices, cover the take.
         """
-        fit = retarget.fit_body(clip.take(slice(span.frames.start + 1)))
+        calibration = to_body.calibrate(clip.take(slice(span.frames.start + 1)))
         past = clip.positions[: span.frames.start]
-        thighs = [limb.upper for limb in fit.body_map.limbs[:2]]
+        thighs = [limb.upper for limb in calibration.body_map.limbs[:2]]
         pasts = np.broadcast_to(past[:, thighs], (len(made), len(past), 2, 3))
         left, right = np.moveaxis(
-            rotate(fit.upright, np.concatenate([pasts, made[:, :, thighs]], axis=1)), (2, 1), (0, 1)
+            rotate(calibration.upright, np.concatenate([pasts, made[:, :, thighs]], axis=1)), (2, 1), (0, 1)
         )
-        world = fit.upright @ world[: span.frames.stop, :3]
+        world = calibration.upright @ world[: span.frames.stop, :3]
         shift = self._gap((left + right) / 2 * GROUND, world[..., 3] * GROUND, span, clip.fps)
         turn = np.zeros((*shift.shape[:2], 1))
         if self.turns:
             level = world[..., np.abs(geometry.unit(world[0, :, :3].T)[:, 1]).argmin()]
-            facing, own = (
-                np.unwrap(np.arctan2(line[..., :1], line[..., 2:]), axis=0) for line in (left - right, level)
-            )
-            turn = self._gap(facing, own, span, clip.fps)
-        return rotate(fit.upright.T, shift), fit.upright.T @ geometry.about_axis(1, turn[..., 0]) @ fit.upright
+            space, own = (np.unwrap(np.arctan2(line[..., :1], line[..., 2:]), axis=0) for line in (left - right, level))
+            turn = self._gap(space, own, span, clip.fps)
+        return rotate(calibration.upright.T, shift), calibration.upright.T @ geometry.about_axis(
+            1, turn[..., 0]
+        ) @ calibration.upright
 
     @staticmethod
     def _gap(body: Floats, own: Floats, span: Span, fps: float) -> Floats:

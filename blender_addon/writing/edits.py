@@ -6,7 +6,7 @@ import zlib
 import numpy as np
 from bpy.types import FCurve, Object
 
-from followthrough.arrays import Floats
+from followthrough.core import Floats
 
 from .. import compat
 from ..channels import Channel

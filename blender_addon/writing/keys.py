@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from bpy.types import FCurve
 
-from followthrough.arrays import Floats, Mask
+from followthrough.core import Floats, Mask
 
 from ..curves import (
     ALIGNED,

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import bpy
 from bpy.types import Action, NlaStrip, Object, Scene
 
-from followthrough.errors import FollowthroughError
+from followthrough.core.errors import FollowthroughError
 
 from .. import compat, curves, rigs
 from ..channels import Channels

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from bpy.types import Object
 
-from followthrough.errors import FollowthroughError
+from followthrough.core.errors import FollowthroughError
 
 from .. import compat, overrides
 from ..channels import Channel, Channels

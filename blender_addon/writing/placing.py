@@ -7,8 +7,8 @@ import bpy
 import numpy as np
 from bpy.types import FCurve, Object, Scene
 
-from followthrough.arrays import Floats, Mask
-from followthrough.timing import runs
+from followthrough.core import Floats, Mask
+from followthrough.core.timing import runs
 
 from .. import compat
 from ..channels import Channels

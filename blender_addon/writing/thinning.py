@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from bpy.types import FCurve, Object, Scene
 
-from followthrough import geometry
-from followthrough.arrays import Floats, Mask
-from followthrough.body import retarget, standard
-from followthrough.clip import Clip
+from followthrough.core import Floats, Mask, geometry
+from followthrough.core.clip import Clip
+from followthrough.core.timing import runs
 from followthrough.fitting import fit_keys
-from followthrough.timing import runs
+from followthrough.humanoid import standard
+from followthrough.humanoid.retarget import to_body
 
 from .. import compat
 from ..curves import Clock
@@ -51,7 +51,7 @@ def thin(scene: Scene, rig: Object, offered: Pending, variant: int, tolerance: f
     )
     take = sampling.sample(scene, rig, linkage, frames)
     dense = take.clip(figure, linkage, sampling.fps_of(scene), take.space())
-    scale, controls = retarget.fit_body(dense).scale, Controls(figure, linkage, take, slice(None))
+    scale, controls = to_body.calibrate(dense).scale, Controls(figure, linkage, take, slice(None))
     wanted, limits = _points(dense, scale), _limits(dense, scale, tolerance * standard.HEIGHT)
     tracks = changed = _tracks(rig, offered, variant, controls, tolerance * standard.HEIGHT, spared)
     for attempt in range(_ATTEMPTS + 1):

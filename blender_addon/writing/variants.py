@@ -11,7 +11,7 @@ from typing import Any
 import bpy
 from bpy.types import Action, Object, Scene
 
-from followthrough.errors import FollowthroughError
+from followthrough.core.errors import FollowthroughError
 
 from .. import compat, curves, rigs
 from ..channels import Channel, Channels

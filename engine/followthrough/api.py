@@ -9,17 +9,18 @@ from typing import Any, Literal, TypedDict, Unpack
 
 import numpy as np
 
-from .arrays import Floats
-from .body import slots
-from .body.figure import Figure
-from .body.parts import Part
+from . import request
 from .bvh import Bvh, read_bvh
 from .bvh.writer import to_bytes
-from .clip import Clip
-from .errors import FollowthroughError
-from .files import read_bytes, write_together
-from .model.runtime import cached_model
-from .tasks import echo, request
+from .core import Floats
+from .core.clip import Clip
+from .core.errors import FollowthroughError
+from .core.files import read_bytes, write_together
+from .humanoid.finding import slots
+from .humanoid.finding.skeleton import HumanoidSkeleton
+from .humanoid.parts import Part
+from .models.backends.runtime import cached_model
+from .postprocess.body import motion_matching
 from .tasks.fulfil import fulfil
 
 Lock = Literal["LEFT_LEG", "RIGHT_LEG", "LEFT_ARM", "RIGHT_ARM", "TORSO", "HEAD", "ROOT"]
@@ -160,9 +161,9 @@ class Motion:
                     f"'{self._bvh.skeleton.name}' has no frame {frame}. Use frames 0 to {len(self) - 1}."
                 )
         request.check_frames(task, start, end, self.fps)
-        first, values = max(start - round(echo.MEMORY * self.fps), 0), self._bvh.values
+        first, values = max(start - round(motion_matching.MEMORY * self.fps), 0), self._bvh.values
         near = replace(self._bvh, values=values[first : end + 1 + round(_SECONDS_AFTER * self.fps)])
-        figure = Figure.in_clip(clip := near.clip(), self._corrections)
+        figure = HumanoidSkeleton.in_clip(clip := near.clip(), self._corrections)
         order = request.Order(
             task,
             figure.reduce(clip),

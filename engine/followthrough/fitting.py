@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from .core import Floats, Ints
 
 _LONGEST = 96  # Frames that are fitted in one piece, which bounds the time.
 

@@ -4,11 +4,10 @@ from itertools import product
 
 import numpy as np
 
-from . import geometry
-from .arrays import Floats
-from .body.figure import humanoid
-from .clip import Clip, Skeleton
-from .geometry import X, about_axis, smoothstep
+from .core import Floats, geometry
+from .core.clip import Clip, Skeleton
+from .core.geometry import X, about_axis, smoothstep
+from .humanoid.finding.skeleton import humanoid
 
 _THIGH, _SHIN, _ANKLE_HEIGHT = 0.42, 0.43, 0.075
 _BALL, _HEEL = np.array([0, -0.05, 0.125]), np.array([0, -_ANKLE_HEIGHT, -0.05])

@@ -2,8 +2,8 @@ import bpy
 import numpy as np
 import pytest
 
+from followthrough.request import Result
 from followthrough.tasks import compose
-from followthrough.tasks.request import Result
 from round_trip import answer_with_truth
 from scenes import check_prediction, distance, height, joints, last_frame, load, matrices
 from shared_data import shared

@@ -11,8 +11,8 @@ from blender_addon.asking import Ask
 from blender_addon.operating import ENGINE
 from blender_addon.press import Press
 
-from followthrough.errors import FollowthroughError
-from followthrough.model.file import locate, read_model
+from followthrough.core.errors import FollowthroughError
+from followthrough.models.file import locate, read_model
 from followthrough.worker import client
 from scenes import curves, distance, joints, keys
 

@@ -4,10 +4,10 @@ import bpy
 import numpy as np
 import pytest
 
-from followthrough.body import retarget
-from followthrough.body.figure import humanoid
 from followthrough.bvh import read_bvh
-from followthrough.model.file import locate
+from followthrough.humanoid.finding.skeleton import humanoid
+from followthrough.humanoid.retarget import to_body
+from followthrough.models.file import locate
 from scenes import distance, height, joints, keys, load
 from shared_data import shared
 
@@ -58,4 +58,4 @@ def test_an_exported_action_is_the_motion_that_the_rig_plays(rig, tmp_path, patt
     clip, first = humanoid(read_bvh(paths[0]).clip()), round(action.frame_range[0])
     played = joints(rig, range(first, first + len(clip)), *clip.skeleton.bones)
     assert distance(clip.positions[..., [0, 2, 1]] * [1, -1, 1], played).max() < 1e-3 * height(rig)
-    assert 0.85 < retarget.read_joints(clip, retarget.fit_body(clip))[:, 0, 1].mean() < 1.1
+    assert 0.85 < to_body.read_joints(clip, to_body.calibrate(clip))[:, 0, 1].mean() < 1.1

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from followthrough.errors import FollowthroughError
+from followthrough.core.errors import FollowthroughError
 from scenes import curves, distance, joints, keys, play
 
 ops = bpy.ops.followthrough

@@ -7,9 +7,9 @@ from PIL import Image
 from clips import write_walk
 from environments import ROOT
 from followthrough import FollowthroughError, Motion, Pin, sample
-from followthrough.body import slots
 from followthrough.cli import main
-from followthrough.geometry import length
+from followthrough.core.geometry import length
+from followthrough.humanoid.finding import slots
 from followthrough.palette import COLOURS
 
 

@@ -6,12 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from clips import HEIGHT, at, in_place, with_other_axes
-from followthrough import geometry, sample
-from followthrough.body import ground, reach, retarget, standard
-from followthrough.body.figure import humanoid
-from followthrough.body.hinges import hinged, uncramped
+from followthrough import sample
 from followthrough.bvh import read_bvh
-from followthrough.geometry import length
+from followthrough.core import geometry
+from followthrough.core.geometry import length
+from followthrough.humanoid import ground, standard
+from followthrough.humanoid.finding.skeleton import humanoid
+from followthrough.humanoid.retarget import ik, to_body
+from followthrough.postprocess.rig.joint_limits import hinged, uncramped
 from round_trip import with_true_future
 from shared_data import shared
 
@@ -21,13 +23,13 @@ def test_the_body_does_not_depend_on_bone_axes_heading_or_scale(seed, heading, s
     walk, turn = sample.walk(12), geometry.about_axis(1, heading)
     other = with_other_axes(walk, seed).moved(turn, np.zeros(3))
     other = replace(other, positions=other.positions * scale)
-    plain, changed = (retarget.read_joints(clip, retarget.fit_body(clip)) for clip in (walk, other))
+    plain, changed = (to_body.read_joints(clip, to_body.calibrate(clip)) for clip in (walk, other))
     assert np.allclose(changed, geometry.rotate(turn, plain), atol=1e-6)
 
 
 def test_segments_and_joints_are_inverses():
     walk = sample.walk(30)
-    joints = retarget.read_joints(walk, retarget.fit_body(walk))
+    joints = to_body.read_joints(walk, to_body.calibrate(walk))
     assert np.allclose(standard.pose(standard.segments_of(joints), standard.hips_of(joints)), joints, atol=2e-3)
 
 
@@ -43,44 +45,44 @@ def test_the_way_to_the_body_and_back_keeps_real_motion(pattern):
     clip = humanoid(read_bvh(shared(pattern)).clip())
     start = round(clip.fps / 2)
     clip = clip.take(slice(start + round(2 * clip.fps)))
-    again, height = with_true_future(clip, start), retarget.fit_body(clip).scale * standard.HEIGHT
+    again, height = with_true_future(clip, start), to_body.calibrate(clip).scale * standard.HEIGHT
     assert length(again.positions - clip.positions)[start:].mean() < 0.01 * height
 
 
 def test_only_a_cycle_in_place_gets_a_belt():
     walk = sample.walk(48)
-    fit = retarget.fit_body(walk)
-    assert not ground.belt_velocity(retarget.read_joints(walk, fit)).any()
-    belt = ground.belt_velocity(retarget.read_joints(in_place(walk), fit))
-    assert np.allclose(belt * standard.FPS, [0, 0, 1.11], atol=0.12)
+    calibration = to_body.calibrate(walk)
+    assert not ground.treadmill_velocity(to_body.read_joints(walk, calibration)).any()
+    treadmill = ground.treadmill_velocity(to_body.read_joints(in_place(walk), calibration))
+    assert np.allclose(treadmill * standard.FPS, [0, 0, 1.11], atol=0.12)
 
 
 @given(st.integers(0, 3), st.tuples(*[st.floats(-1, 1)] * 3), st.floats(0.35, 0.97))
 def test_a_limb_reaches_any_point_in_its_range(limb, direction, share):
     walk = sample.walk(6)
-    fit = retarget.fit_body(walk)
-    base, _, straight = reach.span_of(walk, fit, limb)
+    calibration = to_body.calibrate(walk)
+    base, _, straight = ik.span_of(walk, calibration, limb)
     target = base + geometry.unit(np.add(direction, [0, 0, 1e-3])) * (share * straight)[:, None]
-    posed = walk.posed(reach.reach(walk, fit, limb, target))
+    posed = walk.posed(ik.reach(walk, calibration, limb, target))
     assert np.allclose(at(posed, ("LeftFoot", "RightFoot", "LeftHand", "RightHand")[limb])[:, 0], target, atol=1e-6)
 
 
 @given(st.floats(0, 0.03))
 def test_lifting_the_foot_of_an_overstretched_leg_bends_it_no_further_back(lift):
     walk = sample.walk(6)
-    fit, knee = retarget.fit_body(walk), walk.skeleton.body_map.limbs[0].lower
+    calibration, knee = to_body.calibrate(walk), walk.skeleton.body_map.limbs[0].lower
     rotations, offsets = walk.local()
     rotations[:, knee] = geometry.about_axis(0, np.radians(-1.5))
     stiff = walk.from_local(walk.skeleton, rotations, offsets, walk.fps)
-    base, end, _ = reach.span_of(stiff, fit, 0)
-    lifted = stiff.posed(reach.reach(stiff, fit, 0, end + lift * geometry.unit(base - end)))
+    base, end, _ = ik.span_of(stiff, calibration, 0)
+    lifted = stiff.posed(ik.reach(stiff, calibration, 0, end + lift * geometry.unit(base - end)))
     assert np.degrees(geometry.to_vector(lifted.local()[0][:, knee])[:, 0]).min() > -1.6
 
 
 @given(st.integers(0, 2**31))
 def test_no_answer_bends_a_limb_backwards_or_flips_it(seed):
     walk = sample.walk(30)
-    joints, known = retarget.read_joints(walk, retarget.fit_body(walk))[:, None], np.arange(30) < 5
+    joints, known = to_body.read_joints(walk, to_body.calibrate(walk))[:, None], np.arange(30) < 5
     assert np.allclose(hinged(joints, known, 24)[:, :, :21], joints[:, :, :21])
     joints[5:] += np.random.default_rng(seed).normal(0, 0.15, joints[5:].shape)
     joints = hinged(joints, known, 24)
@@ -97,7 +99,7 @@ def test_no_answer_bends_a_limb_backwards_or_flips_it(seed):
 @pytest.mark.parametrize("limb", range(4))
 def test_a_limb_that_has_shrunk_is_bent_its_own_way_instead(limb):
     walk = sample.walk(30)
-    joints = retarget.read_joints(walk, retarget.fit_body(walk))
+    joints = to_body.read_joints(walk, to_body.calibrate(walk))
     assert np.allclose(uncramped(joints, limb), joints)
     base, middle, end, hinge = (g[limb] for g in (standard.BASES, standard.MIDDLES, standard.ENDS, standard.HINGES))
     marker = joints[:, hinge] - joints[:, middle]
@@ -116,4 +118,4 @@ def test_a_clip_with_another_up_axis_is_stood_up_but_a_body_on_the_floor_is_not(
     flat = in_place(sample.walk(1)).moved(geometry.about_axis(0, np.pi / 2), np.zeros(3))
     limbs = flat.positions[:, [limb.bones for limb in flat.skeleton.body_map.limbs]]
     flat = flat.moved(np.eye(3), geometry.Y * (0.05 - limbs[..., 1].min()) * on_floor)
-    assert (retarget.fit_body(flat).upright[1, 1] < 0.5) != on_floor
+    assert (to_body.calibrate(flat).upright[1, 1] < 0.5) != on_floor

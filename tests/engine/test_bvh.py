@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from followthrough import sample
 from followthrough.bvh import Bvh, read_bvh, write_bvh
-from followthrough.errors import FollowthroughError
+from followthrough.core.errors import FollowthroughError
 
 TEXT = """HIERARCHY
 ROOT Hüfte links

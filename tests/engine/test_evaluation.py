@@ -2,24 +2,24 @@ import numpy as np
 import pytest
 
 from clips import write_walk
-from followthrough import evaluation
 from followthrough.bvh import read_bvh
 from followthrough.cli import main
-from followthrough.geometry import length
+from followthrough.core.geometry import length
+from followthrough.evaluation import measures
+from followthrough.request import Controls
 from followthrough.tasks import compose
 from followthrough.tasks.generate import generate
-from followthrough.tasks.request import Controls
 from shared_data import shared
 
 
 @pytest.fixture(scope="module")
 def windows():
     paths = sorted(shared("cmu/test").glob("*.bvh"))
-    return [window for path in paths for window in evaluation.windows(read_bvh(path).clip())]
+    return [window for path in paths for window in measures.windows(read_bvh(path).clip())]
 
 
 def test_the_protocol_gives_the_reference_values(windows):
-    references = evaluation.average([evaluation.references(*window) for window in windows])
+    references = measures.average([measures.references(*window) for window in windows])
     assert len(windows) == 552
     assert [round(references[f"In-between {gap}"], 2) for gap in (12, 24, 48)] == [3.17, 7.19, 13.89]
     assert [round(references[name], 1) for name in ("Prediction", "Foot slide", "Liveliness")] == [42.5, 11.8, 53.4]
@@ -27,12 +27,12 @@ def test_the_protocol_gives_the_reference_values(windows):
 
 def test_the_shipped_model_meets_its_targets_on_a_sample_of_the_windows(model, windows):
     windows = windows[::5]
-    references = evaluation.average([evaluation.references(*window) for window in windows])
-    measures = evaluation.average([evaluation.measures(model, *window, Controls()) for window in windows])
+    references = measures.average([measures.references(*window) for window in windows])
+    values = measures.average([measures.measures(model, *window, Controls()) for window in windows])
     targets = {"Prediction": 0.32, "In-between 12": 0.7, "In-between 24": 0.6, "In-between 48": 0.6}
     targets |= {"Foot slide": 1.2, "Liveliness": 1.15, "Seam": 1.3}
-    assert measures["Liveliness"] > 0.85 * references["Liveliness"]
-    assert [name for name, target in targets.items() if measures[name] / references[name] > target] == []
+    assert values["Liveliness"] > 0.85 * references["Liveliness"]
+    assert [name for name, target in targets.items() if values[name] / references[name] > target] == []
 
 
 def test_the_first_variant_seldom_freezes_and_does_not_depend_on_the_seed(model, windows):

@@ -6,14 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from followthrough import sample
-from followthrough.geometry import length
-from followthrough.model import fan
-from followthrough.model.settings import Diffusion
-from followthrough.model.torch_runtime import new_network
-from followthrough.model.window import FRAMES, PAST
+from followthrough.core.geometry import length
+from followthrough.models import fan
+from followthrough.models.backends.torch_runtime import new_network
+from followthrough.models.sampling.window import FRAMES, PAST
+from followthrough.models.settings import Diffusion
+from followthrough.request import Controls, Order
 from followthrough.tasks.fulfil import fulfil
-from followthrough.tasks.request import Controls, Order
-from followthrough.training.examples import Examples
+from followthrough.training.data.examples import Examples
 from followthrough.training.objectives import MaskedObjective
 
 

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from scipy.interpolate import CubicHermiteSpline
 from scipy.spatial.transform import Rotation
 
-from followthrough import geometry, timing
+from followthrough.core import geometry, timing
 from followthrough.fitting import fit_keys
 
 seeds = st.integers(0, 2**31)

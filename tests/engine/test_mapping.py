@@ -8,12 +8,13 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from clips import at
-from followthrough import geometry, sample
-from followthrough.body import names, slots
-from followthrough.body.figure import Figure, pick_bones
+from followthrough import sample
 from followthrough.bvh import Bvh, read_bvh, write_bvh
 from followthrough.cli import main
-from followthrough.errors import FollowthroughError
+from followthrough.core import geometry
+from followthrough.core.errors import FollowthroughError
+from followthrough.humanoid.finding import names, slots
+from followthrough.humanoid.finding.skeleton import HumanoidSkeleton, pick_bones
 from shared_data import shared
 from skeletons import humanoid_rows, skeleton_of
 
@@ -76,8 +77,8 @@ def test_cartoon_proportions_are_found(build):
 def test_captured_skeletons_map_alike_without_their_names(pattern):
     clip = read_bvh(shared(pattern)).clip()
     nameless = replace(clip.skeleton, bones=tuple(map(str, range(len(clip.skeleton.bones)))))
-    body_map = Figure.in_clip(clip).skeleton.body_map
-    assert Figure.in_clip(replace(clip, skeleton=nameless)).skeleton.body_map == body_map
+    body_map = HumanoidSkeleton.in_clip(clip).skeleton.body_map
+    assert HumanoidSkeleton.in_clip(replace(clip, skeleton=nameless)).skeleton.body_map == body_map
     assert names.read_name(clip.skeleton.bones[body_map.limbs[0].upper])[0] == "left"
 
 
@@ -138,7 +139,7 @@ def test_a_limb_that_stops_at_the_forearm_ends_at_its_tail():
     for side in "LR":
         tails[skeleton.bones.index(f"forearm.{side}")] = humanoid_rows()[f"hand.{side}"][1]
     skeleton = replace(skeleton, rest_tails=tails)
-    figure = Figure.of(skeleton, found(skeleton), whole=False)
+    figure = HumanoidSkeleton.of(skeleton, found(skeleton), whole=False)
     assert np.allclose(
         figure.skeleton.rest_positions[figure.skeleton.body_map.limbs[2].end], humanoid_rows()["hand.L"][1]
     )
@@ -171,14 +172,14 @@ def test_feet_that_hang_from_the_root_walk_on_with_the_legs(tmp_path):
 def test_a_wrong_correction_is_named(corrections, message):
     skeleton = skeleton_of(humanoid_rows())
     with pytest.raises(FollowthroughError, match=message):
-        Figure.of(skeleton, expected(skeleton) | corrections, whole=False)
+        HumanoidSkeleton.of(skeleton, expected(skeleton) | corrections, whole=False)
 
 
 @given(st.dictionaries(st.sampled_from(slots.SLOTS), st.sampled_from([*humanoid_rows(), ""])), st.booleans())
 def test_any_corrections_give_a_figure_or_a_message(corrections, whole):
     skeleton = skeleton_of(humanoid_rows())
     try:
-        figure = Figure.of(skeleton, expected(skeleton) | corrections, whole)
+        figure = HumanoidSkeleton.of(skeleton, expected(skeleton) | corrections, whole)
     except FollowthroughError as error:
         assert "Body Map" in str(error)
     else:

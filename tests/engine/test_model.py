@@ -9,14 +9,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import fft
 
-from followthrough.errors import FollowthroughError
-from followthrough.model.file import locate, read_model
-from followthrough.model.recipes import RECIPES, SHIPPED
-from followthrough.model.runtime import load
-from followthrough.model.settings import Settings
-from followthrough.model.transform import Transform
-from followthrough.model.window import CHANNELS, FRAMES, JOINTS, PAST, Window, add_difference, calmed
-from followthrough.training import masks
+from followthrough.core.errors import FollowthroughError
+from followthrough.models.backends.runtime import load
+from followthrough.models.file import locate, read_model
+from followthrough.models.recipes import RECIPES, SHIPPED
+from followthrough.models.sampling.window import CHANNELS, FRAMES, JOINTS, PAST, Window, add_difference, low_pass
+from followthrough.models.settings import Settings
+from followthrough.models.transform import Transform
+from followthrough.training.data import masks
 
 
 def normal(seed, *shape):
@@ -103,4 +103,4 @@ def test_a_steady_answer_has_no_corner_midway_between_two_poses(gap):
 def test_calming_takes_the_tremor_and_leaves_the_swing():
     frames = np.arange(FRAMES)[None, :, None]
     swing = np.sin(2 * np.pi * 2 * frames / 24)
-    assert np.abs(calmed(swing + 0.1 * (-1.0) ** frames) - swing)[:, PAST + 2 : -2].max() < 0.005
+    assert np.abs(low_pass(swing + 0.1 * (-1.0) ** frames) - swing)[:, PAST + 2 : -2].max() < 0.005

@@ -7,16 +7,17 @@ import torch
 from scipy import fft
 
 from followthrough import sample
-from followthrough.model import fan, haarmodic
-from followthrough.model.recipes import RECIPES, SHIPPED
-from followthrough.model.runtime import load
-from followthrough.model.sampler import Given, Sampler
-from followthrough.model.settings import Guidance, Haar
-from followthrough.model.torch_runtime import TorchModel, new_network
-from followthrough.model.window import LAYOUT, PAST
+from followthrough.models import fan
+from followthrough.models.backends.runtime import load
+from followthrough.models.backends.torch_runtime import TorchModel, new_network
+from followthrough.models.networks import haarmodic
+from followthrough.models.recipes import RECIPES, SHIPPED
+from followthrough.models.sampling.sampler import Inputs, Sampler
+from followthrough.models.sampling.window import LAYOUT, PAST
+from followthrough.models.settings import Guidance, Haar
+from followthrough.request import Controls, Order
 from followthrough.tasks.fulfil import fulfil
-from followthrough.tasks.request import Controls, Order
-from followthrough.training.examples import Examples
+from followthrough.training.data.examples import Examples
 from followthrough.training.objectives import HaarObjective, NoiseObjective
 
 EVERY_GUIDANCE = Guidance(steps=3, cfg=1.5, wmsg=True, tabg=1, blend_known=True, guided_share=0.7)
@@ -94,7 +95,7 @@ def test_nothing_in_the_sampling_loop_leaves_the_device(name):
         condition = {"state": signal[:, :PAST]}
     if settings.architecture.fan:
         condition = fan.directed(condition, np.ones((5, fan.SIZE)))
-    sampler = Sampler(model, Given(condition, signal, signal > 0, strength=0.8), len(signal))
+    sampler = Sampler(model, Inputs(condition, signal, signal > 0, strength=0.8), len(signal))
     noise = model.put(np.zeros((sampler.draws, 5, *model.transform.shape)))
     model.put = model.get = None
     result = sampler.run(noise)

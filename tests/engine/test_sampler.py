@@ -7,10 +7,10 @@ import pytest
 import pywt
 from scipy import fft
 
-from followthrough.model import schedule
-from followthrough.model.sampler import Given, Sampler
-from followthrough.model.settings import Diffusion, Guidance, Settings
-from followthrough.model.transform import Transform
+from followthrough.models import schedule
+from followthrough.models.sampling.sampler import Inputs, Sampler
+from followthrough.models.settings import Diffusion, Guidance, Settings
+from followthrough.models.transform import Transform
 
 FRAMES, CHANNELS, PAST = 20, 6, 8
 RANDOM = np.random.default_rng(0)
@@ -49,7 +49,7 @@ class MadeUp:
         return np.asarray(array, float)
 
     def sample(self, **options):
-        sampler = Sampler(self, Given({"state": np.ones(1)}, MOTION, KNOWN, **options), len(MOTION))
+        sampler = Sampler(self, Inputs({"state": np.ones(1)}, MOTION, KNOWN, **options), len(MOTION))
         noise = np.random.default_rng(1).normal(size=(sampler.draws, 1, *self.transform.shape))
         return sampler.run(noise), iter(noise)
 

@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 
-from followthrough import geometry, sample
-from followthrough.body.standard import TIPS, J
-from followthrough.model import completion
+from followthrough import sample
+from followthrough.core import geometry
+from followthrough.humanoid.standard import TIPS, J
+from followthrough.models.sampling import rolling
+from followthrough.request import Controls
 from followthrough.tasks import compose
 from followthrough.tasks.generate import generate
 from followthrough.tasks.job import Job
-from followthrough.tasks.request import Controls
 
 WALK = sample.walk(72)
 
@@ -88,7 +89,7 @@ def test_a_quick_turn_between_two_poses_is_spread_over_the_gap(model):
 
 
 def test_a_variant_that_turns_a_cartwheel_unasked_is_made_again(model, monkeypatch):
-    sample_window = completion._sample_window
+    sample_window = rolling._sample_window
 
     def upside_down_at_first(model, given, mask, draws, *rest):
         made = sample_window(model, given, mask, draws, *rest)
@@ -97,7 +98,7 @@ def test_a_variant_that_turns_a_cartwheel_unasked_is_made_again(model, monkeypat
 
     request = compose.predict(WALK, 47, 48)
     plain = generate(model, request, Controls(3)).variants
-    monkeypatch.setattr(completion, "_sample_window", upside_down_at_first)
+    monkeypatch.setattr(rolling, "_sample_window", upside_down_at_first)
     made = generate(model, request, Controls(3)).variants
     assert [np.allclose(new.positions, old.positions) for new, old in zip(made, plain, strict=True)] == [
         True,

@@ -6,17 +6,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from clips import HEIGHT, acceleration, at, in_place, pace, with_other_axes
-from followthrough import geometry, sample
-from followthrough.body.parts import ARMS, LEGS, Part
-from followthrough.clip import Clip
-from followthrough.errors import FollowthroughError
-from followthrough.geometry import GROUND, length
-from followthrough.model.recipes import SHIPPED
-from followthrough.model.runtime import load
+from followthrough import sample
+from followthrough.core import geometry
+from followthrough.core.clip import Clip
+from followthrough.core.errors import FollowthroughError
+from followthrough.core.geometry import GROUND, length
+from followthrough.humanoid.parts import ARMS, LEGS, Part
+from followthrough.models.backends.runtime import load
+from followthrough.models.recipes import SHIPPED
+from followthrough.request import Controls, Order, Pin
 from followthrough.tasks import compose
 from followthrough.tasks.fulfil import fulfil
 from followthrough.tasks.job import Job
-from followthrough.tasks.request import Controls, Order, Pin
 from followthrough.tasks.stepped import unstepped
 
 WALK = sample.walk(144)

@@ -13,17 +13,18 @@ from hypothesis import strategies as st
 from clips import write_walk
 from environments import ROOT
 from followthrough import sample
-from followthrough.body import retarget, standard
-from followthrough.body.tumbling import tumbles_unasked
 from followthrough.cli import main
-from followthrough.geometry import about_axis, length, rotate, to_vector
-from followthrough.model import recipes
-from followthrough.model.file import read_model
-from followthrough.model.runtime import load
+from followthrough.core.geometry import about_axis, length, rotate, to_vector
+from followthrough.humanoid import standard
+from followthrough.humanoid.retarget import to_body
+from followthrough.humanoid.tumbling import tumbles_unasked
+from followthrough.models import recipes
+from followthrough.models.backends.runtime import load
+from followthrough.models.file import read_model
+from followthrough.request import Controls, Order
 from followthrough.tasks.fulfil import fulfil
-from followthrough.tasks.request import Controls, Order
-from followthrough.training import augment
-from followthrough.training.splicing import spliced
+from followthrough.training.data import augment
+from followthrough.training.data.splicing import spliced
 
 ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT / "engine"), "OMP_NUM_THREADS": "1"}
 
@@ -98,7 +99,7 @@ def test_a_killed_run_resumes_with_the_same_result(folder, capsys):
 @given(st.integers(0, 2**31))
 def test_augmented_motion_keeps_its_feet_from_sliding_and_its_poses_in_order(seed):
     random, walk = np.random.default_rng(seed), sample.walk(60)
-    joints = retarget.read_joints(walk, retarget.fit_body(walk))
+    joints = to_body.read_joints(walk, to_body.calibrate(walk))
     bent = augment.veering(joints, np.full(len(joints), turning := random.uniform(-1, 1)))
     slides = [length(np.diff(motion[:, standard.TIPS[:2], ::2], axis=0)).min(1).mean() for motion in (joints, bent)]
     assert slides[1] < slides[0] + 0.002
@@ -113,7 +114,7 @@ def test_augmented_motion_keeps_its_feet_from_sliding_and_its_poses_in_order(see
 @given(st.integers(0, 2**31))
 def test_a_splice_changes_pace_without_a_jolt_and_never_changes_style_alone(seed):
     random, walk = np.random.default_rng(seed), sample.walk(200)
-    joints = retarget.read_joints(walk, retarget.fit_body(walk))
+    joints = to_body.read_joints(walk, to_body.calibrate(walk))
     assert spliced(joints, joints, random) is None
     hurried = spliced(joints, joints[::2], random)
     assert np.isclose(augment.pace_of(hurried[-36:]) / augment.pace_of(joints), 2, atol=0.1)

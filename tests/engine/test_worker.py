@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from followthrough import sample
-from followthrough.errors import FollowthroughError
+from followthrough.core.errors import FollowthroughError
+from followthrough.request import Controls, Order
 from followthrough.tasks.fulfil import fulfil
-from followthrough.tasks.request import Controls, Order
 from followthrough.worker.engine import Engine
 
 SHORT = Order("predict", sample.walk(24), 23, 35, Controls(2))

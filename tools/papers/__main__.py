@@ -4,9 +4,9 @@ import argparse
 import sys
 from pathlib import Path
 
-from followthrough.cli.choice import positive
-from followthrough.errors import FollowthroughError
-from followthrough.model.runtime import DEVICES
+from followthrough.cli.options import positive
+from followthrough.core.errors import FollowthroughError
+from followthrough.models.backends.runtime import DEVICES
 
 from . import best_of, mpjpe
 from .protocols import PROTOCOLS

@@ -7,12 +7,12 @@ import numpy as np
 import torch
 from tqdm import tqdm
 
-from followthrough.arrays import Floats
-from followthrough.model.recipes import RECIPES, Recipe
-from followthrough.model.runtime import Model
-from followthrough.model.sampler import Given, sample
-from followthrough.model.settings import Diffusion, Guidance, Settings
-from followthrough.model.translinear import TransLinear
+from followthrough.core import Floats
+from followthrough.models.backends.runtime import Model
+from followthrough.models.networks.translinear import TransLinear
+from followthrough.models.recipes import RECIPES, Recipe
+from followthrough.models.sampling.sampler import Inputs, sample
+from followthrough.models.settings import Diffusion, Guidance, Settings
 from followthrough.training.loop import Plan
 from followthrough.training.objectives import NoiseObjective, Objective
 
@@ -88,7 +88,7 @@ def _objective(settings: Settings, protocol: Protocol, takes: list[Floats]) -> O
 def _predict_as_published(model: Model, protocol: Protocol, window: Floats, seed: int, count: int) -> Floats:
     frames, past = np.arange(len(window)), protocol.past
     padded = window[None, np.minimum(frames, past - 1)].reshape(1, len(window), -1).repeat(count, 0)
-    given = Given({"state": padded[:, :past]}, padded, np.broadcast_to(frames[:, None] < past, padded.shape))
+    given = Inputs({"state": padded[:, :past]}, padded, np.broadcast_to(frames[:, None] < past, padded.shape))
     made = sample(model, given, [(seed, number) for number in range(count)], np.ones(count))
     return made.reshape(count, *window.shape)[:, past:]
 

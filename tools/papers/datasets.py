@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from followthrough.arrays import Floats
-from followthrough.errors import FollowthroughError
-from followthrough.files import read_bytes
+from followthrough.core import Floats
+from followthrough.core.errors import FollowthroughError
+from followthrough.core.files import read_bytes
 
 Takes = dict[tuple[str, str], Floats]
 """By subject and name."""

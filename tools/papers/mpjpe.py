@@ -5,13 +5,13 @@ import argparse
 import numpy as np
 import torch
 
-from followthrough.arrays import Floats
-from followthrough.errors import FollowthroughError
-from followthrough.geometry import frame, length
-from followthrough.model.haarmodic import HaarMoDic
-from followthrough.model.recipes import RECIPES
-from followthrough.model.runtime import Model
-from followthrough.model.settings import Haar
+from followthrough.core import Floats
+from followthrough.core.errors import FollowthroughError
+from followthrough.core.geometry import frame, length
+from followthrough.models.backends.runtime import Model
+from followthrough.models.networks.haarmodic import HaarMoDic
+from followthrough.models.recipes import RECIPES
+from followthrough.models.settings import Haar
 from followthrough.training.loop import Plan
 from followthrough.training.objectives import HaarObjective
 

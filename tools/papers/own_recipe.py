@@ -10,12 +10,11 @@ import numpy as np
 from scipy.cluster.vq import kmeans2
 from torch import Tensor
 
-from followthrough import geometry
-from followthrough.arrays import Floats
-from followthrough.model.runtime import Model
-from followthrough.model.sampler import Given, sample
-from followthrough.model.settings import Layout
-from followthrough.model.translinear import TransLinear
+from followthrough.core import Floats, geometry
+from followthrough.models.backends.runtime import Model
+from followthrough.models.networks.translinear import TransLinear
+from followthrough.models.sampling.sampler import Inputs, sample
+from followthrough.models.settings import Layout
 from followthrough.training.objectives import Objective
 
 from .protocols import SAMPLES, Protocol
@@ -102,7 +101,7 @@ def predict(model: Model, protocol: Protocol, window: Floats, seed: int, candida
     past = protocol.past
     framed = Framed.of(protocol, window[None, np.minimum(np.arange(len(window)), past - 1)].repeat(candidates, 0))
     condition = framed.condition(np.random.default_rng(seed))
-    given = Given(condition, 0 * framed.fill, np.broadcast_to(framed.gain == 0, framed.fill.shape))
+    given = Inputs(condition, 0 * framed.fill, np.broadcast_to(framed.gain == 0, framed.fill.shape))
     seeds = [(seed, number) for number in range(candidates)]
     motion = framed.fill + _UNIT * framed.gain * sample(model, given, seeds, np.linspace(*_NOISE_SIZES, candidates))
     if candidates > SAMPLES:

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.distance import cdist, pdist
 
-from followthrough.arrays import Floats
-from followthrough.errors import FollowthroughError
+from followthrough.core import Floats
+from followthrough.core.errors import FollowthroughError
 
 from .datasets import read_positions
 

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from followthrough.arrays import Floats
-from followthrough.model.settings import Settings
-from followthrough.model.torch_runtime import TorchModel
+from followthrough.core import Floats
+from followthrough.models.backends.torch_runtime import TorchModel
+from followthrough.models.settings import Settings
 from followthrough.training.loop import Plan, joined, optimise
 from followthrough.training.objectives import Objective
 

@@ -7,9 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import geometry
-from ..arrays import Floats
-from ..clip import Clip, Skeleton
+from ..core import Floats, geometry
+from ..core.clip import Clip, Skeleton
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Floats
-from ..clip import MAX_BONES, Skeleton
-from ..errors import FollowthroughError
-from ..files import read_bytes
+from ..core import Floats
+from ..core.clip import MAX_BONES, Skeleton
+from ..core.errors import FollowthroughError
+from ..core.files import read_bytes
 from .content import Bvh
 
 MAX_BYTES = 1 << 28

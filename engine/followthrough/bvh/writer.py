@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from ..arrays import Floats
-from ..files import write_whole
+from ..core import Floats
+from ..core.files import write_whole
 from .content import Bvh
 
 

@@ -5,7 +5,7 @@ import io
 import sys
 from collections.abc import Sequence
 
-from ..errors import FollowthroughError
+from ..core.errors import FollowthroughError
 from . import evaluate, motion, preview, train
 
 

@@ -7,15 +7,15 @@ from typing import Any
 
 from tqdm import tqdm
 
-from .. import evaluation
-from ..body.figure import humanoid
 from ..bvh import bvh_files, read_bvh
-from ..clip import Clip
-from ..errors import FollowthroughError
-from ..model.runtime import load
-from ..model.settings import Guidance
-from ..tasks.request import Controls
-from .choice import add_model_options, model_options, positive, require
+from ..core.clip import Clip
+from ..core.errors import FollowthroughError
+from ..evaluation import measures
+from ..humanoid.finding.skeleton import humanoid
+from ..models.backends.runtime import load
+from ..models.settings import Guidance
+from ..request import Controls
+from .options import add_model_options, model_options, positive, require
 
 _UNITS = {"Foot slide": "/s", "Liveliness": "/s", "Seam": "/s2"}
 
@@ -43,18 +43,18 @@ def _run(options: argparse.Namespace) -> None:
     chosen = {f.name: value for f in fields(Guidance) if (value := getattr(options, f.name, None)) is not None}
     model.settings = replace(model.settings, guidance=replace(model.settings.guidance, **chosen))
     clips = [read_bvh(path).clip() for path in tqdm(bvh_files(options.folder), "Reading", unit="clip", leave=False)]
-    windows = [window for clip in clips for window in evaluation.windows(clip)][:: options.every]
+    windows = [window for clip in clips for window in measures.windows(clip)][:: options.every]
     if not windows:
         raise FollowthroughError(f"No clip in '{options.folder}' is long enough. Add clips of 2.5 seconds or more.")
     controls = Controls(plant_feet=options.plant_feet)
-    references = evaluation.average([evaluation.references(*window) for window in windows])
-    measures = evaluation.average(
-        [evaluation.measures(model, clip, frame, controls) for clip, frame in tqdm(windows, "Evaluating")]
+    references = measures.average([measures.references(*window) for window in windows])
+    values = measures.average(
+        [measures.measures(model, clip, frame, controls) for clip, frame in tqdm(windows, "Evaluating")]
     )
     rival = _looked_up(options.lookup, windows, controls) if options.lookup else {}
     print(f"{len(windows)} windows of {len(clips)} clips. Distances are in the files' unit.")
     print(f"{'Measure':<15}{'Ratio':>7}{'Model':>10}{'Reference':>11}{'Lookup, ratio' * bool(rival):>19}".rstrip())
-    for name, value in measures.items():
+    for name, value in values.items():
         reference = references.get(name)
         ratio, against = (f"{value / reference:.3f}", f"{reference:.2f}") if reference else ("", "")
         theirs = f"{rival[name] / reference:.3f}" if reference and name in rival else ""
@@ -63,9 +63,9 @@ def _run(options: argparse.Namespace) -> None:
 
 def _looked_up(folder: Path, windows: list[tuple[Clip, int]], controls: Controls) -> dict[str, float]:
     require("--lookup", "scipy")
-    from ..lookup import Lookup
+    from ..evaluation.lookup import Lookup
 
     paths = tqdm(bvh_files(folder), "Reading", unit="clip", leave=False)
     lookup = Lookup.of(humanoid(read_bvh(path).clip()) for path in paths)
-    rows = [evaluation.of_predictions(lookup.predict, clip, at, controls) for clip, at in tqdm(windows, "Looking up")]
-    return evaluation.average(rows)
+    rows = [measures.of_predictions(lookup.predict, clip, at, controls) for clip, at in tqdm(windows, "Looking up")]
+    return measures.average(rows)

@@ -8,10 +8,10 @@ import numpy as np
 from tqdm import tqdm
 
 from ..api import Motion, Pin, write_all
-from ..body.parts import Part
-from ..errors import FollowthroughError
-from ..tasks.request import DEFAULT_STRENGTH, MAX_VARIANTS, PIN_LIMBS, Controls, Task
-from .choice import add_model_options, check_outputs, model_options
+from ..core.errors import FollowthroughError
+from ..humanoid.parts import Part
+from ..request import DEFAULT_STRENGTH, MAX_VARIANTS, PIN_LIMBS, Controls, Task
+from .options import add_model_options, check_outputs, model_options
 
 _SHARED = ("variants", "seed", "variety", "plant_feet")
 _ARGUMENTS = {

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from ..api import Motion
-from ..errors import FollowthroughError
-from ..files import write_whole
-from ..tasks.request import MAX_SECONDS, MAX_VARIANTS
-from .choice import add_model_options, check_outputs, model_options, positive, require
+from ..core.errors import FollowthroughError
+from ..core.files import write_whole
+from ..request import MAX_SECONDS, MAX_VARIANTS
+from .options import add_model_options, check_outputs, model_options, positive, require
 
 _SECONDS_BEFORE = 2
 
@@ -28,7 +28,7 @@ def add_command(commands: Any) -> None:
 
 def _run(options: argparse.Namespace) -> None:
     require("A preview", "PIL")
-    from ..preview import draw
+    from .drawing import draw
 
     if options.output.suffix.lower() != ".gif" or len(options.inputs) > MAX_VARIANTS:
         raise FollowthroughError(f"A preview is a GIF of up to {MAX_VARIANTS} files. Give -o a .gif file.")

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from ..bvh import bvh_files
-from ..errors import FollowthroughError
-from ..model.file import ModelFile, locate, read_model
-from ..model.recipes import RECIPES, SHIPPED
-from ..model.runtime import DEVICES
-from ..model.schedule import SCHEDULES
-from ..model.settings import Diffusion, Settings
-from .choice import positive, require
+from ..core.errors import FollowthroughError
+from ..models.backends.runtime import DEVICES
+from ..models.file import ModelFile, locate, read_model
+from ..models.recipes import RECIPES, SHIPPED
+from ..models.schedule import SCHEDULES
+from ..models.settings import Diffusion, Settings
+from .options import positive, require
 
 _TUNING_STEPS, _TUNING_RATE = 3000, 1e-4
 
@@ -51,11 +51,11 @@ def _run(options: argparse.Namespace) -> None:
         raise FollowthroughError("Use a --seed of 0 or more, a --learning-rate above 0, and a --hold-out below 1.")
     require("Training", "torch", "onnx", "pywt", "scipy")
     from ..training.loop import Plan  # PyTorch is optional, and slow to load.
-    from ..training.teach import teach
+    from ..training.train import train
 
     batch = options.batch or recipe.batch
     plan = Plan(options.steps or steps, batch, rate, recipe.weight_decay, options.seed, options.save_every)
-    report = teach(files, output, start, plan, options.hold_out, options.device)
+    report = train(files, output, start, plan, options.hold_out, options.device)
     if report is None:
         return
     print(f"{output}: {report.settings.steps_trained} steps, {report.settings.minutes_trained:.1f} minutes in all")

@@ -4,18 +4,18 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..arrays import Floats
-from ..body.standard import ENDS, FPS
-from ..errors import BackendError
-from ..geometry import length
-from ..model.completion import Draws, complete
-from ..model.runtime import Model
-from ..model.settings import Haar
-from ..model.window import PAST
-from . import echo
+from ..core import Floats
+from ..core.errors import BackendError
+from ..core.geometry import length
+from ..humanoid.standard import ENDS, FPS
+from ..models.backends.runtime import Model
+from ..models.sampling.conditioning import Timeline
+from ..models.sampling.rolling import Draws, complete
+from ..models.sampling.window import PAST
+from ..models.settings import Haar
+from ..postprocess.body import motion_matching
+from ..request import MAX_VARIANTS
 from .job import Job
-from .request import MAX_VARIANTS
-from .timeline import Timeline
 
 _MOST_ECHOES = 3
 _CYCLE = 0.04  # Metres between two like moments of a cycle, whose echoes would all look the same.
@@ -45,7 +45,7 @@ class Asker:
             likeliest = self._ask(timeline, range(1))[0] if self.numbers[0] else bodies[0]
             if self.controls.locks:
                 return [(timeline, body) for body in self._distinct(timeline, bodies, likeliest, progress)]
-            if echo.is_lost(echoes[0], job.new_frames(likeliest)):
+            if motion_matching.is_lost(echoes[0], job.new_frames(likeliest)):
                 echoed = self._echoed(echoes)
                 return echoed + answers[len(echoed) :]
         if is_open and self.numbers[0] == 0 and self.controls.variety and _has_faded(timeline, bodies[0]):
@@ -67,7 +67,7 @@ class Asker:
                 bodies[alike] = self._ask(timeline, np.array(self.numbers)[alike].tolist(), boldness, progress)
         return bodies
 
-    def _echoed(self, echoes: list[echo.Echo]) -> list[tuple[Timeline, Floats]]:
+    def _echoed(self, echoes: list[motion_matching.Echo]) -> list[tuple[Timeline, Floats]]:
         """The first few variants, each from an echo of its own."""
         others = np.random.default_rng(self.controls.seed).permutation(range(1, min(len(echoes), 2 * _MOST_ECHOES)))
         most = 1 if echoes[0].miss < _CYCLE else _MOST_ECHOES

@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import geometry
-from ..arrays import Floats, Mask
-from ..body import ground, retarget, standard
-from ..body.retarget import Fit
-from ..clip import Clip
-from ..errors import FollowthroughError
-from ..geometry import GROUND
-from ..timing import bridges
-from .context import unbroken_end, unbroken_start
-from .request import Request
+from ..core import Floats, Mask, geometry
+from ..core.clip import Clip
+from ..core.errors import FollowthroughError
+from ..core.geometry import GROUND
+from ..core.timing import bridges
+from ..humanoid import ground, standard
+from ..humanoid.retarget import to_body
+from ..humanoid.retarget.continuity import unbroken_end, unbroken_start
+from ..humanoid.retarget.to_body import Calibration
+from ..request import Request
 from .stepped import unstepped
 
 _FLOOR_TOLERANCE = 0.03
@@ -51,8 +51,8 @@ def switch(clip: Clip, frame: int, length: int, target: Clip) -> Request:
     past = unstepped(keyed, frame)
     if len(target) == 1:
         target = target.held(round(clip.fps / 2))
-    fit = retarget.fit_body(past.then(target))
-    leaving, arriving = retarget.read_joints(past, fit), retarget.read_joints(target, fit)
+    calibration = to_body.calibrate(past.then(target))
+    leaving, arriving = to_body.read_joints(past, calibration), to_body.read_joints(target, calibration)
     memory, moment = round(ground.FLOOR_MEMORY / standard.FPS * clip.fps), max(round(clip.fps / 2), 1)
     leaving = leaving[unbroken_start(leaving, frame) :][-memory:]
     arriving = arriving[: unbroken_end(arriving, 0) + 1][:memory]
@@ -62,7 +62,7 @@ def switch(clip: Clip, frame: int, length: int, target: Clip) -> Request:
     shift = (leaving[-1, 0] + velocities / 2 * (length + 1) - turn @ arriving[0, 0]) * GROUND
     step = ground.floor_height(ground.lowest_point(leaving)) - ground.floor_height(ground.lowest_point(arriving))
     shift[1] = step if abs(step) > _FLOOR_TOLERANCE else 0
-    placed = _with_body_moved(target, past.take(slice(frame, None)), fit, turn, fit.from_body(shift))
+    placed = _with_body_moved(target, past.take(slice(frame, None)), calibration, turn, calibration.from_body(shift))
 
     joined = past.held(length).then(placed)
     free = _between(len(joined), frame, frame + length + 1)
@@ -79,16 +79,18 @@ def loop(clip: Clip, start: int, end: int, in_place: bool) -> Request:
 
     The request's clip goes on after `end` with the start of the next cycle.
     """
-    fit = retarget.fit_body(clip)
-    hips = fit.body_map.hips
+    calibration = to_body.calibrate(clip)
+    hips = calibration.body_map.hips
     clip, keyed = clip.take(slice(end + 1)), clip.take(slice(start + 1))
-    travel = fit.from_body(fit.to_body(clip.positions[end, hips] - clip.positions[start, hips]) * GROUND)
+    travel = calibration.from_body(
+        calibration.to_body(clip.positions[end, hips] - clip.positions[start, hips]) * GROUND
+    )
     if in_place:
         clip = clip.shifted(hips, -travel * ((np.arange(end + 1) - start) / (end - start))[:, None])
         travel = np.zeros(3)
     again = clip.take(slice(start, min(end, start + round(2 * clip.fps))))
     again = again.shifted(hips, np.tile(travel, (len(again), 1)))
-    again = _with_body_moved(again, clip.take(slice(end, None)), fit, np.eye(3), np.zeros(3))
+    again = _with_body_moved(again, clip.take(slice(end, None)), calibration, np.eye(3), np.zeros(3))
     blend_from = last_kept_by_loop(start, end, clip.fps)
 
     # Bones that the body does not drive are eased into their starting pose.
@@ -109,10 +111,10 @@ def _between(count: int, start: int, end: int) -> Mask:
     return (np.arange(count) > start) & (np.arange(count) < end)
 
 
-def _with_body_moved(clip: Clip, stage: Clip, fit: Fit, turn: Floats, shift: Floats) -> Clip:
+def _with_body_moved(clip: Clip, stage: Clip, calibration: Calibration, turn: Floats, shift: Floats) -> Clip:
     """Move the hips and all they carry. Every other bone stays as in the one frame of `stage`."""
-    body = clip.skeleton.family(fit.body_map.hips)
-    moved, result = clip.moved(fit.upright.T @ turn @ fit.upright, shift), stage.held(len(clip) - 1)
+    body = clip.skeleton.family(calibration.body_map.hips)
+    moved, result = clip.moved(calibration.upright.T @ turn @ calibration.upright, shift), stage.held(len(clip) - 1)
     result.rotations[:, body], result.positions[:, body] = moved.rotations[:, body], moved.positions[:, body]
     return replace(result, fps=clip.fps)
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.runtime import Model
+from ..models.backends.runtime import Model
+from ..request import Order, Request, Result, check_size
 from . import compose
 from .generate import generate
-from .request import Order, Request, Result, check_size
 
 
 def fulfil(model: Model, order: Order, progress: Callable[[float], None] = lambda share: None) -> Result:

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 
-from ..clip import Clip
-from ..errors import FollowthroughError
-from ..model.runtime import Model
-from ..model.settings import Haar
+from ..core.clip import Clip
+from ..core.errors import FollowthroughError
+from ..models.backends.runtime import Model
+from ..models.settings import Haar
+from ..request import Controls, Request, Result
 from .asker import Asker
 from .job import Job
-from .request import Controls, Request, Result
 
 
 def generate(

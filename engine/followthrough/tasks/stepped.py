@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .. import geometry
-from ..clip import Clip
-from .echo import MEMORY
+from ..core import geometry
+from ..core.clip import Clip
+from ..postprocess.body.motion_matching import MEMORY
 
 _LONGEST_STEP = 0.35  # Seconds. A pose that is held for longer is a pause.
 _STILL = 1e-5  # As a share of the body's size.

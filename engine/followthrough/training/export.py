@@ -8,11 +8,11 @@ import onnx
 import torch
 from onnx import helper, numpy_helper
 
-from ..files import write_whole
-from ..model.file import MATRIX_PREFIX, METADATA_KEY, WEIGHT_PREFIX
-from ..model.haarmodic import HaarMoDic
-from ..model.settings import Settings
-from ..model.torch_runtime import Network
+from ..core.files import write_whole
+from ..models.backends.torch_runtime import Network
+from ..models.file import MATRIX_PREFIX, METADATA_KEY, WEIGHT_PREFIX
+from ..models.networks.haarmodic import HaarMoDic
+from ..models.settings import Settings
 
 
 def save_model(network: Network, settings: Settings, path: Path) -> None:

@@ -14,10 +14,10 @@ import torch
 from torch import distributed, nn
 from tqdm import tqdm
 
-from ..errors import FollowthroughError
-from ..files import write_whole
-from ..model.settings import Settings
-from ..model.torch_runtime import find_device
+from ..core.errors import FollowthroughError
+from ..core.files import write_whole
+from ..models.backends.torch_runtime import find_device
+from ..models.settings import Settings
 from .objectives import Objective
 
 _WARM_UP_STEPS = 150

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from ..body.standard import BASES, ENDS, HINGES, JOINTS, MIDDLES, TIPS
+from ..humanoid.standard import BASES, ENDS, HINGES, JOINTS, MIDDLES, TIPS
 
 _BLOCK = 12  # Frames over which speeds are averaged.
 _JOINT_WEIGHTS = torch.ones(JOINTS)

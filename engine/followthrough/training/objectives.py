@@ -6,13 +6,13 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ..arrays import Floats, Ints
-from ..model import fan, schedule
-from ..model.haarmodic import HaarMoDic
-from ..model.torch_runtime import Network
-from ..model.translinear import TransLinear
-from ..model.window import ANCHOR, PAST, Window, add_difference
-from .examples import Batch, Examples
+from ..core import Floats, Ints
+from ..models import fan, schedule
+from ..models.backends.torch_runtime import Network
+from ..models.networks.haarmodic import HaarMoDic
+from ..models.networks.translinear import TransLinear
+from ..models.sampling.window import ANCHOR, PAST, Window, add_difference
+from .data.examples import Batch, Examples
 from .loss import motion_error
 
 Windows = Callable[[np.random.Generator, int], Floats]

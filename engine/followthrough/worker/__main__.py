@@ -8,10 +8,10 @@ from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any, BinaryIO
 
-from ..errors import BackendError, FollowthroughError
-from ..model.runtime import cached_model
+from ..core.errors import BackendError, FollowthroughError
+from ..models.backends.runtime import cached_model
+from ..request import Order
 from ..tasks.fulfil import fulfil
-from ..tasks.request import Order
 from . import wire
 
 

@@ -10,8 +10,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import IO
 
-from ..errors import BackendError, FollowthroughError
-from ..tasks.request import Order, Result
+from ..core.errors import BackendError, FollowthroughError
+from ..request import Order, Result
 from . import wire
 
 PATIENCE = 20.0

@@ -4,8 +4,8 @@ from contextlib import suppress
 from dataclasses import replace
 
 from .. import sample
-from ..errors import BackendError, FollowthroughError
-from ..tasks.request import Order, Result
+from ..core.errors import BackendError, FollowthroughError
+from ..request import Order, Result
 from .client import Worker
 
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..body.body_map import BodyMap, Limb
-from ..clip import Clip, Skeleton
-from ..tasks.request import Controls, Order, Pin, Result
+from ..core.body_map import BodyMap, Limb
+from ..core.clip import Clip, Skeleton
+from ..request import Controls, Order, Pin, Result
 
 LENGTH = struct.Struct("<Q")
 _TYPES = {kind.__name__: kind for kind in (BodyMap, Limb, Clip, Skeleton, Controls, Order, Pin, Result)}

@@ -1,0 +1,1 @@
+"""What the new motion must do: locks, pins and a path."""

@@ -1,0 +1,128 @@
+"""When the root is where on a path. Everything is in the standard body's space."""
+
+import numpy as np
+
+from ..core import Floats, Mask, geometry
+from ..core.errors import FollowthroughError
+from ..core.geometry import GROUND, length
+from ..core.timing import blurred, distance_to, runs
+from ..humanoid import standard
+from ..models.sampling.conditioning import SETTLING, Route
+
+_TOP_SPEED = 7.0  # Metres a second: a sprint.
+_MERGE = 0.8  # Metres along the path in which a root that starts beside it joins it.
+_TURNING = 0.3  # Seconds over which the body turns at a corner.
+_WALKING = 0.3  # Metres a second, from which a body has a direction of travel apart from its facing.
+_LEEWAY = 0.04  # Metres that the root may sway beside its route.
+
+
+def plan_route(path: Floats, joints: Floats, free: Mask, fps: float) -> Route:
+    """The root of `joints[frame, joint, 3]`, with its free frames on the path.
+
+    Each gap runs from the path's nearest point to the point nearest the next pose, or to the path's end.
+    """
+    if len(path) < 2 or not np.isfinite(path).all() or np.ptp(path * GROUND, axis=0).max() < 1e-3:
+        raise FollowthroughError("The path has no length along the ground. Draw a curve with two or more points.")
+    line = _at_distances(path * GROUND, np.linspace(0, 1, 1024))
+    closed = bool(length(line[-1] - line[0]) < 1e-3)
+    route, turns = joints[:, 0] * GROUND, np.zeros(len(joints))
+    for gap in runs(free):
+        start = route[gap.start - 1]
+        end = route[gap.stop] if gap.stop < len(route) else None
+        stretch = _joined(_stretch(line, start, end, closed), start, end)
+        total = length(np.diff(stretch, axis=0)).sum()
+        steps = gap.stop - gap.start + (end is not None)
+        if total / steps * fps > _TOP_SPEED:
+            raise FollowthroughError(
+                f"The path is too long for {steps} frames: even a sprint needs {int(total / _TOP_SPEED * fps) + 1}. "
+                "Use more frames or a shorter curve."
+            )
+        leaving = length(start - route[gap.start - 2]) if gap.start > 1 and not free[gap.start - 2] else None
+        arriving = None
+        if end is not None and gap.stop + 1 < len(route) and not free[gap.stop + 1]:
+            arriving = length(route[gap.stop + 1] - end)
+        route[gap] = _at_distances(stretch, _pacing(total, steps, leaving, arriving, fps))[: gap.stop - gap.start]
+        if total > _MERGE / 2:
+            going = _direction(joints[runs(~free[: gap.start])[-1]], fps)
+            turned = _turns(np.diff(route[gap.start - 1 : gap.stop], axis=0), going, fps)
+            turns[gap] += turned
+            turns[gap.stop :] += turned[-1]
+    return Route(route, turns)
+
+
+def pull_to_route(hips: Floats, route: Route, free: Mask, fps: float) -> Floats:
+    """The shift, `[frame, 3]`, that keeps a rig's own hips bone near the route. It may be early or late on it."""
+    along = np.concatenate([[0], np.cumsum(length(np.diff(route.points, axis=0)))])
+    ahead = geometry.unit(blurred(np.gradient(route.points, axis=0), _TURNING * fps))
+    progress = along + geometry.dot(hips - route.points, ahead)
+    off = hips * GROUND - _at_distances(route.points, progress / max(along[-1], 1e-9))
+    distance = length(off)
+    ease = geometry.smoothstep(distance_to(~free) / (SETTLING * fps))
+    return geometry.unit(off) * ((_LEEWAY * np.tanh(distance / _LEEWAY) - distance) * ease)[:, None]
+
+
+def _direction(joints: Floats, fps: float) -> Floats:
+    """Where the body is going: a backward or sideways walk goes on as one."""
+    roots = joints[-max(round(SETTLING * fps), 2) :, 0] * GROUND
+    travel = roots[-1] - roots[0]
+    return travel if length(travel) * fps / len(roots) > _WALKING else standard.heading_of(joints[-1])[:, 2]
+
+
+def _turns(steps: Floats, going: Floats, fps: float) -> Floats:
+    """How far the body must have turned at each step to follow it, from rest at the first."""
+    directions = np.concatenate([going[None], steps])
+    angles = np.unwrap(np.arctan2(directions[:, 0], directions[:, 2]))
+    turns = blurred(angles[1:] - angles[0], _TURNING * fps)
+    seconds = min(SETTLING + 0.25 * abs(turns[0]), len(steps) / fps)
+    return turns * geometry.smoothstep(np.arange(1, len(steps) + 1) / (seconds * fps))
+
+
+def _stretch(line: Floats, start: Floats, end: Floats | None, closed: bool) -> Floats:
+    if closed:
+        line = np.roll(line[:-1], -_nearest(line[:-1], start), axis=0)
+        line = np.concatenate([line, line[:1]])
+        last = _nearest(line[::-1], end) if end is not None else 0
+        return line if last > 0.98 * len(line) else line[: len(line) - last]
+    first = _nearest(line, start)
+    if end is not None:
+        last = len(line) - 1 - _nearest(line[::-1], end)
+    else:
+        last = 0 if first > 0.9 * len(line) else len(line) - 1
+    return line[first : last + 1] if first <= last else line[last : first + 1][::-1]
+
+
+def _nearest(line: Floats, point: Floats) -> int:
+    """Where a path passes a place more than once, the first passing counts."""
+    distances = length(line - point)
+    passing = runs(distances < distances.min() + 0.1)[0]
+    return passing.start + int(distances[passing].argmin())
+
+
+def _joined(stretch: Floats, start: Floats, end: Floats | None) -> Floats:
+    """Bend the stretch's ends over to where the root really is."""
+    if len(stretch) < 3:
+        return np.array([start, stretch[-1] if end is None else end])
+    along = np.concatenate([[0], np.cumsum(length(np.diff(stretch, axis=0)))])
+    for point, index, distance in ((start, 0, along), (end, -1, along[-1] - along)):
+        if point is not None:
+            merge = min(max(_MERGE, float(length(point - stretch[index]))), along[-1])
+            stretch = stretch + (point - stretch[index]) * (1 - geometry.smoothstep(distance / merge))[:, None]
+    return stretch
+
+
+def _pacing(total: float, steps: int, leaving: Floats | None, arriving: Floats | None, fps: float) -> Floats:
+    """The share of the way that is covered after each step, at a steady pace between the known ones."""
+    frames = np.arange(steps) + 0.5
+    settling = min(SETTLING * fps, steps / 4)
+    known, steady = np.zeros(steps), np.ones(steps)
+    for pace, distance in ((leaving, frames), (arriving, steps - frames)):
+        if pace is not None:
+            known += pace * np.exp(-distance / settling)
+            steady -= np.exp(-distance / settling)
+    covered = np.cumsum(known + steady * max(total - known.sum(), 1e-9) / steady.sum())
+    return covered / covered[-1]
+
+
+def _at_distances(line: Floats, shares: Floats) -> Floats:
+    along = np.concatenate([[0], np.cumsum(length(np.diff(line, axis=0)))])
+    return np.stack([np.interp(shares * along[-1], along, axis) for axis in line.T], axis=1)

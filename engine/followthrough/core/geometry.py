@@ -1,0 +1,167 @@
+"""Vectors `[..., 3]` and rotation matrices `[..., 3, 3]`, broadcast over the leading axes.
+
+NumPy only, because the extension imports this and does not bundle SciPy.
+"""
+
+import numpy as np
+
+from . import Floats
+
+X, Y, Z = np.eye(3)
+GROUND = np.array([1.0, 0.0, 1.0])
+_PAIRS = np.array([[1, 2, 3, 1, 1, 2, 0, 0, 0], [1, 2, 3, 2, 3, 3, 1, 2, 3]])
+
+
+def length(vector: Floats) -> Floats:
+    return np.sqrt(dot(vector, vector))
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    return np.einsum("...i,...i->...", a, b)
+
+
+def cross(a: Floats, b: Floats) -> Floats:
+    """As NumPy's own, which takes several times as long on small arrays."""
+    product = np.empty(np.broadcast(a, b).shape, np.result_type(a, b))
+    for axis, first, second in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+        np.subtract(a[..., first] * b[..., second], a[..., second] * b[..., first], out=product[..., axis])
+    return product
+
+
+def unit(vector: Floats) -> Floats:
+    return vector / np.maximum(length(vector), 1e-12)[..., None]
+
+
+def inverse(rotation: Floats) -> Floats:
+    return rotation.swapaxes(-1, -2)
+
+
+def rotate(rotation: Floats, vector: Floats) -> Floats:
+    return np.einsum("...ij,...j->...i", rotation, vector)
+
+
+def frame(y_axis: Floats, x_hint: Floats) -> Floats:
+    """The rotation whose Y points along `y_axis` and whose X is nearest to `x_hint`."""
+    y = unit(y_axis)
+    z = cross(x_hint, y)
+    parallel = length(z) < 1e-9
+    if parallel.any():
+        z = np.where(parallel[..., None], cross(np.eye(3)[np.abs(y).argmin(-1)], y), z)
+    z = unit(z)
+    rotation = np.empty((*z.shape, 3))
+    rotation[..., 0], rotation[..., 1], rotation[..., 2] = cross(y, z), y, z
+    return rotation
+
+
+def about_axis(axis: int, angle: Floats) -> Floats:
+    first, second = (axis + 1) % 3, (axis + 2) % 3
+    rotation = np.zeros((*np.shape(angle), 3, 3))
+    rotation[..., axis, axis] = 1
+    rotation[..., first, first] = rotation[..., second, second] = np.cos(angle)
+    rotation[..., second, first], rotation[..., first, second] = np.sin(angle), -np.sin(angle)
+    return rotation
+
+
+def from_vector(turn: Floats) -> Floats:
+    """The rotation about `turn` by its length in radians."""
+    half = length(turn)[..., None] / 2
+    return from_quaternion(np.concatenate([np.cos(half), turn * (np.sinc(half / np.pi) / 2)], -1))
+
+
+def to_vector(rotation: Floats) -> Floats:
+    """The axis of a rotation, scaled by its angle in `[0, pi]`."""
+    skew = rotation - inverse(rotation)
+    sine = np.stack([skew[..., 2, 1], skew[..., 0, 2], skew[..., 1, 0]], -1) / 2
+    cosine = (np.einsum("...ii->...", rotation) - 1) / 2
+    axis = unit(sine)
+    half_turn = cosine < -0.99
+    if half_turn.any():
+        # The skew part vanishes here; the symmetric part still holds the axis.
+        outer = (rotation + inverse(rotation)) / 2 - cosine[..., None, None] * np.eye(3)
+        largest = np.einsum("...ii->...i", outer).argmax(-1)
+        row = unit(np.take_along_axis(outer, largest[..., None, None], -2)[..., 0, :])
+        axis = np.where(half_turn[..., None], row * np.where(dot(row, sine) < 0, -1, 1)[..., None], axis)
+    return axis * np.arctan2(length(sine), cosine)[..., None]
+
+
+def from_quaternion(quaternion: Floats) -> Floats:
+    """`[..., 4]` as w, x, y, z, of any length."""
+    # Every entry of the matrix is a sum of products of two of the numbers.
+    products = (quaternion[..., _PAIRS[0]] * quaternion[..., _PAIRS[1]]) * (
+        2 / np.maximum(dot(quaternion, quaternion), 1e-60)
+    )[..., None]
+    xx, yy, zz, xy, xz, yz, wx, wy, wz = np.moveaxis(products, -1, 0)
+    rotation = np.empty((*xx.shape, 3, 3))
+    rotation[..., 0, 0], rotation[..., 0, 1], rotation[..., 0, 2] = 1 - yy - zz, xy - wz, xz + wy
+    rotation[..., 1, 0], rotation[..., 1, 1], rotation[..., 1, 2] = xy + wz, 1 - xx - zz, yz - wx
+    rotation[..., 2, 0], rotation[..., 2, 1], rotation[..., 2, 2] = xz - wy, yz + wx, 1 - xx - yy
+    return rotation
+
+
+def to_quaternion(rotation: Floats) -> Floats:
+    """Of either sign. Each row below is the quaternion times one of its numbers; the largest is the surest."""
+    (a, b, c), (d, e, f), (g, h, i) = np.moveaxis(rotation, (-2, -1), (0, 1))
+    rows = np.array(
+        [
+            [1 + a + e + i, h - f, c - g, d - b],
+            [h - f, 1 + a - e - i, b + d, c + g],
+            [c - g, b + d, 1 - a + e - i, f + h],
+            [d - b, c + g, f + h, 1 - a - e + i],
+        ]
+    )
+    largest = np.einsum("ii...->i...", rows).argmax(0)
+    return unit(np.moveaxis(np.take_along_axis(rows, largest[None, None], 0)[0], 0, -1))
+
+
+def from_euler(angles: Floats, order: str) -> Floats:
+    """The inverse of `to_euler`."""
+    first, second, third = (about_axis("XYZ".index(axis), angles[..., at]) for at, axis in enumerate(order))
+    return first @ second @ third
+
+
+def to_euler(rotation: Floats, order: str) -> Floats:
+    """The angles of three turns, each about the already turned axis that `order` names, as in "ZXY"."""
+    first, second, third = map("XYZ".index, order)
+    sign = 1 if (second - first) % 3 == 1 else -1
+    row = rotation[..., first, :]
+    one = np.arctan2(-sign * rotation[..., second, third], rotation[..., third, third])
+    two = np.arctan2(sign * row[..., third], np.hypot(row[..., first], row[..., second]))
+    # The last angle takes whatever is left, so gimbal lock needs no case of its own.
+    rest = inverse(about_axis(first, one) @ about_axis(second, two)) @ rotation
+    return np.stack([one, two, np.arctan2(sign * rest[..., second, first], rest[..., first, first])], -1)
+
+
+def swing(start: Floats, end: Floats) -> Floats:
+    """The shortest rotation from one direction to another."""
+    start, end = unit(start), unit(end)
+    halfway = start + end
+    opposite = length(halfway) < 1e-7
+    if opposite.any():
+        halfway = np.where(opposite[..., None], frame(start, X)[..., 2], halfway)
+    return from_quaternion(np.concatenate([dot(start, halfway)[..., None], cross(start, halfway)], -1))
+
+
+def angle_between(first: Floats, second: Floats) -> Floats:
+    """Of two rotations."""
+    return np.arccos(np.clip((np.einsum("...ij,...ij", first, second) - 1) / 2, -1, 1))
+
+
+def slerp(start: Floats, end: Floats, fraction: Floats | float) -> Floats:
+    return start @ from_vector(to_vector(inverse(start) @ end) * np.asarray(fraction)[..., None])
+
+
+def nearest_rotation(matrix: Floats) -> Floats:
+    """The rotation nearest to a matrix: drops scale, and turns a sum of rotations into their mean."""
+    left, _, right = np.linalg.svd(matrix)
+    left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]
+    return left @ right
+
+
+def ramp(values: Floats, low: float, high: float) -> Floats:
+    """From 0 at `low` to 1 at `high`, smoothly."""
+    return smoothstep((values - low) / (high - low))
+
+
+def smoothstep(fraction: Floats) -> Floats:
+    fraction = np.clip(fraction, 0, 1)
+    return fraction * fraction * (3 - 2 * fraction)

@@ -1,0 +1,92 @@
+"""Between a clip's frames and the body's."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from ..humanoid.standard import FPS
+from . import Floats, Ints, Mask
+
+
+def resample(values: Floats, times: Floats, known: Mask | None = None) -> Floats:
+    """`values[frame, ...]` at fractional frames, along a Catmull-Rom spline.
+
+    Values that are not `known` do not bend the curve between values that are.
+    """
+    if len(values) == 1 or (times == times.round()).all():
+        return values[np.clip(times, 0, len(values) - 1).astype(int)]
+    ends = [(1, 1)] + [(0, 0)] * (values.ndim - 1)
+    if known is None:
+        known = np.ones((len(values), *[1] * (values.ndim - 1)), bool)
+    usable = np.pad(known[1:] & known[:-1], ends).astype(float)
+    steps = np.pad(np.diff(values, axis=0), ends) * usable
+    tangents = (steps[1:] + steps[:-1]) / np.maximum(usable[1:] + usable[:-1], 1)
+    times = np.clip(times, 0, len(values) - 1)
+    start = np.minimum(times.astype(int), len(values) - 2)
+    t = (times - start).reshape(-1, *[1] * (values.ndim - 1))
+    line = values[start] + (values[start + 1] - values[start]) * t * t * (3 - 2 * t)
+    return line + t * (1 - t) * ((1 - t) * tangents[start] - t * tangents[start + 1])
+
+
+def body_times(knots: list[int], count: int, fps: float, open_end: bool) -> Floats:
+    """The clip frame, fractional, at which each of the body's frames falls.
+
+    Time is stretched a little so that each knot gets a body frame of its own: keys are then hit
+    at any frame rate. With `open_end` the times run past the clip's last frame, not short of it.
+    """
+    step = fps / FPS
+    pieces: list[Floats] = [knots[0] - step * np.arange(int(knots[0] / step + 1e-6), 0, -1)]
+    for start, end in pairwise(knots):
+        pieces.append(np.linspace(start, end, max(round((end - start) / step), 1), endpoint=False))
+    remaining = (count - 1 - knots[-1]) / step
+    pieces.append(knots[-1] + step * np.arange(1 + (np.ceil(remaining - 1e-6) if open_end else int(remaining + 1e-6))))
+    return np.concatenate(pieces)
+
+
+def known_at(known: Mask, times: Floats) -> Mask:
+    """A fractional frame is known when the frames on both sides of it are."""
+    before, after = np.floor(times + 1e-6).astype(int), np.ceil(times - 1e-6).astype(int)
+    return known[np.clip(before, 0, len(known) - 1)] & known[np.clip(after, 0, len(known) - 1)]
+
+
+def neighbours(known: Mask, axis: int = 0) -> tuple[Ints, Ints]:
+    """The nearest known index at or before each one (or -1), and at or after it (or the length)."""
+    count = known.shape[axis]
+    index = np.arange(count, dtype=np.int32).reshape(-1, *[1] * (known.ndim - 1 - axis))
+    before = np.maximum.accumulate(np.where(known, index, -1), axis)
+    after = np.flip(np.minimum.accumulate(np.flip(np.where(known, index, count), axis), axis), axis)
+    return before, after
+
+
+def bridges(known: Mask) -> tuple[Ints, Ints, Floats]:
+    """For each frame, the known frames on either side and the fraction of the way between them.
+
+    Beyond the first or last known frame, both are that frame.
+    """
+    before, after = neighbours(known)
+    before = np.where(before < 0, after, before)
+    after = np.where(after == len(known), before, after)
+    frames = np.arange(len(known)).reshape(-1, *[1] * (known.ndim - 1))
+    return before, after, (frames - before) * (after > before) / np.maximum(after - before, 1)
+
+
+def distance_to(mask: Mask) -> Floats:
+    """For each frame, the number of frames to the nearest one in which the mask is true."""
+    before, after, _ = bridges(mask)
+    frames = np.arange(len(mask))
+    return np.minimum(np.abs(frames - before), np.abs(after - frames))
+
+
+def blurred(values: Floats, frames: float, keep_slope: bool = False) -> Floats:
+    """`values[frame, ...]` under a bell curve. Beyond its ends a track holds still, or else goes on as it went."""
+    reach = round(2.5 * frames) + 1
+    bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / frames) ** 2)
+    ends = [(reach, reach)] + [(0, 0)] * (values.ndim - 1)
+    padded = np.pad(values, ends, "reflect", reflect_type="odd") if keep_slope else np.pad(values, ends, "edge")
+    return np.lib.stride_tricks.sliding_window_view(padded, len(bell), axis=0) @ (bell / bell.sum())
+
+
+def runs(mask: Mask) -> list[slice]:
+    """The stretches in which a mask over frames is true."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]

@@ -1,0 +1,1 @@
+"""Find the body in any skeleton."""

@@ -1,0 +1,186 @@
+"""A rig's body as a tidy skeleton, in which each bone hangs from the one before it in the body.
+
+Real rigs put feet under the root, or stop at the forearm. The rest of the engine never sees that.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from ...core import Floats, geometry
+from ...core.body_map import BodyMap, Limb
+from ...core.clip import Clip, Skeleton
+from ...core.errors import FollowthroughError
+from . import detached, slots
+from .mapping import find_bones
+
+_POSES = 4
+
+
+@dataclass(frozen=True)
+class HumanoidSkeleton:
+    source: Skeleton
+    skeleton: Skeleton
+    """It has a body map."""
+    bones: tuple[int, ...]
+    """Each bone's index in the source."""
+    tails: tuple[int, ...]
+    """Bones that the source lacks. Each sits on the tail of its bone in `bones`."""
+
+    @classmethod
+    def of(cls, source: Skeleton, picks: slots.Picks, whole: bool) -> "HumanoidSkeleton":
+        """`picks` has every slot. Unless it is `whole`, the figure has the body's bones alone."""
+        count, body = len(source.bones), _body_map(source, picks)
+        links = _links(source, body)
+        _check_lengths(source, body)
+        nodes = sorted({*(range(count) if whole else ()), *links})
+        parents = {}
+        for node in nodes:
+            line = [bone for bone in source.lineage(node)[:-1] if whole or bone in links] if node < count else []
+            in_place = node not in links or links[node] in line or node == body.hips
+            parents[node] = line[-1] if line and in_place else links.get(node, -1)
+        order: dict[int, int] = {-1: -1}
+        for node in nodes:
+            line = [node]
+            while line[-1] not in order:
+                line.append(parents[line[-1]])
+                if len(line) > len(nodes) + 1:
+                    raise FollowthroughError(f"The bones of '{source.name}' hang upside down. Check its Body Map.")
+            for missing in line[-2::-1]:
+                order[missing] = len(order) - 1
+        nodes, bones = list(order)[1:], [node % count for node in order][1:]
+        skeleton = Skeleton(
+            source.name,
+            tuple(source.bones[node % count] + " (tail)" * (node >= count) for node in nodes),
+            tuple(order[parents[node]] for node in nodes),
+            source.rest_rotations[bones],
+            np.concatenate([source.rest_positions, source.tails()])[nodes],
+            body_map=_renumbered(body, order),
+        )
+        return cls(source, skeleton, tuple(bones), tuple(order[node] for node in nodes if node >= count))
+
+    @classmethod
+    def in_clip(cls, clip: Clip, corrections: slots.Picks | None = None) -> "HumanoidSkeleton":
+        poses = clip.positions[np.linspace(len(clip) - 1, 0, _POSES, endpoint=False).astype(int)]
+        return cls.of(clip.skeleton, pick_bones(clip.skeleton, poses, geometry.Z, corrections or {}), whole=True)
+
+    def reduce(self, clip: Clip) -> Clip:
+        """A clip of the source, as one of the figure."""
+        rotations, positions = clip.rotations[:, self.bones], clip.positions[:, self.bones]
+        positions[:, self.tails] += geometry.rotate(rotations[:, self.tails], self.tail_offsets())
+        return Clip(self.skeleton, rotations, positions, clip.fps)
+
+    def expand(self, clip: Clip) -> Clip:
+        """The inverse of `reduce`, for a whole figure."""
+        real = {bone: at for at, bone in enumerate(self.bones) if at not in self.tails}
+        order = [real[bone] for bone in range(len(self.source.bones))]
+        return Clip(self.source, clip.rotations[:, order], clip.positions[:, order], clip.fps)
+
+    def plain_names(self) -> tuple[str, ...]:
+        """For a figure of the body alone: names by which it is mapped again, whatever the animator corrected."""
+        body = self.skeleton.body_map
+        assert body
+        names = {bone: f"Spine{at + 1}" for at, bone in enumerate(body.spine)}
+        names |= {bone: f"Neck{at + 1}" for at, bone in enumerate(body.neck)}
+        names |= {body.pelvis: "Pelvis", body.hips: "Hips", body.head: "Head"}
+        names |= {bone: slot for bone, slot in zip(body.collars, slots.COLLARS, strict=True) if bone is not None}
+        for limb, three in zip(body.limbs, slots.LIMBS, strict=True):
+            names |= zip(limb.bones, three, strict=True)
+        return tuple(names[bone].title().replace("_", "") for bone in range(len(self.bones)))
+
+    def tail_offsets(self) -> Floats:
+        """`[tail, 3]`, each in its bone's own space."""
+        bones = [self.bones[tail] for tail in self.tails]
+        lines = self.source.tails()[bones] - self.source.rest_positions[bones]
+        return geometry.rotate(geometry.inverse(self.source.rest_rotations[bones]), lines)
+
+
+def humanoid(clip: Clip) -> Clip:
+    """Any clip, as the engine wants it."""
+    return clip if clip.skeleton.body_map else HumanoidSkeleton.in_clip(clip).reduce(clip)
+
+
+def pick_bones(skeleton: Skeleton, poses: Floats, forward: Floats, corrections: slots.Picks) -> slots.Picks:
+    """What `find_bones` finds, but for the animator's corrections. They can stand in where it finds nothing."""
+    skeleton.check_size()
+    try:
+        return _found(skeleton, poses, forward) | corrections
+    except FollowthroughError:
+        if joined := detached.joined(skeleton):
+            order = [skeleton.bones.index(name) for name in joined.bones]
+            with suppress(FollowthroughError):
+                return _found(joined, np.array([pose[order] for pose in poses]), forward) | corrections
+        if not corrections:
+            raise
+    return dict.fromkeys(slots.SLOTS, "") | corrections
+
+
+def _found(skeleton: Skeleton, poses: Floats, forward: Floats) -> slots.Picks:
+    found = find_bones(skeleton, poses, forward)
+    return {slot: "" if (bone := found[slot]) is None else skeleton.bones[bone] for slot in slots.SLOTS}
+
+
+def _body_map(source: Skeleton, picks: slots.Picks) -> BodyMap:
+    """The tail of bone `b` is numbered `b` plus the number of bones."""
+    count, name = len(source.bones), source.name
+    bones: dict[str, int] = {}
+    for slot in slots.SLOTS:
+        if picks[slot] in source.bones and picks[slot]:
+            bone = source.bones.index(picks[slot])
+            if other := next((other for other in bones if bones[other] == bone), None):
+                raise FollowthroughError(
+                    f"'{picks[slot]}' is both the {slots.label(other)} and the {slots.label(slot)} of '{name}'. "
+                    "Correct one under Body Map."
+                )
+            bones[slot] = bone
+        elif picks[slot]:
+            raise FollowthroughError(
+                f"'{name}' has no bone '{picks[slot]}' for its {slots.label(slot)}. Pick another under Body Map."
+            )
+        elif slot not in slots.OPTIONAL:
+            raise FollowthroughError(f"No {slots.label(slot)} found in '{name}'. Pick it under Body Map.")
+    hips, chest = bones["hips"], bones["chest"]
+    limbs = tuple(Limb(bones[a], bones[b], bones.get(c, bones[b] + count)) for a, b, c in slots.LIMBS)
+    pelvis = source.common_ancestor(limbs[0].upper, limbs[1].upper)
+    pelvis = pelvis if hips in source.lineage(pelvis) else hips
+    if chest in source.lineage(pelvis):
+        raise FollowthroughError(f"The chest of '{name}' carries its legs. Pick a spine bone for it under Body Map.")
+    picked, below = set(bones.values()), source.lineage(pelvis)
+    spine = [bone for bone in source.lineage(chest)[:-1] if bone not in below and bone not in picked]
+    head, below = bones.get("head", chest + count), below + source.lineage(chest)
+    neck = [bone for bone in source.lineage(head % count) if bone not in below and bone not in picked]
+    return BodyMap(hips, pelvis, (*spine, chest), tuple(neck), head, tuple(map(bones.get, slots.COLLARS)), limbs)
+
+
+def _links(source: Skeleton, body: BodyMap) -> dict[int, int]:
+    """Each of the body's bones, and the one that must carry it."""
+    chains = [(body.hips, *body.spine, *body.neck, body.head), *((body.pelvis, *leg.bones) for leg in body.limbs[:2])]
+    for collar, arm in zip(body.collars, body.limbs[2:], strict=True):
+        chains.append((body.spine[-1], *([] if collar is None else [collar]), *arm.bones))
+    links = {body.pelvis: body.hips, body.hips: -1}
+    return links | {child: parent for chain in chains for parent, child in pairwise(chain)}
+
+
+def _check_lengths(source: Skeleton, body: BodyMap) -> None:
+    points = np.concatenate([source.rest_positions, source.tails()])
+    lengths = geometry.length(np.diff(points[[limb.bones for limb in body.limbs]], axis=1))
+    for limb, bone in np.argwhere(~(lengths > 1e-4 * lengths.max()))[:1]:
+        raise FollowthroughError(
+            f"The {slots.label(slots.LIMBS[limb][bone])} of '{source.name}' has no length. "
+            "Check it and the next bone under Body Map."
+        )
+
+
+def _renumbered(body: BodyMap, numbers: dict[int, int]) -> BodyMap:
+    return replace(
+        body,
+        hips=numbers[body.hips],
+        pelvis=numbers[body.pelvis],
+        spine=tuple(numbers[bone] for bone in body.spine),
+        neck=tuple(numbers[bone] for bone in body.neck),
+        head=numbers[body.head],
+        collars=tuple(None if bone is None else numbers[bone] for bone in body.collars),
+        limbs=tuple(Limb(*(numbers[bone] for bone in limb.bones)) for limb in body.limbs),
+    )

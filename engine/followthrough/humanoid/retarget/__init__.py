@@ -1,0 +1,1 @@
+"""Retarget a rig's motion to the standard body, and back."""

@@ -1,0 +1,158 @@
+"""The standard body that the model sees: metres, Y up, facing +Z, left is +X.
+
+Its first 17 joints are Human3.6M's, in the papers' order. The rest are markers for turns that those
+cannot show: toe and hand tips, the face, and a point on the hinge of each knee and elbow.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+
+from ..core import Floats, geometry
+from ..core.geometry import X, Y, rotate, unit
+
+FPS = 24
+
+
+class Joint(IntEnum):
+    PELVIS = 0
+    R_HIP = 1
+    R_KNEE = 2
+    R_ANKLE = 3
+    L_HIP = 4
+    L_KNEE = 5
+    L_ANKLE = 6
+    SPINE = 7
+    THORAX = 8
+    NECK = 9
+    HEAD = 10
+    L_SHOULDER = 11
+    L_ELBOW = 12
+    L_WRIST = 13
+    R_SHOULDER = 14
+    R_ELBOW = 15
+    R_WRIST = 16
+    L_TOE = 17
+    R_TOE = 18
+    L_HAND = 19
+    R_HAND = 20
+    FACE = 21
+    L_KNEE_HINGE = 22
+    R_KNEE_HINGE = 23
+    L_ELBOW_HINGE = 24
+    R_ELBOW_HINGE = 25
+
+
+J = Joint
+JOINTS = len(Joint)
+MIRRORED = [Joint[{"L_": "R_", "R_": "L_"}.get(j.name[:2], j.name[:2]) + j.name[2:]] for j in Joint]
+
+# Limbs always come in this order: left leg, right leg, left arm, right arm.
+BASES = [J.L_HIP, J.R_HIP, J.L_SHOULDER, J.R_SHOULDER]
+MIDDLES = [J.L_KNEE, J.R_KNEE, J.L_ELBOW, J.R_ELBOW]
+ENDS = [J.L_ANKLE, J.R_ANKLE, J.L_WRIST, J.R_WRIST]
+TIPS = [J.L_TOE, J.R_TOE, J.L_HAND, J.R_HAND]
+HINGES = [J.L_KNEE_HINGE, J.R_KNEE_HINGE, J.L_ELBOW_HINGE, J.R_ELBOW_HINGE]
+
+# Rigid segments. Y runs along each; X is the body's left, or a limb's hinge.
+PELVIS, WAIST, CHEST, NECK, HEAD = range(5)
+COLLARS, UPPERS, LOWERS, EXTREMITIES = slice(5, 7), slice(7, 11), slice(11, 15), slice(15, 19)
+SEGMENTS = 19
+
+PELVIS_OFFSET = np.array([0, 0.10, -0.041])
+HIP_OFFSETS = np.array([[0.09, 0, 0], [-0.09, 0, 0]])
+SACRUM_OFFSET = np.array([0, 0.06, -0.005])
+WAIST_LENGTH, CHEST_LENGTH, NECK_LENGTH, HEAD_LENGTH = 0.174, 0.178, 0.12, 0.17
+FACE_OFFSET = np.array([0, 0, 0.12])
+COLLAR_OFFSETS = np.array([[0.03, 0.128, 0.002], [-0.03, 0.128, 0.002]])
+SHOULDER_OFFSETS = np.array([[0.155, 0.053, -0.009], [-0.155, 0.053, -0.009]])
+UPPER_LENGTHS = np.array([0.406, 0.406, 0.30, 0.30])
+LOWER_LENGTHS = np.array([0.437, 0.437, 0.22, 0.22])
+TIP_OFFSETS = np.array([[0, 0.045, -0.12]] * 2 + [[0, 0.12, 0]] * 2)
+# A hinge is an axis, so a mirror reverses it. The signs make the markers mirror as points do.
+HINGE_OFFSETS = np.array([0.08, -0.08, 0.08, -0.08])
+LEG_LENGTH = float(UPPER_LENGTHS[0] + LOWER_LENGTHS[0])
+HEIGHT = 1.72
+
+
+def pose(segments: Floats, hips: Floats) -> Floats:
+    """Joints `[..., joint, 3]` from rotations `[..., segment, 3, 3]` and the point between the hips."""
+    pelvis, waist, chest, neck, head = (segments[..., index, :, :] for index in range(5))
+    uppers = segments[..., UPPERS, :, :]
+    joints = np.empty((*hips.shape[:-1], JOINTS, 3))
+    joints[..., J.PELVIS, :] = hips + rotate(pelvis, PELVIS_OFFSET)
+    spine = hips + rotate(pelvis, PELVIS_OFFSET + SACRUM_OFFSET) + waist[..., 1] * WAIST_LENGTH
+    joints[..., J.SPINE, :] = spine
+    joints[..., J.THORAX, :] = spine + chest[..., 1] * CHEST_LENGTH
+    joints[..., J.NECK, :] = joints[..., J.THORAX, :] + neck[..., 1] * NECK_LENGTH
+    joints[..., J.HEAD, :] = joints[..., J.NECK, :] + head[..., 1] * HEAD_LENGTH
+    joints[..., J.FACE, :] = joints[..., J.NECK, :] + rotate(head, FACE_OFFSET)
+    collars = spine[..., None, :] + rotate(chest[..., None, :, :], COLLAR_OFFSETS)
+    joints[..., BASES[:2], :] = hips[..., None, :] + rotate(pelvis[..., None, :, :], HIP_OFFSETS)
+    joints[..., BASES[2:], :] = collars + rotate(segments[..., COLLARS, :, :], SHOULDER_OFFSETS)
+    joints[..., MIDDLES, :] = joints[..., BASES, :] + uppers[..., 1] * UPPER_LENGTHS[:, None]
+    joints[..., HINGES, :] = joints[..., MIDDLES, :] + uppers[..., 0] * HINGE_OFFSETS[:, None]
+    joints[..., ENDS, :] = joints[..., MIDDLES, :] + segments[..., LOWERS, :, 1] * LOWER_LENGTHS[:, None]
+    joints[..., TIPS, :] = joints[..., ENDS, :] + rotate(segments[..., EXTREMITIES, :, :], TIP_OFFSETS)
+    return joints
+
+
+def segments_of(joints: Floats) -> Floats:
+    """The inverse of `pose`, for joints that need not keep the body's lengths."""
+
+    def line(start: Joint | list[Joint], end: Joint | list[Joint]) -> Floats:
+        return joints[..., end, :] - joints[..., start, :]
+
+    hips = hips_of(joints)
+    rise = geometry.frame(line(J.R_HIP, J.L_HIP), joints[..., J.PELVIS, :] - hips)
+    pelvis = rise @ geometry.frame(X, PELVIS_OFFSET).T
+    chest = geometry.frame(line(J.SPINE, J.THORAX), line(J.R_SHOULDER, J.L_SHOULDER))
+    sacrum = hips + rotate(pelvis, PELVIS_OFFSET + SACRUM_OFFSET)
+    waist = geometry.frame(joints[..., J.SPINE, :] - sacrum, pelvis[..., 0] + chest[..., 0])
+    head = geometry.frame(line(J.NECK, J.HEAD), geometry.cross(line(J.NECK, J.HEAD), line(J.NECK, J.FACE)))
+    neck = geometry.frame(line(J.THORAX, J.NECK), chest[..., 0] + head[..., 0])
+
+    collar_roots = joints[..., [J.SPINE], :] + rotate(chest[..., None, :, :], COLLAR_OFFSETS)
+    collars = _aim(chest[..., None, :, :], SHOULDER_OFFSETS, joints[..., BASES[2:], :] - collar_roots)
+    hinges = line(MIDDLES, HINGES) / HINGE_OFFSETS[:, None]
+    uppers, lowers = limb_segments(line(BASES, MIDDLES), line(MIDDLES, ENDS), hinges)
+    extremities = _aim(lowers, TIP_OFFSETS, line(ENDS, TIPS))
+    trunk = np.stack([pelvis, waist, chest, neck, head], axis=-3)
+    return np.concatenate([trunk, collars, uppers, lowers, extremities], axis=-3)
+
+
+def limb_segments(upper: Floats, lower: Floats, hinge: Floats) -> tuple[Floats, Floats]:
+    """A bent limb takes its twist from its plane; a straight or overstretched one from `hinge`."""
+    hinge = unit(hinge)
+    plane = geometry.cross(unit(upper), unit(lower))
+    agreement = np.maximum(geometry.dot(plane, hinge), 0)[..., None]
+    uppers = geometry.frame(upper, 0.1 * hinge + agreement * plane)
+    return uppers, geometry.frame(lower, uppers[..., 0])
+
+
+def mirrored(joints: Floats) -> Floats:
+    return joints[..., MIRRORED, :] * np.array([-1, 1, 1], joints.dtype)
+
+
+def hips_of(joints: Floats) -> Floats:
+    return (joints[..., J.L_HIP, :] + joints[..., J.R_HIP, :]) / 2
+
+
+def heading_of(joints: Floats) -> Floats:
+    """The turn about Y, `[..., 3, 3]`, that takes +Z to where the body faces."""
+    left = 2 * (joints[..., J.L_HIP, :] - joints[..., J.R_HIP, :])
+    left = unit(left + (joints[..., J.L_SHOULDER, :] - joints[..., J.R_SHOULDER, :]) / 2)
+    # On its side a body's left points up or down; the line of its back still gives a direction.
+    back = geometry.cross(Y, unit(joints[..., J.THORAX, :] - joints[..., J.PELVIS, :]))
+    return geometry.frame(Y, left + back * left[..., 1:2] ** 4)
+
+
+def standing() -> Floats:
+    """The body upright with hanging arms, its pelvis at the origin."""
+    segments = np.tile(np.eye(3), (SEGMENTS, 1, 1))
+    segments[UPPERS.start :] = np.tile(geometry.frame(-Y, np.array([X, X, -X, -X])), (3, 1, 1))
+    return pose(segments, -PELVIS_OFFSET)
+
+
+def _aim(rotation: Floats, offset: Floats, direction: Floats) -> Floats:
+    return geometry.swing(rotate(rotation, offset), direction) @ rotation

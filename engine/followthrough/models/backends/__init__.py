@@ -1,0 +1,1 @@
+"""Run a model file with ONNX Runtime or PyTorch."""

@@ -1,0 +1,36 @@
+"""The bundled back end: ONNX Runtime on the CPU."""
+
+import os
+
+import numpy as np
+
+from ...core import Floats
+from ..file import ModelFile
+
+# Newer releases report their use over the network unless this is set before they load.
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+import onnxruntime
+
+
+class OnnxModel:
+    def __init__(self, stored: ModelFile) -> None:
+        self.settings, self.backend = stored.settings, f"ONNX Runtime {onnxruntime.__version__} on the CPU"
+        self.transform = stored.transform and stored.transform.map(np.array)  # A copy is aligned, and so quick.
+        onnxruntime.disable_telemetry_events()
+        options = onnxruntime.SessionOptions()
+        options.log_severity_level = 3
+        # Idle threads would otherwise spin, and take a core from Blender or from the solver.
+        options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+        try:
+            self._session = onnxruntime.InferenceSession(stored.data, options, providers=["CPUExecutionProvider"])
+        except Exception:  # Its errors share no narrower base class.
+            raise stored.damaged() from None
+
+    def run(self, **inputs: Floats) -> list[Floats]:
+        return self._session.run(None, inputs)
+
+    def put(self, array: Floats) -> Floats:
+        return np.asarray(array, np.float32)
+
+    def get(self, array: Floats) -> Floats:
+        return array

@@ -1,0 +1,59 @@
+"""The PyTorch back end, for CUDA, Apple's GPUs and the CPU."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ...core import Floats
+from ...core.errors import BackendError
+from ..file import ModelFile
+from ..networks.haarmodic import HaarMoDic
+from ..networks.translinear import TransLinear
+from ..sampling.window import LAYOUT
+from ..settings import Diffusion, Haar, Layout, Settings
+from ..transform import Transform
+
+Network = TransLinear | HaarMoDic
+
+
+def new_network(architecture: Diffusion | Haar, layout: Layout = LAYOUT, transform: Transform | None = None) -> Network:
+    if isinstance(architecture, Haar):
+        return HaarMoDic(architecture, layout.channels)
+    return TransLinear(architecture, layout, transform or architecture.transform_for(layout))
+
+
+def network_from(stored: ModelFile) -> Network:
+    try:
+        network = new_network(stored.settings.architecture, transform=stored.transform)
+        network.load_state_dict({name: torch.tensor(values).float() for name, values in stored.weights.items()})
+    except (RuntimeError, ValueError, TypeError, ZeroDivisionError):
+        raise stored.damaged() from None
+    return network
+
+
+def find_device(name: str) -> torch.device:
+    present = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available(), "cpu": True}
+    if name == "auto":
+        name = next(kind for kind, there in present.items() if there)
+    if not present.get(name, True):
+        raise BackendError(f"PyTorch {torch.__version__} finds no '{name}' device. Choose another device.")
+    return torch.device(name)
+
+
+class TorchModel:
+    def __init__(self, network: Network, settings: Settings, device: str) -> None:
+        self.settings, self.device = settings, find_device(device)
+        name = f" ({torch.cuda.get_device_name(self.device)})" if self.device.type == "cuda" else ""
+        self.backend = f"PyTorch {torch.__version__} on {self.device.type}{name}"
+        self.network = network.to(self.device).eval()
+        self.transform = network.transform if isinstance(network, TransLinear) else None
+
+    def run(self, **inputs: Tensor) -> tuple[Tensor, ...]:
+        with torch.no_grad():
+            return self.network(**inputs)
+
+    def put(self, array: Floats) -> Tensor:
+        return torch.from_numpy(np.array(array, np.float32)).to(self.device)
+
+    def get(self, array: Tensor) -> Floats:
+        return array.cpu().numpy()

@@ -1,0 +1,126 @@
+"""TransLinear (HumanMAC, appendix A): transformer blocks with FiLM and long skip connections."""
+
+import math
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from .. import fan
+from ..settings import Diffusion, Layout
+from ..transform import Transform
+
+_FREQUENCIES = 8
+
+
+class Block(nn.Module):
+    def __init__(self, architecture: Diffusion) -> None:
+        super().__init__()
+        width, self.heads = architecture.width, architecture.heads
+        self.dropout = nn.Dropout(architecture.dropout) if architecture.dropout else nn.Identity()
+        self.film = nn.Linear(width, 4 * width)
+        self.query_key_value = nn.Linear(width, 3 * width)
+        self.merge = nn.Linear(width, width)
+        self.expand = nn.Linear(width, architecture.feed_forward)
+        self.contract = nn.Linear(architecture.feed_forward, width)
+        nn.init.zeros_(self.film.weight)
+        nn.init.zeros_(self.film.bias)
+
+    def forward(self, tokens: Tensor, context: Tensor) -> tuple[Tensor, Tensor]:
+        _, count, width = map(int, tokens.shape)
+        scale, shift, second_scale, second_shift = self.film(context)[:, None].split(width, dim=-1)
+        mixed = torch.addcmul(shift, functional.layer_norm(tokens, (width,)), 1 + scale)
+        heads = self.query_key_value(mixed).reshape(-1, count, 3, self.heads, width // self.heads)
+        query, key, value = heads.permute(2, 0, 3, 1, 4).unbind(0)
+        attention = (query @ key.transpose(-1, -2) / math.sqrt(width // self.heads)).softmax(-1)
+        tokens = tokens + self.dropout(self.merge((attention @ value).transpose(1, 2).reshape(-1, count, width)))
+        mixed = torch.addcmul(second_shift, functional.layer_norm(tokens, (width,)), 1 + second_scale)
+        return tokens + self.dropout(self.contract(functional.silu(self.expand(mixed)))), attention
+
+
+class TransLinear(nn.Module):
+    """One or more rows of coefficients make a token. A condition of zeros is no condition."""
+
+    def __init__(self, architecture: Diffusion, layout: Layout, transform: Transform) -> None:
+        super().__init__()
+        self.architecture, self.layout, self.bands = architecture, layout, transform.bands
+        self.matrix_names = list(transform.matrices)
+        for name, matrix in transform.matrices.items():
+            self.register_buffer(name, torch.tensor(matrix), persistent=False)
+        self.rows, self.columns = transform.shape
+        self.group = architecture.rows_per_token
+        self.count = math.ceil(self.rows / self.group)
+        width, token_size = architecture.width, self.group * self.columns
+        self.embed_noisy = nn.Linear(token_size, width, bias=False)
+        if architecture.predicts == "difference":
+            self.embed_fill = nn.Linear(token_size // self.bands + self.group * layout.mask_size, width, bias=False)
+            self.embed_state = nn.Linear(layout.state_size + fan.SIZE * architecture.fan, width)
+        else:
+            self.embed_state = nn.Linear(self.rows * self.columns, width)
+        self.embed_time = nn.Linear(2 * _FREQUENCIES, width)
+        self.mix_context = nn.Linear(width, width)
+        self.position = nn.Parameter(0.3 * torch.randn(self.count, width))
+        self.blocks = nn.ModuleList(Block(architecture) for _ in range(architecture.layers))
+        self.skips = nn.Parameter(torch.zeros(architecture.layers // 2, width))
+        self.output = nn.Linear(width, token_size)
+        nn.init.zeros_(self.output.weight)
+        nn.init.zeros_(self.output.bias)
+
+    @property
+    def transform(self) -> Transform:
+        return Transform(**{name: getattr(self, name) for name in self.matrix_names}, bands=self.bands)
+
+    def forward(
+        self, noisy: Tensor, time: Tensor, state: Tensor, fill: Tensor | None = None, mask: Tensor | None = None
+    ) -> tuple[Tensor, Tensor]:
+        """The clean coefficients or the noise, and the attention that each row gets in the middle two blocks.
+
+        For a model of noise, `state` is the observed past, `[batch, frame, channel]`.
+        """
+        if fill is not None and mask is not None:
+            difference, attention = self.difference(noisy, time, state, fill, mask)
+            return self.transform.encode(difference), attention
+        padding = state[:, -1:].expand(-1, self.layout.frames - self.layout.past, -1)
+        context = self._context(time, self.transform.encode(torch.cat([state, padding], dim=1)).flatten(1))
+        return self._through_blocks(self.embed_noisy(self._tokens(noisy)) + self.position, context)
+
+    def difference(
+        self, noisy: Tensor, time: Tensor, state: Tensor, fill: Tensor, mask: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """As `forward`, with the clean difference as motion."""
+        transform = self.transform
+        # The fill is smooth, so its low band over time says all of it at half the cost.
+        low_pass = transform.time[:: self.bands]
+        known = torch.cat([low_pass @ fill @ transform.space, low_pass @ mask], dim=-1)
+        context = self._context(time, state)
+        tokens = self.embed_fill(self._tokens(known)) + self.position + context[:, None]
+        # Pure noise says nothing: fading it out there spares the network learning to ignore it.
+        tokens = tokens + self.embed_noisy(self._tokens(noisy)) * (4 * (1 - time)).clamp(max=1)[:, None, None]
+        rows, attention = self._through_blocks(tokens, context)
+        # bfloat16 is too coarse for velocities.
+        with torch.autocast("cuda" if rows.is_cuda else "cpu", enabled=False):
+            return transform.decode(0.1 * rows.float()), attention
+
+    def _context(self, time: Tensor, state: Tensor) -> Tensor:
+        angles = time[:, None] * torch.arange(1, _FREQUENCIES + 1, device=time.device) * (math.pi / 2)
+        return self.embed_state(state) + self.embed_time(torch.cat([angles.sin(), angles.cos()], dim=-1))
+
+    def _through_blocks(self, tokens: Tensor, context: Tensor) -> tuple[Tensor, Tensor]:
+        context = functional.silu(self.mix_context(functional.silu(context)))
+        stack, attentions = [], []
+        layers = len(self.blocks)
+        for index, block in enumerate(self.blocks):
+            if index < layers // 2:
+                stack.append(tokens)
+            elif index >= layers - layers // 2:
+                tokens = torch.addcmul(tokens, self.skips[layers - 1 - index], stack.pop())
+            tokens, attention = block(tokens, context)
+            attentions.append(attention)
+        middle = (attentions[(layers - 1) // 2] + attentions[layers // 2]).mean(1).sum(1) / 2
+        row_attention = middle[:, :, None].expand(-1, -1, self.group).flatten(1)[:, : self.rows]
+        tokens = functional.layer_norm(tokens, (self.position.shape[1],))
+        return self.output(tokens).reshape(-1, self.count * self.group, self.columns)[:, : self.rows], row_attention
+
+    def _tokens(self, rows: Tensor) -> Tensor:
+        padded = functional.pad(rows, (0, 0, 0, self.count * self.group - self.rows))
+        return padded.reshape(-1, self.count, self.group * int(rows.shape[2]))

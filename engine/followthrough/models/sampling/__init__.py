@@ -1,0 +1,1 @@
+"""Get motion from a model: its conditioning, its window and the sampler."""

@@ -1,0 +1,118 @@
+"""DDIM with MotionWavelet's guidance (its algorithm 1) and HumanMAC's DCT-Completion (its algorithm 2).
+
+The loop uses only operators that NumPy arrays and PyTorch tensors share. One sampler therefore
+serves both back ends, and nothing in it leaves the device.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ...core import Floats, Mask
+from .. import schedule
+from ..backends.runtime import Model
+from ..settings import Diffusion, Guidance
+from ..transform import Transform
+
+_LAST_NOISE_TIME = 0.991  # At pure noise, a noise prediction says nothing about the signal.
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Arrays are `[batch, frame, channel]`, in whatever terms the network diffuses. A batch of 1 serves all."""
+
+    condition: dict[str, Floats]
+    signal: Floats
+    known: Mask
+    strength: float = 1.0
+    """Below 1, sampling starts from `signal` noised to this time, and so stays near its unknown values too."""
+    has_target: bool = False
+
+
+def sample(model: Model, given: Inputs, seeds: Sequence[Sequence[int]], sizes: Floats) -> Floats:
+    """`[batch, frame, channel]`. Each row has its own seed and noise size, so it does not depend on the others."""
+    sampler = Sampler(model, given, len(seeds))
+    shape = (sampler.draws, *sampler.transform.shape)
+    noise = np.stack([np.random.default_rng(seed).standard_normal(shape, np.float32) for seed in seeds], axis=1)
+    return model.get(sampler.run(model.put(noise * sizes.astype(np.float32)[:, None, None])))
+
+
+class Sampler:
+    """Everything is put on the device before the loop begins."""
+
+    def __init__(self, model: Model, given: Inputs, batch: int) -> None:
+        assert isinstance(model.settings.architecture, Diffusion) and model.transform
+        self.model, self.given, self.process = model, given, model.settings.architecture
+        self.transform: Transform = model.transform
+        self.guidance: Guidance = model.settings.guidance
+        steps, rows = self.guidance.steps, np.arange(self.transform.shape[0])
+        top = given.strength * (_LAST_NOISE_TIME if self.process.predicts == "noise" else 1)
+        self.times = np.linspace(top, 0, steps + 1).tolist()
+        self.guided_steps = round(
+            steps * (self.guidance.switch_share if given.has_target else self.guidance.guided_share)
+        )
+        self.draws = 1 + self.guided_steps * (self.guidance.blend_known + bool(self.guidance.tabg))
+        self.is_shared = all(len(values) < batch for values in given.condition.values())
+        self.condition = {
+            name: model.put(values.repeat(batch // len(values), 0)) for name, values in given.condition.items()
+        }
+        self.signal, self.known = model.put(given.signal), model.put(given.known)
+        self.ones = model.put(np.ones(batch))
+        self.neighbours = model.put(np.abs(rows[:, None] - rows) <= 1)  # m = 3
+
+    def run(self, noise: Any) -> Any:
+        """`noise` is `[draw, batch, row, column]`."""
+        guidance, transform, draws = self.guidance, self.transform, iter(noise)
+        truth = transform.encode(self.signal)
+        signal, spread = self.shares(self.times[0])
+        noisy = spread * guidance.temperature * next(draws)
+        if self.given.strength < 1:
+            noisy = noisy + signal * truth
+        for step, (time, next_time) in enumerate(pairwise(self.times)):
+            guided = step < self.guided_steps
+            output = self.guided_output(noisy, time, next(draws) if guided and guidance.tabg else None)
+            noisy = self.ddim_step(noisy, self.clean(noisy, output, time), time, next_time)
+            if guidance.blend_known and guided:
+                # HumanMAC's equations 5 and 7, and MotionWavelet's 12 and 13.
+                signal, spread = self.shares(next_time)
+                noised_truth = transform.decode(signal * truth + spread * next(draws))
+                noisy = transform.encode(self.known * noised_truth + (1 - self.known) * transform.decode(noisy))
+            elif guidance.wmsg:
+                noisy = transform.encode(transform.decode(noisy))  # MotionWavelet's equation 8.
+        return transform.decode(noisy)
+
+    def guided_output(self, noisy: Any, time: float, tabg_noise: Any) -> Any:
+        """The paper mixes noise predictions. A network that predicts the clean signal has those mixed alike."""
+        guidance, times = self.guidance, time * self.ones
+        # Our networks ignore pure noise, so at first all variants of one condition get the same answer.
+        rows = slice(1 if time == 1 and self.is_shared else None)
+        condition = {name: values[rows] for name, values in self.condition.items()}
+        conditional, _ = self.model.run(noisy=noisy[rows], time=times[rows], **condition)
+        if guidance.cfg == 1:
+            return conditional
+        nothing = {name: 0 * values for name, values in self.condition.items()}
+        free, attention = self.model.run(noisy=noisy, time=times, **nothing)
+        if tabg_noise is not None:
+            # Equations 9 to 11.
+            signal, spread = self.shares(time)
+            noise_size = float(np.hypot(signal * guidance.tabg_noise, spread))
+            renoised = signal * self.clean(noisy, free, time) + noise_size * tabg_noise
+            attended = ((attention > guidance.tabg_threshold) * self.ones[:, None]) @ self.neighbours
+            perturbed = noisy + (attended > 0)[..., None] * (renoised - noisy)
+            free = free + guidance.tabg * (self.model.run(noisy=perturbed, time=times, **nothing)[0] - free)
+        return free + guidance.cfg * (conditional - free)
+
+    def clean(self, noisy: Any, output: Any, time: float) -> Any:
+        signal, spread = self.shares(time)
+        return (noisy - spread * output) / signal if self.process.predicts == "noise" else output
+
+    def ddim_step(self, noisy: Any, clean: Any, time: float, next_time: float) -> Any:
+        (signal, spread), (next_signal, next_spread) = self.shares(time), self.shares(next_time)
+        return next_signal * clean + next_spread * (noisy - signal * clean) / spread
+
+    def shares(self, time: float) -> tuple[float, float]:
+        signal, spread = schedule.shares(self.process.schedule, np.asarray(time))
+        return float(signal), float(spread)

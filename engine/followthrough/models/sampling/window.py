@@ -1,0 +1,167 @@
+"""The stretch of body motion that the model sees at once, and the cheap fill that it corrects.
+
+The network predicts only the difference from a fill that keeps velocities, scaled to nothing at
+each known value. Known values are therefore hit exactly, and smoothly, by construction.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...core import Floats, Ints, Mask
+from ...core.timing import neighbours
+from ...humanoid import standard
+from ...humanoid.standard import JOINTS
+from ..settings import Layout
+
+PAST, FUTURE = 12, 48
+FRAMES = PAST + FUTURE
+ANCHOR = PAST - 1
+CHANNELS = JOINTS * 3
+
+_ROOT_FADE, _JOINT_FADE, _GAIN_FRAMES = 20.0, 3.0, 8.0
+_ROUNDING = 6.0  # Frames.
+# Metres in one unit of difference. The root moves every joint, so it stands out of the noise first.
+_UNITS = np.array([0.4] + [0.8] * (JOINTS - 1), np.float32)[:, None]
+_STANDING = standard.standing().astype(np.float32)
+_STANDING[0, 1] = 1.0
+_LOOK_BACK = np.array([1, 2, 4, 8])
+LAYOUT = Layout(PAST, FRAMES, CHANNELS, mask_size=2 * (JOINTS + 1), state_size=CHANNELS * (1 + len(_LOOK_BACK)))
+
+
+@dataclass(frozen=True)
+class Window:
+    """Arrays are `[batch, frame, joint, 3]`, in metres, in the anchor's heading over the floor."""
+
+    fill: Floats
+    gain: Floats
+    """0 at known values and before the anchor, rising to 1 away from known values."""
+
+    @classmethod
+    def around(cls, joints: Floats, known: Mask) -> "Window":
+        fill, distance = _interpolate_body(joints.astype(np.float32), known, _ROOT_FADE, _STANDING)
+        gain = 1 - np.exp(-distance / _GAIN_FRAMES)
+        gain[:, :PAST] *= ~known[:, :PAST].any((1, 2, 3), keepdims=True)
+        return cls(fill, gain)
+
+    def condition(self, known: Mask) -> dict[str, Floats]:
+        """The network's description of what is known."""
+        batch = len(self.fill)
+        shape = to_channels(self.fill).reshape(self.fill.shape)
+        shape *= np.array([[[1.0, 4.0, 1.0]] + [[4.0] * 3] * (JOINTS - 1)], np.float32)
+        speeds = (shape[:, ANCHOR, None] - shape[:, ANCHOR - _LOOK_BACK]) * (4 / _LOOK_BACK**0.75)[:, None, None]
+        speeds[:, :, 0] *= 4
+        state = np.concatenate([shape[:, ANCHOR, None], speeds.astype(np.float32)], axis=1)
+        masks = [part for mask in (known, self.gain) for part in (mask[..., 0], mask[:, :, 0, 1:2])]
+        return {
+            "fill": shape.reshape(batch, FRAMES, CHANNELS),
+            "mask": np.concatenate(masks, axis=-1, dtype=np.float32),
+            "state": state.reshape(batch, LAYOUT.state_size),
+        }
+
+    def gains(self) -> tuple[Floats, Floats]:
+        """Metres that a joint moves for one unit of its own difference, and of the root's."""
+        carried = np.minimum(self.gain, self.gain[:, :, :1]) * _UNITS[0]
+        carried[:, :, 0] = 0
+        return self.gain * _UNITS, carried
+
+    def difference(self, joints: Floats) -> Floats:
+        """`[batch, frame, channel]`: what the network should predict for these joints."""
+        own, carried = self.gains()
+        per_metre = (own > 0) / np.maximum(own, 1e-6)
+        moved = joints.astype(np.float32) - self.fill
+        root = moved[:, :, :1] * per_metre[:, :, :1]
+        return ((moved - carried * root) * per_metre).reshape(len(moved), FRAMES, CHANNELS)
+
+
+def add_difference(fill: Any, own: Any, carried: Any, difference: Any) -> Any:
+    """The inverse of `Window.difference`, for NumPy arrays or PyTorch tensors."""
+    difference = difference.reshape(-1, FRAMES, JOINTS, 3)
+    return fill + own * difference + carried * difference[:, :, :1]
+
+
+def low_pass(difference: Floats) -> Floats:
+    """Without the tremor that the model learns from captures: 98% of a swing at 3 Hz stays, and none at 12 Hz."""
+    result = difference.copy()
+    result[:, PAST + 2 : -2] -= np.diff(difference[:, PAST:], 4, axis=1) / 16
+    return result
+
+
+def to_channels(joints: Floats) -> Floats:
+    """`[batch, frame, channel]`, as networks see motion: the root's path, and the pose around it."""
+    shape = joints - _STANDING
+    shape[:, :, 1:] -= joints[:, :, :1]
+    return shape.reshape(*joints.shape[:2], CHANNELS).astype(np.float32)
+
+
+def from_channels(channels: Floats) -> Floats:
+    joints = channels.reshape(*channels.shape[:2], JOINTS, 3) + _STANDING
+    joints[:, :, 1:] += joints[:, :, :1]
+    return joints
+
+
+def bent_to_known(joints: Floats, given: Floats, known: Mask) -> Floats:
+    """For a model that only comes near the known values: spread its miss over the frames between them."""
+    return joints + _interpolate_body(given - joints, known, _JOINT_FADE, np.zeros((JOINTS, 3)))[0]
+
+
+def _interpolate_body(joints: Floats, known: Mask, root_fade: float, default: Floats) -> tuple[Floats, Floats]:
+    """The root's path, then the pose around it; also each value's distance in frames to a known one.
+
+    Only the root's coordinates can be known apart; other joints follow their X.
+    """
+    root, root_distance = _interpolate(joints[:, :, 0, :, None], known[:, :, 0], root_fade, default[0, :, None])
+    root = root.swapaxes(2, 3)
+    rest, rest_distance = _interpolate(joints[:, :, 1:] - root, known[:, :, 1:, 0], _JOINT_FADE, default[1:])
+    distance = np.empty_like(joints)
+    distance[:, :, 0], distance[:, :, 1:] = root_distance, rest_distance[..., None]
+    return np.concatenate([root, rest + root], axis=2), distance
+
+
+def _interpolate(values: Floats, known: Mask, fade: float, default: Floats) -> tuple[Floats, Floats]:
+    """Fill `values[batch, frame, track, :]` along frames; also give each frame's distance to a known one.
+
+    Between known frames this is a Hermite curve whose end velocities fade in `fade` frames.
+    """
+    batch, count, tracks = known.shape
+    frames = np.arange(count, dtype=np.int32)[:, None]
+    first_rows = (np.arange(batch, dtype=np.int32) * count * tracks)[:, None, None] + np.arange(tracks, dtype=np.int32)
+
+    def at(array: Floats, frame: Ints) -> Floats:
+        return array.reshape(-1, array.shape[-1]).take(first_rows + frame * tracks, axis=0)
+
+    def floats(array: Floats) -> Floats:
+        return array.astype(np.float32)[..., None]
+
+    before, after = neighbours(known, 1)
+    has_before, has_after = before >= 0, after < count
+    seen = has_before | has_after
+    values = np.where(known[..., None], values, default)
+
+    # A known frame's velocity comes from the motion that it touches, or else from the keys around it.
+    previous = np.concatenate([np.full_like(before[:, :1], -1), before[:, :-1]], axis=1)
+    following = np.concatenate([after[:, 1:], np.full_like(after[:, :1], count)], axis=1)
+    touches_previous = (previous >= 0) & (previous == frames - 1)
+    touches_following = (following < count) & (following == frames + 1)
+    low = np.where((previous < 0) | (touches_following & ~touches_previous), frames, previous)
+    high = np.where((following == count) | (touches_previous & ~touches_following), frames, following)
+    velocity = (at(values, high) - at(values, low)) / floats(np.maximum(high - low, 1))
+
+    start = np.where(has_before, before, after % count)
+    end = np.where(has_after, after, start)
+    since, until = floats(frames - start), floats(end - frames)
+    span = floats(np.maximum(end - start, 1))
+    between = floats(end > start)
+    fraction = between * since / span
+    start_value = at(values, start)
+    slope = (at(values, end) - start_value) / span
+    leaving = floats(has_before) * fade * (1 - np.exp(-np.abs(since) / fade)) * (1 - fraction) ** 2
+    arriving = fade * (1 - np.exp(-np.abs(until) / fade)) * fraction**2
+    filled = start_value + slope * (since - leaving + arriving) + at(velocity, start) * leaving
+    filled -= at(velocity, end) * arriving
+    # Midway between two known frames the distance is rounded off: a corner in the gain would be a pop in the motion.
+    width = np.minimum(span / 2, _ROUNDING)
+    rounding = between * np.maximum(width - np.abs(since - until), 0) ** 2 / (4 * width)
+    distance = np.minimum(np.abs(since), np.abs(until)) - rounding
+    return filled, np.where(seen, distance[..., 0], np.float32(np.inf))

@@ -1,0 +1,1 @@
+"""Named steps that change the model's answer."""

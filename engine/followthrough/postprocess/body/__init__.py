@@ -1,0 +1,1 @@
+"""Steps that run while the model is sampled, on the standard body."""

@@ -1,0 +1,118 @@
+"""Keep a style that the model would lose, by going on from a like moment earlier in the animator's own motion.
+
+The model sees half a second. That is a stride, but not a phrase of a dance, so its likeliest
+dance fades to standing, and a cycle unlike any capture drifts towards one that it knows.
+Joints are the standard body's, `[frame, joint, 3]`, at the clip's frame rate.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core import Floats, Mask, geometry
+from ...core.geometry import GROUND, length
+from ...humanoid import standard
+from ...humanoid.standard import FPS
+
+MEMORY = 8.0
+"""Seconds of the past that are searched."""
+_SHORTEST, _RECENT, _BLEND = 0.45, 0.5, 0.4  # Seconds.
+# A like moment's distance, as a share of an average moment's. A body that has kept moving, as a
+# dancer does, will hardly stop now, so a rougher likeness will do for it.
+_LIKENESS, _ROUGH_LIKENESS = 0.55, 0.95
+_SUSTAINED_SECONDS, _SUSTAINED_SPEED = 2.5, 0.3  # Metres a second, in each half second.
+_BLEND_SPEED = 0.22  # Metres a second at which a transition closes the distance between two poses.
+_SAME = 0.03  # Metres between poses that need no transition.
+# Repeats must neither stop a walk nor carry a standing character off. Metres a second, a share, seconds and metres.
+_WALKING, _PACE_KEPT, _STANDING_SECONDS, _STANDING_WITHIN, _STRAY = 0.6, 0.8, 1.5, 0.12, 0.35
+_FEWEST_FRAMES = 6
+_FADED, _DRIFTED = 0.75, 0.06  # A share of the speed, and metres from every pose of a cycle.
+
+
+@dataclass(frozen=True)
+class Echo:
+    """Motion that begins like the present pose, and ends in it or in its mirror image."""
+
+    joints: Floats
+    mirrored: bool
+    miss: float
+    """Metres between its first pose and the present one."""
+    stays: bool
+    """Whether each repeat starts from the present place, and not from where the last one ended."""
+
+    def repeated(self, present: Floats, count: int, fps: float) -> tuple[Floats, Mask]:
+        """`count` frames after `present[joint, 3]`, and which of them are not left to the model as transitions."""
+        pieces, phrase = [present[None]], self.joints
+        known: list[bool] = []
+        frames = np.arange(1, len(phrase))
+        blend = min(max(_BLEND, self.miss / _BLEND_SPEED) * fps, len(phrase) / 2)
+        while len(known) < count:
+            last = pieces[-1][-1]
+            turn: Floats = standard.heading_of(last) @ standard.heading_of(phrase[0]).T
+            if length(geometry.to_vector(turn)) < 0.15:  # Sway, which repeats would add up to a circle.
+                turn = np.eye(3)
+            place = _place(present if self.stays else last, self.stays)
+            placed = geometry.rotate(turn, phrase - _place(phrase[0], self.stays)) + place
+            pieces.append(placed[1:] + (last - placed[0]) * (1 - geometry.smoothstep(frames / blend))[:, None, None])
+            # The model leads from the animator's last key into even an exact repeat.
+            transition = blend if self.miss >= _SAME else 0 if known else blend / 3
+            known += (frames >= transition).tolist()
+            phrase = standard.mirrored(phrase) if self.mirrored else phrase
+        return np.concatenate(pieces)[1 : count + 1], np.array(known[:count])
+
+
+def find_echoes(past: Floats, fps: float) -> list[Echo]:
+    """The likest first."""
+    shortest = max(round(_SHORTEST * fps), 3)
+    if len(past) <= shortest:
+        return []
+    # A cycle may leave out its last frame, which would be the one before its first.
+    past = np.concatenate([2 * past[:1] - past[1:2], past])
+    poses = _poses(past)
+    steps = np.diff(poses, axis=0, prepend=2 * poses[:1] - poses[1:2]) * fps / FPS
+    speeds, recent = length(steps).mean(1) + 1e-9, int(np.clip(round(_RECENT * fps), 1, len(past)))
+    lately = np.convolve(speeds, np.ones(recent) / recent, "valid")[-round(_SUSTAINED_SECONDS * fps) :]
+    sustained = len(past) > _SUSTAINED_SECONDS / 2 * fps and lately.min() * FPS > _SUSTAINED_SPEED
+    second = min(round(fps), len(past) - 1)
+    paces = length((past[second:, 0] - past[:-second, 0]) * GROUND) * fps / second
+    strays = length((past[:, 0] - past[-1, 0]) * GROUND)
+    stays = bool(strays[-round(_STANDING_SECONDS * fps) :].max() < _STANDING_WITHIN)
+    found = []
+    for mirrored in (False, True):
+        view = standard.mirrored if mirrored else np.asarray
+        misses = length(view(poses) - poses[-1]).mean(1)
+        distances = misses + 2 * length(view(steps) - steps[-1]).mean(1)
+        limit = (_ROUGH_LIKENESS if sustained else _LIKENESS) * np.median(distances)
+        for frame in np.argsort(distances[:-shortest]).tolist():
+            if distances[frame] >= limit:
+                break
+            dip = distances[frame] <= distances[max(frame - shortest // 2, 0) : frame + shortest // 2 + 1].min()
+            has_room = (len(past) - frame) / fps > 1.5 * misses[frame] / _BLEND_SPEED
+            keeps_pace = paces[-1] < _WALKING or paces[min(frame, len(paces) - 1) :].min() > _PACE_KEPT * paces[-1]
+            keeps_place = not stays or (strays[frame] < _STANDING_WITHIN * 2 and strays[frame:].max() < _STRAY)
+            as_lively = (0.4 if sustained else 0.6) < lately[-1] / speeds[frame:].mean() < 2
+            if dip and has_room and keeps_pace and keeps_place and as_lively:
+                found.append((distances[frame], Echo(view(past[frame:]), mirrored, float(misses[frame]), stays)))
+    return [echo for _, echo in sorted(found, key=lambda pair: pair[0])]
+
+
+def is_lost(echo: Echo, made: Floats) -> bool:
+    """Whether the model's motion has faded, or has left a cycle."""
+    own, made = _poses(echo.joints), _poses(made[len(made) // 3 :])
+    if len(made) < _FEWEST_FRAMES:
+        return False
+    own_speed, speed = (length(np.diff(poses, axis=0)).mean() for poses in (own, made))
+    own = np.concatenate([own, standard.mirrored(own)]) if echo.mirrored else own
+    sampled = made[:: 1 + len(made) // 24, None]
+    drifted = echo.miss < _SAME and length(sampled - own).mean(2).min(1).mean() > _DRIFTED
+    return bool(speed < _FADED * own_speed or drifted)
+
+
+def _place(pose: Floats, stays: bool) -> Floats:
+    """A body that stays sways over its feet."""
+    return (pose[standard.ENDS[:2]].mean(0) if stays else pose[0]) * GROUND
+
+
+def _poses(joints: Floats) -> Floats:
+    """Without place and heading."""
+    return (joints - joints[:, :1] * GROUND) @ standard.heading_of(joints)

@@ -1,0 +1,1 @@
+"""Steps that run while an answer is retargeted to the rig."""

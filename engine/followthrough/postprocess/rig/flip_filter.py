@@ -1,0 +1,95 @@
+"""Keep bones from flipping over.
+
+Where the model is unsure it averages its guesses, and the body shrinks or stretches. A hand, a foot
+and the pelvis are so short that their directions are then mere noise.
+"""
+
+import numpy as np
+
+from ...core import Floats, Ints, Mask, geometry
+from ...core.geometry import angle_between, dot, inverse, length, ramp, rotate, smoothstep, unit
+from ...core.timing import blurred, bridges, distance_to
+from ...humanoid import standard
+from ...humanoid.standard import (
+    BASES,
+    ENDS,
+    HINGE_OFFSETS,
+    HINGES,
+    LOWER_LENGTHS,
+    MIDDLES,
+    PELVIS_OFFSET,
+    TIP_OFFSETS,
+    TIPS,
+    J,
+)
+
+_NEUTRAL, _TIP_LENGTHS = unit(TIP_OFFSETS), length(TIP_OFFSETS)
+_END_ERRORS, _PELVIS_ERRORS = (0.3, 0.7), (0.15, 0.4)  # As shares of their lengths: from trusted to ignored.
+_DOUBT_SECONDS = 0.08
+_LEAST_AHEAD = 0.35  # The cosine of a hand's or foot's furthest bend.
+_FASTEST = np.radians(900)  # In a second.
+
+
+def without_noise(joints: Floats, known: Mask, fps: float) -> Floats:
+    """`joints[frame, variant, joint, 3]`. In doubt a hand keeps its bend, and a foot or the pelvis goes neutral."""
+    result = joints.copy()
+    result[:, :, TIPS], result[:, :, J.PELVIS] = _tips(joints, known, fps), _pelvis(joints, known, fps)
+    return result
+
+
+def speed_limits(rotations: Floats, before: Ints, after: Ints, fps: float) -> Floats:
+    """Each bone's angle in a frame: a quick body's, or more if its real poses show or need that.
+
+    `before` and `after` are the `bridges` of those poses, `[frame, bone]`.
+    """
+    real, bones = before == np.arange(len(before))[:, None], np.arange(before.shape[1])
+    needed = angle_between(rotations[before, bones], rotations[after, bones]) / np.maximum(after - before, 1)
+    seen = angle_between(rotations[1:], rotations[:-1]) * (real[1:] & real[:-1])
+    return np.maximum(np.maximum(1.2 * seen.max(0), 2 * needed.max(0)), _FASTEST / fps)
+
+
+def without_flips(rotations: Floats, moving: Mask, most: Floats) -> Floats:
+    """`rotations[frame, variant, bone, 3, 3]`, with no bone turning further than `most[bone]` in a frame."""
+    rotations = rotations.copy()
+    for turns, free in ((rotations, moving), (rotations[::-1], moving[::-1])):
+        sudden, lagging = ((angle_between(turns[1:], turns[:-1]) > most + 1e-6).any(1) & free[1:]).any(1), False
+        for frame in range(1, len(turns)):
+            if lagging or sudden[frame - 1]:
+                step = geometry.to_vector(turns[frame] @ inverse(turns[frame - 1]))
+                fast = (length(step) > most) & free[frame]
+                turns[frame][fast] = geometry.from_vector((unit(step) * most[:, None])[fast]) @ turns[frame - 1][fast]
+                lagging = bool(fast.any())
+    return rotations
+
+
+def _tips(joints: Floats, known: Mask, fps: float) -> Floats:
+    middles, ends = joints[:, :, MIDDLES], joints[:, :, ENDS]
+    hinges = (joints[:, :, HINGES] - middles) / HINGE_OFFSETS[:, None]
+    _, lowers = standard.limb_segments(middles - joints[:, :, BASES], ends - middles, hinges)
+    tips = rotate(inverse(lowers), joints[:, :, TIPS] - ends)
+    errors = np.maximum(np.abs(length(tips) - _TIP_LENGTHS), np.abs(length(ends - middles) - LOWER_LENGTHS) / 2)
+    tips = unit(tips)
+    ahead = dot(tips, _NEUTRAL)
+    overbent = smoothstep((ahead[known].min(0, initial=_LEAST_AHEAD) - ahead) / _LEAST_AHEAD)
+    doubt = spread(np.maximum(ramp(errors / _TIP_LENGTHS, *_END_ERRORS), overbent), known, fps)
+    before, after, fraction = bridges(known)
+    usual = tips[before] + (tips[after] - tips[before]) * fraction[:, None, None, None]
+    usual[:, :, :2] = _NEUTRAL[:2]
+    return ends + rotate(lowers, unit(tips + (usual - tips) * doubt[..., None])) * _TIP_LENGTHS[:, None]
+
+
+def _pelvis(joints: Floats, known: Mask, fps: float) -> Floats:
+    def trunk(body: Floats) -> Floats:
+        rise, left = body[..., J.SPINE, :] - standard.hips_of(body), body[..., J.L_HIP, :] - body[..., J.R_HIP, :]
+        return geometry.frame(rise, left)
+
+    hips, own = standard.hips_of(joints), joints[:, :, J.PELVIS]
+    doubt = spread(ramp(np.abs(length(own - hips) / length(PELVIS_OFFSET) - 1), *_PELVIS_ERRORS), known, fps)
+    neutral = hips + rotate(trunk(joints), PELVIS_OFFSET @ trunk(standard.standing()))
+    return own + (neutral - own) * doubt[..., None]
+
+
+def spread(doubt: Floats, known: Mask, fps: float) -> Floats:
+    """A doubt from 0 to 1, over the frames nearby, but not into the known ones."""
+    frames = _DOUBT_SECONDS * fps
+    return (np.minimum(1.6 * blurred(doubt, frames), 1).T * smoothstep(distance_to(known) / (2 * frames))).T

@@ -1,0 +1,71 @@
+"""Keep a standing foot where it was put down, and out of the floor."""
+
+import numpy as np
+
+from ...core import Floats, Mask, geometry
+from ...core.clip import Clip
+from ...core.geometry import GROUND, length, ramp, smoothstep
+from ...core.timing import neighbours
+from ...humanoid import ground, standard
+from ...humanoid.retarget import ik
+from ...humanoid.retarget.to_body import Calibration
+
+_HEIGHTS = (0.03, 0.08)  # Metres over the floor, from surely standing to surely lifted.
+_SPEEDS = (0.35, 0.8)  # Metres a second, likewise; a running body raises both.
+_LIMIT = 0.14  # Metres that a foot may be held back from where the model put it.
+_RELEASE, _ARRIVAL = 0.12, 0.35  # Seconds to let go in the air, and before a known frame.
+_SINK = 0.003  # Metres.
+
+
+def soles(clip: Clip, calibration: Calibration) -> Floats:
+    """`[frame, ..., foot, 2, 3]`, in metres: the floor under each ankle and toe, if it stood."""
+    ankles = [limb.end for limb in calibration.body_map.limbs[:2]]
+    to_toes = geometry.rotate(calibration.alignments[ankles], standard.TIP_OFFSETS[:2])
+    toes = geometry.rotate(calibration.upright, geometry.rotate(clip.rotations[..., ankles, :, :], to_toes))
+    heels = calibration.to_body(clip.positions[..., ankles, :])
+    return np.stack([heels, heels + toes], axis=-2) - np.outer(ground.FOOT_CLEARANCES, geometry.Y)
+
+
+def plant_feet(clip: Clip, calibration: Calibration, free: Mask, treadmill: Floats) -> Clip:
+    """For a batch of clips. `free[frame, 2]` says where each leg may change.
+
+    `belt[frame, variant, 3]` is a cycle's travel, in metres.
+    """
+    points = soles(clip, calibration) + treadmill[:, :, None, None]
+    heights = points[..., 1].min(3)
+    heights -= ground.floor_height(heights[~free.any(1), 0].min(1))
+
+    # A foot rolls from heel to toe; whichever is slower is the one that stands.
+    steps = np.diff(points, axis=0, prepend=points[:1]) * GROUND
+    slip = np.take_along_axis(steps, length(steps).argmin(3)[..., None, None], 3)[:, :, :, 0]
+    hips = calibration.to_body(clip.positions[:, :, calibration.body_map.hips]) + treadmill
+    pace = length(np.diff(hips, axis=0, prepend=hips[:1]) * GROUND)[..., None] * clip.fps
+    speeds = length(slip) * clip.fps / np.maximum(pace / 1.2, 1)
+    contact = ((1 - ramp(heights, *_HEIGHTS)) * (1 - ramp(speeds, *_SPEEDS)))[..., None]
+
+    held = np.zeros_like(slip)
+    keep, stopped, limits = np.exp(-(1 - contact) / (_RELEASE * clip.fps)), contact * slip, free * _LIMIT
+    for frame in np.flatnonzero(free.any(1)):
+        pull = held[frame - 1] * keep[frame] - stopped[frame]
+        held[frame] = pull * (limits[frame] / np.maximum(length(pull), _LIMIT))[..., None]
+    before, after = (nearest[:, None] for nearest in neighbours(~free))
+    frames = np.arange(len(clip))[:, None, None]
+    held *= np.where(after == len(clip), 1, smoothstep((after - frames) / (_ARRIVAL * clip.fps)))[..., None]
+    # A known pose may be below the floor. A gap may go as deep as its ends, and a prediction comes up gradually.
+    depths = np.maximum(-heights - _SINK, 0)
+    deepest = np.broadcast_to(depths.max(2, keepdims=True), depths.shape)
+    first, last = (np.take_along_axis(deepest, np.minimum(end, len(clip) - 1), 0) for end in (before, after))
+    rising = first * (1 - smoothstep((frames - before) / (_RELEASE * clip.fps)))
+    held[..., 1] = np.maximum(depths - np.where(after == len(clip), rising, np.maximum(first, last)), 0) * free[:, None]
+
+    rotations: dict[int, Floats] = {}
+    for leg in np.flatnonzero(free.any(0)).tolist():
+        base, end, straight = ik.span_of(clip, calibration, leg)
+        line: Floats = end + calibration.from_body(held[:, :, leg]) - base
+        # Straightening only a share of the way that is left keeps the knee from snapping.
+        present = length(end - base)
+        room = np.maximum(0.8 * (straight - present), 1e-9 * straight)
+        extra = length(line) - present
+        extra = np.where(extra > 0, room * np.tanh(extra / room), extra)
+        rotations |= ik.reach(clip, calibration, leg, base + geometry.unit(line) * (present + extra)[..., None])
+    return clip.posed(rotations)

@@ -1,0 +1,1 @@
+"""Training windows: drawn from clips, augmented and masked."""
