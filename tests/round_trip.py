@@ -1,18 +1,30 @@
-"""Retargeting apart from the model: a clip's true future stands in for the model's answer."""
+"""Retargeting apart from the model: a given answer stands in for the model's."""
 
+from followthrough import pipeline
+from followthrough.humanoid.retarget.excerpt import Excerpt
+from followthrough.models.backends.runtime import cached_model
+from followthrough.models.sampling.conditioning import Conditioning
 from followthrough.request import Controls, Request
-from followthrough.tasks import compose
-from followthrough.tasks.job import Job
+from followthrough.tasks import Predict
+
+_REDRAWS = ("motion_matching", "redraw_frozen")
 
 
-def answer_with_truth(request, truth):
-    """The job, and its result for the body motion of `truth`."""
-    controls = Controls(plant_feet=False)
-    job, seeing = Job(request, controls), Job(Request(truth, request.free, strength=0), controls)
-    body = seeing.timeline.joints - seeing.timeline.shift[:, None] + job.timeline.shift[:, None]
-    return job, next(job.finish([(job.timeline, body)]))
+def answered(task, clip, answer, skip=("plant_feet",)):
+    """The result if the model gives `answer(conditioning)`."""
+    request = Request(task, clip, Controls(1, skip=(*_REDRAWS, *skip)))
+    return pipeline.run(cached_model("wavelet", None), request, completion=lambda _, given, *rest: answer(given)[None])
+
+
+def answered_with_truth(task, clip, truth):
+    free = task.plan(clip).free[:, None].repeat(7, 1)
+
+    def true_motion(given):
+        seeing = Conditioning.of(Excerpt.of(truth, free, 0, 2), given.spec)
+        return seeing.joints - seeing.shift[:, None] + given.shift[:, None]
+
+    return answered(task, clip, true_motion)
 
 
 def with_true_future(clip, frame):
-    request = compose.predict(clip.take(slice(frame + 1)), frame, len(clip) - 1 - frame)
-    return answer_with_truth(request, clip)[1]
+    return answered_with_truth(Predict(frame, len(clip) - 1), clip.take(slice(frame + 1)), clip).variants[0]

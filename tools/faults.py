@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
+from followthrough import pipeline
 from followthrough.bvh import bvh_files, read_bvh
 from followthrough.core import Floats
 from followthrough.core.clip import Clip
@@ -18,13 +19,12 @@ from followthrough.humanoid.retarget.to_body import Calibration, calibrate, hips
 from followthrough.models.backends.runtime import Model, load
 from followthrough.postprocess.rig.joint_limits import bend_of
 from followthrough.postprocess.rig.planting import soles
-from followthrough.request import Controls
-from followthrough.tasks import compose
-from followthrough.tasks.generate import generate
+from followthrough.request import Request
+from followthrough.tasks import Predict
 
 SINK, BACKWARDS, POP = "Sink, % of the height", "Backward bend, degrees", "Pop, degrees"
-VIGOUR, PACE, WANDER = "First variant's speed, share", "Pace at 10 s, share", "Wander in 10 s, m"
-_LIMITS = {SINK: 1.0, BACKWARDS: 3.0, POP: 20.0, VIGOUR: -0.4, PACE: -0.8, WANDER: 0.5}
+SPEED, PACE, WANDER = "First variant's speed, share", "Pace at 10 s, share", "Wander in 10 s, m"
+_LIMITS = {SINK: 1.0, BACKWARDS: 3.0, POP: 20.0, SPEED: -0.4, PACE: -0.8, WANDER: 0.5}
 """Beyond these a case is counted. A negative one is a lower limit."""
 _NAMED = 5
 _STEADY_WALK, _STANDING_WITHIN = (0.7, 2.0), 0.1  # Metres a second, and metres.
@@ -34,17 +34,17 @@ def faults(model: Model, truth: Clip, frame: int) -> Iterator[tuple[str, int, fl
     """Each check that applies to a window, with the variant and its value."""
     second, count = round(truth.fps), len(truth) - 1 - frame
     past = truth.take(slice(frame + 1))
-    recent = past.take(slice(-round(ground.FLOOR_MEMORY / standard.FPS * second) - 1, None))
+    recent = past.take(slice(-round(ground.FLOOR_SECONDS * second) - 1, None))
     calibration = calibrate(recent)
 
     def predicted(frames: int) -> tuple[Clip, ...]:
-        return generate(model, compose.predict(past, frame, frames), Controls()).variants
+        return pipeline.run(model, Request(Predict(frame, frame + frames), past)).variants
 
     variants = predicted(count)
     for number, variant in enumerate(variants):
         made = variant.take(slice(frame + 1 - len(recent), None))
         yield from ((name, number, value) for name, value in blemishes(made, calibration, len(recent)).items())
-    yield VIGOUR, 0, _speed(variants[0], frame) / _speed(truth, frame)
+    yield SPEED, 0, _speed(variants[0], frame) / _speed(truth, frame)
 
     way = _way(recent, calibration)
     paces = [length(way[-1] - way[-second - 1 :][0]), *(length(np.diff(way[-second - 1 :], axis=0)) * second)]
@@ -65,7 +65,7 @@ def blemishes(clip: Clip, calibration: Calibration, first: int) -> dict[str, flo
         for bones in ([limb.bones[place] for limb in calibration.body_map.limbs] for place in (0, 1))
     )
     bends = np.degrees(bend_of(upper, lower))
-    jolts = np.abs(np.diff(bends, 2, axis=0)) * (clip.fps / standard.FPS) ** 2
+    jolts = np.abs(np.diff(bends, 2, axis=0)) * (clip.fps / 24) ** 2
     return {
         SINK: max(100 * sink / standard.HEIGHT, 0),
         BACKWARDS: max((bends[:first].min(0, initial=0) - bends[first:].min(0)).max(), 0),

@@ -5,23 +5,26 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, TypedDict, Unpack
+from typing import Literal, TypedDict, Unpack
 
 import numpy as np
 
-from . import request
+from . import pipeline
 from .bvh import Bvh, read_bvh
 from .bvh.writer import to_bytes
+from .constraints import pins
 from .core import Floats
+from .core.body_map import Part
 from .core.clip import Clip
 from .core.errors import FollowthroughError
 from .core.files import read_bytes, write_together
 from .humanoid.finding import slots
 from .humanoid.finding.skeleton import HumanoidSkeleton
-from .humanoid.parts import Part
+from .humanoid.retarget.continuity import PAST_SECONDS
 from .models.backends.runtime import cached_model
-from .postprocess.body import motion_matching
-from .tasks.fulfil import fulfil
+from .request import Controls, Request
+from .tasks import InBetween, Loop, Predict, Switch, Task, Vary
+from .tasks.switch import check_action
 
 Lock = Literal["LEFT_LEG", "RIGHT_LEG", "LEFT_ARM", "RIGHT_ARM", "TORSO", "HEAD", "ROOT"]
 _SECONDS_AFTER = 2.5
@@ -100,10 +103,10 @@ class Motion:
         **options: Unpack[Options],
     ) -> list["Motion"]:
         """New motion after `frame`. By default, two seconds after the last frame."""
-        start, lock = len(self) - 1 if frame is None else frame, tuple(lock)
+        start, lock = self._or_last(frame), tuple(lock)
         if lock and start == len(self) - 1:
             raise FollowthroughError("Nothing follows the last frame for a lock to keep. Give an earlier frame.")
-        return self._make("predict", start, start + (round(2 * self.fps) if length is None else length), lock, options)
+        return self._make(Predict(start, start + (round(2 * self.fps) if length is None else length)), lock, options)
 
     def in_between(
         self,
@@ -115,79 +118,57 @@ class Motion:
         **options: Unpack[Options],
     ) -> list["Motion"]:
         """New motion between two poses, and through the poses at `keys`."""
-        return self._make("in_between", start, end, lock, options, keys=tuple(keys))
+        return self._make(InBetween(start, self._or_last(end), tuple(keys)), lock, options)
 
     def vary(
         self,
         start: int = 0,
         end: int | None = None,
         *,
-        strength: float = request.DEFAULT_STRENGTH,
+        strength: float = Vary.strength,
         lock: Iterable[Lock] = (),
         **options: Unpack[Options],
     ) -> list["Motion"]:
-        return self._make("vary", start, end, lock, options, strength=strength)
+        return self._make(Vary(start, self._or_last(end), strength), lock, options)
 
     def switch(
         self, action: "Motion", frame: int | None = None, length: int | None = None, **options: Unpack[Options]
     ) -> list["Motion"]:
         """A transition after `frame`, by default of one second, and then `action`."""
-        start = len(self) - 1 if frame is None else frame
-        return self._make(
-            "switch", start, start + (round(self.fps) if length is None else length), (), options, action=action
-        )
+        start = self._or_last(frame)
+        return self._make(Switch(start, start + (round(self.fps) if length is None else length)), (), options, action)
 
     def loop(
         self, start: int = 0, end: int | None = None, *, in_place: bool = False, **options: Unpack[Options]
     ) -> list["Motion"]:
-        return self._make("loop", start, end, (), options, in_place=in_place)
+        return self._make(Loop(start, self._or_last(end), in_place), (), options)
+
+    def _or_last(self, frame: int | None) -> int:
+        return len(self) - 1 if frame is None else frame
 
     def _make(
-        self,
-        task: request.Task,
-        start: int,
-        end: int | None,
-        lock: Iterable[str],
-        options: Options,
-        keys: tuple[int, ...] = (),
-        action: "Motion | None" = None,
-        **details: Any,
+        self, task: Task, lock: Iterable[str], options: Options, action: "Motion | None" = None
     ) -> list["Motion"]:
         """The engine gets only the frames near the range, so a long file costs no more than a short one."""
-        end = len(self) - 1 if end is None else end
-        for frame in (start, *keys, *([] if task in ("predict", "switch") else [end])):
+        for frame in task.known_frames:
             if not 0 <= frame < len(self):
                 raise FollowthroughError(
                     f"'{self._bvh.skeleton.name}' has no frame {frame}. Use frames 0 to {len(self) - 1}."
                 )
-        request.check_frames(task, start, end, self.fps)
-        first, values = max(start - round(motion_matching.MEMORY * self.fps), 0), self._bvh.values
-        near = replace(self._bvh, values=values[first : end + 1 + round(_SECONDS_AFTER * self.fps)])
-        figure = HumanoidSkeleton.in_clip(clip := near.clip(), self._corrections)
-        order = request.Order(
-            task,
-            figure.reduce(clip),
-            start - first,
-            end - first,
-            _controls(options, lock, first, len(self)),
-            keys=tuple(key - first for key in keys),
-            target=None if action is None else figure.reduce(self._alike(action)),
-            first_frame=first,
-            **details,
+        task.check(self.fps)
+        first, values = max(task.start - round(PAST_SECONDS * self.fps), 0), self._bvh.values
+        near = replace(self._bvh, values=values[first : task.end + 1 + round(_SECONDS_AFTER * self.fps)])
+        humanoid = HumanoidSkeleton.in_clip(clip := near.clip(), self._corrections)
+        if action is not None:
+            task, values = Switch(task.start, task.end, humanoid.reduce(self._alike(action))), values[:first]
+        request = Request(
+            task.shifted(-first), humanoid.reduce(clip), _controls(options, lock, first, len(self)), first
         )
         model = cached_model(options.get("model", "wavelet"), options.get("device"))
-        result = fulfil(model, order, options.get("progress", lambda share: None))
-        made = []
-        for variant in result.variants:
-            new = near.with_clip(figure.expand(variant)).values
-            # Frames after the new ones stay, except that a switch ends with its action.
-            after = values[len(values) if task == "switch" else first + len(new) :]
-            made.append(
-                Motion(
-                    replace(near, values=np.concatenate([values[:first], new, after])), self._corrections, result.notes
-                )
-            )
-        return made
+        result = pipeline.run(model, request, options.get("progress", lambda share: None))
+        made = (near.with_clip(humanoid.expand(variant)).values for variant in result.variants)
+        wholes = (np.concatenate([values[:first], new, values[first + len(new) :]]) for new in made)
+        return [Motion(replace(near, values=whole), self._corrections, result.notes) for whole in wholes]
 
     def _alike(self, other: "Motion") -> Clip:
         """Another file's motion at this one's frame rate."""
@@ -196,7 +177,7 @@ class Motion:
             # Each file's root offset is arbitrary; the bones' lengths and directions must agree.
             shapes = [skeleton.rest_positions - skeleton.rest_positions[0] for skeleton in (ours, theirs)]
             if np.abs(shapes[0] - shapes[1]).max() <= 0.03 * np.ptp(shapes[0], axis=0).max():
-                request.check_action(theirs.name, len(other), other.fps)
+                check_action(theirs.name, len(other), other.fps)
                 return other._bvh.clip().at_rate(self.fps)
         raise FollowthroughError(
             f"'{theirs.name}' was made for another skeleton than '{ours.name}'. Retarget it first."
@@ -208,12 +189,12 @@ def write_all(motions: Sequence[Motion], paths: Sequence[Path]) -> None:
     write_together((path, to_bytes(motion._bvh)) for motion, path in zip(motions, paths, strict=False))
 
 
-def _controls(options: Options, lock: Iterable[str], first: int, count: int) -> request.Controls:
+def _controls(options: Options, lock: Iterable[str], first: int, count: int) -> Controls:
     if unknown := sorted(set(options) - set(Options.__annotations__)):
         raise TypeError(f"There is no option '{unknown[0]}'. Use {', '.join(Options.__annotations__)}.")
-    pins = tuple(
-        request.Pin(
-            _one_of(request.PIN_LIMBS, pin.limb),
+    pinned = tuple(
+        pins.Pin(
+            _one_of(pins.PIN_LIMBS, pin.limb),
             pin.start - first,
             pin.end - first,
             None if pin.point is None else _points([pin.point], 3, "a pin's point")[0],
@@ -221,15 +202,15 @@ def _controls(options: Options, lock: Iterable[str], first: int, count: int) -> 
         for pin in options.get("pins", ())
     )
     path = options.get("path")
-    return request.Controls(
+    return Controls(
         variants=options.get("variants", 1),
         seed=options.get("seed", 0),
-        variety=options.get("variety", request.Controls.variety),
+        variety=options.get("variety", Controls.variety),
         locks=tuple(_one_of(dict(Part.__members__), name) for name in lock),
         locked_until=count - 1 - first,
-        pins=pins,
+        pins=pinned,
         path=None if path is None else np.insert(_points(path, 2, "a path"), 1, 0, axis=1),
-        plant_feet=options.get("plant_feet", True),
+        skip=() if options.get("plant_feet", True) else ("plant_feet",),
     )
 
 

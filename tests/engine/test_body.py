@@ -13,7 +13,7 @@ from followthrough.core.geometry import length
 from followthrough.humanoid import ground, standard
 from followthrough.humanoid.finding.skeleton import humanoid
 from followthrough.humanoid.retarget import ik, to_body
-from followthrough.postprocess.rig.joint_limits import hinged, uncramped
+from followthrough.postprocess.rig.joint_limits import limit_hinges
 from round_trip import with_true_future
 from shared_data import shared
 
@@ -49,21 +49,21 @@ def test_the_way_to_the_body_and_back_keeps_real_motion(pattern):
     assert length(again.positions - clip.positions)[start:].mean() < 0.01 * height
 
 
-def test_only_a_cycle_in_place_gets_a_belt():
+def test_only_a_cycle_in_place_gets_a_treadmill():
     walk = sample.walk(48)
     calibration = to_body.calibrate(walk)
-    assert not ground.treadmill_velocity(to_body.read_joints(walk, calibration)).any()
-    treadmill = ground.treadmill_velocity(to_body.read_joints(in_place(walk), calibration))
-    assert np.allclose(treadmill * standard.FPS, [0, 0, 1.11], atol=0.12)
+    assert not ground.treadmill_velocity(to_body.read_joints(walk, calibration), 24).any()
+    treadmill = ground.treadmill_velocity(to_body.read_joints(in_place(walk), calibration), 24)
+    assert np.allclose(treadmill * 24, [0, 0, 1.11], atol=0.12)
 
 
 @given(st.integers(0, 3), st.tuples(*[st.floats(-1, 1)] * 3), st.floats(0.35, 0.97))
 def test_a_limb_reaches_any_point_in_its_range(limb, direction, share):
     walk = sample.walk(6)
     calibration = to_body.calibrate(walk)
-    base, _, straight = ik.span_of(walk, calibration, limb)
+    base, _, straight = ik.span_of(walk, limb)
     target = base + geometry.unit(np.add(direction, [0, 0, 1e-3])) * (share * straight)[:, None]
-    posed = walk.posed(ik.reach(walk, calibration, limb, target))
+    posed = walk.posed(ik.two_bone(walk, calibration, limb, target))
     assert np.allclose(at(posed, ("LeftFoot", "RightFoot", "LeftHand", "RightHand")[limb])[:, 0], target, atol=1e-6)
 
 
@@ -74,8 +74,8 @@ def test_lifting_the_foot_of_an_overstretched_leg_bends_it_no_further_back(lift)
     rotations, offsets = walk.local()
     rotations[:, knee] = geometry.about_axis(0, np.radians(-1.5))
     stiff = walk.from_local(walk.skeleton, rotations, offsets, walk.fps)
-    base, end, _ = ik.span_of(stiff, calibration, 0)
-    lifted = stiff.posed(ik.reach(stiff, calibration, 0, end + lift * geometry.unit(base - end)))
+    base, end, _ = ik.span_of(stiff, 0)
+    lifted = stiff.posed(ik.two_bone(stiff, calibration, 0, end + lift * geometry.unit(base - end)))
     assert np.degrees(geometry.to_vector(lifted.local()[0][:, knee])[:, 0]).min() > -1.6
 
 
@@ -83,9 +83,9 @@ def test_lifting_the_foot_of_an_overstretched_leg_bends_it_no_further_back(lift)
 def test_no_answer_bends_a_limb_backwards_or_flips_it(seed):
     walk = sample.walk(30)
     joints, known = to_body.read_joints(walk, to_body.calibrate(walk))[:, None], np.arange(30) < 5
-    assert np.allclose(hinged(joints, known, 24)[:, :, :21], joints[:, :, :21])
+    assert np.allclose(limit_hinges(joints, known, 24)[:, :, :21], joints[:, :, :21])
     joints[5:] += np.random.default_rng(seed).normal(0, 0.15, joints[5:].shape)
-    joints = hinged(joints, known, 24)
+    joints = limit_hinges(joints, known, 24)
     bases, middles, ends = (joints[:, 0, bones] for bones in (standard.BASES, standard.MIDDLES, standard.ENDS))
     upper, hinge = (
         geometry.unit(middles - bases),
@@ -100,13 +100,13 @@ def test_no_answer_bends_a_limb_backwards_or_flips_it(seed):
 def test_a_limb_that_has_shrunk_is_bent_its_own_way_instead(limb):
     walk = sample.walk(30)
     joints = to_body.read_joints(walk, to_body.calibrate(walk))
-    assert np.allclose(uncramped(joints, limb), joints)
+    assert np.allclose(ik.with_limb_length(joints, limb), joints)
     base, middle, end, hinge = (g[limb] for g in (standard.BASES, standard.MIDDLES, standard.ENDS, standard.HINGES))
     marker = joints[:, hinge] - joints[:, middle]
     joints[:, end] = (joints[:, base] + joints[:, end]) / 2
     joints[:, middle] = (joints[:, base] + joints[:, end]) / 2
     joints[:, hinge] = joints[:, middle] + marker
-    bent = uncramped(joints, limb)
+    bent = ik.with_limb_length(joints, limb)
     upper, lower = bent[:, middle] - bent[:, base], bent[:, end] - bent[:, middle]
     assert np.allclose(length(upper), standard.UPPER_LENGTHS[limb])
     assert np.allclose(length(lower), standard.LOWER_LENGTHS[limb])

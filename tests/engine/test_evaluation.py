@@ -1,14 +1,16 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
 from clips import write_walk
+from followthrough import pipeline
 from followthrough.bvh import read_bvh
 from followthrough.cli import main
 from followthrough.core.geometry import length
 from followthrough.evaluation import measures
-from followthrough.request import Controls
-from followthrough.tasks import compose
-from followthrough.tasks.generate import generate
+from followthrough.request import Controls, Request
+from followthrough.tasks import Predict
 from shared_data import shared
 
 
@@ -28,7 +30,13 @@ def test_the_protocol_gives_the_reference_values(windows):
 def test_the_shipped_model_meets_its_targets_on_a_sample_of_the_windows(model, windows):
     windows = windows[::5]
     references = measures.average([measures.references(*window) for window in windows])
-    values = measures.average([measures.measures(model, *window, Controls()) for window in windows])
+    values = measures.average(
+        [
+            kind(partial(pipeline.run, model), *window, Controls())
+            for window in windows
+            for kind in (measures.of_predictions, measures.of_in_betweens)
+        ]
+    )
     targets = {"Prediction": 0.32, "In-between 12": 0.7, "In-between 24": 0.6, "In-between 48": 0.6}
     targets |= {"Foot slide": 1.2, "Liveliness": 1.15, "Seam": 1.3}
     assert values["Liveliness"] > 0.85 * references["Liveliness"]
@@ -38,8 +46,8 @@ def test_the_shipped_model_meets_its_targets_on_a_sample_of_the_windows(model, w
 def test_the_first_variant_seldom_freezes_and_does_not_depend_on_the_seed(model, windows):
     frozen = []
     for clip, frame in windows[::10]:
-        request = compose.predict(clip, frame, 48)
-        (first,), (again,) = (generate(model, request, Controls(1, seed)).variants for seed in (0, 1))
+        requests = (Request(Predict(frame, frame + 48), clip, Controls(1, seed)) for seed in (0, 1))
+        (first,), (again,) = (pipeline.run(model, request).variants for request in requests)
         assert (first.positions == again.positions).all()
         speeds = length(np.diff(first.positions[frame - 11 :], axis=0)).mean(1)
         frozen.append(speeds[-24:].mean() < 0.3 * speeds[:11].mean())
@@ -61,3 +69,11 @@ def test_the_lookup_finds_a_motion_that_it_has(tmp_path, capsys):
     assert main(["evaluate", str(tmp_path), "--lookup", str(tmp_path)]) == 0
     (row,) = [line.split() for line in capsys.readouterr().out.splitlines() if line.startswith("Prediction")]
     assert 0 < float(row[-1]) < 0.02 < float(row[1])
+
+
+def test_the_report_has_the_raw_model_and_what_each_step_adds(tmp_path, capsys):
+    write_walk(tmp_path / "walk.bvh", 64)
+    assert main(["evaluate", str(tmp_path), "--each-step"]) == 0
+    rows = {line.split()[0]: line.split() for line in capsys.readouterr().out.splitlines() if line.strip()}
+    assert float(rows["Foot"][2]) < float(rows["Foot"][-1])
+    assert float(rows["plant_feet"][-3]) < 0 == float(rows["limb_lengths"][-3])

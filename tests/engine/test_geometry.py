@@ -38,7 +38,7 @@ def test_a_swing_lands_on_its_target_even_when_opposite(start, end):
 
 @given(st.sets(st.integers(0, 199), min_size=1, max_size=6), st.sampled_from([12, 24, 25, 29.97, 60, 240]))
 def test_every_key_gets_a_body_frame_at_any_frame_rate(knots, fps):
-    times = timing.body_times(sorted(knots), 200, fps, open_end=True)
+    times = timing.stretched_times(sorted(knots), 200, fps / 24, open_end=True)
     assert (np.diff(times) > 0).all() and times[-1] >= 199 - 1e-4
     assert all(np.abs(times - knot).min() < 1e-9 for knot in knots)
 

@@ -9,14 +9,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import fft
 
+from environments import ROOT
 from followthrough.core.errors import FollowthroughError
 from followthrough.models.backends.runtime import load
 from followthrough.models.file import locate, read_model
 from followthrough.models.recipes import RECIPES, SHIPPED
-from followthrough.models.sampling.window import CHANNELS, FRAMES, JOINTS, PAST, Window, add_difference, low_pass
-from followthrough.models.settings import Settings
+from followthrough.models.sampling.features import Fill, add_difference
+from followthrough.models.settings import Settings, Spec
 from followthrough.models.transform import Transform
+from followthrough.postprocess.body.window import low_pass
 from followthrough.training.data import masks
+
+SPEC = Spec()
+PAST, FRAMES, CHANNELS, JOINTS = 12, 60, 78, 26
 
 
 def normal(seed, *shape):
@@ -42,15 +47,15 @@ def test_the_dct_is_scipys_first_rows():
 
 @given(st.sampled_from(sorted(masks.KINDS)), st.integers(0, 2**31))
 def test_known_values_are_kept_whatever_the_network_says_and_unknown_ones_are_never_seen(kind, seed):
-    known = masks.random_mask(np.random.default_rng(seed), kind)[0][None]
+    known = masks.random_mask(np.random.default_rng(seed), kind, SPEC)[0][None]
     joints = normal(seed, 1, FRAMES, JOINTS, 3)
-    window = Window.around(joints, known)
-    made = add_difference(window.fill, *window.gains(), normal(seed + 1, 1, FRAMES, CHANNELS))
+    fill = Fill.around(joints, known, SPEC)
+    made = add_difference(fill.joints, *fill.gains(), normal(seed + 1, 1, FRAMES, CHANNELS))
     assert np.allclose(made[known], joints[known], atol=1e-4)
     assert np.allclose(
-        Window.around(np.where(known, joints, 9), known).fill[:, PAST:], window.fill[:, PAST:], atol=1e-3
+        Fill.around(np.where(known, joints, 9), known, SPEC).joints[:, PAST:], fill.joints[:, PAST:], atol=1e-3
     )
-    rebuilt = add_difference(window.fill, *window.gains(), window.difference(joints))
+    rebuilt = add_difference(fill.joints, *fill.gains(), fill.difference(joints))
     assert np.allclose(rebuilt[:, PAST:], joints[:, PAST:], atol=1e-3)
 
 
@@ -96,11 +101,20 @@ def test_a_model_of_a_newer_format_is_refused():
 def test_a_steady_answer_has_no_corner_midway_between_two_poses(gap):
     known = np.zeros((1, FRAMES, JOINTS, 3), bool)
     known[:, :PAST] = known[:, PAST - 1 + gap] = True
-    gain = Window.around(np.zeros(known.shape), known).gain[0, PAST - 1 : PAST + gap, 0, 0]
+    gain = Fill.around(np.zeros(known.shape), known, SPEC).gain[0, PAST - 1 : PAST + gap, 0, 0]
     assert np.abs(np.diff(gain, 2)).max() < 0.5 * gain[1]
 
 
-def test_calming_takes_the_tremor_and_leaves_the_swing():
+def test_the_low_pass_takes_the_tremor_and_leaves_the_swing():
     frames = np.arange(FRAMES)[None, :, None]
     swing = np.sin(2 * np.pi * 2 * frames / 24)
-    assert np.abs(low_pass(swing + 0.1 * (-1.0) ** frames) - swing)[:, PAST + 2 : -2].max() < 0.005
+    assert np.abs(low_pass(swing + 0.1 * (-1.0) ** frames, SPEC) - swing)[:, PAST + 2 : -2].max() < 0.005
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_released_model_file_gets_the_spec_that_it_was_trained_with(version):
+    stored = read_model(ROOT / "tests" / "formats" / f"model-{version}.onnx")
+    assert stored.settings.spec == Spec(12, 48, 24, "body", 78, 54, 390, ("mask", "noise"))
+    haar = {"version": version, "kind": "haar", "architecture": {"past": 24, "future": 10, "depth": 2}, "guidance": {}}
+    settings = Settings.from_json(json.dumps(haar), "haar")
+    assert (settings.spec, settings.architecture.depth) == (Spec(24, 10, inputs=()), 2)

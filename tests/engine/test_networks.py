@@ -6,17 +6,16 @@ import pywt
 import torch
 from scipy import fft
 
-from followthrough import sample
+from followthrough import pipeline, sample
 from followthrough.models import fan
 from followthrough.models.backends.runtime import load
 from followthrough.models.backends.torch_runtime import TorchModel, new_network
 from followthrough.models.networks import haarmodic
 from followthrough.models.recipes import RECIPES, SHIPPED
 from followthrough.models.sampling.sampler import Inputs, Sampler
-from followthrough.models.sampling.window import LAYOUT, PAST
-from followthrough.models.settings import Guidance, Haar
-from followthrough.request import Controls, Order
-from followthrough.tasks.fulfil import fulfil
+from followthrough.models.settings import Guidance, Haar, Settings, Spec
+from followthrough.request import Controls, Request
+from followthrough.tasks import Predict
 from followthrough.training.data.examples import Examples
 from followthrough.training.objectives import HaarObjective, NoiseObjective
 
@@ -33,7 +32,7 @@ def test_zooming_is_the_2d_haar_transform():
 
 def test_haarmodic_and_its_loss_agree_with_a_plain_computation():
     torch.manual_seed(0)
-    network = haarmodic.HaarMoDic(Haar(past=8, future=3, blocks=1, depth=1), 6)
+    network = haarmodic.HaarMoDic(Haar(blocks=1, depth=1), Spec(8, 3, channels=6))
     motion = np.random.default_rng(0).normal(size=(11, 6)).astype(np.float32)
     assert np.allclose(network(torch.tensor(motion[None, :8]))[0].detach(), motion[7])
     for weight in network.parameters():
@@ -60,7 +59,7 @@ def test_haarmodic_and_its_loss_agree_with_a_plain_computation():
 
 def test_the_noise_loss_is_nothing_for_a_network_that_finds_the_noise(monkeypatch):
     architecture = replace(RECIPES["humanmac"].settings.architecture, layers=1, width=16, schedule="linear")
-    network, motion = new_network(architecture), np.random.default_rng(0).normal(size=(8, 60, 78))
+    network, motion = new_network(Settings(architecture)), np.random.default_rng(0).normal(size=(8, 60, 78))
     objective = NoiseObjective(network, lambda *_: motion)
     assert objective(np.random.default_rng(0), 8).item() == pytest.approx(1, abs=0.05)
     bars = torch.tensor(np.cumprod(1 - np.linspace(1e-4, 0.02, 1000)))
@@ -79,7 +78,7 @@ def test_pytorch_agrees_with_onnx_runtime_for_one_seed(name, guidance):
     results = []
     for model in (load(name), load(name, "cpu")):
         model.settings = replace(model.settings, guidance=guidance or model.settings.guidance)
-        results.append(fulfil(model, Order("predict", sample.walk(24), 23, 71, Controls(3, seed=5))).variants[-1])
+        results.append(pipeline.run(model, Request(Predict(23, 71), sample.walk(24), Controls(3, seed=5))).variants[-1])
     assert np.abs(results[0].positions - results[1].positions).max() < 1e-3
 
 
@@ -88,11 +87,11 @@ def test_nothing_in_the_sampling_loop_leaves_the_device(name):
     """Tensors on the meta device hold no data: copying one out, or mixing it with NumPy's, is an error."""
     settings = replace(RECIPES[name].settings, guidance=EVERY_GUIDANCE)
     with torch.device("meta"):
-        model = TorchModel(new_network(settings.architecture), settings, "meta")
-    condition = Examples([sample.walk(60)]).batch(np.random.default_rng(0), 5).condition
-    signal = np.zeros((5, LAYOUT.frames, LAYOUT.channels))
+        model = TorchModel(new_network(settings), settings, "meta")
+    condition = Examples([sample.walk(60)], settings.spec).batch(np.random.default_rng(0), 5).condition
+    signal = np.zeros((5, settings.spec.frames, settings.spec.channels))
     if settings.architecture.predicts == "noise":
-        condition = {"state": signal[:, :PAST]}
+        condition = {"state": signal[:, : settings.spec.past]}
     if settings.architecture.fan:
         condition = fan.directed(condition, np.ones((5, fan.SIZE)))
     sampler = Sampler(model, Inputs(condition, signal, signal > 0, strength=0.8), len(signal))

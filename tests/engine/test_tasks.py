@@ -6,31 +6,36 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from clips import HEIGHT, acceleration, at, in_place, pace, with_other_axes
-from followthrough import sample
+from followthrough import pipeline, sample
+from followthrough.constraints.pins import Pin
 from followthrough.core import geometry
+from followthrough.core.body_map import ARMS, LEGS, Part
 from followthrough.core.clip import Clip
 from followthrough.core.errors import FollowthroughError
 from followthrough.core.geometry import GROUND, length
-from followthrough.humanoid.parts import ARMS, LEGS, Part
+from followthrough.humanoid.retarget.continuity import without_steps
+from followthrough.humanoid.retarget.to_body import calibrate, read_joints
 from followthrough.models.backends.runtime import load
 from followthrough.models.recipes import SHIPPED
-from followthrough.request import Controls, Order, Pin
-from followthrough.tasks import compose
-from followthrough.tasks.fulfil import fulfil
-from followthrough.tasks.job import Job
-from followthrough.tasks.stepped import unstepped
+from followthrough.postprocess.body.motion_matching import find_matches
+from followthrough.request import Controls, Request
+from followthrough.tasks import InBetween, Loop, Predict, Switch, Vary
+from round_trip import answered
 
 WALK = sample.walk(144)
 PAST = WALK.take(slice(48))
 SMOOTH = 0.03  # Metres a frame squared: a brisk heel strike. A pop of 3 cm would exceed it.
 EXACT = 1e-6
+TASKS = {"predict": Predict, "in_between": InBetween, "vary": Vary, "switch": Switch, "loop": Loop}
 
 
 @pytest.fixture(scope="module")
 def make(model):
     def variants(task, clip, start, end, variants=1, **options):
         controls = {name: options.pop(name) for name in list(options) if name in Controls.__dataclass_fields__}
-        return fulfil(model, Order(task, clip, start, end, Controls(variants, **controls), **options)).variants
+        return pipeline.run(
+            model, Request(TASKS[task](start, end, **options), clip, Controls(variants, **controls))
+        ).variants
 
     return variants
 
@@ -60,17 +65,17 @@ def test_a_prediction_does_not_depend_on_bone_axes_heading_place_or_scale(make, 
 @pytest.mark.parametrize("name", SHIPPED)
 def test_each_shipped_model_carries_a_walk_on(name):
     truth = WALK
-    (made,) = fulfil(load(name), Order("predict", truth.take(slice(48)), 47, 71, Controls(1))).variants
+    (made,) = pipeline.run(load(name), Request(Predict(47, 71), truth.take(slice(48)), Controls(1))).variants
     future = truth.positions[48:72]
     assert length(made.positions[48:] - future).mean() < 0.5 * length(future - truth.positions[47]).mean()
 
 
 def test_the_haar_model_says_what_it_cannot_honour():
     haar = load("haar")
-    result = fulfil(haar, Order("predict", WALK, 47, 71, Controls(3)))
+    result = pipeline.run(haar, Request(Predict(47, 71), WALK, Controls(3)))
     assert len(result.variants) == 1 and "one answer" in result.notes[0]
     with pytest.raises(FollowthroughError, match="cannot honour locks"):
-        fulfil(haar, Order("predict", WALK, 47, 71, Controls(locks=LEGS)))
+        pipeline.run(haar, Request(Predict(47, 71), WALK, Controls(locks=LEGS)))
 
 
 def test_one_seed_gives_one_result_and_later_variants_extend_it(make):
@@ -143,10 +148,11 @@ def test_two_lone_poses_ten_seconds_apart_are_walked_between(make):
 
 def test_feet_stay_out_of_the_floor_between_two_lone_poses():
     poses = WALK.take(np.array([0] * 25))
-    job = Job(compose.in_between(poses, 0, 24), Controls())
-    body = job.timeline.joints.copy()
-    body[..., 1] -= 0.08 * np.sin(np.linspace(0, np.pi, len(body)))[:, None]
-    (made,) = job.finish([(job.timeline, body)])
+
+    def sinking(given):
+        return given.joints - np.outer(0.08 * np.sin(np.linspace(0, np.pi, 25)), geometry.Y)[:, None]
+
+    (made,) = answered(InBetween(0, 24), poses, sinking, skip=()).variants
     feet = at(made, "LeftFoot", "RightFoot")[..., 1].min(1)
     assert feet.min() > feet[0] - 0.01 * HEIGHT
 
@@ -170,7 +176,7 @@ def test_a_stepped_walk_goes_on_at_its_pace(make, step, frame):
 @pytest.mark.parametrize("frames", [np.arange(48), np.minimum(np.arange(48) // 2 * 2, 40), np.arange(48) // 12 * 12])
 def test_smooth_motion_a_stop_and_long_holds_are_not_taken_for_steps(frames):
     clip = WALK.take(frames)
-    assert unstepped(clip, 47) is clip
+    assert without_steps(clip, 47) is clip
 
 
 def test_a_blocking_pass_moves_through_its_keys(make):
@@ -251,7 +257,7 @@ def test_the_legs_walk_a_curved_path(make):
 
 def test_planting_reduces_foot_slide(make):
     def slide(plant):
-        variants = make("predict", PAST, 47, 143, 4, plant_feet=plant)
+        variants = make("predict", PAST, 47, 143, 4, skip=() if plant else ("plant_feet",))
         toes = np.array([at(made, "LeftToes", "RightToes")[47:] for made in variants])
         return length(np.diff(toes, axis=1) * GROUND).min(2).mean()
 
@@ -282,7 +288,7 @@ def test_after_ten_seconds_every_variant_walks_on_or_stays(model, walks):
     rest = WALK.skeleton
     past = WALK if walks else Clip(rest, rest.rest_rotations[None], rest.rest_positions[None], 24).held(23)
     last = len(past) - 1
-    for variant in fulfil(model, Order("predict", past, last, last + 252, Controls(4))).variants:
+    for variant in pipeline.run(model, Request(Predict(last, last + 252), past, Controls(4))).variants:
         hips = at(variant, "Hips")[last:, 0] * geometry.GROUND
         if walks:
             assert pace(variant, slice(-25, None)) > 0.8 * pace(WALK, slice(None))
@@ -303,16 +309,16 @@ def test_repeats_of_a_sway_do_not_carry_a_standing_character_off():
     seconds = np.arange(len(still)) / 24
     waving = still.posed({still.skeleton.bones.index("LeftUpperArm"): geometry.about_axis(2, np.sin(8 * seconds))})
     leaning = waving.shifted(0, np.outer(0.06 * seconds, geometry.X))
-    job = Job(compose.predict(leaning, 40, 240), Controls())
-    present = job.timeline.joints[job.timeline.known.all((1, 2))][-1]
-    joints, _ = job.echoes()[0].repeated(present, 240, 24)
+    past = read_joints(leaning, calibrate(leaning))
+    present = past[-1]
+    joints, _ = find_matches(past, 24)[0].repeated(present, 240, 24)
     assert length(joints[:, 0] - present[0]).max() < 0.15
 
 
 def test_a_walk_does_not_repeat_an_earlier_pause():
     paused = WALK.take(np.concatenate([np.arange(54), np.full(24, 54), np.arange(54, 90)]))
-    echoes = Job(compose.predict(paused, len(paused) - 1, 48), Controls()).echoes()
-    assert echoes and max(len(echo.joints) for echo in echoes) < 48
+    matches = find_matches(read_joints(paused, calibrate(paused)), 24)
+    assert matches and max(len(match.joints) for match in matches) < 48
 
 
 def test_a_hard_fall_ends_on_the_floor(make):

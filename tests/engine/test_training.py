@@ -12,19 +12,22 @@ from hypothesis import strategies as st
 
 from clips import write_walk
 from environments import ROOT
-from followthrough import sample
+from followthrough import pipeline, sample
 from followthrough.cli import main
 from followthrough.core.geometry import about_axis, length, rotate, to_vector
 from followthrough.humanoid import standard
+from followthrough.humanoid.gait import pace_of
 from followthrough.humanoid.retarget import to_body
 from followthrough.humanoid.tumbling import tumbles_unasked
 from followthrough.models import recipes
 from followthrough.models.backends.runtime import load
 from followthrough.models.file import read_model
-from followthrough.request import Controls, Order
-from followthrough.tasks.fulfil import fulfil
+from followthrough.models.settings import Spec
+from followthrough.request import Controls, Request
+from followthrough.tasks import InBetween, Predict
 from followthrough.training.data import augment
 from followthrough.training.data.splicing import spliced
+from followthrough.training.data.takes import Takes
 
 ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT / "engine"), "OMP_NUM_THREADS": "1"}
 
@@ -75,7 +78,7 @@ def test_each_kind_of_recipe_trains_afresh_and_then_predicts(folder, monkeypatch
     assert main(["train", "clips", "--steps", "2", "--batch", "4", "--hold-out", "0", "--model", *words.split()]) == 0
     walk = sample.walk(24)
     ours, theirs = (
-        fulfil(load("model.onnx", device), Order("predict", walk, 23, 40, Controls(1))).variants[0]
+        pipeline.run(load("model.onnx", device), Request(Predict(23, 40), walk, Controls(1))).variants[0]
         for device in (None, "cpu")
     )
     assert len(ours) == 41 and length(ours.positions - theirs.positions).mean() < 0.01
@@ -100,14 +103,14 @@ def test_a_killed_run_resumes_with_the_same_result(folder, capsys):
 def test_augmented_motion_keeps_its_feet_from_sliding_and_its_poses_in_order(seed):
     random, walk = np.random.default_rng(seed), sample.walk(60)
     joints = to_body.read_joints(walk, to_body.calibrate(walk))
-    bent = augment.veering(joints, np.full(len(joints), turning := random.uniform(-1, 1)))
+    bent = augment.veering(joints, 24, np.full(len(joints), turning := random.uniform(-1, 1)))
     slides = [length(np.diff(motion[:, standard.TIPS[:2], ::2], axis=0)).min(1).mean() for motion in (joints, bent)]
     assert slides[1] < slides[0] + 0.002
     turn = standard.heading_of(bent[-1]) @ standard.heading_of(joints[-1]).T
     assert np.isclose(to_vector(turn)[1], turning * 60 / 24)
 
     squat = joints[:1] * (1 - np.outer(0.5 - np.linspace(-0.7, 0.7, 31) ** 2, [0, 1, 0]))[:, None]
-    held = augment.lingering(squat, random)[:, 0, 1]
+    held = augment.with_holds(squat, 24, random)[:, 0, 1]
     assert np.count_nonzero(held < squat[12, 0, 1]) > 12 and np.abs(np.diff(held)).max() < 0.07
 
 
@@ -115,9 +118,9 @@ def test_augmented_motion_keeps_its_feet_from_sliding_and_its_poses_in_order(see
 def test_a_splice_changes_pace_without_a_jolt_and_never_changes_style_alone(seed):
     random, walk = np.random.default_rng(seed), sample.walk(200)
     joints = to_body.read_joints(walk, to_body.calibrate(walk))
-    assert spliced(joints, joints, random) is None
-    hurried = spliced(joints, joints[::2], random)
-    assert np.isclose(augment.pace_of(hurried[-36:]) / augment.pace_of(joints), 2, atol=0.1)
+    assert spliced(joints, joints, 24, random) is None
+    hurried = spliced(joints, joints[::2], 24, random)
+    assert np.isclose(pace_of(hurried[-36:], 24) / pace_of(joints, 24), 2, atol=0.1)
     assert length(np.diff(hurried[1:, 0], 2, axis=0)).max() < 0.02
 
 
@@ -140,3 +143,20 @@ def test_two_processes_share_a_run(folder):
     shared, alone = read_model("shared.onnx"), read_model("alone.onnx")
     assert shared.settings.steps_trained == alone.settings.steps_trained
     assert np.abs(shared.weights["after.weight"] - alone.weights["after.weight"]).mean() > 1e-3
+
+
+def test_a_model_with_another_window_and_frame_rate_trains_and_predicts(folder, monkeypatch):
+    recipe, spec = recipes.RECIPES["dct"], Spec(past=10, future=24, fps=30)
+    monkeypatch.setitem(recipes.RECIPES, "dct", replace(recipe, settings=replace(recipe.settings, spec=spec)))
+    assert main(["train", "clips", "--model", "dct", "--afresh", "--steps", "2", "--batch", "4"]) == 0
+    model, walk = load("model.onnx"), sample.walk(60)
+    (made,) = pipeline.run(model, Request(InBetween(10, 50), walk, Controls(1))).variants
+    assert model.settings.spec == spec and length(made.positions - walk.positions)[:, 0].max() < 0.15
+
+
+def test_training_keeps_each_clip_once_and_makes_a_take_from_its_number_alone():
+    first, second = (Takes([sample.walk(600)], 24) for _ in range(2))
+    assert [joints.shape for joints in first.clips] == [(600, 26, 3)]
+    early = first.draw(np.random.default_rng(0), 0)
+    late, again = (takes.draw(np.random.default_rng(0), 900) for takes in (first, second))
+    assert np.array_equal(late.joints, again.joints) and not np.array_equal(early.joints[:9], late.joints[:9])

@@ -3,11 +3,11 @@ import venv
 
 import numpy as np
 import pytest
+from followthrough.tasks.fulfil import fulfil
 
 from followthrough import sample
 from followthrough.core.errors import FollowthroughError
 from followthrough.request import Controls, Order
-from followthrough.tasks.fulfil import fulfil
 from followthrough.worker.engine import Engine
 
 SHORT = Order("predict", sample.walk(24), 23, 35, Controls(2))

@@ -11,6 +11,7 @@ from followthrough.core import Floats
 from followthrough.models.backends.runtime import Model
 from followthrough.models.networks.translinear import TransLinear
 from followthrough.models.recipes import RECIPES, Recipe
+from followthrough.models.sampling.noise import Noise
 from followthrough.models.sampling.sampler import Inputs, sample
 from followthrough.models.settings import Diffusion, Guidance, Settings
 from followthrough.training.loop import Plan
@@ -75,13 +76,13 @@ def _figures(model: Model, protocol: Protocol, windows: Floats, every: int, surp
 
 def _objective(settings: Settings, protocol: Protocol, takes: list[Floats]) -> Objective:
     assert isinstance(settings.architecture, Diffusion)
-    layout = own_recipe.layout_of(protocol)
-    network = TransLinear(settings.architecture, layout, settings.architecture.transform_for(layout))
+    spec = own_recipe.spec_of(protocol)
+    network = TransLinear(settings.architecture, spec, settings.architecture.transform_for(spec))
     if settings.architecture.predicts == "difference":
         return own_recipe.OwnObjective(network, protocol, takes)
     return NoiseObjective(
         network,
-        lambda random, size: random_windows(takes, random, size, layout.frames).reshape(size, layout.frames, -1),
+        lambda random, size, step: random_windows(takes, random, size, spec.frames).reshape(size, spec.frames, -1),
     )
 
 
@@ -89,7 +90,7 @@ def _predict_as_published(model: Model, protocol: Protocol, window: Floats, seed
     frames, past = np.arange(len(window)), protocol.past
     padded = window[None, np.minimum(frames, past - 1)].reshape(1, len(window), -1).repeat(count, 0)
     given = Inputs({"state": padded[:, :past]}, padded, np.broadcast_to(frames[:, None] < past, padded.shape))
-    made = sample(model, given, [(seed, number) for number in range(count)], np.ones(count))
+    made = sample(model, given, Noise(seed, range(count), np.ones(count)))
     return made.reshape(count, *window.shape)[:, past:]
 
 

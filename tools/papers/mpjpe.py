@@ -1,6 +1,7 @@
 """HaarMoDic's benchmark: the mean error per joint on Human3.6M at 25 fps."""
 
 import argparse
+from dataclasses import replace
 
 import numpy as np
 import torch
@@ -36,9 +37,9 @@ def run(options: argparse.Namespace) -> None:
     mirrored = [SEEN.index(_MIRRORED[joint]) for joint in SEEN]
     settings = RECIPES["haarmodic"].settings
     assert isinstance(settings.architecture, Haar)
-    frames = _PAST + settings.architecture.future
+    frames = _PAST + settings.spec.future
 
-    def draw(random: np.random.Generator, size: int) -> Floats:
+    def draw(random: np.random.Generator, size: int, step: int) -> Floats:
         motion = random_windows(training, random, size, frames)
         mirror, reverse = random.random((2, size)) < 0.5
         motion[mirror] = motion[mirror][:, :, mirrored] * np.array([-1, 1, 1], np.float32)
@@ -46,7 +47,8 @@ def run(options: argparse.Namespace) -> None:
         return motion.reshape(size, frames, -1)
 
     torch.manual_seed(0)
-    objective = HaarObjective(HaarMoDic(settings.architecture, 3 * len(SEEN)), draw)
+    spec = replace(settings.spec, features="benchmark", channels=3 * len(SEEN))
+    objective = HaarObjective(HaarMoDic(settings.architecture, spec), draw)
     plan = Plan(options.steps or 20_000, options.batch or 32, options.learning_rate or 2e-3, weight_decay=1e-4)
     model = trained(objective, settings, plan, options.out / f"haarmodic-{plan.steps}.checkpoint", options.device)
     held, ours = held_pose(windows), errors(windows, _rolled(model, windows[:, :_PAST, SEEN]))

@@ -13,8 +13,9 @@ from torch import Tensor
 from followthrough.core import Floats, geometry
 from followthrough.models.backends.runtime import Model
 from followthrough.models.networks.translinear import TransLinear
+from followthrough.models.sampling.noise import Noise
 from followthrough.models.sampling.sampler import Inputs, sample
-from followthrough.models.settings import Layout
+from followthrough.models.settings import Spec
 from followthrough.training.objectives import Objective
 
 from .protocols import SAMPLES, Protocol
@@ -25,9 +26,11 @@ _POSTURE, _PAST_NOISE = 0.015, 0.03  # Metres.
 _NOISE_SIZES = (1.0, 5.0)
 
 
-def layout_of(protocol: Protocol) -> Layout:
+def spec_of(protocol: Protocol) -> Spec:
     channels = 3 * (len(protocol.joints) - 1)
-    return Layout(protocol.past, protocol.past + protocol.future, channels, mask_size=1, state_size=4 * channels)
+    return Spec(
+        protocol.past, protocol.future, features="benchmark", channels=channels, mask_size=1, state_size=4 * channels
+    )
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,7 @@ class OwnObjective(Objective):
         weights = np.array([len(take) - self.frames / 2 for take in self.takes])
         self.chances = weights / weights.sum()
 
-    def forward(self, random: np.random.Generator, size: int) -> Tensor:
+    def forward(self, random: np.random.Generator, size: int, step: int = 0) -> Tensor:
         framed = Framed.of(self.protocol, self._windows(random, size))
         difference = (framed.motion - framed.fill) / np.maximum(_UNIT * framed.gain, 1e-6)
         predicted = self.predicted_difference(difference, framed.condition(random), random)
@@ -102,8 +105,8 @@ def predict(model: Model, protocol: Protocol, window: Floats, seed: int, candida
     framed = Framed.of(protocol, window[None, np.minimum(np.arange(len(window)), past - 1)].repeat(candidates, 0))
     condition = framed.condition(np.random.default_rng(seed))
     given = Inputs(condition, 0 * framed.fill, np.broadcast_to(framed.gain == 0, framed.fill.shape))
-    seeds = [(seed, number) for number in range(candidates)]
-    motion = framed.fill + _UNIT * framed.gain * sample(model, given, seeds, np.linspace(*_NOISE_SIZES, candidates))
+    noise = Noise(seed, range(candidates), np.linspace(*_NOISE_SIZES, candidates))
+    motion = framed.fill + _UNIT * framed.gain * sample(model, given, noise)
     if candidates > SAMPLES:
         _, groups = kmeans2(motion[:, past + 4 :: 5].reshape(candidates, -1), SAMPLES, minit="++", seed=seed)
         motion = np.array([motion[groups == group].mean(0) for group in np.unique(groups)])

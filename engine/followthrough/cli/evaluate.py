@@ -2,21 +2,26 @@
 
 import argparse
 from dataclasses import fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
+from .. import pipeline
 from ..bvh import bvh_files, read_bvh
-from ..core.clip import Clip
 from ..core.errors import FollowthroughError
 from ..evaluation import measures
+from ..evaluation.lookup import Lookup
+from ..evaluation.measures import Runner
 from ..humanoid.finding.skeleton import humanoid
 from ..models.backends.runtime import load
 from ..models.settings import Guidance
+from ..postprocess import steps
 from ..request import Controls
-from .options import add_model_options, model_options, positive, require
+from .options import add_model_options, model_options, positive
 
+Row = dict[str, float]
 _UNITS = {"Foot slide": "/s", "Liveliness": "/s", "Seam": "/s2"}
 
 
@@ -28,7 +33,9 @@ def add_command(commands: Any) -> None:
     add_model_options(evaluate)
     add("--every", type=positive, default=1, metavar="N", help="use every Nth window")
     add("--lookup", type=Path, metavar="FOLDER", help="also measure looking up similar pasts in these clips")
-    add("--no-plant-feet", dest="plant_feet", action="store_false")
+    add("--skip", nargs="+", default=[], choices=steps.NAMES, metavar="STEP", help="switch off some of: %(choices)s")
+    add("--no-plant-feet", dest="plant_feet", action="store_false", help="the same as --skip plant_feet")
+    add("--each-step", action="store_true", help="also measure with each post-processing step switched off in turn")
     add("--steps", type=positive, help="DDIM steps (default: the model's own, as for the options below)")
     add("--temperature", type=float, help="the size of the starting noise")
     add("--cfg", type=float, help="classifier-free guidance; 1 is off")
@@ -46,26 +53,37 @@ def _run(options: argparse.Namespace) -> None:
     windows = [window for clip in clips for window in measures.windows(clip)][:: options.every]
     if not windows:
         raise FollowthroughError(f"No clip in '{options.folder}' is long enough. Add clips of 2.5 seconds or more.")
-    controls = Controls(plant_feet=options.plant_feet)
+    skip = (*options.skip, *["plant_feet"] * (not options.plant_feet))
     references = measures.average([measures.references(*window) for window in windows])
-    values = measures.average(
-        [measures.measures(model, clip, frame, controls) for clip, frame in tqdm(windows, "Evaluating")]
-    )
-    rival = _looked_up(options.lookup, windows, controls) if options.lookup else {}
+    kinds: list[measures.Measure] = [
+        measures.of_predictions,
+        *[measures.of_in_betweens] * ("mask" in model.settings.spec.inputs),
+    ]
+
+    def measured(title: str, skip: tuple[str, ...], rival: Runner | None = None) -> Row:
+        run: Runner = rival or partial(pipeline.run, model)
+        cases, used = tqdm(windows, title, leave=False), kinds[:1] if rival else kinds
+        return measures.average([kind(run, *case, Controls(skip=skip)) for case in cases for kind in used])
+
+    whole, others = measured("Evaluating", skip), {"Raw": measured("The raw model", steps.NAMES)}
+    if options.lookup:
+        paths = tqdm(bvh_files(options.lookup), "Reading", unit="clip", leave=False)
+        others["Lookup"] = measured("Looking up", skip, Lookup(humanoid(read_bvh(path).clip()) for path in paths).run)
     print(f"{len(windows)} windows of {len(clips)} clips. Distances are in the files' unit.")
-    print(f"{'Measure':<15}{'Ratio':>7}{'Model':>10}{'Reference':>11}{'Lookup, ratio' * bool(rival):>19}".rstrip())
-    for name, value in values.items():
+    replaced = round(whole.pop("Replaced") * len(windows))
+    names = sorted(whole, key=lambda name: not name.startswith(("Prediction", "In-between")))
+    print(f"{'Measure':<15}{'Ratio':>7}{'Model':>10}{'Reference':>11}{'':5}", *(f"{n + ', ratio':>13}" for n in others))
+    for name in names:
         reference = references.get(name)
-        ratio, against = (f"{value / reference:.3f}", f"{reference:.2f}") if reference else ("", "")
-        theirs = f"{rival[name] / reference:.3f}" if reference and name in rival else ""
-        print(f"{name:<15}{ratio:>7}{value:>10.2f}{against:>11} {_UNITS.get(name, ''):<4}{theirs:>14}".rstrip())
-
-
-def _looked_up(folder: Path, windows: list[tuple[Clip, int]], controls: Controls) -> dict[str, float]:
-    require("--lookup", "scipy")
-    from ..evaluation.lookup import Lookup
-
-    paths = tqdm(bvh_files(folder), "Reading", unit="clip", leave=False)
-    lookup = Lookup.of(humanoid(read_bvh(path).clip()) for path in paths)
-    rows = [measures.of_predictions(lookup.predict, clip, at, controls) for clip, at in tqdm(windows, "Looking up")]
-    return measures.average(rows)
+        ratios = [
+            f"{row[name] / reference:.3f}" if reference and name in row else "" for row in (whole, *others.values())
+        ]
+        line = f"{name:<15}{ratios[0]:>7}{whole[name]:>10.2f}{f'{reference:.2f}' if reference else '':>11}"
+        print(f"{line} {_UNITS.get(name, ''):<4}{''.join(f'{ratio:>14}' for ratio in ratios[1:])}".rstrip())
+    print(f"A step replaced the model's first variant in {replaced} of {len(windows)} predictions.")
+    if options.each_step:
+        names = [name for name in names if references.get(name)]
+        print(f"\nWhat each step adds to the ratio\n{'':<16}", *(f"{name:>13}" for name in names))
+        for step in steps.NAMES:
+            without = measured(step, (*skip, step))
+            print(f"{step:<16}", *(f"{(whole[name] - without[name]) / references[name]:>+13.3f}" for name in names))

@@ -8,9 +8,11 @@ import numpy as np
 from tqdm import tqdm
 
 from ..api import Motion, Pin, write_all
+from ..constraints.pins import PIN_LIMBS
+from ..core.body_map import Part
 from ..core.errors import FollowthroughError
-from ..humanoid.parts import Part
-from ..request import DEFAULT_STRENGTH, MAX_VARIANTS, PIN_LIMBS, Controls, Task
+from ..request import MAX_VARIANTS, Controls
+from ..tasks import Vary
 from .options import add_model_options, check_outputs, model_options
 
 _SHARED = ("variants", "seed", "variety", "plant_feet")
@@ -29,14 +31,14 @@ def add_commands(commands: Any) -> None:
     in_between = _add(commands, "in_between", "fill the gap between two poses")
     in_between.add_argument("--keys", type=int, nargs="+", default=[], metavar="FRAME", help="poses to pass through")
     vary = _add(commands, "vary", "make new motion for the parts that are not locked")
-    vary.add_argument("--strength", type=float, default=DEFAULT_STRENGTH, help="0 to 1 (default %(default)s)")
+    vary.add_argument("--strength", type=float, default=Vary.strength, help="0 to 1 (default %(default)s)")
     switch = _add(commands, "switch", "make a transition into another file's motion")
     switch.add_argument("--action", type=Path, required=True, metavar="BVH", help="the motion or pose to switch to")
     loop = _add(commands, "loop", "make a range cycle")
     loop.add_argument("--in-place", action="store_true", help="remove the travel")
 
 
-def _add(commands: Any, task: Task, summary: str) -> argparse.ArgumentParser:
+def _add(commands: Any, task: str, summary: str) -> argparse.ArgumentParser:
     parser: argparse.ArgumentParser = commands.add_parser(task.replace("_", "-"), help=summary, description=summary)
     parser.set_defaults(run=_run, task=task, action=None)
     add = parser.add_argument
@@ -50,7 +52,7 @@ def _add(commands: Any, task: Task, summary: str) -> argparse.ArgumentParser:
         add("--end", type=int, help="the range's last frame (default: the file's last)")
     add("--variants", type=int, default=1)
     add("--seed", type=int, default=0)
-    add("--variety", type=float, default=Controls.variety, help="0 (likeliest) to 1 (surprising)")
+    add("--variety", type=float, default=Controls.variety, help="0 (all alike) to 1 (surprising)")
     if "lock" in _ARGUMENTS[task]:
         add("--lock", type=str.upper, nargs="+", default=[], choices=Part.__members__, help="parts that stay")
     add("--pin", action="append", default=[], metavar="LIMB:START:END[:X,Y,Z]", help="hold a hand or foot")

@@ -7,7 +7,8 @@ from typing import Any
 from ..api import Motion
 from ..core.errors import FollowthroughError
 from ..core.files import write_whole
-from ..request import MAX_SECONDS, MAX_VARIANTS
+from ..request import MAX_VARIANTS
+from ..tasks.task import MAX_SECONDS
 from .options import add_model_options, check_outputs, model_options, positive, require
 
 _SECONDS_BEFORE = 2

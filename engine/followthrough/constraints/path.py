@@ -1,26 +1,33 @@
-"""When the root is where on a path. Everything is in the standard body's space."""
+"""Paths: where the root is on a curve at each frame. Everything is in the standard body's space."""
 
 import numpy as np
 
-from ..core import Floats, Mask, geometry
+from ..core import Floats, geometry
+from ..core.body_map import Part
+from ..core.clip import Clip
 from ..core.errors import FollowthroughError
 from ..core.geometry import GROUND, length
 from ..core.timing import blurred, distance_to, runs
 from ..humanoid import standard
+from ..humanoid.gait import WALKING
+from ..humanoid.retarget.excerpt import Excerpt
 from ..models.sampling.conditioning import SETTLING, Route
 
 _TOP_SPEED = 7.0  # Metres a second: a sprint.
 _MERGE = 0.8  # Metres along the path in which a root that starts beside it joins it.
 _TURNING = 0.3  # Seconds over which the body turns at a corner.
-_WALKING = 0.3  # Metres a second, from which a body has a direction of travel apart from its facing.
 _LEEWAY = 0.04  # Metres that the root may sway beside its route.
 
 
-def plan_route(path: Floats, joints: Floats, free: Mask, fps: float) -> Route:
-    """The root of `joints[frame, joint, 3]`, with its free frames on the path.
+def plan_route(path: Floats, excerpt: Excerpt) -> Route:
+    """The excerpt's root, with its free frames on the path.
 
     Each gap runs from the path's nearest point to the point nearest the next pose, or to the path's end.
     """
+    if excerpt.has_locks:
+        raise FollowthroughError("A lock holds the root, so it cannot follow a path. Remove the locks or the path.")
+    path, joints = excerpt.calibration.to_body(path), excerpt.joints
+    free, fps = excerpt.free[:, Part.ROOT], excerpt.clip.fps
     if len(path) < 2 or not np.isfinite(path).all() or np.ptp(path * GROUND, axis=0).max() < 1e-3:
         raise FollowthroughError("The path has no length along the ground. Draw a curve with two or more points.")
     line = _at_distances(path * GROUND, np.linspace(0, 1, 1024))
@@ -50,22 +57,25 @@ def plan_route(path: Floats, joints: Floats, free: Mask, fps: float) -> Route:
     return Route(route, turns)
 
 
-def pull_to_route(hips: Floats, route: Route, free: Mask, fps: float) -> Floats:
-    """The shift, `[frame, 3]`, that keeps a rig's own hips bone near the route. It may be early or late on it."""
+def pull_to_route(clip: Clip, route: Route, excerpt: Excerpt) -> Clip:
+    """Keep the rig's own hips bone near the route. It may be early or late on it."""
+    bone, free, fps = clip.skeleton.body.hips, excerpt.free[:, Part.ROOT], clip.fps
+    hips = excerpt.calibration.to_body(clip.positions[:, bone])
     along = np.concatenate([[0], np.cumsum(length(np.diff(route.points, axis=0)))])
     ahead = geometry.unit(blurred(np.gradient(route.points, axis=0), _TURNING * fps))
     progress = along + geometry.dot(hips - route.points, ahead)
     off = hips * GROUND - _at_distances(route.points, progress / max(along[-1], 1e-9))
     distance = length(off)
     ease = geometry.smoothstep(distance_to(~free) / (SETTLING * fps))
-    return geometry.unit(off) * ((_LEEWAY * np.tanh(distance / _LEEWAY) - distance) * ease)[:, None]
+    pull = geometry.unit(off) * ((_LEEWAY * np.tanh(distance / _LEEWAY) - distance) * ease)[:, None]
+    return clip.shifted(bone, excerpt.calibration.from_body(pull))
 
 
 def _direction(joints: Floats, fps: float) -> Floats:
     """Where the body is going: a backward or sideways walk goes on as one."""
     roots = joints[-max(round(SETTLING * fps), 2) :, 0] * GROUND
     travel = roots[-1] - roots[0]
-    return travel if length(travel) * fps / len(roots) > _WALKING else standard.heading_of(joints[-1])[:, 2]
+    return travel if length(travel) * fps / len(roots) > WALKING else standard.heading_of(joints[-1])[:, 2]
 
 
 def _turns(steps: Floats, going: Floats, fps: float) -> Floats:

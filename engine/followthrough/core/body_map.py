@@ -1,8 +1,23 @@
 """Which bones of a skeleton are the body's."""
 
 from dataclasses import dataclass
+from enum import IntEnum
 
-from ..humanoid.parts import ARMS, Part
+
+class Part(IntEnum):
+    """The limbs come first, in the standard order, so a limb's index is its part."""
+
+    LEFT_LEG = 0
+    RIGHT_LEG = 1
+    LEFT_ARM = 2
+    RIGHT_ARM = 3
+    HEAD = 4
+    TORSO = 5
+    ROOT = 6
+
+
+LEGS = (Part.LEFT_LEG, Part.RIGHT_LEG)
+ARMS = (Part.LEFT_ARM, Part.RIGHT_ARM)
 
 
 @dataclass(frozen=True)

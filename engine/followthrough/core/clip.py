@@ -28,6 +28,11 @@ class Skeleton:
     body_map: BodyMap | None = None
     """The engine makes motion only for a skeleton that has one: see `body.figure`."""
 
+    @property
+    def body(self) -> BodyMap:
+        assert self.body_map
+        return self.body_map
+
     def tails(self) -> Floats:
         """An importer guesses them, and can be far out: an absurd one is made as long as the bone before it."""
         heads = self.rest_positions
@@ -85,7 +90,16 @@ class Clip:
 
     def held(self, extra: int) -> "Clip":
         """This clip, then its last pose for `extra` frames."""
-        return self.take(np.minimum(np.arange(len(self) + extra), len(self) - 1))
+        return self.cut_or_held(len(self) + extra)
+
+    def cut_or_held(self, count: int) -> "Clip":
+        return self.take(np.minimum(np.arange(count), len(self) - 1))
+
+    def with_body_of(self, other: "Clip") -> "Clip":
+        """The hips and all that they carry move as in `other`. Every other bone keeps this clip's last pose."""
+        bones, result = self.skeleton.family(self.skeleton.body.hips), self.take(np.full(len(other), len(self) - 1))
+        result.rotations[:, bones], result.positions[:, bones] = other.rotations[:, bones], other.positions[:, bones]
+        return result
 
     def then(self, *others: "Clip") -> "Clip":
         return replace(

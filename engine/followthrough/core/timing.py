@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..humanoid.standard import FPS
 from . import Floats, Ints, Mask
+from .geometry import smoothstep
 
 
 def resample(values: Floats, times: Floats, known: Mask | None = None) -> Floats:
@@ -28,13 +28,16 @@ def resample(values: Floats, times: Floats, known: Mask | None = None) -> Floats
     return line + t * (1 - t) * ((1 - t) * tangents[start] - t * tangents[start + 1])
 
 
-def body_times(knots: list[int], count: int, fps: float, open_end: bool) -> Floats:
-    """The clip frame, fractional, at which each of the body's frames falls.
+def at_rate(values: Floats, fps: float, new_fps: float) -> Floats:
+    return resample(values, np.arange(0, len(values) - 1 + 1e-9, fps / new_fps))
 
-    Time is stretched a little so that each knot gets a body frame of its own: keys are then hit
+
+def stretched_times(knots: list[int], count: int, step: float, open_end: bool) -> Floats:
+    """The clip frame, fractional, at which each of a model's frames falls. They are about `step` apart.
+
+    Time is stretched a little so that each knot gets a frame of its own: keys are then hit
     at any frame rate. With `open_end` the times run past the clip's last frame, not short of it.
     """
-    step = fps / FPS
     pieces: list[Floats] = [knots[0] - step * np.arange(int(knots[0] / step + 1e-6), 0, -1)]
     for start, end in pairwise(knots):
         pieces.append(np.linspace(start, end, max(round((end - start) / step), 1), endpoint=False))
@@ -68,6 +71,12 @@ def bridges(known: Mask) -> tuple[Ints, Ints, Floats]:
     after = np.where(after == len(known), before, after)
     frames = np.arange(len(known)).reshape(-1, *[1] * (known.ndim - 1))
     return before, after, (frames - before) * (after > before) / np.maximum(after - before, 1)
+
+
+def eased_between(values: Floats, known: Mask) -> Floats:
+    """`values[frame, ...]` in the known frames, and an ease from one of them to the next in the others."""
+    before, after, fraction = bridges(known)
+    return values[before] + ((values[after] - values[before]).T * smoothstep(fraction)).T
 
 
 def distance_to(mask: Mask) -> Floats:

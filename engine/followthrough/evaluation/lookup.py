@@ -1,23 +1,29 @@
 """The obvious rival to a model: find the most similar pasts in a set of clips, and play what followed them."""
 
 from collections.abc import Iterable
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
-from ..core import Floats
+from .. import pipeline
+from ..core import Floats, Ints
 from ..core.clip import Clip
 from ..core.errors import FollowthroughError
 from ..core.geometry import GROUND, Y
-from ..humanoid import ground, standard
+from ..core.timing import at_rate
+from ..humanoid import gait, ground, standard
 from ..humanoid.retarget import to_body
 from ..humanoid.root_space import RootSpace
-from ..models.sampling.window import ANCHOR, FUTURE
-from ..request import Controls, Request
-from ..tasks.job import Job
-from ..training.data import augment
+from ..models.backends.runtime import Model
+from ..models.sampling.conditioning import Conditioning
+from ..models.sampling.noise import Noise
+from ..models.settings import Settings
+from ..request import Request, Result
 
+_SPEC = Settings().spec
 _JOINTS = [standard.J.PELVIS, standard.J.THORAX, standard.J.HEAD, *standard.MIDDLES, *standard.ENDS]
-_LAGS, _LAG_WEIGHTS = np.array([2, 6, ANCHOR]), np.array([3.0, 1.2, 0.6])
+_LAGS, _LAG_WEIGHTS = np.array([2, 6, _SPEC.anchor]), np.array([3.0, 1.2, 0.6])
 _APART = 12  # Frames between two matches in one clip.
 _FADE = 24.0  # Frames in which the difference from the matched pose fades.
 
@@ -25,14 +31,18 @@ _FADE = 24.0  # Frames in which the difference from the matched pose fades.
 class Lookup:
     """It has the help that the model has: mirrored and lengthened clips, retargeting and foot planting."""
 
-    def __init__(self, takes: Iterable[Floats]) -> None:
-        """Each take is `[frame, joint, 3]`, at the body's frame rate."""
+    settings = Settings()
+
+    def __init__(self, clips: Iterable[Clip]) -> None:
         self.takes: list[Floats] = []
         places, features = [], []
-        for take in (take for take in takes if len(take) > FUTURE + 2):
+        for clip in clips:
+            take = at_rate(to_body.read_joints(clip, to_body.calibrate(clip)), clip.fps, _SPEC.fps)
+            if len(take := gait.lengthened(take, _SPEC.fps)) <= _SPEC.future + 2:
+                continue
             take = (take - ground.floor_height(ground.lowest_point(take)) * Y).astype(np.float32)
             for view in (take, standard.mirrored(take)):
-                anchors = np.arange(2, len(view) - FUTURE)
+                anchors = np.arange(2, len(view) - _SPEC.future)
                 places.append(np.stack([np.full_like(anchors, len(self.takes)), anchors], 1))
                 features.append(_features(view, anchors))
                 self.takes.append(view)
@@ -41,28 +51,27 @@ class Lookup:
         self.places, self.features = np.concatenate(places), np.concatenate(features)
         self.norms = np.einsum("ij,ij->i", self.features, self.features)
 
-    @classmethod
-    def of(cls, clips: Iterable[Clip]) -> "Lookup":
-        bodies = ((to_body.read_joints(clip, to_body.calibrate(clip)), clip.fps) for clip in clips)
-        return cls(augment.lengthened(augment.at_body_rate(joints, fps)) for joints, fps in bodies)
+    def run(self, request: Request) -> Result:
+        """The pipeline, with lookup in place of a network."""
+        controls = replace(request.controls, skip=(*request.controls.skip, "motion_matching", "redraw_frozen"))
+        return pipeline.run(cast(Model, self), replace(request, controls=controls), completion=self._complete)
 
-    def predict(self, request: Request, controls: Controls) -> tuple[Clip, ...]:
-        job = Job(request, controls)
-        known, anchor = job.timeline.joints, int(job.timeline.known.all((1, 2)).argmin()) - 1
+    def _complete(self, model: Model, conditioning: Conditioning, noise: Noise, *unused: object) -> Floats:
+        known, anchor = conditioning.joints, conditioning.first - 1
         distances = self.norms - 2 * self.features @ _features(known, np.array([anchor]))[0]
         ahead, answers = np.arange(len(known) - anchor), []
-        for _ in range(controls.variants):
+        for _ in noise.numbers:
             best = int(distances.argmin())
             distances[max(best - _APART, 0) : best + _APART] = np.inf
             take, frame = self.places[best]
-            followed = self.takes[take][None, frame + np.minimum(ahead, FUTURE)]
+            followed = self.takes[take][None, frame + np.minimum(ahead, _SPEC.future)]
             placed = RootSpace.of(known[None, anchor]).leave(RootSpace.of(followed[:, 0]).enter(followed))[0]
             placed += (known[anchor] - placed[0]) * np.exp(-ahead / _FADE)[:, None, None]
-            answers.append((job.timeline, np.concatenate([known[:anchor], placed])))
-        return tuple(clip for clip in job.finish(answers) if isinstance(clip, Clip))
+            answers.append(np.concatenate([known[:anchor], placed]))
+        return np.stack(answers)
 
 
-def _features(take: Floats, anchors: Floats) -> Floats:
+def _features(take: Floats, anchors: Ints) -> Floats:
     """The pose, and how it got there, as seen from each anchor's heading."""
     past = take[np.maximum(anchors[:, None] - [0, *_LAGS], 0)][:, :, _JOINTS] - take[anchors, None, :1] * GROUND
     past[:, 1:] = (past[:, 1:] - past[:, :1]) * _LAG_WEIGHTS[:, None, None]

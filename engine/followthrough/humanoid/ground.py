@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..core import Floats, geometry
-from .standard import ENDS, FPS, MIDDLES, TIPS, J, hips_of
+from .standard import ENDS, MIDDLES, TIPS, J
 
 FOOT_CLEARANCES = (0.07, 0.03)
 """The heights of a standing ankle and toe, in metres."""
@@ -14,9 +14,8 @@ _CLEARANCES = {
     **dict.fromkeys(MIDDLES + ENDS[2:], 0.05),
     **dict.fromkeys([J.PELVIS, J.SPINE, J.THORAX], 0.10),
 }
-_GIVE, _SEAT = 0.04, 0.08  # Metres.
-FLOOR_MEMORY = 3 * FPS // 2
-"""How many frames to look back for the floor: longer than any jump."""
+FLOOR_SECONDS = 1.5
+"""How long to look back for the floor: longer than any jump."""
 
 
 def lowest_point(joints: Floats) -> Floats:
@@ -29,21 +28,7 @@ def floor_height(lowest: Floats) -> float:
     return float(np.sort(lowest)[len(lowest) // 6])
 
 
-def lifted(joints: Floats, keys: Floats) -> Floats:
-    """`joints[..., joint, 3]`, raised where they go under the floor, and under all `keys[pose, joint, 3]`.
-
-    The first centimetres are left for a leg to bend for.
-    """
-
-    def height(body: Floats) -> Floats:
-        return np.minimum(lowest_point(body), hips_of(body)[..., 1] - _SEAT)
-
-    depth = height(keys).min(initial=0) - _GIVE - height(joints)
-    lift = np.where(depth > _GIVE, depth, np.maximum(depth + _GIVE, 0) ** 2 / (4 * _GIVE))
-    return joints + lift[..., None, None] * geometry.Y
-
-
-def treadmill_velocity(joints: Floats) -> Floats:
+def treadmill_velocity(joints: Floats, fps: float) -> Floats:
     """The travel, in metres a frame, that a cycle in place implies; zero for any other motion.
 
     In place, the standing foot glides as on a treadmill while the hips go nowhere.
@@ -57,7 +42,7 @@ def treadmill_velocity(joints: Floats) -> Floats:
     speed = geometry.length(glide)
     travel = geometry.length((joints[-1, J.PELVIS] - joints[0, J.PELVIS]) * geometry.GROUND) / (len(joints) - 1)
     steady = np.mean(geometry.dot(steps, glide) > 0.5 * speed**2) > 0.7
-    return -glide if steady and speed * FPS > 0.25 and travel < 0.3 * speed else np.zeros(3)
+    return -glide if steady and speed * fps > 0.25 and travel < 0.3 * speed else np.zeros(3)
 
 
 def upright_turn(heads: Floats, limbs: Floats) -> Floats:

@@ -1,25 +1,9 @@
-"""The parts of the body that an animator can lock, and what each one covers."""
+"""The standard body's joints in each part that an animator can lock."""
 
 from collections.abc import Iterable
-from enum import IntEnum
 
+from ..core.body_map import ARMS, LEGS, Part
 from .standard import BASES, ENDS, HINGES, MIDDLES, TIPS, J, Joint
-
-
-class Part(IntEnum):
-    """The limbs come first, in the standard order, so a limb's index is its part."""
-
-    LEFT_LEG = 0
-    RIGHT_LEG = 1
-    LEFT_ARM = 2
-    RIGHT_ARM = 3
-    HEAD = 4
-    TORSO = 5
-    ROOT = 6
-
-
-LEGS = (Part.LEFT_LEG, Part.RIGHT_LEG)
-ARMS = (Part.LEFT_ARM, Part.RIGHT_ARM)
 
 JOINTS_OF: dict[Part, list[Joint]] = {
     **{leg: [MIDDLES[leg], HINGES[leg], ENDS[leg], TIPS[leg]] for leg in LEGS},

@@ -11,8 +11,6 @@ import numpy as np
 from ..core import Floats, geometry
 from ..core.geometry import X, Y, rotate, unit
 
-FPS = 24
-
 
 class Joint(IntEnum):
     PELVIS = 0

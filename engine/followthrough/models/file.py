@@ -14,7 +14,7 @@ from ..core import Floats
 from ..core.errors import FollowthroughError
 from ..core.files import read_bytes
 from .recipes import SHIPPED
-from .settings import Diffusion, Settings
+from .settings import Diffusion, Settings, Spec
 from .transform import Transform
 
 METADATA_KEY = "followthrough"
@@ -62,6 +62,8 @@ def read_model(model: str | Path) -> ModelFile:
                 for tensor in (value for key, value in _fields(field) if key == _INITIALIZER):
                     _keep_if_ours(tensor, tensors)
         settings = Settings.from_json(metadata.get(METADATA_KEY.encode(), b"").decode(), path.name)
+        if (settings.spec.features, settings.spec.channels) != (Spec.features, Spec.channels):
+            raise FollowthroughError(f"'{path}' was not trained on Followthrough's body. Choose another model.")
         transform = None
         if isinstance(settings.architecture, Diffusion):
             transform = Transform(**tensors[MATRIX_PREFIX], bands=1 if settings.architecture.transform == "dct" else 2)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from .settings import Diffusion, Guidance, Haar, Settings
+from .settings import Diffusion, Guidance, Haar, Settings, Spec
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ RECIPES = {
     "dct": Recipe(
         Settings(Diffusion("dct", rows_per_token=3, width=192, feed_forward=384), _FEW_STEPS), 6_000, 2e-3, 64, 0.1
     ),
-    "haar": Recipe(Settings(Haar(past=24)), 4_000, 3e-3),
+    "haar": Recipe(Settings(Haar(), spec=Spec(24, 10, inputs=())), 4_000, 3e-3),
     "motionwavelet": Recipe(Settings(_MOTIONWAVELET, _ALL_GUIDANCE), 400_000, 1e-4, weight_decay=0.01),
     "motionwavelet-humaneva": Recipe(
         Settings(replace(_MOTIONWAVELET, layers=6, feed_forward=1024), replace(_ALL_GUIDANCE, wmsg=False, tabg=0.0)),
@@ -42,5 +42,5 @@ RECIPES = {
     ),
     "humanmac": Recipe(Settings(_HUMANMAC, _COMPLETION), 400_000, 3e-4),
     "humanmac-humaneva": Recipe(Settings(replace(_HUMANMAC, dct_rows=10, layers=4), _COMPLETION), 400_000, 3e-4),
-    "haarmodic": Recipe(Settings(Haar()), 80_000, 3e-4, batch=256),
+    "haarmodic": Recipe(Settings(Haar(), spec=Spec(50, 10, inputs=())), 80_000, 3e-4, batch=256),
 }

@@ -1,26 +1,41 @@
 """What a model is, and how it is sampled. A model file holds its own settings."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Literal
 
 from ..core.errors import FollowthroughError
 from .schedule import SCHEDULES
 from .transform import Transform
 
-FORMAT_VERSION = 2
-"""Version 1 lacks `fan` and `fan_noise`, whose defaults give its behaviour."""
+FORMAT_VERSION = 3
+"""Versions 1 and 2 lack `spec`, and version 1 also `fan` and `fan_noise`. The defaults give their behaviour."""
+_INPUTS = {"mask", "noise"}
 
 
 @dataclass(frozen=True)
-class Layout:
-    """The sizes of what a network sees. The last two describe the known values to a model of differences."""
+class Spec:
+    """What a network sees: its window in frames, the frame rate, the features of a frame, and its inputs."""
 
-    past: int
-    frames: int
-    channels: int
-    mask_size: int = 0
-    state_size: int = 0
+    past: int = 12
+    future: int = 48
+    fps: int = 24
+    features: str = "body"
+    """The engine makes "body" features: the root's path, and the standard body's other 25 joints around it."""
+    channels: int = 78
+    mask_size: int = 54
+    state_size: int = 390
+    inputs: tuple[str, ...] = ("mask", "noise")
+    """What it takes besides the past. "mask" is any set of known values, and "noise" gives it variants."""
+
+    @property
+    def frames(self) -> int:
+        return self.past + self.future
+
+    @property
+    def anchor(self) -> int:
+        """The window's last past frame."""
+        return self.past - 1
 
 
 @dataclass(frozen=True)
@@ -42,18 +57,16 @@ class Diffusion:
     fan: bool = False
     """Whether a model of differences also takes a direction: see `fan.py`."""
 
-    def transform_for(self, layout: Layout) -> Transform:
+    def transform_for(self, spec: Spec) -> Transform:
         if self.transform == "dct":
-            return Transform.dct(self.dct_rows, layout.frames, layout.channels)
-        return Transform.wavelet(self.transform, layout.frames, layout.channels)
+            return Transform.dct(self.dct_rows, spec.frames, spec.channels)
+        return Transform.wavelet(self.transform, spec.frames, spec.channels)
 
 
 @dataclass(frozen=True)
 class Haar:
     """A HaarMoDic network. `depth` is the number of layers in each branch of a block."""
 
-    past: int = 50
-    future: int = 10
     blocks: int = 4
     depth: int = 3
 
@@ -88,6 +101,7 @@ class Guidance:
 class Settings:
     architecture: Diffusion | Haar = field(default_factory=Diffusion)
     guidance: Guidance = field(default_factory=Guidance)
+    spec: Spec = field(default_factory=Spec)
     steps_trained: int = 0
     minutes_trained: float = 0.0
 
@@ -98,11 +112,17 @@ class Settings:
     def from_json(cls, text: str, file_name: str) -> "Settings":
         try:
             stored = json.loads(text)
-            if stored.pop("version") > FORMAT_VERSION:
+            if (version := stored.pop("version")) > FORMAT_VERSION:
                 raise FollowthroughError(f"'{file_name}' was made by a newer Followthrough. Update Followthrough.")
-            architecture = {"diffusion": Diffusion, "haar": Haar}[stored.pop("kind")](**stored.pop("architecture"))
-            if getattr(architecture, "schedule", "cosine") in SCHEDULES:
-                return cls(architecture, Guidance(**stored.pop("guidance")), **stored)
+            kind, sizes = stored.pop("kind"), stored.pop("architecture")
+            spec = Spec(**stored.pop("spec")) if version > 2 else Spec()
+            if version <= 2 and kind == "haar":
+                spec = Spec(sizes.pop("past"), sizes.pop("future"), inputs=())
+            spec = replace(spec, inputs=tuple(spec.inputs))
+            architecture = {"diffusion": Diffusion, "haar": Haar}[kind](**sizes)
+            is_sound = all(type(size) is int and 1 < size <= 1000 for size in (spec.past, spec.future, spec.fps))
+            if is_sound and set(spec.inputs) <= _INPUTS and getattr(architecture, "schedule", "cosine") in SCHEDULES:
+                return cls(architecture, Guidance(**stored.pop("guidance")), spec, **stored)
         except (ValueError, KeyError, TypeError, AttributeError):
             pass
         raise FollowthroughError(

@@ -40,13 +40,13 @@ def save_model(network: Network, settings: Settings, path: Path) -> None:
 def _signature(network: Network) -> tuple[dict[str, tuple[int, ...]], list[str]]:
     """The shape of each input after its batch, and the names of the outputs."""
     if isinstance(network, HaarMoDic):
-        return {"past": (network.architecture.past, network.before.in_features)}, ["future"]
-    layout = network.layout
+        return {"past": (network.spec.past, network.before.in_features)}, ["future"]
+    spec = network.spec
     inputs: dict[str, tuple[int, ...]] = {"noisy": network.transform.shape, "time": ()}
     if network.architecture.predicts == "noise":
-        return inputs | {"state": (layout.past, layout.channels)}, ["noise", "attention"]
+        return inputs | {"state": (spec.past, spec.channels)}, ["noise", "attention"]
     inputs["state"] = (network.embed_state.in_features,)
-    inputs |= {"fill": (layout.frames, layout.channels), "mask": (layout.frames, layout.mask_size)}
+    inputs |= {"fill": (spec.frames, spec.channels), "mask": (spec.frames, spec.mask_size)}
     return inputs, ["clean", "attention"]
 
 

@@ -90,7 +90,7 @@ def optimise(
         random = np.random.default_rng([plan.seed, settings.steps_trained, process.rank])
         torch.manual_seed(int(random.integers(2**62)))
         with _mixed_precision(process.device):
-            loss = module(random, max(plan.batch // process.count, 1))
+            loss = module(random, max(plan.batch // process.count, 1), settings.steps_trained)
         optimizer.zero_grad()
         loss.backward()
         if not nn.utils.clip_grad_norm_(network.parameters(), 1.0).isfinite():

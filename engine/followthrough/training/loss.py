@@ -12,10 +12,10 @@ _JOINT_WEIGHTS /= _JOINT_WEIGHTS.sum()
 _BONE_STARTS, _BONE_ENDS = BASES + MIDDLES + ENDS[:2], MIDDLES + ENDS + TIPS[:2]
 
 
-def motion_error(joints: Tensor, truth: Tensor, weights: Tensor, vigour: Tensor) -> Tensor:
+def motion_error(joints: Tensor, truth: Tensor, weights: Tensor, speed_weights: Tensor) -> Tensor:
     """Joints are `[batch, 1 + frame, joint, 3]`, from the anchor on; `weights` is `[batch, frame]`.
 
-    `vigour` is `[batch]`: how much it matters that the body moves as much as the true one.
+    `speed_weights` is `[batch]`: how much it matters that the body moves as much as the true one.
     """
     # With coordinates ahead of joints, each length is a sum of whole rows, which is far quicker.
     joints, truth = joints.transpose(2, 3).contiguous(), truth.transpose(2, 3).contiguous()
@@ -25,12 +25,13 @@ def motion_error(joints: Tensor, truth: Tensor, weights: Tensor, vigour: Tensor)
     # An unsure model averages its guesses. The average of two steps slides, and that of two swings is short.
     slide = (_slower_toe(joints) - _slower_toe(truth)).relu()
     stretch = (_bone_lengths(joints) - _bone_lengths(truth)).abs().mean(-1)
-    per_frame = position + 3 * velocity + 1.5 * slide + 0.5 * stretch + vigour[:, None] * _listlessness(joints, truth)
+    per_frame = position + 3 * velocity + 1.5 * slide + 0.5 * stretch
+    per_frame += speed_weights[:, None] * _speed_loss(joints, truth)
     # Short gaps have few frames to learn from; the root lets them count for more, but not equally.
     return ((per_frame * weights).sum(1) / (weights.sum(1).clamp(min=1) * weights.shape[1]).sqrt()).mean()
 
 
-def _listlessness(joints: Tensor, truth: Tensor) -> Tensor:
+def _speed_loss(joints: Tensor, truth: Tensor) -> Tensor:
     """`[batch, frame]`: how far each joint's speed is from the true one, whatever its direction and phase.
 
     Distances alone are least for a body that freezes as soon as the future is unsure. Speeds are

@@ -11,23 +11,23 @@ from ..models import fan, schedule
 from ..models.backends.torch_runtime import Network
 from ..models.networks.haarmodic import HaarMoDic
 from ..models.networks.translinear import TransLinear
-from ..models.sampling.window import ANCHOR, PAST, Window, add_difference
+from ..models.sampling.features import Fill, add_difference
 from .data.examples import Batch, Examples
 from .loss import motion_error
 
-Windows = Callable[[np.random.Generator, int], Floats]
-"""Draws a number of windows of motion, `[batch, frame, channel]`."""
+Windows = Callable[[np.random.Generator, int, int], Floats]
+"""Draws a number of windows for a step of the run, `[batch, frame, channel]`."""
 
 _PURE_NOISE_SHARE = 0.2
-_TARGETED_VIGOUR = 0.15
+_TARGETED_SPEED_WEIGHT = 0.15
 _FANNED_SHARE, _FANNED_PURE_NOISE_SHARE = 0.55, 0.55
-_STRAY_SHARE = 0.04  # Futures learnt under any direction, so that one which is never nearest still gives real motion.
+_STRAY_SHARE = 0.04  # These futures get any direction, so that every direction gives real motion.
 
 
 class Objective(nn.Module):
     def __init__(self, network: Network) -> None:
         super().__init__()
-        self.network = network
+        self.network, self.spec = network, network.spec
 
     def tensor(self, array: Floats) -> Tensor:
         return torch.from_numpy(np.ascontiguousarray(array, np.float32)).to(next(self.parameters()).device)
@@ -68,9 +68,9 @@ class MaskedObjective(Objective):
         super().__init__(network)
         self.examples, self.has_fan = examples, network.architecture.fan
 
-    def forward(self, random: np.random.Generator, size: int) -> Tensor:
-        batch = self.examples.batch(random, size)
-        difference = batch.window.difference(batch.joints) * (batch.weights > 0)[..., None]
+    def forward(self, random: np.random.Generator, size: int, step: int = 0) -> Tensor:
+        batch = self.examples.batch(random, size, step)
+        difference = batch.fill.difference(batch.joints) * (batch.weights > 0)[..., None]
         condition, fanned = batch.condition, np.zeros(size, bool)
         if self.has_fan:
             fanned = batch.unguided & (random.random(size) < _FANNED_SHARE)
@@ -80,12 +80,15 @@ class MaskedObjective(Objective):
             condition = fan.directed(condition, direction)
         pure_noise_share = np.where(fanned, _FANNED_PURE_NOISE_SHARE, _PURE_NOISE_SHARE)
         predicted = self.predicted_difference(difference, condition, random, pure_noise_share)
-        own, carried = map(self.tensor, batch.window.gains())
-        joints = add_difference(self.tensor(batch.window.fill), own, carried, predicted)
-        truth, weights = self.tensor(batch.joints[:, ANCHOR:]), self.tensor(batch.weights[:, PAST:])
-        vigour = self.tensor(np.where(batch.open_ended, 1, _TARGETED_VIGOUR))
+        own, carried = map(self.tensor, batch.fill.gains())
+        joints = add_difference(self.tensor(batch.fill.joints), own, carried, predicted)
+        truth, weights = (
+            self.tensor(batch.joints[:, self.spec.anchor :]),
+            self.tensor(batch.weights[:, self.spec.past :]),
+        )
+        speed_weights = self.tensor(np.where(batch.open_ended, 1, _TARGETED_SPEED_WEIGHT))
         with torch.autocast("cuda" if joints.is_cuda else "cpu", enabled=False):
-            return motion_error(joints[:, ANCHOR:], truth, weights, vigour)
+            return motion_error(joints[:, self.spec.anchor :], truth, weights, speed_weights)
 
     @torch.no_grad()
     def _nearest_directions(self, batch: Batch, rows: Ints, random: np.random.Generator) -> Floats:
@@ -97,11 +100,13 @@ class MaskedObjective(Objective):
         # One row of noise serves all, as the network ignores it.
         noise, time = self.tensor(np.zeros((1, *self.network.transform.shape))), self.tensor(np.ones(1))
         answers, _ = self.network.difference(noise, time, **{name: self.tensor(v) for name, v in condition.items()})
-        window = Window(batch.window.fill[rows], batch.window.gain[rows])
-        parts = (window.fill - batch.joints[rows], *window.gains())
+        fill = Fill(self.spec, batch.fill.joints[rows], batch.fill.gain[rows])
+        parts = (fill.joints - batch.joints[rows], *fill.gains())
         miss, own, carried = (self.tensor(part).repeat_interleave(fan.COUNT, 0) for part in parts)
         misses = add_difference(miss, own, carried, answers)
-        distances = misses[:, PAST::3].norm(dim=-1).mean(-1) * self.tensor(batch.weights[each, PAST::3])
+        distances = misses[:, self.spec.past :: 3].norm(dim=-1).mean(-1) * self.tensor(
+            batch.weights[each, self.spec.past :: 3]
+        )
         nearest = distances.sum(1).reshape(-1, fan.COUNT).argmin(1).cpu().numpy()
         strays = random.random(len(rows)) < _STRAY_SHARE
         return directions[np.arange(len(rows)), np.where(strays, 0, nearest)]
@@ -112,12 +117,12 @@ class NoiseObjective(Objective):
 
     def __init__(self, network: TransLinear, windows: Windows) -> None:
         super().__init__(network)
-        self.windows, self.past = windows, network.layout.past
+        self.windows = windows
 
-    def forward(self, random: np.random.Generator, size: int) -> Tensor:
-        motion, time = self.windows(random, size), random.integers(1, 1001, size) / 1000
+    def forward(self, random: np.random.Generator, size: int, step: int = 0) -> Tensor:
+        motion, time = self.windows(random, size, step), random.integers(1, 1001, size) / 1000
         noisy, noise = self.noised(motion, time)
-        condition = self.sometimes({"state": motion[:, : self.past]}, 0.1, random)
+        condition = self.sometimes({"state": motion[:, : self.spec.past]}, 0.1, random)
         return (self.network(noisy, self.tensor(time), **condition)[0] - noise).square().mean()
 
 
@@ -126,11 +131,11 @@ class HaarObjective(Objective):
 
     def __init__(self, network: HaarMoDic, windows: Windows) -> None:
         super().__init__(network)
-        self.windows, self.past = windows, network.architecture.past
+        self.windows = windows
 
-    def forward(self, random: np.random.Generator, size: int) -> Tensor:
-        motion = self.tensor(self.windows(random, size))
+    def forward(self, random: np.random.Generator, size: int, step: int = 0) -> Tensor:
+        motion = self.tensor(self.windows(random, size, step))
         # Its layers are too small to gain from bfloat16.
         with torch.autocast("cuda" if motion.is_cuda else "cpu", enabled=False):
-            error = (self.network(motion[:, : self.past])[0] - motion[:, self.past :]).unflatten(2, (-1, 3))
+            error = (self.network(motion[:, : self.spec.past])[0] - motion[:, self.spec.past :]).unflatten(2, (-1, 3))
         return error.norm(dim=-1).mean() + error.diff(dim=1).norm(dim=-1).mean()

@@ -1,4 +1,4 @@
-"""Teach a model the motion in some BVH files, and measure what it gained on clips that it did not see."""
+"""Train a model on the motion in some BVH files, and measure what it gained on clips that it did not see."""
 
 import sys
 from collections.abc import Iterator
@@ -11,23 +11,23 @@ import numpy as np
 import torch
 from tqdm import tqdm
 
+from .. import pipeline
 from ..bvh import read_bvh
 from ..core.clip import Clip
 from ..core.errors import FollowthroughError
 from ..evaluation import measures
-from ..humanoid import standard
 from ..humanoid.finding.skeleton import humanoid
 from ..humanoid.retarget import to_body
 from ..models.backends.torch_runtime import Network, TorchModel, network_from, new_network
 from ..models.file import ModelFile
 from ..models.networks.haarmodic import HaarMoDic
-from ..models.sampling.window import FRAMES, PAST
 from ..models.settings import Settings
-from .data.examples import SHORTEST, Examples
+from .data.examples import Examples
 from .export import save_model
 from .loop import Plan, joined, optimise
 from .objectives import HaarObjective, MaskedObjective, NoiseObjective, Objective
 
+_SHORTEST = 0.75  # Seconds.
 _MOST_SAMPLING_STEPS = 800  # Bounds the time that measuring takes.
 
 
@@ -50,10 +50,10 @@ def train(
     with joined(device) as process:
         torch.manual_seed(plan.seed)
         settings = start if isinstance(start, Settings) else start.settings
-        network = new_network(start.architecture) if isinstance(start, Settings) else network_from(start)
-        untaught = deepcopy(network)
+        network = new_network(start) if isinstance(start, Settings) else network_from(start)
+        untrained = deepcopy(network)
         leader = process.rank == 0
-        examples = Examples(_usable(kept[process.rank % len(kept) :: process.count], leader))
+        examples = Examples(_usable(kept[process.rank % len(kept) :: process.count], leader), settings.spec)
         windows = [window for clip in _usable(held if leader else [], False) for window in measures.windows(clip)]
         save = partial(save_model, network, path=output)
         settings = optimise(_objective(network, examples), settings, plan, process, checkpoint, save)
@@ -64,7 +64,8 @@ def train(
     if not windows:
         return Report(settings, held, None)
     windows = windows[:: 1 + len(windows) * settings.guidance.steps // _MOST_SAMPLING_STEPS]
-    before, after = (measures.prediction(TorchModel(one, settings, device), windows) for one in (untaught, network))
+    models = (TorchModel(one, settings, device) for one in (untrained, network))
+    before, after = (measures.prediction(partial(pipeline.run, model), windows) for model in models)
     return Report(settings, held, (before, after))
 
 
@@ -73,8 +74,8 @@ def _usable(files: list[Path], show_progress: bool) -> Iterator[Clip]:
         try:
             clip = humanoid(read_bvh(path).clip())
             to_body.calibrate(clip)
-            if (len(clip) - 1) / clip.fps < SHORTEST / standard.FPS:
-                raise FollowthroughError(f"It is shorter than {SHORTEST / standard.FPS:g} seconds.")
+            if (len(clip) - 1) / clip.fps < _SHORTEST:
+                raise FollowthroughError(f"It is shorter than {_SHORTEST:g} seconds.")
         except FollowthroughError as error:
             tqdm.write(f"Skipped {path}: {error}", file=sys.stderr)
         else:
@@ -83,9 +84,7 @@ def _usable(files: list[Path], show_progress: bool) -> Iterator[Clip]:
 
 def _objective(network: Network, examples: Examples) -> Objective:
     if isinstance(network, HaarMoDic):
-        sizes = network.architecture
-        windows = partial(examples.plain, past=sizes.past, frames=sizes.past + sizes.future, reversible=True)
-        return HaarObjective(network, windows)
+        return HaarObjective(network, partial(examples.plain, reversible=True))
     if network.architecture.predicts == "noise":
-        return NoiseObjective(network, partial(examples.plain, past=PAST, frames=FRAMES, reversible=False))
+        return NoiseObjective(network, partial(examples.plain, reversible=False))
     return MaskedObjective(network, examples)

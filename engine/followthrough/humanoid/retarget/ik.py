@@ -1,27 +1,32 @@
-"""Two-bone inverse kinematics on a rig's own limb."""
+"""Two-bone inverse kinematics."""
 
 import numpy as np
 
 from ...core import Floats, geometry
 from ...core.clip import Clip
-from ...core.geometry import dot, length, rotate, unit
+from ...core.geometry import cross, dot, length, rotate, unit
+from ..standard import BASES, ENDS, HINGE_OFFSETS, HINGES, LOWER_LENGTHS, MIDDLES, UPPER_LENGTHS
 from .to_body import Calibration
 
+_SHORTENED = (0.02, 0.08)  # Metres that a limb lacks, from too few to matter to enough to bend it anew.
 
-def span_of(clip: Clip, calibration: Calibration, index: int) -> tuple[Floats, Floats, Floats]:
+
+def span_of(clip: Clip, index: int) -> tuple[Floats, Floats, Floats]:
     """For each frame: where a limb starts, where it ends, and its length when straight."""
-    limb = calibration.body_map.limbs[index]
+    limb = clip.skeleton.body.limbs[index]
     base, middle, end = (clip.positions[..., bone, :] for bone in (limb.upper, limb.lower, limb.end))
     return base, end, length(middle - base) + length(end - middle)
 
 
-def reach(clip: Clip, calibration: Calibration, index: int, target: Floats, as_bent: bool = False) -> dict[int, Floats]:
+def two_bone(
+    clip: Clip, calibration: Calibration, index: int, target: Floats, as_bent: bool = False
+) -> dict[int, Floats]:
     """World rotations that take a limb's end as near as it gets to `target[frame, 3]`, and leave it unturned.
 
     A limb that is bent sideways or backwards only comes near by its hinge. With `as_bent` it bends in the
     plane that it is in, which closes the last millimetres.
     """
-    limb = calibration.body_map.limbs[index]
+    limb = clip.skeleton.body.limbs[index]
     base, middle, end = (clip.positions[..., bone, :] for bone in (limb.upper, limb.lower, limb.end))
     upper, lower = middle - base, end - middle
     hinge = (clip.rotations[..., limb.upper, :, :] @ calibration.alignments[limb.upper])[..., 0]
@@ -42,3 +47,19 @@ def reach(clip: Clip, calibration: Calibration, index: int, target: Floats, as_b
         limb.lower: aim @ flex @ clip.rotations[..., limb.lower, :, :],
         limb.end: clip.rotations[..., limb.end, :, :],
     }
+
+
+def with_limb_length(joints: Floats, limb: int) -> Floats:
+    """The standard body's `joints[..., joint, 3]`, with a limb that is too short bent to its true length."""
+    base, middle, end, marker = (joints[..., group[limb], :] for group in (BASES, MIDDLES, ENDS, HINGES))
+    upper, lower = UPPER_LENGTHS[limb], LOWER_LENGTHS[limb]
+    lack = np.maximum(upper - length(middle - base), 0) + np.maximum(lower - length(end - middle), 0)
+    line, span = unit(end - base), np.clip(length(end - base), 0.3 * upper, upper + lower)[..., None]
+    along = (upper**2 - lower**2 + span**2) / (2 * span)
+    hinge = unit((marker - middle) / HINGE_OFFSETS[limb])
+    outward = unit(cross(line, cross(middle - base, line) + 0.05 * hinge))
+    bent = base + line * along + outward * np.sqrt(np.maximum(upper**2 - along**2, 0))
+    shift = (bent - middle) * geometry.ramp(lack, *_SHORTENED)[..., None]
+    result = joints.copy()
+    result[..., [MIDDLES[limb], HINGES[limb]], :] += shift[..., None, :]
+    return result

@@ -40,8 +40,7 @@ def calibrate(clip: Clip) -> Calibration:
     """Measure a rig from its rest pose and its motion. Bone axes and rolls do not matter."""
     name = clip.skeleton.name
     check_finite(name, clip.positions, clip.rotations)
-    body_map = clip.skeleton.body_map
-    assert body_map
+    body_map = clip.skeleton.body
     uppers, lowers = _limb_lines(clip.positions, body_map)
     scale = float(np.median((length(uppers) + length(lowers))[:, :2])) / standard.LEG_LENGTH
     if scale < 1e-9:

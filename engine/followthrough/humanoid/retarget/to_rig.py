@@ -4,103 +4,99 @@ Each bone keeps the offset that it has from its segment at the known frames. Tha
 and no bone axes, and new motion meets the known frames by construction.
 """
 
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from ...core import Floats, Mask, geometry
 from ...core.clip import Clip
-from ...core.timing import bridges
-from ...postprocess.rig import flip_filter, joint_limits, seams
+from ...core.timing import bridges, eased_between
 from .. import standard
 from ..standard import CHEST, COLLARS, EXTREMITIES, HEAD, LOWERS, NECK, PELVIS, UPPERS, WAIST
-from . import to_body
-from .to_body import Calibration
+from .excerpt import Excerpt
+from .to_body import Calibration, hips_of
 
-_SEEN_BEFORE = 4  # Known frames that show how far a limb bends.
+_SEEN_BEFORE = 4  # How many known frames the steps get before the new ones, to see how the body really moves.
 
 
-class Solver:
-    """Solves any number of variants for one clip.
+class Poses(NamedTuple):
+    """In the rig's world."""
 
-    `reference` is the clip's own body motion, `[frame, joint, 3]`. The masks are `[frame, bone]`:
-    where a bone gets new motion, and where its present motion shows the offset to keep.
-    """
+    rotations: Floats
+    """`[frame, variant, bone, 3, 3]`, of a retargeter's `bones`."""
+    hips: Floats
+    """`[frame, variant, 3]`: the point between the thighs."""
 
-    def __init__(self, clip: Clip, calibration: Calibration, reference: Floats, moving: Mask, trusted: Mask) -> None:
-        self.clip, self.calibration, self.moving = clip, calibration, moving
+
+BodyStep = Callable[[Floats, Mask, float], Floats]
+"""Takes `joints[frame, variant, joint, 3]`, which frames are known, and the frame rate."""
+PoseStep = Callable[[Poses, "Retargeter"], Poses]
+
+
+class Retargeter:
+    """Serves any number of variants of one excerpt. `own` is its own motion on the body, `[frame, joint, 3]`."""
+
+    def __init__(
+        self, excerpt: Excerpt, own: Floats, body_steps: Sequence[BodyStep], pose_steps: Sequence[PoseStep]
+    ) -> None:
+        self.clip, self.calibration = clip, calibration = excerpt.clip, excerpt.calibration
+        self._body_steps, self._pose_steps = body_steps, pose_steps
         weights = _segment_weights(calibration)
-        self.bones = [bone for bone in weights if moving[:, bone].any()]
-        limbs = [limb for limb in calibration.body_map.limbs if {limb.upper, limb.lower} <= set(self.bones)]
-        self.uppers, self.lowers = ([self.bones.index(limb.bones[place]) for limb in limbs] for place in (0, 1))
-        self.weights = np.array([weights[bone] for bone in self.bones])
-        groups: dict[bytes, list[int]] = {}
-        for column, bone in enumerate(self.bones):
-            groups.setdefault(moving[:, bone].tobytes(), []).append(column)
-        self.groups = [(moving[:, self.bones[columns[0]]], columns) for columns in groups.values()]
-        # Hinged as the answers will be, or an elbow that was keyed backwards would twist round at the seam.
-        hinged = joint_limits.hinged(reference[:, None], np.ones(len(clip), bool), clip.fps)[:, 0]
-        own = clip.rotations[:, self.bones]
-        offsets = geometry.inverse(self._frames(hinged)) @ own
-        before, after, fraction = bridges(trusted[:, self.bones])
-        self.speeds = flip_filter.speed_limits(own, before, after, clip.fps)
-        bends = joint_limits.bend_of(*self._limbs(own))
-        self.least_bends = bends.min(0, initial=0, where=trusted[:, [limb.lower for limb in limbs]])
-        columns = np.arange(len(self.bones))
-        self.offsets = geometry.slerp(offsets[before, columns], offsets[after, columns], geometry.smoothstep(fraction))
-        miss = to_body.hips_of(clip.positions, calibration.body_map) - calibration.from_body(
-            standard.hips_of(reference)
-        )
-        before, after, fraction = bridges(trusted[:, calibration.body_map.hips])
-        self.hips_offset = miss[before] + (miss[after] - miss[before]) * geometry.smoothstep(fraction)[:, None]
+        self.bones = [bone for bone in weights if excerpt.moving[:, bone].any()]
+        self._weights = np.array([weights[bone] for bone in self.bones])
+        self.moving, self.hips_move = excerpt.moving[:, self.bones], excerpt.moving[:, clip.skeleton.body.hips]
+        self.first = max(int(self.moving.any(1).argmax()) - _SEEN_BEFORE, 0)
+        self.rotations = clip.rotations[:, self.bones]
+        self.real = ~self.moving | (excerpt.strength is not None)
+        """`[frame, bone]`: where `rotations` is the animator's motion, and not just what filled the gap."""
 
-    def solve(self, joints: Floats) -> Clip:
+        # The own motion goes through the same steps. Otherwise an elbow keyed backwards would twist at the seam.
+        frames = self._frames(self._processed(own[:, None], np.ones(len(clip), bool))[:, 0])
+        offsets, columns = geometry.inverse(frames) @ self.rotations, np.arange(len(self.bones))
+        before, after, fraction = bridges(self.real)
+        self._offsets = geometry.slerp(offsets[before, columns], offsets[after, columns], geometry.smoothstep(fraction))
+        self._hips = hips_of(clip.positions, clip.skeleton.body)
+        miss = self._hips - calibration.from_body(standard.hips_of(own))
+        self._hips_offset = eased_between(miss, ~self.hips_move | (excerpt.strength is not None))
+
+    def to_rig(self, joints: Floats) -> Clip:
         """A batch of clips from `[frame, variant, joint, 3]`."""
         clip, new = Clip.batch([self.clip] * joints.shape[1]), self.moving.any(1)
-        rotations = clip.rotations[:, :, self.bones]
-        first = max(int(new.argmax()) - _SEEN_BEFORE, 0)
-        known = ~new[first:]
-        body = flip_filter.without_noise(joint_limits.hinged(joints[first:], known, clip.fps), known, clip.fps)
-        made = self._frames(body[~known]) @ self.offsets[new, None]
-        rotations[new] = np.where(self.moving[new][:, None, self.bones, None, None], made, rotations[new])
-        rotations[first:] = flip_filter.without_flips(rotations[first:], self.moving[first:, self.bones], self.speeds)
-        for free, columns in self.groups:
-            rotations[:, :, columns] = seams.smooth_rotations(rotations[:, :, columns], free, clip.fps)
-        # Smoothing carries a limb that straightens fast at a seam on, past straight.
-        made = rotations[new]
-        turns = joint_limits.back_to_straight(*self._limbs(made), self.least_bends)
-        made[:, :, self.lowers] = turns @ made[:, :, self.lowers]
-        rotations[new] = made
-        clip = clip.posed(dict(zip(self.bones, np.moveaxis(rotations, 2, 0), strict=True)))
-        body_map = self.calibration.body_map
-        free, present = self.moving[:, body_map.hips], to_body.hips_of(clip.positions, body_map)
-        wanted = self.calibration.from_body(standard.hips_of(joints)) + self.hips_offset[:, None]
-        hips = seams.smooth_points(np.where(free[:, None, None], wanted, present), free, clip.fps)
-        return clip.shifted(body_map.hips, hips - present)
+        body = self._processed(joints[self.first :], ~new[self.first :])[new[self.first :]]
+        rotations, made = clip.rotations[:, :, self.bones], self._frames(body) @ self._offsets[new, None]
+        rotations[new] = np.where(self.moving[new][:, None, :, None, None], made, rotations[new])
+        hips = self.calibration.from_body(standard.hips_of(joints)) + self._hips_offset[:, None]
+        poses = Poses(rotations, np.where(self.hips_move[:, None, None], hips, self._hips[:, None]))
+        for step in self._pose_steps:
+            poses = step(poses, self)
+        clip = clip.posed(dict(zip(self.bones, np.moveaxis(poses.rotations, 2, 0), strict=True)))
+        shift = (poses.hips - hips_of(clip.positions, clip.skeleton.body)) * self.hips_move[:, None, None]
+        return clip.shifted(clip.skeleton.body.hips, shift)
 
-    def _limbs(self, rotations: Floats) -> tuple[Floats, Floats]:
-        """The upper and the lower segments."""
-        alignments = self.calibration.alignments[self.bones]
-        upper, lower = (rotations[..., bones, :, :] @ alignments[bones] for bones in (self.uppers, self.lowers))
-        return upper, lower
+    def _processed(self, joints: Floats, known: Mask) -> Floats:
+        for step in self._body_steps:
+            joints = step(joints, known, self.clip.fps)
+        return joints
 
     def _frames(self, joints: Floats) -> Floats:
-        segments = standard.segments_of(joints)
-        frames = segments[..., self.weights.argmax(1), :, :]
-        for column in np.flatnonzero(self.weights.max(1) < 1):
-            used = np.flatnonzero(self.weights[column])
-            blend = np.einsum("s,...sij->...ij", self.weights[column, used], segments[..., used, :, :])
+        """The rotation that the body gives each bone, before the bone's own offset."""
+        segments, upright = standard.segments_of(joints), self.calibration.upright
+        frames = segments[..., self._weights.argmax(1), :, :]
+        for column in np.flatnonzero(self._weights.max(1) < 1):
+            used = np.flatnonzero(self._weights[column])
+            blend = np.einsum("s,...sij->...ij", self._weights[column, used], segments[..., used, :, :])
             frames[..., column, :, :] = geometry.frame(blend[..., 1], blend[..., 0])
-        return frames if self.calibration.upright[1, 1] == 1 else self.calibration.upright.T @ frames
+        return frames if upright[1, 1] == 1 else upright.T @ frames
 
 
 def _segment_weights(calibration: Calibration) -> dict[int, Floats]:
     """For each bone that the body drives, how much it follows each segment."""
-    body_map, only = calibration.body_map, np.eye(standard.SEGMENTS)
+    body_map, only, edges = calibration.body_map, np.eye(standard.SEGMENTS), calibration.spine_edges
     weights = {body_map.hips: only[PELVIS], body_map.pelvis: only[PELVIS], body_map.head: only[HEAD]}
-    middles = (calibration.spine_edges[1:] + calibration.spine_edges[:-1]) / 2
-    for bone, middle in zip(body_map.spine, middles, strict=True):
-        weights[bone] = np.interp(middle, [-0.1, 0.24, 0.74], [1, 0, 0]) * only[PELVIS]
-        weights[bone] += np.interp(middle, [-0.1, 0.24, 0.74], [0, 1, 0]) * only[WAIST]
-        weights[bone] += np.interp(middle, [-0.1, 0.24, 0.74], [0, 0, 1]) * only[CHEST]
+    for bone, middle in zip(body_map.spine, (edges[1:] + edges[:-1]) / 2, strict=True):
+        shares = [np.interp(middle, [-0.1, 0.24, 0.74], row) for row in np.eye(3)]
+        weights[bone] = shares @ only[[PELVIS, WAIST, CHEST]]
     weights |= dict.fromkeys(body_map.neck, only[NECK])
     weights |= {bone: row for bone, row in zip(body_map.collars, only[COLLARS], strict=True) if bone is not None}
     for index, limb in enumerate(body_map.limbs):

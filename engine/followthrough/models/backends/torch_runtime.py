@@ -9,22 +9,22 @@ from ...core.errors import BackendError
 from ..file import ModelFile
 from ..networks.haarmodic import HaarMoDic
 from ..networks.translinear import TransLinear
-from ..sampling.window import LAYOUT
-from ..settings import Diffusion, Haar, Layout, Settings
+from ..settings import Haar, Settings
 from ..transform import Transform
 
 Network = TransLinear | HaarMoDic
 
 
-def new_network(architecture: Diffusion | Haar, layout: Layout = LAYOUT, transform: Transform | None = None) -> Network:
+def new_network(settings: Settings, transform: Transform | None = None) -> Network:
+    architecture, spec = settings.architecture, settings.spec
     if isinstance(architecture, Haar):
-        return HaarMoDic(architecture, layout.channels)
-    return TransLinear(architecture, layout, transform or architecture.transform_for(layout))
+        return HaarMoDic(architecture, spec)
+    return TransLinear(architecture, spec, transform or architecture.transform_for(spec))
 
 
 def network_from(stored: ModelFile) -> Network:
     try:
-        network = new_network(stored.settings.architecture, transform=stored.transform)
+        network = new_network(stored.settings, stored.transform)
         network.load_state_dict({name: torch.tensor(values).float() for name, values in stored.weights.items()})
     except (RuntimeError, ValueError, TypeError, ZeroDivisionError):
         raise stored.damaged() from None

@@ -6,7 +6,7 @@ Inside, features are `[time, batch, coordinate]`, which makes each layer one mat
 import torch
 from torch import Tensor, nn
 
-from ..settings import Haar
+from ..settings import Haar, Spec
 from ..transform import Transform
 
 
@@ -55,9 +55,9 @@ class MultiResolutionBlock(nn.Module):
 class HaarMoDic(nn.Module):
     dct: Tensor
 
-    def __init__(self, architecture: Haar, channels: int) -> None:
+    def __init__(self, architecture: Haar, spec: Spec) -> None:
         super().__init__()
-        self.architecture, times = architecture, architecture.past
+        self.spec, times, channels = spec, spec.past, spec.channels
         self.register_buffer("dct", torch.from_numpy(Transform.dct(times, times, 1).time), persistent=False)
         self.before, self.after = nn.Linear(channels, channels), nn.Linear(channels, channels)
         blocks = (MultiResolutionBlock(times, channels, architecture.depth) for _ in range(architecture.blocks))
@@ -70,5 +70,5 @@ class HaarMoDic(nn.Module):
     def forward(self, past: Tensor) -> tuple[Tensor]:
         """From `[batch, past, channel]` to `[batch, future, channel]`."""
         spectrum = self.blocks(self.before((self.dct @ past).transpose(0, 1)).contiguous())
-        residual = self.after(self.dct.T[: self.architecture.future] @ spectrum.transpose(0, 1))
+        residual = self.after(self.dct.T[: self.spec.future] @ spectrum.transpose(0, 1))
         return (past[:, -1:] + residual,)

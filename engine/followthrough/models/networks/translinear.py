@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from .. import fan
-from ..settings import Diffusion, Layout
+from ..settings import Diffusion, Spec
 from ..transform import Transform
 
 _FREQUENCIES = 8
@@ -41,9 +41,9 @@ class Block(nn.Module):
 class TransLinear(nn.Module):
     """One or more rows of coefficients make a token. A condition of zeros is no condition."""
 
-    def __init__(self, architecture: Diffusion, layout: Layout, transform: Transform) -> None:
+    def __init__(self, architecture: Diffusion, spec: Spec, transform: Transform) -> None:
         super().__init__()
-        self.architecture, self.layout, self.bands = architecture, layout, transform.bands
+        self.architecture, self.spec, self.bands = architecture, spec, transform.bands
         self.matrix_names = list(transform.matrices)
         for name, matrix in transform.matrices.items():
             self.register_buffer(name, torch.tensor(matrix), persistent=False)
@@ -53,8 +53,8 @@ class TransLinear(nn.Module):
         width, token_size = architecture.width, self.group * self.columns
         self.embed_noisy = nn.Linear(token_size, width, bias=False)
         if architecture.predicts == "difference":
-            self.embed_fill = nn.Linear(token_size // self.bands + self.group * layout.mask_size, width, bias=False)
-            self.embed_state = nn.Linear(layout.state_size + fan.SIZE * architecture.fan, width)
+            self.embed_fill = nn.Linear(token_size // self.bands + self.group * spec.mask_size, width, bias=False)
+            self.embed_state = nn.Linear(spec.state_size + fan.SIZE * architecture.fan, width)
         else:
             self.embed_state = nn.Linear(self.rows * self.columns, width)
         self.embed_time = nn.Linear(2 * _FREQUENCIES, width)
@@ -80,7 +80,7 @@ class TransLinear(nn.Module):
         if fill is not None and mask is not None:
             difference, attention = self.difference(noisy, time, state, fill, mask)
             return self.transform.encode(difference), attention
-        padding = state[:, -1:].expand(-1, self.layout.frames - self.layout.past, -1)
+        padding = state[:, -1:].expand(-1, self.spec.future, -1)
         context = self._context(time, self.transform.encode(torch.cat([state, padding], dim=1)).flatten(1))
         return self._through_blocks(self.embed_noisy(self._tokens(noisy)) + self.position, context)
 

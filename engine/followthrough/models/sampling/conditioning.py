@@ -1,22 +1,20 @@
-"""A request as the model wants it: body motion at the body's frame rate, and a mask."""
+"""All that a model is told about a request, at its own frame rate."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...core import Floats, Mask, geometry
-from ...core.geometry import Y
-from ...core.timing import body_times, bridges, distance_to, known_at, resample, runs
+from ...core.timing import bridges, distance_to, known_at, resample, runs, stretched_times
 from ...humanoid import ground
-from ...humanoid.standard import FPS, J
-from .window import PAST
+from ...humanoid.retarget.excerpt import Excerpt
+from ...humanoid.standard import J
+from ..settings import Spec
 
-# Denser waypoints would dictate the gait: a real pelvis surges and sways with each step, and a route does not.
-_WAYPOINT_FRAMES = 24
-_SHORTEST_CYCLE_SAMPLE = 6
-_ELSEWHERE = 0.5  # Metres.
 SETTLING = 0.4
 """Seconds to go from the known pace to a route's own."""
+_SHORTEST_CYCLE_SECONDS = 0.25
+_ELSEWHERE = 0.5  # Metres between two poses, from which a cycle in place must really travel.
 
 
 @dataclass(frozen=True)
@@ -29,81 +27,91 @@ class Route:
 
 
 @dataclass(frozen=True)
-class Timeline:
-    """Arrays are `[body frame, joint, 3]`, in metres, over a floor at zero.
+class Conditioning:
+    """The model gets the motion that it knows best: a cycle in place travels, and a route runs straight."""
 
-    The model gets the motion that it knows best: a cycle in place travels, and a route runs straight.
-    """
-
+    spec: Spec
     joints: Floats
     known: Mask
-    times: Floats
-    """`[body frame]`: the clip frame at which each one falls."""
+    """Both `[model frame, joint, 3]`, in metres, over a floor at zero."""
+    strength: float | None
+    is_open: bool
+    """Whether nothing but its past says what the body does."""
+    model_frames: Floats
+    """`[clip frame]`: the fractional model frame at which each one falls."""
     turns: Floats
     shift: Floats
-    """`[body frame, 3, 3]` and `[body frame, 3]`: what was done to the clip's motion to get `joints`."""
+    """`[model frame, 3, 3]` and `[model frame, 3]`: what was done to the clip's motion to get `joints`."""
     treadmill: Floats
-    """`[body frame, 3]`: the travel of a cycle in place, which `shift` includes."""
+    """`[model frame, 3]`: the travel that a cycle in place implies, which `shift` includes."""
 
-    def at_clip_frames(self, values: Floats, count: int) -> Floats:
-        return resample(values, np.interp(np.arange(count), self.times, np.arange(len(self.times))))
+    @classmethod
+    def of(cls, excerpt: Excerpt, spec: Spec, route: Route | None = None) -> "Conditioning":
+        free, is_varied, fps = excerpt.free, excerpt.strength is not None, spec.fps
+        changes = np.flatnonzero((free[1:] != free[:-1]).any(1))
+        knots = sorted({int(frame + (free[frame].sum() > free[frame + 1].sum())) for frame in changes})
+        times = stretched_times(knots, len(free), excerpt.clip.fps / fps, open_end=bool(free[-1].any()))
+        body = resample(excerpt.joints, times, None if is_varied else excerpt.known)
+        known, whole = known_at(excerpt.known, times), known_at(~free.any(1), times)
+        first = int(np.searchsorted(times, knots[0] + 1e-6))
+        is_open = route is None and not known[first:].any()
 
-    def restore(self, joints: Floats, count: int) -> Floats:
-        """Body motion of this timeline at the clip's frames, where the clip has it."""
-        return self.at_clip_frames((joints - self.shift[:, None]) @ self.turns, count)
+        real, lowest = whole | is_varied, ground.lowest_point(body)
+        floor = ground.floor_height(lowest[:first] if first >= spec.past else lowest[real])
+        before, after, _ = bridges(whole)
+        is_far = geometry.length(body[after, J.PELVIS, ::2] - body[before, J.PELVIS, ::2]) > _ELSEWHERE
+        travels = ~whole if route else is_far
+        glide = _treadmill_velocities(body, real, fps) * np.exp(-distance_to(~travels) / (SETTLING * fps))[:, None]
+        # One waypoint a second. Denser ones would dictate the gait: a pelvis surges and sways, and a route does not.
+        waypoints = ~known[:, J.PELVIS, 0] & ((np.arange(len(body)) - first + 1) % fps == 0)
+        waypoints[-1] = not known[-1, J.PELVIS, 0]
+        turns, shift = np.tile(np.eye(3), (len(body), 1, 1)), np.zeros((len(body), 3))
+        if route:
+            points, turns = resample(route.points, times), geometry.about_axis(1, -resample(route.turns, times))
+            straight = np.cumsum(geometry.rotate(turns, np.diff(points, axis=0, prepend=np.zeros((1, 3)))), axis=0)
+            shift = straight - geometry.rotate(turns, points)
+            body[~whole, :, ::2] += ((points - body[:, J.PELVIS])[:, None] * ~known)[~whole, :, ::2]
+        else:
+            # Only waypoints keep a cycle in place. Without them the model would vary its pace, and so drift off.
+            waypoints &= glide.any(1) & ~travels
+            for axis in (0, 2):
+                body[waypoints, J.PELVIS, axis] = np.interp(times[waypoints], times[real], body[real, J.PELVIS, axis])
+        known[waypoints, J.PELVIS, ::2] = True
+        shift += np.cumsum(geometry.rotate(turns, glide), axis=0) - floor * geometry.Y
+        body = body @ geometry.inverse(turns) + shift[:, None]
+        frames = np.interp(np.arange(len(free)), times, np.arange(len(times)))
+        return cls(spec, body, known, excerpt.strength, is_open, frames, turns, shift, np.cumsum(glide, axis=0))
+
+    @property
+    def first(self) -> int:
+        """The first frame that is not wholly known."""
+        return int(self.known.all((1, 2)).argmin())
+
+    @property
+    def noise_time(self) -> float:
+        """Sampling starts from `joints` noised to this time. At 1, nothing is left of them."""
+        return 1.0 if self.strength is None else 0.5 + 0.5 * self.strength
+
+    @property
+    def change_kept(self) -> float:
+        """The model cannot repeat a motion exactly even from little noise, so a slight change is also scaled down."""
+        return 1.0 if self.strength is None else min(self.strength / 0.6, 1)
+
+    def restore(self, joints: Floats) -> Floats:
+        """Motion in these terms, moved back to the clip's frames and place."""
+        return resample((joints - self.shift[:, None]) @ self.turns, self.model_frames)
+
+    def own_motion(self) -> Floats:
+        """The clip's motion with the small errors of resampling, which the answers have too."""
+        return self.restore(self.joints)
 
 
-def make_timeline(joints: Floats, known: Mask, free: Mask, fps: float, route: Route | None, vary: bool) -> Timeline:
-    """`joints[frame, joint, 3]` and `known[frame, joint]` are at the clip's frames.
-
-    `free` is `[frame, part]`. With `vary`, the unknown joints are real motion too.
-    """
-    changes = np.flatnonzero((free[1:] != free[:-1]).any(1))
-    knots = sorted({int(frame + (free[frame].sum() > free[frame + 1].sum())) for frame in changes})
-    times = body_times(knots, len(joints), fps, open_end=bool(free[-1].any()))
-    body = resample(joints, times, None if vary else known[..., None])
-    mask = np.repeat(known_at(known, times)[..., None], 3, axis=2)
-    whole = known_at(~free.any(1), times)
-    first = int(np.searchsorted(times, knots[0] + 1e-6))
-
-    real = whole | vary
-    lowest = ground.lowest_point(body)
-    floor = ground.floor_height(lowest[:first] if first >= PAST else lowest[real])
-    treadmill = _belt_velocities(body, real)
-    travels = ~whole if route is not None else _between_places(body, whole)
-    treadmill *= np.exp(-distance_to(~travels) / (SETTLING * FPS))[:, None]
-    waypoints = ~mask[:, J.PELVIS, 0] & ((np.arange(len(body)) - first + 1) % _WAYPOINT_FRAMES == 0)
-    waypoints[-1] = not mask[-1, J.PELVIS, 0]
-    turns, shift = np.tile(np.eye(3), (len(body), 1, 1)), np.zeros((len(body), 3))
-    if route is not None:
-        points, turns = resample(route.points, times), geometry.about_axis(1, -resample(route.turns, times))
-        straight = np.cumsum(geometry.rotate(turns, np.diff(points, axis=0, prepend=np.zeros((1, 3)))), axis=0)
-        shift = straight - geometry.rotate(turns, points)
-        body[~whole, :, ::2] += ((points - body[:, J.PELVIS])[:, None] * ~mask)[~whole, :, ::2]
-    else:
-        # Nothing else keeps a cycle in place: the model would vary its pace, and so drift off.
-        waypoints &= treadmill.any(1) & ~travels
-        for axis in (0, 2):
-            body[waypoints, J.PELVIS, axis] = np.interp(times[waypoints], times[real], body[real, J.PELVIS, axis])
-    mask[waypoints, J.PELVIS, ::2] = True
-    shift += np.cumsum(geometry.rotate(turns, treadmill), axis=0) - floor * Y
-    return Timeline(
-        body @ geometry.inverse(turns) + shift[:, None], mask, times, turns, shift, np.cumsum(treadmill, axis=0)
-    )
-
-
-def _between_places(body: Floats, whole: Mask) -> Mask:
-    """The gaps whose ends are so far apart that a cycle in place must really travel."""
-    before, after, _ = bridges(whole)
-    return geometry.length(body[after, J.PELVIS, ::2] - body[before, J.PELVIS, ::2]) > _ELSEWHERE
-
-
-def _belt_velocities(body: Floats, real: Mask) -> Floats:
+def _treadmill_velocities(body: Floats, real: Mask, fps: int) -> Floats:
     """`[frame, 3]`: each stretch of real motion has its own, and the gaps blend between them."""
     frames, velocities = [], []
     for run in runs(real):
-        if run.stop - run.start >= _SHORTEST_CYCLE_SAMPLE:
-            velocities += [ground.treadmill_velocity(body[run][-2 * FPS :])] * 2
+        if run.stop - run.start >= _SHORTEST_CYCLE_SECONDS * fps:
+            velocities += [ground.treadmill_velocity(body[run][-2 * fps :], fps)] * 2
             frames += [run.start, run.stop - 1]
     if not frames:
         return np.zeros((len(body), 3))

@@ -1,102 +1,121 @@
 """Complete body motion of any length, by rolling the model's window along it."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ...core import Floats, Mask
 from ...core.geometry import GROUND, length
-from ...humanoid import ground, standard
+from ...humanoid import standard
 from ...humanoid.root_space import RootSpace
-from ...humanoid.tumbling import tumbles_unasked
-from ...postprocess.body.root_goal import Course, has_stood
-from ...postprocess.rig import joint_limits
 from .. import fan
 from ..backends.runtime import Model
-from ..settings import Diffusion, Haar
+from ..settings import Diffusion, Spec
+from .conditioning import Conditioning
+from .features import Fill, add_difference, bent_to_known, from_channels, to_channels
+from .noise import Noise
 from .sampler import Inputs, sample
-from .window import (
-    ANCHOR,
-    CHANNELS,
-    FRAMES,
-    FUTURE,
-    PAST,
-    Window,
-    add_difference,
-    bent_to_known,
-    from_channels,
-    low_pass,
-    to_channels,
-)
 
-STRIDE = FUTURE // 2
-"""A window's later half is its least certain, so it is made again by the next window."""
-# Metres a second, and the share of the noise at that pace, in a window that goes on from made motion.
+# A window that goes on from generated motion gets a share of the noise: 0.92 of it at 0.3 m/s, and 0.65 at 0.7 m/s.
 # With all of it a gait drifts from its style, and with much less a body that stays comes to rest.
 _ROLLED_NOISE = ((0.3, 0.7), (0.92, 0.65))
-_RETRIES, _RETRY_NOISE = 4, 0.85
 
 
 @dataclass(frozen=True)
-class Draws:
-    """Which variants to make: their numbers and the size of each one's noise."""
+class WindowSteps:
+    """The post-processing that happens in each window, so that the next window sees its result."""
 
-    seed: int
-    numbers: Sequence[int]
-    noise: Floats
+    before: Sequence[Callable[["Window"], "Window"]] = ()
+    output: Sequence[Callable[[Floats, Spec], Floats]] = ()
+    """On the network's own output, `[variant, frame, channel]`."""
+    after: Sequence[Callable[[Floats, "Window"], Floats]] = ()
 
-    def others(self, row: int) -> Iterator["Draws"]:
-        """Further tries for one variant. Those for a variant without noise do not depend on the seed either."""
-        seed, number = (self.seed, self.numbers[row]) if self.noise[row] else (0, 0)
-        return (Draws(seed, [number + 1000 * attempt], np.array([_RETRY_NOISE])) for attempt in range(1, 1 + _RETRIES))
+
+Completion = Callable[[Model, Conditioning, Noise, WindowSteps, Callable[[float], None]], Floats]
+
+
+@dataclass(frozen=True)
+class Window:
+    """The frames that the model sees at once."""
+
+    model: Model
+    conditioning: Conditioning
+    steps: WindowSteps
+    progress: Callable[[float], None]
+    anchor: int
+    """The conditioning's frame that is the last of this window's past."""
+    joints: Floats
+    known: Mask
+    """`[variant, frame, joint, 3]` and `[frame, joint, 3]`."""
+    noise: Noise
+
+    @property
+    def has_known_parts(self) -> bool:
+        """Whether a lock or a pin fixes a part of the body in a frame that is not wholly known."""
+        return bool(self.known[~self.known.all((1, 2)), :, 1].any())
+
+    def with_root_goal(self, goals: Floats) -> "Window":
+        """With a place on the ground, `[variant, 3]`, for the root in the last frame."""
+        joints, known = self.joints.copy(), self.known.copy()
+        joints[:, -1, 0, ::2], known[-1, 0, ::2] = goals[:, ::2], True
+        return replace(self, joints=joints, known=known)
+
+    def sample(self) -> Floats:
+        """The model's answer, like `joints`."""
+        model, spec, noise, time = self.model, self.conditioning.spec, self.noise, self.conditioning.noise_time
+        assert isinstance(model.settings.architecture, Diffusion)
+        given = self.joints[:1] if (self.joints == self.joints[:1]).all() else self.joints  # As in a first window.
+        space = RootSpace.of(given[:, spec.anchor])
+        local = space.enter(given)
+        known = np.broadcast_to(self.known, local.shape)
+        fill, flat = Fill.around(local, known, spec), (len(local), spec.frames, spec.channels)
+        has_target = bool(self.known[spec.past :].all((1, 2)).any())
+        if model.settings.architecture.predicts == "noise":
+            signal, fixed = to_channels(fill.joints if time == 1 else local), (known & known[:, :, :1]).reshape(flat)
+            inputs = Inputs({"state": signal[:, : spec.past]}, signal, fixed, time, has_target)
+            made = from_channels(sample(model, inputs, noise, self.anchor, progress=self.progress))
+            return space.leave(bent_to_known(made, local, np.broadcast_to(self.known, made.shape)))
+        condition = fill.condition(known)
+        if model.settings.architecture.fan:
+            direction = np.zeros((len(local), fan.SIZE))
+            if len(local) == 1 and time == 1 and not self.known[spec.past :].any():
+                direction, noise = _fanned(noise, model.settings.guidance.fan_noise)
+            condition = fan.directed(condition, direction)
+        inputs = Inputs(condition, fill.difference(local), (fill.gain == 0).reshape(flat), time, has_target)
+        difference = sample(model, inputs, noise, self.anchor, progress=self.progress)
+        for step in self.steps.output:
+            difference = step(difference, spec)
+        return space.leave(add_difference(fill.joints, *fill.gains(), difference))
 
 
 def complete(
-    model: Model,
-    joints: Floats,
-    known: Mask,
-    draws: Draws,
-    strength: float = 1.0,
-    progress: Callable[[float], None] = lambda share: None,
+    model: Model, conditioning: Conditioning, noise: Noise, steps: WindowSteps, progress: Callable[[float], None]
 ) -> Floats:
-    """`[variant, frame, joint, 3]` from `[frame, joint, 3]` over a floor at zero. The first frame is known.
-
-    Below a `strength` of 1 the unknown values of `joints` are motion that the result stays near.
-    """
-    if isinstance(model.settings.architecture, Haar):
-        return _feed_back(model, joints, known, progress)
-    count = len(joints)
-    result = np.repeat(joints[None], len(draws.numbers), axis=0)
-    known, is_keyed = known.copy(), known.all((1, 2))
-    first = int(is_keyed.argmin())
-    is_long = count - first > FUTURE + STRIDE // 2
-    is_adrift = (is_long or has_stood(joints[:first])) and not known[first:].any()
-    course = Course.after(joints[:first]) if is_adrift else None
-    poses = joints[is_keyed | (strength < 1)][first - 1 :]
+    """`[variant, frame, joint, 3]`: the conditioning's joints, with those that are not known made anew."""
+    spec, count = conditioning.spec, len(conditioning.joints)
+    if "mask" not in spec.inputs:
+        return _feed_back(model, conditioning, progress)
+    result = np.repeat(conditioning.joints[None], len(noise.numbers), axis=0)
+    known, is_keyed = conditioning.known.copy(), conditioning.known.all((1, 2))
     while not (whole := known.all((1, 2))).all():
         anchor = int(whole.argmin()) - 1
-        progress(anchor / count)
-        frames = np.arange(FRAMES) + anchor - ANCHOR
+        kept = _frames_to_keep(whole[anchor + 1 :], spec)
+        frames = np.arange(spec.frames) + anchor - spec.anchor
         inside = np.clip(frames, 0, count - 1)
         given, mask = result[:, inside], known[inside] & (frames == inside)[:, None, None]
-        _aim_at_far_target(given, mask, joints[anchor + 1 :], known[anchor + 1 :])
-        if course:
-            chance = np.array(
-                [np.random.default_rng((draws.seed, number, anchor, 1)).normal(size=2) for number in draws.numbers]
-            )
-            given[:, -1, 0, ::2], mask[-1, 0, ::2] = course.goals(given, chance * draws.noise[:, None])[:, ::2], True
-        pace = length((given[:, ANCHOR, 0] - given[:, 0, 0]) * GROUND) * standard.FPS / ANCHOR
-        noise = draws.noise * (1 if is_keyed[anchor] else np.interp(pace, *_ROLLED_NOISE))
-        made = _sample_window(model, given, mask, replace(draws, noise=noise), anchor, strength)
-        for limb in np.flatnonzero((mask[:, standard.ENDS, 0] & ~mask[:, standard.MIDDLES, 0]).any(0)).tolist():
-            made = joint_limits.uncramped(made, limb)
-        if not mask[~mask.all((1, 2)), :, 1].any():
-            for row in np.flatnonzero(tumbles_unasked(made, mask) & (strength == 1)).tolist():
-                made[row] = _upright_or(made[row], model, given[row], mask, draws.others(row), anchor)
-            made = ground.lifted(made, poses)
-        kept = _frames_to_keep(whole[anchor + 1 :])
-        span, made = slice(anchor + 1, anchor + 1 + kept), made[:, ANCHOR + 1 : ANCHOR + 1 + kept]
+        report = partial(_report, progress, anchor / count, kept / count)
+        window = _towards_far_target(Window(model, conditioning, steps, report, anchor, given, mask, noise))
+        for prepare in steps.before:
+            window = prepare(window)
+        if not is_keyed[anchor]:
+            pace = length((given[:, spec.anchor, 0] - given[:, 0, 0]) * GROUND) * spec.fps / spec.anchor
+            window = replace(window, noise=replace(noise, sizes=noise.sizes * np.interp(pace, *_ROLLED_NOISE)))
+        made = window.sample()
+        for step in steps.after:
+            made = step(made, window)
+        span, made = slice(anchor + 1, anchor + 1 + kept), made[:, spec.past : spec.past + kept]
         if anchor + 1 + kept < count and not whole[anchor + kept]:
             made = _with_true_lengths(made)
         result[:, span] = np.where(known[span], result[:, span], made)
@@ -104,85 +123,52 @@ def complete(
     return result
 
 
-def _upright_or(made: Floats, model: Model, given: Floats, mask: Mask, tries: Iterator[Draws], anchor: int) -> Floats:
-    """The first of some further tries at one variant's window that does not tumble, or else `made`."""
-    for draws in tries:
-        again = _sample_window(model, given[None], mask, draws, anchor, 1)
-        if not tumbles_unasked(again, mask)[0]:
-            return again[0]
-    return made
+def _report(progress: Callable[[float], None], start: float, width: float, share: float) -> None:
+    progress(start + width * share)
 
 
-def _frames_to_keep(whole: Mask) -> int:
-    """How far a window's result is kept, given which frames after its anchor are wholly known."""
-    if len(whole) <= FUTURE:
+def _frames_to_keep(whole: Mask, spec: Spec) -> int:
+    """How much of a window's answer is kept, given which frames after its anchor are wholly known."""
+    if len(whole) <= spec.future:
         return len(whole)
-    keys = np.flatnonzero(whole[:FUTURE]) + 1
+    keys = np.flatnonzero(whole[: spec.future]) + 1
     if not len(keys):
-        return STRIDE
+        return spec.future // 2  # The later half is the least certain, so the next window makes it again.
     # Stop at a key that the window has seen beyond, where there is one.
-    return int(keys[keys <= max(keys[0], FUTURE - 12)][-1])
+    return int(keys[keys <= max(keys[0], spec.future * 3 // 4)][-1])
 
 
-def _aim_at_far_target(given: Floats, mask: Mask, ahead: Floats, known_ahead: Mask) -> None:
+def _towards_far_target(window: Window) -> Window:
     """When the next known root lies beyond the window, ask for an even share of the way there."""
-    targets = np.flatnonzero(known_ahead[:, 0, 0]) + 1
-    if len(targets) and targets[0] > FUTURE:
-        here = given[:, ANCHOR, 0, ::2]
-        given[:, -1, 0, ::2] = here + (ahead[targets[0] - 1, 0, ::2] - here) * FUTURE / targets[0]
-        mask[-1, 0, ::2] = True
+    conditioning, spec = window.conditioning, window.conditioning.spec
+    ahead = np.flatnonzero(conditioning.known[window.anchor + 1 :, 0, 0]) + 1
+    if not len(ahead) or ahead[0] <= spec.future:
+        return window
+    here, there = window.joints[:, spec.anchor, 0], conditioning.joints[window.anchor + ahead[0], 0]
+    return window.with_root_goal(here + (there - here) * spec.future / ahead[0])
 
 
-def _sample_window(model: Model, given: Floats, mask: Mask, draws: Draws, anchor: int, strength: float) -> Floats:
-    assert isinstance(model.settings.architecture, Diffusion)
-    if (given == given[:1]).all():  # As in every first window.
-        given = given[:1]
-    space = RootSpace.of(given[:, ANCHOR])
-    local = space.enter(given)
-    known = np.broadcast_to(mask, local.shape)
-    window, flat = Window.around(local, known), (len(local), FRAMES, CHANNELS)
-    seeds = [(draws.seed, number, anchor) for number in draws.numbers]
-    has_target = bool(mask[PAST:].all((1, 2)).any())
-    if model.settings.architecture.predicts == "difference":
-        fixed = (window.gain == 0).reshape(flat)
-        condition, noise = window.condition(known), draws.noise
-        if model.settings.architecture.fan:
-            direction = np.zeros((len(local), fan.SIZE))
-            if len(local) == 1 and strength == 1 and not mask[PAST:].any():
-                direction, noise = _fanned(draws, model.settings.guidance.fan_noise)
-            condition = fan.directed(condition, direction)
-        asked = Inputs(condition, window.difference(local), fixed, strength, has_target)
-        made = add_difference(window.fill, *window.gains(), low_pass(sample(model, asked, seeds, noise)))
-    else:
-        signal = to_channels(window.fill if strength == 1 else local)
-        asked = Inputs(
-            {"state": signal[:, :PAST]}, signal, (known & known[:, :, :1]).reshape(flat), strength, has_target
-        )
-        made = from_channels(sample(model, asked, seeds, draws.noise))
-        made = bent_to_known(made, local, np.broadcast_to(mask, made.shape))
-    return space.leave(made)
+def _fanned(noise: Noise, share: float) -> tuple[Floats, Noise]:
+    """Each variant's direction, and its noise. Variants beyond the fan have no direction, and all of their noise."""
+    (directions,), numbers = fan.directions(noise.shared(), 1), np.array(noise.numbers)
+    sizes = np.minimum(noise.sizes, 1) * (numbers <= fan.COUNT)
+    return directions[(numbers - 1) % fan.COUNT] * sizes[:, None], replace(
+        noise, sizes=noise.sizes - (1 - share) * sizes
+    )
 
 
-def _fanned(draws: Draws, share: float) -> tuple[Floats, Floats]:
-    """Each variant's direction and noise. Variants beyond the fan have no direction, and all of their noise."""
-    (directions,), numbers = fan.directions(np.random.default_rng(draws.seed), 1), np.array(draws.numbers)
-    inside = numbers <= fan.COUNT
-    reach = np.minimum(draws.noise, 1) * inside
-    return directions[(numbers - 1) % fan.COUNT] * reach[:, None], draws.noise - (1 - share) * reach
-
-
-def _feed_back(model: Model, joints: Floats, known: Mask, progress: Callable[[float], None]) -> Floats:
-    """HaarMoDic's few frames at a time, each from those before."""
-    assert isinstance(model.settings.architecture, Haar)
-    sizes, made = model.settings.architecture, joints[None].copy()
-    for start in range(int(known.all((1, 2)).argmin()), len(joints), sizes.future):
+def _feed_back(model: Model, conditioning: Conditioning, progress: Callable[[float], None]) -> Floats:
+    """For a model that takes only the past, as HaarMoDic does: a few frames at a time, each from those before."""
+    spec, joints = conditioning.spec, conditioning.joints
+    made = joints[None].copy()
+    for start in range(conditioning.first, len(joints), spec.future):
         progress(start / len(joints))
         space = RootSpace.of(made[:, start - 1])
-        past = to_channels(space.enter(made[:, np.maximum(np.arange(start - sizes.past, start), 0)]))
+        past = to_channels(space.enter(made[:, np.maximum(np.arange(start - spec.past, start), 0)]))
         (future,) = model.run(past=model.put(past))
         future = _with_true_lengths(space.leave(from_channels(model.get(future))))
-        made[:, start : start + sizes.future] = future[:, : len(joints) - start]
-    return bent_to_known(made, joints[None], known[None])
+        made[:, start : start + spec.future] = future[:, : len(joints) - start]
+    return bent_to_known(made, joints[None], conditioning.known[None])
 
 
 def _with_true_lengths(joints: Floats) -> Floats:

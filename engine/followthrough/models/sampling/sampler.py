@@ -4,7 +4,7 @@ The loop uses only operators that NumPy arrays and PyTorch tensors share. One sa
 serves both back ends, and nothing in it leaves the device.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -16,6 +16,7 @@ from .. import schedule
 from ..backends.runtime import Model
 from ..settings import Diffusion, Guidance
 from ..transform import Transform
+from .noise import Noise
 
 _LAST_NOISE_TIME = 0.991  # At pure noise, a noise prediction says nothing about the signal.
 
@@ -32,12 +33,13 @@ class Inputs:
     has_target: bool = False
 
 
-def sample(model: Model, given: Inputs, seeds: Sequence[Sequence[int]], sizes: Floats) -> Floats:
-    """`[batch, frame, channel]`. Each row has its own seed and noise size, so it does not depend on the others."""
-    sampler = Sampler(model, given, len(seeds))
-    shape = (sampler.draws, *sampler.transform.shape)
-    noise = np.stack([np.random.default_rng(seed).standard_normal(shape, np.float32) for seed in seeds], axis=1)
-    return model.get(sampler.run(model.put(noise * sizes.astype(np.float32)[:, None, None])))
+def sample(
+    model: Model, given: Inputs, noise: Noise, *key: int, progress: Callable[[float], None] = lambda share: None
+) -> Floats:
+    """`[variant, frame, channel]`. Each `key` gives other noise."""
+    sampler = Sampler(model, given, len(noise.numbers))
+    draws = noise.normal((sampler.draws, *sampler.transform.shape), *key).swapaxes(0, 1)
+    return model.get(sampler.run(model.put(draws), progress))
 
 
 class Sampler:
@@ -63,7 +65,7 @@ class Sampler:
         self.ones = model.put(np.ones(batch))
         self.neighbours = model.put(np.abs(rows[:, None] - rows) <= 1)  # m = 3
 
-    def run(self, noise: Any) -> Any:
+    def run(self, noise: Any, progress: Callable[[float], None] = lambda share: None) -> Any:
         """`noise` is `[draw, batch, row, column]`."""
         guidance, transform, draws = self.guidance, self.transform, iter(noise)
         truth = transform.encode(self.signal)
@@ -72,6 +74,7 @@ class Sampler:
         if self.given.strength < 1:
             noisy = noisy + signal * truth
         for step, (time, next_time) in enumerate(pairwise(self.times)):
+            progress(step / guidance.steps)
             guided = step < self.guided_steps
             output = self.guided_output(noisy, time, next(draws) if guided and guidance.tabg else None)
             noisy = self.ddim_step(noisy, self.clean(noisy, output, time), time, next_time)

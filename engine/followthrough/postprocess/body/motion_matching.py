@@ -1,36 +1,63 @@
-"""Keep a style that the model would lose, by going on from a like moment earlier in the animator's own motion.
+"""Keep a style that the model would lose, by repeating an earlier part of the animator's own motion.
 
 The model sees half a second. That is a stride, but not a phrase of a dance, so its likeliest
 dance fades to standing, and a cycle unlike any capture drifts towards one that it knows.
 Joints are the standard body's, `[frame, joint, 3]`, at the clip's frame rate.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...core import Floats, Mask, geometry
 from ...core.geometry import GROUND, length
 from ...humanoid import standard
-from ...humanoid.standard import FPS
+from ...humanoid.gait import WALKING
+from ...humanoid.retarget.excerpt import Excerpt
+from ...models.sampling.conditioning import Conditioning
+from ...models.sampling.variants import Answer, VariantSampler
 
-MEMORY = 8.0
-"""Seconds of the past that are searched."""
 _SHORTEST, _RECENT, _BLEND = 0.45, 0.5, 0.4  # Seconds.
-# A like moment's distance, as a share of an average moment's. A body that has kept moving, as a
-# dancer does, will hardly stop now, so a rougher likeness will do for it.
+# A match's distance from the current pose, as a share of an average frame's. A body that has kept moving,
+# as a dancer does, will hardly stop now, so a rougher match will do for it.
 _LIKENESS, _ROUGH_LIKENESS = 0.55, 0.95
-_SUSTAINED_SECONDS, _SUSTAINED_SPEED = 2.5, 0.3  # Metres a second, in each half second.
+_VELOCITY_SECONDS = 1 / 12  # Velocities count as the distance that they cover in this time.
+_SUSTAINED_SECONDS, _SUSTAINED_SPEED = 2.5, 0.3  # A body has kept moving if it stayed above this many metres a second.
 _BLEND_SPEED = 0.22  # Metres a second at which a transition closes the distance between two poses.
 _SAME = 0.03  # Metres between poses that need no transition.
-# Repeats must neither stop a walk nor carry a standing character off. Metres a second, a share, seconds and metres.
-_WALKING, _PACE_KEPT, _STANDING_SECONDS, _STANDING_WITHIN, _STRAY = 0.6, 0.8, 1.5, 0.12, 0.35
+_PACE_KEPT = 0.8  # A walk repeats only a segment that keeps this share of its pace.
+_STANDING_SECONDS, _STANDING_WITHIN = 1.5, 0.12  # A body stands if its root has stayed within so many metres.
+_STRAY = 0.35  # Metres that a standing body's segment may lead away.
 _FEWEST_FRAMES = 6
-_FADED, _DRIFTED = 0.75, 0.06  # A share of the speed, and metres from every pose of a cycle.
+_FADED = 0.75  # The model's motion has faded below this share of the segment's speed.
+_DRIFTED = 0.06  # It has left a cycle if it is this many metres from every pose of it.
+_MOST_VARIANTS = 3
+_CYCLE = 0.04  # A match within this many metres is a cycle, whose other matches would all look the same.
+
+
+def repeat_past(answers: list[Answer], sampler: VariantSampler, excerpt: Excerpt) -> list[Answer]:
+    """If the model's likeliest motion fades or drifts, the first few variants each repeat an earlier segment."""
+    conditioning, fps, new = answers[0].conditioning, excerpt.clip.fps, excerpt.free.any(1)
+    if not conditioning.is_open or "mask" not in conditioning.spec.inputs:
+        return answers
+    matches = find_matches(excerpt.long_past(), fps)
+    if not matches or not _is_lost(matches[0], sampler.likeliest(answers).on_clip_frames()[new]):
+        return answers
+    others = sampler.noise().shared().permutation(range(1, min(len(matches), 2 * _MOST_VARIANTS)))
+    most = 1 if matches[0].miss < _CYCLE else _MOST_VARIANTS
+    ranks = [0, *others][:most] if sampler.variety else [0] * sampler.numbers.stop
+    repeats = []
+    for number, rank in zip(sampler.numbers, ranks[sampler.numbers.start :], strict=False):
+        joints, known = excerpt.joints.copy(), excerpt.known.copy()
+        joints[new], kept = matches[rank].repeated(joints[~new][-1], int(new.sum()), fps)
+        known[new] = kept[:, None, None]
+        repeating = Conditioning.of(replace(excerpt, joints=joints, known=known), conditioning.spec)
+        repeats.append(replace(sampler.sample(repeating, [number])[0], replaced_by="motion_matching"))
+    return repeats + answers[len(repeats) :]
 
 
 @dataclass(frozen=True)
-class Echo:
+class Match:
     """Motion that begins like the present pose, and ends in it or in its mirror image."""
 
     joints: Floats
@@ -61,18 +88,18 @@ class Echo:
         return np.concatenate(pieces)[1 : count + 1], np.array(known[:count])
 
 
-def find_echoes(past: Floats, fps: float) -> list[Echo]:
-    """The likest first."""
+def find_matches(past: Floats, fps: float) -> list[Match]:
+    """Earlier segments that match the current pose, best match first."""
     shortest = max(round(_SHORTEST * fps), 3)
     if len(past) <= shortest:
         return []
     # A cycle may leave out its last frame, which would be the one before its first.
     past = np.concatenate([2 * past[:1] - past[1:2], past])
     poses = _poses(past)
-    steps = np.diff(poses, axis=0, prepend=2 * poses[:1] - poses[1:2]) * fps / FPS
+    steps = np.diff(poses, axis=0, prepend=2 * poses[:1] - poses[1:2]) * fps
     speeds, recent = length(steps).mean(1) + 1e-9, int(np.clip(round(_RECENT * fps), 1, len(past)))
     lately = np.convolve(speeds, np.ones(recent) / recent, "valid")[-round(_SUSTAINED_SECONDS * fps) :]
-    sustained = len(past) > _SUSTAINED_SECONDS / 2 * fps and lately.min() * FPS > _SUSTAINED_SPEED
+    sustained = len(past) > _SUSTAINED_SECONDS / 2 * fps and lately.min() > _SUSTAINED_SPEED
     second = min(round(fps), len(past) - 1)
     paces = length((past[second:, 0] - past[:-second, 0]) * GROUND) * fps / second
     strays = length((past[:, 0] - past[-1, 0]) * GROUND)
@@ -81,30 +108,30 @@ def find_echoes(past: Floats, fps: float) -> list[Echo]:
     for mirrored in (False, True):
         view = standard.mirrored if mirrored else np.asarray
         misses = length(view(poses) - poses[-1]).mean(1)
-        distances = misses + 2 * length(view(steps) - steps[-1]).mean(1)
+        distances = misses + _VELOCITY_SECONDS * length(view(steps) - steps[-1]).mean(1)
         limit = (_ROUGH_LIKENESS if sustained else _LIKENESS) * np.median(distances)
         for frame in np.argsort(distances[:-shortest]).tolist():
             if distances[frame] >= limit:
                 break
             dip = distances[frame] <= distances[max(frame - shortest // 2, 0) : frame + shortest // 2 + 1].min()
             has_room = (len(past) - frame) / fps > 1.5 * misses[frame] / _BLEND_SPEED
-            keeps_pace = paces[-1] < _WALKING or paces[min(frame, len(paces) - 1) :].min() > _PACE_KEPT * paces[-1]
+            keeps_pace = paces[-1] < WALKING or paces[min(frame, len(paces) - 1) :].min() > _PACE_KEPT * paces[-1]
             keeps_place = not stays or (strays[frame] < _STANDING_WITHIN * 2 and strays[frame:].max() < _STRAY)
             as_lively = (0.4 if sustained else 0.6) < lately[-1] / speeds[frame:].mean() < 2
             if dip and has_room and keeps_pace and keeps_place and as_lively:
-                found.append((distances[frame], Echo(view(past[frame:]), mirrored, float(misses[frame]), stays)))
-    return [echo for _, echo in sorted(found, key=lambda pair: pair[0])]
+                found.append((distances[frame], Match(view(past[frame:]), mirrored, float(misses[frame]), stays)))
+    return [match for _, match in sorted(found, key=lambda pair: pair[0])]
 
 
-def is_lost(echo: Echo, made: Floats) -> bool:
+def _is_lost(match: Match, made: Floats) -> bool:
     """Whether the model's motion has faded, or has left a cycle."""
-    own, made = _poses(echo.joints), _poses(made[len(made) // 3 :])
+    own, made = _poses(match.joints), _poses(made[len(made) // 3 :])
     if len(made) < _FEWEST_FRAMES:
         return False
     own_speed, speed = (length(np.diff(poses, axis=0)).mean() for poses in (own, made))
-    own = np.concatenate([own, standard.mirrored(own)]) if echo.mirrored else own
+    own = np.concatenate([own, standard.mirrored(own)]) if match.mirrored else own
     sampled = made[:: 1 + len(made) // 24, None]
-    drifted = echo.miss < _SAME and length(sampled - own).mean(2).min(1).mean() > _DRIFTED
+    drifted = match.miss < _SAME and length(sampled - own).mean(2).min(1).mean() > _DRIFTED
     return bool(speed < _FADED * own_speed or drifted)
 
 

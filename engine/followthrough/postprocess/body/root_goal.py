@@ -1,64 +1,60 @@
-"""Where a prediction is bound: a walk walks on, and anything else stays where it is.
+"""Give each window of a prediction a goal for the root: a walk walks on, and anything else stays where it is.
 
 Captured walks end at the studio's wall, and captured standing ends in a walk. So in time the model
 would stop the one and start the other, which no animator asked for.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
 from ...core import Floats, geometry
 from ...core.geometry import GROUND, length
 from ...humanoid import standard
-from ...humanoid.standard import FPS
-from ...models.sampling.window import ANCHOR, FUTURE
+from ...humanoid.gait import WALKING
+from ...models.sampling.rolling import Window
 
-_WALKING = 0.4  # Metres a second.
-_STRAIGHT, _STEADY = 0.85, 0.7  # Travel over the way that was gone, and the latest pace over the earlier one.
+_LONG = 1.25  # Windows. A shorter prediction gets a goal only after the body has stood still.
+_STOOD_SECONDS, _STOOD_WITHIN = 1.5, 0.04  # Metres.
+_STRAIGHT = 0.85  # The distance covered, over the length of the way.
+_STEADY = 0.7  # The latest pace, over the earlier one.
 _BRAKING = 0.4  # Seconds for which a body that stays goes on as it went.
-_STEERING, _HURRY, _DRIFT = 0.3, 0.05, 0.08  # For a noise of 1 and a window: radians, a share of the pace, and metres.
+_STEERING, _HURRY, _DRIFT = 0.3, 0.05, 0.08  # What a noise of 1 adds in a window: radians, a share of the pace, metres.
 _MOST_TURN = 0.6  # Radians in a window.
-_STOOD_FRAMES, _STOOD_WITHIN = 3 * FPS // 2, 0.04  # Metres.
 
 
-def has_stood(past: Floats) -> bool:
-    """Whether both feet have kept their place for so long that even a short prediction should not walk off."""
-    feet = past[-_STOOD_FRAMES:, standard.ENDS[:2]]
-    return len(feet) == _STOOD_FRAMES and bool(length(feet - feet[-1]).max() < _STOOD_WITHIN)
+def add_root_goal(window: Window) -> Window:
+    conditioning, spec = window.conditioning, window.conditioning.spec
+    first, frames = conditioning.first, round(_STOOD_SECONDS * spec.fps)
+    past = conditioning.joints[:first]
+    feet = past[-frames:, standard.ENDS[:2]]
+    has_stood = len(feet) == frames and length(feet - feet[-1]).max() < _STOOD_WITHIN
+    if conditioning.known[first:].any() or not (has_stood or len(conditioning.joints) - first > _LONG * spec.future):
+        return window
+    chance = window.noise.normal((2,), window.anchor, 1, dtype=np.float64)
+    roots = past[-spec.fps - 1 :, 0] * GROUND
+    recent = roots[-1 - spec.fps // 4 :]
+    latest = (recent[-1] - recent[0]) / max(len(recent) - 1, 1) * spec.fps
+    if not (pace := _steady_pace(roots, latest, past[-1], spec.fps)):
+        return window.with_root_goal(roots[-1] + latest * _BRAKING + _DRIFT * np.insert(chance, 1, 0, axis=1))
+    anchors = window.joints[:, spec.anchor]
+    going = (anchors[:, 0] - window.joints[:, 0, 0]) * GROUND
+    going = np.where(length(going)[:, None] > 1e-6, going, standard.heading_of(anchors)[..., 2])
+    turn = geometry.about_axis(1, _turn(roots) * (len(roots) > spec.fps) + _STEERING * chance[:, 0])
+    distance = pace * spec.future / spec.fps * (1.02 + _HURRY * np.abs(chance[:, 1:]))
+    return window.with_root_goal(anchors[:, 0] + geometry.rotate(turn, geometry.unit(going)) * distance)
 
 
-@dataclass(frozen=True)
-class Course:
-    pace: float
-    """Metres a frame. 0 stays at `home`."""
-    home: Floats
-    turn: float
-    """Radians in a window."""
+def _steady_pace(roots: Floats, latest: Floats, pose: Floats, fps: int) -> float:
+    """Metres a second if the body is walking on, and otherwise 0. `latest` is its velocity."""
+    steps = length(np.diff(roots, axis=0))
+    pace = float(max(steps[-fps // 2 :].mean(), steps.mean())) * fps if len(steps) else 0.0
+    straight = length(roots[-1] - roots[0]) >= _STRAIGHT * steps.sum()
+    ahead = geometry.dot(latest, standard.heading_of(pose)[:, 2]) > 2 * WALKING  # As when it comes out of a turn.
+    return pace if (straight or ahead) and pace > WALKING and length(latest) > _STEADY * pace else 0.0
 
-    @classmethod
-    def after(cls, past: Floats) -> "Course":
-        """`past` is `[frame, joint, 3]`."""
-        roots = past[-FPS - 1 :, 0] * GROUND
-        speeds = length(np.diff(roots, axis=0))
-        latest = (roots[-1] - roots[-7:][0]) / max(len(roots[-7:]) - 1, 1)
-        pace = float(max(speeds[-FPS // 2 :].mean(), speeds.mean())) if len(speeds) else 0.0
-        straight = length(roots[-1] - roots[0]) >= _STRAIGHT * speeds.sum()
-        ahead = geometry.dot(latest, standard.heading_of(past[-1])[:, 2]) * FPS > 2 * _WALKING  # As out of a turn.
-        if not ((straight or ahead) and pace * FPS > _WALKING and length(latest) > _STEADY * pace):
-            return cls(0.0, roots[-1] + latest * _BRAKING * FPS, 0.0)
-        middle = roots[len(roots) // 2]
-        first, second = middle - roots[0], roots[-1] - middle
-        turn = float(np.arctan2(geometry.cross(first, second)[1], geometry.dot(first, second))) * (len(roots) > FPS)
-        # A gait's sway bends the way a little too.
-        return cls(pace, roots[-1], float(np.clip(2 * turn, -_MOST_TURN, _MOST_TURN)) * (abs(turn) > 0.25))
 
-    def goals(self, given: Floats, chance: Floats) -> Floats:
-        """Each variant's root at the end of its window. `chance[variant, 2]` is its own noise."""
-        if not self.pace:
-            return self.home + _DRIFT * np.insert(chance, 1, 0, axis=1)
-        here = given[:, ANCHOR, 0] * GROUND
-        going = here - given[:, 0, 0] * GROUND
-        going = np.where(length(going)[:, None] > 1e-6, going, standard.heading_of(given[:, ANCHOR])[..., 2])
-        direction = geometry.rotate(geometry.about_axis(1, self.turn + _STEERING * chance[:, 0]), geometry.unit(going))
-        return here + direction * (self.pace * FUTURE * (1.02 + _HURRY * np.abs(chance[:, 1:])))
+def _turn(roots: Floats) -> float:
+    """Radians in a window. A gait's sway also bends the way a little, so small turns do not count."""
+    middle = roots[len(roots) // 2]
+    first, second = middle - roots[0], roots[-1] - middle
+    turn = float(np.arctan2(geometry.cross(first, second)[1], geometry.dot(first, second)))
+    return float(np.clip(2 * turn, -_MOST_TURN, _MOST_TURN)) * (abs(turn) > 0.25)

@@ -6,10 +6,11 @@ and the pelvis are so short that their directions are then mere noise.
 
 import numpy as np
 
-from ...core import Floats, Ints, Mask, geometry
+from ...core import Floats, Mask, geometry
 from ...core.geometry import angle_between, dot, inverse, length, ramp, rotate, smoothstep, unit
 from ...core.timing import blurred, bridges, distance_to
 from ...humanoid import standard
+from ...humanoid.retarget.to_rig import Poses, Retargeter
 from ...humanoid.standard import (
     BASES,
     ENDS,
@@ -24,33 +25,26 @@ from ...humanoid.standard import (
 )
 
 _NEUTRAL, _TIP_LENGTHS = unit(TIP_OFFSETS), length(TIP_OFFSETS)
-_END_ERRORS, _PELVIS_ERRORS = (0.3, 0.7), (0.15, 0.4)  # As shares of their lengths: from trusted to ignored.
+_END_ERRORS, _PELVIS_ERRORS = (0.3, 0.7), (0.15, 0.4)  # Errors of length, as shares, from trusted to ignored.
 _DOUBT_SECONDS = 0.08
 _LEAST_AHEAD = 0.35  # The cosine of a hand's or foot's furthest bend.
-_FASTEST = np.radians(900)  # In a second.
+_FASTEST = np.radians(900)  # Radians a second.
 
 
-def without_noise(joints: Floats, known: Mask, fps: float) -> Floats:
-    """`joints[frame, variant, joint, 3]`. In doubt a hand keeps its bend, and a foot or the pelvis goes neutral."""
+def ignore_shrunken(joints: Floats, known: Mask, fps: float) -> Floats:
+    """Where its length is wrong, a hand keeps its known bend, and a foot or the pelvis takes its neutral pose."""
     result = joints.copy()
     result[:, :, TIPS], result[:, :, J.PELVIS] = _tips(joints, known, fps), _pelvis(joints, known, fps)
     return result
 
 
-def speed_limits(rotations: Floats, before: Ints, after: Ints, fps: float) -> Floats:
-    """Each bone's angle in a frame: a quick body's, or more if its real poses show or need that.
-
-    `before` and `after` are the `bridges` of those poses, `[frame, bone]`.
-    """
-    real, bones = before == np.arange(len(before))[:, None], np.arange(before.shape[1])
-    needed = angle_between(rotations[before, bones], rotations[after, bones]) / np.maximum(after - before, 1)
-    seen = angle_between(rotations[1:], rotations[:-1]) * (real[1:] & real[:-1])
-    return np.maximum(np.maximum(1.2 * seen.max(0), 2 * needed.max(0)), _FASTEST / fps)
-
-
-def without_flips(rotations: Floats, moving: Mask, most: Floats) -> Floats:
-    """`rotations[frame, variant, bone, 3, 3]`, with no bone turning further than `most[bone]` in a frame."""
-    rotations = rotations.copy()
+def limit_speeds(poses: Poses, rig: Retargeter) -> Poses:
+    """No bone turns faster than a quick body's, unless the animator's poses show or need that."""
+    (before, after, _), own, bones = bridges(rig.real), rig.rotations, np.arange(len(rig.bones))
+    needed = angle_between(own[before, bones], own[after, bones]) / np.maximum(after - before, 1)
+    seen = angle_between(own[1:], own[:-1]) * (rig.real[1:] & rig.real[:-1])
+    most = np.maximum(np.maximum(1.2 * seen.max(0), 2 * needed.max(0)), _FASTEST / rig.clip.fps)
+    rotations, moving = poses.rotations[rig.first :], rig.moving[rig.first :]
     for turns, free in ((rotations, moving), (rotations[::-1], moving[::-1])):
         sudden, lagging = ((angle_between(turns[1:], turns[:-1]) > most + 1e-6).any(1) & free[1:]).any(1), False
         for frame in range(1, len(turns)):
@@ -59,7 +53,7 @@ def without_flips(rotations: Floats, moving: Mask, most: Floats) -> Floats:
                 fast = (length(step) > most) & free[frame]
                 turns[frame][fast] = geometry.from_vector((unit(step) * most[:, None])[fast]) @ turns[frame - 1][fast]
                 lagging = bool(fast.any())
-    return rotations
+    return poses
 
 
 def _tips(joints: Floats, known: Mask, fps: float) -> Floats:
@@ -90,6 +84,6 @@ def _pelvis(joints: Floats, known: Mask, fps: float) -> Floats:
 
 
 def spread(doubt: Floats, known: Mask, fps: float) -> Floats:
-    """A doubt from 0 to 1, over the frames nearby, but not into the known ones."""
+    """Widen a weight from 0 to 1 over the frames nearby, but not into the known ones."""
     frames = _DOUBT_SECONDS * fps
     return (np.minimum(1.6 * blurred(doubt, frames), 1).T * smoothstep(distance_to(known) / (2 * frames))).T

@@ -5,19 +5,19 @@ import numpy as np
 from ...core import Floats, Mask, geometry
 from ...core.geometry import cross, dot, length, ramp, unit
 from ...core.timing import blurred
+from ...humanoid.retarget.to_rig import Poses, Retargeter
 from ...humanoid.standard import BASES, ENDS, HINGE_OFFSETS, HINGES, LOWER_LENGTHS, MIDDLES, TIPS, UPPER_LENGTHS
 from .flip_filter import spread
 
 _BACKWARDS, _SIDEWAYS = np.radians(2), np.radians(8)
-_SURE_BEND = (np.radians(25), np.radians(50))  # From here on, a limb's plane overrules its hinge's marker.
-_TWIST_SPEED = np.radians(600)  # In a second.
+_SURE_BEND = (np.radians(25), np.radians(50))  # Over this range of bends, a limb's plane takes over from its marker.
+_TWIST_SPEED = np.radians(600)  # Radians a second.
 _FOLDED = np.radians(155)
-_FAR_BEND = (np.radians(50), np.radians(120))  # From here on, a limb is bent whichever way the model bends it.
-_SHRUNK, _SHRUNK_SECONDS = (0.15, 0.4), 0.1  # The share of a bone's length that is amiss, from trusted to doubted.
-_CRAMPED = (0.02, 0.08)  # Metres that a limb lacks, from too few to matter to enough to bend it anew.
+_FAR_BEND = (np.radians(50), np.radians(120))  # Over this range, a bend in any direction comes to count as forward.
+_SHRUNK, _SHRUNK_SECONDS = (0.15, 0.4), 0.1  # The bend is smoothed where a bone's length is off by this share.
 
 
-def hinged(joints: Floats, known: Mask, fps: float) -> Floats:
+def limit_hinges(joints: Floats, known: Mask, fps: float) -> Floats:
     """`joints[frame, variant, joint, 3]`. A limb may bend as far as it does in the `known` frames."""
     middles = joints[:, :, MIDDLES]
     line, lower = middles - joints[:, :, BASES], joints[:, :, ENDS] - middles
@@ -29,7 +29,7 @@ def hinged(joints: Floats, known: Mask, fps: float) -> Floats:
     flat = ramp(bend, bend[known].max(0, initial=_FOLDED), np.pi + 1e-6)
     sure = (ramp(bend, *_SURE_BEND) * (1 - flat))[..., None]
     hinge = geometry.frame(upper, (1 - sure) * marker + sure * unit(plane))[..., 0]
-    hinge = _steadied(hinge, upper, known, _TWIST_SPEED / fps)
+    hinge = _limit_twist(hinge, upper, known, _TWIST_SPEED / fps)
     forward = cross(hinge, upper)
     flex, side = (bend * dot(unit(cross(plane, upper)), axis) for axis in (forward, hinge))
     flex = np.maximum(flex, flex[known].min(0, initial=-_BACKWARDS))
@@ -47,34 +47,31 @@ def hinged(joints: Floats, known: Mask, fps: float) -> Floats:
     return result
 
 
-def uncramped(joints: Floats, limb: int) -> Floats:
-    """`joints[..., joint, 3]`. A limb that has shrunk to get to its end is bent there instead."""
-    base, middle, end, marker = (joints[..., group[limb], :] for group in (BASES, MIDDLES, ENDS, HINGES))
-    upper, lower = UPPER_LENGTHS[limb], LOWER_LENGTHS[limb]
-    lack = np.maximum(upper - length(middle - base), 0) + np.maximum(lower - length(end - middle), 0)
-    line, span = unit(end - base), np.clip(length(end - base), 0.3 * upper, upper + lower)[..., None]
-    along = (upper**2 - lower**2 + span**2) / (2 * span)
-    hinge = unit((marker - middle) / HINGE_OFFSETS[limb])
-    outward = unit(cross(line, cross(middle - base, line) + 0.05 * hinge))
-    bent = base + line * along + outward * np.sqrt(np.maximum(upper**2 - along**2, 0))
-    shift = (bent - middle) * ramp(lack, *_CRAMPED)[..., None]
-    result = joints.copy()
-    result[..., [MIDDLES[limb], HINGES[limb]], :] += shift[..., None, :]
-    return result
-
-
 def bend_of(upper: Floats, lower: Floats) -> Floats:
     """The angle between a limb's two segments, `[..., 3, 3]`. It is negative if the limb bends backwards."""
     angle = np.arctan2(dot(lower[..., 1], upper[..., 2]), dot(lower[..., 1], upper[..., 1]))
     return np.where(angle < -_FAR_BEND[1], angle + 2 * np.pi, angle)
 
 
-def back_to_straight(upper: Floats, lower: Floats, least: Floats) -> Floats:
-    """The turn of a lower segment that leaves it bent by `least` or more."""
-    return geometry.from_vector(upper[..., 0] * np.maximum(least - bend_of(upper, lower), 0)[..., None])
+def stop_at_straight(poses: Poses, rig: Retargeter) -> Poses:
+    """Smoothing a seam can carry a limb that straightens fast on, past straight. It is bent back."""
+    limbs = [limb for limb in rig.clip.skeleton.body.limbs if {limb.upper, limb.lower} <= set(rig.bones)]
+    uppers, lowers = ([rig.bones.index(limb.bones[place]) for limb in limbs] for place in (0, 1))
+    alignments, new = rig.calibration.alignments[rig.bones], np.flatnonzero(rig.moving.any(1))
+
+    def segments(rotations: Floats) -> list[Floats]:
+        return [rotations[..., bones, :, :] @ alignments[bones] for bones in (uppers, lowers)]
+
+    least = bend_of(*segments(rig.rotations)).min(0, initial=0, where=rig.real[:, lowers])
+    made = poses.rotations[new]
+    upper, lower = segments(made)
+    turns = geometry.from_vector(upper[..., 0] * np.maximum(least - bend_of(upper, lower), 0)[..., None])
+    made[:, :, lowers] = turns @ made[:, :, lowers]
+    poses.rotations[new] = made
+    return poses
 
 
-def _steadied(hinge: Floats, upper: Floats, known: Mask, most: float) -> Floats:
+def _limit_twist(hinge: Floats, upper: Floats, known: Mask, most: float) -> Floats:
     """Each frame's hinge, turned about its limb by no more than `most` from the frame before."""
 
     def twist(before: Floats, frames: int | slice) -> Floats:

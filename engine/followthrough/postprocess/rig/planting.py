@@ -2,13 +2,16 @@
 
 import numpy as np
 
-from ...core import Floats, Mask, geometry
+from ...core import Floats, geometry
+from ...core.body_map import LEGS
 from ...core.clip import Clip
 from ...core.geometry import GROUND, length, ramp, smoothstep
-from ...core.timing import neighbours
+from ...core.timing import neighbours, resample
 from ...humanoid import ground, standard
 from ...humanoid.retarget import ik
+from ...humanoid.retarget.excerpt import Excerpt
 from ...humanoid.retarget.to_body import Calibration
+from ...models.sampling.variants import Answer
 
 _HEIGHTS = (0.03, 0.08)  # Metres over the floor, from surely standing to surely lifted.
 _SPEEDS = (0.35, 0.8)  # Metres a second, likewise; a running body raises both.
@@ -26,11 +29,12 @@ def soles(clip: Clip, calibration: Calibration) -> Floats:
     return np.stack([heels, heels + toes], axis=-2) - np.outer(ground.FOOT_CLEARANCES, geometry.Y)
 
 
-def plant_feet(clip: Clip, calibration: Calibration, free: Mask, treadmill: Floats) -> Clip:
-    """For a batch of clips. `free[frame, 2]` says where each leg may change.
-
-    `belt[frame, variant, 3]` is a cycle's travel, in metres.
-    """
+def plant_feet(clip: Clip, excerpt: Excerpt, answers: list[Answer]) -> Clip:
+    """For a batch of clips. In a cycle in place, a standing foot glides with the treadmill."""
+    calibration, free = excerpt.calibration, excerpt.free[:, LEGS]
+    if not free.any():
+        return clip
+    treadmill = np.stack([resample(one.conditioning.treadmill, one.conditioning.model_frames) for one in answers], 1)
     points = soles(clip, calibration) + treadmill[:, :, None, None]
     heights = points[..., 1].min(3)
     heights -= ground.floor_height(heights[~free.any(1), 0].min(1))
@@ -60,12 +64,12 @@ def plant_feet(clip: Clip, calibration: Calibration, free: Mask, treadmill: Floa
 
     rotations: dict[int, Floats] = {}
     for leg in np.flatnonzero(free.any(0)).tolist():
-        base, end, straight = ik.span_of(clip, calibration, leg)
+        base, end, straight = ik.span_of(clip, leg)
         line: Floats = end + calibration.from_body(held[:, :, leg]) - base
         # Straightening only a share of the way that is left keeps the knee from snapping.
         present = length(end - base)
         room = np.maximum(0.8 * (straight - present), 1e-9 * straight)
         extra = length(line) - present
         extra = np.where(extra > 0, room * np.tanh(extra / room), extra)
-        rotations |= ik.reach(clip, calibration, leg, base + geometry.unit(line) * (present + extra)[..., None])
+        rotations |= ik.two_bone(clip, calibration, leg, base + geometry.unit(line) * (present + extra)[..., None])
     return clip.posed(rotations)

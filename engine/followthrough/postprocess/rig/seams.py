@@ -10,8 +10,19 @@ import numpy as np
 
 from ...core import Floats, Mask, geometry
 from ...core.timing import runs
+from ...humanoid.retarget.to_rig import Poses, Retargeter
 
 _SECONDS = 0.3
+
+
+def smooth_seams(poses: Poses, rig: Retargeter) -> Poses:
+    masks: dict[bytes, list[int]] = {}
+    for bone, free in enumerate(rig.moving.T):
+        masks.setdefault(free.tobytes(), []).append(bone)
+    rotations = poses.rotations
+    for bones in masks.values():
+        rotations[:, :, bones] = _smooth_rotations(rotations[:, :, bones], rig.moving[:, bones[0]], rig.clip.fps)
+    return Poses(rotations, smooth_points(poses.hips, rig.hips_move, rig.clip.fps))
 
 
 def smooth_points(points: Floats, free: Mask, fps: float) -> Floats:
@@ -19,8 +30,7 @@ def smooth_points(points: Floats, free: Mask, fps: float) -> Floats:
     return _smooth(points, free, fps, np.subtract, np.add)
 
 
-def smooth_rotations(rotations: Floats, free: Mask, fps: float) -> Floats:
-    """`rotations[frame, ..., 3, 3]`, changed only in the `free` frames."""
+def _smooth_rotations(rotations: Floats, free: Mask, fps: float) -> Floats:
     return _smooth(
         rotations,
         free,

@@ -1,4 +1,4 @@
-"""More motion from the same clips: other builds, postures, paces and courses, keyed pasts, longer and bolder gaits."""
+"""More motion from the same clips: other builds, postures, paces and courses, keyed pasts and bolder gaits."""
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, minimum_filter1d
@@ -6,36 +6,34 @@ from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 from ...core import Floats, geometry
 from ...core.timing import resample
 from ...humanoid import ground, standard
-from ...humanoid.standard import ENDS, FPS
+from ...humanoid.gait import RUNNING, WALKING, pace_of
+from ...humanoid.standard import ENDS
 
 # How far rigs differ in what they call neutral and in where they put a joint, in degrees about each segment's axes.
 _TRUNK_POSTURE = [[7, 1, 1]] * 3 + [[8, 2, 2]] * 2 + [[0, 7, 7]] * 2
 _LIMB_POSTURE = [[1.5, 3, 1]] * 2 + [[3, 5, 3]] * 2 + [[1.5, 0, 0]] * 2 + [[4, 0, 0]] * 2 + [[9, 9, 3]] * 4
 _POSTURE = np.radians(_TRUNK_POSTURE + _LIMB_POSTURE)
 _PROPORTIONS = 0.02  # Other thighs, shins and feet carry the hips this share further at the same angles.
-_STRIDE_FRAMES = (12, 36)
-_SHORT, _LENGTHENED = 110, 140
-_STEPPING, _WALKING, _RUNNING = 0.35, 0.7, 2.0  # Metres a second.
 _TURNING = np.radians(30)  # A second. Studio walks are mostly straight.
 _RESTING, _WAIT_FRAMES = 0.6, (10, 70)  # Metres a second, as a mean over the joints.
 _UNEVENNESS = 0.12  # The share by which the tempo drifts within a clip.
 
 
-def restyled(joints: Floats, random: np.random.Generator) -> Floats:
+def restyled(joints: Floats, fps: int, random: np.random.Generator) -> Floats:
     """The motion with another build, posture, course and speed, and sometimes as bold or as smooth as keyed motion."""
-    pace = pace_of(joints)
+    pace = pace_of(joints, fps)
     posture = random.normal(size=_POSTURE.shape) * _POSTURE
     for left in range(standard.UPPERS.start, standard.EXTREMITIES.start, 2):
         posture[left + 1] = posture[left] * [1, -1, -1]  # A rig is built alike on both sides.
-    if pace > _RUNNING:
+    if pace > RUNNING:
         posture[: standard.NECK, 0] += random.uniform(0, 0.25)
-    if pace > _WALKING and random.random() < 0.6:
-        joints = _exaggerated(joints, random.uniform(1, 1.7 if pace > _RUNNING else 1.3))
+    if pace > WALKING and random.random() < 0.6:
+        joints = _exaggerated(joints, fps, random.uniform(1, 1.7 if pace > RUNNING else 1.3))
     hips = standard.hips_of(joints) * (1 + _PROPORTIONS * random.normal() * geometry.GROUND)
     joints = standard.pose(standard.segments_of(joints) @ geometry.from_vector(posture), hips)
-    if pace > _STEPPING and random.random() < 0.5:
-        joints = veering(joints, _TURNING * _drift(random, len(joints)))
-    tempo = random.uniform(-0.16, 0.3) + _UNEVENNESS * _drift(random, 2 * len(joints)) * (random.random() < 0.5)
+    if pace > WALKING and random.random() < 0.5:
+        joints = veering(joints, fps, _TURNING * _drift(random, fps, len(joints)))
+    tempo = random.uniform(-0.16, 0.3) + _UNEVENNESS * _drift(random, fps, 2 * len(joints)) * (random.random() < 0.5)
     times = np.cumsum(np.exp(tempo))
     joints = resample(joints, times[times <= times[0] + len(joints) - 1] - times[0])
     if random.random() < 0.25:
@@ -45,24 +43,24 @@ def restyled(joints: Floats, random: np.random.Generator) -> Floats:
     return joints
 
 
-def veering(joints: Floats, turning: Floats) -> Floats:
+def veering(joints: Floats, fps: int, turning: Floats) -> Floats:
     """The motion on a bent course. It turns by so many radians a second at each frame, about the foot that stands."""
     toes = joints[:, standard.TIPS[:2]] * geometry.GROUND
     stillness = 1 / (geometry.length(np.gradient(toes, axis=0)) ** 2 + 1e-5)
     pivots = (toes * stillness[..., None]).sum(1) / stillness.sum(1)[:, None]
-    turns = geometry.about_axis(1, np.cumsum(turning) / FPS)
+    turns = geometry.about_axis(1, np.cumsum(turning) / fps)
     shifts = np.cumsum(geometry.rotate(-np.diff(turns, axis=0, prepend=turns[:1]), pivots), axis=0)
     return geometry.rotate(turns[:, None], joints) + shifts[:, None]
 
 
-def lingering(joints: Floats, random: np.random.Generator) -> Floats:
-    """The motion, dwelling on some poses at which it turns back.
+def with_holds(joints: Floats, fps: int, random: np.random.Generator) -> Floats:
+    """The motion with holds inserted at some poses at which it turns back.
 
     A performer who crouches gets up at once. An animator who keys a crouch two seconds ahead does not expect the
     character to crouch, get up and crouch again.
     """
-    speeds = gaussian_filter1d(geometry.length(np.gradient(joints, axis=0)).mean(1) * FPS, 1)
-    rests = (speeds == minimum_filter1d(speeds, FPS // 2)) & (speeds < _RESTING)
+    speeds = gaussian_filter1d(geometry.length(np.gradient(joints, axis=0)).mean(1) * fps, 1)
+    rests = (speeds == minimum_filter1d(speeds, fps // 2)) & (speeds < _RESTING)
     chosen = rests & (random.random(len(joints)) < 0.3 + lowness(joints))
     waits = gaussian_filter1d(chosen * random.uniform(*_WAIT_FRAMES, len(joints)), 1.2)
     clock = np.cumsum(1 + waits)
@@ -88,52 +86,11 @@ def keyed(past: Floats, random: np.random.Generator) -> Floats:
     return past[keys[before]] + (past[keys[before + 1]] - past[keys[before]]) * share[:, None, None]
 
 
-def at_body_rate(joints: Floats, fps: float) -> Floats:
-    return joints if fps == FPS else resample(joints, np.arange(0, len(joints) - 1 + 1e-9, fps / FPS))
-
-
-def lengthened(joints: Floats) -> Floats:
-    """A short walk or run with one of its strides repeated; any other motion unchanged.
-
-    A runner crosses a capture studio in less than one window, so no clip shows a run going on.
-    """
-    shortest, longest = _STRIDE_FRAMES
-    count = len(joints)
-    roots = joints[:, :1] * geometry.GROUND
-    if not shortest + 2 < count < _SHORT or pace_of(joints) < _WALKING:
-        return joints
-    headings = standard.heading_of(joints)
-    to_local = geometry.inverse(headings)[:-1, None]
-    poses = geometry.rotate(to_local, (joints - roots)[:-1])
-    states = np.concatenate([poses, 3 * geometry.rotate(to_local, np.diff(joints, axis=0))], axis=1)
-    mismatch = geometry.length(states[:, None] - states).mean(-1)
-    spans = np.arange(count - 1) - np.arange(count - 1)[:, None]
-    mismatch[(spans < shortest) | (spans > longest)] = np.inf
-    start, end = np.unravel_index(mismatch.argmin(), mismatch.shape)
-    if mismatch[start, end] > 0.035 * max(pace_of(joints), 1):
-        return joints
-
-    turn = headings[end] @ headings[start].T
-    if geometry.length(geometry.to_vector(turn)) < np.radians(8):
-        turn = np.eye(3)
-
-    def advanced(motion: Floats) -> Floats:
-        return geometry.rotate(turn, motion - roots[start]) + roots[end]
-
-    error = advanced(joints[start]) - joints[end]
-    stride = joints[start:end] + np.linspace(0, 1, end - start, endpoint=False)[:, None, None] * error
-    pieces, rest = [joints[:start]], joints[start:]
-    for _ in range(max((_LENGTHENED - count) // (end - start), 1)):
-        pieces.append(stride)
-        stride, rest = advanced(stride), advanced(rest)
-    return np.concatenate([*pieces, rest])
-
-
-def _exaggerated(joints: Floats, factor: float) -> Floats:
+def _exaggerated(joints: Floats, fps: int, factor: float) -> Floats:
     """Wider swings and longer strides. A game character's run is up to twice as fast as any that was captured."""
     hips = standard.hips_of(joints)
     shape = joints - hips[:, None]
-    mean = gaussian_filter1d(shape, FPS / 3, axis=0)
+    mean = gaussian_filter1d(shape, fps / 3, axis=0)
     wider = standard.pose(standard.segments_of(mean + factor * (shape - mean)), np.zeros_like(hips))
     old_swing, swing = (geometry.length(np.diff(form[:, ENDS[:2], ::2], axis=0)).mean() for form in (shape, wider))
     lift = gaussian_filter1d(ground.lowest_point(shape) - ground.lowest_point(wider), 3)
@@ -141,15 +98,9 @@ def _exaggerated(joints: Floats, factor: float) -> Floats:
     return wider + hips[:, None]
 
 
-def _drift(random: np.random.Generator, count: int) -> Floats:
+def _drift(random: np.random.Generator, fps: int, count: int) -> Floats:
     """Noise of unit spread that takes about a second to change."""
-    width = FPS // 2
+    width = fps // 2
     return gaussian_filter1d(random.normal(size=count + 6 * width), width)[3 * width : -3 * width] * np.sqrt(
         3.5 * width
     )
-
-
-def pace_of(joints: Floats) -> float:
-    """The ground speed over whole seconds, in which swaying cancels out."""
-    lag = min(FPS, len(joints) - 1)
-    return float(geometry.length(joints[lag:, 0, ::2] - joints[:-lag, 0, ::2]).mean()) * FPS / lag

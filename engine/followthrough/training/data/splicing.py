@@ -5,7 +5,6 @@ import numpy as np
 from ...core import Floats, Ints, geometry
 from ...core.geometry import GROUND, length
 from ...humanoid import ground, standard
-from ...humanoid.standard import FPS
 
 _BEFORE, _AFTER, _COMPARED = 36, 56, 4  # Frames around the cut.
 _SHORTEST_FADE, _LONGEST_FADE = 8, 20
@@ -15,8 +14,8 @@ _LEGS = standard.MIDDLES[:2] + standard.ENDS[:2]
 _MISMATCH = 0.2  # Metres.
 
 
-def spliced(first: Floats, second: Floats, random: np.random.Generator) -> Floats | None:
-    """From some moment of `first` into the likest one of `second`. None unless that changes the pace smoothly."""
+def spliced(first: Floats, second: Floats, fps: int, random: np.random.Generator) -> Floats | None:
+    """From some moment of `first` into the best matching one of `second`. None unless the pace changes smoothly."""
     margin = _LONGEST_FADE // 2
     if len(first) < 3 * margin or len(second) < _AFTER + margin:
         return None
@@ -37,10 +36,10 @@ def spliced(first: Floats, second: Floats, random: np.random.Generator) -> Float
     both = np.stack([_around(first, frames + leave), _around(second, frames + enter)])
     roots = both[:, :, :1] * GROUND
     steps = np.diff(roots, axis=1, prepend=roots[:, :1])
-    change = length(np.diff(steps[:, leave + near, 0].mean(1), axis=0))[0] * FPS
+    change = length(np.diff(steps[:, leave + near, 0].mean(1), axis=0))[0] * fps
     if change < _LEAST_CHANGE:
         return None
-    fade = np.clip(change / _ACCELERATION * FPS, _SHORTEST_FADE, _LONGEST_FADE - 2)
+    fade = np.clip(change / _ACCELERATION * fps, _SHORTEST_FADE, _LONGEST_FADE - 2)
     share = geometry.smoothstep(frames / fade + 0.5)[:, None, None]
     pose, step = (old + (new - old) * share for old, new in (both - roots, steps))
     joints = pose + np.cumsum(step, axis=0)

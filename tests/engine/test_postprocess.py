@@ -3,24 +3,24 @@
 import numpy as np
 import pytest
 
-from followthrough import sample
+from followthrough import pipeline, sample
 from followthrough.core import geometry
 from followthrough.humanoid.standard import TIPS, J
 from followthrough.models.sampling import rolling
-from followthrough.request import Controls
-from followthrough.tasks import compose
-from followthrough.tasks.generate import generate
-from followthrough.tasks.job import Job
+from followthrough.request import Controls, Request
+from followthrough.tasks import InBetween, Predict, Vary
+from round_trip import answered
 
 WALK = sample.walk(72)
 
 
 def solved(clip, change):
-    job = Job(compose.vary(clip, 35, 70, 1.0), Controls(plant_feet=False))
-    body = job.timeline.joints.copy()
-    change(body)
-    (made,) = job.finish([(job.timeline, body)])
-    return made
+    def changed(given):
+        body = given.joints.copy()
+        change(body)
+        return body
+
+    return answered(Vary(35, 70, 1.0), clip, changed).variants[0]
 
 
 def degrees(first, second):
@@ -64,8 +64,7 @@ def test_an_elbow_that_was_keyed_backwards_does_not_twist_at_the_seam():
     rotations[40:, arm.lower] = geometry.inverse(rotations[40:, arm.lower] @ rotations[40:, arm.lower])
     rotations[44:, arm.lower] = rotations[44, arm.lower]
     clip = WALK.from_local(WALK.skeleton, rotations, offsets, WALK.fps)
-    job = Job(compose.predict(clip, 60, 8), Controls(plant_feet=False))
-    (made,) = job.finish([(job.timeline, job.timeline.joints)])
+    (made,) = answered(Predict(60, 68), clip, lambda given: given.joints).variants
     assert degrees(made.rotations[60:69], clip.rotations[60:69]).max() < 5
 
 
@@ -74,32 +73,30 @@ def test_a_knee_that_snaps_straight_at_the_seam_does_not_bend_backwards():
     rotations, offsets = WALK.take(np.zeros(12, int)).local()
     bends = np.radians([90] * 9 + [60, 30, 0])
     rotations[:, leg.lower] = geometry.about_axis(0, bends)
-    job = Job(
-        compose.predict(WALK.from_local(WALK.skeleton, rotations, offsets, 24), 11, 12), Controls(plant_feet=False)
-    )
-    (made,) = job.finish([(job.timeline, job.timeline.joints)])
+    clip = WALK.from_local(WALK.skeleton, rotations, offsets, 24)
+    (made,) = answered(Predict(11, 23), clip, lambda given: given.joints).variants
     assert geometry.to_vector(made.local()[0][:, leg.lower])[:, 0].min() > np.radians(-3)
 
 
 def test_a_quick_turn_between_two_poses_is_spread_over_the_gap(model):
     pose = WALK.take(slice(1))
     turned = pose.moved(geometry.about_axis(1, np.radians(160)), np.zeros(3))
-    (made,) = generate(model, compose.in_between(pose.held(2).then(turned), 0, 3), Controls(1)).variants
+    (made,) = pipeline.run(model, Request(InBetween(0, 3), pose.held(2).then(turned), Controls(1))).variants
     assert degrees(made.rotations[1:, 0], made.rotations[:-1, 0]).max() < 110
 
 
 def test_a_variant_that_turns_a_cartwheel_unasked_is_made_again(model, monkeypatch):
-    sample_window = rolling._sample_window
+    sample_window = rolling.Window.sample
 
-    def upside_down_at_first(model, given, mask, draws, *rest):
-        made = sample_window(model, given, mask, draws, *rest)
-        made[np.array(draws.numbers) == 1, 30:40] *= [-1, -1, 1]
+    def upside_down_at_first(window):
+        made = sample_window(window)
+        made[np.array(window.noise.numbers) == 1, 30:40] *= [-1, -1, 1]
         return made
 
-    request = compose.predict(WALK, 47, 48)
-    plain = generate(model, request, Controls(3)).variants
-    monkeypatch.setattr(rolling, "_sample_window", upside_down_at_first)
-    made = generate(model, request, Controls(3)).variants
+    request = Request(Predict(47, 95), WALK, Controls(3))
+    plain = pipeline.run(model, request).variants
+    monkeypatch.setattr(rolling.Window, "sample", upside_down_at_first)
+    made = pipeline.run(model, request).variants
     assert [np.allclose(new.positions, old.positions) for new, old in zip(made, plain, strict=True)] == [
         True,
         False,

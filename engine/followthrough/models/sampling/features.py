@@ -1,4 +1,4 @@
-"""The stretch of body motion that the model sees at once, and the cheap fill that it corrects.
+"""A window of body motion as a network's features, and the cheap fill that the network corrects.
 
 The network predicts only the difference from a fill that keeps velocities, scaled to nothing at
 each known value. Known values are therefore hit exactly, and smoothly, by construction.
@@ -13,12 +13,7 @@ from ...core import Floats, Ints, Mask
 from ...core.timing import neighbours
 from ...humanoid import standard
 from ...humanoid.standard import JOINTS
-from ..settings import Layout
-
-PAST, FUTURE = 12, 48
-FRAMES = PAST + FUTURE
-ANCHOR = PAST - 1
-CHANNELS = JOINTS * 3
+from ..settings import Spec
 
 _ROOT_FADE, _JOINT_FADE, _GAIN_FRAMES = 20.0, 3.0, 8.0
 _ROUNDING = 6.0  # Frames.
@@ -27,37 +22,39 @@ _UNITS = np.array([0.4] + [0.8] * (JOINTS - 1), np.float32)[:, None]
 _STANDING = standard.standing().astype(np.float32)
 _STANDING[0, 1] = 1.0
 _LOOK_BACK = np.array([1, 2, 4, 8])
-LAYOUT = Layout(PAST, FRAMES, CHANNELS, mask_size=2 * (JOINTS + 1), state_size=CHANNELS * (1 + len(_LOOK_BACK)))
 
 
 @dataclass(frozen=True)
-class Window:
+class Fill:
     """Arrays are `[batch, frame, joint, 3]`, in metres, in the anchor's heading over the floor."""
 
-    fill: Floats
+    spec: Spec
+    joints: Floats
     gain: Floats
     """0 at known values and before the anchor, rising to 1 away from known values."""
 
     @classmethod
-    def around(cls, joints: Floats, known: Mask) -> "Window":
+    def around(cls, joints: Floats, known: Mask, spec: Spec) -> "Fill":
         fill, distance = _interpolate_body(joints.astype(np.float32), known, _ROOT_FADE, _STANDING)
         gain = 1 - np.exp(-distance / _GAIN_FRAMES)
-        gain[:, :PAST] *= ~known[:, :PAST].any((1, 2, 3), keepdims=True)
-        return cls(fill, gain)
+        gain[:, : spec.past] *= ~known[:, : spec.past].any((1, 2, 3), keepdims=True)
+        return cls(spec, fill, gain)
 
     def condition(self, known: Mask) -> dict[str, Floats]:
         """The network's description of what is known."""
-        batch = len(self.fill)
-        shape = to_channels(self.fill).reshape(self.fill.shape)
+        batch, anchor = len(self.joints), self.spec.anchor
+        shape = to_channels(self.joints).reshape(self.joints.shape)
         shape *= np.array([[[1.0, 4.0, 1.0]] + [[4.0] * 3] * (JOINTS - 1)], np.float32)
-        speeds = (shape[:, ANCHOR, None] - shape[:, ANCHOR - _LOOK_BACK]) * (4 / _LOOK_BACK**0.75)[:, None, None]
+        speeds = (shape[:, anchor, None] - shape[:, np.maximum(anchor - _LOOK_BACK, 0)]) * (4 / _LOOK_BACK**0.75)[
+            :, None, None
+        ]
         speeds[:, :, 0] *= 4
-        state = np.concatenate([shape[:, ANCHOR, None], speeds.astype(np.float32)], axis=1)
+        state = np.concatenate([shape[:, anchor, None], speeds.astype(np.float32)], axis=1)
         masks = [part for mask in (known, self.gain) for part in (mask[..., 0], mask[:, :, 0, 1:2])]
         return {
-            "fill": shape.reshape(batch, FRAMES, CHANNELS),
+            "fill": shape.reshape(batch, -1, 3 * JOINTS),
             "mask": np.concatenate(masks, axis=-1, dtype=np.float32),
-            "state": state.reshape(batch, LAYOUT.state_size),
+            "state": state.reshape(batch, -1),
         }
 
     def gains(self) -> tuple[Floats, Floats]:
@@ -70,29 +67,22 @@ class Window:
         """`[batch, frame, channel]`: what the network should predict for these joints."""
         own, carried = self.gains()
         per_metre = (own > 0) / np.maximum(own, 1e-6)
-        moved = joints.astype(np.float32) - self.fill
+        moved = joints.astype(np.float32) - self.joints
         root = moved[:, :, :1] * per_metre[:, :, :1]
-        return ((moved - carried * root) * per_metre).reshape(len(moved), FRAMES, CHANNELS)
+        return ((moved - carried * root) * per_metre).reshape(*moved.shape[:2], -1)
 
 
 def add_difference(fill: Any, own: Any, carried: Any, difference: Any) -> Any:
-    """The inverse of `Window.difference`, for NumPy arrays or PyTorch tensors."""
-    difference = difference.reshape(-1, FRAMES, JOINTS, 3)
+    """The inverse of `Fill.difference`, for NumPy arrays or PyTorch tensors."""
+    difference = difference.reshape(-1, fill.shape[1], JOINTS, 3)
     return fill + own * difference + carried * difference[:, :, :1]
-
-
-def low_pass(difference: Floats) -> Floats:
-    """Without the tremor that the model learns from captures: 98% of a swing at 3 Hz stays, and none at 12 Hz."""
-    result = difference.copy()
-    result[:, PAST + 2 : -2] -= np.diff(difference[:, PAST:], 4, axis=1) / 16
-    return result
 
 
 def to_channels(joints: Floats) -> Floats:
     """`[batch, frame, channel]`, as networks see motion: the root's path, and the pose around it."""
     shape = joints - _STANDING
     shape[:, :, 1:] -= joints[:, :, :1]
-    return shape.reshape(*joints.shape[:2], CHANNELS).astype(np.float32)
+    return shape.reshape(*joints.shape[:2], -1).astype(np.float32)
 
 
 def from_channels(channels: Floats) -> Floats:

@@ -1,0 +1,82 @@
+"""The frames of a clip that matter to a request, retargeted to the standard body."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...core import Floats, Mask
+from ...core.body_map import Part
+from ...core.clip import Clip
+from ..ground import FLOOR_SECONDS
+from ..parts import PART_OF_JOINT
+from .continuity import PAST_SECONDS, unbroken_end, unbroken_start
+from .to_body import Calibration, calibrate, check_finite, read_joints
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """Arrays are at the clip's frame rate, and cover the frames in `span`."""
+
+    whole: Clip
+    span: slice
+    clip: Clip
+    calibration: Calibration
+    free: Mask
+    """`[frame, part]`: where new motion is wanted."""
+    joints: Floats
+    known: Mask
+    """Both `[frame, joint, 3]`. The mask keeps this shape all the way to the model."""
+    strength: float | None
+    """How far to depart from the joints that are not known. None ignores them."""
+
+    @classmethod
+    def of(cls, whole: Clip, free: Mask, strength: float | None, seconds_after: float) -> "Excerpt":
+        new = free.any(1)
+        first, last = np.flatnonzero(new)[[0, -1]].tolist()
+        start = max(first - 1 - round(FLOOR_SECONDS * whole.fps), 0)
+        stop = min(last + 2 + round(seconds_after * whole.fps), len(whole))
+        real = ~new[start:stop] | (strength is not None)
+        calibration = calibrate(whole.take(np.flatnonzero(real) + start))
+        check_finite(whole.skeleton.name, whole.positions[start:stop], whole.rotations[start:stop])
+        joints = read_joints(whole.take(slice(start, stop)), calibration)
+        begin = unbroken_start(joints, first - 1 - start)
+        end = unbroken_end(joints, last + 1 - start) + 1 if stop > last + 1 else len(joints)
+        span = slice(start + begin, start + end)
+        known = np.repeat(~free[span, PART_OF_JOINT, None], 3, axis=2)
+        return cls(whole, span, whole.take(span), calibration, free[span], joints[begin:end], known, strength)
+
+    @cached_property
+    def moving(self) -> Mask:
+        """`[frame, bone]`: where a bone gets new motion. A bone that carries a locked one is locked too."""
+        skeleton, moving = self.clip.skeleton, np.zeros(self.clip.positions.shape[:2], bool)
+        for part in Part:
+            moving[:, skeleton.body.bones_of(part)] = self.free[:, part, None]
+        for part in Part:
+            for bone in skeleton.body.bones_of(part):
+                moving[:, skeleton.lineage(bone)] &= self.free[:, part, None]
+        return moving
+
+    @property
+    def has_locks(self) -> bool:
+        return bool((self.free.any(1) != self.free.all(1)).any())
+
+    def long_past(self) -> Floats:
+        """`[frame, joint, 3]`: several seconds of unbroken motion before the new frames, if the clip has them."""
+        first = self.span.start + int(self.free.any(1).argmax())
+        past = self.whole.take(slice(max(first - round(PAST_SECONDS * self.clip.fps), 0), first))
+        check_finite(past.skeleton.name, past.positions, past.rotations)
+        joints = read_joints(past, self.calibration)
+        return joints[unbroken_start(joints, len(joints) - 1) :]
+
+    def changes(self) -> tuple[Mask, Mask]:
+        """`[frame, bone]` over the whole clip: where a bone gets a new rotation, and where a new offset."""
+        keyed = np.zeros(self.whole.positions.shape[:2], bool)
+        keyed[self.span] = self.moving
+        return keyed, keyed & (np.arange(keyed.shape[1]) == self.clip.skeleton.body.hips)
+
+    def put_back(self, variant: Clip, past: Clip | None) -> Clip:
+        """The whole clip with a variant of the excerpt in it. `past` replaces its first frames."""
+        past = past or self.whole.take(slice(0))
+        before, after = self.whole.take(slice(len(past), self.span.start)), self.whole.take(slice(self.span.stop, None))
+        return past.then(before, variant.take(slice(max(len(past) - self.span.start, 0), None)), after)

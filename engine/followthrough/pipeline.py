@@ -1,0 +1,106 @@
+"""The one path from a request to its variants. The panel, the command line and the measures all take it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .constraints import locks
+from .constraints.applied import Constraints
+from .core.clip import Clip
+from .core.errors import FollowthroughError
+from .humanoid.retarget.excerpt import Excerpt
+from .humanoid.retarget.to_rig import Retargeter
+from .models.backends.runtime import Model
+from .models.sampling.conditioning import Conditioning
+from .models.sampling.rolling import Completion, complete
+from .models.sampling.variants import VariantSampler
+from .postprocess.steps import Steps
+from .request import Controls, Request, Result, check_size
+from .tasks.task import Plan
+
+_BATCH_FRAMES = 1500  # Summed over the variants that are retargeted together. More is no quicker, and takes memory.
+_SAMPLING = 0.7  # Its share of the progress.
+
+
+def run(
+    model: Model,
+    request: Request,
+    progress: Callable[[float], None] = lambda share: None,
+    completion: Completion = complete,
+) -> Result:
+    """`progress` is called between steps, and may raise to cancel. Another `completion` stands in for the network."""
+    controls, spec = request.controls, model.settings.spec
+    check_size(max(len(request.clip), request.task.last_frame), len(request.clip.skeleton.bones), controls.variants)
+    steps = Steps.without(controls.skip)
+
+    # 1. The task says what is known and what is wanted.
+    plan = request.task.plan(request.clip)
+    notes = _check_model(model, plan, controls)
+
+    # 2. The frames around the wanted ones are retargeted to the standard body.
+    free = locks.free_parts(plan.free, controls.locks, controls.locked_until)
+    excerpt = Excerpt.of(plan.clip, free, plan.strength, spec.future / spec.fps)
+
+    # 3. Pins and the path add to what is known, and all of it is put in the model's terms.
+    constraints = Constraints.of(excerpt, controls.pins, controls.path, request.first_frame)
+    conditioning = constraints.conditioning(spec)
+
+    # 4. The model makes the variants, window by window.
+    numbers = range(controls.first_variant, controls.first_variant + controls.variants)
+    sampler = VariantSampler(
+        lambda given, noise: completion(model, given, noise, steps.window, lambda done: progress(_SAMPLING * done)),
+        controls.seed,
+        controls.variety,
+        numbers if "noise" in spec.inputs else range(1),
+    )
+    conditioning = constraints.led_to_pins(conditioning, sampler)
+    answers = sampler.sample(conditioning)
+    for step in steps.variants:
+        answers = step(answers, sampler, excerpt)
+
+    # 5. The variants are retargeted to the rig, with post-processing at each level on the way.
+    retargeter = Retargeter(excerpt, Conditioning.of(excerpt, spec).own_motion(), steps.body, steps.pose)
+    clips: list[Clip | FollowthroughError] = []
+    size = max(_BATCH_FRAMES // len(excerpt.clip), 1)
+    for first in range(0, len(answers), size):
+        progress(_SAMPLING + (1 - _SAMPLING) * first / len(answers))
+        batch = answers[first : first + size]
+        rigs = retargeter.to_rig(np.stack([answer.on_clip_frames() for answer in batch], 1))
+        rigs, refusals = constraints.lead(rigs)
+        for finish in steps.rig:
+            rigs = finish(rigs, excerpt, batch)
+        clips += constraints.enforce(rigs, refusals)
+
+    # 6. They go back into the whole clip.
+    return _result(plan, excerpt, clips, [*constraints.notes, *notes], answers[0].replaced_by)
+
+
+def _check_model(model: Model, plan: Plan, controls: Controls) -> list[str]:
+    """Refuse what the model has no input for. Returns notes on what it can do only in part."""
+    needs = {
+        "make further variants": ("noise", controls.first_variant > 0),
+        "lead to a pose, or vary a motion": ("mask", not plan.free[-1]),
+        "honour locks": ("mask", bool(controls.locks)),
+        "honour pins": ("mask", bool(controls.pins)),
+        "follow a path": ("mask", controls.path is not None),
+    }
+    inputs, name = model.settings.spec.inputs, f"The {type(model.settings.architecture).__name__} model"
+    for what, (needed, asked) in needs.items():
+        if asked and needed not in inputs:
+            raise FollowthroughError(
+                f"{name} only carries motion on, with one answer: it cannot {what}. Choose Wavelet or DCT."
+            )
+    return [f"{name} gives one answer, so there is one variant."] * ("noise" not in inputs and controls.variants > 1)
+
+
+def _result(
+    plan: Plan, excerpt: Excerpt, clips: list[Clip | FollowthroughError], notes: list[str], replaced_by: str
+) -> Result:
+    refusals = [clip for clip in clips if isinstance(clip, FollowthroughError)]
+    if len(refusals) == len(clips):
+        raise refusals[0]
+    if refusals:
+        notes.append(f"{len(refusals)} of the variants could not reach a pin, and are left out.")
+    keyed, moved = plan.changes or excerpt.changes()
+    variants = (excerpt.put_back(clip, plan.past).take(slice(len(keyed))) for clip in clips if isinstance(clip, Clip))
+    return Result(tuple(variants), keyed, moved, tuple(notes), replaced_by)

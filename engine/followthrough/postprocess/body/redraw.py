@@ -1,0 +1,67 @@
+"""Sample a variant again, with other noise, when its first answer has a known fault."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...core import Floats
+from ...core.geometry import length
+from ...humanoid.retarget.excerpt import Excerpt
+from ...humanoid.standard import ENDS
+from ...humanoid.tumbling import tumbles_unasked
+from ...models.sampling.noise import Noise
+from ...models.sampling.rolling import Window
+from ...models.sampling.variants import Answer, VariantSampler
+
+_RETRIES, _NOISE = 4, 0.85
+_SPARE_NUMBER = 32  # No variant has this number, and it has no direction of the fan.
+_FROZEN = 0.45  # A share of the known speed.
+_MORE_NOISE = (1.3, 1.6, 2.0)
+_DISTINCT = 0.16  # Metres between two variants' hands, at full variety.
+
+
+def redraw_tumbles(joints: Floats, window: Window) -> Floats:
+    """Make a window again if it starts a roll or a cartwheel that no known pose calls for."""
+    if window.has_known_parts or window.conditioning.noise_time < 1:
+        return joints
+    for row in np.flatnonzero(tumbles_unasked(joints, window.known)).tolist():
+        # A variant without noise must not come to depend on the seed.
+        seed, number = (window.noise.seed, window.noise.numbers[row]) if window.noise.sizes[row] else (0, 0)
+        for attempt in range(1, 1 + _RETRIES):
+            noise = Noise(seed, [number + 1000 * attempt], np.array([_NOISE]))
+            again = replace(window, joints=window.joints[row, None], noise=noise).sample()
+            if not tumbles_unasked(again, window.known)[0]:
+                joints[row] = again[0]
+                break
+    return joints
+
+
+def redraw_frozen(answers: list[Answer], sampler: VariantSampler, excerpt: Excerpt) -> list[Answer]:
+    """The likeliest motion is a mean over all futures. Where they disagree it freezes, and then gets some noise."""
+    conditioning, spec = answers[0].conditioning, answers[0].conditioning.spec
+    if not (conditioning.is_open and "noise" in spec.inputs and sampler.numbers[0] == 0 and sampler.variety):
+        return answers
+    speeds, first = length(np.diff(answers[0].joints, axis=0)).mean(1), conditioning.first
+    past, later = speeds[max(first - spec.past, 0) : first - 1], speeds[first + spec.fps // 2 :]
+    if not len(past) or len(later) < spec.fps // 4 or np.median(later) >= _FROZEN * past.mean():
+        return answers
+    # The seed is fixed, so that the user's seed cannot change variant 0.
+    noise = Noise(0, [_SPARE_NUMBER], np.array([_NOISE * min(2 * sampler.variety, 1)]))
+    return [replace(sampler.sample_with(conditioning, noise)[0], replaced_by="redraw_frozen"), *answers[1:]]
+
+
+def redraw_alike(answers: list[Answer], sampler: VariantSampler, excerpt: Excerpt) -> list[Answer]:
+    """Locked legs say so much about the arms that a variant can repeat the first. It then gets more noise."""
+    conditioning, numbers = answers[0].conditioning, np.array(sampler.numbers)
+    free = ~conditioning.known[:, ENDS[2:], 0]
+    if not (excerpt.has_locks and free.any()):
+        return answers
+    first, answers = sampler.likeliest(answers), list(answers)
+    wanted = _DISTINCT * sampler.variety * conditioning.change_kept * min(conditioning.noise_time / 0.9, 1) ** 2
+    for scale in _MORE_NOISE:
+        apart = np.array([length(answer.joints - first.joints)[:, ENDS[2:]][free].mean() for answer in answers])
+        if len(rows := np.flatnonzero((apart < wanted) & (numbers > 0))):
+            again = sampler.sample_with(conditioning, sampler.noise(numbers[rows].tolist(), scale))
+            for row, answer in zip(rows, again, strict=True):
+                answers[row] = answer
+    return answers

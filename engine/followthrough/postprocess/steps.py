@@ -1,0 +1,54 @@
+"""Every step that changes the model's answer, by name and in order. `Controls.skip` switches any of them off."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..core.clip import Clip
+from ..core.errors import FollowthroughError
+from ..humanoid.retarget.excerpt import Excerpt
+from ..humanoid.retarget.to_rig import BodyStep, PoseStep
+from ..models.sampling.rolling import WindowSteps
+from ..models.sampling.variants import Answer, VariantSampler
+from .body import motion_matching, redraw, root_goal, window
+from .rig import flip_filter, joint_limits, planting, seams
+
+# Name, stage and function. A step can work at two stages.
+_STEPS: tuple[tuple[str, str, Callable[..., Any]], ...] = (
+    ("root_goal", "before", root_goal.add_root_goal),
+    ("low_pass", "output", window.low_pass),
+    ("limb_lengths", "after", window.keep_limb_lengths),
+    ("redraw_tumbles", "after", redraw.redraw_tumbles),
+    ("floor", "after", window.lift_from_floor),
+    ("motion_matching", "variants", motion_matching.repeat_past),
+    ("redraw_frozen", "variants", redraw.redraw_frozen),
+    ("redraw_alike", "variants", redraw.redraw_alike),
+    ("joint_limits", "body", joint_limits.limit_hinges),
+    ("flip_filter", "body", flip_filter.ignore_shrunken),
+    ("flip_filter", "pose", flip_filter.limit_speeds),
+    ("seams", "pose", seams.smooth_seams),
+    ("joint_limits", "pose", joint_limits.stop_at_straight),
+    ("plant_feet", "rig", planting.plant_feet),
+)
+NAMES = tuple(dict.fromkeys(name for name, _, _ in _STEPS))
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The functions that run at each stage."""
+
+    window: WindowSteps
+    variants: Sequence[Callable[[list[Answer], VariantSampler, Excerpt], list[Answer]]]
+    body: Sequence[BodyStep]
+    pose: Sequence[PoseStep]
+    rig: Sequence[Callable[[Clip, Excerpt, list[Answer]], Clip]]
+
+    @classmethod
+    def without(cls, skip: Collection[str]) -> "Steps":
+        if unknown := set(skip) - set(NAMES):
+            raise FollowthroughError(f"There is no step '{min(unknown)}'. Use one of {', '.join(NAMES)}.")
+
+        def at(wanted: str) -> list[Callable[..., Any]]:
+            return [function for name, stage, function in _STEPS if stage == wanted and name not in skip]
+
+        return cls(WindowSteps(at("before"), at("output"), at("after")), *map(at, ("variants", "body", "pose", "rig")))
