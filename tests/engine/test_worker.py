@@ -1,5 +1,10 @@
+import os
+import select
+import signal
 import sys
+import time
 import venv
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,6 +13,7 @@ from followthrough import sample
 from followthrough.core.errors import FollowthroughError
 from followthrough.request import Controls, Order
 from followthrough.tasks.fulfil import fulfil
+from followthrough.worker import client
 from followthrough.worker.engine import Engine
 
 SHORT = Order("predict", sample.walk(24), 23, 35, Controls(2))
@@ -29,11 +35,175 @@ def test_the_worker_answers_as_the_engine_does_and_stays_warm(engine, model):
     assert engine.run(SHORT).variants and engine.active.process is process
 
 
-def test_polling_does_not_wait_and_a_cancelled_order_never_answers(engine):
+def test_polling_does_not_wait_and_a_stopped_order_never_answers(engine):
     engine.submit(LONG)
     assert engine.poll() is None and engine.busy
     engine.stop()
     assert len(engine.run(SHORT).variants[0]) == 13
+
+
+# A worker whose pace the test sets with files. It reports the number in `share` as the progress of an order that ends
+# at frame 99, until `finish` exists. It loads no model while `hold` exists.
+PACED_WORKER = """import sys, time
+from pathlib import Path
+from followthrough.worker import __main__ as worker
+folder, real_run, real_load = Path(sys.argv[1]), worker.fulfil, worker.cached_model
+
+def load(*arguments):
+    while (folder / "hold").exists():
+        (folder / "held").touch()
+        time.sleep(0.005)
+    return real_load(*arguments)
+
+def run(model, order, progress):
+    try:
+        while order.end == 99 and not (folder / "finish").exists():
+            progress(float((folder / "share").read_text() or 0))
+            time.sleep(0.005)
+        return real_run(model, order, lambda share: None)
+    finally:
+        (folder / "ended").touch()
+
+worker.fulfil, worker.cached_model = run, load
+worker.serve()"""
+PACED = Order("predict", sample.walk(24), 23, 99)
+
+
+@pytest.fixture
+def paced(engine, tmp_path, monkeypatch):
+    """The folder that controls the engine's worker."""
+    (tmp_path / "share").write_text("0.5")
+    launch = [sys.executable, "-c", PACED_WORKER, str(tmp_path)], engine.bundled._launch()[1]
+    monkeypatch.setattr(engine.bundled, "_launch", lambda: launch)
+    return tmp_path
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """The client's clock, which moves only when the test moves it."""
+    clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now, sleep=time.sleep)
+    monkeypatch.setattr(client, "time", clock)
+    return clock
+
+
+def wait_for(condition):
+    for _ in range(12_000):
+        if found := condition():
+            return found
+        time.sleep(0.005)
+    pytest.fail("It never happened.")
+
+
+def poll_to(engine, share):
+    wait_for(lambda: engine.poll() or engine.active.progress == share)
+
+
+def poll_for(engine, clock, seconds):
+    for _ in range(int(seconds)):
+        clock.now += 1
+        assert engine.poll() is None
+
+
+def freeze(engine):
+    os.kill(engine.active.process.pid, signal.SIGSTOP)
+    os.waitpid(engine.active.process.pid, os.WUNTRACED)
+
+
+def test_a_slow_order_lives_as_long_as_it_reports_progress(engine, paced, clock):
+    engine.submit(PACED)
+    for share in (0.1, 0.2, 0.3, 0.4):
+        (paced / "share").write_text(str(share))
+        poll_to(engine, share)
+        poll_for(engine, clock, client.PATIENCE - 1)
+    (paced / "finish").touch()
+    assert len(wait_for(engine.poll).variants[0]) == 77
+
+
+@pytest.mark.parametrize("warm", [False, True])
+def test_a_slow_load_is_waited_for_but_not_for_ever(engine, paced, clock, warm):
+    if warm:
+        engine.submit(SHORT)
+        wait_for(engine.poll)
+    (paced / "hold").touch()
+    engine.submit(SHORT)
+    wait_for(lambda: engine.poll() or (paced / "held").exists())
+    poll_for(engine, clock, 3 * client.PATIENCE)
+    with pytest.raises(FollowthroughError, match="stopped answering"):
+        poll_for(engine, clock, 10 * client.PATIENCE)
+
+
+def test_a_silent_worker_is_killed_but_not_for_time_in_which_nobody_polled(engine, paced, clock):
+    engine.submit(PACED)
+    poll_to(engine, 0.5)
+    process = engine.active.process
+    freeze(engine)
+    engine.poll()
+    clock.now += 3600
+    assert engine.poll() is None and engine.busy
+    with pytest.raises(FollowthroughError, match="stopped answering"):
+        poll_for(engine, clock, client.PATIENCE + 1)
+    assert process.poll() is not None and not engine.busy
+
+
+def test_cancelling_ends_the_work_without_another_poll_and_keeps_the_process(engine, paced, clock):
+    engine.submit(PACED)
+    poll_to(engine, 0.5)
+    process = engine.active.process
+    engine.cancel()
+    assert not engine.busy
+    wait_for((paced / "ended").exists)
+    poll_for(engine, clock, 10 * client.PATIENCE)
+    engine.submit(SHORT)
+    assert len(wait_for(engine.poll).variants[0]) == 13 and engine.active.process is process
+
+
+@pytest.mark.parametrize("strength", [0.5, 7], ids=["result", "error"])
+def test_late_replies_to_a_cancelled_order_are_not_taken_for_the_next(engine, paced, strength):
+    engine.submit(Order("vary", sample.walk(120), 80, 99, strength=strength))
+    poll_to(engine, 0.5)
+    (paced / "finish").touch()
+    wait_for((paced / "ended").exists)
+    engine.cancel()
+    assert len(engine.run(SHORT).variants[0]) == 13
+
+
+def test_late_progress_of_a_cancelled_order_is_not_shown_for_the_next(engine, paced):
+    engine.submit(PACED)
+    poll_to(engine, 0.5)
+    wait_for(lambda: select.select([engine.active.process.stdout], [], [], 0)[0])
+    engine.cancel()
+    engine.submit(SHORT)
+    shares = set()
+    wait_for(lambda: shares.add(engine.active.progress) or engine.poll())
+    assert shares | {engine.active.progress} == {0}
+
+
+@pytest.mark.parametrize("polls", [0, 1], ids=["unsent", "half sent"])
+def test_an_order_can_be_cancelled_before_it_is_through_the_pipe(engine, polls):
+    engine.start()
+    process = engine.active.process
+    freeze(engine)
+    engine.submit(Order("predict", sample.walk(2000), 1999, 2100))
+    for _ in range(polls):
+        engine.poll()
+    engine.cancel()
+    process.send_signal(signal.SIGCONT)
+    assert len(engine.run(SHORT).variants[0]) == 13 and engine.active.process is process
+
+
+def test_an_interrupted_run_is_cancelled_and_keeps_the_process(engine, paced, monkeypatch):
+    def press_ctrl_c(seconds):
+        if engine.active.progress:
+            engine.active.process.send_signal(signal.SIGINT)
+            raise KeyboardInterrupt
+        time.sleep(seconds)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(client, "time", SimpleNamespace(monotonic=time.monotonic, sleep=press_ctrl_c))
+        engine.run(PACED)
+    process = engine.active.process
+    assert not engine.busy
+    assert len(engine.run(SHORT).variants[0]) == 13 and engine.active.process is process
 
 
 def test_a_killed_worker_is_reported_and_replaced(engine):

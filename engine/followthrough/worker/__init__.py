@@ -1,1 +1,1 @@
-"""The model in a process of its own, which can be cancelled and can crash without harm."""
+"""Run the model in a separate process, so that Blender stays responsive and survives a crash of the engine."""

@@ -1,8 +1,11 @@
 """Answer orders from standard input until it closes. An argument names the PyTorch device to run on."""
 
+import itertools
 import os
+import signal
 import sys
 import threading
+import time
 import traceback
 from contextlib import suppress
 from queue import SimpleQueue
@@ -14,6 +17,12 @@ from ..request import Order
 from ..tasks.fulfil import fulfil
 from . import wire
 
+_REPORT_SECONDS = 0.05  # The shortest time between two progress messages.
+
+
+class _Cancelled(BaseException):
+    """Unwinds a cancelled order. It is not an `Exception`, so that no error handler in the engine catches it."""
+
 
 def serve(device: str | None = None) -> None:
     # Anything that a library prints must not land in the pipe.
@@ -22,24 +31,46 @@ def serve(device: str | None = None) -> None:
     # On Windows, loading a library waits for any read of standard input, so orders are read from a copy.
     source = os.fdopen(os.dup(sys.stdin.fileno()), "rb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), sys.stdin.fileno())
-
-    def send(**message: Any) -> None:
-        pipe.write(wire.pack(message))
-        pipe.flush()
-
+    # Ctrl+C in a terminal reaches this process too. The client cancels the order, and the model stays loaded.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     inbox: SimpleQueue[bytes] = SimpleQueue()
     threading.Thread(target=_listen, args=(source, inbox), daemon=True).start()
-    with suppress(Exception):  # The usual model loads while Blender reads the rig. An order would report a fault.
+    # Load the default model while Blender reads the rig. If that fails, the first order reports why.
+    with suppress(Exception):
         cached_model(Order.model, device)
-    while True:
-        try:
-            order = wire.unpack(inbox.get())["order"]
-            model = cached_model(order.model, device)
-            send(result=fulfil(model, order, lambda share: send(progress=share)).trimmed(), backend=model.backend)
-        except FollowthroughError as error:
-            send(error=str(error), fault=isinstance(error, BackendError))
-        except Exception as error:
-            send(error=_explain(error), fault=True, trace=traceback.format_exc())
+    for number in itertools.count(1):
+        with suppress(_Cancelled):
+            _answer(number, inbox, pipe, device)
+
+
+def _answer(number: int, inbox: SimpleQueue[bytes], pipe: BinaryIO, device: str | None) -> None:
+    """Wait for the client's next message, and run its order until it is done or another message arrives."""
+    next_report = 0.0
+
+    def send(**message: Any) -> None:
+        pipe.write(wire.pack({"number": number, **message}))
+        pipe.flush()
+
+    def progress(share: float) -> None:
+        nonlocal next_report
+        if time.monotonic() >= next_report:
+            send(progress=share)
+            next_report = time.monotonic() + _REPORT_SECONDS
+        if not inbox.empty():
+            raise _Cancelled
+
+    try:
+        order = wire.unpack(inbox.get()).get("order")
+        if order is None or not inbox.empty():
+            return
+        send(loading=True)
+        model = cached_model(order.model, device)
+        progress(0.0)
+        send(result=fulfil(model, order, progress).trimmed(), backend=model.backend)
+    except FollowthroughError as error:
+        send(error=str(error), fault=isinstance(error, BackendError))
+    except Exception as error:
+        send(error=_explain(error), fault=True, trace=traceback.format_exc())
 
 
 def _explain(error: Exception) -> str:
@@ -53,7 +84,7 @@ def _explain(error: Exception) -> str:
 
 
 def _listen(source: BinaryIO, inbox: SimpleQueue[bytes]) -> None:
-    """Runs beside the work, so that the worker ends with its client even in the middle of an order."""
+    """Read messages on a thread, so that a cancellation or the client's exit is noticed during an order."""
     while len(header := source.read(wire.LENGTH.size)) == wire.LENGTH.size:
         inbox.put(source.read(wire.LENGTH.unpack(header)[0]))
     os._exit(0)

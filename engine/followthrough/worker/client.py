@@ -1,4 +1,4 @@
-"""Talk to the worker without threads and without waiting: Blender allows neither."""
+"""Talk to the worker by polling, because Blender's Python must not block or use threads."""
 
 import os
 import struct
@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import IO
 
@@ -15,16 +15,19 @@ from ..request import Order, Result
 from . import wire
 
 PATIENCE = 20.0
-"""Seconds without a sign of life after which the worker counts as hung. PyTorch, slow to start, gets triple."""
+"""Seconds without a message after which the worker counts as hung. It reports progress between the model's steps."""
+# Multiples of PATIENCE. Loading reports no progress, and PyTorch's first step on a GPU prepares its kernels.
+_LOADING_FACTOR, _PYTORCH_FACTOR = 9, 3
+_LONGEST_GAP = 1.0  # The most seconds of silence counted between two polls, since the computer may have slept.
 _CHUNK = 1 << 20
-# Another Python must prefer its own packages: those beside the engine are built for this one.
+# The engine's folder goes last on another Python's path, because the packages in it are built for this Python.
 _BORROW_ENGINE = (
     "import runpy, sys; sys.path.append(sys.argv.pop(1)); runpy.run_module('followthrough.worker', run_name='__main__')"
 )
 
 
 class Worker:
-    """One order at a time. The process starts when it is first needed and then stays warm."""
+    """A process that runs one order at a time. It keeps its model loaded between orders."""
 
     def __init__(self, python: str = "", device: str = "") -> None:
         """By default this Python runs ONNX Runtime. Another `python` runs PyTorch, on `device`."""
@@ -36,7 +39,10 @@ class Worker:
         self._resources = ExitStack()
         self._outgoing = memoryview(b"")
         self._incoming = bytearray()
-        self._last_heard = 0.0
+        self._number = 0
+        """The number of the latest message to the process. Replies to earlier ones are stale."""
+        self._is_loading = True
+        self._silence = self._last_poll = 0.0
 
     def start(self) -> None:
         if self.process and self.process.poll() is None:
@@ -62,7 +68,7 @@ class Worker:
             ) from None
         assert self.process.stdin and self.process.stdout
         self._sink, self._source = self.process.stdin.fileno(), self.process.stdout.fileno()
-        if sys.platform != "win32":  # There, only Python 3.12 and later can do this to a pipe.
+        if sys.platform != "win32":  # On Windows, non-blocking pipes need Python 3.12.
             os.set_blocking(self._sink, False)
             os.set_blocking(self._source, False)
 
@@ -72,26 +78,44 @@ class Worker:
             self.process.kill()
         self._resources.close()
         self.process, self.busy = None, False
+        self._outgoing, self._number, self._is_loading = memoryview(b""), 0, True
         self._incoming.clear()
 
     def submit(self, order: Order) -> None:
         """The process must be started, and not busy."""
-        self._outgoing = memoryview(wire.pack({"order": order}))
-        self.busy, self.progress, self._last_heard = True, 0.0, time.monotonic()
+        self._queue(wire.pack({"order": order}))
+        self.busy, self.progress = True, 0.0
+        self._silence, self._last_poll = 0.0, time.monotonic()
+
+    def cancel(self) -> None:
+        """Give up the order without waiting. The process drops it after the current step, and stays warm."""
+        if not self.busy:
+            return
+        self.busy, has_arrived = False, not self._outgoing
+        self._queue(wire.pack({}))
+        # The process cannot begin a partly written order, so the rest can wait and go with the next one.
+        if has_arrived:
+            with suppress(OSError):  # The next order deals with a full pipe or a dead process.
+                self._write()
 
     def poll(self, seconds: float = 0.0) -> Result | None:
-        """The result if it comes within `seconds`."""
+        """Return the order's result if it arrives within `seconds`."""
         deadline = time.monotonic() + seconds
-        while True:
+        while self.busy:
             exchanged = self._exchange()
             if result := self._next_result():
                 return result
+            now = time.monotonic()
+            self._silence = 0.0 if exchanged else self._silence + min(now - self._last_poll, _LONGEST_GAP)
+            self._last_poll = now
+            factor = _LOADING_FACTOR if self._is_loading else _PYTORCH_FACTOR if self.python else 1
+            if self._silence > PATIENCE * factor:
+                raise self._failure("stopped answering")
             if not exchanged:
-                if time.monotonic() - self._last_heard > PATIENCE * (3 if self.python else 1):
-                    raise self._failure("stopped answering")
-                if time.monotonic() >= deadline:
-                    return None
+                if now >= deadline:
+                    break
                 time.sleep(0.001)
+        return None
 
     def _launch(self) -> tuple[list[str], dict[str, str]]:
         environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
@@ -102,10 +126,17 @@ class Worker:
         environment["PYTHONPATH"] = os.pathsep.join(filter(None, sys.path))
         return [sys.executable, "-P", "-m", "followthrough.worker"], environment
 
+    def _queue(self, message: bytes) -> None:
+        self._outgoing, self._number = memoryview(bytes(self._outgoing) + message), self._number + 1
+
+    def _write(self) -> None:
+        self._outgoing = self._outgoing[os.write(self._sink, self._outgoing[:_CHUNK]) :]
+
     def _exchange(self) -> bool:
+        """Write or read one chunk, and return whether any bytes moved."""
         try:
             if self._outgoing:
-                self._outgoing = self._outgoing[os.write(self._sink, self._outgoing[:_CHUNK]) :]
+                self._write()
             elif not _readable(self._source):
                 return False
             elif data := os.read(self._source, _CHUNK):
@@ -116,7 +147,9 @@ class Worker:
             return False
         except OSError:
             raise self._failure("stopped unexpectedly") from None
-        self._last_heard = time.monotonic()
+        except KeyboardInterrupt:  # Bytes may have moved without being counted, so the pipes cannot be used again.
+            self.stop()
+            raise
         return True
 
     def _next_result(self) -> Result | None:
@@ -129,6 +162,9 @@ class Worker:
             except (ValueError, struct.error):
                 raise self._failure("gave an answer that cannot be read") from None
             del self._incoming[:end]
+            self._is_loading = "loading" in message
+            if self._is_loading or message["number"] != self._number:
+                continue
             if "progress" in message:
                 self.progress = message["progress"]
                 continue
@@ -142,11 +178,11 @@ class Worker:
 
     def _failure(self, what: str) -> BackendError:
         self._log.seek(0)
-        last_words = "".join(
+        last_line = "".join(
             f" ({line})" for line in self._log.read().decode(errors="replace").strip().splitlines()[-1:]
         )
         self.stop()
-        return BackendError(f"The motion engine {what}{last_words}. Try again.")
+        return BackendError(f"The motion engine {what}{last_line}. Try again.")
 
 
 def _readable(descriptor: int) -> bool:

@@ -1,4 +1,4 @@
-"""The two back ends behind one door: the user's PyTorch where it works, and else the bundled one."""
+"""Run orders on the user's PyTorch if it works, and otherwise on the bundled back end."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -10,7 +10,7 @@ from .client import Worker
 
 
 class Engine:
-    """One order at a time."""
+    """Runs one order at a time."""
 
     def __init__(self) -> None:
         self.bundled = self.active = Worker()
@@ -25,14 +25,14 @@ class Engine:
         return self.active.busy
 
     def prefer(self, python: str, device: str) -> None:
-        """`python` has PyTorch; "" chooses the bundled back end."""
+        """`python` is the path of a Python that has PyTorch, or "" for the bundled back end."""
         present = (self.preferred.python, self.preferred.device) if self.preferred else None
         if present != ((python, device) if python else None):
             self.stop()
             self.preferred, self.failure = Worker(python, device) if python else None, ""
 
     def start(self) -> None:
-        """Begin to load, without waiting."""
+        """Start the worker, without waiting for its model to load."""
         self.active = self.preferred if self.preferred and not self.failure else self.bundled
         try:
             self.active.start()
@@ -40,7 +40,7 @@ class Engine:
             self._fall_back(error)
 
     def warm_up(self) -> None:
-        """Before the first order. If this fails, that order will tell why."""
+        """Start the worker once, ahead of the first order. If that fails, the order reports why."""
         if not self._is_warmed:
             self._is_warmed = True
             with suppress(BackendError):
@@ -57,8 +57,12 @@ class Engine:
         self._order = order
         self.active.submit(order)
 
+    def cancel(self) -> None:
+        """Give up the order, if there is one, without waiting. The next order may be submitted at once."""
+        self.active.cancel()
+
     def poll(self, seconds: float = 0.0) -> Result | None:
-        """The result if it comes within `seconds`."""
+        """Return the order's result if it arrives within `seconds`."""
         try:
             result = self.active.poll(seconds)
         except BackendError as error:
@@ -77,12 +81,11 @@ class Engine:
             while not (result := self.poll(1.0)):
                 pass
         finally:
-            if self.busy:  # Interrupted: the answer must not be taken for the next order's.
-                self.stop()
+            self.cancel()  # The order is still running only if the wait was interrupted.
         return result
 
     def test(self) -> str:
-        """Try the preferred back end on a short walk, and say what ran it."""
+        """Try the preferred back end on a short walk, and return the name of the back end that ran it."""
         self.failure = ""
         self.run(Order("predict", sample.walk(12), 11, 23))
         if self.failure:

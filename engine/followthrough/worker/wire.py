@@ -1,4 +1,8 @@
-"""Messages between the worker and its client: JSON and raw arrays behind a length. Never pickle."""
+"""Messages between the worker and its client: a length, then JSON, then the bytes of any arrays.
+
+Both sides count the client's messages from 1, and each reply carries the `number` of the message that it answers.
+Any message cancels the order before it. Pickle is not used, because reading it can run code.
+"""
 
 import json
 import struct
