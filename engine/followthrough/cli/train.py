@@ -49,7 +49,7 @@ def _run(options: argparse.Namespace) -> None:
         raise FollowthroughError(f"'{output}' is the model to start from, and would be lost. Give -o another name.")
     if options.seed < 0 or not rate > 0 or not 0 <= options.hold_out < 1:
         raise FollowthroughError("Use a --seed of 0 or more, a --learning-rate above 0, and a --hold-out below 1.")
-    require("Training", "torch", "onnx", "pywt", "scipy")
+    require("Training", "torch", "onnx", "onnxscript", "pywt", "scipy")
     from ..training.loop import Plan  # PyTorch is optional, and slow to load.
     from ..training.train import train
 

@@ -1,12 +1,17 @@
 """Write a network as a model file, which both back ends can run and training can go on from."""
 
-import io
+import logging
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from copy import deepcopy
 from pathlib import Path
+from weakref import WeakKeyDictionary
 
 import onnx
 import torch
 from onnx import helper, numpy_helper
+from torch import Tensor, nn
 
 from ..core.files import write_whole
 from ..models.backends.torch_runtime import Network
@@ -14,25 +19,21 @@ from ..models.file import MATRIX_PREFIX, METADATA_KEY, WEIGHT_PREFIX
 from ..models.networks.haarmodic import HaarMoDic
 from ..models.settings import Settings
 
+_OPSET, _IR_VERSION = 18, 10  # ONNX Runtime 1.20, the oldest that we support, reads both.
+_TRACED: WeakKeyDictionary[Network, onnx.ModelProto] = WeakKeyDictionary()
+"""Each network's graph, without its weights. Tracing takes seconds, and training saves the same network often."""
+
 
 def save_model(network: Network, settings: Settings, path: Path) -> None:
-    inputs, outputs = _signature(network)
-    device, buffer = next(network.parameters()).device, io.BytesIO()
-    with warnings.catch_warnings(action="ignore"):
-        # Without constant folding this exporter keeps the state dict's names.
-        torch.onnx.export(
-            network,
-            tuple(torch.zeros(2, *shape, device=device) for shape in inputs.values()),
-            buffer,  # type: ignore[arg-type]
-            input_names=list(inputs),
-            output_names=outputs,
-            dynamic_axes={name: {0: "batch"} for name in [*inputs, *outputs]},
-            do_constant_folding=False,
-            opset_version=17,
-            dynamo=False,
-        )
-    model = onnx.load_from_string(buffer.getvalue())
-    _store_by_name(model.graph, network)
+    if network not in _TRACED:
+        _TRACED[network] = _trace(network)
+    model = deepcopy(_TRACED[network])
+    # Weights are stored as 16-bit floats, which halves the file. ONNX Runtime widens them once, as it loads.
+    tensors = {WEIGHT_PREFIX + name: weight.half() for name, weight in network.state_dict().items()}
+    tensors |= {MATRIX_PREFIX + name: matrix for name, matrix in _matrices(network).items()}
+    model.graph.initializer.extend(
+        numpy_helper.from_array(tensor.cpu().numpy(), name) for name, tensor in tensors.items()
+    )
     helper.set_model_props(model, {METADATA_KEY: settings.to_json()})
     write_whole(path, model.SerializeToString())
 
@@ -50,19 +51,57 @@ def _signature(network: Network) -> tuple[dict[str, tuple[int, ...]], list[str]]
     return inputs, ["clean", "attention"]
 
 
-def _store_by_name(graph: onnx.GraphProto, network: Network) -> None:
-    """Weights are stored as 16-bit floats, which halves the file. ONNX Runtime widens them once, as it loads."""
-    weights = network.state_dict()
-    matrices = {} if isinstance(network, HaarMoDic) else network.transform.matrices
-    # The exporter stores equal tensors once, with Identity nodes for the others; each gets its own here.
-    nodes = [node for node in graph.node if node.output[0] not in weights]
-    tensors = [tensor for tensor in graph.initializer if tensor.name not in weights]
-    for prefix, arrays in (
-        (WEIGHT_PREFIX, {name: value.half() for name, value in weights.items()}),
-        (MATRIX_PREFIX, matrices),
-    ):
-        tensors += [numpy_helper.from_array(value.cpu().numpy(), prefix + name) for name, value in arrays.items()]
+def _matrices(network: Network) -> dict[str, Tensor]:
+    return {} if isinstance(network, HaarMoDic) else network.transform.matrices
+
+
+def _trace(network: Network) -> onnx.ModelProto:
+    """The network's graph. It refers to the weights and matrices by their stored names, but does not hold them.
+
+    They are traced as inputs, because the exporter would otherwise transpose, merge and rename them.
+    """
+    network = deepcopy(network).cpu().eval()  # The original goes on training, with dropout and on its own device.
+    shapes, outputs = _signature(network)
+    # The example batch is 2, because the tracer takes a size of 1 to be fixed.
+    inputs = {name: torch.zeros(2, *shape) for name, shape in shapes.items()}
+    weights, matrices = network.state_dict(), _matrices(network)
+    stored = {**weights, **matrices}
+
+    class Stateless(nn.Module):
+        def forward(self, inputs: dict[str, Tensor], stored: dict[str, Tensor]) -> tuple[Tensor, ...]:
+            return torch.func.functional_call(network, stored, kwargs=inputs)
+
+    batch = torch.export.Dim("batch")
+    with _quiet():
+        program = torch.onnx.export(
+            Stateless().eval(),
+            kwargs={"inputs": inputs, "stored": stored},
+            input_names=[*inputs, *weights, *(MATRIX_PREFIX + name for name in matrices)],
+            output_names=outputs,
+            dynamic_shapes={"inputs": {name: {0: batch} for name in inputs}, "stored": {name: {} for name in stored}},
+            opset_version=_OPSET,
+            verbose=False,
+        )
+    assert program
+    graph = program.model_proto.graph
     casts = [helper.make_node("Cast", [WEIGHT_PREFIX + name], [name], to=onnx.TensorProto.FLOAT) for name in weights]
-    del graph.node[:], graph.initializer[:]
-    graph.node.extend(casts + nodes)
-    graph.initializer.extend(tensors)
+    plain = helper.make_graph(
+        [*casts, *graph.node], "network", graph.input[: len(inputs)], graph.output, graph.initializer
+    )
+    # The exporter's notes hold stack traces with this computer's paths, and would enlarge the file.
+    for item in (*plain.node, *plain.input, *plain.output, *plain.initializer):
+        item.ClearField("metadata_props")
+    return helper.make_model(plain, opset_imports=[helper.make_opsetid("", _OPSET)], ir_version=_IR_VERSION)
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Hide the exporter's warnings, which concern PyTorch's own code and would break up the progress bar."""
+    logger = logging.getLogger("torch.onnx")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        logger.setLevel(level)

@@ -127,4 +127,5 @@ def _mixed_precision(device: torch.device) -> torch.autocast:
     """Only where the hardware has bfloat16: emulated, it is several times slower than float32."""
     if device.type == "cuda":
         return torch.autocast("cuda", torch.bfloat16, torch.cuda.is_bf16_supported(including_emulation=False))
-    return torch.autocast("cpu", torch.bfloat16, device.type == "cpu" and torch.cpu._is_avx512_bf16_supported())
+    is_native = device.type == "cpu" and torch.cpu.get_capabilities().get("avx512_bf16", False)
+    return torch.autocast("cpu", torch.bfloat16, is_native)

@@ -27,7 +27,7 @@ class Block(nn.Module):
         nn.init.zeros_(self.film.bias)
 
     def forward(self, tokens: Tensor, context: Tensor) -> tuple[Tensor, Tensor]:
-        _, count, width = map(int, tokens.shape)
+        _, count, width = tokens.shape
         scale, shift, second_scale, second_shift = self.film(context)[:, None].split(width, dim=-1)
         mixed = torch.addcmul(shift, functional.layer_norm(tokens, (width,)), 1 + scale)
         heads = self.query_key_value(mixed).reshape(-1, count, 3, self.heads, width // self.heads)
