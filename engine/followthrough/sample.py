@@ -79,7 +79,7 @@ def walk(frames: int, fps: float = 24) -> Clip:
 
 
 def _step(cycles: Floats) -> tuple[Floats, Floats]:
-    """The ankle's place and the foot's rotation. The heel strikes at each whole cycle."""
+    """The ankle's position and the foot's rotation. The heel strikes at each whole cycle."""
     phase = cycles % 1
     air = np.clip((phase - _STANCE) / (1 - _STANCE), 0, 1)
     keys, pitches = [0, 0.12, 0.36, 0.64, 1], [-0.25, 0, 0, 0.85, -0.25]

@@ -1,4 +1,4 @@
-"""What a BVH file holds, and the way between its numbers and a clip."""
+"""What a BVH file holds, and conversion between its channel values and a clip."""
 
 import re
 from collections import Counter
@@ -24,7 +24,7 @@ class Bvh:
 
     @classmethod
     def of(cls, clip: Clip, order: str = "zxy") -> "Bvh":
-        """Any clip whose rest pose is in the space of its motion. BVH bones have no axes of their own."""
+        """Convert a clip whose rest pose is in world space. Rest rotations are removed, because BVH has none."""
         old = clip.skeleton
         bones = sorted(range(len(old.bones)), key=old.lineage)
         names = tuple(re.sub(r"[\s{}]", "_", old.bones[bone]) for bone in bones)
@@ -65,7 +65,7 @@ class Bvh:
         return Clip.from_local(replace(self.skeleton, bones=names), rotations, offsets, self.fps)
 
     def with_clip(self, clip: Clip) -> "Bvh":
-        """This skeleton with other motion. A bone's numbers stay as they are wherever its pose does."""
+        """Replace the motion. A bone keeps its exact channel values in each frame where its pose is unchanged."""
         rotations, offsets = clip.local()
         shared = min(len(clip), len(self.values))
         old_rotations, old_offsets = self.clip().take(slice(shared)).local()
@@ -96,7 +96,7 @@ class Bvh:
 
 
 def _nearest_euler(angles: Floats, previous: Floats) -> Floats:
-    """Of all the angles that give one rotation, those nearest to the frame before."""
+    """Choose the equivalent Euler angles, in degrees, that are nearest to the previous frame's, to avoid jumps."""
     options = np.array([angles, angles * [1, -1, 1] + 180] if len(previous) == 3 else [angles[: len(previous)]])
     options += 360 * np.round((previous - options) / 360)
     return options[np.abs(options - previous).sum(1).argmin()]

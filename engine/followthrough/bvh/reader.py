@@ -1,4 +1,4 @@
-"""Read BVH files as tools really save them."""
+"""Read BVH files, tolerating the encodings and quirks of the tools that write them."""
 
 import codecs
 import re
@@ -15,7 +15,7 @@ from .content import Bvh
 
 MAX_BYTES = 1 << 28
 MAX_POSES = 20_000_000
-"""Frames times bones."""
+"""The limit on a file's frames multiplied by its bones."""
 _LINES, _WORDS = re.compile(r"([^\r\n]*)(?:\r\n|\r|\n|$)"), re.compile(r"\S+")
 _MOST_WORDS = 20 * MAX_BONES  # In one line.
 _CHANNELS = {axis + kind for axis in "xyz" for kind in ("position", "rotation")}
@@ -59,7 +59,7 @@ class _Parser:
         return FollowthroughError(f"'{self.name}', line {max(self.line, 1)}: {cause}. {_NEXT_STEP}")
 
     def next_line(self) -> list[str]:
-        """The words of the next line that has any. Lines are found one by one, so a huge file costs no memory."""
+        """The words of the next line that has any. Lines are found one by one, to save memory on a huge file."""
         start = _WORDS.search(self.text, self.position)
         if start is None:
             return []
@@ -105,7 +105,7 @@ class _Parser:
         return int(number)
 
     def block_start(self) -> tuple[str, Floats]:
-        """The rest of the line as a name, then the opening brace and the offset."""
+        """Read the rest of the line as a name, then the opening brace and the offset."""
         cut = self.words.index("{") if "{" in self.words else len(self.words)
         name = " ".join(self.words.popleft() for _ in range(cut))
         self.expect("{")

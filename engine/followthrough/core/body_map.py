@@ -1,4 +1,4 @@
-"""Which bones of a skeleton are the body's."""
+"""Which bones of a skeleton make up the humanoid body."""
 
 from dataclasses import dataclass
 
@@ -21,9 +21,9 @@ class BodyMap:
     """Bone indices. Chains run away from the hips, and limbs come in the standard order."""
 
     hips: int
-    """The bone that carries the whole body, and so its travel."""
+    """The ancestor of the whole body, which holds the root motion."""
     pelvis: int
-    """The bone that carries the legs; often the same as `hips`."""
+    """The common ancestor of the legs. It is often the same as `hips`."""
     spine: tuple[int, ...]
     neck: tuple[int, ...]
     head: int

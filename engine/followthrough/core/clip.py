@@ -26,10 +26,10 @@ class Skeleton:
     rest_positions: Floats
     rest_tails: Floats | None = None
     body_map: BodyMap | None = None
-    """The engine makes motion only for a skeleton that has one: see `body.figure`."""
+    """The engine animates only a skeleton that has a body map. `HumanoidSkeleton` provides one."""
 
     def tails(self) -> Floats:
-        """An importer guesses them, and can be far out: an absurd one is made as long as the bone before it."""
+        """Rest tails, `[bone, 3]`. Importers guess them, so an absurdly long bone gets its distance to its parent."""
         heads = self.rest_positions
         lines = np.zeros_like(heads) if self.rest_tails is None else self.rest_tails - heads
         absurd = geometry.length(lines) > np.ptp(heads, axis=0).max() / 2 if len(heads) else []
@@ -63,7 +63,7 @@ class Skeleton:
         return sorted(members)
 
     def common_ancestor(self, *bones: int) -> int:
-        """The lowest bone that carries all of `bones`, or -1."""
+        """The deepest bone that is at or above all of `bones` in the hierarchy, or -1."""
         shared = [line[0] for line in zip(*map(self.lineage, bones), strict=False) if len(set(line)) == 1]
         return shared[-1] if shared else -1
 
@@ -109,12 +109,12 @@ class Clip:
         return Clip.from_local(self.skeleton, rotations, offsets, self.fps)
 
     def moved(self, turn: Floats, shift: Floats) -> "Clip":
-        """Turned about the origin, then shifted by `[3]` or `[frame, 1, 3]`."""
+        """Rotate the clip about the origin, then shift it by `[3]` or `[frame, 1, 3]`."""
         positions = geometry.rotate(turn, self.positions) + shift
         return replace(self, rotations=turn @ self.rotations, positions=positions)
 
     def posed(self, rotations: Mapping[int, Floats]) -> "Clip":
-        """With new world rotations, `[frame, 3, 3]`, for some bones. All others follow their parents."""
+        """Give some bones new world rotations, `[frame, 3, 3]`. All others follow their parents."""
         result = replace(self, rotations=self.rotations.copy(), positions=self.positions.copy())
         old, new = (np.moveaxis(clip.positions, -2, 0) for clip in (self, result))
         old_turns, turns = (np.moveaxis(clip.rotations, -3, 0) for clip in (self, result))
@@ -129,14 +129,14 @@ class Clip:
         return result
 
     def shifted(self, bone: int, shift: Floats) -> "Clip":
-        """With one bone, and all that it carries, moved by `[frame, 3]`."""
+        """Move one bone and its descendants by `[frame, 3]`."""
         positions = self.positions.copy()
         positions[..., self.skeleton.family(bone), :] += shift[..., None, :]
         return replace(self, positions=positions)
 
     @classmethod
     def batch(cls, clips: Sequence["Clip"]) -> "Clip":
-        """Variants side by side, `[frame, variant, bone, ...]`, which are posed and shifted in one go."""
+        """Stack variants as `[frame, variant, bone, ...]`, so that one call can pose or shift them all."""
         rotations, positions = (
             np.stack(arrays, 1) for arrays in zip(*((c.rotations, c.positions) for c in clips), strict=True)
         )

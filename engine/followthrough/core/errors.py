@@ -6,4 +6,4 @@ class FollowthroughError(Exception):
 
 
 class BackendError(FollowthroughError):
-    """The request is sound but its back end failed, so another may succeed."""
+    """The request is valid but its back end failed, so another back end may succeed."""

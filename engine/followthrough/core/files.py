@@ -9,7 +9,7 @@ from pathlib import Path
 
 from .errors import FollowthroughError
 
-_MOST_BYTES = 1 << 31  # All that an ONNX file can hold.
+_MOST_BYTES = 1 << 31  # The size limit of an ONNX file.
 
 
 def read_bytes(path: Path, most: int = _MOST_BYTES) -> bytes:
@@ -31,14 +31,14 @@ def write_whole(path: Path, data: bytes) -> None:
 
 
 def write_together(files: Iterable[tuple[Path, bytes]]) -> None:
-    """No file is put in its place until all are written."""
+    """Write to temporary files first, so that no file is replaced until all are written."""
     partials: dict[Path, Path] = {}
     try:
         for path, data in files:
             with suppress(FileNotFoundError):
                 if stat.S_ISDIR(path.stat().st_mode):
                     raise IsADirectoryError(errno.EISDIR, "It is a folder")
-            # Not built from the name, which may already be as long as a name can be.
+            # The temporary name leaves out the file's own, which may already be at the length limit.
             partials[path] = path.parent / f".followthrough-{os.getpid()}-{len(partials)}.partial"
             partials[path].write_bytes(data)
         for path, partial in partials.items():

@@ -21,7 +21,7 @@ def dot(a: Floats, b: Floats) -> Floats:
 
 
 def cross(a: Floats, b: Floats) -> Floats:
-    """As NumPy's own, which takes several times as long on small arrays."""
+    """The same as `np.cross`, which is several times slower on small arrays."""
     product = np.empty(np.broadcast(a, b).shape, np.result_type(a, b))
     for axis, first, second in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
         np.subtract(a[..., first] * b[..., second], a[..., second] * b[..., first], out=product[..., axis])
@@ -85,8 +85,8 @@ def to_vector(rotation: Floats) -> Floats:
 
 
 def from_quaternion(quaternion: Floats) -> Floats:
-    """`[..., 4]` as w, x, y, z, of any length."""
-    # Every entry of the matrix is a sum of products of two of the numbers.
+    """The rotation for a quaternion `[..., 4]` in the order w, x, y, z. It need not be normalised."""
+    # Every entry of the matrix is a sum of products of two components.
     products = (quaternion[..., _PAIRS[0]] * quaternion[..., _PAIRS[1]]) * (
         2 / np.maximum(dot(quaternion, quaternion), 1e-60)
     )[..., None]
@@ -99,7 +99,7 @@ def from_quaternion(quaternion: Floats) -> Floats:
 
 
 def to_quaternion(rotation: Floats) -> Floats:
-    """Of either sign. Each row below is the quaternion times one of its numbers; the largest is the surest."""
+    """Return w, x, y, z, of either sign. Each row below is a multiple of it, and the largest is the most precise."""
     (a, b, c), (d, e, f), (g, h, i) = np.moveaxis(rotation, (-2, -1), (0, 1))
     rows = np.array(
         [
@@ -120,7 +120,7 @@ def from_euler(angles: Floats, order: str) -> Floats:
 
 
 def to_euler(rotation: Floats, order: str) -> Floats:
-    """The angles of three turns, each about the already turned axis that `order` names, as in "ZXY"."""
+    """Intrinsic Euler angles in radians, about the axes that `order` names, such as "ZXY"."""
     first, second, third = map("XYZ".index, order)
     sign = 1 if (second - first) % 3 == 1 else -1
     row = rotation[..., first, :]
@@ -142,7 +142,7 @@ def swing(start: Floats, end: Floats) -> Floats:
 
 
 def angle_between(first: Floats, second: Floats) -> Floats:
-    """Of two rotations."""
+    """The angle between two rotations, in radians."""
     return np.arccos(np.clip((np.einsum("...ij,...ij", first, second) - 1) / 2, -1, 1))
 
 
@@ -158,7 +158,7 @@ def nearest_rotation(matrix: Floats) -> Floats:
 
 
 def ramp(values: Floats, low: float, high: float) -> Floats:
-    """From 0 at `low` to 1 at `high`, smoothly."""
+    """Rise smoothly from 0 at `low` to 1 at `high`."""
     return smoothstep((values - low) / (high - low))
 
 

@@ -1,4 +1,4 @@
-"""Between a clip's frames and the body's."""
+"""Resample tracks between a clip's frame rate and the model's, and find and smooth ranges of frames."""
 
 from itertools import pairwise
 
@@ -29,9 +29,9 @@ def resample(values: Floats, times: Floats, known: Mask | None = None) -> Floats
 
 
 def body_times(knots: list[int], count: int, fps: float, open_end: bool) -> Floats:
-    """The clip frame, fractional, at which each of the body's frames falls.
+    """The clip frame, fractional, at which each of the model's frames falls.
 
-    Time is stretched a little so that each knot gets a body frame of its own: keys are then hit
+    Time is stretched a little so that each knot gets a model frame of its own: keys are then hit
     at any frame rate. With `open_end` the times run past the clip's last frame, not short of it.
     """
     step = fps / FPS
@@ -78,7 +78,7 @@ def distance_to(mask: Mask) -> Floats:
 
 
 def blurred(values: Floats, frames: float, keep_slope: bool = False) -> Floats:
-    """`values[frame, ...]` under a bell curve. Beyond its ends a track holds still, or else goes on as it went."""
+    """Gaussian blur of `values[frame, ...]`, with sigma `frames`. The ends are held, or continued if `keep_slope`."""
     reach = round(2.5 * frames) + 1
     bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / frames) ** 2)
     ends = [(reach, reach)] + [(0, 0)] * (values.ndim - 1)

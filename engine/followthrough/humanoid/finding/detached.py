@@ -7,11 +7,11 @@ from ...core.clip import Skeleton
 from ...core.geometry import dot, length
 
 _MOST_PIECES = 200
-_SMALLEST_PIECE, _FURTHEST_RIDER = 0.1, 0.2  # As shares of the extent. A face is many small pieces.
+_SMALLEST_PIECE, _MOST_DISTANCE = 0.1, 0.2  # Shares of the skeleton's size. The first excludes a face's many pieces.
 
 
 def joined(skeleton: Skeleton) -> Skeleton | None:
-    """The same bones in another order. Each large loose piece hangs from the nearest bone of the most central."""
+    """Parent each large detached piece to the nearest bone of the most central piece. This reorders the bones."""
     parents, points, hub = np.array(skeleton.parents), skeleton.rest_positions, -1
     while len(tops := np.flatnonzero(parents == hub)) == 1:
         hub = tops[0]
@@ -36,13 +36,13 @@ def joined(skeleton: Skeleton) -> Skeleton | None:
     )
 
 
-def nearest_bones(points: Floats, figure: Skeleton) -> list[int | None]:
-    """The bones of a figure that loose bones at these places belong to. A face belongs to the head, not the neck."""
-    assert figure.body_map
-    distances = _to_bones(points, figure, list(range(len(figure.bones))))
+def nearest_bones(points: Floats, skeleton: Skeleton) -> list[int | None]:
+    """For each detached bone's position, the body bone nearby, if any. The head replaces the neck, for face bones."""
+    assert skeleton.body_map
+    distances = _to_bones(points, skeleton, list(range(len(skeleton.bones))))
     bones = distances.argmin(1)
-    bones[np.isin(bones, figure.body_map.neck)] = figure.body_map.head
-    is_near = distances.min(1) <= _FURTHEST_RIDER * _extent(figure.rest_positions)
+    bones[np.isin(bones, skeleton.body_map.neck)] = skeleton.body_map.head
+    is_near = distances.min(1) <= _MOST_DISTANCE * _extent(skeleton.rest_positions)
     return [int(bone) if near else None for bone, near in zip(bones, is_near, strict=True)]
 
 
@@ -51,7 +51,7 @@ def _extent(points: Floats) -> float:
 
 
 def _to_bones(points: Floats, skeleton: Skeleton, bones: list[int]) -> Floats:
-    """`[point, bone]`: distances. A bone reaches most of the way to its children, so a joint is the next bone's."""
+    """Distances, `[point, bone]`. A bone ends just short of its children, so a point on a joint goes to the child."""
     heads, parents = skeleton.rest_positions, np.array(skeleton.parents)
     ends = np.array([heads[parents == bone].mean(0) if bone in parents else heads[bone] for bone in bones])
     lines, offsets = ends - heads[bones], points[:, None] - heads[bones]

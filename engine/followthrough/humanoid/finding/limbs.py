@@ -1,4 +1,4 @@
-"""Pairs of bone chains that may be the legs or the arms, each with a cost: how unlike a human's they are.
+"""Pairs of bone chains that may be the legs or the arms, each with a cost that is lower for human proportions.
 
 Only the hierarchy and the bones' lengths count here, so the rest pose need not stand.
 """
@@ -17,12 +17,12 @@ from . import names
 
 _SHORTEST = 0.1  # A limb's length, as a share of the skeleton's extent.
 _MOST_BRANCHES, _MOST_CHILDREN, _LONGEST_CHAIN, _MOST_PAIRS = 24, 6, 13, 24
-_NAMED, _SKIPPED, _BONELESS_END, _FINGERS = -5.0, 0.7, 1.5, -1.5
+_NAMED_COST, _TWIST_BONE_COST, _NO_END_BONE_COST, _FINGERS_COST = -5.0, 0.7, 1.5, -1.5
 
 
 @dataclass(frozen=True)
-class Build:
-    """Usual ratios of lengths, each with its spread on a log scale."""
+class LimbKind:
+    """A human limb's length ratios, each as its usual value and its spread on a log scale."""
 
     upper_to_lower: tuple[float, float]
     width_to_length: tuple[float, float]
@@ -30,21 +30,21 @@ class Build:
     conventions: tuple[tuple[str, str, str], ...]
 
 
-LEG = Build((1.0, 0.22), (0.23, 0.6), (0.26, 0.6), names.LEGS)
-ARM = Build((1.12, 0.25), (0.66, 0.35), (0.3, 0.7), names.ARMS)
+LEG = LimbKind((1.0, 0.22), (0.23, 0.6), (0.26, 0.6), names.LEGS)
+ARM = LimbKind((1.12, 0.25), (0.66, 0.35), (0.3, 0.7), names.ARMS)
 
 
 @dataclass(frozen=True)
 class Pair:
-    """Which limb is the left one is not decided yet."""
+    """Two matching limbs. Which of them is the left one is decided later."""
 
     limbs: tuple[Limb, Limb]
     length: float
     cost: float
 
 
-def unlikeness(ratio: float, usual: tuple[float, float]) -> float:
-    """It grows slowly far out, where cartoons are."""
+def ratio_cost(ratio: float, usual: tuple[float, float]) -> float:
+    """The cost of an unusual ratio. It grows slowly far from the usual value, so that cartoon rigs still pass."""
     return 2 * math.log1p((math.log(max(ratio, 1e-3) / usual[0]) / usual[1]) ** 2 / 4) * 1.5
 
 
@@ -60,11 +60,12 @@ class Tree:
         self.size = float(np.ptp(self.rest, axis=0).max()) if self.bone_count else 0.0
         self.labels = [names.read_name(name) for name in skeleton.bones] + [("", "")] * len(self.leaves)
         self.lengths = [self.distance(node, parent) if parent >= 0 else 0 for node, parent in enumerate(self.parents)]
-        self.reach = list(self.lengths)
+        self.chain_lengths = list(self.lengths)
+        """For each node, the length of the longest chain from its parent through it to a leaf."""
         self.children: dict[int, list[int]] = {node: [] for node in range(-1, len(self.parents))}
         for node in reversed(range(len(self.parents))):
-            self.children[node].sort(key=lambda child: -self.reach[child])
-            self.reach[node] += max((self.reach[child] for child in self.children[node]), default=0)
+            self.children[node].sort(key=lambda child: -self.chain_lengths[child])
+            self.chain_lengths[node] += max((self.chain_lengths[child] for child in self.children[node]), default=0)
             self.children[self.parents[node]].append(node)
 
     def distance(self, first: int, second: int) -> float:
@@ -82,17 +83,17 @@ class Tree:
 
 
 def find_pairs(tree: Tree) -> tuple[list[Pair], list[Pair]]:
-    """Those that may be the legs, and those that may be the arms."""
-    chains = sorted(_twin_chains(tree), key=lambda found: -found[0])[:_MOST_PAIRS]
+    """Return the candidates for the legs, and the candidates for the arms."""
+    chains = sorted(_matching_chains(tree), key=lambda found: -found[0])[:_MOST_PAIRS]
     legs, arms = (
-        [*_named_pairs(tree, build), *(pair for _, twins in chains for pair in _best_joints(tree, twins, build))]
-        for build in (LEG, ARM)
+        [*_named_pairs(tree, kind), *(pair for _, chain in chains for pair in _best_joints(tree, chain, kind))]
+        for kind in (LEG, ARM)
     )
     return legs, arms
 
 
-def _twin_chains(tree: Tree) -> Iterator[tuple[float, list[tuple[int, int]]]]:
-    """Chains that fork from one bone and go on with bones of like lengths."""
+def _matching_chains(tree: Tree) -> Iterator[tuple[float, list[tuple[int, int]]]]:
+    """Yield the length and the node pairs of two chains that share a parent and have similar bone lengths."""
 
     @cache
     def follow(first: int, second: int) -> tuple[float, list[tuple[int, int]]]:
@@ -105,7 +106,7 @@ def _twin_chains(tree: Tree) -> Iterator[tuple[float, list[tuple[int, int]]]]:
         return best[0], [(first, second), *best[1]]
 
     for children in tree.children.values():
-        branches = [node for node in children if tree.reach[node] > _SHORTEST * tree.size][:_MOST_BRANCHES]
+        branches = [node for node in children if tree.chain_lengths[node] > _SHORTEST * tree.size][:_MOST_BRANCHES]
         found = [follow(*sorted(two)) for two in combinations(branches, 2)]
         taken: set[int] = set()
         for length, chain in sorted(found, reverse=True):
@@ -115,22 +116,22 @@ def _twin_chains(tree: Tree) -> Iterator[tuple[float, list[tuple[int, int]]]]:
                 yield length, chain
 
 
-def _best_joints(tree: Tree, twins: list[tuple[int, int]], build: Build) -> list[Pair]:
-    """The likeliest ways to make a limb of three nodes of a chain. Those between them are twist bones."""
+def _best_joints(tree: Tree, chain: list[tuple[int, int]], kind: LimbKind) -> list[Pair]:
+    """The three cheapest choices of a limb's joints along a chain. Nodes between the joints count as twist bones."""
     pairs = (
-        _pair(tree, Limb(upper[0], lower[0], end[0]), Limb(upper[1], lower[1], end[1]), build)
-        for upper, lower, end in combinations(twins[:_LONGEST_CHAIN], 3)
+        _pair(tree, Limb(upper[0], lower[0], end[0]), Limb(upper[1], lower[1], end[1]), kind)
+        for upper, lower, end in combinations(chain[:_LONGEST_CHAIN], 3)
     )
     return sorted(filter(None, pairs), key=lambda pair: pair.cost)[:3]
 
 
-def _named_pairs(tree: Tree, build: Build) -> Iterator[Pair]:
-    """Of a row of bones with one name, such as `thigh.L` and `thigh.L.001`, the first is the joint."""
+def _named_pairs(tree: Tree, kind: LimbKind) -> Iterator[Pair]:
+    """Yield limbs that follow a naming convention. In a chain like `thigh.L`, `thigh.L.001`, the first is the joint."""
     nodes: dict[tuple[str, str], list[int]] = {}
     for node, label in enumerate(tree.labels):
         if label[1] and (tree.parents[node] < 0 or tree.labels[tree.parents[node]] != label):
             nodes.setdefault(label, []).append(node)
-    for stems in build.conventions:
+    for stems in kind.conventions:
         sides = [
             [
                 Limb(upper, lower, end)
@@ -140,29 +141,30 @@ def _named_pairs(tree: Tree, build: Build) -> Iterator[Pair]:
             for side in ("left", "right")
         ]
         for left, right in product(*sides):
-            if pair := _pair(tree, left, right, build):
-                yield Pair(pair.limbs, pair.length, pair.cost + _NAMED)
+            if pair := _pair(tree, left, right, kind):
+                yield Pair(pair.limbs, pair.length, pair.cost + _NAMED_COST)
 
 
-def _pair(tree: Tree, first: Limb, second: Limb, build: Build) -> Pair | None:
+def _pair(tree: Tree, first: Limb, second: Limb, kind: LimbKind) -> Pair | None:
     lengths = [[tree.distance(*ends) for ends in pairwise(limb.bones)] for limb in (first, second)]
     if min(map(min, lengths)) < 0.01 * tree.size or tree.is_tail(first.lower) or tree.is_tail(second.lower):
         return None
     upper, lower = ((one + other) / 2 for one, other in zip(*lengths, strict=True))
     length = upper + lower
-    beyond = min(tree.reach[limb.end] - tree.lengths[limb.end] for limb in (first, second))
-    cost = unlikeness(upper / lower, build.upper_to_lower)
-    cost += unlikeness(tree.distance(first.upper, second.upper) / length, build.width_to_length)
-    cost += min(unlikeness(beyond / length, build.beyond_to_length), 1 if beyond < length / 4 else math.inf)
-    cost += _BONELESS_END * tree.is_tail(first.end) + _FINGERS * (build is ARM and len(tree.children[first.end]) > 2)
+    beyond = min(tree.chain_lengths[limb.end] - tree.lengths[limb.end] for limb in (first, second))
+    cost = ratio_cost(upper / lower, kind.upper_to_lower)
+    cost += ratio_cost(tree.distance(first.upper, second.upper) / length, kind.width_to_length)
+    cost += min(ratio_cost(beyond / length, kind.beyond_to_length), 1 if beyond < length / 4 else math.inf)
+    cost += _NO_END_BONE_COST * tree.is_tail(first.end)
+    cost += _FINGERS_COST * (kind is ARM and len(tree.children[first.end]) > 2)
     node, ends = tree.parents[first.end], (first.lower, first.end)
     while node != first.upper:
         if node == first.lower:
             ends = first.upper, first.lower
         else:  # A twist bone lies on the line between two joints.
             detour = sum(tree.distance(node, end) for end in ends) / tree.distance(*ends) - 1
-            cost += _SKIPPED + 18 * math.sqrt(max(detour - 0.004, 0))
+            cost += _TWIST_BONE_COST + 18 * math.sqrt(max(detour - 0.004, 0))
         node = tree.parents[node]
-    # Of bones in one place, the limb begins at the last.
+    # Where several bones start at the same point, prefer the last one as the limb's first joint.
     cost += 0.1 * any(tree.lengths[child] < 1e-4 * length for child in tree.children[first.upper][:1])
     return Pair((first, second), length, cost)

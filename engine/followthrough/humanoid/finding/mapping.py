@@ -1,4 +1,4 @@
-"""Find the humanoid in a skeleton, by its structure. Names add weight, but can be outweighed."""
+"""Find the humanoid in a skeleton, by its structure. Bone names count as evidence, but do not decide."""
 
 import math
 from dataclasses import dataclass
@@ -12,17 +12,17 @@ from ...core.clip import Skeleton
 from ...core.errors import FollowthroughError
 from ...core.geometry import cross, dot, length, unit
 from . import slots
-from .limbs import Pair, Tree, find_pairs, unlikeness
+from .limbs import Pair, Tree, find_pairs, ratio_cost
 
 _LEG_TO_TORSO, _ARM_TO_LEG = (1.65, 0.4), (0.63, 0.35)
 _MOST_COST, _MOST_TRIES = 25.0, 2000
-_MOST_GAIN = 2.0  # That long legs can take off a cost.
+_MOST_GAIN = 2.0  # The most that long legs can lower a candidate's cost.
 _HIGHEST_HEAD, _LOWEST_HEAD = 0.56, 0.18  # Above the shoulders, in torso lengths.
 
 
 @dataclass(frozen=True)
 class _Body:
-    """One choice of limbs, seen in one pose. `limbs` are two legs and two arms, with like sides in like places."""
+    """One choice of limbs, seen in one pose. `limbs` is two legs, then two arms in the same order of sides."""
 
     limbs: tuple[Limb, ...]
     points: Floats
@@ -37,9 +37,9 @@ class _Body:
 
 
 def find_bones(skeleton: Skeleton, poses: Floats, forward: Floats) -> dict[str, int | None]:
-    """A bone for each slot of the Body Map.
+    """Choose a bone for each slot of the Body Map.
 
-    `poses[pose, bone, 3]` may show what the rest pose does not. `forward` is where such rigs usually face at rest.
+    `poses`, `[pose, bone, 3]`, help where the rest pose is ambiguous. `forward` is the way such rigs usually face.
     """
     tree = Tree(skeleton)
     views = [tree.rest, *(np.concatenate([pose, pose[tree.leaves]]) for pose in poses if np.isfinite(pose).all())]
@@ -49,8 +49,8 @@ def find_bones(skeleton: Skeleton, poses: Floats, forward: Floats) -> dict[str, 
         if pairs[0].cost + pairs[1].cost - _MOST_GAIN > (body.cost if body else _MOST_COST):
             break
         for view in views[:3] if _joined_by_a_spine(tree, *pairs) else ():
-            judged = _judged(tree, *pairs, view, posed=view is not tree.rest)
-            body = judged if judged.cost < (body.cost if body else _MOST_COST) else body
+            scored = _scored(tree, *pairs, view, posed=view is not tree.rest)
+            body = scored if scored.cost < (body.cost if body else _MOST_COST) else body
     if body is None:
         missing = "arms and legs joined by a spine" if legs else "pair of legs"
         raise FollowthroughError(
@@ -62,42 +62,42 @@ def find_bones(skeleton: Skeleton, poses: Floats, forward: Floats) -> dict[str, 
             f"'{skeleton.name}' stands on four legs, and the model knows only humanoid motion. "
             "Select a humanoid rig, or pick its bones under Body Map."
         )
-    order = (0, 1, 2, 3) if _leftness(tree, body, views, forward) > 0 else (1, 0, 3, 2)
+    order = (0, 1, 2, 3) if _left_score(tree, body, views, forward) > 0 else (1, 0, 3, 2)
     found = _trunk(tree, body)
     for names, limb in zip(slots.LIMBS, (body.limbs[index] for index in order), strict=True):
         found |= zip(names, (limb.upper, limb.lower, _end_bone(tree, skeleton, limb, found["hips"])), strict=True)
-    spine = {*tree.lineage(found["head"] or 0), *tree.lineage(_fork(tree, *body.limbs[2:]))}
+    spine = {*tree.lineage(found["head"] or 0), *tree.lineage(_ancestor(tree, *body.limbs[2:]))}
     for slot, index in zip(slots.COLLARS, order[2:], strict=True):
         found[slot] = next((node for node in tree.lineage(body.limbs[index].upper)[:-1] if node not in spine), None)
     return found
 
 
-def _fork(tree: Tree, *limbs: Limb) -> int:
+def _ancestor(tree: Tree, *limbs: Limb) -> int:
     lines = zip(*(tree.lineage(limb.upper) for limb in limbs), strict=False)
     return ([-1] + [nodes[0] for nodes in lines if len(set(nodes)) == 1])[-1]
 
 
 def _joined_by_a_spine(tree: Tree, legs: Pair, arms: Pair) -> bool:
-    pelvis, chest = _fork(tree, *legs.limbs), _fork(tree, *arms.limbs)
+    pelvis, chest = _ancestor(tree, *legs.limbs), _ancestor(tree, *arms.limbs)
     in_a_leg = any(leg.upper in tree.lineage(chest) for leg in legs.limbs)
-    return _fork(tree, *legs.limbs, *arms.limbs) >= 0 and chest not in tree.lineage(pelvis) and not in_a_leg
+    return _ancestor(tree, *legs.limbs, *arms.limbs) >= 0 and chest not in tree.lineage(pelvis) and not in_a_leg
 
 
-def _judged(tree: Tree, legs: Pair, arms: Pair, points: Floats, posed: bool) -> _Body:
+def _scored(tree: Tree, legs: Pair, arms: Pair, points: Floats, posed: bool) -> _Body:
     hips, shoulders = (points[pair.limbs[0].upper] - points[pair.limbs[1].upper] for pair in (legs, arms))
     alike = float(dot(unit(hips), unit(shoulders)))
     body = _Body((*legs.limbs, *arms.limbs[:: 1 if alike > 0 else -1]), points, 0)
     torso = max(float(length(body.torso)), 1e-9)
     up = body.torso / torso
     straight = float(dot(up, body.middle(0) - body.middle(0, "end"))) / legs.length
-    # Wings and coat tails begin behind the spine, and a skirt ends above the feet.
-    beside = [body.middle(first) - points[_fork(tree, *pair.limbs)] for first, pair in ((0, legs), (2, arms))]
+    # These costs reject wings and coat tails, which begin behind the spine, and skirts, which end above the feet.
+    beside = [body.middle(first) - points[_ancestor(tree, *pair.limbs)] for first, pair in ((0, legs), (2, arms))]
     cost = legs.cost + arms.cost + 4 * (1 - abs(alike)) + 3 * (1 - straight) + 2 * posed
     cost += 5 * min(sum(float(length(cross(offset, up))) for offset in beside) / torso, 1)
     if not posed:
         cost += 10 * (1 - float(dot(*unit(np.diff(points[list(legs.limbs[0].bones)], axis=0)))))
     cost += 10 * max(float(length(beside[0])) / legs.length - 0.3, 0)
-    cost += unlikeness(legs.length / torso, _LEG_TO_TORSO) + unlikeness(arms.length / legs.length, _ARM_TO_LEG)
+    cost += ratio_cost(legs.length / torso, _LEG_TO_TORSO) + ratio_cost(arms.length / legs.length, _ARM_TO_LEG)
     cost -= min(3 * math.log(legs.length / tree.size / 0.45), _MOST_GAIN)
     return _Body(body.limbs, points, cost + 9 * (_head(tree, body) is None))
 
@@ -107,8 +107,8 @@ def _on_all_fours(body: _Body) -> bool:
     return bool(dot(unit(legs), unit(arms)) > 0.6 and abs(dot(unit(legs), unit(body.torso))) < 0.6)
 
 
-def _leftness(tree: Tree, body: _Body, views: list[Floats], usual: Floats) -> float:
-    """Above 0 if the first leg and arm are the left ones: toes and knees point forward, and elbows back."""
+def _left_score(tree: Tree, body: _Body, views: list[Floats], usual: Floats) -> float:
+    """Positive if the first leg and arm are the left ones, given that toes and knees point forward and elbows back."""
     first, second = body.limbs[:2]
     named = sum(
         {"left": 1, "right": -1}.get(tree.labels[limb.upper][0], 0) * sign
@@ -123,7 +123,7 @@ def _leftness(tree: Tree, body: _Body, views: list[Floats], usual: Floats) -> fl
         vote += 0.7 * np.clip(2 * dot(lower[2:] - upper[2:], forward), -1, 1).mean()
         for leg, shin in zip(body.limbs[:2], lower, strict=False):
             for toe in tree.children[leg.end][:1]:
-                # An importer guesses the tail of a last bone.
+                # A leaf bone's tail counts for less, because importers guess it.
                 trust = 0.3 if tree.is_tail(toe) else 1
                 vote += trust * np.clip(2 * dot(unit(points[toe] - points[leg.end]), cross(shin, left)), -1, 1)
         votes.append(vote + (0.6 * dot(forward, usual) if points is tree.rest else 0))
@@ -131,7 +131,7 @@ def _leftness(tree: Tree, body: _Body, views: list[Floats], usual: Floats) -> fl
 
 
 def _trunk(tree: Tree, body: _Body) -> dict[str, int | None]:
-    hips, chest, head = _fork(tree, *body.limbs), _fork(tree, *body.limbs[2:]), _head(tree, body)
+    hips, chest, head = _ancestor(tree, *body.limbs), _ancestor(tree, *body.limbs[2:]), _head(tree, body)
     up = unit(body.torso)
     # An old Biped hangs its collar bones from the neck, and its thighs from the first spine bone.
     high = dot(body.points[chest] - body.middle(2), up) > 0.03 * length(body.torso)
@@ -143,8 +143,8 @@ def _trunk(tree: Tree, body: _Body) -> dict[str, int | None]:
 
 
 def _head(tree: Tree, body: _Body) -> int | None:
-    """The bone of that name, or else the last of the chain that rises from between the shoulders."""
-    chest = _fork(tree, *body.limbs[2:])
+    """The bone named "head", or else the end of the chain that rises from between the shoulders."""
+    chest = _ancestor(tree, *body.limbs[2:])
     taken = {node for limb in body.limbs for node in tree.lineage(limb.end)}
     for node, label in enumerate(tree.labels):
         if label == ("", "head") and node not in taken and tree.parents[chest] in tree.lineage(node):
@@ -156,7 +156,7 @@ def _head(tree: Tree, body: _Body) -> int | None:
         free = [child for child in tree.children[node] if child not in taken and not tree.is_tail(child)]
         return sorted(
             (child for child in free if asides[child] < 0.35),
-            key=lambda child: asides[child] - tree.reach[child] / tree.size,
+            key=lambda child: asides[child] - tree.chain_lengths[child] / tree.size,
         )
 
     def top(node: int) -> float:
@@ -174,15 +174,15 @@ def _head(tree: Tree, body: _Body) -> int | None:
 
 
 def _end_bone(tree: Tree, skeleton: Skeleton, limb: Limb, hips: int | None) -> int | None:
-    """Where a limb's chain stops short, its hand or foot may hang from the root, as an IK target does.
+    """Find a limb's hand or foot. If the chain stops short, it may be parented to the root, like an IK target.
 
-    An exporter may have added a leaf bone there, which deforms nothing.
+    A leaf bone that an exporter added to the chain deforms nothing, so such a detached bone is preferred to it.
     """
     if tree.is_tail(limb.end) or skeleton.bones[limb.end].lower().endswith(("end", "nub")):
         near = 0.4 * tree.distance(limb.lower, limb.end)
-        strays = [node for node in range(tree.bone_count) if tree.distance(node, limb.end) < near]
-        lines = {node: tree.lineage(node) for node in strays}
-        strays = [node for node in strays if hips not in lines[node] and node not in tree.lineage(limb.end)]
-        if strays:
-            return min(strays, key=lambda node: (round(5 * tree.distance(node, limb.end) / near), len(lines[node])))
+        nearby = [node for node in range(tree.bone_count) if tree.distance(node, limb.end) < near]
+        lines = {node: tree.lineage(node) for node in nearby}
+        nearby = [node for node in nearby if hips not in lines[node] and node not in tree.lineage(limb.end)]
+        if nearby:
+            return min(nearby, key=lambda node: (round(5 * tree.distance(node, limb.end) / near), len(lines[node])))
     return None if tree.is_tail(limb.end) else limb.end

@@ -1,6 +1,6 @@
-"""A rig's body as a tidy skeleton, in which each bone hangs from the one before it in the body.
+"""The humanoid skeleton: a rig's bones, reparented so that their hierarchy follows the body.
 
-Real rigs put feet under the root, or stop at the forearm. The rest of the engine never sees that.
+Real rigs may parent feet to the root, or end at the forearm. This hides such quirks from the rest of the engine.
 """
 
 from contextlib import suppress
@@ -23,7 +23,7 @@ _POSES = 4
 class HumanoidSkeleton:
     source: Skeleton
     skeleton: Skeleton
-    """It has a body map."""
+    """The reparented bones, with their body map."""
     bones: tuple[int, ...]
     """Each bone's index in the source."""
     tails: tuple[int, ...]
@@ -31,9 +31,9 @@ class HumanoidSkeleton:
 
     @classmethod
     def of(cls, source: Skeleton, picks: slots.Picks, whole: bool) -> "HumanoidSkeleton":
-        """`picks` has every slot. Unless it is `whole`, the figure has the body's bones alone."""
+        """`picks` must have every slot. `whole` also keeps the bones that are not in the body map."""
         count, body = len(source.bones), _body_map(source, picks)
-        links = _links(source, body)
+        links = _body_parents(source, body)
         _check_lengths(source, body)
         nodes = sorted({*(range(count) if whole else ()), *links})
         parents = {}
@@ -67,19 +67,19 @@ class HumanoidSkeleton:
         return cls.of(clip.skeleton, pick_bones(clip.skeleton, poses, geometry.Z, corrections or {}), whole=True)
 
     def reduce(self, clip: Clip) -> Clip:
-        """A clip of the source, as one of the figure."""
+        """Convert a clip from the source skeleton to the humanoid skeleton."""
         rotations, positions = clip.rotations[:, self.bones], clip.positions[:, self.bones]
         positions[:, self.tails] += geometry.rotate(rotations[:, self.tails], self.tail_offsets())
         return Clip(self.skeleton, rotations, positions, clip.fps)
 
     def expand(self, clip: Clip) -> Clip:
-        """The inverse of `reduce`, for a whole figure."""
+        """The inverse of `reduce`, for a humanoid skeleton that was made with `whole`."""
         real = {bone: at for at, bone in enumerate(self.bones) if at not in self.tails}
         order = [real[bone] for bone in range(len(self.source.bones))]
         return Clip(self.source, clip.rotations[:, order], clip.positions[:, order], clip.fps)
 
     def plain_names(self) -> tuple[str, ...]:
-        """For a figure of the body alone: names by which it is mapped again, whatever the animator corrected."""
+        """Standard bone names, so that an export maps again without corrections. Only for `whole=False`."""
         body = self.skeleton.body_map
         assert body
         names = {bone: f"Spine{at + 1}" for at, bone in enumerate(body.spine)}
@@ -98,12 +98,12 @@ class HumanoidSkeleton:
 
 
 def humanoid(clip: Clip) -> Clip:
-    """Any clip, as the engine wants it."""
+    """Return the clip on a skeleton with a body map, finding the body if necessary."""
     return clip if clip.skeleton.body_map else HumanoidSkeleton.in_clip(clip).reduce(clip)
 
 
 def pick_bones(skeleton: Skeleton, poses: Floats, forward: Floats, corrections: slots.Picks) -> slots.Picks:
-    """What `find_bones` finds, but for the animator's corrections. They can stand in where it finds nothing."""
+    """Find the bones, then apply the animator's corrections. If no body is found, the corrections alone are used."""
     skeleton.check_size()
     try:
         return _found(skeleton, poses, forward) | corrections
@@ -154,8 +154,8 @@ def _body_map(source: Skeleton, picks: slots.Picks) -> BodyMap:
     return BodyMap(hips, pelvis, (*spine, chest), tuple(neck), head, tuple(map(bones.get, slots.COLLARS)), limbs)
 
 
-def _links(source: Skeleton, body: BodyMap) -> dict[int, int]:
-    """Each of the body's bones, and the one that must carry it."""
+def _body_parents(source: Skeleton, body: BodyMap) -> dict[int, int]:
+    """Map each bone of the body to the bone that must be its ancestor."""
     chains = [(body.hips, *body.spine, *body.neck, body.head), *((body.pelvis, *leg.bones) for leg in body.limbs[:2])]
     for collar, arm in zip(body.collars, body.limbs[2:], strict=True):
         chains.append((body.spine[-1], *([] if collar is None else [collar]), *arm.bones))

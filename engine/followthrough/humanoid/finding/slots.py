@@ -15,10 +15,10 @@ LIMBS = tuple(
     for words in (("thigh", "shin", "foot"), ("upper_arm", "forearm", "hand"))
     for side in SIDES
 )
-"""In the standard order."""
+"""Each limb's three slots: left leg, right leg, left arm, right arm."""
 SLOTS = ("hips", "chest", "head", COLLARS[0], *LIMBS[2], COLLARS[1], *LIMBS[3], *LIMBS[0], *LIMBS[1])
 OPTIONAL = ("head", *COLLARS, *(limb[2] for limb in LIMBS))
-"""A rig may lack these. The tail of the bone before then stands for a head, hand or foot."""
+"""A rig may lack these. A missing head, hand or foot is replaced by the tail of the bone before it."""
 
 Picks = dict[str, str]
 """A bone's name by slot; "" says that the rig has no such bone."""
