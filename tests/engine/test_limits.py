@@ -57,12 +57,13 @@ def test_the_worker_has_no_socket_and_ends_when_its_client_is_killed():
     script = """import sys
 sys.addaudithook(lambda event, _: event.startswith("socket.") and sys.exit(event))
 from followthrough import sample
-from followthrough.tasks.request import Controls, Order
+from followthrough.request import Controls, Request
+from followthrough.tasks import Predict
 from followthrough.worker.engine import Engine
 engine = Engine()
-engine.run(Order("predict", sample.walk(24), 23, 35))
+engine.run(Request(Predict(23, 35), sample.walk(24)))
 print(engine.active.process.pid, flush=True)
-engine.run(Order("predict", sample.walk(24), 23, 1400, Controls(32)))"""
+engine.run(Request(Predict(23, 1400), sample.walk(24), Controls(32)))"""
     with python(script, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as client:
         worker = Path("/proc", str(int(client.stdout.readline())))
         files = [str(link.readlink()) for link in (worker / "fd").iterdir()]

@@ -1,4 +1,4 @@
-"""Between a clip's frames and the body's."""
+"""Resample tracks between a clip's frame rate and the model's, and find and smooth ranges of frames."""
 
 from itertools import pairwise
 
@@ -87,7 +87,7 @@ def distance_to(mask: Mask) -> Floats:
 
 
 def blurred(values: Floats, frames: float, keep_slope: bool = False) -> Floats:
-    """`values[frame, ...]` under a bell curve. Beyond its ends a track holds still, or else goes on as it went."""
+    """Gaussian blur of `values[frame, ...]`, with sigma `frames`. The ends are held, or continued if `keep_slope`."""
     reach = round(2.5 * frames) + 1
     bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / frames) ** 2)
     ends = [(reach, reach)] + [(0, 0)] * (values.ndim - 1)

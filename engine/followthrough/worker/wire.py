@@ -1,4 +1,8 @@
-"""Messages between the worker and its client: JSON and raw arrays behind a length. Never pickle."""
+"""Messages between the worker and its client: a length, then JSON, then the bytes of any arrays.
+
+Both sides count the client's messages from 1, and each reply carries the `number` of the message that it answers.
+Any message cancels the request before it. Pickle is not used, because reading it can run code.
+"""
 
 import json
 import struct
@@ -7,12 +11,17 @@ from typing import Any
 
 import numpy as np
 
+from ..constraints.pins import Pin
 from ..core.body_map import BodyMap, Limb
 from ..core.clip import Clip, Skeleton
-from ..request import Controls, Order, Pin, Result
+from ..request import Controls, Request, Result
+from ..tasks import Task
 
 LENGTH = struct.Struct("<Q")
-_TYPES = {kind.__name__: kind for kind in (BodyMap, Limb, Clip, Skeleton, Controls, Order, Pin, Result)}
+_TYPES = {
+    kind.__name__: kind
+    for kind in (BodyMap, Limb, Clip, Skeleton, Controls, Request, Pin, Result, *Task.__subclasses__())
+}
 
 
 def pack(message: dict[str, Any]) -> bytes:
