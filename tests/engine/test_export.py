@@ -19,7 +19,7 @@ SMALL = Diffusion(layers=2, width=16, feed_forward=32, heads=2)
 ARCHITECTURES = {
     "difference": replace(SMALL, fan=True),
     "noise": replace(SMALL, transform="dct", predicts="noise", rows_per_token=1, dropout=0.2),
-    "haar": Haar(past=8, blocks=1, depth=1),
+    "haar": Haar(blocks=1, depth=1),
 }
 
 
@@ -28,7 +28,7 @@ def saved(request, tmp_path_factory):
     """A network that was saved with its first weights, many of them equal, and again after they changed."""
     torch.manual_seed(0)
     settings = Settings(ARCHITECTURES[request.param], steps_trained=7)
-    network, path = new_network(settings.architecture), tmp_path_factory.mktemp("export") / "model.onnx"
+    network, path = new_network(settings), tmp_path_factory.mktemp("export") / "model.onnx"
     export.save_model(network, Settings(settings.architecture), path)
     for weight in network.parameters():
         weight.data = (0.1 * torch.randn_like(weight)).half().float()
@@ -82,7 +82,7 @@ from followthrough.models.backends.torch_runtime import new_network
 from followthrough.models.settings import Diffusion, Settings
 from followthrough.training.export import save_model
 settings = Settings(Diffusion(layers=1, width=16))
-save_model(new_network(settings.architecture), settings, Path("model.onnx"))"""
+save_model(new_network(settings), settings, Path("model.onnx"))"""
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")

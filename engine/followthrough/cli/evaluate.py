@@ -55,15 +55,16 @@ def _run(options: argparse.Namespace) -> None:
         raise FollowthroughError(f"No clip in '{options.folder}' is long enough. Add clips of 2.5 seconds or more.")
     skip = (*options.skip, *["plant_feet"] * (not options.plant_feet))
     references = measures.average([measures.references(*window) for window in windows])
-    kinds: list[measures.Measure] = [
-        measures.of_predictions,
-        *[measures.of_in_betweens] * ("mask" in model.settings.spec.inputs),
-    ]
+    has_masks = "mask" in model.settings.spec.inputs
 
     def measured(title: str, skip: tuple[str, ...], rival: Runner | None = None) -> Row:
-        run: Runner = rival or partial(pipeline.run, model)
-        cases, used = tqdm(windows, title, leave=False), kinds[:1] if rival else kinds
-        return measures.average([kind(run, *case, Controls(skip=skip)) for case in cases for kind in used])
+        run = rival or partial(pipeline.run, model)
+        rows, controls = [], Controls(skip=skip)
+        for truth, frame in tqdm(windows, title, leave=False):
+            rows.append(measures.of_predictions(run, truth, frame, controls))
+            if has_masks and not rival:
+                rows.append(measures.of_in_betweens(run, truth, frame, controls))
+        return measures.average(rows)
 
     whole, others = measured("Evaluating", skip), {"Raw": measured("The raw model", steps.NAMES)}
     if options.lookup:

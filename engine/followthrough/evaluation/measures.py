@@ -20,7 +20,6 @@ VARIANTS = 8
 _FIRST_FRAME, _FUTURE, GAPS = 11, 48, (12, 24, 48)
 Runner = Callable[[Request], Result]
 """The pipeline, with a model."""
-Measure = Callable[[Runner, Clip, int, Controls], dict[str, float]]
 
 
 def windows(clip: Clip) -> Iterator[tuple[Clip, int]]:
