@@ -1,12 +1,37 @@
-"""Followthrough's Blender side: it samples rigs, asks the engine, and writes keys."""
+"""Followthrough's Blender side, and its registration. To follow a press, start at `session.py`."""
 
 import sys
+from contextlib import ExitStack
+
+import bpy
 
 if __package__.startswith("bl_ext."):
     # An upgrade loads the extension anew, but Blender leaves the old wheel's modules loaded.
     for _name in [name for name in sys.modules if name.partition(".")[0] == "followthrough"]:
         del sys.modules[_name]
 
-from .registration import register, unregister
+from .data import overrides
+from .operators import body_map, models, scene, tasks, variants
+from .session import ENGINE
+from .settings import properties
+from .ui import menus, overlay, panel, preferences
 
-__all__ = ["register", "unregister"]
+_CLEANUP = ExitStack()
+
+
+def register() -> None:
+    for module in (properties, preferences, tasks, variants, scene, body_map, models, panel, menus):
+        for kind in module.CLASSES:
+            bpy.utils.register_class(kind)
+            _CLEANUP.callback(bpy.utils.unregister_class, kind)
+    bpy.types.Scene.followthrough = bpy.props.PointerProperty(type=properties.SceneSettings)
+    bpy.types.Object.followthrough = bpy.props.PointerProperty(type=properties.RigState, override=properties.OVERRIDE)
+    for owner in (bpy.types.Scene, bpy.types.Object):
+        _CLEANUP.callback(delattr, owner, "followthrough")
+    for module in (menus, overlay, overrides):
+        module.register(_CLEANUP)
+    _CLEANUP.callback(ENGINE.stop)
+
+
+def unregister() -> None:
+    _CLEANUP.close()

@@ -23,7 +23,7 @@ def survive_being_disabled_and_upgraded(archive):
         lambda: (bpy.ops.preferences.addon_disable(module=NAME), bpy.ops.preferences.addon_enable(module=NAME)),
         lambda: bpy.ops.extensions.package_install_files(filepath=archive, repo="user_default", enable_on_install=True),
     ):
-        worker, engine = sys.modules[NAME + ".operating"].ENGINE.active.process, sys.modules["followthrough"]
+        worker, engine = sys.modules[NAME + ".session"].ENGINE.active.process, sys.modules["followthrough"]
         interrupt()
         assert worker.poll() is not None
         ops.more_variants(variants=1)

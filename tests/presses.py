@@ -2,9 +2,8 @@
 
 import bpy
 import numpy as np
-from blender_addon.asking import Ask
-from blender_addon.operating import ENGINE
-from blender_addon.press import Press
+from blender_addon.session import ENGINE, Press
+from blender_addon.settings.tasks import TaskSettings
 
 from followthrough.core.geometry import inverse, length, to_vector
 from scenes import height, matrices
@@ -13,7 +12,7 @@ from scenes import height, matrices
 def press(rig, task, start, end, **settings):
     """Gives the warnings, and for each of the body's bones its furthest miss in heights and in degrees."""
     settings = {"variants": 1, "seed": 0, "variety": 0.5, "plant_feet": True, "path": "", **settings}
-    pressed = Press(bpy.context.scene, rig, Ask(task, start, end, **settings))
+    pressed = Press(bpy.context.scene, rig, TaskSettings(task, start, end, **settings))
     order, space = pressed.prepared.order, pressed.prepared.controls.take.space()
     result = ENGINE.run(order)
     notes = pressed.finish(bpy.context.scene, result)

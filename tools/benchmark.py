@@ -78,7 +78,7 @@ def _add_fingers(rig: bpy.types.Object) -> None:
 
 def _lengthen(rig: bpy.types.Object, count: int) -> None:
     """Repeat the walk's first cycle before it."""
-    for curve in sys.modules[_ADDON + ".compat"].curves_of(rig):
+    for curve in sys.modules[_ADDON + ".data.compat"].curves_of(rig):
         start, later = curve.evaluate(1), curve.evaluate(28)
         frames = np.arange(49 - count, 49)
         values = np.array([curve.evaluate(1 + phase) for phase in range(27)])[(frames - 1) % 27]
@@ -113,7 +113,7 @@ def _report(
 
 def _time_panel(name: str) -> None:
     """The panel's own code; Blender's layout and painting need a window."""
-    panels = sys.modules[_ADDON + ".interface.panel"].CLASSES
+    panels = sys.modules[_ADDON + ".ui.panel"].CLASSES
     _report(name, lambda: [drawn(panel) for panel in panels], repeats=101, undo=lambda: None)
 
 
@@ -135,7 +135,7 @@ def _soak(presses: int) -> None:
 
 
 def _worker() -> Path:
-    return Path("/proc", str(sys.modules[_ADDON + ".operating"].ENGINE.active.process.pid), "status")
+    return Path("/proc", str(sys.modules[_ADDON + ".session"].ENGINE.active.process.pid), "status")
 
 
 def _memory(status: Path, field: str) -> str:

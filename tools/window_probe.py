@@ -17,9 +17,9 @@ _DRAWS: list[float] = []
 
 def report() -> float:
     walk, rig = bpy.data.actions.get("Walk"), bpy.data.objects.get("Sample")
-    curves = sys.modules[_ADDON + ".compat"].curves_in(walk, "*")
+    curves = sys.modules[_ADDON + ".data.compat"].curves_in(walk, "*")
     points = [key.co[:] for curve in curves for key in curve.keyframe_points]
-    engine = sys.modules[_ADDON + ".operating"].ENGINE
+    engine = sys.modules[_ADDON + ".session"].ENGINE
     state = {
         "keys": zlib.crc32(repr(points).encode()),
         "last key": max((frame for frame, _ in points), default=None),

@@ -16,15 +16,15 @@ _FEWEST_BONES = 11
 _FORWARD = -geometry.Y
 
 
-def figure_of(rig: Object, whole: bool = False) -> HumanoidSkeleton:
+def humanoid_of(rig: Object, whole: bool = False) -> HumanoidSkeleton:
     corrections = corrections_of(rig)
     skeleton = _skeleton(rig, set(corrections.values()))
-    return HumanoidSkeleton.of(skeleton, _picks(_Question(rig, skeleton, corrections)), whole)
+    return HumanoidSkeleton.of(skeleton, _picks(_Search(rig, skeleton, corrections)), whole)
 
 
 def picks_of(rig: Object) -> slots.Picks:
     corrections = corrections_of(rig)
-    return _picks(_Question(rig, _skeleton(rig, set(corrections.values())), corrections))
+    return _picks(_Search(rig, _skeleton(rig, set(corrections.values())), corrections))
 
 
 def corrections_of(rig: Object) -> slots.Picks:
@@ -50,7 +50,7 @@ def column(bones: bpy_prop_collection, name: str, *shape: int) -> Floats:
     return (values.swapaxes(1, 2) if len(shape) == 2 else values).astype(float)
 
 
-class _Question:
+class _Search:
     """Two are equal if their skeletons are, so that a rig is searched once and not at every press."""
 
     def __init__(self, rig: Object, skeleton: Skeleton, corrections: slots.Picks) -> None:
@@ -62,26 +62,26 @@ class _Question:
         return hash(self.key)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Question) and self.key == other.key
+        return isinstance(other, _Search) and self.key == other.key
 
 
 @lru_cache(maxsize=16)
-def _picks(question: _Question) -> slots.Picks:
-    return pick_bones(question.skeleton, question.pose[None], _FORWARD, question.corrections)
+def _picks(search: _Search) -> slots.Picks:
+    return pick_bones(search.skeleton, search.pose[None], _FORWARD, search.corrections)
 
 
 def _skeleton(rig: Object, picked: set[str]) -> Skeleton:
     bones = rig.data.bones
-    everyone = {bone.name: bone.parent.name if bone.parent else "" for bone in bones}
-    prefixes = Counter(name[:4] for name in everyone)
+    parent_of = {bone.name: bone.parent.name if bone.parent else "" for bone in bones}
+    prefixes = Counter(name[:4] for name in parent_of)
     if is_rigify(rig):
-        parents = _metarig(everyone, "ORG-", lambda name: everyone[name].startswith("ORG-"))
+        parents = _metarig(parent_of, "ORG-", lambda name: parent_of[name].startswith("ORG-"))
     elif prefixes["ORG-"] and prefixes["DEF-"] >= _FEWEST_BONES:
-        parents = _metarig(everyone, "DEF-", lambda name: True)
+        parents = _metarig(parent_of, "DEF-", lambda name: True)
     else:
-        parents = _among(everyone, _body_bones(rig, everyone) | picked)
-    for name in (name for name in everyone if name in picked and name not in parents):
-        parents[name] = _nearest(everyone, name, parents)
+        parents = _among(parent_of, _body_bones(rig, parent_of) | picked)
+    for name in (name for name in parent_of if name in picked and name not in parents):
+        parents[name] = _nearest(parent_of, name, parents)
     names = _parents_first(parents)
     index, rows = {name: at for at, name in enumerate(names)}, [bones.find(name) for name in names]
     rest, tails = column(bones, "matrix_local", 4, 4)[rows], column(bones, "tail_local", 3)[rows]
@@ -89,11 +89,11 @@ def _skeleton(rig: Object, picked: set[str]) -> Skeleton:
     return Skeleton(rig.name, tuple(names), numbers, rotations_of(rest), rest[:, :3, 3], tails)
 
 
-def _body_bones(rig: Object, everyone: dict[str, str]) -> set[str]:
+def _body_bones(rig: Object, parent_of: dict[str, str]) -> set[str]:
     """Those that deform, and the forks that join them; not the FK and IK chains that they copy."""
     bones = rig.data.bones
     body = {bone.name for bone in bones if bone.use_deform}
-    body = body if len(body) >= _FEWEST_BONES else set(everyone)
+    body = body if len(body) >= _FEWEST_BONES else set(parent_of)
     for owner in [bone for bone in rig.pose.bones if len(bone.constraints) and bone.name in body]:
         for constraint in owner.constraints:
             if constraint.type in ("COPY_TRANSFORMS", "COPY_ROTATION") and constraint.target == rig:
@@ -101,39 +101,39 @@ def _body_bones(rig: Object, everyone: dict[str, str]) -> set[str]:
                 if source and _in_one_place(source, owner.bone) and source not in owner.bone.parent_recursive:
                     body.discard(source.name)
     branches: Counter[str] = Counter()
-    for name, parent in reversed(everyone.items()):
+    for name, parent in reversed(parent_of.items()):
         branches[parent] += name in body or branches[name] > 0
-    return body | {name for name in everyone if branches[name] > 1}
+    return body | {name for name in parent_of if branches[name] > 1}
 
 
 def _in_one_place(first: Bone, second: Bone) -> bool:
     return (first.head_local - second.head_local).length < 0.05 * second.length
 
 
-def _metarig(everyone: dict[str, str], prefix: str, is_chained: Callable[[str], bool]) -> dict[str, str]:
+def _metarig(parent_of: dict[str, str], prefix: str, is_chained: Callable[[str], bool]) -> dict[str, str]:
     """The skeleton that Rigify generated a rig from.
 
     The ORG bones of a limb form a chain, but those of the spine hang from controls; its DEF bones form one.
     """
     chosen = {}
-    for name in everyone:
+    for name in parent_of:
         if name.startswith(prefix):
-            chosen[name[4:]] = name if is_chained(name) or "DEF-" + name[4:] not in everyone else "DEF-" + name[4:]
+            chosen[name[4:]] = name if is_chained(name) or "DEF-" + name[4:] not in parent_of else "DEF-" + name[4:]
     parents = {}
     for stem, name in chosen.items():
-        above = everyone["DEF-" + stem if name.startswith("DEF-") else name]
+        above = parent_of["DEF-" + stem if name.startswith("DEF-") else name]
         while above and not (above[:4] in ("ORG-", "DEF-") and above[4:] in chosen and above[4:] != stem):
-            above = everyone[above]
+            above = parent_of[above]
         parents[name] = chosen[above[4:]] if above else ""
     return parents
 
 
-def _among(everyone: dict[str, str], kept: set[str]) -> dict[str, str]:
-    return {name: _nearest(everyone, name, kept) for name in everyone if name in kept}
+def _among(parent_of: dict[str, str], kept: set[str]) -> dict[str, str]:
+    return {name: _nearest(parent_of, name, kept) for name in parent_of if name in kept}
 
 
-def _nearest(everyone: dict[str, str], name: str, kept: Collection[str]) -> str:
-    while (name := everyone[name]) and name not in kept:
+def _nearest(parent_of: dict[str, str], name: str, kept: Collection[str]) -> str:
+    while (name := parent_of[name]) and name not in kept:
         pass
     return name
 

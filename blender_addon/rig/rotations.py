@@ -13,7 +13,7 @@ def from_numbers(numbers: Floats, mode: str) -> Floats:
     return geometry.from_euler(numbers[..., _axes(mode)], mode[::-1])
 
 
-def spell(rotations: Floats, mode: str, previous: Floats) -> Floats:
+def to_numbers(rotations: Floats, mode: str, previous: Floats) -> Floats:
     """`[frame, ..., 3, 3]` as numbers, each near to those of the frame before."""
     if mode not in ("QUATERNION", "AXIS_ANGLE"):
         options, numbers = _eulers(rotations, mode), np.empty(rotations.shape[:-1])

@@ -13,11 +13,11 @@ from followthrough.core.clip import Clip
 from followthrough.core.errors import FollowthroughError
 from followthrough.humanoid.finding.skeleton import HumanoidSkeleton
 
-from .. import compat, curves, rigs
-from ..channels import Channel
+from ..data import compat, curves, rigs
+from ..data.channels import Channel
 from . import rotations
 from .anatomy import column, rotations_of
-from .linkage import OBJECT, Linkage, weight_of
+from .graph import OBJECT, RigGraph, weight_of
 
 LOCATION, ROTATION, SCALE = slice(0, 3), slice(3, 7), slice(7, 10)
 _Y_UP = np.array([[1.0, 0, 0, 0], [0, 0, 1, 0], [0, -1, 0, 0], [0, 0, 0, 1]])
@@ -26,14 +26,14 @@ _PROPERTIES = {"location": 3, "rotation_quaternion": 4, "rotation_axis_angle": 4
 
 @dataclass(frozen=True)
 class Take:
-    """A linkage at some frames. Every array begins with the frame, and matrices are Blender's, `[4, 4]`."""
+    """A graph at some frames. Every array begins with the frame, and matrices are Blender's, `[4, 4]`."""
 
     poses: Floats
-    """`[frame, link]`, in the armature's space."""
+    """`[frame, node]`, in the armature's space."""
     values: Floats
-    """`[frame, link, 10]`: the numbers of each link's `transform_channels`."""
+    """`[frame, node, 10]`: the numbers of each node's `transform_channels`."""
     weights: Floats
-    """`[frame, tie]`."""
+    """`[frame, constraint]`."""
     placements: Floats
     """The rig object in the world."""
     holders: Floats
@@ -46,29 +46,29 @@ class Take:
         """From Blender's world to the engine's: Y up, and with a mirrored rig mirrored back."""
         return np.diag([np.sign(np.linalg.det(self.placements[0])) or 1, 1, 1, 1]) @ _Y_UP
 
-    def clip(self, figure: HumanoidSkeleton, linkage: Linkage, fps: float, space: Floats) -> Clip:
-        world = (space @ self.placements)[:, None] @ self.poses[:, linkage.body]
+    def clip(self, humanoid: HumanoidSkeleton, graph: RigGraph, fps: float, space: Floats) -> Clip:
+        world = (space @ self.placements)[:, None] @ self.poses[:, graph.body]
         positions = world[..., :3, 3].copy()
-        positions[:, figure.tails] += geometry.rotate(world[:, figure.tails, :3, :3], figure.tail_offsets())
-        return Clip(figure.skeleton, rotations_of(world), positions, fps)
+        positions[:, humanoid.tails] += geometry.rotate(world[:, humanoid.tails, :3, :3], humanoid.tail_offsets())
+        return Clip(humanoid.skeleton, rotations_of(world), positions, fps)
 
 
 def fps_of(scene: Scene) -> float:
     return scene.render.fps / scene.render.fps_base
 
 
-def sample(scene: Scene, rig: Object, linkage: Linkage, frames: Sequence[int]) -> Take:
-    plain = not (linkage.ties or linkage.is_driven or rigs.live_strips(rig) or _is_moved_by_others(rig))
-    if plain and all(link.inherits_rotation and link.inherits_scale for link in linkage.links):
-        return _from_curves(scene, rig, linkage, frames)
-    return _from_playing(scene, rig, linkage, frames)
+def sample(scene: Scene, rig: Object, graph: RigGraph, frames: Sequence[int]) -> Take:
+    plain = not (graph.constraints or graph.is_driven or rigs.live_strips(rig) or _is_moved_by_others(rig))
+    if plain and all(node.inherits_rotation and node.inherits_scale for node in graph.nodes):
+        return _from_curves(scene, rig, graph, frames)
+    return _from_playing(scene, rig, graph, frames)
 
 
 def values_of(scene: Scene, rig: Object, channels: Sequence[Channel], frames: Sequence[int]) -> Floats:
     """`[frame, channel]`."""
     if rigs.live_strips(rig):
-        with _stage(scene, rig) as stage:
-            played = _each(stage, frames, rig)
+        with _scratch_scene(scene, rig) as scratch:
+            played = _each(scratch, frames, rig)
             return np.array([[channel.value_on(seen) for channel in channels] for seen in played], float).reshape(
                 len(frames), -1
             )
@@ -82,8 +82,8 @@ def values_of(scene: Scene, rig: Object, channels: Sequence[Channel], frames: Se
 
 def places_of(scene: Scene, member: Object, frames: Sequence[int]) -> Floats:
     """`[frame, 3]`: any object in the world."""
-    with _stage(scene, member) as stage:
-        return np.array([seen.matrix_world.translation[:] for seen in _each(stage, frames, member)])
+    with _scratch_scene(scene, member) as scratch:
+        return np.array([seen.matrix_world.translation[:] for seen in _each(scratch, frames, member)])
 
 
 def _is_moved_by_others(rig: Object) -> bool:
@@ -102,24 +102,24 @@ def _is_moved_by_others(rig: Object) -> bool:
     return False
 
 
-def _from_curves(scene: Scene, rig: Object, linkage: Linkage, frames: Sequence[int]) -> Take:
+def _from_curves(scene: Scene, rig: Object, graph: RigGraph, frames: Sequence[int]) -> Take:
     """Where nothing but its curves moves a rig, this is far quicker than playing it."""
-    links = linkage.links
-    channels = [channel for link in links for channel in link.transform_channels]
-    values = values_of(scene, rig, channels, frames).reshape(len(frames), len(links), -1)
+    nodes = graph.nodes
+    channels = [channel for node in nodes for channel in node.transform_channels]
+    values = values_of(scene, rig, channels, frames).reshape(len(frames), len(nodes), -1)
     turns = np.empty((*values.shape[:2], 3, 3))
-    for mode in {link.mode for link in links}:
-        alike = [at for at, link in enumerate(links) if link.mode == mode]
+    for mode in {node.mode for node in nodes}:
+        alike = [at for at, node in enumerate(nodes) if node.mode == mode]
         turns[:, alike] = rotations.from_numbers(values[:, alike, ROTATION], mode)
-    rests = np.array([link.rest for link in links])
+    rests = np.array([node.rest for node in nodes])
     poses = np.tile(np.eye(4), (*values.shape[:2], 1, 1))
     poses[..., :3, :3] = rests[:, :3, :3] @ (turns * values[:, :, None, SCALE])
-    axes = np.array([link.rest[:3, :3] if link.has_local_location else np.eye(3) for link in links])
-    movable = np.array([[not link.is_connected] for link in links])
+    axes = np.array([node.rest[:3, :3] if node.has_local_location else np.eye(3) for node in nodes])
+    movable = np.array([[not node.is_connected] for node in nodes])
     poses[..., :3, 3] = rests[:, :3, 3] + geometry.rotate(axes, values[..., LOCATION] * movable)
-    for at, link in enumerate(links):
-        if link.parent != OBJECT:
-            poses[:, at] = poses[:, link.parent] @ poses[:, at]
+    for at, node in enumerate(nodes):
+        if node.parent != OBJECT:
+            poses[:, at] = poses[:, node.parent] @ poses[:, at]
 
     own = poses[:, OBJECT].copy()
     deltas = rig.delta_rotation_quaternion if rig.rotation_mode == "QUATERNION" else rig.delta_rotation_euler
@@ -135,45 +135,47 @@ def _from_curves(scene: Scene, rig: Object, linkage: Linkage, frames: Sequence[i
     return Take(poses, values, np.empty((len(frames), 0)), holders @ own, holders)
 
 
-def _from_playing(scene: Scene, rig: Object, linkage: Linkage, frames: Sequence[int]) -> Take:
-    links = linkage.links
-    rows = [rig.pose.bones.find(link.name) for link in links[:-1]]
+def _from_playing(scene: Scene, rig: Object, graph: RigGraph, frames: Sequence[int]) -> Take:
+    nodes = graph.nodes
+    rows = [rig.pose.bones.find(node.name) for node in nodes[:-1]]
     starts = dict(zip(_PROPERTIES, np.cumsum([0, *_PROPERTIES.values()]), strict=False))
-    columns = [[starts[path.rpartition(".")[2]] + axis for path, axis in link.transform_channels] for link in links]
+    columns = [[starts[path.rpartition(".")[2]] + axis for path, axis in node.transform_channels] for node in nodes]
     poses, numbers, weights, objects = [], [], [], []
-    with _stage(scene, rig) as stage:
-        for seen in _each(stage, frames, rig):
+    with _scratch_scene(scene, rig) as scratch:
+        for seen in _each(scratch, frames, rig):
             bones = seen.pose.bones
             poses.append([*column(bones, "matrix", 4, 4)[rows], np.eye(4)])
             own = np.concatenate([getattr(seen, name)[:] for name in _PROPERTIES])
             numbers.append([*np.hstack([column(bones, name, size) for name, size in _PROPERTIES.items()])[rows], own])
-            weights.append([weight_of(tie, bones[links[tie.owner].name]) for tie in linkage.ties])
+            weights.append(
+                [weight_of(constraint, bones[nodes[constraint.owner].name]) for constraint in graph.constraints]
+            )
             objects.append(np.array([seen.matrix_world, seen.matrix_world @ seen.matrix_basis.inverted_safe()]))
     values = np.take_along_axis(np.array(numbers), np.array(columns)[None], axis=2)
     return Take(np.array(poses), values, np.array(weights), *np.array(objects).swapaxes(0, 1))
 
 
 @contextmanager
-def _stage(scene: Scene, member: Object) -> Iterator[Scene]:
+def _scratch_scene(scene: Scene, member: Object) -> Iterator[Scene]:
     """A scene of its own, so that no mesh is deformed and the animator's frame and poses stay."""
-    stage = bpy.data.scenes.new("Followthrough")
+    scratch = bpy.data.scenes.new("Followthrough")
     hidden = member.hide_viewport and not member.library  # Blender would not evaluate it.
     try:
-        stage.render.fps, stage.render.fps_base = scene.render.fps, scene.render.fps_base
+        scratch.render.fps, scratch.render.fps_base = scene.render.fps, scene.render.fps_base
         if hidden:
             member.hide_viewport = False
-        stage.collection.objects.link(member)
-        yield stage
+        scratch.collection.objects.link(member)
+        yield scratch
     finally:
         if hidden:
             member.hide_viewport = True
-        bpy.data.scenes.remove(stage)
+        bpy.data.scenes.remove(scratch)
 
 
-def _each(stage: Scene, frames: Sequence[int], member: Object) -> Iterator[Object]:
+def _each(scratch: Scene, frames: Sequence[int], member: Object) -> Iterator[Object]:
     for frame in frames:
-        stage.frame_set(frame)
-        yield member.evaluated_get(stage.view_layers[0].depsgraph)
+        scratch.frame_set(frame)
+        yield member.evaluated_get(scratch.view_layers[0].depsgraph)
 
 
 def curve_points(curve: Object) -> Floats:

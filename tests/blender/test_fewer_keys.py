@@ -1,8 +1,13 @@
 import bpy
 import numpy as np
 import pytest
+from blender_addon.write.action.fitting import fit_keys
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.interpolate import CubicHermiteSpline
 
 from control_rigs import with_ik_legs
+from followthrough.core import geometry
 from scenes import curves, distance, joints
 
 ops = bpy.ops.followthrough
@@ -46,3 +51,12 @@ def test_a_tolerance_of_nothing_is_refused(rig):
     with pytest.raises(RuntimeError, match="tolerance is 0%"):
         ops.accept(reduce_keys=True, tolerance=0)
     assert rig.followthrough.count
+
+
+@given(st.integers(0, 2**31), st.integers(1, 130), st.floats(1e-3, 0.3))
+def test_chosen_keys_follow_a_track_within_what_is_allowed(seed, count, allowed):
+    values = np.random.default_rng(seed).normal(0, 0.02, (count, 3)).cumsum(0).cumsum(0)
+    keys = fit_keys(values, np.full(count, allowed))
+    assert (keys.frames[0], keys.frames[-1]) == (0, count - 1) and np.allclose(keys.values[[0, -1]], values[[0, -1]])
+    if count > 1:
+        assert geometry.length(CubicHermiteSpline(*keys)(np.arange(count)) - values).max() <= allowed + 1e-9

@@ -57,8 +57,8 @@ def test_each_task_keeps_what_it_must_and_names_do_not_matter(rig, extension):
 def test_the_true_future_comes_back_through_the_body_and_the_keys(rig, extension):
     scene, start, end = bpy.context.scene, 6, min(last_frame(rig), 54)
     truth = matrices(rig, range(start + 1, end + 1))
-    ask = extension.asking.Ask("predict", start, end, 1, 0, 0.0, plant_feet=False, path="")
-    press = extension.press.Press(scene, rig, ask)
+    settings = extension.session.TaskSettings("predict", start, end, 1, 0, 0.0, plant_feet=False, path="")
+    press = extension.session.Press(scene, rig, settings)
     order = press.prepared.order
     job, made = answer_with_truth(compose.predict(order.clip, order.start, end - start), order.clip)
     press.finish(scene, Result((made,), *job.written()))

@@ -3,7 +3,7 @@
 import bpy
 import numpy as np
 import pytest
-from blender_addon.interface import marks, menus, panel
+from blender_addon.ui import marks, menus, panel
 
 from layouts import drawn
 from scenes import distance, joints

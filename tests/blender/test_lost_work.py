@@ -7,9 +7,8 @@ import sys
 import bpy
 import numpy as np
 import pytest
-from blender_addon.asking import Ask
-from blender_addon.operating import ENGINE
-from blender_addon.press import Press
+from blender_addon.session import ENGINE, Press
+from blender_addon.settings.tasks import TaskSettings
 
 from followthrough.core.errors import FollowthroughError
 from followthrough.models.file import locate, read_model
@@ -17,7 +16,7 @@ from followthrough.worker import client
 from scenes import curves, distance, joints, keys
 
 ops = bpy.ops.followthrough
-PREDICT = Ask("predict", 48, 60, 2, 0, 0.5, True, "")
+PREDICT = TaskSettings("predict", 48, 60, 2, 0, 0.5, True, "")
 
 
 @pytest.fixture

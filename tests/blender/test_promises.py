@@ -38,7 +38,7 @@ def test_a_version_2_blend_opens_with_its_body_map_nla_and_ghosts(extension):
     bpy.ops.wm.open_mainfile(filepath=str(FORMATS / "pending-2.blend"))
     rig, settings = bpy.data.objects["Sample"], bpy.context.scene.followthrough
     assert (settings.bones.left_collar, settings.reduce_keys, settings.tolerance) == ("", True, 2)
-    assert distance(extension.ghosts.load(rig).places[1, -1, 0], joints(rig, [14], "Hips")[0, 0]) < 1e-4
+    assert distance(extension.write.pending.ghosts.load(rig).places[1, -1, 0], joints(rig, [14], "Hips")[0, 0]) < 1e-4
     ops.show_variant(index=0)
     ops.discard()
     animation = rig.animation_data

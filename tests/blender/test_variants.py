@@ -53,11 +53,11 @@ def test_a_second_press_starts_from_the_animators_keys_and_leaves_no_data_behind
 
 def test_a_result_is_not_written_over_keys_that_changed_meanwhile(rig, extension):
     scene = bpy.context.scene
-    press = extension.press.Press(scene, rig, extension.asking.Ask("predict", 48, 60, 1, 0, 0.5, True, ""))
+    press = extension.session.Press(scene, rig, extension.session.TaskSettings("predict", 48, 60, 1, 0, 0.5, True, ""))
     press.watch(rig)
     rig.pose.bones["Head"].keyframe_insert("scale", frame=7)
     with pytest.raises(FollowthroughError, match="changed while"):
-        press.finish(scene, extension.operating.ENGINE.run(press.prepared.order))
+        press.finish(scene, extension.session.ENGINE.run(press.prepared.order))
     assert not rig.followthrough.count
 
 
@@ -123,8 +123,8 @@ def test_replacing_a_range_never_changes_a_curve_outside_it(extension, points, f
     curve.update()
     outside = [frame for frame in range(-10, 70) if not first <= frame < first + length]
     before = [curve.evaluate(frame) for frame in outside]
-    writer = extension.writing.keys
+    writer = extension.write.action.keys
     run = writer.Run(np.arange(length) + float(first), np.full(length, 5.0), np.zeros(length, bool))
-    writer.replace(curve, [run], 1, 0, lead_on=True)
+    writer.replace(curve, [run], 1, 0, rejoins=True)
     assert np.allclose([curve.evaluate(frame) for frame in outside], before, atol=1e-4)
     assert [curve.evaluate(frame) for frame in range(first, first + length)] == [5] * length

@@ -1,11 +1,9 @@
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.interpolate import CubicHermiteSpline
 from scipy.spatial.transform import Rotation
 
 from followthrough.core import geometry, timing
-from followthrough.fitting import fit_keys
 
 seeds = st.integers(0, 2**31)
 vectors = st.tuples(*[st.floats(-3, 3, width=16)] * 3).map(np.array)
@@ -47,15 +45,6 @@ def test_every_key_gets_a_body_frame_at_any_frame_rate(knots, fps):
 def test_resampling_passes_through_its_samples(seed):
     values = np.random.default_rng(seed).normal(size=(9, 2, 3))
     assert np.allclose(timing.resample(values, np.arange(9.0)), values)
-
-
-@given(st.integers(0, 2**31), st.integers(1, 130), st.floats(1e-3, 0.3))
-def test_chosen_keys_follow_a_track_within_what_is_allowed(seed, count, allowed):
-    values = np.random.default_rng(seed).normal(0, 0.02, (count, 3)).cumsum(0).cumsum(0)
-    keys = fit_keys(values, np.full(count, allowed))
-    assert (keys.frames[0], keys.frames[-1]) == (0, count - 1) and np.allclose(keys.values[[0, -1]], values[[0, -1]])
-    if count > 1:
-        assert geometry.length(CubicHermiteSpline(*keys)(np.arange(count)) - values).max() <= allowed + 1e-9
 
 
 @given(st.integers(0, 2**31))

@@ -1,0 +1,1 @@
+"""Blender's data: curves, channels and actions."""

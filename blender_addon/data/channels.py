@@ -1,0 +1,98 @@
+"""Channels, and new values for them."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import bpy
+import numpy as np
+from bpy.types import FCurve, Object
+
+from followthrough.core import Floats, Mask
+
+_QUOTED = r'\["((?:[^"\\]|\\.)*)"\]'
+_BONE, _CUSTOM = re.compile(rf"pose\.bones{_QUOTED}"), re.compile(rf"(.*){_QUOTED}", re.DOTALL)
+
+
+class Channel(NamedTuple):
+    """One animated number of a rig."""
+
+    path: str
+    axis: int
+
+    @classmethod
+    def of(cls, curve: FCurve) -> "Channel":
+        return cls(curve.data_path, curve.array_index)
+
+    @property
+    def bone(self) -> str:
+        """The name of the bone that it belongs to, or ""."""
+        found = _BONE.match(self.path)
+        return bpy.utils.unescape_identifier(found[1]) if found else ""
+
+    def exists_on(self, rig: Object) -> bool:
+        try:
+            return isinstance(self.value_on(rig), int | float)
+        except (ValueError, IndexError):
+            return False
+
+    def value_on(self, rig: Object) -> Any:
+        value = rig.path_resolve(self.path)
+        return value[self.axis] if hasattr(value, "__len__") else value
+
+    def set_on(self, rig: Object, value: Any) -> None:
+        if hasattr(present := rig.path_resolve(self.path), "__len__"):
+            present[self.axis] = value
+        elif custom := _CUSTOM.fullmatch(self.path):
+            (rig.path_resolve(custom[1]) if custom[1] else rig)[bpy.utils.unescape_identifier(custom[2])] = value
+        else:
+            owner, _, name = self.path.rpartition(".")
+            setattr(rig.path_resolve(owner) if owner else rig, name, value)
+
+
+@dataclass(frozen=True)
+class Channels:
+    """New keys for a rig."""
+
+    names: tuple[Channel, ...]
+    first_frame: int
+    keyed: Mask
+    """`[channel, frame]`."""
+    values: Floats
+    """`[variant, channel, frame]`. Frames without a new key have the values that they had."""
+    breaks: Mask
+    """`[variant, channel, frame]`: keys whose next key spells the same rotation in far-off numbers."""
+
+    @property
+    def frames(self) -> range:
+        """From the first new key to the last."""
+        first, last = np.flatnonzero(self.keyed.any(0))[[0, -1]].tolist()
+        return range(self.first_frame + first, self.first_frame + last + 1)
+
+    def with_shared(self, shared: "Channels") -> "Channels":
+        """With the channels that these lack, whose one variant goes with each of these."""
+        own = set(self.names)
+        rows = [row for row, name in enumerate(shared.names) if name not in own]
+        shared = shared._over(rows, self)
+        return replace(
+            self,
+            names=self.names + shared.names,
+            keyed=np.concatenate([self.keyed, shared.keyed]),
+            values=np.concatenate([self.values, shared.values.repeat(len(self.values), 0)], axis=1),
+            breaks=np.concatenate([self.breaks, shared.breaks.repeat(len(self.values), 0)], axis=1),
+        )
+
+    def with_variants_of(self, more: "Channels") -> "Channels":
+        more = more._over([more.names.index(name) for name in self.names], self)
+        return replace(
+            self, values=np.concatenate([self.values, more.values]), breaks=np.concatenate([self.breaks, more.breaks])
+        )
+
+    def _over(self, rows: list[int], other: "Channels") -> "Channels":
+        """Some of these channels, on the frames of others."""
+        frames = np.arange(other.keyed.shape[1]) + other.first_frame - self.first_frame
+        inside = np.clip(frames, 0, self.keyed.shape[1] - 1)
+        keyed, values, breaks = (array[..., rows, :][..., inside] for array in (self.keyed, self.values, self.breaks))
+        return Channels(
+            tuple(self.names[row] for row in rows), other.first_frame, keyed & (frames == inside), values, breaks
+        )

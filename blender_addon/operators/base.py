@@ -1,0 +1,72 @@
+"""What all operators share: a reason when they cannot run, and errors as reports."""
+
+from collections.abc import Callable
+
+from bpy.types import Context, Operator
+
+from followthrough.core.errors import FollowthroughError
+
+from ..data import rigs
+from ..session import ENGINE
+
+
+class Reporting(Operator):
+    def execute(self, context: Context) -> set[str]:
+        return self.attempt(context, lambda: self.act(context))
+
+    def act(self, context: Context) -> list[str]:
+        """Do the work, and return any warnings."""
+        raise NotImplementedError
+
+    def attempt(self, context: Context, work: Callable[[], list[str] | None]) -> set[str]:
+        """`work` returns None while it is not done."""
+        try:
+            notes = work()
+        except FollowthroughError as error:
+            self.report({"ERROR"}, str(error))
+            return {"CANCELLED"}
+        if notes is None:
+            return {"RUNNING_MODAL"}
+        context.view_layer.update()
+        for note in notes:
+            self.report({"WARNING"}, note)
+        redraw(context)
+        return {"FINISHED"}
+
+
+class OnRig(Reporting):
+    bl_options = {"UNDO"}
+    needs_variants = False
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        rig = rigs.active_rig(context)
+        if rig is None:
+            cls.poll_message_set(rigs.NO_RIG)
+        elif ENGINE.busy:
+            cls.poll_message_set("Followthrough is still working. Wait for it, or press Esc.")
+        elif cls.needs_variants and not rig.followthrough.count:
+            cls.poll_message_set(f"'{rig.name}' has no variants. Press Predict first.")
+        else:
+            return True
+        return False
+
+    def is_set(self, argument: str) -> bool:
+        return self.properties.is_property_set(argument)
+
+    def fill_from_panel(self, context: Context, sources: dict[str, str]) -> None:
+        """Whatever the caller left out. `sources` has the settings that go by another name."""
+        settings = context.scene.followthrough
+        for name in self.properties.bl_rna.properties.keys()[1:]:
+            if hasattr(settings, source := sources.get(name, name)) and not self.is_set(name):
+                value = getattr(settings, source)
+                setattr(self, name, (value.name if value else "") if name in ("path", "action") else value)
+
+
+def redraw(context: Context, only: str = "") -> None:
+    """`only` is a kind of region."""
+    for window in context.window_manager.windows:
+        for area in window.screen.areas:
+            for region in area.regions:
+                if only in ("", region.type):
+                    region.tag_redraw()

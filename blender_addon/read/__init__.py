@@ -1,0 +1,1 @@
+"""From the scene to a request for the engine."""

@@ -1,0 +1,201 @@
+"""Turn what the animator asks for into an order for the engine."""
+
+import math
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+import bpy
+import numpy as np
+from bpy.types import FCurve, Object, Scene
+
+from followthrough.core import Floats, geometry
+from followthrough.core.clip import Clip
+from followthrough.core.errors import FollowthroughError
+from followthrough.humanoid.parts import Part
+from followthrough.humanoid.retarget.to_body import check_finite
+from followthrough.request import (
+    PIN_LIMBS,
+    Controls,
+    Order,
+    Pin,
+    check_action,
+    check_frames,
+    check_size,
+)
+from followthrough.tasks.compose import last_kept_by_loop
+
+from ..data import compat, curves, rigs
+from ..data.channels import Channel, Channels
+from ..rig import anatomy, sampling
+from ..rig.graph import RigGraph
+from ..rig.sampling import Take
+from ..settings.tasks import TaskSettings
+from ..solve.controls.finding import RigControls
+from ..solve.root_motion import RootMotion
+from ..write import variants
+from ..write.action import layers
+from ..write.pending import placing
+from . import secondary
+
+_SECONDS_AFTER = 2.0
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A request, and what was read from the rig to key its result."""
+
+    order: Order
+    clip: Clip
+    first_frame: int
+    """The scene's frame at which the clip and the controls' take begin."""
+    controls: RigControls
+    target: Take | None
+    root_motion: RootMotion | None
+    secondary: Channels | None
+    notes: list[str]
+
+
+def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
+    """Changes nothing. Variants that are showing are looked past, to the animator's own keys."""
+    fps, kind, start, end = sampling.fps_of(scene), settings.kind, settings.start, settings.end
+    rigs.check_writable(rig)
+    humanoid = anatomy.humanoid_of(rig)
+    check_frames(settings.task, start, end, fps)
+    with ExitStack() as stack:
+        source = stack.enter_context(variants.as_animated(rig))
+        animated = rigs.animated_range(source, compat.curves_of(source))
+        if animated is None:
+            raise FollowthroughError(f"'{rig.name}' has no animation. Key a pose, or give it an action.")
+        graph = RigGraph.of(source, humanoid)
+        target = others = None
+        if kind.is_cycle or "action" in kind.options:
+            possible = RigControls.possible(humanoid, graph, sampling.sample(scene, source, graph, [start]))
+            if kind.is_cycle:
+                eased = range(last_kept_by_loop(start, end, fps), end + 1)
+                others = secondary.for_loop(scene, source, possible, start, eased)
+            else:
+                target, others = _sample_action(scene, source, possible, settings)
+        if others:
+            source = stack.enter_context(placing.with_channels(scene, source, others))
+        frames = _frames_to_sample(settings, animated, fps, target)
+        check_size(len(frames), len(humanoid.bones), settings.variants)
+        take = sampling.sample(scene, source, graph, frames)
+        check_finite(rig.name, take.poses, take.placements)
+        asked = slice(start - frames.start, None if target else end + 1 - frames.start)
+        rig_controls = RigControls(humanoid, graph, take, asked)
+        locked_until, notes = _locked_until(source, rig_controls, settings)
+        poses = _keyed_frames(source, rig_controls) if settings.keep_keys else []
+
+    space, first = take.space(), frames.start
+    pins = [pin for pin in rig.followthrough.pins if _touches(pin, settings)]
+    props = {pin.target for pin in pins if pin.target}
+    places = {prop: geometry.rotate(space[:3, :3], sampling.places_of(scene, prop, frames)) for prop in props}
+    controls = Controls(
+        variants=settings.variants,
+        seed=settings.seed,
+        variety=settings.variety,
+        first_variant=settings.first_variant,
+        locks=tuple(Part[name] for name in settings.lock),
+        locked_until=None if locked_until is None else locked_until - first,
+        pins=tuple(
+            Pin(PIN_LIMBS[pin.limb], pin.start - first, pin.end - first, places.get(pin.target)) for pin in pins
+        ),
+        path=_path(settings.path, space) if settings.path else None,
+        plant_feet=settings.plant_feet,
+    )
+    clip = take.clip(humanoid, graph, fps, space)
+    order = Order(
+        task=settings.task,
+        clip=clip,
+        start=start - first,
+        end=end - first,
+        controls=controls,
+        keys=tuple(frame - first for frame in poses if start < frame < end),
+        strength=settings.strength,
+        target=target.clip(humanoid, graph, fps, space) if target else None,
+        in_place=settings.in_place,
+        first_frame=first,
+        model=_model(settings),
+    )
+    root_motion = RootMotion.of(rig_controls, [take, target or take])
+    return Prepared(order, clip, first, rig_controls, target, root_motion, others, notes)
+
+
+def _model(settings: TaskSettings) -> str:
+    if settings.model != "OWN":
+        return settings.model.lower()
+    if not settings.weights:
+        raise FollowthroughError("No model file is chosen. Choose one under Model, or use a shipped model.")
+    return str(Path(bpy.path.abspath(settings.weights)).absolute())
+
+
+def _frames_to_sample(settings: TaskSettings, animated: tuple[float, float], fps: float, target: Take | None) -> range:
+    """Outside its keys a rig only holds still. That is not motion, so the model is not shown it."""
+    first = math.ceil(min(max(settings.start - settings.kind.seconds_before * fps, animated[0] - 1e-3), settings.start))
+    last = settings.end
+    if target:
+        last += _played_length(len(target.poses), fps)
+    elif settings.kind.rejoins:
+        last = math.floor(max(min(settings.end + _SECONDS_AFTER * fps, animated[1] + 1e-3), settings.end))
+    return range(first, last + 1)
+
+
+def _played_length(count: int, fps: float) -> int:
+    return max(count, round(fps / 2) + 1)
+
+
+def _sample_action(scene: Scene, rig: Object, controls: RigControls, settings: TaskSettings) -> tuple[Take, Channels]:
+    action = bpy.data.actions.get(settings.action)
+    if action is None:
+        missing = f"There is no action '{settings.action}'" if settings.action else "No action is chosen"
+        raise FollowthroughError(f"{missing}. Choose the action or pose to switch to.")
+    slot = rigs.slot_for(rig, action)
+    played = rigs.frames_of(action, slot)
+    check_action(action.name, len(played), sampling.fps_of(scene))
+    frames = range(settings.start, settings.end + 1 + _played_length(len(played), sampling.fps_of(scene)))
+    # What the action does not key stays as it is when the switch begins.
+    animated = [channel for channel in map(Channel.of, rigs.playing_curves(rig)) if channel.exists_on(rig)]
+    (leaving,) = sampling.values_of(scene, rig, animated, [settings.start])
+    with layers.playing_alone(rig, action, slot) as copy:
+        keyed = set(map(Channel.of, rigs.playing_curves(copy)))
+        for channel, value in zip(animated, leaving.tolist(), strict=True):
+            if channel not in keyed and isinstance(present := channel.value_on(rig), float | bool):
+                channel.set_on(copy, type(present)(value))
+        others = secondary.for_switch(scene, rig, controls, copy, played, frames, settings.end)
+        return sampling.sample(scene, copy, controls.graph, played), others
+
+
+def _touches(pin: bpy.types.PropertyGroup, settings: TaskSettings) -> bool:
+    if pin.end < pin.start:
+        raise FollowthroughError(f"A pin's range, {pin.start} to {pin.end}, runs backwards. Swap its start and end.")
+    last = settings.end if settings.kind.length else settings.end - 1
+    return pin.start <= last and pin.end > settings.start
+
+
+def _locked_until(rig: Object, controls: RigControls, settings: TaskSettings) -> tuple[int | None, list[str]]:
+    """In a prediction, a lock lasts as long as its parts have keys."""
+    if not (settings.kind.length and settings.lock):
+        return None, []
+    animated = rigs.animated_range(rig, _curves_of_parts(rig, controls, [Part[name] for name in settings.lock]))
+    last = math.floor(min(animated[1] + 1e-3, settings.end)) if animated else settings.start
+    if last >= settings.end:
+        return None, []
+    return last, [f"The locked parts have no keys after frame {last}, so they are predicted from there."]
+
+
+def _keyed_frames(rig: Object, controls: RigControls) -> list[int]:
+    times = [curves.column(curve, "co")[:, 0] for curve in _curves_of_parts(rig, controls, list(Part))]
+    return np.unique(np.round(curves.Clock.of(rig).frames(np.concatenate([[], *times])))).astype(int).tolist()
+
+
+def _curves_of_parts(rig: Object, controls: RigControls, parts: list[Part]) -> list[FCurve]:
+    nodes = controls.of_bones([bone for part in parts for bone in controls.body.bones_of(part)])
+    return rigs.curves_on(rig, {controls.graph.nodes[node].path for node in nodes})
+
+
+def _path(name: str, space: Floats) -> Floats:
+    curve = bpy.data.objects.get(name)
+    if curve is None:
+        raise FollowthroughError(f"There is no object '{name}' to follow. Choose a curve as the path.")
+    return geometry.rotate(space[:3, :3], sampling.curve_points(curve))

@@ -1,0 +1,110 @@
+"""One press, from the rig to accepted keys.
+
+`Press` reads the rig into a request, which an operator hands to `ENGINE`. `Press.finish` solves the result for the
+rig's controls and writes it as pending variants. `accept` makes one of them ordinary keys.
+"""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+from bpy.types import Context, Object, Scene
+
+from followthrough.core.errors import FollowthroughError
+from followthrough.request import Result
+from followthrough.worker.engine import Engine
+
+from .data import compat, curves, rigs
+from .read import request
+from .rig import anatomy
+from .settings.tasks import TaskSettings
+from .solve.pose_errors import pose_warnings
+from .solve.posing import Poser
+from .write import variants
+from .write.key_reduction import reduce_keys
+from .write.pending import edits, ghosts, storage
+
+ADDON = __package__  # Blender files the preferences under this name.
+ENGINE = Engine()
+_MOST_WATCHED_KEYS = 2000  # Of a longer curve, only the number of keys is watched.
+
+
+class Press:
+    """Holds no Blender data while the engine works, because an undo or a deletion would leave it dangling."""
+
+    def __init__(self, scene: Scene, rig: Object, settings: TaskSettings) -> None:
+        self.settings = settings
+        self.prepared = request.prepare(scene, rig, settings)
+        self._rig_id = rig.session_uid
+        self._state: tuple | None = None
+
+    def watch(self, rig: Object) -> None:
+        """For a press that does not block: the animator can change the rig before the result comes."""
+        self._state = _state_of(rig)
+
+    def finish(self, scene: Scene, result: Result) -> list[str]:
+        """Show the result, and return any warnings."""
+        rig = rigs.by_id(self._rig_id)
+        if rig is None or (self._state and _state_of(rig) != self._state):
+            raise FollowthroughError("The rig changed while Followthrough worked, so nothing was written. Try again.")
+        rigs.check_writable(rig)
+        settings, read = self.settings, self.prepared
+        poser = Poser(read.controls, settings, read.clip, read.first_frame, result, read.target)
+        channels = poser.channels(read.root_motion)
+        if read.secondary:
+            channels = channels.with_shared(read.secondary)
+        if not np.isfinite(channels.values).all():
+            raise FollowthroughError(
+                f"The new pose of '{rig.name}' cannot be keyed. Check that no bone is scaled to zero."
+            )
+        if is_more := settings.first_variant > 0:
+            notes = variants.extend(scene, rig, channels)
+        else:
+            notes = variants.offer(scene, rig, asdict(settings), channels)
+        ghosts.store(rig, ghosts.Ghosts.of(result, read.first_frame, read.controls.take.space()), is_more)
+        notes += [*read.notes, *result.notes, *pose_warnings(scene, rig, read.controls, result, read.first_frame)]
+        rig.followthrough.notes = "\n".join(notes)
+        return notes
+
+
+def settings_for_more(rig: Object, changes: dict[str, Any]) -> TaskSettings:
+    return TaskSettings(**{**storage.load(rig).settings, **changes, "first_variant": rig.followthrough.count})
+
+
+def accept(scene: Scene, rig: Object, tolerance: float | None) -> list[str]:
+    """Keep the shown variant. A `tolerance`, as a share of the height, reduces its keys."""
+    pending, shown = variants.load_to_keep(rig), rig.followthrough.shown
+    if tolerance is not None:
+        anatomy.humanoid_of(rig)  # It may refuse, which it must do before anything changes.
+    edited = edits.edited_curves(rig, pending)
+    notes, pending = variants.keep(scene, rig, pending, edited)
+    if tolerance is not None:
+        reduce_keys(scene, rig, pending, shown, tolerance, {label.rpartition("[")[0] for label in edited})
+    return notes
+
+
+def engine_for(context: Context) -> Engine:
+    addon = context.preferences.addons.get(ADDON)
+    if addon and addon.preferences:
+        ENGINE.prefer(_program(addon.preferences.python), addon.preferences.device.lower())
+    return ENGINE
+
+
+def _program(text: str) -> str:
+    """An environment's folder stands for its Python."""
+    if not text.strip():
+        return ""
+    path = Path(bpy.path.abspath(text.strip())).expanduser()
+    inside = (path / name for name in ("bin/python", "Scripts/python.exe", "python.exe"))
+    return str(next((program for program in inside if program.is_file()), path))
+
+
+def _state_of(rig: Object) -> tuple:
+    bones = [(bone.name, bone.rotation_mode) for bone in rig.pose.bones]
+    keys = [
+        (edits.label(curve), count if (count := curves.count(curve)) > _MOST_WATCHED_KEYS else edits.fingerprint(curve))
+        for curve in compat.curves_of(rig)
+    ]
+    return bones, rig.followthrough.count, rig.animation_data is None, keys

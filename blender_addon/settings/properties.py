@@ -1,0 +1,185 @@
+"""Settings that are stored in the .blend. The operators take the same ones as arguments."""
+
+from typing import Any
+
+import bpy
+from bpy.props import (
+    BoolProperty,
+    CollectionProperty,
+    EnumProperty,
+    FloatProperty,
+    IntProperty,
+    PointerProperty,
+    StringProperty,
+)
+from bpy.types import PropertyGroup
+
+from followthrough.request import MAX_VARIANTS
+
+from ..data import compat
+from .body_map import BodyBones
+from .tasks import TASKS, TaskSettings
+
+# Files store an item's number, so numbers never change and are never reused.
+_TASKS = [(name, kind.label, kind.description, kind.number) for name, kind in TASKS.items()]
+_LOCKS = (
+    ("LEFT_LEG", "Left Leg", "Keep the left leg's keys; this holds the root too", 1),
+    ("RIGHT_LEG", "Right Leg", "Keep the right leg's keys; this holds the root too", 2),
+    ("LEFT_ARM", "Left Arm", "Keep the left arm's keys; this holds the torso and root too", 4),
+    ("RIGHT_ARM", "Right Arm", "Keep the right arm's keys; this holds the torso and root too", 8),
+    ("HEAD", "Head", "Keep the keys of the neck and head; this holds the torso and root too", 16),
+    ("TORSO", "Torso", "Keep the spine's keys; this holds the root too", 32),
+    ("ROOT", "Root", "Keep the keys of the hips", 64),
+)
+_LIMBS = (
+    ("LEFT_HAND", "Left Hand", "Pin the left wrist", 0),
+    ("RIGHT_HAND", "Right Hand", "Pin the right wrist", 1),
+    ("LEFT_FOOT", "Left Foot", "Pin the left ankle", 2),
+    ("RIGHT_FOOT", "Right Foot", "Pin the right ankle", 3),
+)
+_MODELS = (
+    ("WAVELET", "All-round (Wavelet)", "The best for most work: every control, and lively variants", 0),
+    ("DCT", "Calmer (DCT)", "Every control, with less lively motion", 1),
+    ("HAAR", "One Short Guess (Haar)", "One answer, for carrying a motion on by about a second. Predict only", 2),
+    ("OWN", "Your Own", "A model that you trained on your own motion", 3),
+)
+
+# Limits are soft, so that a script's bad value is refused with a reason and not silently changed.
+_OPTIONS: dict[str, tuple[Any, str, str, dict[str, Any]]] = {
+    "frame": (IntProperty, "Frame", "The last frame that stays as it is", {}),
+    "length": (IntProperty, "Length", "How many new frames to make", {"default": 48, "soft_min": 1, "soft_max": 1440}),
+    "transition": (IntProperty, "Length", "How many frames the transition takes", {"default": 24, "soft_min": 1}),
+    "start": (IntProperty, "Start", "The range's first frame", {"default": 1}),
+    "end": (IntProperty, "End", "The range's last frame", {"default": 48}),
+    "variants": (
+        IntProperty,
+        "Variants",
+        "How many versions to make. The first is the likeliest",
+        {"default": TaskSettings.variants, "soft_min": 1, "soft_max": MAX_VARIANTS},
+    ),
+    "seed": (IntProperty, "Seed", "Another seed gives other variants after the first", {"soft_min": 0}),
+    "variety": (
+        FloatProperty,
+        "Variety",
+        "From the likeliest motion to surprising ones",
+        {"default": TaskSettings.variety, "soft_min": 0, "soft_max": 1, "subtype": "FACTOR"},
+    ),
+    "strength": (
+        FloatProperty,
+        "Strength",
+        "From a slight change to a new performance",
+        {"default": TaskSettings.strength, "soft_min": 0, "soft_max": 1, "subtype": "FACTOR"},
+    ),
+    "plant_feet": (BoolProperty, "Plant Feet", "Keep standing feet from sliding", {"default": True}),
+    "reduce_keys": (
+        BoolProperty,
+        "Fewer Keys",
+        "Accept as few Bézier keys as the tolerance allows, and not one on every frame",
+        {},
+    ),
+    "tolerance": (
+        FloatProperty,
+        "Tolerance",
+        "How far a joint may move, as a share of the character's height. A standing foot gets a fifth of it",
+        {"default": 1.0, "soft_min": 0.1, "soft_max": 5, "subtype": "PERCENTAGE", "precision": 1},
+    ),
+    "show_overlay": (
+        BoolProperty,
+        "Overlay",
+        "Show the variants as ghosts, and mark locks, pins and the range",
+        {"default": True},
+    ),
+    "by": (IntProperty, "By", "How many variants to go on; negative goes back", {"default": 1}),
+    "keep_keys": (BoolProperty, "Keep Keys", "Pass through every keyed pose in the range, and fill each gap", {}),
+    "in_place": (BoolProperty, "In Place", "Remove the travel from the loop", {}),
+    "lock": (EnumProperty, "Lock", "Parts that keep their keys", {"items": _LOCKS, "options": {"ENUM_FLAG"}}),
+    "limb": (EnumProperty, "Limb", "The hand or foot to hold", {"items": _LIMBS}),
+    "model": (EnumProperty, "Model", "The model that makes the motion", {"items": _MODELS}),
+    "weights": (StringProperty, "File", "A model made by `followthrough train`", {"subtype": "FILE_PATH"}),
+    "path": (StringProperty, "Path", "A curve for the root to follow", {}),
+    "action": (StringProperty, "Action", "The action or pose to switch to", {}),
+    "target": (StringProperty, "On", "An object to hold on to. Without one, the limb stays where it is", {}),
+    "index": (IntProperty, "Index", "Which one, counted from 0", {}),
+}
+
+
+def option(key: str) -> Any:
+    """A property that cannot be animated, and that an operator does not remember from its last call."""
+    kind, name, description, details = _OPTIONS[key]
+    options = details.get("options", set()) | {"SKIP_SAVE"}
+    if details.get("subtype") == "FILE_PATH":
+        options |= compat.RELATIVE_PATHS
+    return kind(name=name, description=description, **{**details, "options": options})
+
+
+def _pointer(key: str, kind: type, **details: Any) -> Any:
+    _, name, description, _ = _OPTIONS[key]
+    return PointerProperty(type=kind, name=name, description=description, **details)
+
+
+def _lock_toggle(key: str, name: str, description: str) -> Any:
+    """One lock as a button of its own: a row of flags would need Shift to set a second one."""
+
+    def set_lock(settings: PropertyGroup, locked: bool) -> None:
+        settings.lock = settings.lock | {key} if locked else settings.lock - {key}
+
+    return BoolProperty(
+        name=name, description=description, options=set(), get=lambda settings: key in settings.lock, set=set_lock
+    )
+
+
+class SceneSettings(PropertyGroup):
+    task: EnumProperty(name="Task", description="What the button below makes", items=_TASKS, options=set())
+    length: option("length")
+    transition: option("transition")
+    start: option("start")
+    end: option("end")
+    variants: option("variants")
+    seed: option("seed")
+    variety: option("variety")
+    strength: option("strength")
+    plant_feet: option("plant_feet")
+    keep_keys: option("keep_keys")
+    reduce_keys: option("reduce_keys")
+    tolerance: option("tolerance")
+    show_overlay: option("show_overlay")
+    in_place: option("in_place")
+    model: option("model")
+    weights: option("weights")
+    lock: option("lock")
+    path: _pointer("path", bpy.types.Object, poll=lambda _, candidate: candidate.type == "CURVE")
+    action: _pointer("action", bpy.types.Action)
+    bones: PointerProperty(type=BodyBones)
+
+
+SceneSettings.__annotations__.update({f"lock_{item[0].lower()}": _lock_toggle(*item[:3]) for item in _LOCKS})
+
+
+class PinSettings(PropertyGroup):
+    limb: option("limb")
+    start: option("start")
+    end: option("end")
+    target: _pointer("target", bpy.types.Object)
+
+
+OVERRIDE = {"LIBRARY_OVERRIDABLE"}
+
+
+class RigState(PropertyGroup):
+    """`body_map` holds the animator's corrections. All that follows `pins` is about the pending variants."""
+
+    body_map: StringProperty(override=OVERRIDE)
+    pins: CollectionProperty(type=PinSettings, override=OVERRIDE | {"USE_INSERTION"})
+    original: PointerProperty(type=bpy.types.Action, override=OVERRIDE)
+    preview: PointerProperty(type=bpy.types.Action, override=OVERRIDE)
+    stored: StringProperty(override=OVERRIDE)
+    fingerprints: StringProperty(override=OVERRIDE)
+    summary: StringProperty(override=OVERRIDE)
+    notes: StringProperty(override=OVERRIDE)
+    ghosts: StringProperty(override=OVERRIDE)
+    ghosts_checksum: IntProperty(options=set(), override=OVERRIDE)
+    count: IntProperty(options=set(), override=OVERRIDE)
+    shown: IntProperty(options=set(), override=OVERRIDE)
+
+
+CLASSES = (BodyBones, SceneSettings, PinSettings, RigState)

@@ -1,0 +1,86 @@
+"""The table of tasks, and the settings of one press. No other module compares task names."""
+
+from dataclasses import dataclass
+
+from followthrough.postprocess.body import motion_matching
+from followthrough.request import DEFAULT_STRENGTH, Controls, Task
+
+ONE_VARIANT_MODELS = ("HAAR",)
+
+
+@dataclass(frozen=True)
+class TaskKind:
+    """Each row of `TASKS` becomes an operator, a menu entry and a choice in the panel."""
+
+    number: int
+    """Stored in .blend files, so it never changes and is never reused."""
+    label: str
+    description: str
+    options: tuple[str, ...]
+    """Its own settings, in the panel's order."""
+    length: str = ""
+    """The option that holds its length, if it starts at the current frame."""
+    has_locks: bool = False
+    rejoins: bool = False
+    """Whether the new motion runs into later keys that stay."""
+    is_cycle: bool = False
+    seconds_before: float = 1.5
+    """How much earlier motion the engine gets."""
+
+
+TASKS: dict[Task, TaskKind] = {
+    "predict": TaskKind(
+        0,
+        "Predict",
+        "Carry the motion on from the current frame",
+        ("length",),
+        length="length",
+        has_locks=True,
+        seconds_before=motion_matching.MEMORY,
+    ),
+    "in_between": TaskKind(
+        1, "In-between", "Fill the gap between two poses", ("start", "end", "keep_keys"), has_locks=True, rejoins=True
+    ),
+    "vary": TaskKind(
+        2,
+        "Vary",
+        "Make new motion for the parts that are not locked",
+        ("start", "end", "strength"),
+        has_locks=True,
+        rejoins=True,
+    ),
+    "switch": TaskKind(
+        3,
+        "Switch",
+        "Make a transition from the current frame into another action or pose",
+        ("action", "transition"),
+        length="transition",
+    ),
+    "loop": TaskKind(4, "Loop", "Make a range cycle without a jump", ("start", "end", "in_place"), is_cycle=True),
+}
+
+
+@dataclass(frozen=True)
+class TaskSettings:
+    """Stored as JSON with pending variants, so a field is never renamed. Frames are the scene's."""
+
+    task: Task
+    start: int
+    end: int
+    variants: int = Controls.variants
+    seed: int = 0
+    variety: float = Controls.variety
+    plant_feet: bool = True
+    path: str = ""
+    lock: tuple[str, ...] = ()
+    strength: float = DEFAULT_STRENGTH
+    keep_keys: bool = False
+    action: str = ""
+    in_place: bool = False
+    first_variant: int = 0
+    model: str = "WAVELET"
+    weights: str = ""
+
+    @property
+    def kind(self) -> TaskKind:
+        return TASKS[self.task]

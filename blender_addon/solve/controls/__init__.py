@@ -1,0 +1,1 @@
+"""Which controls move the body, and how."""

@@ -1,0 +1,264 @@
+"""Find the controls behind a rig's body, by following each bone's constraints back to what the animator keys."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from followthrough.core import geometry
+from followthrough.core.body_map import BodyMap, Limb
+from followthrough.humanoid.finding.skeleton import HumanoidSkeleton
+
+from ...rig.anatomy import rotations_of
+from ...rig.graph import AIMING, COPYING, OBJECT, PARENTING, PLACING, Constraint, RigGraph
+from ...rig.sampling import LOCATION, Take
+from . import rigify
+from .steps import Bend, Follow, LimbIk, Move, Step, Turn
+
+_NEAR, _SAME_PLACE = 0.4, 0.02  # In leg lengths. A control that is not near the hips is a root on the floor.
+
+
+class RigControls:
+    """Only the constraints that act in the `asked` frames of the take count, so an IK limb gets no FK keys."""
+
+    def __init__(self, humanoid: HumanoidSkeleton, graph: RigGraph, take: Take, asked: slice) -> None:
+        assert humanoid.skeleton.body_map
+        self.humanoid, self.graph, self.take = humanoid, graph, take
+        self.body: BodyMap = humanoid.skeleton.body_map
+        self._nodes, self._rotations = graph.nodes, rotations_of(take.poses)
+        self._weights = take.weights[asked]
+        self.solved = {
+            constraint.number
+            for constraint in graph.constraints
+            if graph.is_rigify and self._nodes[constraint.owner].is_mechanism
+        }
+        """The constraints that the keys are worked out through."""
+        self._places = take.poses[..., :3, 3]
+        thigh, shin = (graph.body[bone] for bone in self.body.limbs[0].bones[:2])
+        self.leg = 2 * self._distance(thigh, shin)
+        """Its length in the armature's space."""
+        self.ancestors = list(self._ancestors(graph.body[self.body.hips]))
+        """The nodes that carry the hips, from the hips outwards."""
+        self.cog = self._find_cog()
+        """The control that puts the hips in their place."""
+        self._taken: set[int] = set()
+        self.steps = list(self._steps())
+        """In the order in which they must be solved."""
+
+    def of_bones(self, bones: list[int]) -> set[int]:
+        """The nodes whose keys move these bones of the humanoid."""
+        nodes: set[int | None] = {OBJECT, *self.ancestors} if self.body.hips in bones else set()
+        for step in self.steps:
+            if isinstance(step, LimbIk):
+                if step.limb.lower in bones:
+                    nodes |= {step.handle, step.pole_handle, *(turn.node for turn in step.chain)}
+            elif set(step.bones if isinstance(step, Bend) else [step.bone]) <= set(bones):
+                nodes.add(step.node)
+        return {node for node in nodes if node is not None}
+
+    @classmethod
+    def possible(cls, humanoid: HumanoidSkeleton, graph: RigGraph, take: Take) -> "RigControls":
+        """Those of FK and IK alike."""
+        return cls(humanoid, graph, replace(take, weights=np.full_like(take.weights, 0.6)), slice(None))
+
+    def placing(self) -> set[int | None]:
+        """The nodes whose location says where the body, a hand, a foot or a pole is."""
+        handles = [(step.handle, step.pole_handle) for step in self.steps if isinstance(step, LimbIk)]
+        return {
+            OBJECT,
+            *self.ancestors,
+            *(step.node for step in self.steps if isinstance(step, Move | Follow)),
+            *sum(handles, ()),
+        }
+
+    def _steps(self) -> Iterator[Step]:
+        body = self.body
+        trunk = list(dict.fromkeys([body.hips, body.pelvis, *body.spine]))
+        yield from list(rigify.trunk_steps(self.graph, trunk)) or (turn for bone in trunk for turn in self._turns(bone))
+        if self.cog is not None:
+            yield Move(self.cog, body.hips)
+        limbs = {limb.upper: limb for limb in body.limbs}
+        in_limbs = {bone for limb in body.limbs for bone in limb.bones}
+        for bone in range(len(self.humanoid.bones)):
+            if bone in limbs:
+                yield from self._limb(limbs[bone])
+            elif bone not in in_limbs:
+                yield from () if bone in trunk else self._turns(bone)
+                yield from self._moves(bone)
+        detached = sorted(self.graph.detached.items())
+        yield from (Follow(node, bone) for node, bone in detached if self._can_turn(node) and self._can_move(node))
+
+    def _limb(self, limb: Limb) -> Iterator[Step]:
+        arrivals = [turn for bone in limb.bones for turn in self._trace(bone)]
+        reached = {turn.node for turn in arrivals if turn.bone == limb.lower}
+        constraints = [
+            constraint
+            for constraint in self._acting(self.graph.constraints, ("IK",))
+            if len(constraint.chain) > 1 and reached & set(constraint.chain)
+        ]
+        for constraint in constraints:
+            ik = self._limb_ik(limb, constraint, arrivals)
+            self._taken.update(constraint.chain)
+            if ik.handle is not None:
+                self._taken.add(ik.handle)
+                self.solved.add(constraint.number)
+            yield ik
+        handles = [self._handle(constraint.target) for constraint in constraints]
+        for bone in limb.bones:
+            yield from self._turns(bone, handles if bone == limb.end else [])
+            yield from self._moves(bone)
+
+    def _limb_ik(self, limb: Limb, constraint: Constraint, arrivals: list[Turn]) -> LimbIk:
+        handle = self._handle(constraint.target)
+        chain: list[Turn] = []
+        for node in reversed(constraint.chain):
+            own = next((turn for turn in arrivals if turn.node == node), None)
+            if own or chain:  # A twist bone goes with the bone before it.
+                chain.append(own or self._relative(chain[-1], node))
+        steered = (
+            constraint.pole is not None
+            and len(constraint.chain) == 2
+            and self._weights[:, constraint.number].min() == 1
+        )
+        seeds = [turn for turn in chain if not steered and turn in arrivals and self._can_turn(turn.node)]
+        end = next((turn for turn in self._trace(limb.end, [handle]) if turn.node == handle), None)
+        pole = next((node for node in self._own_ancestors(constraint.pole) if self._can_move(node)), None)
+        return LimbIk(limb, constraint, tuple(chain), tuple(seeds), handle, end, None if pole == handle else pole)
+
+    def _handle(self, target: int | None) -> int | None:
+        """The outermost control of an IK target: a foot's roll controls keep their keys."""
+        others = {
+            constraint.target
+            for constraint in self.graph.constraints
+            if len(constraint.chain) > 1 and constraint.target != target
+        }
+        shared = {node for other in others if other is not None for node in self.graph.lineage(other)}
+        controls = [node for node in self._own_ancestors(target) if node not in shared and self._can_move(node)]
+        return max(reversed(controls), key=lambda node: self._nodes[node].is_animated, default=None)
+
+    def _own_ancestors(self, node: int | None) -> Iterator[int]:
+        """Up to the first that is the body's, or carries it."""
+        for ancestor in () if node is None else self._ancestors(node, switched=False):
+            if ancestor in self.ancestors or (ancestor != node and ancestor in self.graph.body):
+                return
+            yield ancestor
+
+    def _turns(self, bone: int, handles: Sequence[int | None] = ()) -> Iterator[Turn]:
+        for turn in self._trace(bone, handles):
+            if turn.node not in self._taken and self._can_turn(turn.node):
+                self._taken.add(turn.node)
+                yield turn
+
+    def _moves(self, bone: int) -> Iterator[Move]:
+        """For a bone that the rig does not hang from the one before it in the body."""
+        parent = self.humanoid.skeleton.parents[bone]
+        if parent >= 0 and bone not in self.humanoid.tails and not self.graph.is_rigify:
+            node = self.graph.body[bone]
+            follows = self.graph.body[parent] in self._ancestors(node) or self._acting(
+                self._nodes[node].constraints, PLACING
+            )
+            if not follows and self._can_move(node):
+                yield Move(node, bone)
+
+    def _trace(self, bone: int, handles: Sequence[int | None] = ()) -> Iterator[Turn]:
+        if bone not in self.humanoid.tails:
+            yield from self._follow(Turn(self.graph.body[bone], bone, np.eye(3)), handles, set())
+
+    def _follow(self, turn: Turn, handles: Sequence[int | None], seen: set[int]) -> Iterator[Turn]:
+        """The nodes at which a bone's rotation begins: controls, and the bones of IK chains."""
+        node = self._nodes[turn.node]
+        seen = seen | {turn.node}
+        aims = [
+            constraint.target
+            for constraint in self._acting(node.constraints, (*AIMING, "TRACK_TO", "IK"))
+            if len(constraint.chain) < 2 or constraint.use_rotation
+        ]
+        for start in (turn.node, *aims):
+            if handle := [at for at in self.graph.lineage(OBJECT if start is None else start) if at in handles]:
+                yield self._relative(turn, handle[0])
+                return
+        for constraint in reversed(self._acting(node.constraints, COPYING)):
+            weights = self._weights[:, constraint.number]
+            is_control = constraint.target not in seen and constraint.target not in self.graph.body
+            if constraint.target is not None and is_control and (weights.max() > 0.5 or not constraint.is_local):
+                self.solved.add(constraint.number)
+                source = (
+                    self._relative(turn, constraint.target)
+                    if constraint.is_local
+                    else Turn(constraint.target, turn.bone, turn.offset)
+                )
+                yield from self._follow(source, handles, seen)
+                if weights.min() > 0.99:
+                    return
+        in_chain = any(turn.node in constraint.chain for constraint in self._acting(self.graph.constraints, ("IK",)))
+        if not in_chain and self._is_behind(node.parent, turn):
+            above = list(self._follow(self._relative(turn, node.parent), handles, seen))
+            if any(self._can_turn(found.node) for found in above):
+                yield from above
+                return
+        yield turn
+
+    def _is_behind(self, parent: int, turn: Turn) -> bool:
+        """Whether the animator turns a node by way of its parent."""
+        node = self._nodes[turn.node]
+        if parent == OBJECT or parent in self.graph.body or (parent in self.ancestors and turn.bone != self.body.hips):
+            return False
+        preferred = self._nodes[parent].is_animated and not node.is_animated
+        near = _NEAR if turn.bone == self.body.hips else _SAME_PLACE
+        return node.is_mechanism or (preferred and self._distance(parent, turn.node) < near * self.leg)
+
+    def _relative(self, turn: Turn, node: int) -> Turn:
+        """Another node, which keeps its rotation against this one."""
+        return Turn(
+            node, turn.bone, turn.offset @ geometry.inverse(self._rotations[:, turn.node]) @ self._rotations[:, node]
+        )
+
+    def _ancestors(self, node: int, switched: bool = True) -> Iterator[int]:
+        seen = set()
+        while node != OBJECT and node not in seen:
+            seen.add(node)
+            yield node
+            constraints = self._acting(self._nodes[node].constraints, PLACING + PARENTING * switched)
+            targets = [
+                constraint.target
+                for constraint in constraints
+                if constraint.target is not None
+                and not constraint.is_local
+                and self._weights[:, constraint.number].mean() > 0.5
+            ]
+            node = targets[-1] if targets else self._nodes[node].parent
+
+    def _find_cog(self) -> int | None:
+        if self.graph.is_rigify:
+            return self.graph.find("torso")
+        movable = [node for node in self.ancestors if self._can_move(node)]
+        near = [node for node in movable if self._distance(node, self.ancestors[0]) < _NEAR * self.leg]
+
+        def use(node: int) -> tuple[float, bool]:
+            extent = np.ptp(self.take.values[:, node, LOCATION], axis=0).max()
+            return extent * (extent > 1e-3 * self.leg), self._nodes[node].is_animated
+
+        return max(near or movable[:1], key=use, default=None)
+
+    def _acting(self, constraints: tuple[Constraint, ...], kinds: tuple[str, ...]) -> list[Constraint]:
+        return [
+            constraint
+            for constraint in constraints
+            if constraint.kind in kinds and self._weights[:, constraint.number].any()
+        ]
+
+    def _can_turn(self, node: int) -> bool:
+        own = self._nodes[node]
+        return bool(own.open_rotation.any()) and not (
+            own.is_mechanism and (self.graph.is_rigify or node not in self.graph.body)
+        )
+
+    def _can_move(self, node: int) -> bool:
+        own = self._nodes[node]
+        placed = any(
+            self._weights[:, constraint.number].min() > 0.99 for constraint in self._acting(own.constraints, PLACING)
+        )
+        return bool(own.open_location.any()) and not placed and not (own.is_mechanism and node not in self.graph.body)
+
+    def _distance(self, first: int, second: int) -> float:
+        return float(geometry.length(self._places[:, first] - self._places[:, second]).max())

@@ -1,0 +1,60 @@
+"""The ways in which a control can be posed for a bone of the humanoid."""
+
+from dataclasses import dataclass
+
+from followthrough.core import Floats
+from followthrough.core.body_map import Limb
+
+from ...rig.graph import Constraint
+
+
+@dataclass(frozen=True)
+class Turn:
+    """A node that turns with a bone of the humanoid. Its rotation is the bone's times `offset[frame]`."""
+
+    node: int
+    bone: int
+    offset: Floats
+
+
+@dataclass(frozen=True)
+class Bend:
+    """A control that turns some bones of the humanoid a share of its own turn, through a mechanism."""
+
+    node: int
+    bones: tuple[int, ...]
+    share: float = 1.0
+
+
+@dataclass(frozen=True)
+class Move:
+    """A control whose location puts a bone of the humanoid in its place."""
+
+    node: int
+    bone: int
+
+
+@dataclass(frozen=True)
+class Follow:
+    """A node that keeps its pose against a bone of the humanoid, as if it hung from it."""
+
+    node: int
+    bone: int
+
+
+@dataclass(frozen=True)
+class LimbIk:
+    """A limb under an IK constraint."""
+
+    limb: Limb
+    constraint: Constraint
+    chain: tuple[Turn, ...]
+    seeds: tuple[Turn, ...]
+    """The chain's own controls, where no pole says how it bends."""
+    handle: int | None
+    end: Turn | None
+    """For a handle that turns the hand or foot too."""
+    pole_handle: int | None
+
+
+Step = Turn | Bend | Move | Follow | LimbIk

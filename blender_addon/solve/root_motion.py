@@ -1,0 +1,86 @@
+"""Travel goes on where it was keyed: on the object, on a root bone, or else on the hips."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from followthrough.core import Floats, geometry
+from followthrough.core.clip import Clip
+from followthrough.core.geometry import GROUND, rotate
+from followthrough.core.timing import blurred
+from followthrough.humanoid.retarget import to_body
+
+from ..rig import rotations
+from ..rig.graph import OBJECT
+from ..rig.sampling import LOCATION, ROTATION, Take
+from .controls.finding import RigControls
+from .span import Span
+
+_LEAST_TRAVEL, _LEAST_TURN = 0.05, 0.03  # Leg lengths, and radians.
+_SMOOTHING = 0.25  # Seconds: a root does not sway with each step.
+
+
+@dataclass(frozen=True)
+class RootMotion:
+    node: int
+    turns: bool
+
+    @classmethod
+    def of(cls, controls: RigControls, takes: list[Take]) -> "RootMotion | None":
+        """Of the nodes outside the hips' own control, the one that the animator has moved furthest."""
+        nodes, ancestors = controls.graph.nodes, controls.ancestors
+        outer = ancestors[ancestors.index(controls.cog) + 1 :] if controls.cog in ancestors else []
+        movable = [node for node in (*outer, OBJECT) if nodes[node].open_location.any() and nodes[node].is_animated]
+
+        def travel(node: int) -> float:
+            return max(_own_travel(take, node, nodes[node].parent) for take in takes)
+
+        node = max(movable, key=travel, default=None)
+        hips = 0 if controls.cog is None else travel(controls.cog)
+        if node is None or travel(node) < max(_LEAST_TRAVEL * controls.leg, hips / 2):
+            return None
+        owns = [rotations.from_numbers(take.values[:, node, ROTATION], nodes[node].mode) for take in takes]
+        turned = max(geometry.length(geometry.to_vector(own @ own[0].T)).max() for own in owns)
+        return cls(node, bool(turned > _LEAST_TURN and nodes[node].open_rotation.any()))
+
+    def follow(self, clip: Clip, made: Floats, world: Floats, span: Span) -> tuple[Floats, Floats]:
+        """The shift and the turn, `[row, frame, ...]` in the engine's space, that keep it under the body.
+
+        `made[row, frame, bone, 3]` covers the span. `clip` and `world[frame, 4, 4]`, its own matrices, cover the take.
+        """
+        calibration = to_body.calibrate(clip.take(slice(span.frames.start + 1)))
+        past = clip.positions[: span.frames.start]
+        thighs = [limb.upper for limb in calibration.body_map.limbs[:2]]
+        pasts = np.broadcast_to(past[:, thighs], (len(made), len(past), 2, 3))
+        left, right = np.moveaxis(
+            rotate(calibration.upright, np.concatenate([pasts, made[:, :, thighs]], axis=1)), (2, 1), (0, 1)
+        )
+        world = calibration.upright @ world[: span.frames.stop, :3]
+        shift = self._gap((left + right) / 2 * GROUND, world[..., 3] * GROUND, span, clip.fps)
+        turn = np.zeros((*shift.shape[:2], 1))
+        if self.turns:
+            level = world[..., np.abs(geometry.unit(world[0, :, :3].T)[:, 1]).argmin()]
+            space, own = (np.unwrap(np.arctan2(line[..., :1], line[..., 2:]), axis=0) for line in (left - right, level))
+            turn = self._gap(space, own, span, clip.fps)
+        return rotate(calibration.upright.T, shift), calibration.upright.T @ geometry.about_axis(
+            1, turn[..., 0]
+        ) @ calibration.upright
+
+    @staticmethod
+    def _gap(body: Floats, own: Floats, span: Span, fps: float) -> Floats:
+        """What to add to `own[frame, ...]` for it to follow `body[frame, row, ...]` as closely as it did before."""
+        recent = slice(max(span.frames.start - round(2 * fps), 0), span.frames.start + 1)
+        past, smoothing = body[recent, 0], _SMOOTHING * fps
+        tight, loose = (
+            (own[recent] - track).std(0).max() for track in (past, blurred(past, smoothing, keep_slope=True))
+        )
+        lag = np.moveaxis(
+            own[:, None] - (body if tight < loose / 2 else blurred(body, smoothing, keep_slope=True)), 0, 1
+        )
+        return span.interpolated(lag) - lag[:, span.frames]
+
+
+def _own_travel(take: Take, node: int, parent: int) -> float:
+    """In the armature's units."""
+    axes = np.linalg.pinv(take.placements[0]) @ take.holders[0] if node == OBJECT else take.poses[0, parent]
+    return float(geometry.length(np.ptp(take.values[:, node, LOCATION] @ axes[:3, :3].T, axis=0)))

@@ -1,0 +1,98 @@
+"""What the overlay shows: ghosts and their paths, locks, pins, and ranges of frames."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from bpy.types import Object, Scene
+
+from followthrough import palette
+from followthrough.core import Floats
+from followthrough.humanoid.finding import slots
+from followthrough.humanoid.parts import Part, held_by
+from followthrough.request import PIN_LIMBS
+
+from ..settings import body_map
+from ..settings.tasks import TASKS
+from ..write.pending import ghosts
+
+Colour = tuple[float, ...]
+_LOCKED, _PINNED, _PLANNED = (1.0, 1.0, 1.0, 0.75), (0.3, 1.0, 0.9, 1.0), (1.0, 1.0, 1.0, 0.07)
+_CHAINS = (*slots.LIMBS, ("chest", "head"), ("hips", "chest"), ("left_thigh", "hips", "right_thigh"))  # By `Part`.
+
+
+@dataclass(frozen=True)
+class Stroke:
+    lines: Floats
+    """`[line, 2, 3]`, in the world."""
+    colour: Colour
+    width: float
+    label: str = ""
+    """It goes at the end of the last line."""
+
+
+@dataclass(frozen=True)
+class Band:
+    first: int
+    last: int
+    colour: Colour
+    row: int | None = None
+    """A thin band's place from the top; None fills the editor."""
+
+
+def colour_of(variant: int, opacity: float) -> Colour:
+    return (*(value / 255 for value in palette.COLOURS[variant % len(palette.COLOURS)]), opacity)
+
+
+def planned_range(scene: Scene) -> tuple[int, int]:
+    """From the last frame that the next press keeps, to the last that it reaches."""
+    settings = scene.followthrough
+    if length := TASKS[settings.task].length:
+        return scene.frame_current, scene.frame_current + getattr(settings, length)
+    return settings.start, settings.end
+
+
+def of_variants(scene: Scene, rig: Object) -> Iterator[Stroke]:
+    """Outside the new frames they would all coincide, so there they stand where they differ most."""
+    if not (seen := ghosts.load(rig)):
+        return
+    inside = 0 < scene.frame_current - seen.first_frame < seen.places.shape[1]
+    frame = (scene.frame_current if inside else seen.telling_frame) - seen.first_frame
+    for variant in sorted(range(len(seen.places)), key=lambda variant: variant == rig.followthrough.shown):
+        places, is_shown = seen.places[variant], variant == rig.followthrough.shown
+        colour = colour_of(variant, 1 if is_shown else 0.8)
+        path = places[:, 0] @ seen.floor[:3, :3].T + seen.floor[:3, 3]
+        yield Stroke(np.stack([path[:-1], path[1:]], 1), colour, 3 if is_shown else 1.5)
+        # The head's stick is the fifth from last, before those of the feet and hands.
+        yield Stroke(np.roll(places[frame, seen.sticks], 4, axis=0), colour, 4 if is_shown else 2, str(variant + 1))
+
+
+def of_controls(scene: Scene, rig: Object) -> Iterator[Stroke]:
+    settings, pins = scene.followthrough, rig.followthrough.pins
+    locks = {Part[name] for name in settings.lock} if TASKS[settings.task].has_locks else set()
+    if not (locks or len(pins)):
+        return
+    bones, picks = rig.pose.bones, body_map.view_of(rig).picks
+    places = {slot: np.array(rig.matrix_world @ bones[name].head) for slot, name in picks.items() if name in bones}
+    for part in sorted(held_by(locks)):
+        chain = np.array([places[slot] for slot in _CHAINS[part] if slot in places])
+        if len(chain) > 1:
+            yield Stroke(np.stack([chain[:-1], chain[1:]], 1), _LOCKED, 7, "Locked" * (part == min(locks)))
+    for pin in pins:
+        _, lower, end = slots.LIMBS[PIN_LIMBS[pin.limb]]
+        if (limb := places.get(end, places.get(lower))) is not None:
+            place = np.array(pin.target.matrix_world.translation) if pin.target else limb
+            arms = np.eye(3) * np.ptp(list(places.values()), axis=0).max() / 25
+            lines = np.concatenate([[[limb, place]], np.stack([place - arms, place + arms], 1)])
+            yield Stroke(lines, _PINNED, 2, f"Pin {pin.start} to {pin.end}")
+
+
+def bands(scene: Scene, rig: Object, with_plan: bool) -> Iterator[Band]:
+    if seen := ghosts.load(rig):
+        yield Band(
+            seen.first_frame, seen.first_frame + seen.places.shape[1] - 1, colour_of(rig.followthrough.shown, 0.2)
+        )
+    elif with_plan:
+        yield Band(*planned_range(scene), _PLANNED)
+    for row, pin in enumerate(rig.followthrough.pins if seen or with_plan else ()):
+        yield Band(pin.start, pin.end, _PINNED, row)

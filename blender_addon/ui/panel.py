@@ -1,0 +1,203 @@
+"""The sidebar."""
+
+import textwrap
+
+from bpy.types import Context, Object, Panel, UILayout
+
+from followthrough import palette
+from followthrough.humanoid.finding import slots
+
+from ..data import rigs
+from ..session import ENGINE, engine_for
+from ..settings import body_map
+from ..settings.tasks import ONE_VARIANT_MODELS, TASKS
+from .marks import planned_range
+
+CATEGORY = "Followthrough"
+_LOCK_ROWS = (("HEAD", "TORSO", "ROOT"), ("LEFT_ARM", "RIGHT_ARM"), ("LEFT_LEG", "RIGHT_LEG"))
+
+
+class _Sidebar(Panel):
+    bl_space_type, bl_region_type, bl_category = "VIEW_3D", "UI", CATEGORY
+
+    def form(self) -> UILayout:
+        self.layout.use_property_split, self.layout.use_property_decorate = True, False
+        return self.layout
+
+
+class Main(_Sidebar):
+    bl_idname, bl_label = "FOLLOWTHROUGH_PT_main", "Followthrough"
+
+    def draw_header_preset(self, context: Context) -> None:
+        self.layout.prop(context.scene.followthrough, "show_overlay", text="", icon="OVERLAY")
+
+    def draw(self, context: Context) -> None:
+        rig = rigs.active_rig(context)
+        if rig is None:
+            self.layout.label(text="Select a rig or its mesh", icon="INFO")
+            self.layout.operator("followthrough.add_sample", icon="OUTLINER_OB_ARMATURE")
+            return
+        self.layout.label(text=rig.name, icon="OUTLINER_OB_ARMATURE", translate=False)
+        if ENGINE.busy:
+            self.layout.progress(factor=ENGINE.active.progress, text="Working (Esc cancels)")
+        elif rig.followthrough.count:
+            self._draw_variants(context, rig)
+        else:
+            engine_for(context).warm_up()  # Whoever looks at the button will press it soon.
+            self._draw_task(context)
+
+    def _draw_task(self, context: Context) -> None:
+        settings = context.scene.followthrough
+        self.layout.prop(settings, "task", text="")
+        column = self.form().column(align=True)
+        for name in TASKS[settings.task].options:
+            column.prop(settings, name)
+        button = self.layout.row()
+        button.scale_y = 1.5
+        button.operator(f"followthrough.{settings.task}", icon="PLAY")
+
+    def _draw_variants(self, context: Context, rig: Object) -> None:
+        state, settings = rig.followthrough, context.scene.followthrough
+        self.layout.label(text=state.summary, translate=False)
+        for note in state.notes.splitlines():
+            draw_message(self.layout, context, note, "INFO")
+        grid = self.layout.grid_flow(row_major=True, columns=4, even_columns=True, align=True)
+        for index in range(state.count):
+            icon = f"COLLECTION_COLOR_0{palette.ICON_NUMBERS[index % len(palette.ICON_NUMBERS)]}"
+            grid.operator(
+                "followthrough.show_variant", text=str(index + 1), icon=icon, depress=index == state.shown
+            ).index = index
+        row = self.layout.row(align=True)
+        row.prop(settings, "variety")
+        row.operator("followthrough.more_variants", text="More", icon="ADD").variety = settings.variety
+        row = self.layout.row(align=True)
+        row.prop(settings, "reduce_keys")
+        tolerance = row.row(align=True)
+        tolerance.active = settings.reduce_keys
+        tolerance.prop(settings, "tolerance", text="")
+        row = self.layout.row()
+        row.scale_y = 1.5
+        row.operator("followthrough.accept", text="Accept", icon="CHECKMARK")
+        row.operator("followthrough.discard", text="Discard", icon="X")
+
+
+class _Control(_Sidebar):
+    bl_parent_id = Main.bl_idname
+    bl_options = {"DEFAULT_CLOSED"}
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        rig = rigs.active_rig(context)
+        return rig is not None and not rig.followthrough.count and not ENGINE.busy
+
+    def show_count(self, count: int) -> None:
+        """A closed panel still tells that it affects the next press."""
+        if count:
+            self.layout.label(text=f"{count} set ")
+
+
+class Variants(_Control):
+    bl_idname, bl_label = "FOLLOWTHROUGH_PT_variants", "Variants"
+
+    def draw(self, context: Context) -> None:
+        column = self.form().column(align=True)
+        column.active = context.scene.followthrough.model not in ONE_VARIANT_MODELS
+        for name in ("variants", "seed", "variety"):
+            column.prop(context.scene.followthrough, name)
+
+
+class Locks(_Control):
+    bl_idname, bl_label = "FOLLOWTHROUGH_PT_locks", "Locks"
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return super().poll(context) and TASKS[context.scene.followthrough.task].has_locks
+
+    def draw_header_preset(self, context: Context) -> None:
+        self.show_count(len(context.scene.followthrough.lock))
+
+    def draw(self, context: Context) -> None:
+        column = self.layout.column(align=True)
+        for names in _LOCK_ROWS:
+            row = column.row(align=True)
+            for name in names:
+                row.prop(context.scene.followthrough, f"lock_{name.lower()}", toggle=True)
+
+
+class Pins(_Control):
+    bl_idname, bl_label = "FOLLOWTHROUGH_PT_pins", "Pins"
+
+    def draw_header_preset(self, context: Context) -> None:
+        self.show_count(len(rigs.polled_rig(context).followthrough.pins))
+
+    def draw(self, context: Context) -> None:
+        for index, pin in enumerate(rigs.polled_rig(context).followthrough.pins):
+            box = self.layout.box().column()
+            row = box.row(align=True)
+            row.prop(pin, "limb", text="")
+            row.operator("followthrough.remove_pin", text="", icon="X").index = index
+            row = box.row(align=True)
+            row.prop(pin, "start")
+            row.prop(pin, "end")
+            box.prop(pin, "target", text="", placeholder="In place")
+        add = self.layout.operator("followthrough.add_pin", icon="ADD")
+        add.start, add.end = planned_range(context.scene)
+
+
+class Path(_Control):
+    bl_idname, bl_label = "FOLLOWTHROUGH_PT_path", "Path and Feet"
+
+    def draw_header_preset(self, context: Context) -> None:
+        self.show_count(int(context.scene.followthrough.path is not None))
+
+    def draw(self, context: Context) -> None:
+        self.form().prop(context.scene.followthrough, "path")
+        self.layout.prop(context.scene.followthrough, "plant_feet")
+
+
+class Model(_Control):
+    bl_idname, bl_label = "FOLLOWTHROUGH_PT_model", "Model"
+
+    def draw_header_preset(self, context: Context) -> None:
+        if (model := context.scene.followthrough.model) != "WAVELET":
+            self.layout.label(text={"DCT": "DCT ", "HAAR": "Haar ", "OWN": "Your own "}[model])
+
+    def draw(self, context: Context) -> None:
+        settings = context.scene.followthrough
+        self.layout.prop(settings, "model", text="")
+        if settings.model == "OWN":
+            self.layout.prop(settings, "weights", text="")
+        self.layout.operator("followthrough.export_actions", text="Export Actions...", icon="EXPORT")
+
+
+class BodyMap(_Control):
+    bl_idname, bl_label = "FOLLOWTHROUGH_PT_body_map", "Body Map"
+
+    def draw_header_preset(self, context: Context) -> None:
+        if rigs.polled_rig(context).followthrough.body_map:
+            self.layout.label(text="Corrected ")
+
+    def draw(self, context: Context) -> None:
+        rig = rigs.polled_rig(context)
+        if problem := body_map.view_of(rig).problem:
+            draw_message(self.layout, context, problem, "ERROR")
+        for group in (slots.SLOTS[:3], slots.SLOTS[3:7], slots.SLOTS[7:11], *slots.LIMBS[:2]):
+            column = self.form().column(align=True)
+            for slot in group:
+                column.prop_search(context.scene.followthrough.bones, slot, rig.data, "bones", icon="BONE_DATA")
+        row = self.layout.row(align=True)
+        row.operator("followthrough.import_body_map", text="Import", icon="IMPORT")
+        row.operator("followthrough.export_body_map", text="Export", icon="EXPORT")
+        row.operator("followthrough.reset_body_map", text="", icon="LOOP_BACK")
+
+
+def draw_message(layout: UILayout, context: Context, text: str, icon: str) -> None:
+    """A label does not wrap by itself."""
+    column = layout.box().column(align=True)
+    column.scale_y = 0.85
+    letters = max(int((context.region.width / (context.preferences.system.ui_scale or 1) - 75) / 6.2), 12)
+    for number, line in enumerate(textwrap.wrap(text, letters)):
+        column.label(text=line, icon="BLANK1" if number else icon, translate=False)
+
+
+CLASSES = (Main, Variants, Locks, Pins, Path, BodyMap, Model)

@@ -1,0 +1,1 @@
+"""Editing actions and their curves."""

@@ -1,0 +1,1 @@
+"""Variants that wait for Accept or Discard."""

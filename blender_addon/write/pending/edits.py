@@ -1,0 +1,71 @@
+"""Notice what the animator changes in the action that plays the variants, so that it is never lost."""
+
+import json
+import zlib
+
+import numpy as np
+from bpy.types import FCurve, Object
+
+from followthrough.core import Floats
+
+from ...data import compat
+from ...data.channels import Channel
+from ...data.curves import ALIGNED, BEZIER, FREE, column
+from . import placing
+from .storage import Pending
+
+
+def label(curve: FCurve) -> str:
+    return f"{curve.data_path}[{curve.array_index}]"
+
+
+def mark(rig: Object, pending: Pending, edited: set[str]) -> None:
+    """Remember the curves as they are. Those already `edited` stay so."""
+    rig.followthrough.fingerprints = json.dumps(_fingerprints(rig, pending) | dict.fromkeys(edited))
+
+
+def edited_curves(rig: Object, pending: Pending) -> set[str]:
+    """The labels of those that were changed, added or removed."""
+    written, now = json.loads(rig.followthrough.fingerprints), _fingerprints(rig, pending)
+    return {name for name in written | now if written.get(name, -1) != now.get(name, -1)}
+
+
+def curves_of_preview(rig: Object, pending: Pending) -> list[FCurve]:
+    preview = rig.followthrough.preview
+    slot = (
+        next(iter(compat.slots_in(preview)), "")
+        if pending.layer.is_above or not pending.layer.slot
+        else pending.layer.slot
+    )
+    return compat.curves_in(preview, slot)
+
+
+def fingerprint(curve: FCurve, points: Floats | None = None, new: Floats | None = None) -> int:
+    """It leaves out the values of the `new` keys, which differ between variants, and automatic handles."""
+    points = column(curve, "co") if points is None else points
+    interpolations = column(curve, "interpolation")
+    if new is not None:
+        points[new, 1] = 0
+        interpolations[new] *= interpolations[new] != BEZIER  # A break is CONSTANT, which is 0.
+    parts = [points, interpolations]
+    if new is not None or (interpolations == BEZIER).any():
+        for side in ("handle_left", "handle_right"):
+            kinds = column(curve, f"{side}_type")
+            placed = (kinds == FREE) | (kinds == ALIGNED)
+            # Blender nudges the last digits of aligned handles whenever it updates a curve.
+            parts += (
+                [kinds, np.rint(column(curve, side)[placed] * [100, 5000]).astype(int)] if placed.any() else [kinds]
+            )
+    return zlib.crc32(b"".join(np.ascontiguousarray(part).tobytes() for part in parts))
+
+
+def _fingerprints(rig: Object, pending: Pending) -> dict[str, int | None]:
+    curves = {(curve.data_path, curve.array_index): curve for curve in curves_of_preview(rig, pending)}
+    if pending.version == 1:
+        names = ("co", "handle_left", "handle_right", "interpolation")
+        return {
+            label(curve): zlib.crc32(b"".join(column(curve, n).tobytes() for n in names)) for curve in curves.values()
+        }
+    found = placing.located(curves, pending, rig.followthrough.shown)
+    new = {pending.channels.names[row]: where for row, (_, *where) in found.items()}
+    return {label(curve): fingerprint(curve, *new.get(Channel(*channel), [])) for channel, curve in curves.items()}

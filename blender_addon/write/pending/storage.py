@@ -1,0 +1,95 @@
+"""Variants that wait for Accept or Discard, as they are stored on the rig and so in the .blend."""
+
+import base64
+import io
+import json
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from bpy.types import Object
+
+from followthrough.core.errors import FollowthroughError
+
+from ...data import compat, overrides
+from ...data.channels import Channel, Channels
+from ...settings.tasks import TASKS
+from ..action.layers import Layer
+
+FORMAT_VERSION = 2
+_ARRAYS = ("keyed", "values", "breaks")
+
+
+@dataclass(frozen=True)
+class Pending:
+    settings: dict[str, Any]
+    """The fields of the `TaskSettings` that made them."""
+    channels: Channels
+    resting: list[float]
+    """Each channel's value before the variants showed; it has no other record if it had no curve."""
+    layer: Layer
+    bones: tuple[str, ...] = ()
+    """The names that the rig's bones had."""
+    version: int = FORMAT_VERSION
+    """Version 1 has fingerprints of another kind, and keeps them until its variants are accepted or discarded."""
+
+    @property
+    def rejoins(self) -> bool:
+        return rejoins(self.settings)
+
+
+def rejoins(settings: dict[str, Any]) -> bool:
+    return settings.get("task") in TASKS and TASKS[settings["task"]].rejoins
+
+
+def store(rig: Object, pending: Pending) -> None:
+    overrides.keep(rig)
+    channels = pending.channels
+    header = {
+        "version": pending.version,
+        "ask": pending.settings,
+        "names": channels.names,
+        "first_frame": channels.first_frame,
+        "resting": pending.resting,
+        "layer": asdict(pending.layer),
+        "bones": pending.bones,
+    }
+    arrays = {name: getattr(channels, name) for name in _ARRAYS}
+    rig.followthrough.stored = encode({"header": json.dumps(header), **arrays})
+    rig.followthrough.count = len(channels.values)
+    rig.followthrough.summary = f"New motion: frames {channels.frames[0]} to {channels.frames[-1]}"
+
+
+def load(rig: Object) -> Pending:
+    if not rig.followthrough.count:
+        raise FollowthroughError(f"'{rig.name}' has no variants. Press Predict first.")
+    arrays = decode(rig.followthrough.stored)
+    header = json.loads(arrays["header"].item())
+    if header["version"] > FORMAT_VERSION:
+        raise FollowthroughError(f"The variants of '{rig.name}' come from a newer Followthrough. Update it.")
+    names = tuple(Channel(*name) for name in header["names"])
+    channels = Channels(names, header["first_frame"], *(arrays[name] for name in _ARRAYS))
+    if "layer" in header:
+        layer = Layer(**header["layer"])
+    else:
+        layer = Layer("action", header["slot"], {"action_extrapolation": header["extrapolation"]})
+    return Pending(header["ask"], channels, header["resting"], layer, tuple(header.get("bones", ())), header["version"])
+
+
+def clear(rig: Object) -> None:
+    state = rig.followthrough
+    state.original = state.preview = None
+    compat.drop_stale_copy(rig, "followthrough")
+    for name in ("stored", "fingerprints", "summary", "notes", "ghosts", "ghosts_checksum", "count", "shown"):
+        state.property_unset(name)
+
+
+def encode(arrays: dict[str, Any]) -> str:
+    """Named arrays as text for a string property."""
+    buffer = io.BytesIO()
+    np.savez(buffer, **arrays)
+    return base64.b64encode(buffer.getvalue()).decode()
+
+
+def decode(text: str) -> Any:
+    return np.load(io.BytesIO(base64.b64decode(text)), allow_pickle=False)

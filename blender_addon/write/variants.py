@@ -1,0 +1,189 @@
+"""Show, accept and discard variants. They play from an action of their own, so the animator's keys are safe.
+
+Each function here returns its warnings.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import bpy
+from bpy.types import Action, Object, Scene
+
+from followthrough.core.errors import FollowthroughError
+
+from ..data import compat, curves, rigs
+from ..data.channels import Channel, Channels
+from .action import keys, layers
+from .pending import edits, placing, storage
+from .pending.renaming import load_pending
+from .pending.storage import Pending
+
+
+def offer(scene: Scene, rig: Object, settings: dict[str, Any], channels: Channels) -> list[str]:
+    """Show the first of some new variants, in place of any others."""
+    with as_animated(rig) as source:
+        layer = layers.choose(source, channels, storage.rejoins(settings))
+    notes = discard(rig) if rig.followthrough.count else []
+    state, resting = rig.followthrough, [channel.value_on(rig) for channel in channels.names]
+    state.original = rig.animation_data.action
+    state.preview, layer = layers.begin(scene, rig, layer, channels.frames)
+    state.preview.name = f"{(state.original or rig).name} (variant)"
+    pending = Pending(settings, channels, resting, layer, tuple(rig.data.bones.keys()))
+    storage.store(rig, pending)
+    wanted = set(channels.names)
+    if any(Channel.of(curve) in wanted for curve in compat.curves_of(rig) if curves.cycles_of(curve)):
+        notes.append("The cycle's repeats are keyed over the scene's range, and its Cycles modifiers turned off.")
+    placing.write(scene, rig, pending, 0)
+    edits.mark(rig, pending, set())
+    return notes
+
+
+def extend(scene: Scene, rig: Object, channels: Channels) -> list[str]:
+    """Add variants to those that are pending, and show the first new one."""
+    pending = load_pending(rig)
+    old = pending.channels
+    if set(old.names) != set(channels.names) or old.frames != channels.frames:
+        raise FollowthroughError(f"'{rig.name}' has changed since these variants were made. Accept or Discard them.")
+    storage.store(rig, replace(pending, channels=old.with_variants_of(channels)))
+    return show(scene, rig, len(old.values))
+
+
+def show(scene: Scene, rig: Object, index: int) -> list[str]:
+    pending, state = load_pending(rig), rig.followthrough
+    if not 0 <= index < state.count:
+        raise FollowthroughError(f"There is no variant {index}. Use an index from 0 to {state.count - 1}.")
+    _require_preview(rig)
+    if pending.version > 1 and placing.swap(rig, pending, state.shown, index):
+        state.shown = index
+        return []
+    _require_channels(rig, pending)
+    edited = edits.edited_curves(rig, pending)
+    own = {f"{path}[{axis}]" for path, axis in pending.channels.names}
+    notes = _keep_edits(rig, state.preview.copy()) if edited & own else []
+    placing.write(scene, rig, pending, index)
+    state.shown = index
+    # An edited curve stays marked, because its edits outside the new keys are still there.
+    edits.mark(rig, pending, edited)
+    return notes
+
+
+def load_to_keep(rig: Object) -> Pending:
+    """Refuses variants that the rig no longer plays."""
+    pending = load_pending(rig)
+    _require_preview(rig)
+    _require_channels(rig, pending)
+    return pending
+
+
+def keep(scene: Scene, rig: Object, pending: Pending, edited: set[str]) -> tuple[list[str], Pending]:
+    """Turn the shown variant into ordinary keys. Also returns `pending` with the layer that now holds them."""
+    state = rig.followthrough
+    original, preview, layer = state.original, state.preview, pending.layer
+    if (
+        original is None
+        or layer.kind == "above"
+        or (layer.is_above and edited)
+        or not _may_change(rig, original, pending)
+    ):
+        preview.name = f"{original.name} (new)" if original else rig.name + "Action"
+        if original and not original.library and not layer.is_above:
+            original.use_fake_user = True
+        storage.clear(rig)
+        where = "plays below it in the NLA" if layer.is_above else "is unchanged"
+        return [
+            f"The keys are in a new action, '{preview.name}'; '{original.name}' {where}."
+        ] if original else [], pending
+
+    changed = [curve for curve in compat.curves_of(rig) if edits.label(curve) in edited]
+    if layer.is_above:
+        layers.restore(rig, layer, original, preview)
+        pending = replace(pending, layer=replace(layer, kind="action"))
+    layers.play(rig, original, pending.layer, pending.channels.frames)
+    placing.write(scene, rig, pending, state.shown)
+    own = {edits.label(curve): curve for curve in compat.curves_of(rig)}
+    for edit in changed:
+        group = edit.group.name if edit.group else ""
+        keys.copy(edit, own.get(edits.label(edit)) or compat.new_curve(rig, edit.data_path, edit.array_index, group))
+    for name in edited - set(map(edits.label, changed)) & set(own):
+        own[name].keyframe_points.clear()
+    storage.clear(rig)
+    _remove_if_unused(preview)
+    return [], pending
+
+
+def discard(rig: Object) -> list[str]:
+    pending, state = load_pending(rig), rig.followthrough
+    preview, original = state.preview, state.original
+    notes = _keep_edits(rig, preview) if preview and edits.edited_curves(rig, pending) else []
+    if preview and original is None and pending.version > 1 and not pending.layer.is_above:
+        preview.use_fake_user = True
+        notes.append(f"The action of '{rig.name}' was deleted. '{preview.name}' has a copy of its keys, and is kept.")
+    _restore(rig, pending, original, preview)
+    if original and original.users == 1:
+        original.use_fake_user = True
+    storage.clear(rig)
+    if preview:
+        _remove_if_unused(preview)
+    return notes
+
+
+@contextmanager
+def as_animated(rig: Object) -> Iterator[Object]:
+    """The rig as the animator keyed it: itself, or a stand-in while it shows a variant."""
+    state = rig.followthrough
+    if not state.count:
+        yield rig
+        return
+    pending = load_pending(rig)
+    with layers.stand_in(rig) as copy:
+        _restore(copy, pending, state.original, state.preview)
+        yield copy
+
+
+def _require_preview(rig: Object) -> None:
+    preview = rig.followthrough.preview
+    if preview is None or rig.animation_data is None or rig.animation_data.action != preview:
+        raise FollowthroughError(f"'{rig.name}' no longer plays its variants' action. Press Discard, then try again.")
+
+
+def _require_channels(rig: Object, pending: Pending) -> None:
+    for channel in pending.channels.names:
+        if not channel.exists_on(rig):
+            raise FollowthroughError(f"'{rig.name}' no longer has {channel.path}. Press Discard, then try again.")
+
+
+def _may_change(rig: Object, action: Action, pending: Pending) -> bool:
+    """Not if it is linked, is what a switch leads to, or also moves another character or an NLA strip."""
+    if action.library or action.override_library or action.name == pending.settings["action"]:
+        return False
+    slot = compat.resolve(action, pending.layer.slot)
+    for user in (user for user in bpy.data.objects if user.animation_data):
+        strips = [strip for strip in rigs.live_strips(user) if strip.action == action and compat.slot_of(strip) == slot]
+        if len(strips) > (user == rig and bool(pending.layer.track)):
+            return False
+        playing = user.animation_data.action == action and compat.slot_of(user) == slot
+        if user != rig and (playing or user.followthrough.original == action):
+            return False
+    return True
+
+
+def _keep_edits(rig: Object, action: Action) -> list[str]:
+    action.name, action.use_fake_user = f"{(rig.followthrough.original or rig).name} (edited variant)", True
+    return [f"You edited keys while a variant showed. They are kept in the action '{action.name}'."]
+
+
+def _restore(rig: Object, pending: Pending, original: Action | None, preview: Action | None) -> None:
+    layers.restore(rig, pending.layer, original, preview)
+    # A channel with a curve gets its value from that.
+    playing = {(curve.data_path, curve.array_index) for curve in compat.curves_of(rig) if curves.count(curve)}
+    for channel, value in zip(pending.channels.names, pending.resting, strict=True):
+        if channel not in playing and channel.exists_on(rig):
+            channel.set_on(rig, value)
+    rig.update_tag(refresh={"TIME"})
+
+
+def _remove_if_unused(action: Action) -> None:
+    if not action.users:
+        bpy.data.actions.remove(action)
