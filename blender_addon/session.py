@@ -4,7 +4,7 @@
 rig's controls and writes it as pending variants. `accept` makes one of them ordinary keys.
 """
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 from bpy.types import Context, Object, Scene
 
 from followthrough.core.errors import FollowthroughError
-from followthrough.request import Result
+from followthrough.request import MAX_VARIANTS, Result
 from followthrough.worker.engine import Engine
 
 from .data import compat, curves, rigs
@@ -60,7 +60,7 @@ class Press:
                 f"The new pose of '{rig.name}' cannot be keyed. Check that no bone is scaled to zero."
             )
         if is_more := settings.first_variant > 0:
-            notes = variants.extend(scene, rig, channels)
+            notes = variants.extend(scene, rig, channels, settings.first_variant + settings.variants)
         else:
             notes = variants.offer(scene, rig, asdict(settings), channels)
         ghosts.store(rig, ghosts.Ghosts.of(result, read.first_frame, read.controls.take.space()), is_more)
@@ -70,7 +70,17 @@ class Press:
 
 
 def settings_for_more(rig: Object, changes: dict[str, Any]) -> TaskSettings:
-    return TaskSettings(**{**storage.load(rig).settings, **changes, "first_variant": rig.followthrough.count})
+    """Number on from the variants that were asked for: some may have been left out, so `count` can be too low."""
+    stored = TaskSettings(**storage.load(rig).settings)
+    # Releases up to 0.2.1 did not record what More asked for, so there `count` can be the higher one.
+    used = max(stored.first_variant + stored.variants, rig.followthrough.count)
+    more = replace(stored, first_variant=used, **changes)
+    if used + more.variants > MAX_VARIANTS:
+        raise FollowthroughError(
+            f"{used} of the {MAX_VARIANTS} variants have been tried, so {more.variants} more are too many. "
+            "Ask for fewer, or Discard and use another seed."
+        )
+    return more
 
 
 def accept(scene: Scene, rig: Object, tolerance: float | None) -> list[str]:

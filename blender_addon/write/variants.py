@@ -40,13 +40,15 @@ def offer(scene: Scene, rig: Object, settings: dict[str, Any], channels: Channel
     return notes
 
 
-def extend(scene: Scene, rig: Object, channels: Channels) -> list[str]:
+def extend(scene: Scene, rig: Object, channels: Channels, next_number: int) -> list[str]:
     """Add variants to those that are pending, and show the first new one."""
     pending = load_pending(rig)
     old = pending.channels
     if set(old.names) != set(channels.names) or old.frames != channels.frames:
         raise FollowthroughError(f"'{rig.name}' has changed since these variants were made. Accept or Discard them.")
-    storage.store(rig, replace(pending, channels=old.with_variants_of(channels)))
+    # `variants` stays, as More's default. Its sum with `first_variant` records the next number.
+    settings = pending.settings | {"first_variant": next_number - pending.settings["variants"]}
+    storage.store(rig, replace(pending, settings=settings, channels=old.with_variants_of(channels)))
     return show(scene, rig, len(old.values))
 
 

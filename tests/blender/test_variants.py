@@ -1,5 +1,7 @@
 """The animator's keys stay safe, whatever happens while variants are pending."""
 
+from dataclasses import replace
+
 import bpy
 import numpy as np
 import pytest
@@ -128,3 +130,47 @@ def test_replacing_a_range_never_changes_a_curve_outside_it(extension, points, f
     writer.replace(curve, [run], 1, 0, rejoins=True)
     assert np.allclose([curve.evaluate(frame) for frame in outside], before, atol=1e-4)
     assert [curve.evaluate(frame) for frame in range(first, first + length)] == [5] * length
+
+
+@pytest.fixture
+def asked(extension, monkeypatch):
+    """The numbers of the variants that the engine is asked for. It leaves one out each time, as for a far pin."""
+    engine, numbers = extension.session.ENGINE, []
+
+    def run_and_drop_one(order, run=engine.run):
+        numbers.extend(order.controls.first_variant + at for at in range(order.controls.variants))
+        result = run(order)
+        return replace(result, variants=result.variants[1:])
+
+    monkeypatch.setattr(engine, "run", run_and_drop_one)
+    return numbers
+
+
+def test_more_does_not_repeat_a_variant_after_one_was_left_out(rig, asked):
+    ops.predict(frame=48, length=12, variants=3)
+    ops.more_variants(variants=2)
+    ops.more_variants(variants=4)
+    ops.more_variants()
+    assert asked == list(range(12)) and rig.followthrough.count == 8
+    poses = set()
+    for index in range(8):
+        ops.show_variant(index=index)
+        poses.add(joints(rig, [60]).round(4).tobytes())
+    assert len(poses) == 8
+
+
+def test_more_continues_after_variants_that_a_release_added_without_noting_their_numbers(rig, extension, asked):
+    storage = extension.write.pending.storage
+    ops.predict(frame=48, length=4, variants=6)
+    pending = storage.load(rig)
+    storage.store(rig, replace(pending, settings=pending.settings | {"variants": 2}))
+    ops.more_variants()
+    assert asked[6:] == [5, 6]
+
+
+def test_variants_that_were_left_out_count_towards_the_limit(rig, asked):
+    ops.predict(frame=48, length=4, variants=30)
+    with pytest.raises(RuntimeError, match="30 of the 32 variants"):
+        ops.more_variants(variants=3)
+    ops.more_variants(variants=2)
+    assert asked == list(range(32)) and rig.followthrough.count == 30
