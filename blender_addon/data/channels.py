@@ -10,6 +10,7 @@ from bpy.types import FCurve, Object
 
 from followthrough.core import Floats, Mask
 
+TRANSFORMS = {"location": 3, "rotation_quaternion": 4, "rotation_axis_angle": 4, "rotation_euler": 3, "scale": 3}
 _QUOTED = r'\["((?:[^"\\]|\\.)*)"\]'
 _BONE, _CUSTOM = re.compile(rf"pose\.bones{_QUOTED}"), re.compile(rf"(.*){_QUOTED}", re.DOTALL)
 

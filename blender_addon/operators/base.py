@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from bpy.types import Context, Operator
+import bpy
+from bpy.types import Context, Object, Operator
 
 from followthrough.core.errors import FollowthroughError
 
@@ -37,6 +38,10 @@ class Reporting(Operator):
 class OnRig(Reporting):
     bl_options = {"UNDO"}
     needs_variants = False
+
+    @property
+    def rig(self) -> Object:
+        return rigs.polled_rig(bpy.context)
 
     @classmethod
     def poll(cls, context: Context) -> bool:

@@ -10,7 +10,6 @@ from followthrough.core.errors import FollowthroughError
 from followthrough.core.files import read_bytes, write_whole
 from followthrough.humanoid.finding import slots
 
-from ..data import rigs
 from ..rig import anatomy
 from .base import OnRig
 
@@ -38,7 +37,7 @@ class ExportBodyMap(_WithFile):
     check_existing: BoolProperty(default=True, options={"HIDDEN"})
 
     def act(self, context: Context) -> list[str]:
-        write_whole(self.path(), slots.to_text(anatomy.picks_of(rigs.polled_rig(context))).encode())
+        write_whole(self.path(), slots.to_text(anatomy.picks_of(self.rig)).encode())
         return []
 
 
@@ -48,7 +47,7 @@ class ImportBodyMap(_WithFile):
     bl_idname, bl_label = "followthrough.import_body_map", "Import Body Map"
 
     def act(self, context: Context) -> list[str]:
-        rig, path = rigs.polled_rig(context), self.path()
+        rig, path = self.rig, self.path()
         picks = slots.from_text(read_bytes(path, slots.MAX_BYTES), path.name)
         if missing := [name for name in picks.values() if name and name not in set(rig.data.bones.keys())]:
             raise FollowthroughError(
@@ -64,7 +63,7 @@ class ResetBodyMap(OnRig):
     bl_idname, bl_label = "followthrough.reset_body_map", "Reset Body Map"
 
     def act(self, context: Context) -> list[str]:
-        rigs.polled_rig(context).followthrough.body_map = ""
+        self.rig.followthrough.body_map = ""
         return []
 
 

@@ -35,7 +35,7 @@ class ExportActions(OnRig):
     actions: CollectionProperty(type=ActionChoice, options={"SKIP_SAVE"})
 
     def invoke(self, context: Context, event: Event) -> set[str]:
-        self._list_actions(context)
+        self._list_actions()
         context.window_manager.fileselect_add(self)
         return {"RUNNING_MODAL"}
 
@@ -44,22 +44,22 @@ class ExportActions(OnRig):
             self.layout.prop(choice, "use", text=choice.name, translate=False)
 
     def act(self, context: Context) -> list[str]:
-        self._list_actions(context)
+        self._list_actions()
         names = [choice.name for choice in self.actions if choice.use]
         if missing := [name for name in names if name not in bpy.data.actions]:
             raise FollowthroughError(f"There is no action '{missing[0]}'. Choose another.")
         if not names or not self.directory:
             raise FollowthroughError("There is nothing to export. Choose a folder, and actions of this rig.")
         actions, folder = [bpy.data.actions[name] for name in names], Path(bpy.path.abspath(self.directory))
-        written = export_actions(context.scene, rigs.polled_rig(context), actions, folder)
+        written = export_actions(context.scene, self.rig, actions, folder)
         self.report({"INFO"}, f"Exported {len(written)} actions to '{folder}'. Run `followthrough train` on it.")
         return []
 
-    def _list_actions(self, context: Context) -> None:
+    def _list_actions(self) -> None:
         """All that fit the rig, unless the caller has named some."""
         if not self.actions:
             for action in bpy.data.actions:
-                if _fits(rigs.polled_rig(context), action):
+                if _fits(self.rig, action):
                     self.actions.add().name = action.name
 
 

@@ -5,7 +5,6 @@ from bpy.types import Context, Operator
 
 from followthrough.core.errors import FollowthroughError
 
-from ..data import rigs
 from ..settings.properties import option
 from ..write import sample
 from .base import OnRig
@@ -23,7 +22,7 @@ class AddPin(OnRig):
     def act(self, context: Context) -> list[str]:
         if self.target and self.target not in bpy.data.objects:
             raise FollowthroughError(f"There is no object '{self.target}' to pin to. Choose another, or none.")
-        pin = rigs.polled_rig(context).followthrough.pins.add()
+        pin = self.rig.followthrough.pins.add()
         pin.limb, pin.start, pin.end, pin.target = self.limb, self.start, self.end, bpy.data.objects.get(self.target)
         return []
 
@@ -35,7 +34,7 @@ class RemovePin(OnRig):
     index: option("index")
 
     def act(self, context: Context) -> list[str]:
-        pins = rigs.polled_rig(context).followthrough.pins
+        pins = self.rig.followthrough.pins
         if not 0 <= self.index < len(pins):
             raise FollowthroughError(f"There is no pin {self.index}: the rig has {len(pins)}, counted from 0.")
         pins.remove(self.index)

@@ -6,7 +6,6 @@ from typing import Any
 import bpy
 from bpy.types import Context, Event
 
-from ..data import rigs
 from ..session import ENGINE, Press, engine_for, settings_for_more
 from ..settings.properties import option
 from ..settings.tasks import ONE_VARIANT_MODELS, TASKS, TaskKind, TaskSettings
@@ -16,8 +15,7 @@ _SHARED_OPTIONS = ("variants", "seed", "variety", "path", "plant_feet", "model",
 
 
 class _Generate(OnRig):
-    def settings(self, context: Context) -> TaskSettings:
-        raise NotImplementedError
+    """A subclass has `settings(context)`, which says what to make."""
 
     def act(self, context: Context) -> list[str]:
         press = self._press(context)
@@ -29,7 +27,7 @@ class _Generate(OnRig):
 
         def begin() -> None:
             self._running = self._press(context)
-            self._running.watch(rigs.polled_rig(context))
+            self._running.watch(self.rig)
             ENGINE.submit(self._running.prepared.order)
             self._timer = context.window_manager.event_timer_add(0.01, window=context.window)
             context.window_manager.modal_handler_add(self)
@@ -70,7 +68,7 @@ class _Generate(OnRig):
 
     def _press(self, context: Context) -> Press:
         engine_for(context).start()  # It loads while the rig is read.
-        return Press(context.scene, rigs.polled_rig(context), self.settings(context))
+        return Press(context.scene, self.rig, self.settings(context))
 
 
 class _Task(_Generate):
@@ -110,7 +108,7 @@ class MoreVariants(_Generate):
 
     def settings(self, context: Context) -> TaskSettings:
         changes = {name: getattr(self, name) for name in ("variants", "variety") if self.is_set(name)}
-        return settings_for_more(rigs.polled_rig(context), changes)
+        return settings_for_more(self.rig, changes)
 
 
 CLASSES = (*(_operator(task, kind) for task, kind in TASKS.items()), MoreVariants)

@@ -5,7 +5,6 @@ from bpy.types import Context, Event
 from followthrough.core.errors import FollowthroughError
 
 from .. import session
-from ..data import rigs
 from ..settings.properties import option
 from ..write import variants
 from .base import OnRig
@@ -22,7 +21,7 @@ class ShowVariant(OnRig):
     index: option("index")
 
     def act(self, context: Context) -> list[str]:
-        return variants.show(context.scene, rigs.polled_rig(context), self.index)
+        return variants.show(context.scene, self.rig, self.index)
 
 
 class StepVariant(OnRig):
@@ -34,8 +33,8 @@ class StepVariant(OnRig):
     by: option("by")
 
     def act(self, context: Context) -> list[str]:
-        rig = rigs.polled_rig(context)
-        return variants.show(context.scene, rig, (rig.followthrough.shown + self.by) % rig.followthrough.count)
+        state = self.rig.followthrough
+        return variants.show(context.scene, self.rig, (state.shown + self.by) % state.count)
 
 
 class Accept(OnRig):
@@ -55,9 +54,7 @@ class Accept(OnRig):
             raise FollowthroughError(
                 f"The tolerance is {self.tolerance:g}%. Use more than 0, and up to {_MOST_TOLERANCE}."
             )
-        return session.accept(
-            context.scene, rigs.polled_rig(context), self.tolerance / 100 if self.reduce_keys else None
-        )
+        return session.accept(context.scene, self.rig, self.tolerance / 100 if self.reduce_keys else None)
 
 
 class Discard(OnRig):
@@ -67,7 +64,7 @@ class Discard(OnRig):
     needs_variants = True
 
     def act(self, context: Context) -> list[str]:
-        return variants.discard(rigs.polled_rig(context))
+        return variants.discard(self.rig)
 
 
 CLASSES = (ShowVariant, StepVariant, Accept, Discard)

@@ -14,15 +14,7 @@ from followthrough.core.clip import Clip
 from followthrough.core.errors import FollowthroughError
 from followthrough.humanoid.parts import Part
 from followthrough.humanoid.retarget.to_body import check_finite
-from followthrough.request import (
-    PIN_LIMBS,
-    Controls,
-    Order,
-    Pin,
-    check_action,
-    check_frames,
-    check_size,
-)
+from followthrough.request import PIN_LIMBS, Controls, Order, Pin, check_action, check_frames, check_size
 from followthrough.tasks.compose import last_kept_by_loop
 
 from ..data import compat, curves, rigs
@@ -32,7 +24,6 @@ from ..rig.graph import RigGraph
 from ..rig.sampling import Take
 from ..settings.tasks import TaskSettings
 from ..solve.controls.finding import RigControls
-from ..solve.root_motion import RootMotion
 from ..write import variants
 from ..write.action import layers
 from ..write.pending import placing
@@ -51,7 +42,6 @@ class Prepared:
     """The scene's frame at which the clip and the controls' take begin."""
     controls: RigControls
     target: Take | None
-    root_motion: RootMotion | None
     secondary: Channels | None
     notes: list[str]
 
@@ -118,8 +108,7 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
         first_frame=first,
         model=_model(settings),
     )
-    root_motion = RootMotion.of(rig_controls, [take, target or take])
-    return Prepared(order, clip, first, rig_controls, target, root_motion, others, notes)
+    return Prepared(order, clip, first, rig_controls, target, others, notes)
 
 
 def _model(settings: TaskSettings) -> str:

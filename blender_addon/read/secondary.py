@@ -6,11 +6,9 @@ from bpy.types import Object, Scene
 from followthrough.core import Floats, geometry
 
 from ..data import compat, curves, rigs
-from ..data.channels import Channel, Channels
+from ..data.channels import TRANSFORMS, Channel, Channels
 from ..rig import rotations, sampling
 from ..solve.controls.finding import RigControls
-
-_POSE = ("location", "rotation_quaternion", "rotation_euler", "rotation_axis_angle")
 
 
 def for_switch(
@@ -52,7 +50,7 @@ def _channels(rig: Object, controls: RigControls, animated: list[Channel]) -> li
 
     def is_secondary(channel: Channel) -> bool:
         owner, _, name = channel.path.rpartition(".")
-        if name not in _POSE:
+        if name == "scale" or name not in TRANSFORMS:
             return not channel.path.startswith(("delta_", "scale"))
         return channel.bone in inner and owner not in (placed if name == "location" else turned)
 
@@ -76,10 +74,5 @@ def _nearest_numbers(names: list[Channel], values: Floats, first: Floats, near: 
 def _changed(names: list[Channel], frames: range, present: Floats, values: Floats) -> Channels:
     rows = np.flatnonzero(np.abs(values - present).max(0) > 1e-5)
     keyed = np.tile(np.arange(len(frames)) > 0, (len(rows), 1))
-    return Channels(
-        tuple(names[row] for row in rows),
-        frames.start,
-        keyed,
-        values.T[None, rows].astype(np.float32),
-        0 * keyed[None] > 0,
-    )
+    new = values.T[None, rows].astype(np.float32)
+    return Channels(tuple(names[row] for row in rows), frames.start, keyed, new, np.zeros(new.shape, bool))

@@ -17,14 +17,12 @@ _FORWARD = -geometry.Y
 
 
 def humanoid_of(rig: Object, whole: bool = False) -> HumanoidSkeleton:
-    corrections = corrections_of(rig)
-    skeleton = _skeleton(rig, set(corrections.values()))
-    return HumanoidSkeleton.of(skeleton, _picks(_Search(rig, skeleton, corrections)), whole)
+    search = _Search(rig)
+    return HumanoidSkeleton.of(search.skeleton, _picks(search), whole)
 
 
 def picks_of(rig: Object) -> slots.Picks:
-    corrections = corrections_of(rig)
-    return _picks(_Search(rig, _skeleton(rig, set(corrections.values())), corrections))
+    return _picks(_Search(rig))
 
 
 def corrections_of(rig: Object) -> slots.Picks:
@@ -53,8 +51,9 @@ def column(bones: bpy_prop_collection, name: str, *shape: int) -> Floats:
 class _Search:
     """Two are equal if their skeletons are, so that a rig is searched once and not at every press."""
 
-    def __init__(self, rig: Object, skeleton: Skeleton, corrections: slots.Picks) -> None:
-        self.skeleton, self.corrections = skeleton, corrections
+    def __init__(self, rig: Object) -> None:
+        self.corrections = corrections = corrections_of(rig)
+        self.skeleton = skeleton = _skeleton(rig, set(corrections.values()))
         self.pose = column(rig.pose.bones, "head", 3)[[rig.pose.bones.find(name) for name in skeleton.bones]]
         self.key = (skeleton.bones, skeleton.parents, skeleton.rest_positions.tobytes(), *sorted(corrections.items()))
 
@@ -79,7 +78,8 @@ def _skeleton(rig: Object, picked: set[str]) -> Skeleton:
     elif prefixes["ORG-"] and prefixes["DEF-"] >= _FEWEST_BONES:
         parents = _metarig(parent_of, "DEF-", lambda name: True)
     else:
-        parents = _among(parent_of, _body_bones(rig, parent_of) | picked)
+        kept = _body_bones(rig, parent_of) | picked
+        parents = {name: _nearest(parent_of, name, kept) for name in parent_of if name in kept}
     for name in (name for name in parent_of if name in picked and name not in parents):
         parents[name] = _nearest(parent_of, name, parents)
     names = _parents_first(parents)
@@ -98,7 +98,7 @@ def _body_bones(rig: Object, parent_of: dict[str, str]) -> set[str]:
         for constraint in owner.constraints:
             if constraint.type in ("COPY_TRANSFORMS", "COPY_ROTATION") and constraint.target == rig:
                 source = bones.get(constraint.subtarget)
-                if source and _in_one_place(source, owner.bone) and source not in owner.bone.parent_recursive:
+                if source and source not in owner.bone.parent_recursive and _in_one_place(source, owner.bone):
                     body.discard(source.name)
     branches: Counter[str] = Counter()
     for name, parent in reversed(parent_of.items()):
@@ -126,10 +126,6 @@ def _metarig(parent_of: dict[str, str], prefix: str, is_chained: Callable[[str],
             above = parent_of[above]
         parents[name] = chosen[above[4:]] if above else ""
     return parents
-
-
-def _among(parent_of: dict[str, str], kept: set[str]) -> dict[str, str]:
-    return {name: _nearest(parent_of, name, kept) for name in parent_of if name in kept}
 
 
 def _nearest(parent_of: dict[str, str], name: str, kept: Collection[str]) -> str:

@@ -41,7 +41,6 @@ class Constraint:
     pole: int | None = None
     chain: tuple[int, ...] = ()
     """The bones that IK turns, from the tip up."""
-    use_tail: bool = True
     use_rotation: bool = False
 
 
@@ -83,12 +82,9 @@ class Node:
     @property
     def transform_channels(self) -> list[Channel]:
         """Three of location, four of rotation and three of scale. An Euler rotation's last is there twice."""
-        turn = [self.channel(self.rotation_property, min(axis, 3 - self.is_euler)) for axis in range(4)]
-        return [
-            *(self.channel("location", axis) for axis in range(3)),
-            *turn,
-            *(self.channel("scale", a) for a in range(3)),
-        ]
+        location, scale = ([self.channel(name, axis) for axis in range(3)] for name in ("location", "scale"))
+        rotation = [self.channel(self.rotation_property, min(axis, 3 - self.is_euler)) for axis in range(4)]
+        return [*location, *rotation, *scale]
 
 
 @dataclass(frozen=True)
@@ -195,15 +191,8 @@ def _constraints(
         yield Constraint(first, *known, target, is_local=source.owner_space not in ("WORLD", "POSE"))
         return
     line = [bone, *bone.parent_recursive][not source.use_tail :][: source.chain_count or None]
-    yield Constraint(
-        first,
-        *known,
-        target,
-        pole=index.get(_bone_in(rig, source, "pole_target")),
-        chain=tuple(index[member.name] for member in line),
-        use_tail=source.use_tail,
-        use_rotation=source.use_rotation,
-    )
+    pole, chain = index.get(_bone_in(rig, source, "pole_target")), tuple(index[member.name] for member in line)
+    yield Constraint(first, *known, target, pole=pole, chain=chain, use_rotation=source.use_rotation)
 
 
 def _closed_channels(rig: Object) -> _Closed:

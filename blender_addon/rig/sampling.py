@@ -1,8 +1,8 @@
 """Read a rig's motion as it plays, so that constraints, the NLA and object motion all count."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 
 import bpy
 import numpy as np
@@ -14,14 +14,13 @@ from followthrough.core.errors import FollowthroughError
 from followthrough.humanoid.finding.skeleton import HumanoidSkeleton
 
 from ..data import compat, curves, rigs
-from ..data.channels import Channel
+from ..data.channels import TRANSFORMS, Channel
 from . import rotations
 from .anatomy import column, rotations_of
-from .graph import OBJECT, RigGraph, weight_of
+from .graph import OBJECT, Constraint, RigGraph, weight_of
 
 LOCATION, ROTATION, SCALE = slice(0, 3), slice(3, 7), slice(7, 10)
 _Y_UP = np.array([[1.0, 0, 0, 0], [0, 0, 1, 0], [0, -1, 0, 0], [0, 0, 0, 1]])
-_PROPERTIES = {"location": 3, "rotation_quaternion": 4, "rotation_axis_angle": 4, "rotation_euler": 3, "scale": 3}
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,14 @@ class Take:
     """The space in which the object's location counts."""
 
     def at(self, frames: slice) -> "Take":
-        return replace(self, **{field.name: getattr(self, field.name)[frames] for field in fields(self)})
+        return Take(*(array[frames] for array in vars(self).values()))
+
+    def acting(self, constraints: Iterable[Constraint], kinds: tuple[str, ...] = ()) -> list[Constraint]:
+        """The constraints that have influence in some frame, of these `kinds` or of any."""
+        return [one for one in constraints if (not kinds or one.kind in kinds) and self.weight(one).any()]
+
+    def weight(self, constraint: Constraint) -> Floats:
+        return self.weights[:, constraint.number]
 
     def space(self) -> Floats:
         """From Blender's world to the engine's: Y up, and with a mirrored rig mirrored back."""
@@ -69,9 +75,7 @@ def values_of(scene: Scene, rig: Object, channels: Sequence[Channel], frames: Se
     if rigs.live_strips(rig):
         with _scratch_scene(scene, rig) as scratch:
             played = _each(scratch, frames, rig)
-            return np.array([[channel.value_on(seen) for channel in channels] for seen in played], float).reshape(
-                len(frames), -1
-            )
+            return np.array([[channel.value_on(seen) for channel in channels] for seen in played], float)
     own = compat.curves_by_channel(rig)
     times, values = curves.Clock.of(rig).times(frames), np.empty((len(frames), len(channels)))
     for at, channel in enumerate(channels):
@@ -87,11 +91,8 @@ def places_of(scene: Scene, member: Object, frames: Sequence[int]) -> Floats:
 
 
 def _is_moved_by_others(rig: Object) -> bool:
-    if (
-        rig.rigid_body
-        or len(rig.constraints)
-        or any(curve.data_path.startswith("delta_") for curve in compat.curves_of(rig))
-    ):
+    has_deltas = any(curve.data_path.startswith("delta_") for curve in compat.curves_of(rig))
+    if rig.rigid_body or len(rig.constraints) or has_deltas:
         return True
     member = rig
     while member.parent:
@@ -138,15 +139,15 @@ def _from_curves(scene: Scene, rig: Object, graph: RigGraph, frames: Sequence[in
 def _from_playing(scene: Scene, rig: Object, graph: RigGraph, frames: Sequence[int]) -> Take:
     nodes = graph.nodes
     rows = [rig.pose.bones.find(node.name) for node in nodes[:-1]]
-    starts = dict(zip(_PROPERTIES, np.cumsum([0, *_PROPERTIES.values()]), strict=False))
+    starts = dict(zip(TRANSFORMS, np.cumsum([0, *TRANSFORMS.values()]), strict=False))
     columns = [[starts[path.rpartition(".")[2]] + axis for path, axis in node.transform_channels] for node in nodes]
     poses, numbers, weights, objects = [], [], [], []
     with _scratch_scene(scene, rig) as scratch:
         for seen in _each(scratch, frames, rig):
             bones = seen.pose.bones
             poses.append([*column(bones, "matrix", 4, 4)[rows], np.eye(4)])
-            own = np.concatenate([getattr(seen, name)[:] for name in _PROPERTIES])
-            numbers.append([*np.hstack([column(bones, name, size) for name, size in _PROPERTIES.items()])[rows], own])
+            own = np.concatenate([getattr(seen, name)[:] for name in TRANSFORMS])
+            numbers.append([*np.hstack([column(bones, name, size) for name, size in TRANSFORMS.items()])[rows], own])
             weights.append(
                 [weight_of(constraint, bones[nodes[constraint.owner].name]) for constraint in graph.constraints]
             )

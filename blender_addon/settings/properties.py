@@ -129,30 +129,20 @@ def _lock_toggle(key: str, name: str, description: str) -> Any:
 
 
 class SceneSettings(PropertyGroup):
+    """The panel's settings. The plain options and the lock buttons are added below."""
+
     task: EnumProperty(name="Task", description="What the button below makes", items=_TASKS, options=set())
-    length: option("length")
-    transition: option("transition")
-    start: option("start")
-    end: option("end")
-    variants: option("variants")
-    seed: option("seed")
-    variety: option("variety")
-    strength: option("strength")
-    plant_feet: option("plant_feet")
-    keep_keys: option("keep_keys")
-    reduce_keys: option("reduce_keys")
-    tolerance: option("tolerance")
-    show_overlay: option("show_overlay")
-    in_place: option("in_place")
-    model: option("model")
-    weights: option("weights")
-    lock: option("lock")
     path: _pointer("path", bpy.types.Object, poll=lambda _, candidate: candidate.type == "CURVE")
     action: _pointer("action", bpy.types.Action)
     bones: PointerProperty(type=BodyBones)
 
 
-SceneSettings.__annotations__.update({f"lock_{item[0].lower()}": _lock_toggle(*item[:3]) for item in _LOCKS})
+_NOT_IN_PANEL = ("frame", "by", "limb", "target", "index")
+SceneSettings.__annotations__ = {
+    **{key: option(key) for key in _OPTIONS if key not in _NOT_IN_PANEL},
+    **{f"lock_{item[0].lower()}": _lock_toggle(*item[:3]) for item in _LOCKS},
+    **SceneSettings.__annotations__,
+}
 
 
 class PinSettings(PropertyGroup):

@@ -3,8 +3,7 @@
 import numpy as np
 from bpy.types import Object, Scene
 
-from followthrough.core import geometry
-from followthrough.core.geometry import length
+from followthrough.core.geometry import inverse, length, to_vector
 from followthrough.request import Result
 
 from ..rig import sampling
@@ -27,7 +26,7 @@ def pose_warnings(scene: Scene, rig: Object, controls: RigControls, result: Resu
     played, intended = take.clip(controls.humanoid, graph, intended.fps, controls.take.space()), intended.take(frames)
     leg = length(np.diff(intended.positions[0, list(body.limbs[0].bones)], axis=0)).sum()
     misses = length(played.positions - intended.positions).max(0) / (_MOST_MISS * leg)
-    angles = length(geometry.to_vector(played.rotations @ geometry.inverse(intended.rotations))).max(0) / _MOST_ANGLE
+    angles = length(to_vector(played.rotations @ inverse(intended.rotations))).max(0) / _MOST_ANGLE
     # IK that stretches moves a knee or an elbow by itself.
     misses[[step.limb.lower for step in controls.steps if isinstance(step, LimbIk) and step.handle is not None]] /= 2.5
     # The rest show in their children's places, and IK chooses a forearm's twist by itself.
@@ -46,27 +45,16 @@ def pose_warnings(scene: Scene, rig: Object, controls: RigControls, result: Resu
 
 def _cause(rig: Object, controls: RigControls, take: sampling.Take, bones: list[int]) -> str:
     """The first thing on these bones, or on their controls, that the keys were not solved through."""
-    nodes, solved = controls.graph.nodes, controls.solved
-    for wanted in (lambda constraint: constraint.number not in solved, lambda constraint: True):
+    nodes = controls.graph.nodes
+    acting = [constraint for constraint in take.acting(controls.graph.constraints) if constraint.kind not in _HARMLESS]
+    for suspects in ([constraint for constraint in acting if constraint.number not in controls.solved], acting):
         for bone in bones:
             for at in (controls.graph.body[bone], *sorted(controls.of_bones([bone]), reverse=True)):
-                node = nodes[at]
-                for constraint in (
-                    constraint
-                    for constraint in controls.graph.constraints
-                    if at in (constraint.owner, *constraint.chain)
-                ):
-                    if (
-                        take.weights[:, constraint.number].any()
-                        and constraint.kind not in _HARMLESS
-                        and wanted(constraint)
-                    ):
+                for constraint in suspects:
+                    if at in (constraint.owner, *constraint.chain):
                         return f"The constraint '{constraint.name}' on '{nodes[constraint.owner].name}'"
-                if (
-                    node.obstacle
-                    and not node.is_mechanism
-                    and (bone == controls.body.hips or not node.open_rotation.all())
-                ):
+                node, is_hips = nodes[at], bone == controls.body.hips
+                if node.obstacle and not node.is_mechanism and (is_hips or not node.open_rotation.all()):
                     return f"{node.obstacle.capitalize()} on '{node.name}'"
     active = [constraint.name for constraint in rig.constraints if constraint.enabled]
     return f"The constraint '{active[0]}' on '{rig.name}'" if active else "Something in the rig's mechanism"

@@ -45,16 +45,15 @@ class Poser:
         self.controls, self.clip, self.target = controls, clip, target
         self.first_frame, self.end = first_frame + frames.start, settings.end - first_frame
         self.whole, self.take = take, take.at(frames)
-        self.replay = Replay(controls.graph, self.take)
+        self.graph, self.replay = controls.graph, Replay(controls.graph, self.take)
         self.turned: dict[int, Mask] = {}
         self.shifted: dict[int, Mask] = {}
         rows = [clip.take(frames), *(variant.take(inside) for variant in result.variants)]
-        self.rotations, self.positions = (
-            np.array([row.rotations for row in rows]),
-            np.array([row.positions for row in rows]),
-        )
+        self.rotations = np.array([row.rotations for row in rows])
+        self.positions = np.array([row.positions for row in rows])
 
-    def channels(self, root_motion: RootMotion | None) -> Channels:
+    def channels(self) -> Channels:
+        root_motion = RootMotion.of(self.controls, [self.whole, self.target or self.whole])
         placements = self.whole.space() @ self.take.placements[None]
         if root_motion and self.moved.any():
             placements = self._travel(root_motion, placements)
@@ -78,7 +77,7 @@ class Poser:
             node: (self.take.values[:, node, LOCATION] + self.replay.shifts[node][1:], frames)
             for node, frames in self.shifted.items()
         }
-        return to_channels(self.controls.graph, self.take, turns, places, self.first_frame)
+        return to_channels(self.graph, self.take, turns, places, self.first_frame)
 
     def _travel(self, root_motion: RootMotion, placements: Floats) -> Floats:
         """Gives the rig's new placements, in the engine's space."""
@@ -91,7 +90,7 @@ class Poser:
             if root_motion.turns:
                 self._rotate(node, rotations_of(np.linalg.pinv(axes) @ turn @ axes), self.moved)
             return placements
-        own, holders = self.controls.graph.nodes[OBJECT], (space @ self.take.holders)[:, :3, :3]
+        own, holders = self.graph.nodes[OBJECT], (space @ self.take.holders)[:, :3, :3]
         self.replay.shifts[OBJECT] = rotate(np.linalg.pinv(holders), shift) * own.open_location
         self.shifted[OBJECT], placements = self.moved, placements.repeat(len(shift), 0)
         placements[1:, :, :3, 3] += rotate(holders, self.replay.shifts[OBJECT][1:])
@@ -117,20 +116,20 @@ class Poser:
     def _bend(self, bend: Bend) -> None:
         carries_hips = [self.controls.body.hips] * (bend.node == self.controls.cog)
         if (frames := self.keyed[:, [*bend.bones, *carries_hips]].all(1)).any():
-            nodes = self.controls.graph.body
+            nodes = self.graph.body
             misses = [self.rotations[:, :, bone] @ inverse(self.replay.rotation(nodes[bone])) for bone in bend.bones]
-            lengths = [self.controls.graph.nodes[nodes[bone]].length for bone in bend.bones]
+            lengths = [self.graph.nodes[nodes[bone]].length for bone in bend.bones]
             miss = geometry.to_vector(rotations_of(np.average(misses, 0, lengths)))
             self._rotate(bend.node, geometry.from_vector(miss / bend.share), frames)
 
     def _move(self, move: Move) -> None:
         above = self.controls.humanoid.skeleton.lineage(move.bone)[:-1]
         if (frames := self.moved | self.keyed[:, above].any(1)).any():
-            present = self.replay.position(self.controls.graph.body[move.bone])
+            present = self.replay.position(self.graph.body[move.bone])
             self._shift(move.node, self.positions[:, :, move.bone] - present, frames)
 
     def _follow(self, follow: Follow) -> None:
-        replay, node, host = self.replay, follow.node, self.controls.graph.body[follow.bone]
+        replay, node, host = self.replay, follow.node, self.graph.body[follow.bone]
         if (frames := self.moved | self.keyed[:, self.controls.humanoid.skeleton.lineage(follow.bone)].any(1)).any():
             turn = replay.rotation(host) @ inverse(replay.old_rotations[:, :, host])
             arm = rotate(turn, replay.old_positions[:, :, node] - replay.old_positions[:, :, host])
@@ -157,19 +156,17 @@ class Poser:
         last, end = ik.chain[-1], self.positions[:, :, ik.limb.end]
         if last.bone != ik.limb.end:
             return end
-        length = self.controls.graph.nodes[last.node].length * geometry.length(self.take.poses[:, last.node, :3, 1])
+        length = self.graph.nodes[last.node].length * geometry.length(self.take.poses[:, last.node, :3, 1])
         return end + self._wanted(last)[..., 1] * length[:, None]
 
     def _pole(self, ik: LimbIk, node: int) -> Floats:
-        pole, span = Pole(self.controls.graph, ik, node, self.whole.poses), self.span
+        pole, span = Pole(self.graph, ik, node, self.whole.poses), self.span
         places = pole.places_in(self.whole.poses)
         if self.target:  # In a switch's action, the pole is where the action has it.
             frames = np.arange(len(places)) - self.end - 1
             played = pole.places_in(self.target.poses)[np.clip(frames, 0, len(self.target.poses) - 1)]
-            places, span = (
-                np.where(frames[:, None] < 0, places, played),
-                replace(span, new=span.new & (frames[span.frames] < 0)),
-            )
+            places = np.where(frames[:, None] < 0, places, played)
+            span = replace(span, new=span.new & (frames[span.frames] < 0))
         base, middle = (self.positions[:, :, turn.bone] for turn in (pole.upper, pole.lower))
         return pole.at(span.interpolated(places[None]), base, middle, self._tip(ik), self._wanted(pole.upper))
 

@@ -27,12 +27,7 @@ class Replay:
         """The new rotation of each control that was turned."""
         self.shifts: dict[int, Floats] = {}
         """What is added to the location of each control that was moved."""
-        self.seeds = {
-            bone
-            for constraint in graph.constraints
-            for bone in constraint.chain
-            if take.weights[:, constraint.number].any()
-        }
+        self.seeds = {bone for ik in take.acting(graph.constraints) for bone in ik.chain}
         """Until it is held, a bone that IK turns has the pose that the solver starts from."""
         self._held: dict[tuple[str, int], Floats] = {}
         self._known: dict[tuple[str, int], Floats] = {}
@@ -95,15 +90,8 @@ class Replay:
 
     def _constraints(self, node: int, kinds: tuple[str, ...]) -> list[tuple[Constraint, int, Floats]]:
         """Those that act, each with its target and its weight in each frame."""
-        constraints = (
-            (constraint, constraint.target, self.take.weights[:, constraint.number])
-            for constraint in self.nodes[node].constraints
-        )
-        return [
-            (constraint, target, weight)
-            for constraint, target, weight in constraints
-            if constraint.kind in kinds and target is not None and weight.any()
-        ]
+        acting = self.take.acting(self.nodes[node].constraints, kinds)
+        return [(one, one.target, self.take.weight(one)) for one in acting if one.target is not None]
 
     def _rotation(self, node: int) -> Floats:
         space = self._space(node)
@@ -121,7 +109,7 @@ class Replay:
     def _position(self, node: int) -> Floats:
         old, turn = self.old_positions[:, :, node], self._parent_turn(node)
         position = self._of_parent(
-            node, lambda ancestor: self.position(ancestor) + rotate(turn, old - self.old_positions[:, :, ancestor])
+            node, lambda at: self.position(at) + rotate(turn, old - self.old_positions[:, :, at])
         )
         if node in self.shifts:
             position = position + rotate(turn @ self._location_axes(node), self.shifts[node])

@@ -49,34 +49,25 @@ class RootMotion:
         `made[row, frame, bone, 3]` covers the span. `clip` and `world[frame, 4, 4]`, its own matrices, cover the take.
         """
         calibration = to_body.calibrate(clip.take(slice(span.frames.start + 1)))
-        past = clip.positions[: span.frames.start]
-        thighs = [limb.upper for limb in calibration.body_map.limbs[:2]]
-        pasts = np.broadcast_to(past[:, thighs], (len(made), len(past), 2, 3))
-        left, right = np.moveaxis(
-            rotate(calibration.upright, np.concatenate([pasts, made[:, :, thighs]], axis=1)), (2, 1), (0, 1)
-        )
-        world = calibration.upright @ world[: span.frames.stop, :3]
+        upright, thighs = calibration.upright, [limb.upper for limb in calibration.body_map.limbs[:2]]
+        past = np.broadcast_to(clip.positions[: span.frames.start, thighs], (len(made), span.frames.start, 2, 3))
+        left, right = np.moveaxis(rotate(upright, np.concatenate([past, made[:, :, thighs]], axis=1)), (2, 1), (0, 1))
+        world = upright @ world[: span.frames.stop, :3]
         shift = self._gap((left + right) / 2 * GROUND, world[..., 3] * GROUND, span, clip.fps)
         turn = np.zeros((*shift.shape[:2], 1))
         if self.turns:
             level = world[..., np.abs(geometry.unit(world[0, :, :3].T)[:, 1]).argmin()]
             space, own = (np.unwrap(np.arctan2(line[..., :1], line[..., 2:]), axis=0) for line in (left - right, level))
             turn = self._gap(space, own, span, clip.fps)
-        return rotate(calibration.upright.T, shift), calibration.upright.T @ geometry.about_axis(
-            1, turn[..., 0]
-        ) @ calibration.upright
+        return rotate(upright.T, shift), upright.T @ geometry.about_axis(1, turn[..., 0]) @ upright
 
     @staticmethod
     def _gap(body: Floats, own: Floats, span: Span, fps: float) -> Floats:
         """What to add to `own[frame, ...]` for it to follow `body[frame, row, ...]` as closely as it did before."""
         recent = slice(max(span.frames.start - round(2 * fps), 0), span.frames.start + 1)
-        past, smoothing = body[recent, 0], _SMOOTHING * fps
-        tight, loose = (
-            (own[recent] - track).std(0).max() for track in (past, blurred(past, smoothing, keep_slope=True))
-        )
-        lag = np.moveaxis(
-            own[:, None] - (body if tight < loose / 2 else blurred(body, smoothing, keep_slope=True)), 0, 1
-        )
+        past, smoothed = body[recent, 0], lambda track: blurred(track, _SMOOTHING * fps, keep_slope=True)
+        tight, loose = ((own[recent] - track).std(0).max() for track in (past, smoothed(past)))
+        lag = np.moveaxis(own[:, None] - (body if tight < loose / 2 else smoothed(body)), 0, 1)
         return span.interpolated(lag) - lag[:, span.frames]
 
 

@@ -13,9 +13,10 @@ from followthrough.humanoid import standard
 from followthrough.humanoid.retarget import to_body
 
 from ..data import compat
+from ..data.channels import TRANSFORMS
 from ..data.curves import Clock
 from ..rig import anatomy, sampling
-from ..rig.graph import OBJECT, RigGraph
+from ..rig.graph import RigGraph
 from ..solve.controls.finding import RigControls
 from .action import keys
 from .action.fitting import fit_keys
@@ -26,7 +27,6 @@ PLANTED_SHARE = 0.2
 """Of the tolerance, for a foot that stands."""
 _ATTEMPTS = 14
 _STANDING_SPEED, _EXTENT = 0.15, 0.15  # Metres a second; and metres from a joint to the skin that it turns.
-_TRANSFORMS = ("location", "rotation_quaternion", "rotation_euler", "rotation_axis_angle", "scale")
 
 
 @dataclass
@@ -46,10 +46,8 @@ class _Track:
 def reduce_keys(scene: Scene, rig: Object, pending: Pending, variant: int, tolerance: float, spared: set[str]) -> None:
     """`tolerance` is a share of the height. The `spared` paths keep their keys."""
     humanoid, channels = anatomy.humanoid_of(rig), pending.channels
-    graph, frames = (
-        RigGraph.of(rig, humanoid),
-        range(channels.first_frame, channels.first_frame + channels.keyed.shape[1]),
-    )
+    graph = RigGraph.of(rig, humanoid)
+    frames = range(channels.first_frame, channels.first_frame + channels.keyed.shape[1])
     take = sampling.sample(scene, rig, graph, frames)
     dense = take.clip(humanoid, graph, sampling.fps_of(scene), take.space())
     scale, controls = to_body.calibrate(dense).scale, RigControls(humanoid, graph, take, slice(None))
@@ -66,9 +64,8 @@ def reduce_keys(scene: Scene, rig: Object, pending: Pending, variant: int, toler
         for track in changed:
             # Frames that only just pass are tightened too, or they would fail as soon as the keys shift.
             worst = excess[:, track.moves].max(1)
-            track.allowed *= np.where(worst > 1, 0.55 / np.sqrt(np.clip(worst, 1, 4)), 1) * np.where(
-                worst > 1 - 0.06 * attempt, 0.75, 1
-            )
+            tighter = np.where(worst > 1, 0.55 / np.sqrt(np.clip(worst, 1, 4)), 1)
+            track.allowed *= tighter * np.where(worst > 1 - 0.06 * attempt, 0.75, 1)
         if not changed:
             return
 
@@ -94,7 +91,7 @@ def _tracks(
 ) -> list[_Track]:
     channels, masks, rows = pending.channels, placing.keyed(pending), defaultdict(list)
     for row, channel in enumerate(channels.names):
-        if channel.path.rpartition(".")[2] in _TRANSFORMS and channel.path not in spared:
+        if channel.path.rpartition(".")[2] in TRANSFORMS and channel.path not in spared:
             rows[channel.path].append(row)
     skeleton, moves = controls.humanoid.skeleton, defaultdict(list)
     for bone in range(len(skeleton.bones)):
@@ -106,10 +103,7 @@ def _tracks(
     for path, own in rows.items():
         owner, _, name = path.rpartition(".")
         # A first guess. An arm's length turns an angle into a distance, and a quaternion holds half the angle.
-        size = {
-            "location": unit * (in_holder if owner == controls.graph.nodes[OBJECT].path else 1),
-            "rotation_quaternion": 1.0,
-        }.get(name, 2.0)
+        size = {"location": unit * (1 if owner else in_holder), "rotation_quaternion": 1.0}.get(name, 2.0)
         values, breaks = channels.values[variant, own].T, channels.breaks[variant, own[0]] & pending.rejoins
         allowed = np.full(len(values), metres * size)
         tracks.append(

@@ -85,12 +85,9 @@ def _mannequin(rig: Object) -> Object:
         group = body.vertex_groups.new(name=bone.name)
         centre, half = (-0.1, 1.3) if bone.name == "Hips" else (0.5, 0.5 + 0.7 * min(width, depth) / bone.length)
         half = 0.55 if bone.name == "Head" else half
-        shape = Matrix.Translation((0, centre * bone.length, 0)) @ Matrix.Diagonal(
-            (width, half * bone.length, depth, 1)
-        )
-        for vertex in bmesh.ops.create_icosphere(mesh, subdivisions=3, radius=1, matrix=bone.matrix_local @ shape)[
-            "verts"
-        ]:
+        place = bone.matrix_local @ Matrix.Translation((0, centre * bone.length, 0))
+        shape = place @ Matrix.Diagonal((width, half * bone.length, depth, 1))
+        for vertex in bmesh.ops.create_icosphere(mesh, subdivisions=3, radius=1, matrix=shape)["verts"]:
             vertex[weights][group.index] = 1
     mesh.to_mesh(body.data)
     mesh.free()

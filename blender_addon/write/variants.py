@@ -17,7 +17,6 @@ from ..data import compat, curves, rigs
 from ..data.channels import Channel, Channels
 from .action import keys, layers
 from .pending import edits, placing, storage
-from .pending.renaming import load_pending
 from .pending.storage import Pending
 
 
@@ -42,7 +41,7 @@ def offer(scene: Scene, rig: Object, settings: dict[str, Any], channels: Channel
 
 def extend(scene: Scene, rig: Object, channels: Channels, next_number: int) -> list[str]:
     """Add variants to those that are pending, and show the first new one."""
-    pending = load_pending(rig)
+    pending = storage.load_renamed(rig)
     old = pending.channels
     if set(old.names) != set(channels.names) or old.frames != channels.frames:
         raise FollowthroughError(f"'{rig.name}' has changed since these variants were made. Accept or Discard them.")
@@ -53,7 +52,7 @@ def extend(scene: Scene, rig: Object, channels: Channels, next_number: int) -> l
 
 
 def show(scene: Scene, rig: Object, index: int) -> list[str]:
-    pending, state = load_pending(rig), rig.followthrough
+    pending, state = storage.load_renamed(rig), rig.followthrough
     if not 0 <= index < state.count:
         raise FollowthroughError(f"There is no variant {index}. Use an index from 0 to {state.count - 1}.")
     _require_preview(rig)
@@ -73,7 +72,7 @@ def show(scene: Scene, rig: Object, index: int) -> list[str]:
 
 def load_to_keep(rig: Object) -> Pending:
     """Refuses variants that the rig no longer plays."""
-    pending = load_pending(rig)
+    pending = storage.load_renamed(rig)
     _require_preview(rig)
     _require_channels(rig, pending)
     return pending
@@ -83,20 +82,15 @@ def keep(scene: Scene, rig: Object, pending: Pending, edited: set[str]) -> tuple
     """Turn the shown variant into ordinary keys. Also returns `pending` with the layer that now holds them."""
     state = rig.followthrough
     original, preview, layer = state.original, state.preview, pending.layer
-    if (
-        original is None
-        or layer.kind == "above"
-        or (layer.is_above and edited)
-        or not _may_change(rig, original, pending)
-    ):
+    stays_above = layer.kind == "above" or (layer.is_above and edited)
+    if original is None or stays_above or not _may_change(rig, original, pending):
         preview.name = f"{original.name} (new)" if original else rig.name + "Action"
         if original and not original.library and not layer.is_above:
             original.use_fake_user = True
         storage.clear(rig)
         where = "plays below it in the NLA" if layer.is_above else "is unchanged"
-        return [
-            f"The keys are in a new action, '{preview.name}'; '{original.name}' {where}."
-        ] if original else [], pending
+        notes = [f"The keys are in a new action, '{preview.name}'; '{original.name}' {where}."] if original else []
+        return notes, pending
 
     changed = [curve for curve in compat.curves_of(rig) if edits.label(curve) in edited]
     if layer.is_above:
@@ -116,7 +110,7 @@ def keep(scene: Scene, rig: Object, pending: Pending, edited: set[str]) -> tuple
 
 
 def discard(rig: Object) -> list[str]:
-    pending, state = load_pending(rig), rig.followthrough
+    pending, state = storage.load_renamed(rig), rig.followthrough
     preview, original = state.preview, state.original
     notes = _keep_edits(rig, preview) if preview and edits.edited_curves(rig, pending) else []
     if preview and original is None and pending.version > 1 and not pending.layer.is_above:
@@ -138,7 +132,7 @@ def as_animated(rig: Object) -> Iterator[Object]:
     if not state.count:
         yield rig
         return
-    pending = load_pending(rig)
+    pending = storage.load_renamed(rig)
     with layers.stand_in(rig) as copy:
         _restore(copy, pending, state.original, state.preview)
         yield copy
@@ -179,7 +173,7 @@ def _keep_edits(rig: Object, action: Action) -> list[str]:
 def _restore(rig: Object, pending: Pending, original: Action | None, preview: Action | None) -> None:
     layers.restore(rig, pending.layer, original, preview)
     # A channel with a curve gets its value from that.
-    playing = {(curve.data_path, curve.array_index) for curve in compat.curves_of(rig) if curves.count(curve)}
+    playing = {Channel.of(curve) for curve in compat.curves_of(rig) if curves.count(curve)}
     for channel, value in zip(pending.channels.names, pending.resting, strict=True):
         if channel not in playing and channel.exists_on(rig):
             channel.set_on(rig, value)

@@ -26,14 +26,11 @@ class RigControls:
         self.humanoid, self.graph, self.take = humanoid, graph, take
         self.body: BodyMap = humanoid.skeleton.body_map
         self._nodes, self._rotations = graph.nodes, rotations_of(take.poses)
-        self._weights = take.weights[asked]
-        self.solved = {
-            constraint.number
-            for constraint in graph.constraints
-            if graph.is_rigify and self._nodes[constraint.owner].is_mechanism
-        }
+        self._asked = take.at(asked)
+        self._iks = self._asked.acting(graph.constraints, ("IK",))
+        mechanism = [node for node in graph.nodes if graph.is_rigify and node.is_mechanism]
+        self.solved = {constraint.number for node in mechanism for constraint in node.constraints}
         """The constraints that the keys are worked out through."""
-        self._places = take.poses[..., :3, 3]
         thigh, shin = (graph.body[bone] for bone in self.body.limbs[0].bones[:2])
         self.leg = 2 * self._distance(thigh, shin)
         """Its length in the armature's space."""
@@ -64,12 +61,8 @@ class RigControls:
     def placing(self) -> set[int | None]:
         """The nodes whose location says where the body, a hand, a foot or a pole is."""
         handles = [(step.handle, step.pole_handle) for step in self.steps if isinstance(step, LimbIk)]
-        return {
-            OBJECT,
-            *self.ancestors,
-            *(step.node for step in self.steps if isinstance(step, Move | Follow)),
-            *sum(handles, ()),
-        }
+        moved = [step.node for step in self.steps if isinstance(step, Move | Follow)]
+        return {OBJECT, *self.ancestors, *moved, *sum(handles, ())}
 
     def _steps(self) -> Iterator[Step]:
         body = self.body
@@ -91,11 +84,7 @@ class RigControls:
     def _limb(self, limb: Limb) -> Iterator[Step]:
         arrivals = [turn for bone in limb.bones for turn in self._trace(bone)]
         reached = {turn.node for turn in arrivals if turn.bone == limb.lower}
-        constraints = [
-            constraint
-            for constraint in self._acting(self.graph.constraints, ("IK",))
-            if len(constraint.chain) > 1 and reached & set(constraint.chain)
-        ]
+        constraints = [ik for ik in self._iks if len(ik.chain) > 1 and reached & set(ik.chain)]
         for constraint in constraints:
             ik = self._limb_ik(limb, constraint, arrivals)
             self._taken.update(constraint.chain)
@@ -108,30 +97,22 @@ class RigControls:
             yield from self._turns(bone, handles if bone == limb.end else [])
             yield from self._moves(bone)
 
-    def _limb_ik(self, limb: Limb, constraint: Constraint, arrivals: list[Turn]) -> LimbIk:
-        handle = self._handle(constraint.target)
+    def _limb_ik(self, limb: Limb, ik: Constraint, arrivals: list[Turn]) -> LimbIk:
+        handle = self._handle(ik.target)
         chain: list[Turn] = []
-        for node in reversed(constraint.chain):
+        for node in reversed(ik.chain):
             own = next((turn for turn in arrivals if turn.node == node), None)
             if own or chain:  # A twist bone goes with the bone before it.
                 chain.append(own or self._relative(chain[-1], node))
-        steered = (
-            constraint.pole is not None
-            and len(constraint.chain) == 2
-            and self._weights[:, constraint.number].min() == 1
-        )
+        steered = ik.pole is not None and len(ik.chain) == 2 and self._asked.weight(ik).min() == 1
         seeds = [turn for turn in chain if not steered and turn in arrivals and self._can_turn(turn.node)]
         end = next((turn for turn in self._trace(limb.end, [handle]) if turn.node == handle), None)
-        pole = next((node for node in self._own_ancestors(constraint.pole) if self._can_move(node)), None)
-        return LimbIk(limb, constraint, tuple(chain), tuple(seeds), handle, end, None if pole == handle else pole)
+        pole = next((node for node in self._own_ancestors(ik.pole) if self._can_move(node)), None)
+        return LimbIk(limb, ik, tuple(chain), tuple(seeds), handle, end, None if pole == handle else pole)
 
     def _handle(self, target: int | None) -> int | None:
         """The outermost control of an IK target: a foot's roll controls keep their keys."""
-        others = {
-            constraint.target
-            for constraint in self.graph.constraints
-            if len(constraint.chain) > 1 and constraint.target != target
-        }
+        others = {ik.target for ik in self.graph.constraints if len(ik.chain) > 1} - {target}
         shared = {node for other in others if other is not None for node in self.graph.lineage(other)}
         controls = [node for node in self._own_ancestors(target) if node not in shared and self._can_move(node)]
         return max(reversed(controls), key=lambda node: self._nodes[node].is_animated, default=None)
@@ -154,9 +135,7 @@ class RigControls:
         parent = self.humanoid.skeleton.parents[bone]
         if parent >= 0 and bone not in self.humanoid.tails and not self.graph.is_rigify:
             node = self.graph.body[bone]
-            follows = self.graph.body[parent] in self._ancestors(node) or self._acting(
-                self._nodes[node].constraints, PLACING
-            )
+            follows = self.graph.body[parent] in self._ancestors(node) or self._acting(node, PLACING)
             if not follows and self._can_move(node):
                 yield Move(node, bone)
 
@@ -166,33 +145,26 @@ class RigControls:
 
     def _follow(self, turn: Turn, handles: Sequence[int | None], seen: set[int]) -> Iterator[Turn]:
         """The nodes at which a bone's rotation begins: controls, and the bones of IK chains."""
-        node = self._nodes[turn.node]
+        parent = self._nodes[turn.node].parent
         seen = seen | {turn.node}
-        aims = [
-            constraint.target
-            for constraint in self._acting(node.constraints, (*AIMING, "TRACK_TO", "IK"))
-            if len(constraint.chain) < 2 or constraint.use_rotation
-        ]
+        aiming = self._acting(turn.node, (*AIMING, "TRACK_TO", "IK"))
+        aims = [aim.target for aim in aiming if len(aim.chain) < 2 or aim.use_rotation]
         for start in (turn.node, *aims):
             if handle := [at for at in self.graph.lineage(OBJECT if start is None else start) if at in handles]:
                 yield self._relative(turn, handle[0])
                 return
-        for constraint in reversed(self._acting(node.constraints, COPYING)):
-            weights = self._weights[:, constraint.number]
-            is_control = constraint.target not in seen and constraint.target not in self.graph.body
-            if constraint.target is not None and is_control and (weights.max() > 0.5 or not constraint.is_local):
-                self.solved.add(constraint.number)
-                source = (
-                    self._relative(turn, constraint.target)
-                    if constraint.is_local
-                    else Turn(constraint.target, turn.bone, turn.offset)
-                )
+        for copy in reversed(self._acting(turn.node, COPYING)):
+            weights, target = self._asked.weight(copy), copy.target
+            is_control = target not in seen and target not in self.graph.body
+            if target is not None and is_control and (weights.max() > 0.5 or not copy.is_local):
+                self.solved.add(copy.number)
+                source = self._relative(turn, target) if copy.is_local else replace(turn, node=target)
                 yield from self._follow(source, handles, seen)
                 if weights.min() > 0.99:
                     return
-        in_chain = any(turn.node in constraint.chain for constraint in self._acting(self.graph.constraints, ("IK",)))
-        if not in_chain and self._is_behind(node.parent, turn):
-            above = list(self._follow(self._relative(turn, node.parent), handles, seen))
+        in_chain = any(turn.node in ik.chain for ik in self._iks)
+        if not in_chain and self._is_behind(parent, turn):
+            above = list(self._follow(self._relative(turn, parent), handles, seen))
             if any(self._can_turn(found.node) for found in above):
                 yield from above
                 return
@@ -218,14 +190,9 @@ class RigControls:
         while node != OBJECT and node not in seen:
             seen.add(node)
             yield node
-            constraints = self._acting(self._nodes[node].constraints, PLACING + PARENTING * switched)
-            targets = [
-                constraint.target
-                for constraint in constraints
-                if constraint.target is not None
-                and not constraint.is_local
-                and self._weights[:, constraint.number].mean() > 0.5
-            ]
+            acting = self._acting(node, PLACING + PARENTING * switched)
+            leading = [one for one in acting if not one.is_local and self._asked.weight(one).mean() > 0.5]
+            targets = [one.target for one in leading if one.target is not None]
             node = targets[-1] if targets else self._nodes[node].parent
 
     def _find_cog(self) -> int | None:
@@ -240,12 +207,8 @@ class RigControls:
 
         return max(near or movable[:1], key=use, default=None)
 
-    def _acting(self, constraints: tuple[Constraint, ...], kinds: tuple[str, ...]) -> list[Constraint]:
-        return [
-            constraint
-            for constraint in constraints
-            if constraint.kind in kinds and self._weights[:, constraint.number].any()
-        ]
+    def _acting(self, node: int, kinds: tuple[str, ...]) -> list[Constraint]:
+        return self._asked.acting(self._nodes[node].constraints, kinds)
 
     def _can_turn(self, node: int) -> bool:
         own = self._nodes[node]
@@ -255,10 +218,8 @@ class RigControls:
 
     def _can_move(self, node: int) -> bool:
         own = self._nodes[node]
-        placed = any(
-            self._weights[:, constraint.number].min() > 0.99 for constraint in self._acting(own.constraints, PLACING)
-        )
+        placed = any(self._asked.weight(constraint).min() > 0.99 for constraint in self._acting(node, PLACING))
         return bool(own.open_location.any()) and not placed and not (own.is_mechanism and node not in self.graph.body)
 
     def _distance(self, first: int, second: int) -> float:
-        return float(geometry.length(self._places[:, first] - self._places[:, second]).max())
+        return float(geometry.length(self.take.poses[:, first, :3, 3] - self.take.poses[:, second, :3, 3]).max())

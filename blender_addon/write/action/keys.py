@@ -7,20 +7,8 @@ from bpy.types import FCurve
 
 from followthrough.core import Floats, Mask
 
-from ...data.curves import (
-    ALIGNED,
-    AUTO_CLAMPED,
-    BEZIER,
-    COLUMNS,
-    CONSTANT,
-    FREE,
-    GENERATED,
-    LINEAR,
-    SAME_FRAME,
-    column,
-    count,
-    cycles_of,
-)
+from ...data import curves
+from ...data.curves import AUTO_CLAMPED, BEZIER, COLUMNS, CONSTANT, LINEAR, SAME_FRAME, column, count
 
 _SHAPE, _REST = COLUMNS.names[:7], COLUMNS.names[7:]  # type: ignore[index]
 _KEY = np.dtype([*((name, COLUMNS[name]) for name in _SHAPE), ("source", np.int32)])
@@ -90,7 +78,7 @@ def overwrite(curve: FCurve, points: Floats, found: Floats, values: Floats, step
 
 def unroll(curve: FCurve, times: Floats, step: float) -> None:
     """Turn a cycle's repeats at these times into keys. New keys would change what the modifier repeats."""
-    modifier = cycles_of(curve)
+    modifier = curves.cycles_of(curve)
     if modifier and count(curve):
         keys = _read(curve)
         times = times[(times < keys["co"][0, 0] - SAME_FRAME) | (times > keys["co"][-1, 0] + SAME_FRAME)]
@@ -111,11 +99,9 @@ def _keys_of(run: Run, step: float) -> Floats:
     if run.slopes is not None:
         thirds = np.concatenate([[step], np.diff(run.times), [step]])[:, None] / 3
         direction = np.stack([np.ones(len(keys)), run.slopes], 1)
-        keys["handle_left"], keys["handle_right"] = (
-            keys["co"] - direction * thirds[:-1],
-            keys["co"] + direction * thirds[1:],
-        )
-        keys["handle_left_type"] = keys["handle_right_type"] = ALIGNED
+        keys["handle_left"] = keys["co"] - direction * thirds[:-1]
+        keys["handle_right"] = keys["co"] + direction * thirds[1:]
+        keys["handle_left_type"] = keys["handle_right_type"] = curves.ALIGNED
     return keys
 
 
@@ -133,7 +119,7 @@ def _evaluated(curve: FCurve, times: Floats) -> Floats:
 
 def _generated(times: Floats, values: Floats, step: float) -> Floats:
     keys: Floats = np.empty(len(times), _KEY)
-    keys[:] = (0, 0, 0, BEZIER, AUTO_CLAMPED, AUTO_CLAMPED, GENERATED, _NEW)
+    keys[:] = (0, 0, 0, BEZIER, AUTO_CLAMPED, AUTO_CLAMPED, curves.GENERATED, _NEW)
     for name, offset in (("handle_left", -step / 3), ("co", 0), ("handle_right", step / 3)):
         points = keys[name]
         points[:, 0], points[:, 1] = times + offset, values
@@ -152,10 +138,8 @@ def _key_beside(curve: FCurve, keys: Floats, edge: float, step: float) -> Floats
         values = nearest if curve.extrapolation == "CONSTANT" or not count(curve) else _evaluated(curve, times)
         keys = np.insert(keys, at, _generated(times, values, step))
         left, right = keys[max(at - 1, 0) :][:2]
-        left["handle_right"], right["handle_left"] = (
-            (2 * left["co"] + right["co"]) / 3,
-            (left["co"] + 2 * right["co"]) / 3,
-        )
+        left["handle_right"] = (2 * left["co"] + right["co"]) / 3
+        right["handle_left"] = (left["co"] + 2 * right["co"]) / 3
         return keys
     left, right = keys[at - 1], keys[at]
     if left["interpolation"] == BEZIER:
@@ -209,7 +193,7 @@ def _merge(curve: FCurve, old: Floats, new: Floats, step: float) -> None:
     while True:
         for at in np.flatnonzero(moved).tolist():
             key = keys[at]
-            key["handle_left_type"] = key["handle_right_type"] = FREE
+            key["handle_left_type"] = key["handle_right_type"] = curves.FREE
             for name in (name for name, mask in matters.items() if not mask[at]):
                 arm = key[name] - key["co"]  # It faces the new keys, and has only a frame of room.
                 key[name] = key["co"] + arm / max(3 * abs(arm[0]) / step, 1)

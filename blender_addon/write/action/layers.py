@@ -11,7 +11,7 @@ from bpy.types import Action, NlaStrip, Object, Scene
 from followthrough.core.errors import FollowthroughError
 
 from ...data import compat, curves, rigs
-from ...data.channels import Channels
+from ...data.channels import Channel, Channels
 from ...data.curves import Clock
 
 _MOST_KEYS = 5000  # In a curve. Copying a longer action would take longer than making the motion.
@@ -39,7 +39,7 @@ class Layer:
 def choose(rig: Object, channels: Channels, rejoins: bool) -> Layer:
     """Refuses a rig on which the channels cannot be made to play."""
     animation, wanted = rig.animation_data, set(channels.names)
-    own = [curve for curve in compat.curves_of(rig) if (curve.data_path, curve.array_index) in wanted]
+    own = [curve for curve in compat.curves_of(rig) if Channel.of(curve) in wanted]
     for curve in own:
         if curve.mute or (curve.group and curve.group.mute):
             raise FollowthroughError(f"The channel {curve.data_path} is muted, so new keys would not play. Unmute it.")
@@ -53,11 +53,7 @@ def choose(rig: Object, channels: Channels, rejoins: bool) -> Layer:
         return layer
     if rigs.live_strips(rig):
         first, last = animation.action.frame_range
-        inside = (
-            first < channels.frames[0] and last >= channels.frames[-1] + 1
-            if rejoins
-            else first < channels.frames[0] <= last + 1
-        )
+        inside = first < channels.frames[0] and last >= (channels.frames[-1] + 1 if rejoins else channels.frames[0] - 1)
         replaces = animation.action_blend_type == "REPLACE" and animation.action_influence == 1
         if not (covered and replaces and (inside or animation.action_extrapolation == "HOLD")):
             return layer

@@ -30,16 +30,6 @@ def edited_curves(rig: Object, pending: Pending) -> set[str]:
     return {name for name in written | now if written.get(name, -1) != now.get(name, -1)}
 
 
-def curves_of_preview(rig: Object, pending: Pending) -> list[FCurve]:
-    preview = rig.followthrough.preview
-    slot = (
-        next(iter(compat.slots_in(preview)), "")
-        if pending.layer.is_above or not pending.layer.slot
-        else pending.layer.slot
-    )
-    return compat.curves_in(preview, slot)
-
-
 def fingerprint(curve: FCurve, points: Floats | None = None, new: Floats | None = None) -> int:
     """It leaves out the values of the `new` keys, which differ between variants, and automatic handles."""
     points = column(curve, "co") if points is None else points
@@ -53,14 +43,16 @@ def fingerprint(curve: FCurve, points: Floats | None = None, new: Floats | None 
             kinds = column(curve, f"{side}_type")
             placed = (kinds == FREE) | (kinds == ALIGNED)
             # Blender nudges the last digits of aligned handles whenever it updates a curve.
-            parts += (
-                [kinds, np.rint(column(curve, side)[placed] * [100, 5000]).astype(int)] if placed.any() else [kinds]
-            )
+            parts.append(kinds)
+            if placed.any():
+                parts.append(np.rint(column(curve, side)[placed] * [100, 5000]).astype(int))
     return zlib.crc32(b"".join(np.ascontiguousarray(part).tobytes() for part in parts))
 
 
 def _fingerprints(rig: Object, pending: Pending) -> dict[str, int | None]:
-    curves = {(curve.data_path, curve.array_index): curve for curve in curves_of_preview(rig, pending)}
+    preview, layer = rig.followthrough.preview, pending.layer
+    slot = next(iter(compat.slots_in(preview)), "") if layer.is_above or not layer.slot else layer.slot
+    curves = {Channel.of(curve): curve for curve in compat.curves_in(preview, slot)}
     if pending.version == 1:
         names = ("co", "handle_left", "handle_right", "interpolation")
         return {
@@ -68,4 +60,4 @@ def _fingerprints(rig: Object, pending: Pending) -> dict[str, int | None]:
         }
     found = placing.located(curves, pending, rig.followthrough.shown)
     new = {pending.channels.names[row]: where for row, (_, *where) in found.items()}
-    return {label(curve): fingerprint(curve, *new.get(Channel(*channel), [])) for channel, curve in curves.items()}
+    return {label(curve): fingerprint(curve, *new.get(channel, [])) for channel, curve in curves.items()}

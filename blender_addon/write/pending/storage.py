@@ -3,9 +3,10 @@
 import base64
 import io
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+import bpy
 import numpy as np
 from bpy.types import Object
 
@@ -61,8 +62,6 @@ def store(rig: Object, pending: Pending) -> None:
 
 
 def load(rig: Object) -> Pending:
-    if not rig.followthrough.count:
-        raise FollowthroughError(f"'{rig.name}' has no variants. Press Predict first.")
     arrays = decode(rig.followthrough.stored)
     header = json.loads(arrays["header"].item())
     if header["version"] > FORMAT_VERSION:
@@ -93,3 +92,33 @@ def encode(arrays: dict[str, Any]) -> str:
 
 def decode(text: str) -> Any:
     return np.load(io.BytesIO(base64.b64decode(text)), allow_pickle=False)
+
+
+def load_renamed(rig: Object) -> Pending:
+    """Load, and follow bones that were renamed meanwhile. Blender corrects only the actions that play."""
+    pending, now = load(rig), tuple(rig.data.bones.keys())
+    if pending.bones == now or len(pending.bones) != len(now):
+        return pending
+    renamed = {
+        old: new for old, new in zip(pending.bones, now, strict=True) if old not in now and new not in pending.bones
+    }
+
+    def corrected(path: str) -> str:
+        old = Channel(path, 0).bone
+        return path.replace(_quoted(old), _quoted(renamed[old]), 1) if old in renamed else path
+
+    state = rig.followthrough
+    if state.original and not state.original.library:
+        for curve in compat.curves_in(state.original, pending.layer.slot):
+            curve.data_path = corrected(curve.data_path)
+            if curve.group and curve.group.name in renamed:
+                curve.group.name = renamed[curve.group.name]
+    state.fingerprints = json.dumps({corrected(label): mark for label, mark in json.loads(state.fingerprints).items()})
+    names = tuple(Channel(corrected(path), axis) for path, axis in pending.channels.names)
+    pending = replace(pending, channels=replace(pending.channels, names=names), bones=now)
+    store(rig, pending)
+    return pending
+
+
+def _quoted(name: str) -> str:
+    return f'["{bpy.utils.escape_identifier(name)}"]'
