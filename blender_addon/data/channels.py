@@ -62,7 +62,7 @@ class Channels:
     values: Floats
     """`[variant, channel, frame]`. Frames without a new key have the values that they had."""
     breaks: Mask
-    """`[variant, channel, frame]`: keys whose next key spells the same rotation in far-off numbers."""
+    """`[variant, channel, frame]`: keys that must step, because the next has far-off numbers for its rotation."""
 
     @property
     def frames(self) -> range:
@@ -71,7 +71,7 @@ class Channels:
         return range(self.first_frame + first, self.first_frame + last + 1)
 
     def with_shared(self, shared: "Channels") -> "Channels":
-        """With the channels that these lack, whose one variant goes with each of these."""
+        """Add the channels of `shared` that are missing here, repeated for every variant."""
         own = set(self.names)
         rows = [row for row, name in enumerate(shared.names) if name not in own]
         shared = shared._over(rows, self)
@@ -90,7 +90,7 @@ class Channels:
         )
 
     def _over(self, rows: list[int], other: "Channels") -> "Channels":
-        """Some of these channels, on the frames of others."""
+        """The channels in `rows`, cut or padded to the frames of `other`."""
         frames = np.arange(other.keyed.shape[1]) + other.first_frame - self.first_frame
         inside = np.clip(frames, 0, self.keyed.shape[1] - 1)
         keyed, values, breaks = (array[..., rows, :][..., inside] for array in (self.keyed, self.values, self.breaks))

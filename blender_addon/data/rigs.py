@@ -59,7 +59,7 @@ def live_strips(rig: Object) -> list:
 
 
 def playing_curves(rig: Object) -> list[FCurve]:
-    """Those of its action and of its NLA strips."""
+    """The curves of the rig's action and NLA strips."""
     strips = [strip for strip in live_strips(rig) if strip.action]
     lower = [curve for strip in strips for curve in compat.curves_in(strip.action, compat.slot_of(strip))]
     return [curve for curve in compat.curves_of(rig) + lower if not curve.is_empty]
@@ -71,7 +71,7 @@ def animated_owners(rig: Object) -> set[str]:
 
 
 def animated_range(rig: Object, own: Iterable[FCurve]) -> tuple[float, float] | None:
-    """The first and last frame in which these curves of its action, or the rig's NLA strips, say something."""
+    """The first and last scene frame that the `own` curves or the rig's NLA strips animate."""
     times: list[float] = []
     for curve in own:
         if curves.count(curve) or len(curve.sampled_points):
@@ -91,7 +91,7 @@ def frames_of(action: Action, slot: str) -> range:
 
 
 def curves_on(rig: Object, paths: set[str]) -> list[FCurve]:
-    """Those of its action that belong to the bones with these paths, or with "" to the object."""
+    """The action's curves on the bones with these paths; "" stands for the object."""
     return [curve for curve in compat.curves_of(rig) if curve.data_path.rpartition(".")[0] in paths]
 
 

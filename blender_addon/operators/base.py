@@ -60,7 +60,7 @@ class OnRig(Reporting):
         return self.properties.is_property_set(argument)
 
     def fill_from_panel(self, context: Context, sources: dict[str, str]) -> None:
-        """Whatever the caller left out. `sources` has the settings that go by another name."""
+        """Copy unset arguments from the panel. `sources` maps an argument to a setting of another name."""
         settings = context.scene.followthrough
         for name in self.properties.bl_rna.properties.keys()[1:]:
             if hasattr(settings, source := sources.get(name, name)) and not self.is_set(name):

@@ -56,7 +56,7 @@ class ExportActions(OnRig):
         return []
 
     def _list_actions(self) -> None:
-        """All that fit the rig, unless the caller has named some."""
+        """List the actions that fit the rig, unless the caller named some."""
         if not self.actions:
             for action in bpy.data.actions:
                 if _fits(self.rig, action):

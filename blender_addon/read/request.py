@@ -1,4 +1,4 @@
-"""Turn what the animator asks for into an order for the engine."""
+"""Read the scene into a request. Only this module builds the engine's request types."""
 
 import math
 from contextlib import ExitStack
@@ -47,7 +47,7 @@ class Prepared:
 
 
 def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
-    """Changes nothing. Variants that are showing are looked past, to the animator's own keys."""
+    """Read the animator's own keys, even while a variant shows. The scene is not changed."""
     fps, kind, start, end = sampling.fps_of(scene), settings.kind, settings.start, settings.end
     rigs.check_writable(rig)
     humanoid = anatomy.humanoid_of(rig)

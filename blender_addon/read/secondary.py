@@ -1,4 +1,4 @@
-"""What a switch or a loop must change besides the body's pose: fingers, scale, custom properties and the like."""
+"""Secondary channels, which a switch or a loop eases too: fingers, scale, custom properties and the like."""
 
 import numpy as np
 from bpy.types import Object, Scene
@@ -36,12 +36,12 @@ def for_loop(scene: Scene, rig: Object, controls: RigControls, start: int, frame
 
 
 def _channels(rig: Object, controls: RigControls, animated: list[Channel]) -> list[Channel]:
-    """Not what the body's motion decides, and not the pose of what lies beside the body, which stays put."""
+    """Leave out the channels that the solver keys, and the pose of bones outside the body, which stay put."""
     nodes = controls.graph.nodes
     turned = {nodes[node].path for node in controls.of_bones(list(range(len(controls.humanoid.bones))))}
     placed = {nodes[node].path for node in controls.placing() if node is not None}
     inner = {node.name for node in nodes[:-1]} - {nodes[node].name for node in controls.ancestors[1:]}
-    if controls.graph.detached:  # What they hang from lies beside the body.
+    if controls.graph.detached:  # Their parents are outside the body.
         inner = {nodes[node].name for node in (*controls.graph.body, *controls.graph.detached)}
     for bone in rig.data.bones:
         if bone.parent and bone.parent.name in inner:

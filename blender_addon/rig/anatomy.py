@@ -1,4 +1,4 @@
-"""The bones that may be a rig's body, apart from its controls and mechanism, and the body that is found in them."""
+"""Find the humanoid skeleton among a rig's bones, leaving out its controls and mechanism."""
 
 from collections import Counter
 from collections.abc import Callable, Collection
@@ -31,13 +31,13 @@ def corrections_of(rig: Object) -> slots.Picks:
 
 
 def is_rigify(rig: Object) -> bool:
-    """Generated, and with its mechanism alive: an export keeps the names but not the constraints."""
+    """An exported Rigify rig does not count: it keeps the names but not the constraints."""
     bones = rig.pose.bones
     return "torso" in bones and any(bone.name.startswith("ORG-") and len(bone.constraints) for bone in bones)
 
 
 def rotations_of(matrices: Floats) -> Floats:
-    """Without scale and shear. Y, the bone's own line, is kept exactly."""
+    """Remove scale and shear. Y, the bone's direction, is kept exactly."""
     return geometry.frame(matrices[..., :3, 1], matrices[..., :3, 0])
 
 
@@ -49,7 +49,7 @@ def column(bones: bpy_prop_collection, name: str, *shape: int) -> Floats:
 
 
 class _Search:
-    """Two are equal if their skeletons are, so that a rig is searched once and not at every press."""
+    """A cache key that ignores the pose, so that a rig's body is found once and not at every press."""
 
     def __init__(self, rig: Object) -> None:
         self.corrections = corrections = corrections_of(rig)
@@ -90,7 +90,7 @@ def _skeleton(rig: Object, picked: set[str]) -> Skeleton:
 
 
 def _body_bones(rig: Object, parent_of: dict[str, str]) -> set[str]:
-    """Those that deform, and the forks that join them; not the FK and IK chains that they copy."""
+    """The deform bones and the forks that join them, without the FK and IK chains that they copy."""
     bones = rig.data.bones
     body = {bone.name for bone in bones if bone.use_deform}
     body = body if len(body) >= _FEWEST_BONES else set(parent_of)

@@ -7,7 +7,7 @@ from followthrough.humanoid.finding.skeleton import HumanoidSkeleton
 
 
 def detached_bones(rig: Object, humanoid: HumanoidSkeleton) -> dict[str, int]:
-    """Each one's name, and the humanoid's bone that it must go with.
+    """Map each detached bone's name to the humanoid bone that it must follow.
 
     Only a rig whose limbs are loose too has them: it was baked from constraints that are gone.
     """

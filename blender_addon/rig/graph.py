@@ -56,7 +56,7 @@ class Node:
     open_rotation: Mask
     """`[3]`: the axes that are neither locked nor driven."""
     obstacle: str
-    """What closes the others, for a message."""
+    """What blocks the other axes, in words for a message."""
     rest: Floats
     """`[4, 4]`, in its parent's space."""
     parent: int = OBJECT
@@ -95,7 +95,7 @@ class RigGraph:
     body: tuple[int, ...]
     """The node of each bone of the humanoid."""
     detached: dict[int, int]
-    """The humanoid's bone that each of these nodes must go with, though it does not hang from it."""
+    """The humanoid bone that each detached node must follow."""
     is_rigify: bool
     is_driven: bool
 
@@ -152,7 +152,7 @@ def weight_of(constraint: Constraint, bone: PoseBone) -> float:
 
 
 def _node(owner: PoseBone | Object, name: str, path: str, closed: _Closed, animated: set[str]) -> Node:
-    """What a bone and an object have in common."""
+    """A node with only the fields that bones and objects share."""
     turning = rigs.rotation_property(owner.rotation_mode)
     moves, turns = ([closed.get((path, kind, axis), "") for axis in range(4)] for kind in ("location", turning))
     locks = np.array([owner.lock_location[:], owner.lock_rotation[:]])

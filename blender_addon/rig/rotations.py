@@ -31,7 +31,7 @@ def to_numbers(rotations: Floats, mode: str, previous: Floats) -> Floats:
 
 
 def far_apart(numbers: Floats, following: Floats, mode: str) -> Mask:
-    """Whether a curve would pass through other rotations on its way between two spellings."""
+    """Whether a curve would pass through other rotations on its way between these two keys."""
     if mode == "QUATERNION":
         return geometry.dot(numbers, following) < 0
     if mode == "AXIS_ANGLE":

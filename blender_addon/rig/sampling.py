@@ -20,23 +20,23 @@ from .anatomy import column, rotations_of
 from .graph import OBJECT, Constraint, RigGraph, weight_of
 
 LOCATION, ROTATION, SCALE = slice(0, 3), slice(3, 7), slice(7, 10)
-_Y_UP = np.array([[1.0, 0, 0, 0], [0, 0, 1, 0], [0, -1, 0, 0], [0, 0, 0, 1]])
+Y_UP = np.array([[1.0, 0, 0, 0], [0, 0, 1, 0], [0, -1, 0, 0], [0, 0, 0, 1]])
 
 
 @dataclass(frozen=True)
 class Take:
-    """A graph at some frames. Every array begins with the frame, and matrices are Blender's, `[4, 4]`."""
+    """A rig graph sampled at some frames. Arrays begin with the frame; matrices are `[4, 4]`."""
 
     poses: Floats
     """`[frame, node]`, in the armature's space."""
     values: Floats
     """`[frame, node, 10]`: the numbers of each node's `transform_channels`."""
     weights: Floats
-    """`[frame, constraint]`."""
+    """`[frame, constraint]`: influence, from 0 to 1."""
     placements: Floats
     """The rig object in the world."""
-    holders: Floats
-    """The space in which the object's location counts."""
+    parents: Floats
+    """The object's parent space, in the world."""
 
     def at(self, frames: slice) -> "Take":
         return Take(*(array[frames] for array in vars(self).values()))
@@ -50,7 +50,7 @@ class Take:
 
     def space(self) -> Floats:
         """From Blender's world to the engine's: Y up, and with a mirrored rig mirrored back."""
-        return np.diag([np.sign(np.linalg.det(self.placements[0])) or 1, 1, 1, 1]) @ _Y_UP
+        return np.diag([np.sign(np.linalg.det(self.placements[0])) or 1, 1, 1, 1]) @ Y_UP
 
     def clip(self, humanoid: HumanoidSkeleton, graph: RigGraph, fps: float, space: Floats) -> Clip:
         world = (space @ self.placements)[:, None] @ self.poses[:, graph.body]
@@ -128,12 +128,12 @@ def _from_curves(scene: Scene, rig: Object, graph: RigGraph, frames: Sequence[in
         own[:, :3, :3] = rotations.from_numbers(np.array(deltas[:]), rig.rotation_mode) @ own[:, :3, :3]
     own[:, :3, :3] *= rig.delta_scale[:]
     own[:, :3, 3] += rig.delta_location[:]
-    holders, member = np.tile(np.eye(4), (len(frames), 1, 1)), rig
+    parents, member = np.tile(np.eye(4), (len(frames), 1, 1)), rig
     while member.parent:
-        holders = np.array(member.parent.matrix_basis @ member.matrix_parent_inverse) @ holders
+        parents = np.array(member.parent.matrix_basis @ member.matrix_parent_inverse) @ parents
         member = member.parent
     poses[:, OBJECT] = np.eye(4)
-    return Take(poses, values, np.empty((len(frames), 0)), holders @ own, holders)
+    return Take(poses, values, np.empty((len(frames), 0)), parents @ own, parents)
 
 
 def _from_playing(scene: Scene, rig: Object, graph: RigGraph, frames: Sequence[int]) -> Take:
@@ -158,7 +158,7 @@ def _from_playing(scene: Scene, rig: Object, graph: RigGraph, frames: Sequence[i
 
 @contextmanager
 def _scratch_scene(scene: Scene, member: Object) -> Iterator[Scene]:
-    """A scene of its own, so that no mesh is deformed and the animator's frame and poses stay."""
+    """A temporary scene, so that no mesh is deformed and the animator's frame and poses stay."""
     scratch = bpy.data.scenes.new("Followthrough")
     hidden = member.hide_viewport and not member.library  # Blender would not evaluate it.
     try:

@@ -22,7 +22,7 @@ class View:
 
 
 def view_of(rig: Object | None) -> View:
-    """Quick enough for every redraw."""
+    """Cached, because every redraw calls it."""
     if rig is None or rig.pose is None:
         return View({}, rigs.NO_RIG)
     return _view(rig.session_uid, tuple(rig.data.bones.keys()), rig.followthrough.body_map, rig.mode)

@@ -16,7 +16,7 @@ _HARMLESS = ("COPY_SCALE", "LIMIT_SCALE", "MAINTAIN_VOLUME", "ARMATURE")
 
 
 def pose_warnings(scene: Scene, rig: Object, controls: RigControls, result: Result, first_frame: int) -> list[str]:
-    """The rig shows the result's first variant. `first_frame` is that of the order."""
+    """The rig must be showing the first variant. `first_frame` is the scene's frame at the clip's start."""
     graph, body, intended = controls.graph, controls.body, result.variants[0]
     if not (graph.constraints or len(rig.constraints) or any(node.obstacle for node in graph.nodes)):
         return []
@@ -29,7 +29,7 @@ def pose_warnings(scene: Scene, rig: Object, controls: RigControls, result: Resu
     angles = length(to_vector(played.rotations @ inverse(intended.rotations))).max(0) / _MOST_ANGLE
     # IK that stretches moves a knee or an elbow by itself.
     misses[[step.limb.lower for step in controls.steps if isinstance(step, LimbIk) and step.handle is not None]] /= 2.5
-    # The rest show in their children's places, and IK chooses a forearm's twist by itself.
+    # Only end bones' angles count: others show in their children's positions, and IK picks a forearm's twist.
     ends = [bone for bone in (body.head, *(limb.end for limb in body.limbs)) if bone not in controls.humanoid.tails]
     wrong = [bone for bone in range(len(misses)) if misses[bone] > 1 or (bone in ends and angles[bone] > 1)]
     notes: dict[str, str] = {}
@@ -44,7 +44,7 @@ def pose_warnings(scene: Scene, rig: Object, controls: RigControls, result: Resu
 
 
 def _cause(rig: Object, controls: RigControls, take: sampling.Take, bones: list[int]) -> str:
-    """The first thing on these bones, or on their controls, that the keys were not solved through."""
+    """Name the first constraint, lock or driver on these bones or their controls that the solver left out."""
     nodes = controls.graph.nodes
     acting = [constraint for constraint in take.acting(controls.graph.constraints) if constraint.kind not in _HARMLESS]
     for suspects in ([constraint for constraint in acting if constraint.number not in controls.solved], acting):

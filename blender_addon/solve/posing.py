@@ -80,7 +80,7 @@ class Poser:
         return to_channels(self.graph, self.take, turns, places, self.first_frame)
 
     def _travel(self, root_motion: RootMotion, placements: Floats) -> Floats:
-        """Gives the rig's new placements, in the engine's space."""
+        """Apply root motion. Returns the rig's new matrices, in the engine's space."""
         node, space = root_motion.node, self.whole.space()
         world = space @ self.whole.placements @ self.whole.poses[:, node]
         shift, turn = root_motion.follow(self.clip, self.positions, world, replace(self.span, new=self.moved))
@@ -90,10 +90,10 @@ class Poser:
             if root_motion.turns:
                 self._rotate(node, rotations_of(np.linalg.pinv(axes) @ turn @ axes), self.moved)
             return placements
-        own, holders = self.graph.nodes[OBJECT], (space @ self.take.holders)[:, :3, :3]
-        self.replay.shifts[OBJECT] = rotate(np.linalg.pinv(holders), shift) * own.open_location
+        own, parents = self.graph.nodes[OBJECT], (space @ self.take.parents)[:, :3, :3]
+        self.replay.shifts[OBJECT] = rotate(np.linalg.pinv(parents), shift) * own.open_location
         self.shifted[OBJECT], placements = self.moved, placements.repeat(len(shift), 0)
-        placements[1:, :, :3, 3] += rotate(holders, self.replay.shifts[OBJECT][1:])
+        placements[1:, :, :3, 3] += rotate(parents, self.replay.shifts[OBJECT][1:])
         if root_motion.turns:
             numbers = self.take.values[:, OBJECT]
             frame = inverse(unit(inverse(axes))) * np.sign(numbers[:, None, SCALE])

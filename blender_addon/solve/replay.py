@@ -28,7 +28,7 @@ class Replay:
         self.shifts: dict[int, Floats] = {}
         """What is added to the location of each control that was moved."""
         self.seeds = {bone for ik in take.acting(graph.constraints) for bone in ik.chain}
-        """Until it is held, a bone that IK turns has the pose that the solver starts from."""
+        """The bones of IK chains. Until `hold`, each has the pose that the IK solver starts from."""
         self._held: dict[tuple[str, int], Floats] = {}
         self._known: dict[tuple[str, int], Floats] = {}
         self._users: dict[int, set[int]] = defaultdict(set)
@@ -41,7 +41,7 @@ class Replay:
         return self._remembered("position", node, self._position, self.old_positions)
 
     def turn(self, control: int, by: Floats, frames: Mask) -> None:
-        """As far as its locks allow."""
+        """Rotate a control, as far as its locks allow."""
         node, space = self.nodes[control], self._space(control)
         own = inverse(space) @ by @ space @ self._own(control)
         if not node.open_rotation.all():
@@ -59,7 +59,7 @@ class Replay:
         self._forget(control)
 
     def hold(self, node: int, rotation: Floats, position: Floats) -> None:
-        """For a bone that IK will put there."""
+        """Fix a bone at the pose that IK will give it."""
         self._held["rotation", node], self._held["position", node] = rotation, position
         self._forget(node)
 
@@ -89,7 +89,7 @@ class Replay:
         return self.own[node] if node in self.own else self._known["own", node]
 
     def _constraints(self, node: int, kinds: tuple[str, ...]) -> list[tuple[Constraint, int, Floats]]:
-        """Those that act, each with its target and its weight in each frame."""
+        """The acting constraints, each with its target and its weight in each frame."""
         acting = self.take.acting(self.nodes[node].constraints, kinds)
         return [(one, one.target, self.take.weight(one)) for one in acting if one.target is not None]
 

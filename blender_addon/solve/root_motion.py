@@ -1,4 +1,4 @@
-"""Travel goes on where it was keyed: on the object, on a root bone, or else on the hips."""
+"""Root motion continues where it was keyed: on the object, on a root bone, or else on the hips."""
 
 from dataclasses import dataclass
 
@@ -27,7 +27,7 @@ class RootMotion:
 
     @classmethod
     def of(cls, controls: RigControls, takes: list[Take]) -> "RootMotion | None":
-        """Of the nodes outside the hips' own control, the one that the animator has moved furthest."""
+        """Choose the most travelled ancestor of the centre-of-gravity control. None leaves travel to the hips."""
         nodes, ancestors = controls.graph.nodes, controls.ancestors
         outer = ancestors[ancestors.index(controls.cog) + 1 :] if controls.cog in ancestors else []
         movable = [node for node in (*outer, OBJECT) if nodes[node].open_location.any() and nodes[node].is_animated]
@@ -44,7 +44,7 @@ class RootMotion:
         return cls(node, bool(turned > _LEAST_TURN and nodes[node].open_rotation.any()))
 
     def follow(self, clip: Clip, made: Floats, world: Floats, span: Span) -> tuple[Floats, Floats]:
-        """The shift and the turn, `[row, frame, ...]` in the engine's space, that keep it under the body.
+        """The shift and the turn, `[row, frame, ...]` in the engine's space, that keep the root under the body.
 
         `made[row, frame, bone, 3]` covers the span. `clip` and `world[frame, 4, 4]`, its own matrices, cover the take.
         """
@@ -72,6 +72,6 @@ class RootMotion:
 
 
 def _own_travel(take: Take, node: int, parent: int) -> float:
-    """In the armature's units."""
-    axes = np.linalg.pinv(take.placements[0]) @ take.holders[0] if node == OBJECT else take.poses[0, parent]
+    """How far a node's own keys move it, in armature units."""
+    axes = np.linalg.pinv(take.placements[0]) @ take.parents[0] if node == OBJECT else take.poses[0, parent]
     return float(geometry.length(np.ptp(take.values[:, node, LOCATION] @ axes[:3, :3].T, axis=0)))

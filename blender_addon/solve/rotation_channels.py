@@ -1,4 +1,4 @@
-"""RigControls' new rotations and locations as the numbers of their channels."""
+"""The controls' new rotations and locations as the numbers of their channels."""
 
 from collections import defaultdict
 

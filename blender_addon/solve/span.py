@@ -11,14 +11,14 @@ from followthrough.core.timing import bridges
 @dataclass(frozen=True)
 class Span:
     frames: slice
-    """Of the take: from the last frame that stays to the first that stays again, if there is one."""
+    """The take's new frames, with the unchanged frame before them and any after."""
     new: Mask
     """`[frame of the span]`."""
     closes_on: int | None
     """For a loop, the frame of the take that the span's last one must equal."""
 
     def interpolated(self, values: Floats) -> Floats:
-        """`values[row, frame of the take, ...]` over the span, led evenly across the new frames."""
+        """`values[row, frame of the take, ...]` over the span, eased across the new frames."""
         inside, known = values[:, self.frames].copy(), ~self.new
         if self.closes_on is not None:
             inside[:, -1], known = values[:, self.closes_on], np.append(known[:-1], True)

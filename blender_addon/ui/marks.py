@@ -28,7 +28,7 @@ class Stroke:
     colour: Colour
     width: float
     label: str = ""
-    """It goes at the end of the last line."""
+    """Drawn at the end of the last line."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def planned_range(scene: Scene) -> tuple[int, int]:
 
 
 def of_variants(scene: Scene, rig: Object) -> Iterator[Stroke]:
-    """Outside the new frames they would all coincide, so there they stand where they differ most."""
+    """Outside the new frames the ghosts would coincide, so they show the frame where they differ most."""
     if not (seen := ghosts.load(rig)):
         return
     inside = 0 < scene.frame_current - seen.first_frame < seen.places.shape[1]

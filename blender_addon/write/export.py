@@ -18,7 +18,7 @@ from .action import layers
 
 
 def export_actions(scene: Scene, rig: Object, actions: list[Action], folder: Path) -> list[Path]:
-    """Each action, as the rig plays it. No file that is already there is replaced."""
+    """Write each action as the rig plays it. No existing file is replaced."""
     rigs.check_writable(rig)
     is_corrected = bool(anatomy.corrections_of(rig))
     humanoid = anatomy.humanoid_of(rig, whole=not is_corrected)

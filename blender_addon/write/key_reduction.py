@@ -40,7 +40,7 @@ class _Track:
     allowed: Floats
     """`[frame]`, in the property's own unit."""
     moves: list[int]
-    """The bones of the humanoid that depend on it."""
+    """The humanoid bones that it moves."""
 
 
 def reduce_keys(scene: Scene, rig: Object, pending: Pending, variant: int, tolerance: float, spared: set[str]) -> None:
@@ -55,7 +55,7 @@ def reduce_keys(scene: Scene, rig: Object, pending: Pending, variant: int, toler
     tracks = changed = _tracks(rig, pending, variant, controls, tolerance * standard.HEIGHT, spared)
     for attempt in range(_ATTEMPTS + 1):
         for track in changed:
-            track.allowed *= attempt < _ATTEMPTS  # At last, a key on every frame.
+            track.allowed *= attempt < _ATTEMPTS  # The last attempt keys every frame.
             _write(track, Clock(*pending.layer.clock), frames)
         placing.refresh(rig)
         played = sampling.sample(scene, rig, graph, frames).clip(humanoid, graph, dense.fps, take.space())
@@ -98,12 +98,12 @@ def _tracks(
         for node in controls.of_bones([*skeleton.lineage(bone), *controls.body.spine * controls.graph.is_rigify]):
             moves[controls.graph.nodes[node].path].append(bone)
     curves, unit = compat.curves_by_channel(rig), controls.leg / standard.LEG_LENGTH
-    in_holder = np.linalg.norm((np.linalg.pinv(controls.take.holders[0]) @ controls.take.placements[0])[:3, 0])
+    in_parent = np.linalg.norm((np.linalg.pinv(controls.take.parents[0]) @ controls.take.placements[0])[:3, 0])
     tracks = []
     for path, own in rows.items():
         owner, _, name = path.rpartition(".")
         # A first guess. An arm's length turns an angle into a distance, and a quaternion holds half the angle.
-        size = {"location": unit * (1 if owner else in_holder), "rotation_quaternion": 1.0}.get(name, 2.0)
+        size = {"location": unit * (1 if owner else in_parent), "rotation_quaternion": 1.0}.get(name, 2.0)
         values, breaks = channels.values[variant, own].T, channels.breaks[variant, own[0]] & pending.rejoins
         allowed = np.full(len(values), metres * size)
         tracks.append(

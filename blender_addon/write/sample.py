@@ -12,7 +12,7 @@ from followthrough.core.clip import Clip, Skeleton
 from ..data import compat
 from ..rig import rotations, sampling
 
-_Z_UP = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
+_Z_UP = sampling.Y_UP[:3, :3].T
 _SECONDS = 2
 _TIP_LENGTHS = {"Head": 0.21, "Fingers": 0.08, "Toes": 0.07}
 # Each bone's half width and half depth, in metres.

@@ -151,7 +151,7 @@ def _require_channels(rig: Object, pending: Pending) -> None:
 
 
 def _may_change(rig: Object, action: Action, pending: Pending) -> bool:
-    """Not if it is linked, is what a switch leads to, or also moves another character or an NLA strip."""
+    """Refuse an action that is linked, is a switch's target, or also moves another character or NLA strip."""
     if action.library or action.override_library or action.name == pending.settings["action"]:
         return False
     slot = compat.resolve(action, pending.layer.slot)

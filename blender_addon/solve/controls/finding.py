@@ -30,14 +30,14 @@ class RigControls:
         self._iks = self._asked.acting(graph.constraints, ("IK",))
         mechanism = [node for node in graph.nodes if graph.is_rigify and node.is_mechanism]
         self.solved = {constraint.number for node in mechanism for constraint in node.constraints}
-        """The constraints that the keys are worked out through."""
+        """The constraints that the solver accounts for."""
         thigh, shin = (graph.body[bone] for bone in self.body.limbs[0].bones[:2])
         self.leg = 2 * self._distance(thigh, shin)
-        """Its length in the armature's space."""
+        """The leg's length, in armature units."""
         self.ancestors = list(self._ancestors(graph.body[self.body.hips]))
-        """The nodes that carry the hips, from the hips outwards."""
+        """The hips' node, then those that it follows by parenting or constraint."""
         self.cog = self._find_cog()
-        """The control that puts the hips in their place."""
+        """The centre-of-gravity control, which positions the hips."""
         self._taken: set[int] = set()
         self.steps = list(self._steps())
         """In the order in which they must be solved."""
@@ -55,7 +55,7 @@ class RigControls:
 
     @classmethod
     def possible(cls, humanoid: HumanoidSkeleton, graph: RigGraph, take: Take) -> "RigControls":
-        """Those of FK and IK alike."""
+        """Find FK and IK controls alike, by treating every constraint as partly on."""
         return cls(humanoid, graph, replace(take, weights=np.full_like(take.weights, 0.6)), slice(None))
 
     def placing(self) -> set[int | None]:
@@ -118,7 +118,7 @@ class RigControls:
         return max(reversed(controls), key=lambda node: self._nodes[node].is_animated, default=None)
 
     def _own_ancestors(self, node: int | None) -> Iterator[int]:
-        """Up to the first that is the body's, or carries it."""
+        """A node's ancestors, until one is in the body or is an ancestor of the hips."""
         for ancestor in () if node is None else self._ancestors(node, switched=False):
             if ancestor in self.ancestors or (ancestor != node and ancestor in self.graph.body):
                 return
@@ -131,7 +131,7 @@ class RigControls:
                 yield turn
 
     def _moves(self, bone: int) -> Iterator[Move]:
-        """For a bone that the rig does not hang from the one before it in the body."""
+        """A bone needs location keys if it does not follow its humanoid parent in the rig."""
         parent = self.humanoid.skeleton.parents[bone]
         if parent >= 0 and bone not in self.humanoid.tails and not self.graph.is_rigify:
             node = self.graph.body[bone]
@@ -180,7 +180,7 @@ class RigControls:
         return node.is_mechanism or (preferred and self._distance(parent, turn.node) < near * self.leg)
 
     def _relative(self, turn: Turn, node: int) -> Turn:
-        """Another node, which keeps its rotation against this one."""
+        """The turn of a node that keeps its rotation relative to `turn.node`."""
         return Turn(
             node, turn.bone, turn.offset @ geometry.inverse(self._rotations[:, turn.node]) @ self._rotations[:, node]
         )

@@ -1,4 +1,4 @@
-"""A pole keeps its place against the plane in which its limb bends."""
+"""An IK pole keeps its position relative to the plane in which its limb bends."""
 
 from followthrough.core import Floats, geometry
 from followthrough.core.geometry import cross, inverse, rotate, unit
@@ -16,11 +16,11 @@ class Pole:
         self.lower = next(turn for turn in ik.chain if turn.bone == ik.limb.lower)
         self._last_length = graph.nodes[self.last].length
         base, _, tip, rotations = self._limb(poses)
-        # A straight limb has no plane, but its upper bone knows where the pole is.
+        # A straight limb has no plane, so the bend axis is also kept in the upper bone's space.
         self._hinge = unit(rotate(inverse(rotations), unit(cross(poses[:, node, :3, 3] - base, tip - base))).mean(0))
 
     def places_in(self, poses: Floats) -> Floats:
-        """`[frame, 3]`, against the limb."""
+        """`[frame, 3]`: the pole in the limb's space."""
         base, *rest = self._limb(poses)
         return rotate(inverse(self._frame(base, *rest)), poses[:, self.node, :3, 3] - base)
 

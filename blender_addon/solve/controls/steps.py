@@ -19,7 +19,7 @@ class Turn:
 
 @dataclass(frozen=True)
 class Bend:
-    """A control that turns some bones of the humanoid a share of its own turn, through a mechanism."""
+    """A control whose mechanism turns some humanoid bones by a `share` of its rotation."""
 
     node: int
     bones: tuple[int, ...]
@@ -36,7 +36,7 @@ class Move:
 
 @dataclass(frozen=True)
 class Follow:
-    """A node that keeps its pose against a bone of the humanoid, as if it hung from it."""
+    """A node that follows a bone of the humanoid as if it were its child."""
 
     node: int
     bone: int
@@ -50,10 +50,10 @@ class LimbIk:
     constraint: Constraint
     chain: tuple[Turn, ...]
     seeds: tuple[Turn, ...]
-    """The chain's own controls, where no pole says how it bends."""
+    """The chain's own controls, which set its bend if there is no pole."""
     handle: int | None
     end: Turn | None
-    """For a handle that turns the hand or foot too."""
+    """Set if the handle also turns the hand or foot."""
     pole_handle: int | None
 
 

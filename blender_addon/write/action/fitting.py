@@ -48,7 +48,7 @@ def _fit_piece(values: Floats, slopes: Floats, allowed: Floats) -> Keys:
 
 
 def _fit(frames: list[int], values: Floats, slopes: Floats, allowed: Floats) -> tuple[Keys, Floats]:
-    """Also each frame's miss, as a share of what is allowed."""
+    """Returns the keys, and each frame's error as a share of what is allowed."""
     knots, rows = np.array(frames), np.arange(len(values))
     before = np.minimum(np.searchsorted(knots, rows, "right"), len(knots) - 1) - 1
     width = np.diff(knots)[before]

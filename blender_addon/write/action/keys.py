@@ -21,7 +21,7 @@ class Run(NamedTuple):
     times: Floats
     values: Floats
     breaks: Mask
-    """Those that must step to the next key, and not blend."""
+    """The keys that step to the next one without blending."""
     slopes: Floats | None = None
     """For keys that are not on every frame."""
 
@@ -37,7 +37,7 @@ def copy(source: FCurve, target: FCurve) -> None:
 def replace(curve: FCurve, runs: list[Run], step: float, resting: float | None, rejoins: bool) -> None:
     """`step` is the time between two frames. With `rejoins`, the frame after a run keeps its value too.
 
-    `resting` is the value of a curve without keys. With None, nothing is done for the motion outside the runs.
+    `resting` is the value of a curve without keys. With None, motion outside the runs is not protected.
     """
     keys = _read(curve)
     if not len(keys) and resting is not None:
@@ -212,7 +212,7 @@ def _merge(curve: FCurve, old: Floats, new: Floats, step: float) -> None:
 
 
 def _resize(curve: FCurve, sources: Floats) -> None:
-    """Keys that change their index take along what does not shape the curve."""
+    """Keys that change their index keep their selection and easing."""
     points, old = curve.keyframe_points, sources != _NEW
     if len(sources) >= len(points) and (sources[old] == np.flatnonzero(old)).all():
         points.add(len(sources) - len(points))

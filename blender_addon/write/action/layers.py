@@ -26,7 +26,7 @@ class Layer:
     kind: Literal["action", "strip", "above", "above until accepted"]
     slot: str
     settings: dict[str, Any] = field(default_factory=dict)
-    """Those of the animation data, or of the tweaked strip, that the variants change."""
+    """The old values of what the variants change in the animation data or tweaked strip."""
     clock: tuple[float, float] = (0.0, 1.0)
     track: str = ""
     """The NLA track that plays the rig's action meanwhile."""

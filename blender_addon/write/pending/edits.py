@@ -20,12 +20,12 @@ def label(curve: FCurve) -> str:
 
 
 def mark(rig: Object, pending: Pending, edited: set[str]) -> None:
-    """Remember the curves as they are. Those already `edited` stay so."""
+    """Remember the curves as they are. The `edited` ones stay marked."""
     rig.followthrough.fingerprints = json.dumps(_fingerprints(rig, pending) | dict.fromkeys(edited))
 
 
 def edited_curves(rig: Object, pending: Pending) -> set[str]:
-    """The labels of those that were changed, added or removed."""
+    """The labels of curves that were changed, added or removed."""
     written, now = json.loads(rig.followthrough.fingerprints), _fingerprints(rig, pending)
     return {name for name in written | now if written.get(name, -1) != now.get(name, -1)}
 

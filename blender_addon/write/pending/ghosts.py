@@ -26,11 +26,11 @@ class Ghosts:
     floor: Floats
     """`[4, 4]`: puts a point on the floor."""
     telling_frame: int
-    """The one in which the variants differ most."""
+    """The frame in which the variants differ most."""
 
     @classmethod
     def of(cls, result: Result, first_frame: int, space: Floats) -> "Ghosts":
-        """`first_frame` is the order's, and `space` leads from Blender's world to the engine's."""
+        """`first_frame` is the clip's in the scene, and `space` leads from Blender's world to the engine's."""
         new = np.flatnonzero(result.new)
         frames, clip = slice(new[0] - 1, new[-1] + 2), result.variants[0]
         calibration = to_body.calibrate(clip.take(np.array([new[0] - 1, new[-1]])))
@@ -55,7 +55,7 @@ class Ghosts:
 
 
 def store(rig: Object, ghosts: Ghosts, more: bool) -> None:
-    """With `more`, they follow those that are there."""
+    """With `more`, append to the stored ghosts."""
     if more:
         old = load(rig)
         if old is None or old.places.shape[1:] != ghosts.places.shape[1:]:
@@ -66,7 +66,7 @@ def store(rig: Object, ghosts: Ghosts, more: bool) -> None:
 
 
 def load(rig: Object) -> Ghosts | None:
-    """Quick enough for every redraw."""
+    """Cached, because every redraw calls it."""
     checksum = rig.followthrough.ghosts_checksum
     return _decoded(rig.session_uid, checksum) if checksum else None
 

@@ -18,7 +18,7 @@ from .storage import Pending
 
 
 def write(scene: Scene, rig: Object, pending: Pending, variant: int) -> None:
-    """A cycle keeps repeating over the scene's range."""
+    """Key a variant. A cyclic curve's repeats are keyed over the scene's range."""
     channels, clock = pending.channels, Clock(*pending.layer.clock)
     times, step, above = _times(pending), 1 / clock.scale, pending.layer.is_above
     shot = clock.times(range(min(channels.frames[0], scene.frame_start), max(channels.frames[-1], scene.frame_end) + 2))
@@ -35,7 +35,7 @@ def write(scene: Scene, rig: Object, pending: Pending, variant: int) -> None:
 
 
 def swap(rig: Object, pending: Pending, shown: int, variant: int) -> bool:
-    """Only change the values of the keys. False, with nothing changed, if they are not those of `shown`."""
+    """Only change the values of the keys. Returns False, and changes nothing, if they were edited."""
     channels, masks, found = pending.channels, keyed(pending), located(compat.curves_by_channel(rig), pending, shown)
     if len(found) < len(channels.names) or not all(keys.are_automatic(curve, at) for curve, _, at in found.values()):
         return False
@@ -60,7 +60,7 @@ def located(curves: dict, pending: Pending, shown: int) -> dict[int, tuple[FCurv
 
 @contextmanager
 def with_channels(scene: Scene, rig: Object, channels: Channels) -> Iterator[Object]:
-    """The rig as it would be with these channels."""
+    """A temporary copy of the rig that plays these channels."""
     if not channels.names:
         yield rig
         return
