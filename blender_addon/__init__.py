@@ -10,7 +10,7 @@ if __package__.startswith("bl_ext."):
     for _name in [name for name in sys.modules if name.partition(".")[0] == "followthrough"]:
         del sys.modules[_name]
 
-from .data import overrides
+from .data import compat
 from .operators import body_map, models, scene, tasks, variants
 from .session import ENGINE
 from .settings import properties
@@ -28,7 +28,7 @@ def register() -> None:
     bpy.types.Object.followthrough = bpy.props.PointerProperty(type=properties.RigState, override=properties.OVERRIDE)
     for owner in (bpy.types.Scene, bpy.types.Object):
         _CLEANUP.callback(delattr, owner, "followthrough")
-    for module in (menus, overlay, overrides):
+    for module in (menus, overlay, compat):
         module.register(_CLEANUP)
     _CLEANUP.callback(ENGINE.stop)
 

@@ -1,6 +1,9 @@
 """Differences between Blender versions. From 4.4 an action keeps its curves in slots."""
 
+from contextlib import ExitStack
+
 import bpy
+from bpy.app.handlers import persistent
 from bpy.types import Action, FCurve, NlaStrip, Object
 
 _HAS_SLOTS = bpy.app.version >= (4, 4)
@@ -76,3 +79,26 @@ def new_curve(rig: Object, path: str, index: int, group: str) -> FCurve:
     if group:
         curve.group = channels.groups.get(group) or channels.groups.new(group)
     return curve
+
+
+def keep_override(rig: Object) -> None:
+    """Blender 5.3 cannot read back an override's property group unless the linked object has that group too.
+
+    Reading the group there creates it, in memory only.
+    """
+    if rig.override_library and rig.override_library.reference:
+        _ = rig.override_library.reference.followthrough
+
+
+def register(cleanup: ExitStack) -> None:
+    """An autosave calls no handler, so the group is also created on loading and by `keep_override`."""
+    for handlers in (bpy.app.handlers.load_post, bpy.app.handlers.save_pre):
+        handlers.append(_keep_overrides)
+        cleanup.callback(handlers.remove, _keep_overrides)
+
+
+@persistent
+def _keep_overrides(*_: object) -> None:
+    for member in bpy.data.objects:
+        if member.type == "ARMATURE":
+            keep_override(member)

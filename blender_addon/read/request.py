@@ -60,7 +60,7 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
         graph = RigGraph.of(source, humanoid)
         target = others = None
         if kind.is_cycle or "action" in kind.options:
-            possible = RigControls.possible(humanoid, graph, sampling.sample(scene, source, graph, [start]))
+            possible = RigControls.possible(graph, sampling.sample(scene, source, graph, [start]))
             if kind.is_cycle:
                 eased = range(last_kept_by_loop(start, end, fps), end + 1)
                 others = secondary.for_loop(scene, source, possible, start, eased)
@@ -73,7 +73,7 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
         take = sampling.sample(scene, source, graph, frames)
         check_finite(rig.name, take.poses, take.placements)
         asked = slice(start - frames.start, None if target else end + 1 - frames.start)
-        rig_controls = RigControls(humanoid, graph, take, asked)
+        rig_controls = RigControls(graph, take, asked)
         locked_until, notes = _locked_until(source, rig_controls, settings)
         poses = _keyed_frames(source, rig_controls) if settings.keep_keys else []
 
@@ -94,7 +94,7 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
         path=_path(settings.path, space) if settings.path else None,
         plant_feet=settings.plant_feet,
     )
-    clip = take.clip(humanoid, graph, fps, space)
+    clip = take.clip(graph, fps, space)
     order = Order(
         task=settings.task,
         clip=clip,
@@ -103,7 +103,7 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
         controls=controls,
         keys=tuple(frame - first for frame in poses if start < frame < end),
         strength=settings.strength,
-        target=target.clip(humanoid, graph, fps, space) if target else None,
+        target=target.clip(graph, fps, space) if target else None,
         in_place=settings.in_place,
         first_frame=first,
         model=_model(settings),

@@ -89,6 +89,7 @@ class Node:
 
 @dataclass(frozen=True)
 class RigGraph:
+    humanoid: HumanoidSkeleton
     nodes: tuple[Node, ...]
     """Parents before children."""
     constraints: tuple[Constraint, ...]
@@ -135,7 +136,7 @@ class RigGraph:
         paths = {node.path for node in nodes}
         is_driven = any(why == "a driver" and path in paths for (path, _, _), why in closed.items())
         body, hosts = tuple(index[name] for name in names), {index[name]: host for name, host in detached.items()}
-        return cls(tuple(nodes), tuple(constraints), body, hosts, is_rigify, is_driven)
+        return cls(humanoid, tuple(nodes), tuple(constraints), body, hosts, is_rigify, is_driven)
 
     def find(self, name: str) -> int | None:
         return next((at for at, node in enumerate(self.nodes[:-1]) if node.name == name), None)

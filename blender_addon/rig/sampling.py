@@ -11,7 +11,6 @@ from bpy.types import Object, Scene
 from followthrough.core import Floats, geometry
 from followthrough.core.clip import Clip
 from followthrough.core.errors import FollowthroughError
-from followthrough.humanoid.finding.skeleton import HumanoidSkeleton
 
 from ..data import compat, curves, rigs
 from ..data.channels import TRANSFORMS, Channel
@@ -52,7 +51,8 @@ class Take:
         """From Blender's world to the engine's: Y up, and with a mirrored rig mirrored back."""
         return np.diag([np.sign(np.linalg.det(self.placements[0])) or 1, 1, 1, 1]) @ Y_UP
 
-    def clip(self, humanoid: HumanoidSkeleton, graph: RigGraph, fps: float, space: Floats) -> Clip:
+    def clip(self, graph: RigGraph, fps: float, space: Floats) -> Clip:
+        humanoid = graph.humanoid
         world = (space @ self.placements)[:, None] @ self.poses[:, graph.body]
         positions = world[..., :3, 3].copy()
         positions[:, humanoid.tails] += geometry.rotate(world[:, humanoid.tails, :3, :3], humanoid.tail_offsets())

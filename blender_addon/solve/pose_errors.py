@@ -23,7 +23,7 @@ def pose_warnings(scene: Scene, rig: Object, controls: RigControls, result: Resu
     new = np.flatnonzero(result.new)
     frames = new[np.unique(np.linspace(len(new) - 1, 0, _FRAMES, endpoint=False).astype(int))]
     take = sampling.sample(scene, rig, graph, (frames + result.skipped + first_frame).tolist())
-    played, intended = take.clip(controls.humanoid, graph, intended.fps, controls.take.space()), intended.take(frames)
+    played, intended = take.clip(graph, intended.fps, controls.take.space()), intended.take(frames)
     leg = length(np.diff(intended.positions[0, list(body.limbs[0].bones)], axis=0)).sum()
     misses = length(played.positions - intended.positions).max(0) / (_MOST_MISS * leg)
     angles = length(to_vector(played.rotations @ inverse(intended.rotations))).max(0) / _MOST_ANGLE

@@ -33,7 +33,7 @@ def export_actions(scene: Scene, rig: Object, actions: list[Action], folder: Pat
         with layers.playing_alone(rig, action, slot) as copy:
             take = sampling.sample(scene, copy, graph, rigs.frames_of(action, slot))
         space = take.space()
-        clip, placement = take.clip(humanoid, graph, sampling.fps_of(scene), space), space @ take.placements[0]
+        clip, placement = take.clip(graph, sampling.fps_of(scene), space), space @ take.placements[0]
         placed = replace(
             skeleton,
             bones=humanoid.plain_names() if is_corrected else skeleton.bones,

@@ -45,12 +45,11 @@ class _Track:
 
 def reduce_keys(scene: Scene, rig: Object, pending: Pending, variant: int, tolerance: float, spared: set[str]) -> None:
     """`tolerance` is a share of the height. The `spared` paths keep their keys."""
-    humanoid, channels = anatomy.humanoid_of(rig), pending.channels
-    graph = RigGraph.of(rig, humanoid)
+    graph, channels = RigGraph.of(rig, anatomy.humanoid_of(rig)), pending.channels
     frames = range(channels.first_frame, channels.first_frame + channels.keyed.shape[1])
     take = sampling.sample(scene, rig, graph, frames)
-    dense = take.clip(humanoid, graph, sampling.fps_of(scene), take.space())
-    scale, controls = to_body.calibrate(dense).scale, RigControls(humanoid, graph, take, slice(None))
+    dense = take.clip(graph, sampling.fps_of(scene), take.space())
+    scale, controls = to_body.calibrate(dense).scale, RigControls(graph, take, slice(None))
     wanted, limits = _points(dense, scale), _limits(dense, scale, tolerance * standard.HEIGHT)
     tracks = changed = _tracks(rig, pending, variant, controls, tolerance * standard.HEIGHT, spared)
     for attempt in range(_ATTEMPTS + 1):
@@ -58,7 +57,7 @@ def reduce_keys(scene: Scene, rig: Object, pending: Pending, variant: int, toler
             track.allowed *= attempt < _ATTEMPTS  # The last attempt keys every frame.
             _write(track, Clock(*pending.layer.clock), frames)
         placing.refresh(rig)
-        played = sampling.sample(scene, rig, graph, frames).clip(humanoid, graph, dense.fps, take.space())
+        played = sampling.sample(scene, rig, graph, frames).clip(graph, dense.fps, take.space())
         excess = geometry.length(_points(played, scale) - wanted).max(2) / limits
         changed = [track for track in tracks if track.moves and excess[:, track.moves].max() > 1]
         for track in changed:

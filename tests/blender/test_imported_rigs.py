@@ -67,7 +67,9 @@ def test_the_true_future_comes_back_through_the_body_and_the_keys(rig, extension
     turns = np.linalg.inv(truth[..., :3, :3]) @ played[..., :3, :3]
     angles = np.degrees(np.arccos(np.clip((np.trace(turns, axis1=2, axis2=3) - 1) / 2, -1, 1)))
     names = order.clip.skeleton.bones
-    limbs = [rig.pose.bones.find(names[bone]) for limb in job.calibration.body_map.limbs for bone in (limb.upper, limb.lower)]
+    limbs = [
+        rig.pose.bones.find(names[bone]) for limb in job.calibration.body_map.limbs for bone in (limb.upper, limb.lower)
+    ]
     assert angles[:, limbs].mean() < 8 and angles[:, limbs].max() < 45
 
 

@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from followthrough.core import geometry
-from followthrough.core.body_map import BodyMap, Limb
-from followthrough.humanoid.finding.skeleton import HumanoidSkeleton
+from followthrough.core.body_map import Limb
 
 from ...rig.anatomy import rotations_of
 from ...rig.graph import AIMING, COPYING, OBJECT, PARENTING, PLACING, Constraint, RigGraph
@@ -21,10 +20,10 @@ _NEAR, _SAME_PLACE = 0.4, 0.02  # In leg lengths. A control that is not near the
 class RigControls:
     """Only the constraints that act in the `asked` frames of the take count, so an IK limb gets no FK keys."""
 
-    def __init__(self, humanoid: HumanoidSkeleton, graph: RigGraph, take: Take, asked: slice) -> None:
-        assert humanoid.skeleton.body_map
-        self.humanoid, self.graph, self.take = humanoid, graph, take
-        self.body: BodyMap = humanoid.skeleton.body_map
+    def __init__(self, graph: RigGraph, take: Take, asked: slice) -> None:
+        assert graph.humanoid.skeleton.body_map
+        self.humanoid, self.graph, self.take = graph.humanoid, graph, take
+        self.body = graph.humanoid.skeleton.body_map
         self._nodes, self._rotations = graph.nodes, rotations_of(take.poses)
         self._asked = take.at(asked)
         self._iks = self._asked.acting(graph.constraints, ("IK",))
@@ -54,9 +53,9 @@ class RigControls:
         return {node for node in nodes if node is not None}
 
     @classmethod
-    def possible(cls, humanoid: HumanoidSkeleton, graph: RigGraph, take: Take) -> "RigControls":
+    def possible(cls, graph: RigGraph, take: Take) -> "RigControls":
         """Find FK and IK controls alike, by treating every constraint as partly on."""
-        return cls(humanoid, graph, replace(take, weights=np.full_like(take.weights, 0.6)), slice(None))
+        return cls(graph, replace(take, weights=np.full_like(take.weights, 0.6)), slice(None))
 
     def placing(self) -> set[int | None]:
         """The nodes whose location says where the body, a hand, a foot or a pole is."""

@@ -12,7 +12,7 @@ from bpy.types import Object
 
 from followthrough.core.errors import FollowthroughError
 
-from ...data import compat, overrides
+from ...data import compat
 from ...data.channels import Channel, Channels
 from ...settings.tasks import TASKS
 from ..action.layers import Layer
@@ -44,7 +44,7 @@ def rejoins(settings: dict[str, Any]) -> bool:
 
 
 def store(rig: Object, pending: Pending) -> None:
-    overrides.keep(rig)
+    compat.keep_override(rig)
     channels = pending.channels
     header = {
         "version": pending.version,
