@@ -13,7 +13,7 @@ def from_numbers(numbers: Floats, mode: str) -> Floats:
     return geometry.from_euler(numbers[..., _axes(mode)], mode[::-1])
 
 
-def spell(rotations: Floats, mode: str, previous: Floats) -> Floats:
+def to_numbers(rotations: Floats, mode: str, previous: Floats) -> Floats:
     """`[frame, ..., 3, 3]` as numbers, each near to those of the frame before."""
     if mode not in ("QUATERNION", "AXIS_ANGLE"):
         options, numbers = _eulers(rotations, mode), np.empty(rotations.shape[:-1])
@@ -31,7 +31,7 @@ def spell(rotations: Floats, mode: str, previous: Floats) -> Floats:
 
 
 def far_apart(numbers: Floats, following: Floats, mode: str) -> Mask:
-    """Whether a curve would pass through other rotations on its way between two spellings."""
+    """Whether a curve would pass through other rotations on its way between these two keys."""
     if mode == "QUATERNION":
         return geometry.dot(numbers, following) < 0
     if mode == "AXIS_ANGLE":

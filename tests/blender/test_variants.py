@@ -1,5 +1,7 @@
 """The animator's keys stay safe, whatever happens while variants are pending."""
 
+from dataclasses import replace
+
 import bpy
 import numpy as np
 import pytest
@@ -53,11 +55,11 @@ def test_a_second_press_starts_from_the_animators_keys_and_leaves_no_data_behind
 
 def test_a_result_is_not_written_over_keys_that_changed_meanwhile(rig, extension):
     scene = bpy.context.scene
-    press = extension.press.Press(scene, rig, extension.asking.Ask("predict", 48, 60, 1, 0, 0.5, True, ""))
+    press = extension.session.Press(scene, rig, extension.session.TaskSettings("predict", 48, 60, 1, 0, 0.5, True, ""))
     press.watch(rig)
     rig.pose.bones["Head"].keyframe_insert("scale", frame=7)
     with pytest.raises(FollowthroughError, match="changed while"):
-        press.finish(scene, extension.operating.ENGINE.run(press.prepared.order))
+        press.finish(scene, extension.session.ENGINE.run(press.prepared.order))
     assert not rig.followthrough.count
 
 
@@ -123,8 +125,52 @@ def test_replacing_a_range_never_changes_a_curve_outside_it(extension, points, f
     curve.update()
     outside = [frame for frame in range(-10, 70) if not first <= frame < first + length]
     before = [curve.evaluate(frame) for frame in outside]
-    writer = extension.writing.keys
+    writer = extension.write.action.keys
     run = writer.Run(np.arange(length) + float(first), np.full(length, 5.0), np.zeros(length, bool))
-    writer.replace(curve, [run], 1, 0, lead_on=True)
+    writer.replace(curve, [run], 1, 0, rejoins=True)
     assert np.allclose([curve.evaluate(frame) for frame in outside], before, atol=1e-4)
     assert [curve.evaluate(frame) for frame in range(first, first + length)] == [5] * length
+
+
+@pytest.fixture
+def asked(extension, monkeypatch):
+    """The numbers of the variants that the engine is asked for. It leaves one out each time, as for a far pin."""
+    engine, numbers = extension.session.ENGINE, []
+
+    def run_and_drop_one(order, run=engine.run):
+        numbers.extend(order.controls.first_variant + at for at in range(order.controls.variants))
+        result = run(order)
+        return replace(result, variants=result.variants[1:])
+
+    monkeypatch.setattr(engine, "run", run_and_drop_one)
+    return numbers
+
+
+def test_more_does_not_repeat_a_variant_after_one_was_left_out(rig, asked):
+    ops.predict(frame=48, length=12, variants=3)
+    ops.more_variants(variants=2)
+    ops.more_variants(variants=4)
+    ops.more_variants()
+    assert asked == list(range(12)) and rig.followthrough.count == 8
+    poses = set()
+    for index in range(8):
+        ops.show_variant(index=index)
+        poses.add(joints(rig, [60]).round(4).tobytes())
+    assert len(poses) == 8
+
+
+def test_more_continues_after_variants_that_a_release_added_without_noting_their_numbers(rig, extension, asked):
+    storage = extension.write.pending.storage
+    ops.predict(frame=48, length=4, variants=6)
+    pending = storage.load(rig)
+    storage.store(rig, replace(pending, settings=pending.settings | {"variants": 2}))
+    ops.more_variants()
+    assert asked[6:] == [5, 6]
+
+
+def test_variants_that_were_left_out_count_towards_the_limit(rig, asked):
+    ops.predict(frame=48, length=4, variants=30)
+    with pytest.raises(RuntimeError, match="30 of the 32 variants"):
+        ops.more_variants(variants=3)
+    ops.more_variants(variants=2)
+    assert asked == list(range(32)) and rig.followthrough.count == 30
