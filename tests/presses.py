@@ -13,14 +13,14 @@ def press(rig, task, start, end, **settings):
     """Gives the warnings, and for each of the body's bones its furthest miss in heights and in degrees."""
     settings = {"variants": 1, "seed": 0, "variety": 0.5, "plant_feet": True, "path": "", **settings}
     pressed = Press(bpy.context.scene, rig, TaskSettings(task, start, end, **settings))
-    order, space = pressed.prepared.order, pressed.prepared.controls.take.space()
-    result = ENGINE.run(order)
+    request, space = pressed.prepared.request, pressed.prepared.controls.take.space()
+    result = ENGINE.run(request)
     notes = pressed.finish(bpy.context.scene, result)
     frames = np.flatnonzero(result.new)[::-3]
     intended = result.variants[0].take(frames)
     real = [bone for bone, name in enumerate(intended.skeleton.bones) if name in rig.pose.bones]
     names = [intended.skeleton.bones[bone] for bone in real]
-    played = space @ matrices(rig, frames + result.skipped + order.first_frame, names)
+    played = space @ matrices(rig, frames + result.skipped + request.first_frame, names)
     turns = played[..., :3, :3] / np.linalg.norm(played[..., :3, :3], axis=-2, keepdims=True)
     misses = length(played[..., :3, 3] - intended.positions[:, real]).max(0) / height(rig)
     angles = np.degrees(length(to_vector(turns @ inverse(intended.rotations[:, real]))).max(0))

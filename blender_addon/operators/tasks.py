@@ -19,7 +19,7 @@ class _Generate(OnRig):
 
     def act(self, context: Context) -> list[str]:
         press = self._press(context)
-        return press.finish(context.scene, ENGINE.run(press.prepared.order))
+        return press.finish(context.scene, ENGINE.run(press.prepared.request))
 
     def invoke(self, context: Context, event: Event) -> set[str]:
         if bpy.app.background:
@@ -28,7 +28,7 @@ class _Generate(OnRig):
         def begin() -> None:
             self._running = self._press(context)
             self._running.watch(self.rig)
-            ENGINE.submit(self._running.prepared.order)
+            ENGINE.submit(self._running.prepared.request)
             self._timer = context.window_manager.event_timer_add(0.01, window=context.window)
             context.window_manager.modal_handler_add(self)
 
@@ -63,7 +63,7 @@ class _Generate(OnRig):
         if context.workspace:
             context.workspace.status_text_set(None)
         if ENGINE.busy:
-            ENGINE.stop()
+            ENGINE.cancel()
         redraw(context)
 
     def _press(self, context: Context) -> Press:

@@ -2,20 +2,23 @@
 
 import math
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
+from typing import Any
 
 import bpy
 import numpy as np
 from bpy.types import FCurve, Object, Scene
 
+from followthrough.constraints.pins import PIN_LIMBS, Pin
 from followthrough.core import Floats, geometry
+from followthrough.core.body_map import Part
 from followthrough.core.clip import Clip
 from followthrough.core.errors import FollowthroughError
-from followthrough.humanoid.parts import Part
 from followthrough.humanoid.retarget.to_body import check_finite
-from followthrough.request import PIN_LIMBS, Controls, Order, Pin, check_action, check_frames, check_size
-from followthrough.tasks.compose import last_kept_by_loop
+from followthrough.request import Controls, Request, check_size
+from followthrough.tasks import Loop
+from followthrough.tasks.switch import check_action
 
 from ..data import compat, curves, rigs
 from ..data.channels import Channel, Channels
@@ -36,7 +39,7 @@ _SECONDS_AFTER = 2.0
 class Prepared:
     """A request, and what was read from the rig to key its result."""
 
-    order: Order
+    request: Request
     clip: Clip
     first_frame: int
     """The scene's frame at which the clip and the controls' take begin."""
@@ -51,7 +54,7 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
     fps, kind, start, end = sampling.fps_of(scene), settings.kind, settings.start, settings.end
     rigs.check_writable(rig)
     humanoid = anatomy.humanoid_of(rig)
-    check_frames(settings.task, start, end, fps)
+    kind.task(start, end).check(fps)
     with ExitStack() as stack:
         source = stack.enter_context(variants.as_animated(rig))
         animated = rigs.animated_range(source, compat.curves_of(source))
@@ -62,7 +65,7 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
         if kind.is_cycle or "action" in kind.options:
             possible = RigControls.possible(graph, sampling.sample(scene, source, graph, [start]))
             if kind.is_cycle:
-                eased = range(last_kept_by_loop(start, end, fps), end + 1)
+                eased = range(Loop(start, end).last_kept(fps), end + 1)
                 others = secondary.for_loop(scene, source, possible, start, eased)
             else:
                 target, others = _sample_action(scene, source, possible, settings)
@@ -92,23 +95,16 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
             Pin(PIN_LIMBS[pin.limb], pin.start - first, pin.end - first, places.get(pin.target)) for pin in pins
         ),
         path=_path(settings.path, space) if settings.path else None,
-        plant_feet=settings.plant_feet,
+        skip=() if settings.plant_feet else ("plant_feet",),
     )
     clip = take.clip(graph, fps, space)
-    order = Order(
-        task=settings.task,
-        clip=clip,
-        start=start - first,
-        end=end - first,
-        controls=controls,
-        keys=tuple(frame - first for frame in poses if start < frame < end),
-        strength=settings.strength,
-        target=target.clip(graph, fps, space) if target else None,
-        in_place=settings.in_place,
-        first_frame=first,
-        model=_model(settings),
+    # A task takes the settings that it has fields for.
+    values: dict[str, Any] = asdict(settings) | {"keys": tuple(frame for frame in poses if start < frame < end)}
+    values["target"] = target.clip(graph, fps, space) if target else None
+    task = kind.task(**{field.name: values[field.name] for field in fields(kind.task)}).shifted(-first)
+    return Prepared(
+        Request(task, clip, controls, first, _model(settings)), clip, first, rig_controls, target, others, notes
     )
-    return Prepared(order, clip, first, rig_controls, target, others, notes)
 
 
 def _model(settings: TaskSettings) -> str:

@@ -54,14 +54,14 @@ _OPTIONS: dict[str, tuple[Any, str, str, dict[str, Any]]] = {
     "variants": (
         IntProperty,
         "Variants",
-        "How many versions to make. The first is the likeliest",
+        "How many versions to make. The first is the plainest, and does not depend on the seed",
         {"default": TaskSettings.variants, "soft_min": 1, "soft_max": MAX_VARIANTS},
     ),
     "seed": (IntProperty, "Seed", "Another seed gives other variants after the first", {"soft_min": 0}),
     "variety": (
         FloatProperty,
         "Variety",
-        "From the likeliest motion to surprising ones",
+        "From variants that are all alike to surprising ones",
         {"default": TaskSettings.variety, "soft_min": 0, "soft_max": 1, "subtype": "FACTOR"},
     ),
     "strength": (

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-from followthrough.postprocess.body import motion_matching
-from followthrough.request import DEFAULT_STRENGTH, Controls, Task
+from followthrough.humanoid.retarget.continuity import PAST_SECONDS
+from followthrough.request import Controls
+from followthrough.tasks import InBetween, Loop, Predict, Switch, Task, Vary
 
 ONE_VARIANT_MODELS = ("HAAR",)
 
@@ -12,6 +13,7 @@ ONE_VARIANT_MODELS = ("HAAR",)
 class TaskKind:
     """Each row of `TASKS` becomes an operator, a menu entry and a choice in the panel."""
 
+    task: type[Task]
     number: int
     """Stored in .blend files, so it never changes and is never reused."""
     label: str
@@ -28,20 +30,28 @@ class TaskKind:
     """How much earlier motion the engine gets."""
 
 
-TASKS: dict[Task, TaskKind] = {
+TASKS: dict[str, TaskKind] = {
     "predict": TaskKind(
+        Predict,
         0,
         "Predict",
         "Carry the motion on from the current frame",
         ("length",),
         length="length",
         has_locks=True,
-        seconds_before=motion_matching.MEMORY,
+        seconds_before=PAST_SECONDS,
     ),
     "in_between": TaskKind(
-        1, "In-between", "Fill the gap between two poses", ("start", "end", "keep_keys"), has_locks=True, rejoins=True
+        InBetween,
+        1,
+        "In-between",
+        "Fill the gap between two poses",
+        ("start", "end", "keep_keys"),
+        has_locks=True,
+        rejoins=True,
     ),
     "vary": TaskKind(
+        Vary,
         2,
         "Vary",
         "Make new motion for the parts that are not locked",
@@ -50,13 +60,14 @@ TASKS: dict[Task, TaskKind] = {
         rejoins=True,
     ),
     "switch": TaskKind(
+        Switch,
         3,
         "Switch",
         "Make a transition from the current frame into another action or pose",
         ("action", "transition"),
         length="transition",
     ),
-    "loop": TaskKind(4, "Loop", "Make a range cycle without a jump", ("start", "end", "in_place"), is_cycle=True),
+    "loop": TaskKind(Loop, 4, "Loop", "Make a range cycle without a jump", ("start", "end", "in_place"), is_cycle=True),
 }
 
 
@@ -64,7 +75,7 @@ TASKS: dict[Task, TaskKind] = {
 class TaskSettings:
     """Stored as JSON with pending variants, so a field is never renamed. Frames are the scene's."""
 
-    task: Task
+    task: str
     start: int
     end: int
     variants: int = Controls.variants
@@ -73,7 +84,7 @@ class TaskSettings:
     plant_feet: bool = True
     path: str = ""
     lock: tuple[str, ...] = ()
-    strength: float = DEFAULT_STRENGTH
+    strength: float = Vary.strength
     keep_keys: bool = False
     action: str = ""
     in_place: bool = False

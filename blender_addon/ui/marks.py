@@ -7,10 +7,11 @@ import numpy as np
 from bpy.types import Object, Scene
 
 from followthrough import palette
+from followthrough.constraints.pins import PIN_LIMBS
 from followthrough.core import Floats
+from followthrough.core.body_map import Part
 from followthrough.humanoid.finding import slots
-from followthrough.humanoid.parts import Part, held_by
-from followthrough.request import PIN_LIMBS
+from followthrough.humanoid.parts import held_by
 
 from ..settings import body_map
 from ..settings.tasks import TASKS

@@ -2,9 +2,7 @@ import bpy
 import numpy as np
 import pytest
 
-from followthrough.request import Result
-from followthrough.tasks import compose
-from round_trip import answer_with_truth
+from round_trip import answered_with_truth
 from scenes import check_prediction, distance, height, joints, last_frame, load, matrices
 from shared_data import shared
 
@@ -59,16 +57,17 @@ def test_the_true_future_comes_back_through_the_body_and_the_keys(rig, extension
     truth = matrices(rig, range(start + 1, end + 1))
     settings = extension.session.TaskSettings("predict", start, end, 1, 0, 0.0, plant_feet=False, path="")
     press = extension.session.Press(scene, rig, settings)
-    order = press.prepared.order
-    job, made = answer_with_truth(compose.predict(order.clip, order.start, end - start), order.clip)
-    press.finish(scene, Result((made,), *job.written()))
+    request = press.prepared.request
+    press.finish(scene, answered_with_truth(request.task, request.clip, request.clip))
     played = matrices(rig, range(start + 1, end + 1))
     assert 0 < distance(played[..., :3, 3], truth[..., :3, 3]).mean() < 0.01 * height(rig)
     turns = np.linalg.inv(truth[..., :3, :3]) @ played[..., :3, :3]
     angles = np.degrees(np.arccos(np.clip((np.trace(turns, axis1=2, axis2=3) - 1) / 2, -1, 1)))
-    names = order.clip.skeleton.bones
+    names = request.clip.skeleton.bones
     limbs = [
-        rig.pose.bones.find(names[bone]) for limb in job.calibration.body_map.limbs for bone in (limb.upper, limb.lower)
+        rig.pose.bones.find(names[bone])
+        for limb in request.clip.skeleton.body.limbs
+        for bone in (limb.upper, limb.lower)
     ]
     assert angles[:, limbs].mean() < 8 and angles[:, limbs].max() < 45
 

@@ -42,7 +42,7 @@ def test_a_worker_that_hangs_is_replaced(before, monkeypatch):
 
 
 def test_a_worker_that_is_killed_or_cannot_start_is_replaced(rig, before, monkeypatch, tmp_path):
-    ENGINE.submit(Press(bpy.context.scene, rig, PREDICT).prepared.order)
+    ENGINE.submit(Press(bpy.context.scene, rig, PREDICT).prepared.request)
     ENGINE.active.process.kill()
     with pytest.raises(FollowthroughError, match="stopped unexpectedly"):
         ENGINE.poll(30)
@@ -136,7 +136,7 @@ def test_pending_variants_outlast(rig, before, tmp_path, event):
 def test_a_running_request_is_written_only_to_the_rig_that_asked(rig, before, tmp_path, event):
     press = Press(bpy.context.scene, rig, PREDICT)
     press.watch(rig)
-    result = ENGINE.run(press.prepared.order)
+    result = ENGINE.run(press.prepared.request)
     event(rig, str(tmp_path / "shot.blend"))
     if event in (reopen, load_another_and_come_back):
         with pytest.raises(FollowthroughError, match="nothing was written"):
@@ -150,7 +150,7 @@ def test_a_running_request_is_written_only_to_the_rig_that_asked(rig, before, tm
 def test_a_rig_that_is_deleted_meanwhile_leaves_its_action(rig, before):
     ops.predict(frame=48, length=12, variants=1)
     press = Press(bpy.context.scene, rig, PREDICT)
-    result = ENGINE.run(press.prepared.order)
+    result = ENGINE.run(press.prepared.request)
     bpy.data.objects.remove(rig)
     with pytest.raises(FollowthroughError, match="nothing was written"):
         press.finish(bpy.context.scene, result)

@@ -59,7 +59,7 @@ def test_a_result_is_not_written_over_keys_that_changed_meanwhile(rig, extension
     press.watch(rig)
     rig.pose.bones["Head"].keyframe_insert("scale", frame=7)
     with pytest.raises(FollowthroughError, match="changed while"):
-        press.finish(scene, extension.session.ENGINE.run(press.prepared.order))
+        press.finish(scene, extension.session.ENGINE.run(press.prepared.request))
     assert not rig.followthrough.count
 
 
@@ -137,9 +137,9 @@ def asked(extension, monkeypatch):
     """The numbers of the variants that the engine is asked for. It leaves one out each time, as for a far pin."""
     engine, numbers = extension.session.ENGINE, []
 
-    def run_and_drop_one(order, run=engine.run):
-        numbers.extend(order.controls.first_variant + at for at in range(order.controls.variants))
-        result = run(order)
+    def run_and_drop_one(request, run=engine.run):
+        numbers.extend(request.controls.first_variant + at for at in range(request.controls.variants))
+        result = run(request)
         return replace(result, variants=result.variants[1:])
 
     monkeypatch.setattr(engine, "run", run_and_drop_one)
