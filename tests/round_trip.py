@@ -13,7 +13,9 @@ _REDRAWS = ("motion_matching", "redraw_frozen")
 def answered(task, clip, answer, skip=("plant_feet",)):
     """The result if the model gives `answer(conditioning)`."""
     request = Request(task, clip, Controls(1, skip=(*_REDRAWS, *skip)))
-    return pipeline.run(cached_model("wavelet", None), request, completion=lambda _, given, *rest: answer(given)[None])
+    return pipeline.run(
+        cached_model("wavelet", None), request, completion=lambda _, given, *rest: (answer(given)[None], None)
+    )
 
 
 def answered_with_truth(task, clip, truth):

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import sys
 import tempfile
 from pathlib import Path
 
@@ -85,6 +86,11 @@ def papers(options: argparse.Namespace) -> None:
     run(python, "-m", "papers", *arguments, folder=Path.cwd(), PYTHONPATH=f"{ROOT / 'engine'}{os.pathsep}{TOOLS}")
 
 
+def data(options: argparse.Namespace) -> None:
+    """Unpack the shipped models' training clips, and write their captions beside them."""
+    run(Path(sys.executable), TOOLS / "training_data.py", options.source.resolve(), options.out.resolve())
+
+
 def pictures(_: argparse.Namespace) -> None:
     """Render the manual's pictures of motion again."""
     _run_with_extension("pictures.py", ROOT / "docs" / "pictures")
@@ -107,7 +113,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     parsers = {}
-    for command in (demo, test, lint, build, benchmark, faults, fuzz, window, papers, pictures):
+    for command in (demo, test, lint, build, benchmark, faults, fuzz, window, papers, data, pictures):
         parsers[command] = commands.add_parser(command.__name__, help=command.__doc__, description=command.__doc__)
         parsers[command].set_defaults(command=command)
     parsers[demo].add_argument("--out", type=Path, default=ROOT / "out", help="(default: out/)")
@@ -120,6 +126,8 @@ def main() -> None:
     parsers[fuzz].add_argument("--seconds", type=int, default=120, help="for each reader (default %(default)s)")
     parsers[window].add_argument("--out", type=Path, default=ROOT / "out" / "window", help="(default: out/window/)")
     parsers[window].add_argument("blender", nargs="*", default=["blender"], help="the command that starts Blender")
+    parsers[data].add_argument("source", type=Path, help="the folder that holds cmu/ and mixed/")
+    parsers[data].add_argument("--out", type=Path, default=ROOT / ".cache" / "train", help="(default: .cache/train/)")
     parsers[papers].add_argument("arguments", nargs=argparse.REMAINDER)
     options = parser.parse_args()
     options.command(options)

@@ -16,7 +16,15 @@ BUNDLED = ("onnxruntime==1.26.0",)
 """The zip's wheels, beside the engine's. This version accepts each supported Blender's NumPy."""
 RUNNING = ("tqdm>=4.60", "pillow>=10")
 TESTING = (*BUNDLED, "PyWavelets>=1.8", "scipy>=1.11", "pytest~=9.0", "hypothesis~=6.100")
-CHECKING = ("torch==2.13.0", "onnx>=1.17", "onnxscript>=0.7", "ruff~=0.17.8", "mypy~=2.5.0")
+CHECKING = (
+    "torch==2.13.0",
+    "onnx>=1.17",
+    "huggingface_hub>=0.30",
+    "tokenizers~=1.0",
+    "onnxscript>=0.7",
+    "ruff~=0.17.8",
+    "mypy~=2.5.0",
+)
 
 # Each library, and the Debian package that holds it.
 _LIBRARIES = {

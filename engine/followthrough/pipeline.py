@@ -11,7 +11,7 @@ from .core.errors import FollowthroughError
 from .humanoid.retarget.excerpt import Excerpt
 from .humanoid.retarget.to_rig import Retargeter
 from .models.backends.runtime import Model
-from .models.sampling.conditioning import Conditioning
+from .models.sampling.conditioning import own_motion
 from .models.sampling.rolling import Completion, complete
 from .models.sampling.variants import VariantSampler
 from .postprocess.steps import Steps
@@ -41,8 +41,9 @@ def run(
     free = locks.free_parts(plan.free, controls.locks, controls.locked_until)
     excerpt = Excerpt.of(plan.clip, free, plan.strength, spec.future / spec.fps)
 
-    # 3. Pins and the path add to what is known, and all of it is put in the model's terms.
-    constraints = Constraints.of(excerpt, controls.pins, controls.path, request.first_frame)
+    # 3. A guide, pins, the path and directions add to what is known, and all of it is put in the model's terms.
+    excerpt = plan.guide(excerpt) if plan.guide and "guide" in spec.inputs else excerpt
+    constraints = Constraints.of(excerpt, controls.pins, controls.path, controls.directions, request.first_frame)
     conditioning = constraints.conditioning(spec)
 
     # 4. The model makes the variants, window by window.
@@ -59,7 +60,7 @@ def run(
         answers = step(answers, sampler, excerpt)
 
     # 5. The variants are retargeted to the rig, with post-processing at each level on the way.
-    retargeter = Retargeter(excerpt, Conditioning.of(excerpt, spec).own_motion(), steps.body, steps.pose)
+    retargeter = Retargeter(excerpt, own_motion(excerpt, spec), steps.body, steps.pose)
     clips: list[Clip | FollowthroughError] = []
     size = max(_BATCH_FRAMES // len(excerpt.clip), 1)
     for first in range(0, len(answers), size):
@@ -90,6 +91,9 @@ def _check_model(model: Model, plan: Plan, controls: Controls) -> list[str]:
             raise FollowthroughError(
                 f"{name} only carries motion on, with one answer: it cannot {what}. Choose Wavelet or DCT."
             )
+    for what, needed in controls.directions.needs().items():
+        if needed not in inputs:
+            raise FollowthroughError(f"This model was not trained to {what}. Choose the shipped Wavelet model.")
     return [f"{name} gives one answer, so there is one variant."] * ("noise" not in inputs and controls.variants > 1)
 
 

@@ -6,6 +6,7 @@ from .constraints.pins import Pin
 from .core import Floats, Mask
 from .core.clip import Clip
 from .core.errors import FollowthroughError
+from .models.sampling.conditioning import Directions
 from .tasks import Task
 
 MAX_VARIANTS = 32
@@ -28,6 +29,7 @@ class Controls:
     pins: tuple[Pin, ...] = ()
     path: Floats | None = None
     """`[point, 3]`: a line on the ground for the root to follow."""
+    directions: Directions = field(default_factory=Directions)
     skip: tuple[str, ...] = ()
     """The names of post-processing steps to switch off."""
 

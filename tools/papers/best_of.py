@@ -90,7 +90,7 @@ def _predict_as_published(model: Model, protocol: Protocol, window: Floats, seed
     frames, past = np.arange(len(window)), protocol.past
     padded = window[None, np.minimum(frames, past - 1)].reshape(1, len(window), -1).repeat(count, 0)
     given = Inputs({"state": padded[:, :past]}, padded, np.broadcast_to(frames[:, None] < past, padded.shape))
-    made = sample(model, given, Noise(seed, range(count), np.ones(count)))
+    (made,) = sample(model, given, Noise(seed, range(count), np.ones(count)))
     return made.reshape(count, *window.shape)[:, past:]
 
 

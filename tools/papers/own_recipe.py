@@ -75,7 +75,7 @@ class OwnObjective(Objective):
     def forward(self, random: np.random.Generator, size: int, step: int = 0) -> Tensor:
         framed = Framed.of(self.protocol, self._windows(random, size))
         difference = (framed.motion - framed.fill) / np.maximum(_UNIT * framed.gain, 1e-6)
-        predicted = self.predicted_difference(difference, framed.condition(random), random)
+        predicted = self.predicted_difference(difference, framed.condition(random), random)[0]
         error = (predicted - self.tensor(difference)) * self.tensor(_UNIT * framed.gain)
         return error[:, self.protocol.past :].norm(dim=-1).mean()
 
@@ -106,7 +106,7 @@ def predict(model: Model, protocol: Protocol, window: Floats, seed: int, candida
     condition = framed.condition(np.random.default_rng(seed))
     given = Inputs(condition, 0 * framed.fill, np.broadcast_to(framed.gain == 0, framed.fill.shape))
     noise = Noise(seed, range(candidates), np.linspace(*_NOISE_SIZES, candidates))
-    motion = framed.fill + _UNIT * framed.gain * sample(model, given, noise)
+    motion = framed.fill + _UNIT * framed.gain * sample(model, given, noise)[0]
     if candidates > SAMPLES:
         _, groups = kmeans2(motion[:, past + 4 :: 5].reshape(candidates, -1), SAMPLES, minit="++", seed=seed)
         motion = np.array([motion[groups == group].mean(0) for group in np.unique(groups)])

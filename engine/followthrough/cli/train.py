@@ -27,6 +27,8 @@ def add_command(commands: Any) -> None:
     start = parser.add_mutually_exclusive_group()
     start.add_argument("--afresh", action="store_true", help="start from nothing, not from the shipped weights")
     start.add_argument("--start-from", type=Path, metavar="FILE", help="go on from this model")
+    add("--add-inputs", action="store_true", help="give an older model the inputs that --model has today")
+    add("--captions", type=Path, metavar="CSV", help="also train the text input; columns clip, start_s, end_s, text")
     add("--transform", help="for a new diffusion model: dct, or any discrete wavelet of PyWavelets")
     add("--schedule", choices=SCHEDULES, help="for a new diffusion model")
     add("--steps", type=positive, help=f"(default: {_TUNING_STEPS}, or the recipe's own for a new model)")
@@ -49,13 +51,24 @@ def _run(options: argparse.Namespace) -> None:
         raise FollowthroughError(f"'{output}' is the model to start from, and would be lost. Give -o another name.")
     if options.seed < 0 or not rate > 0 or not 0 <= options.hold_out < 1:
         raise FollowthroughError("Use a --seed of 0 or more, a --learning-rate above 0, and a --hold-out below 1.")
+    stored, settings = (start, start.settings) if isinstance(start, ModelFile) else (None, start)
+    if options.add_inputs:
+        if getattr(settings.architecture, "predicts", "") != "difference":
+            raise FollowthroughError("This kind of model takes no further inputs. Leave --add-inputs out.")
+        inputs = tuple(dict.fromkeys(settings.spec.inputs + recipe.settings.spec.inputs))
+        contacts = settings.spec.contacts or recipe.settings.spec.contacts
+        settings = replace(settings, spec=replace(settings.spec, inputs=inputs, contacts=contacts))
+    if options.captions and "text" not in settings.spec.inputs:
+        raise FollowthroughError("This model has no text input. Add --add-inputs, or leave --captions out.")
     require("Training", "torch", "onnx", "onnxscript", "pywt", "scipy")
     from ..training.loop import Plan  # PyTorch is optional, and slow to load.
-    from ..training.train import train
+    from ..training.text.captions import read_captions
+    from ..training.train import Start, train
 
     batch = options.batch or recipe.batch
     plan = Plan(options.steps or steps, batch, rate, recipe.weight_decay, options.seed, options.save_every)
-    report = train(files, output, start, plan, options.hold_out, options.device)
+    captions = read_captions(options.captions) if options.captions else None
+    report = train(files, output, Start(settings, stored), plan, options.hold_out, options.device, captions)
     if report is None:
         return
     print(f"{output}: {report.settings.steps_trained} steps, {report.settings.minutes_trained:.1f} minutes in all")

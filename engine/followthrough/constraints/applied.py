@@ -9,7 +9,7 @@ from ..core import Floats
 from ..core.clip import Clip
 from ..core.errors import FollowthroughError
 from ..humanoid.retarget.excerpt import Excerpt
-from ..models.sampling.conditioning import Conditioning, Route
+from ..models.sampling.conditioning import Conditioning, Directions, Route
 from ..models.sampling.variants import VariantSampler
 from ..models.settings import Spec
 from . import effectors, path
@@ -25,18 +25,21 @@ class Constraints:
     """Its known joints include the pinned ones."""
     effectors: list[Effector]
     route: Route | None
+    directions: Directions
     notes: list[str]
 
     @classmethod
-    def of(cls, excerpt: Excerpt, pins: Iterable[Pin], line: Floats | None, first_frame: int) -> "Constraints":
+    def of(
+        cls, excerpt: Excerpt, pins: Iterable[Pin], line: Floats | None, directions: Directions, first_frame: int
+    ) -> "Constraints":
         route = None if line is None else path.plan_route(line, excerpt)
         planned = [Effector.of(pin, excerpt, first_frame) for pin in pins]
         for effector in planned:
             excerpt = with_pin(excerpt, effector)
-        return cls(excerpt, planned, route, [effector.note for effector in planned if effector.note])
+        return cls(excerpt, planned, route, directions, [effector.note for effector in planned if effector.note])
 
     def conditioning(self, spec: Spec) -> Conditioning:
-        return Conditioning.of(self.excerpt, spec, self.route)
+        return Conditioning.of(self.excerpt, spec, self.route, self.directions)
 
     def led_to_pins(self, conditioning: Conditioning, sampler: VariantSampler) -> Conditioning:
         """With a route for the root, if the model's first answer walks away from a pin."""

@@ -18,6 +18,7 @@ from ..humanoid.root_space import RootSpace
 from ..models.backends.runtime import Model
 from ..models.sampling.conditioning import Conditioning
 from ..models.sampling.noise import Noise
+from ..models.sampling.window import Sampled
 from ..models.settings import Settings
 from ..request import Request, Result
 
@@ -56,7 +57,7 @@ class Lookup:
         controls = replace(request.controls, skip=(*request.controls.skip, "motion_matching", "redraw_frozen"))
         return pipeline.run(cast(Model, self), replace(request, controls=controls), completion=self._complete)
 
-    def _complete(self, model: Model, conditioning: Conditioning, noise: Noise, *unused: object) -> Floats:
+    def _complete(self, model: Model, conditioning: Conditioning, noise: Noise, *unused: object) -> Sampled:
         known, anchor = conditioning.joints, conditioning.first - 1
         distances = self.norms - 2 * self.features @ _features(known, np.array([anchor]))[0]
         ahead, answers = np.arange(len(known) - anchor), []
@@ -68,7 +69,7 @@ class Lookup:
             placed = RootSpace.of(known[None, anchor]).leave(RootSpace.of(followed[:, 0]).enter(followed))[0]
             placed += (known[anchor] - placed[0]) * np.exp(-ahead / _FADE)[:, None, None]
             answers.append(np.concatenate([known[:anchor], placed]))
-        return np.stack(answers)
+        return Sampled(np.stack(answers))
 
 
 def _features(take: Floats, anchors: Ints) -> Floats:

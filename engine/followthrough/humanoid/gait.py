@@ -10,6 +10,14 @@ WALKING, RUNNING = 0.4, 2.0
 """The paces, in metres a second, from which a body counts as walking and as running."""
 _STRIDE_SECONDS = (0.5, 1.5)
 _SHORT_SECONDS, _LENGTHENED_SECONDS = 4.6, 5.85
+_CONTACT_HEIGHTS = (0.03, 0.08)  # Metres over the floor, from surely standing to surely lifted.
+_CONTACT_SPEEDS = (0.35, 0.8)  # Metres a second, likewise. A running body raises both.
+
+
+def contact(heights: Floats, speeds: Floats, pace: Floats) -> Floats:
+    """From 0 to 1, whether a foot stands, by its sole's height and speed and the body's pace."""
+    is_slow = 1 - geometry.ramp(speeds / np.maximum(pace / 1.2, 1), *_CONTACT_SPEEDS)
+    return (1 - geometry.ramp(heights, *_CONTACT_HEIGHTS)) * is_slow
 
 
 def pace_of(joints: Floats, fps: float) -> float:

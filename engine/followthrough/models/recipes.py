@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from .settings import Diffusion, Guidance, Haar, Settings, Spec
+from .settings import INPUTS, Diffusion, Guidance, Haar, Settings, Spec
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,10 @@ _FEW_STEPS = Guidance(wmsg=True, temperature=1.4)
 SHIPPED = ("wavelet", "dct", "haar")
 RECIPES = {
     "wavelet": Recipe(
-        Settings(Diffusion(fan=True), replace(_FEW_STEPS, fan_noise=0.72)), 100_000, 1.5e-3, weight_decay=0.1
+        Settings(Diffusion(fan=True), replace(_FEW_STEPS, fan_noise=0.72), Spec(inputs=INPUTS, contacts=True)),
+        100_000,
+        1.5e-3,
+        weight_decay=0.1,
     ),
     "dct": Recipe(
         Settings(Diffusion("dct", rows_per_token=3, width=192, feed_forward=384), _FEW_STEPS), 6_000, 2e-3, 64, 0.1

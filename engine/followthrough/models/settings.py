@@ -10,7 +10,7 @@ from .transform import Transform
 
 FORMAT_VERSION = 3
 """Versions 1 and 2 lack `spec`, and version 1 also `fan` and `fan_noise`. The defaults give their behaviour."""
-_INPUTS = {"mask", "noise"}
+INPUTS = ("mask", "noise", "guide", "memory", "text", "goals")
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,10 @@ class Spec:
     mask_size: int = 54
     state_size: int = 390
     inputs: tuple[str, ...] = ("mask", "noise")
-    """What it takes besides the past. "mask" is any set of known values, and "noise" gives it variants."""
+    """What it takes besides the past. "mask" is any set of known values, and "noise" gives it variants.
+    `inputs/optional.py` has the others."""
+    contacts: bool = False
+    """Whether it also predicts when each foot stands."""
 
     @property
     def frames(self) -> int:
@@ -95,6 +98,8 @@ class Guidance:
     """The size of the starting noise. A few steps spread too little when it is 1."""
     fan_noise: float = 1.0
     """The share of that noise for a variant that has a direction of the fan."""
+    text_cfg: float = 3.0
+    """Classifier-free guidance on the text alone, if there is one."""
 
 
 @dataclass(frozen=True)
@@ -121,7 +126,11 @@ class Settings:
             spec = replace(spec, inputs=tuple(spec.inputs))
             architecture = {"diffusion": Diffusion, "haar": Haar}[kind](**sizes)
             is_sound = all(type(size) is int and 1 < size <= 1000 for size in (spec.past, spec.future, spec.fps))
-            if is_sound and set(spec.inputs) <= _INPUTS and getattr(architecture, "schedule", "cosine") in SCHEDULES:
+            if (
+                is_sound
+                and set(spec.inputs) <= set(INPUTS)
+                and getattr(architecture, "schedule", "cosine") in SCHEDULES
+            ):
                 return cls(architecture, Guidance(**stored.pop("guidance")), spec, **stored)
         except (ValueError, KeyError, TypeError, AttributeError):
             pass

@@ -8,8 +8,8 @@ from ..core.clip import Clip
 from ..core.errors import FollowthroughError
 from ..humanoid.retarget.excerpt import Excerpt
 from ..humanoid.retarget.to_rig import BodyStep, PoseStep
-from ..models.sampling.rolling import WindowSteps
 from ..models.sampling.variants import Answer, VariantSampler
+from ..models.sampling.window import WindowSteps
 from .body import motion_matching, redraw, root_goal, window
 from .rig import flip_filter, joint_limits, planting, seams
 

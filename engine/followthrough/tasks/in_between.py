@@ -1,8 +1,10 @@
 """In-between: two or more poses are known, and the motion between them is wanted."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
+from ..constraints import guides
 from ..core.clip import Clip
 from ..core.errors import FollowthroughError
 from .task import Plan, Task, frames_between
@@ -12,6 +14,8 @@ from .task import Plan, Task, frames_between
 class InBetween(Task):
     keys: tuple[int, ...] = ()
     """Poses that the motion passes through."""
+    has_curves: bool = False
+    """Whether the gaps hold the animator's own curves between those poses, and no keys that are to be replaced."""
 
     def plan(self, clip: Clip) -> Plan:
         free = frames_between(len(clip), self.start, self.end)
@@ -20,7 +24,7 @@ class InBetween(Task):
             raise FollowthroughError(
                 "Every frame of the range is a key, so there is no gap to fill. Turn Keep Keys off."
             )
-        return Plan(clip, free)
+        return Plan(clip, free, guide=partial(guides.curves, are_own=self.has_curves))
 
     @property
     def known_frames(self) -> tuple[int, ...]:

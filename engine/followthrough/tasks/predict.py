@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..constraints import guides
 from ..core.clip import Clip
 from ..humanoid.retarget.continuity import without_steps
 from .task import Plan, Task
@@ -13,4 +14,6 @@ class Predict(Task):
     def plan(self, clip: Clip) -> Plan:
         clip = clip.cut_or_held(self.end + 1)
         free = np.arange(len(clip)) > self.start
-        return Plan(without_steps(clip, self.start), free, past=clip.take(slice(self.start + 1)))
+        return Plan(
+            without_steps(clip, self.start), free, past=clip.take(slice(self.start + 1)), guide=guides.last_round
+        )

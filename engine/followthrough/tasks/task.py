@@ -1,5 +1,6 @@
 """What all tasks have in common. Frames are indices into the request's clip."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
@@ -9,6 +10,7 @@ from ..core import Mask
 from ..core.body_map import Part
 from ..core.clip import Clip
 from ..core.errors import FollowthroughError
+from ..humanoid.retarget.excerpt import Excerpt
 
 MAX_SECONDS = 60
 MAX_FPS = 1000
@@ -27,6 +29,8 @@ class Plan:
     """The frames with which each variant begins, if `clip` shows the model others in their place."""
     changes: tuple[Mask, Mask] | None = None
     """The result's `keyed` and `moved`, if the task changes more than the model does. The variants end with them."""
+    guide: Callable[[Excerpt], Excerpt] | None = None
+    """Adds a guide, for a model that takes one."""
 
 
 @dataclass(frozen=True)

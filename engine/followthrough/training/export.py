@@ -16,6 +16,7 @@ from torch import Tensor, nn
 from ..core.files import write_whole
 from ..models.backends.torch_runtime import Network
 from ..models.file import MATRIX_PREFIX, METADATA_KEY, WEIGHT_PREFIX
+from ..models.inputs import optional
 from ..models.networks.haarmodic import HaarMoDic
 from ..models.settings import Settings
 
@@ -48,7 +49,7 @@ def _signature(network: Network) -> tuple[dict[str, tuple[int, ...]], list[str]]
         return inputs | {"state": (spec.past, spec.channels)}, ["noise", "attention"]
     inputs["state"] = (network.embed_state.in_features,)
     inputs |= {"fill": (spec.frames, spec.channels), "mask": (spec.frames, spec.mask_size)}
-    return inputs, ["clean", "attention"]
+    return inputs | optional.shapes(spec), ["clean", "attention", *["contacts"] * spec.contacts]
 
 
 def _matrices(network: Network) -> dict[str, Tensor]:

@@ -116,7 +116,7 @@ def _resume(path: Path, network: nn.Module, optimizer: torch.optim.Optimizer, wa
     except Exception:  # PyTorch's errors here share no narrower base class.
         raise FollowthroughError(f"'{path}' is damaged. Remove it, and go on with --start-from.") from None
     settings = Settings.from_json(state["settings"], path.name)
-    if settings.architecture != wanted.architecture:
+    if (settings.architecture, settings.spec) != (wanted.architecture, wanted.spec):
         raise FollowthroughError(f"'{path}' is from a run with another model. Remove it, or give -o another name.")
     network.load_state_dict(state["network"])
     optimizer.load_state_dict(state["optimizer"])

@@ -5,13 +5,14 @@ from collections.abc import Callable
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 from ..core import Floats, Ints
 from ..models import fan, schedule
 from ..models.backends.torch_runtime import Network
+from ..models.inputs.features import Fill, add_difference
 from ..models.networks.haarmodic import HaarMoDic
 from ..models.networks.translinear import TransLinear
-from ..models.sampling.features import Fill, add_difference
 from .data.examples import Batch, Examples
 from .loss import motion_error
 
@@ -20,7 +21,9 @@ Windows = Callable[[np.random.Generator, int, int], Floats]
 
 _PURE_NOISE_SHARE = 0.2
 _TARGETED_SPEED_WEIGHT = 0.15
-_FANNED_SHARE, _FANNED_PURE_NOISE_SHARE = 0.55, 0.55
+_FANNED_PURE_NOISE_SHARE = 0.55
+_CONTACT_WEIGHT = 0.05
+_FAN_INPUTS = ("state", "fill", "mask", "memory")  # A fanned example has no others.
 _STRAY_SHARE = 0.04  # These futures get any direction, so that every direction gives real motion.
 
 
@@ -47,13 +50,13 @@ class Objective(nn.Module):
         condition: dict[str, Floats],
         random: np.random.Generator,
         pure_noise_share: Floats | float = _PURE_NOISE_SHARE,
-    ) -> Tensor:
-        """From a noised copy. High noise is favoured, because there the motion is decided."""
+    ) -> tuple[Tensor, ...]:
+        """The network's outputs for a noised copy. High noise is favoured, because there the motion is decided."""
         assert isinstance(self.network, TransLinear)
         size = len(difference)
         time = np.where(random.random(size) < pure_noise_share, 1, 1 - 0.92 * random.random(size) ** 1.15)
         noisy, _ = self.noised(difference, time)
-        return self.network.difference(noisy, self.tensor(time), **self.sometimes(condition, 0.03, random))[0]
+        return self.network.difference(noisy, self.tensor(time), **self.sometimes(condition, 0.02, random))
 
     def sometimes(self, condition: dict[str, Floats], share: float, random: np.random.Generator) -> dict[str, Tensor]:
         """The condition, left out of a share of the examples, for classifier-free guidance."""
@@ -71,15 +74,14 @@ class MaskedObjective(Objective):
     def forward(self, random: np.random.Generator, size: int, step: int = 0) -> Tensor:
         batch = self.examples.batch(random, size, step)
         difference = batch.fill.difference(batch.joints) * (batch.weights > 0)[..., None]
-        condition, fanned = batch.condition, np.zeros(size, bool)
+        condition, fanned = batch.condition, batch.fanned & self.has_fan
         if self.has_fan:
-            fanned = batch.unguided & (random.random(size) < _FANNED_SHARE)
             direction = np.zeros((size, fan.SIZE))
             if fanned.any():
                 direction[fanned] = self._nearest_directions(batch, np.flatnonzero(fanned), random)
             condition = fan.directed(condition, direction)
         pure_noise_share = np.where(fanned, _FANNED_PURE_NOISE_SHARE, _PURE_NOISE_SHARE)
-        predicted = self.predicted_difference(difference, condition, random, pure_noise_share)
+        predicted, _, *contacts = self.predicted_difference(difference, condition, random, pure_noise_share)
         own, carried = map(self.tensor, batch.fill.gains())
         joints = add_difference(self.tensor(batch.fill.joints), own, carried, predicted)
         truth, weights = (
@@ -88,18 +90,22 @@ class MaskedObjective(Objective):
         )
         speed_weights = self.tensor(np.where(batch.open_ended, 1, _TARGETED_SPEED_WEIGHT))
         with torch.autocast("cuda" if joints.is_cuda else "cpu", enabled=False):
-            return motion_error(joints[:, self.spec.anchor :], truth, weights, speed_weights)
+            loss = motion_error(joints[:, self.spec.anchor :], truth, weights, speed_weights)
+            for logits in contacts:
+                labels, counted = self.tensor(batch.contacts), self.tensor(batch.weights[..., None])
+                loss = loss + _CONTACT_WEIGHT * functional.binary_cross_entropy_with_logits(logits, labels, counted)
+        return loss
 
     @torch.no_grad()
     def _nearest_directions(self, batch: Batch, rows: Ints, random: np.random.Generator) -> Floats:
         """For each of these rows, the direction of a new fan whose answer to pure noise is nearest to the truth."""
         assert isinstance(self.network, TransLinear)
         directions, each = fan.directions(random, len(rows)), rows.repeat(fan.COUNT)
-        condition = {name: values[each] for name, values in batch.condition.items()}
+        condition = {name: values[each] for name, values in batch.condition.items() if name in _FAN_INPUTS}
         condition = fan.directed(condition, directions.reshape(-1, fan.SIZE))
         # One row of noise serves all, as the network ignores it.
         noise, time = self.tensor(np.zeros((1, *self.network.transform.shape))), self.tensor(np.ones(1))
-        answers, _ = self.network.difference(noise, time, **{name: self.tensor(v) for name, v in condition.items()})
+        answers, *_ = self.network.difference(noise, time, **{name: self.tensor(v) for name, v in condition.items()})
         fill = Fill(self.spec, batch.fill.joints[rows], batch.fill.gain[rows])
         parts = (fill.joints - batch.joints[rows], *fill.gains())
         miss, own, carried = (self.tensor(part).repeat_interleave(fan.COUNT, 0) for part in parts)

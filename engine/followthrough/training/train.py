@@ -17,18 +17,34 @@ from ..core.clip import Clip
 from ..core.errors import FollowthroughError
 from ..evaluation import measures
 from ..humanoid.finding.skeleton import humanoid
-from ..humanoid.retarget import to_body
 from ..models.backends.torch_runtime import Network, TorchModel, network_from, new_network
 from ..models.file import ModelFile
+from ..models.networks.branches import TEXT_COMPONENTS
 from ..models.networks.haarmodic import HaarMoDic
+from ..models.networks.translinear import TransLinear
 from ..models.settings import Settings
 from .data.examples import Examples
+from .data.takes import SHORTEST_SECONDS, Takes, is_long_enough
 from .export import save_model
 from .loop import Plan, joined, optimise
 from .objectives import HaarObjective, MaskedObjective, NoiseObjective, Objective
+from .text.captions import Caption, Captions
 
-_SHORTEST = 0.75  # Seconds.
 _MOST_SAMPLING_STEPS = 800  # Bounds the time that measuring takes.
+
+
+@dataclass(frozen=True)
+class Start:
+    """A model to train. It may have inputs that the `stored` one lacks."""
+
+    settings: Settings
+    stored: ModelFile | None
+
+    def network(self) -> Network:
+        network = new_network(self.settings, self.stored and self.stored.transform)
+        if self.stored:
+            network.load_state_dict(network.state_dict() | network_from(self.stored).state_dict())
+        return network
 
 
 @dataclass(frozen=True)
@@ -40,20 +56,26 @@ class Report:
 
 
 def train(
-    files: list[Path], output: Path, start: ModelFile | Settings, plan: Plan, hold_out: float, device: str
+    files: list[Path],
+    output: Path,
+    start: Start,
+    plan: Plan,
+    hold_out: float,
+    device: str,
+    written: list[Caption] | None,
 ) -> Report | None:
-    """`start` is a model to go on from, or the settings of a new one. Only the first process of a run reports."""
+    """The text input is trained only with `written` captions. Only the first process of a run reports."""
     checkpoint = output.with_suffix(".checkpoint")
     order = np.random.default_rng(plan.seed).permutation(len(files))
     held_count = min(int(np.ceil(hold_out * len(files))), len(files) - 1)
     held, kept = ([files[index] for index in sorted(part)] for part in (order[:held_count], order[held_count:]))
     with joined(device) as process:
         torch.manual_seed(plan.seed)
-        settings = start if isinstance(start, Settings) else start.settings
-        network = new_network(start) if isinstance(start, Settings) else network_from(start)
+        settings, network = start.settings, start.network()
         untrained = deepcopy(network)
         leader = process.rank == 0
-        examples = Examples(_usable(kept[process.rank % len(kept) :: process.count], leader), settings.spec)
+        takes = Takes(_usable(kept[process.rank % len(kept) :: process.count], leader), settings.spec.fps)
+        examples = Examples(takes, settings.spec, None if written is None else _captions(network, takes, written))
         windows = [window for clip in _usable(held if leader else [], False) for window in measures.windows(clip)]
         save = partial(save_model, network, path=output)
         settings = optimise(_objective(network, examples), settings, plan, process, checkpoint, save)
@@ -73,13 +95,21 @@ def _usable(files: list[Path], show_progress: bool) -> Iterator[Clip]:
     for path in tqdm(files, "Reading", unit="clip", disable=not show_progress):
         try:
             clip = humanoid(read_bvh(path).clip())
-            to_body.calibrate(clip)
-            if (len(clip) - 1) / clip.fps < _SHORTEST:
-                raise FollowthroughError(f"It is shorter than {_SHORTEST:g} seconds.")
+            if not is_long_enough(clip):
+                raise FollowthroughError(f"It is shorter than {SHORTEST_SECONDS:g} seconds, and is not a cycle.")
         except FollowthroughError as error:
             tqdm.write(f"Skipped {path}: {error}", file=sys.stderr)
         else:
             yield clip
+
+
+def _captions(network: Network, takes: Takes, written: list[Caption]) -> Captions:
+    assert isinstance(network, TransLinear)
+    captions = Captions(takes.clips, takes.names, written, takes.fps)
+    if not network.text.axes.any():
+        mean, axes = captions.principal_axes(TEXT_COMPONENTS)
+        network.text.mean[:], network.text.axes[:] = torch.tensor(mean.copy()), torch.tensor(axes.copy())
+    return captions
 
 
 def _objective(network: Network, examples: Examples) -> Objective:

@@ -14,13 +14,14 @@ import numpy as np
 from ..constraints.pins import Pin
 from ..core.body_map import BodyMap, Limb
 from ..core.clip import Clip, Skeleton
+from ..models.sampling.conditioning import Directions
 from ..request import Controls, Request, Result
 from ..tasks import Task
 
 LENGTH = struct.Struct("<Q")
 _TYPES = {
     kind.__name__: kind
-    for kind in (BodyMap, Limb, Clip, Skeleton, Controls, Request, Pin, Result, *Task.__subclasses__())
+    for kind in (BodyMap, Limb, Clip, Skeleton, Controls, Directions, Request, Pin, Result, *Task.__subclasses__())
 }
 
 

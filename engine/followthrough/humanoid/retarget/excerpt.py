@@ -29,6 +29,10 @@ class Excerpt:
     """Both `[frame, joint, 3]`. The mask keeps this shape all the way to the model."""
     strength: float | None
     """How far to depart from the joints that are not known. None ignores them."""
+    is_real: bool
+    """Whether the clip has usable motion in the free frames too."""
+    trust: Floats
+    """`[frame]`: from 0 to 1, how far the joints that are not known serve as a guide."""
 
     @classmethod
     def of(cls, whole: Clip, free: Mask, strength: float | None, seconds_after: float) -> "Excerpt":
@@ -44,7 +48,8 @@ class Excerpt:
         end = unbroken_end(joints, last + 1 - start) + 1 if stop > last + 1 else len(joints)
         span = slice(start + begin, start + end)
         known = np.repeat(~free[span, PART_OF_JOINT, None], 3, axis=2)
-        return cls(whole, span, whole.take(span), calibration, free[span], joints[begin:end], known, strength)
+        clip, joints, trust = whole.take(span), joints[begin:end], np.zeros(end - begin)
+        return cls(whole, span, clip, calibration, free[span], joints, known, strength, strength is not None, trust)
 
     @cached_property
     def moving(self) -> Mask:
@@ -61,6 +66,7 @@ class Excerpt:
     def has_locks(self) -> bool:
         return bool((self.free.any(1) != self.free.all(1)).any())
 
+    @cached_property
     def long_past(self) -> Floats:
         """`[frame, joint, 3]`: several seconds of unbroken motion before the new frames, if the clip has them."""
         first = self.span.start + int(self.free.any(1).argmax())

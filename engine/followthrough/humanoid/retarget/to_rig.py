@@ -48,7 +48,7 @@ class Retargeter:
         self.moving, self.hips_move = excerpt.moving[:, self.bones], excerpt.moving[:, clip.skeleton.body.hips]
         self.first = max(int(self.moving.any(1).argmax()) - _SEEN_BEFORE, 0)
         self.rotations = clip.rotations[:, self.bones]
-        self.real = ~self.moving | (excerpt.strength is not None)
+        self.real = ~self.moving | excerpt.is_real
         """`[frame, bone]`: where `rotations` is the animator's motion, and not just what filled the gap."""
 
         # The own motion goes through the same steps. Otherwise an elbow keyed backwards would twist at the seam.
@@ -58,7 +58,7 @@ class Retargeter:
         self._offsets = geometry.slerp(offsets[before, columns], offsets[after, columns], geometry.smoothstep(fraction))
         self._hips = hips_of(clip.positions, clip.skeleton.body)
         miss = self._hips - calibration.from_body(standard.hips_of(own))
-        self._hips_offset = eased_between(miss, ~self.hips_move | (excerpt.strength is not None))
+        self._hips_offset = eased_between(miss, ~self.hips_move | excerpt.is_real)
 
     def to_rig(self, joints: Floats) -> Clip:
         """A batch of clips from `[frame, variant, joint, 3]`."""

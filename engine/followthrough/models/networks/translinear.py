@@ -7,10 +7,13 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from .. import fan
+from ..inputs.optional import GOAL_SIZE
 from ..settings import Diffusion, Spec
 from ..transform import Transform
+from .branches import Memory, Text, zero_linear
 
 _FREQUENCIES = 8
+_GATE_SCALE = 0.25
 
 
 class Block(nn.Module):
@@ -65,41 +68,70 @@ class TransLinear(nn.Module):
         self.output = nn.Linear(width, token_size)
         nn.init.zeros_(self.output.weight)
         nn.init.zeros_(self.output.bias)
+        joints = spec.channels // 3
+        if "guide" in spec.inputs:
+            self.embed_guide = zero_linear(self.group * (spec.channels + joints), width)
+            self.guide_gate = zero_linear(width, self.group * joints, bias=True)
+        if "memory" in spec.inputs:
+            self.memory = Memory(width)
+        if "text" in spec.inputs:
+            self.text = Text(width)
+        if "goals" in spec.inputs:
+            self.embed_goals = zero_linear(self.group * GOAL_SIZE, width)
+        if spec.contacts:
+            self.contacts = zero_linear(width, self.group * 2, bias=True)
 
     @property
     def transform(self) -> Transform:
         return Transform(**{name: getattr(self, name) for name in self.matrix_names}, bands=self.bands)
 
-    def forward(
-        self, noisy: Tensor, time: Tensor, state: Tensor, fill: Tensor | None = None, mask: Tensor | None = None
-    ) -> tuple[Tensor, Tensor]:
-        """The clean coefficients or the noise, and the attention that each row gets in the middle two blocks.
+    def forward(self, noisy: Tensor, time: Tensor, state: Tensor, **others: Tensor) -> tuple[Tensor, ...]:
+        """The clean coefficients or the noise, the attention that each row gets in the middle two blocks, and contacts.
 
         For a model of noise, `state` is the observed past, `[batch, frame, channel]`.
         """
-        if fill is not None and mask is not None:
-            difference, attention = self.difference(noisy, time, state, fill, mask)
-            return self.transform.encode(difference), attention
+        if others:
+            difference, *rest = self.difference(noisy, time, state, **others)
+            return self.transform.encode(difference), *rest
         padding = state[:, -1:].expand(-1, self.spec.future, -1)
         context = self._context(time, self.transform.encode(torch.cat([state, padding], dim=1)).flatten(1))
-        return self._through_blocks(self.embed_noisy(self._tokens(noisy)) + self.position, context)
+        tokens, attention = self._through_blocks(self.embed_noisy(self._tokens(noisy)) + self.position, context)
+        return self._rows(self.output, tokens), attention
 
     def difference(
-        self, noisy: Tensor, time: Tensor, state: Tensor, fill: Tensor, mask: Tensor
-    ) -> tuple[Tensor, Tensor]:
-        """As `forward`, with the clean difference as motion."""
+        self, noisy: Tensor, time: Tensor, state: Tensor, fill: Tensor, mask: Tensor, **optional: Tensor
+    ) -> tuple[Tensor, ...]:
+        """As `forward`, with the clean difference as motion. Contacts are logits, `[batch, frame, foot]`."""
         transform = self.transform
         # The fill is smooth, so its low band over time says all of it at half the cost.
-        low_pass = transform.time[:: self.bands]
+        low_pass, to_frames = transform.time[:: self.bands], transform.time_inverse[:, :: self.bands]
         known = torch.cat([low_pass @ fill @ transform.space, low_pass @ mask], dim=-1)
         context = self._context(time, state)
+        if "text" in optional:
+            context = context + self.text(optional["text"])
         tokens = self.embed_fill(self._tokens(known)) + self.position + context[:, None]
+        if "guide" in optional:
+            guide = torch.cat([2 * optional["guide"].clamp(-2, 2), optional["trust"]], dim=-1)
+            tokens = tokens + self.embed_guide(self._tokens(low_pass @ guide))
+        if "goals" in optional:
+            tokens = tokens + self.embed_goals(self._tokens(low_pass @ optional["goals"]))
+        if "memory" in optional:
+            summary, recalled = self.memory(optional["memory"], tokens)
+            context, tokens = context + summary, tokens + recalled
         # Pure noise says nothing: fading it out there spares the network learning to ignore it.
         tokens = tokens + self.embed_noisy(self._tokens(noisy)) * (4 * (1 - time)).clamp(max=1)[:, None, None]
-        rows, attention = self._through_blocks(tokens, context)
+        tokens, attention = self._through_blocks(tokens, context)
+        rows = self._rows(self.output, tokens)
         # bfloat16 is too coarse for velocities.
         with torch.autocast("cuda" if rows.is_cuda else "cpu", enabled=False):
-            return transform.decode(0.1 * rows.float()), attention
+            difference, tokens = transform.decode(0.1 * rows.float()), tokens.float()
+            if "guide" in optional:
+                # The network says how much of the guide to keep, so detail that it could not make itself comes through.
+                gate = to_frames @ self._rows(self.guide_gate, tokens) * optional["trust"] * _GATE_SCALE
+                gate = gate[..., None].expand(-1, -1, -1, 3).flatten(2)
+                difference = difference + gate * (optional["guide"] - difference)
+            contacts = [to_frames @ self._rows(self.contacts, tokens)] if self.spec.contacts else []
+        return difference, attention, *contacts
 
     def _context(self, time: Tensor, state: Tensor) -> Tensor:
         angles = time[:, None] * torch.arange(1, _FREQUENCIES + 1, device=time.device) * (math.pi / 2)
@@ -118,8 +150,10 @@ class TransLinear(nn.Module):
             attentions.append(attention)
         middle = (attentions[(layers - 1) // 2] + attentions[layers // 2]).mean(1).sum(1) / 2
         row_attention = middle[:, :, None].expand(-1, -1, self.group).flatten(1)[:, : self.rows]
-        tokens = functional.layer_norm(tokens, (self.position.shape[1],))
-        return self.output(tokens).reshape(-1, self.count * self.group, self.columns)[:, : self.rows], row_attention
+        return functional.layer_norm(tokens, (self.position.shape[1],)), row_attention
+
+    def _rows(self, head: nn.Linear, tokens: Tensor) -> Tensor:
+        return head(tokens).reshape(-1, self.count * self.group, head.out_features // self.group)[:, : self.rows]
 
     def _tokens(self, rows: Tensor) -> Tensor:
         padded = functional.pad(rows, (0, 0, 0, self.count * self.group - self.rows))

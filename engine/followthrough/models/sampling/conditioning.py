@@ -5,14 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core import Floats, Mask, geometry
+from ...core.clip import Clip
 from ...core.timing import bridges, distance_to, known_at, resample, runs, stretched_times
-from ...humanoid import ground
+from ...humanoid import cycles, ground
 from ...humanoid.retarget.excerpt import Excerpt
+from ...humanoid.retarget.to_body import calibrate, read_joints
 from ...humanoid.standard import J
+from ..inputs import optional
 from ..settings import Spec
 
 SETTLING = 0.4
 """Seconds to go from the known pace to a route's own."""
+SURE = 0.7
+"""From this trust on, the guide also says where the root goes."""
 _SHORTEST_CYCLE_SECONDS = 0.25
 _ELSEWHERE = 0.5  # Metres between two poses, from which a cycle in place must really travel.
 
@@ -24,6 +29,29 @@ class Route:
     points: Floats
     turns: Floats
     """`[frame]`: radians about Y by which the route has turned the body."""
+
+
+@dataclass(frozen=True)
+class Directions:
+    """What the animator says about the new motion, beyond poses."""
+
+    text: Floats | None = None
+    """A sentence, from `inputs.text.encode`."""
+    like: Clip | None = None
+    """An action whose manner the motion takes."""
+    facing: Floats | None = None
+    gaze: Floats | None = None
+    """`[frame, 3]` over the whole clip: where the body and the face point. Zero asks for nothing."""
+
+    def needs(self) -> dict[str, str]:
+        """What is asked for, and the model's input that it takes."""
+        every = (
+            ("follow a text", "text", self.text),
+            ("move like another action", "memory", self.like),
+            ("face a direction", "goals", self.facing),
+            ("look in a direction", "goals", self.gaze),
+        )
+        return {what: needed for what, needed, given in every if given is not None}
 
 
 @dataclass(frozen=True)
@@ -44,17 +72,29 @@ class Conditioning:
     """`[model frame, 3, 3]` and `[model frame, 3]`: what was done to the clip's motion to get `joints`."""
     treadmill: Floats
     """`[model frame, 3]`: the travel that a cycle in place implies, which `shift` includes."""
+    guide: Floats
+    trust: Floats
+    """A motion like `joints`, and `[model frame]` the trust in it."""
+    goals: Floats
+    """`[model frame, 2, 3]`: facing and gaze."""
+    constants: dict[str, Floats]
+    """The network's inputs that are the same in every window: the memory and the text."""
+    is_directed: bool
 
     @classmethod
-    def of(cls, excerpt: Excerpt, spec: Spec, route: Route | None = None) -> "Conditioning":
+    def of(
+        cls, excerpt: Excerpt, spec: Spec, route: Route | None = None, directions: Directions | None = None
+    ) -> "Conditioning":
         free, is_varied, fps = excerpt.free, excerpt.strength is not None, spec.fps
-        changes = np.flatnonzero((free[1:] != free[:-1]).any(1))
-        knots = sorted({int(frame + (free[frame].sum() > free[frame + 1].sum())) for frame in changes})
-        times = stretched_times(knots, len(free), excerpt.clip.fps / fps, open_end=bool(free[-1].any()))
-        body = resample(excerpt.joints, times, None if is_varied else excerpt.known)
+        directions = directions or Directions()
+        times, is_directed = _times(excerpt, spec), bool(directions.needs())
+        body = resample(excerpt.joints, times, None if excerpt.is_real else excerpt.known)
         known, whole = known_at(excerpt.known, times), known_at(~free.any(1), times)
-        first = int(np.searchsorted(times, knots[0] + 1e-6))
-        is_open = route is None and not known[first:].any()
+        first = int(whole.argmin())
+        is_open = route is None and not is_directed and not known[first:].any()
+        trust = np.interp(times, np.arange(len(free)), excerpt.trust) * (is_open or excerpt.is_real)
+        for gap in runs(~whole) if excerpt.is_real else ():
+            trust[gap] *= gap.stop - gap.start < spec.future  # Curves across a longer gap say nothing of the steps.
 
         real, lowest = whole | is_varied, ground.lowest_point(body)
         floor = ground.floor_height(lowest[:first] if first >= spec.past else lowest[real])
@@ -71,16 +111,33 @@ class Conditioning:
             straight = np.cumsum(geometry.rotate(turns, np.diff(points, axis=0, prepend=np.zeros((1, 3)))), axis=0)
             shift = straight - geometry.rotate(turns, points)
             body[~whole, :, ::2] += ((points - body[:, J.PELVIS])[:, None] * ~known)[~whole, :, ::2]
-        else:
+        guide = body.copy()
+        if not route:
             # Only waypoints keep a cycle in place. Without them the model would vary its pace, and so drift off.
             waypoints &= glide.any(1) & ~travels
             for axis in (0, 2):
-                body[waypoints, J.PELVIS, axis] = np.interp(times[waypoints], times[real], body[real, J.PELVIS, axis])
+                still = np.interp(times[waypoints], times[real], body[real, J.PELVIS, axis])
+                body[waypoints, J.PELVIS, axis] = np.where(trust[waypoints] > SURE, guide[waypoints, 0, axis], still)
         known[waypoints, J.PELVIS, ::2] = True
         shift += np.cumsum(geometry.rotate(turns, glide), axis=0) - floor * geometry.Y
-        body = body @ geometry.inverse(turns) + shift[:, None]
+        body, guide = (joints @ geometry.inverse(turns) + shift[:, None] for joints in (body, guide))
         frames = np.interp(np.arange(len(free)), times, np.arange(len(times)))
-        return cls(spec, body, known, excerpt.strength, is_open, frames, turns, shift, np.cumsum(glide, axis=0))
+        return cls(
+            spec,
+            body,
+            known,
+            excerpt.strength,
+            is_open,
+            frames,
+            turns,
+            shift,
+            np.cumsum(glide, axis=0),
+            guide,
+            trust,
+            _goals(directions, excerpt, frames, len(times)) @ geometry.inverse(turns),
+            _constants(directions, excerpt, spec),
+            is_directed,
+        )
 
     @property
     def first(self) -> int:
@@ -101,9 +158,43 @@ class Conditioning:
         """Motion in these terms, moved back to the clip's frames and place."""
         return resample((joints - self.shift[:, None]) @ self.turns, self.model_frames)
 
-    def own_motion(self) -> Floats:
-        """The clip's motion with the small errors of resampling, which the answers have too."""
-        return self.restore(self.joints)
+
+def own_motion(excerpt: Excerpt, spec: Spec) -> Floats:
+    """The excerpt's joints with the small errors of resampling, which the answers have too."""
+    times = _times(excerpt, spec)
+    body = resample(excerpt.joints, times, None if excerpt.is_real else excerpt.known)
+    return resample(body, np.interp(np.arange(len(excerpt.free)), times, np.arange(len(times))))
+
+
+def _times(excerpt: Excerpt, spec: Spec) -> Floats:
+    """The clip frame of each model frame. The known frames beside each gap get one of their own."""
+    free = excerpt.free
+    changes = np.flatnonzero((free[1:] != free[:-1]).any(1))
+    knots = sorted({int(frame + (free[frame].sum() > free[frame + 1].sum())) for frame in changes})
+    return stretched_times(knots, len(free), excerpt.clip.fps / spec.fps, open_end=bool(free[-1].any()))
+
+
+def _goals(directions: Directions, excerpt: Excerpt, model_frames: Floats, count: int) -> Floats:
+    goals = np.zeros((count, 2, 3))
+    for column, given in enumerate((directions.facing, directions.gaze)):
+        if given is not None:
+            rows = np.flatnonzero(given[excerpt.span].any(1))
+            wanted = geometry.unit(excerpt.calibration.to_body(given[excerpt.span][rows]))
+            goals[model_frames[rows].round().astype(int), column] = wanted
+    return goals
+
+
+def _constants(directions: Directions, excerpt: Excerpt, spec: Spec) -> dict[str, Floats]:
+    constants = {} if directions.text is None else {"text": directions.text[None]}
+    if "memory" in spec.inputs:
+        like = directions.like
+        joints, fps = (read_joints(like, calibrate(like)), like.fps) if like else (excerpt.long_past, excerpt.clip.fps)
+        if like and (rounds := cycles.repeated(joints, fps)) is not None:
+            joints = rounds
+        if (frames := optional.memory_frames(len(joints), fps)) is not None:
+            remembered = cycles.travelling(joints, fps)[None, frames]
+            constants["memory"] = optional.memory_features(remembered, np.array([like is not None]))
+    return constants
 
 
 def _treadmill_velocities(body: Floats, real: Mask, fps: int) -> Floats:

@@ -35,11 +35,12 @@ class Inputs:
 
 def sample(
     model: Model, given: Inputs, noise: Noise, *key: int, progress: Callable[[float], None] = lambda share: None
-) -> Floats:
-    """`[variant, frame, channel]`. Each `key` gives other noise."""
+) -> tuple[Floats, ...]:
+    """`[variant, frame, channel]`, then the further outputs of the last step. Each `key` gives other noise."""
     sampler = Sampler(model, given, len(noise.numbers))
     draws = noise.normal((sampler.draws, *sampler.transform.shape), *key).swapaxes(0, 1)
-    return model.get(sampler.run(model.put(draws), progress))
+    motion = sampler.run(model.put(draws), progress)
+    return tuple(map(model.get, (motion, *sampler.further)))
 
 
 class Sampler:
@@ -62,6 +63,8 @@ class Sampler:
             name: model.put(values.repeat(batch // len(values), 0)) for name, values in given.condition.items()
         }
         self.signal, self.known = model.put(given.signal), model.put(given.known)
+        self.has_text = "text" in given.condition and given.condition["text"].any()
+        self.further: list[Any] = []
         self.ones = model.put(np.ones(batch))
         self.neighbours = model.put(np.abs(rows[:, None] - rows) <= 1)  # m = 3
 
@@ -93,11 +96,16 @@ class Sampler:
         # Our networks ignore pure noise, so at first all variants of one condition get the same answer.
         rows = slice(1 if time == 1 and self.is_shared else None)
         condition = {name: values[rows] for name, values in self.condition.items()}
-        conditional, _ = self.model.run(noisy=noisy[rows], time=times[rows], **condition)
+        conditional, _, *self.further = self.model.run(noisy=noisy[rows], time=times[rows], **condition)
+        if self.has_text:
+            plain = self.model.run(noisy=noisy[rows], time=times[rows], **condition | {"text": 0 * condition["text"]})[
+                0
+            ]
+            conditional = plain + guidance.text_cfg * (conditional - plain)
         if guidance.cfg == 1:
             return conditional
         nothing = {name: 0 * values for name, values in self.condition.items()}
-        free, attention = self.model.run(noisy=noisy, time=times, **nothing)
+        free, attention, *_ = self.model.run(noisy=noisy, time=times, **nothing)
         if tabg_noise is not None:
             # Equations 9 to 11.
             signal, spread = self.shares(time)

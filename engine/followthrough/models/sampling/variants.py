@@ -9,6 +9,7 @@ from ...core import Floats
 from ...core.errors import BackendError
 from .conditioning import Conditioning
 from .noise import Noise
+from .window import Sampled
 
 _MOST_NOISE = 2.0  # More contorts the body.
 
@@ -19,6 +20,7 @@ class Answer:
 
     conditioning: Conditioning
     joints: Floats
+    contacts: Floats | None = None
     replaced_by: str = ""
 
     def on_clip_frames(self) -> Floats:
@@ -27,7 +29,7 @@ class Answer:
 
 @dataclass(frozen=True)
 class VariantSampler:
-    complete: Callable[[Conditioning, Noise], Floats]
+    complete: Callable[[Conditioning, Noise], Sampled]
     seed: int
     variety: float
     numbers: range
@@ -42,11 +44,13 @@ class VariantSampler:
         return self.sample_with(conditioning, self.noise(numbers))
 
     def sample_with(self, conditioning: Conditioning, noise: Noise) -> list[Answer]:
-        bodies = self.complete(conditioning, noise)
+        bodies, contacts = self.complete(conditioning, noise)
         if not np.isfinite(bodies).all():
             raise BackendError("The model gave values that are not numbers. Choose another, or train it again.")
         bodies = conditioning.joints + conditioning.change_kept * (bodies - conditioning.joints)
-        return [Answer(conditioning, body) for body in bodies]
+        return [
+            Answer(conditioning, body, None if contacts is None else contacts[at]) for at, body in enumerate(bodies)
+        ]
 
     def likeliest(self, answers: list[Answer]) -> Answer:
         """Variant 0, which is sampled now if it is not among the answers."""

@@ -38,9 +38,9 @@ _CYCLE = 0.04  # A match within this many metres is a cycle, whose other matches
 def repeat_past(answers: list[Answer], sampler: VariantSampler, excerpt: Excerpt) -> list[Answer]:
     """If the model's likeliest motion fades or drifts, the first few variants each repeat an earlier segment."""
     conditioning, fps, new = answers[0].conditioning, excerpt.clip.fps, excerpt.free.any(1)
-    if not conditioning.is_open or "mask" not in conditioning.spec.inputs:
+    if not conditioning.is_open or "mask" not in conditioning.spec.inputs or "guide" in conditioning.spec.inputs:
         return answers
-    matches = find_matches(excerpt.long_past(), fps)
+    matches = find_matches(excerpt.long_past, fps)
     if not matches or not _is_lost(matches[0], sampler.likeliest(answers).on_clip_frames()[new]):
         return answers
     others = sampler.noise().shared().permutation(range(1, min(len(matches), 2 * _MOST_VARIANTS)))

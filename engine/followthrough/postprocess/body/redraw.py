@@ -4,14 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core import Floats
 from ...core.geometry import length
 from ...humanoid.retarget.excerpt import Excerpt
 from ...humanoid.standard import ENDS
 from ...humanoid.tumbling import tumbles_unasked
 from ...models.sampling.noise import Noise
-from ...models.sampling.rolling import Window
 from ...models.sampling.variants import Answer, VariantSampler
+from ...models.sampling.window import Sampled, Window
 
 _RETRIES, _NOISE = 4, 0.85
 _SPARE_NUMBER = 32  # No variant has this number, and it has no direction of the fan.
@@ -20,20 +19,22 @@ _MORE_NOISE = (1.3, 1.6, 2.0)
 _DISTINCT = 0.16  # Metres between two variants' hands, at full variety.
 
 
-def redraw_tumbles(joints: Floats, window: Window) -> Floats:
+def redraw_tumbles(made: Sampled, window: Window) -> Sampled:
     """Make a window again if it starts a roll or a cartwheel that no known pose calls for."""
-    if window.has_known_parts or window.conditioning.noise_time < 1:
-        return joints
-    for row in np.flatnonzero(tumbles_unasked(joints, window.known)).tolist():
+    if window.has_known_parts or window.conditioning.noise_time < 1 or window.conditioning.is_directed:
+        return made
+    for row in np.flatnonzero(tumbles_unasked(made.joints, window.known)).tolist():
         # A variant without noise must not come to depend on the seed.
         seed, number = (window.noise.seed, window.noise.numbers[row]) if window.noise.sizes[row] else (0, 0)
         for attempt in range(1, 1 + _RETRIES):
             noise = Noise(seed, [number + 1000 * attempt], np.array([_NOISE]))
             again = replace(window, joints=window.joints[row, None], noise=noise).sample()
-            if not tumbles_unasked(again, window.known)[0]:
-                joints[row] = again[0]
+            if not tumbles_unasked(again.joints, window.known)[0]:
+                for old, new in zip(made, again, strict=True):
+                    if old is not None and new is not None:
+                        old[row] = new[0]
                 break
-    return joints
+    return made
 
 
 def redraw_frozen(answers: list[Answer], sampler: VariantSampler, excerpt: Excerpt) -> list[Answer]:

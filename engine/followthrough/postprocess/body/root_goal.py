@@ -10,7 +10,8 @@ from ...core import Floats, geometry
 from ...core.geometry import GROUND, length
 from ...humanoid import standard
 from ...humanoid.gait import WALKING
-from ...models.sampling.rolling import Window
+from ...models.sampling.conditioning import SURE
+from ...models.sampling.window import Window
 
 _LONG = 1.25  # Windows. A shorter prediction gets a goal only after the body has stood still.
 _STOOD_SECONDS, _STOOD_WITHIN = 1.5, 0.04  # Metres.
@@ -27,20 +28,27 @@ def add_root_goal(window: Window) -> Window:
     past = conditioning.joints[:first]
     feet = past[-frames:, standard.ENDS[:2]]
     has_stood = len(feet) == frames and length(feet - feet[-1]).max() < _STOOD_WITHIN
-    if conditioning.known[first:].any() or not (has_stood or len(conditioning.joints) - first > _LONG * spec.future):
+    is_long = len(conditioning.joints) - first > _LONG * spec.future
+    if conditioning.known[first:].any() or conditioning.is_directed or not (has_stood or is_long):
         return window
+    guide, trust = window.guide()
+    return window.with_root_goal(np.where(trust[:, -1:] > SURE, guide[:, -1, 0], _goals(window, past)))
+
+
+def _goals(window: Window, past: Floats) -> Floats:
+    spec = window.conditioning.spec
     chance = window.noise.normal((2,), window.anchor, 1, dtype=np.float64)
     roots = past[-spec.fps - 1 :, 0] * GROUND
     recent = roots[-1 - spec.fps // 4 :]
     latest = (recent[-1] - recent[0]) / max(len(recent) - 1, 1) * spec.fps
     if not (pace := _steady_pace(roots, latest, past[-1], spec.fps)):
-        return window.with_root_goal(roots[-1] + latest * _BRAKING + _DRIFT * np.insert(chance, 1, 0, axis=1))
+        return roots[-1] + latest * _BRAKING + _DRIFT * np.insert(chance, 1, 0, axis=1)
     anchors = window.joints[:, spec.anchor]
     going = (anchors[:, 0] - window.joints[:, 0, 0]) * GROUND
     going = np.where(length(going)[:, None] > 1e-6, going, standard.heading_of(anchors)[..., 2])
     turn = geometry.about_axis(1, _turn(roots) * (len(roots) > spec.fps) + _STEERING * chance[:, 0])
     distance = pace * spec.future / spec.fps * (1.02 + _HURRY * np.abs(chance[:, 1:]))
-    return window.with_root_goal(anchors[:, 0] + geometry.rotate(turn, geometry.unit(going)) * distance)
+    return anchors[:, 0] + geometry.rotate(turn, geometry.unit(going)) * distance
 
 
 def _steady_pace(roots: Floats, latest: Floats, pose: Floats, fps: int) -> float:

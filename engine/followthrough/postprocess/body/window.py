@@ -5,7 +5,7 @@ import numpy as np
 from ...core import Floats, geometry
 from ...humanoid import ground, standard
 from ...humanoid.retarget.ik import with_limb_length
-from ...models.sampling.rolling import Window
+from ...models.sampling.window import Sampled, Window
 from ...models.settings import Spec
 
 _GIVE = 0.04  # Metres under the floor that are left for a leg to bend for.
@@ -19,23 +19,23 @@ def low_pass(difference: Floats, spec: Spec) -> Floats:
     return result
 
 
-def keep_limb_lengths(joints: Floats, window: Window) -> Floats:
+def keep_limb_lengths(made: Sampled, window: Window) -> Sampled:
     """Bend a limb that the model has shortened to reach a pin."""
     pinned = window.known[:, standard.ENDS, 0] & ~window.known[:, standard.MIDDLES, 0]
     for limb in np.flatnonzero(pinned.any(0)).tolist():
-        joints = with_limb_length(joints, limb)
-    return joints
+        made = made._replace(joints=with_limb_length(made.joints, limb))
+    return made
 
 
-def lift_from_floor(joints: Floats, window: Window) -> Floats:
+def lift_from_floor(made: Sampled, window: Window) -> Sampled:
     """Raise a body that falls through the floor, unless a known pose lies as low."""
     if window.has_known_parts:
-        return joints
+        return made
     conditioning = window.conditioning
     keys = conditioning.joints[conditioning.known.all((1, 2)) | (conditioning.noise_time < 1)][conditioning.first - 1 :]
-    depth = _height(keys).min(initial=0) - _GIVE - _height(joints)
+    depth = _height(keys).min(initial=0) - _GIVE - _height(made.joints)
     lift = np.where(depth > _GIVE, depth, np.maximum(depth + _GIVE, 0) ** 2 / (4 * _GIVE))
-    return joints + lift[..., None, None] * geometry.Y
+    return made._replace(joints=made.joints + lift[..., None, None] * geometry.Y)
 
 
 def _height(joints: Floats) -> Floats:

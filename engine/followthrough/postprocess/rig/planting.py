@@ -7,14 +7,13 @@ from ...core.body_map import LEGS
 from ...core.clip import Clip
 from ...core.geometry import GROUND, length, ramp, smoothstep
 from ...core.timing import neighbours, resample
-from ...humanoid import ground, standard
+from ...humanoid import gait, ground, standard
 from ...humanoid.retarget import ik
 from ...humanoid.retarget.excerpt import Excerpt
 from ...humanoid.retarget.to_body import Calibration
 from ...models.sampling.variants import Answer
 
-_HEIGHTS = (0.03, 0.08)  # Metres over the floor, from surely standing to surely lifted.
-_SPEEDS = (0.35, 0.8)  # Metres a second, likewise; a running body raises both.
+_PREDICTED = (0.2, 0.7)  # The predicted contact, from ignored to surely standing.
 _LIMIT = 0.14  # Metres that a foot may be held back from where the model put it.
 _RELEASE, _ARRIVAL = 0.12, 0.35  # Seconds to let go in the air, and before a known frame.
 _SINK = 0.003  # Metres.
@@ -44,8 +43,13 @@ def plant_feet(clip: Clip, excerpt: Excerpt, answers: list[Answer]) -> Clip:
     slip = np.take_along_axis(steps, length(steps).argmin(3)[..., None, None], 3)[:, :, :, 0]
     hips = calibration.to_body(clip.positions[:, :, calibration.body_map.hips]) + treadmill
     pace = length(np.diff(hips, axis=0, prepend=hips[:1]) * GROUND)[..., None] * clip.fps
-    speeds = length(slip) * clip.fps / np.maximum(pace / 1.2, 1)
-    contact = ((1 - ramp(heights, *_HEIGHTS)) * (1 - ramp(speeds, *_SPEEDS)))[..., None]
+    if answers[0].contacts is None:
+        contact = gait.contact(heights, length(slip) * clip.fps, pace)[..., None]
+    else:
+        predicted = [resample(np.asarray(one.contacts), one.conditioning.model_frames) for one in answers]
+        # The model says when a foot stands, even if it lets that foot slide. A foot that it has lifted is never held.
+        is_low = gait.contact(heights, 0 * heights, pace)
+        contact = (ramp(np.stack(predicted, 1), *_PREDICTED) * is_low)[..., None]
 
     held = np.zeros_like(slip)
     keep, stopped, limits = np.exp(-(1 - contact) / (_RELEASE * clip.fps)), contact * slip, free * _LIMIT

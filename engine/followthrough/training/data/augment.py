@@ -19,7 +19,7 @@ _RESTING, _WAIT_FRAMES = 0.6, (10, 70)  # Metres a second, as a mean over the jo
 _UNEVENNESS = 0.12  # The share by which the tempo drifts within a clip.
 
 
-def restyled(joints: Floats, fps: int, random: np.random.Generator) -> Floats:
+def restyled(joints: Floats, fps: int, random: np.random.Generator, keeps_cycle: bool = False) -> Floats:
     """The motion with another build, posture, course and speed, and sometimes as bold or as smooth as keyed motion."""
     pace = pace_of(joints, fps)
     posture = random.normal(size=_POSTURE.shape) * _POSTURE
@@ -31,9 +31,10 @@ def restyled(joints: Floats, fps: int, random: np.random.Generator) -> Floats:
         joints = _exaggerated(joints, fps, random.uniform(1, 1.7 if pace > RUNNING else 1.3))
     hips = standard.hips_of(joints) * (1 + _PROPORTIONS * random.normal() * geometry.GROUND)
     joints = standard.pose(standard.segments_of(joints) @ geometry.from_vector(posture), hips)
-    if pace > WALKING and random.random() < 0.5:
+    if pace > WALKING and random.random() < 0.5 and not keeps_cycle:
         joints = veering(joints, fps, _TURNING * _drift(random, fps, len(joints)))
-    tempo = random.uniform(-0.16, 0.3) + _UNEVENNESS * _drift(random, fps, 2 * len(joints)) * (random.random() < 0.5)
+    is_uneven = random.random() < 0.5 and not keeps_cycle
+    tempo = random.uniform(-0.16, 0.3) + _UNEVENNESS * _drift(random, fps, 2 * len(joints)) * is_uneven
     times = np.cumsum(np.exp(tempo))
     joints = resample(joints, times[times <= times[0] + len(joints) - 1] - times[0])
     if random.random() < 0.25:

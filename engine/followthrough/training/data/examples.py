@@ -1,24 +1,30 @@
-"""Training examples: windows drawn from takes, with the masks that the product's controls make."""
+"""Training examples: windows drawn from takes, with the masks and inputs that the product's controls make."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...core import Floats, Mask
-from ...core.clip import Clip
-from ...humanoid import ground, standard
+from ...core import Floats, Mask, geometry
+from ...humanoid import cycles, gait, ground, standard
 from ...humanoid.root_space import RootSpace
+from ...humanoid.standard import ENDS, TIPS, J
 from ...humanoid.tumbling import tumbles_unasked
-from ...models.sampling.features import Fill, to_channels
+from ...models.inputs import optional
+from ...models.inputs.features import Fill, to_channels
 from ...models.settings import Spec
-from . import augment, masks
-from .takes import Kind, Takes
+from ..text.captions import Captions
+from . import augment, masks, splicing, spoiling
+from .takes import Kind, Take, Takes
 
-_KEYED_SHARE = 0.07
+_KEYED_PAST_SHARE = 0.07
 # In-between training adds inserted holds, reversed clips and spliced gait changes, in these shares.
 # An open future gets none of them, because a prediction would then stop, turn back or bolt.
 _HOLDS_SHARE, _REVERSED_SHARE, _SPLICED_SHARE = 0.2, 0.15, 0.12
+_LOOP_SHARES = {"blocking": 0.55, "predict": 0.1, "target pose": 0.1, "like": 0.15}
+_FANNED_SHARE = 0.45
+_FROM_STAND_SHARE = 0.55  # Of the windows with a text or a reference. A still past would otherwise stay still.
+_GUIDED_SHARES = {"blocking": 0.8, "target pose": 0.5, "target motion": 0.4, "predict": 0.8, "path": 0.3}
+_MEMORY_SHARE, _FACING_SHARE, _GAZE_SHARE = 0.85, 0.6, 0.1
 
 
 @dataclass(frozen=True)
@@ -30,41 +36,55 @@ class Batch:
     """`[batch, frame]`: how much each frame counts in the loss."""
     open_ended: Mask
     """`[batch]`: true where no target pose says how much the body must move."""
-    unguided: Mask
-    """`[batch]`: true where nothing but the past is known."""
+    fanned: Mask
+    """`[batch]`: true where nothing but the past is known, and the future is to be learnt under a direction."""
+    contacts: Floats
+    """`[batch, frame, foot]`."""
+
+
+@dataclass
+class _Example:
+    joints: Floats
+    known: Mask
+    weights: Floats
+    guide: Floats
+    trust: Floats
+    memory: Floats | None = None
+    text: Floats | None = None
 
 
 class Examples:
-    def __init__(self, clips: Iterable[Clip], spec: Spec) -> None:
-        self.spec, self.takes = spec, Takes(clips, spec.fps)
+    def __init__(self, takes: Takes, spec: Spec, captions: Captions | None = None) -> None:
+        self.spec, self.takes, self.captions = spec, takes, captions
         self._floor_frames = round(ground.FLOOR_SECONDS * spec.fps)
+        has = {"text": bool(captions), "like": "memory" in spec.inputs, "clean up": "guide" in spec.inputs}
+        shares = np.array([share * has.get(kind, True) for kind, share in masks.KINDS.items()])
+        self._chances = shares / shares.sum()
 
     def batch(self, random: np.random.Generator, size: int, step: int = 0) -> Batch:
-        spec = self.spec
-        joints = np.empty((size, spec.frames, standard.JOINTS, 3), np.float32)
-        known, weights = np.empty(joints.shape, bool), np.ones((size, spec.frames), np.float32)
-        kinds = random.choice(list(masks.KINDS), size, p=list(masks.KINDS.values()))
-        open_ended = np.isin(kinds, masks.OPEN_ENDED)
-        for row, has_target in enumerate(~open_ended):
-            take = self.takes.draw(random, step, _kind_of_take(random, has_target, kinds[row] == "path"))
-            count = len(take.joints)
-            anchor = int(random.integers(0, max(count - spec.future + 6, min(count - 8, spec.past), 1)))
-            frames = np.arange(spec.frames) + anchor - spec.anchor
-            exists = (frames >= 0) & (frames < count)
-            way = -1 if has_target and random.random() < _REVERSED_SHARE else 1
-            joints[row] = take.joints[::way][np.clip(frames, 0, count - 1)]
-            if exists[0] and random.random() < _KEYED_SHARE:
-                joints[row, : spec.past] = augment.keyed(joints[row, : spec.past], random)
-            known[row], used = masks.random_mask(random, kinds[row], spec)
-            known[row, ~exists] = False
-            weights[row, used + 1 :] = 0.15
-            weights[row, ~exists] = 0
-            memory = self._floor_frames if known[row, 0, 0, 1] else spec.past
-            _settle(joints[row], take.lowest[::way], anchor, memory, random)
-        joints = RootSpace.of(joints[:, spec.anchor]).enter(joints)
+        spec, kinds = self.spec, random.choice(list(masks.KINDS), size, p=self._chances)
+        fanned = (kinds == "predict") & (random.random(size) < _FANNED_SHARE)
+        rows = [self._example(random, step, *pair) for pair in zip(kinds, fanned, strict=True)]
+        joints, guide, trust = (
+            np.array([getattr(row, name) for row in rows], np.float32) for name in ("joints", "guide", "trust")
+        )
+        known, weights = np.array([row.known for row in rows]), np.array([row.weights for row in rows])
+        space = RootSpace.of(joints[:, spec.anchor])
+        joints = space.enter(joints)
         fill = Fill.around(joints, known, spec)
-        weights *= fill.gain.any((2, 3)) & ~tumbles_unasked(joints, known)[:, None]
-        return Batch(joints, fill, fill.condition(known), weights, open_ended, kinds == "predict")
+        weights *= fill.gain.any((2, 3)) & ~(tumbles_unasked(joints, known) & (kinds != "text"))[:, None]
+
+        inputs = optional.with_zeros(optional.guide_features(fill, space.enter(guide), trust), spec, size)
+        if "goals" in inputs:
+            inputs["goals"] = _goals(joints, known, kinds, ~fanned, spec, random) * (weights > 0).any(1)[:, None, None]
+        if remembered := [at for at, row in enumerate(rows) if row.memory is not None]:
+            memories = np.array([rows[at].memory for at in remembered])
+            inputs["memory"][remembered] = optional.memory_features(memories, kinds[remembered] == "like")
+        for at, row in enumerate(rows):
+            if row.text is not None:
+                inputs["text"][at] = row.text
+        open_ended = np.isin(kinds, masks.OPEN_ENDED)
+        return Batch(joints, fill, fill.condition(known) | inputs, weights, open_ended, fanned, _contacts(joints, spec))
 
     def plain(self, random: np.random.Generator, size: int, step: int, reversible: bool) -> Floats:
         """`[batch, frame, channel]`, for the papers' recipes. A past that is too short holds its first pose."""
@@ -78,9 +98,58 @@ class Examples:
             chosen = np.clip(np.arange(spec.frames) + anchor - spec.anchor, first, count - 1)
             if reversible and random.random() < 0.5:
                 chosen = count - 1 - chosen
-            joints[row] = take.joints[chosen]
-            _settle(joints[row], take.lowest, chosen[spec.anchor], self._floor_frames, random)
+            joints[row] = take.joints[chosen] - _floor(take, chosen[spec.anchor], self._floor_frames, random)
         return to_channels(RootSpace.of(joints[:, spec.anchor]).enter(joints))
+
+    def _example(self, random: np.random.Generator, step: int, kind: str, is_fanned: bool) -> _Example:
+        spec = self.spec
+        take, anchor, text = self._moment(random, step, kind)
+        frames = np.arange(spec.frames) + anchor - spec.anchor
+        exists = (frames >= 0) & (frames < len(take.joints))
+        joints = take.joints[np.clip(frames, 0, len(take.joints) - 1)]
+        known, used = masks.random_mask(random, kind, joints[: np.flatnonzero(exists)[-1] + 1], spec)
+        floor = _floor(take, anchor, self._floor_frames if known[0, 0, 1] else spec.past, random)
+        joints, past = joints - floor, take.joints[max(anchor - self.takes.past_frames, 0) : anchor + 1]
+        is_started = kind in ("text", "like") and random.random() < _FROM_STAND_SHARE
+        if is_started and (stand := self.takes.stand(random, spec.past)) is not None:
+            joints, past = splicing.started(stand, joints, spec.fps), stand.repeat(random.integers(1, 5), 0)
+            exists[: spec.past] = True
+        elif exists[0] and random.random() < _KEYED_PAST_SHARE:
+            joints[: spec.past] = augment.keyed(joints[: spec.past], random)
+        known[~exists] = False
+        weights = (np.where(np.arange(spec.frames) > used, 0.15, 1) * exists).astype(np.float32)
+        example = _Example(joints, known, weights, joints, np.zeros(joints.shape[:2]), text=text)
+
+        has_past = bool(known[0, 0, 1])
+        if "memory" in spec.inputs and (kind == "like" or (has_past and random.random() < _MEMORY_SHARE)):
+            remembered = take.joints if kind == "like" else past
+            if (chosen := optional.memory_frames(len(remembered), spec.fps)) is not None:
+                example.memory = remembered[chosen]
+        if kind == "clean up":
+            example.guide, example.trust = spoiling.tracked(joints, random)
+        elif "guide" in spec.inputs and not is_fanned and random.random() < _GUIDED_SHARES.get(kind, 0):
+            keys = np.flatnonzero(known.all((1, 2)))
+            if keys[-1] > spec.anchor:
+                example.guide, example.trust[: keys[-1]] = spoiling.curves(joints, masks.beside_gaps(keys)), 1
+            elif has_past and (rounds := cycles.next_rounds(past, spec.future, spec.fps)):
+                example.guide = np.concatenate([joints[: spec.past], rounds[0] - floor])
+                example.trust[: random.integers(spec.past + 6, 4 * spec.frames)] = rounds[1]
+        return example
+
+    def _moment(self, random: np.random.Generator, step: int, kind: str) -> tuple[Take, int, Floats | None]:
+        """A take, the frame in it that is the window's anchor, and a sentence for what follows."""
+        spec, has_target = self.spec, kind not in (*masks.OPEN_ENDED, "clean up")
+        if self.captions and (kind == "text" or (kind == "target pose" and random.random() < 0.08)):
+            described = self.captions.draw(random)
+            return *self.takes.around(described.clip, described.frame, described.is_mirrored), described.vector
+        if random.random() < _LOOP_SHARES.get(kind, 0):
+            take = self.takes.draw(random, step, Kind.LOOP)
+        else:
+            take = self.takes.draw(random, step, _kind_of_take(random, has_target, kind == "path"))
+            if has_target and random.random() < _REVERSED_SHARE:
+                take = Take(take.joints[::-1], take.lowest[::-1])
+        count = len(take.joints)
+        return take, int(random.integers(0, max(count - spec.future + 6, min(count - 8, spec.past), 1))), None
 
 
 def _kind_of_take(random: np.random.Generator, has_target: bool, has_path: bool) -> Kind:
@@ -89,9 +158,32 @@ def _kind_of_take(random: np.random.Generator, has_target: bool, has_path: bool)
     return Kind.HOLDS if has_target and random.random() < _HOLDS_SHARE else Kind.PLAIN
 
 
-def _settle(joints: Floats, lowest: Floats, anchor: int, memory: int, random: np.random.Generator) -> None:
-    """Put a window on the floor as the product would find it, and mirror it half the time."""
-    floor = ground.floor_height(lowest[max(anchor - memory, 0) : anchor + 1])
-    joints[:, :, 1] -= floor + random.normal() * 0.004
-    if random.random() < 0.5:
-        joints[:] = standard.mirrored(joints)
+def _floor(take: Take, anchor: int, frames: int, random: np.random.Generator) -> Floats:
+    """`[3]`: the floor as the product would find it in so many frames before the anchor."""
+    height = ground.floor_height(take.lowest[max(anchor - frames, 0) : anchor + 1]) + random.normal() * 0.004
+    return (height * geometry.Y).astype(np.float32)
+
+
+def _goals(
+    joints: Floats, known: Mask, kinds: Floats, allowed: Mask, spec: Spec, random: np.random.Generator
+) -> Floats:
+    """A facing at the root's waypoints, and a gaze over a stretch of frames."""
+    size, frames = len(joints), np.arange(spec.frames)
+    faces = known[:, :, 0, 0] & ~known[:, :, 0, 1] & (random.random((size, 1)) < _FACING_SHARE)
+    first = np.maximum(random.integers(0, spec.frames - 6, (size, 1)), spec.past + 4)
+    gazes = (frames >= first) & (frames <= first + random.integers(0, 2 * spec.future, (size, 1)))
+    gazes &= (allowed & np.isin(kinds, masks.OPEN_ENDED) & (random.random(size) < _GAZE_SHARE))[:, None]
+    facing, gaze = np.zeros((2, size, spec.frames, 3), np.float32)
+    facing[faces] = standard.heading_of(joints[faces])[..., 2]
+    gaze[gazes] = geometry.unit(joints[gazes][:, J.FACE] - joints[gazes][:, J.NECK])
+    return optional.goal_features(facing, gaze)
+
+
+def _contacts(joints: Floats, spec: Spec) -> Floats:
+    soles = np.stack([joints[:, :, ENDS[:2]], joints[:, :, TIPS[:2]]], 3)
+    heights = (soles[..., 1] - ground.FOOT_CLEARANCES).min(3)
+    speeds, pace = (
+        geometry.length(np.diff(points[..., ::2], axis=1, prepend=points[:, :1, ..., ::2])) * spec.fps
+        for points in (soles, joints[:, :, :1])
+    )
+    return gait.contact(heights, speeds.min(3), pace)

@@ -2,31 +2,41 @@
 
 import numpy as np
 
-from ...core import Mask
+from ...core import Floats, Ints, Mask
 from ...core.body_map import LEGS, Part
+from ...core.geometry import length
+from ...core.timing import bridges
 from ...humanoid.parts import JOINTS_OF, held_by
 from ...humanoid.standard import ENDS, JOINTS, TIPS
 from ...models.settings import Spec
 
 KINDS = {
-    "predict": 0.32,
-    "target pose": 0.28,
-    "target motion": 0.08,
-    "blocking": 0.05,
-    "locks": 0.11,
-    "pins": 0.05,
-    "path": 0.10,
-    "nothing": 0.01,
+    "predict": 0.3,
+    "text": 0.13,
+    "like": 0.03,
+    "target pose": 0.18,
+    "target motion": 0.04,
+    "blocking": 0.14,
+    "locks": 0.06,
+    "pins": 0.03,
+    "path": 0.065,
+    "clean up": 0.02,
+    "nothing": 0.005,
 }
-OPEN_ENDED = ("predict", "locks", "pins", "path")
+OPEN_ENDED = ("predict", "text", "like", "locks", "pins", "path")
 
 
-def random_mask(random: np.random.Generator, kind: str, spec: Spec) -> tuple[Mask, int]:
-    """What is known, `[frame, joint, 3]`, and the frame after which the product has no use for the result."""
+def random_mask(random: np.random.Generator, kind: str, joints: Floats, spec: Spec) -> tuple[Mask, int]:
+    """What is known, `[frame, joint, 3]`, and the frame after which the product has no use for the result.
+
+    `joints` is the window's motion, as far as it goes.
+    """
     known = np.zeros((spec.frames, JOINTS, 3), bool)
     if kind == "nothing":
         return known, spec.frames
-    past = random.choice([spec.past, 1, random.integers(2, spec.past)], p=[0.8, 0.12, 0.08])
+    past = random.choice(
+        [spec.past, 1, random.integers(2, spec.past)], p=[0.4, 0.55, 0.05] if kind == "blocking" else [0.8, 0.12, 0.08]
+    )
     known[spec.past - past : spec.past] = True
     target = spec.anchor + min(int(random.integers(3, spec.future + 8)), spec.future)
     used = spec.frames
@@ -36,10 +46,10 @@ def random_mask(random: np.random.Generator, kind: str, spec: Spec) -> tuple[Mas
     elif kind == "target motion" or (kind in ("locks", "pins") and random.random() < 0.5):
         known[target:] = True
     elif kind == "blocking":
-        keys = spec.anchor + np.cumsum(random.integers(3, random.integers(8, 30), size=spec.future))
-        known[keys[keys < spec.frames]] = True
+        keys = spec.anchor + _key_poses(joints[spec.anchor :], random)
+        known[keys], used = True, keys[-1]
 
-    combined = kind != "predict"
+    combined = kind not in ("predict", "blocking", "clean up")
     if kind == "locks":
         _lock(known, spec, random)
     if kind == "pins" or (combined and random.random() < 0.05):
@@ -50,6 +60,31 @@ def random_mask(random: np.random.Generator, kind: str, spec: Spec) -> tuple[Mas
             [*range(spec.anchor, last, random.choice([spec.future // 2, spec.future], p=[0.65, 0.35])), last], 0, ::2
         ] = True
     return known, used
+
+
+def beside_gaps(keys: Ints) -> Ints:
+    """The known frames that shape the curves in the gaps: those within two frames of one."""
+    is_edge = np.diff(keys) > 1
+    return keys[np.convolve(is_edge, np.ones(4))[1:-1] > 0]
+
+
+def _key_poses(joints: Floats, random: np.random.Generator) -> Ints:
+    """The frames that an animator would block: evenly spaced, at random, or the extremes."""
+    last = len(joints) - 1
+    last, spacing, way = min(last, random.integers(14, 2 * last + 15)), random.uniform(7, 15), random.random()
+    count = max(3, round(last / spacing) + 1)
+    if way < 0.15:
+        keys = np.cumsum(random.integers(3, random.integers(8, 30), size=last + 1))
+        return np.array([0, *keys[keys < last], last])
+    if way < 0.55:
+        return np.linspace(0, last, count).round().astype(int)
+    is_key, frames = np.isin(np.arange(last + 1), [0, last]), np.arange(last + 1)
+    for _ in range(count - 2):
+        before, after, fraction = bridges(is_key)
+        straight = joints[before] + (joints[after] - joints[before]) * fraction[:, None, None]
+        misses = length(joints[frames] - straight).mean(1)
+        is_key[(misses * (np.minimum(frames - before, after - frames) >= 3)).argmax()] = True
+    return frames[is_key]
 
 
 def _lock(known: Mask, spec: Spec, random: np.random.Generator) -> None:

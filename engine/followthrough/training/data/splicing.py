@@ -5,6 +5,7 @@ import numpy as np
 from ...core import Floats, Ints, geometry
 from ...core.geometry import GROUND, length
 from ...humanoid import ground, standard
+from ...humanoid.root_space import RootSpace
 
 _BEFORE, _AFTER, _COMPARED = 36, 56, 4  # Frames around the cut.
 _SHORTEST_FADE, _LONGEST_FADE = 8, 20
@@ -44,6 +45,18 @@ def spliced(first: Floats, second: Floats, fps: int, random: np.random.Generator
     pose, step = (old + (new - old) * share for old, new in (both - roots, steps))
     joints = pose + np.cumsum(step, axis=0)
     return standard.pose(standard.segments_of(joints), standard.hips_of(joints))
+
+
+def started(stand: Floats, window: Floats, fps: int) -> Floats:
+    """The window with a standing past in place of its own, from which its future sets off."""
+    past = len(stand)
+    stand = RootSpace.of(window[None, past - 1]).leave(RootSpace.of(stand[None, -1]).enter(stand[None]))[0]
+    roots = window[past - 1 :, :1] * GROUND
+    steps, poses, still = np.diff(roots, axis=0), window[past:] - roots[1:], stand[-1] - roots[0]
+    seconds = 0.25 + length(steps[: fps // 4]).mean() * fps / _ACCELERATION + length(poses[0] - still).mean()
+    share = geometry.smoothstep(np.arange(1, len(poses) + 1) / (seconds * fps))[:, None, None]
+    future = still + (poses - still) * share + roots[0] + np.cumsum(steps * share, axis=0)
+    return np.concatenate([stand, standard.pose(standard.segments_of(future), standard.hips_of(future))])
 
 
 def _legs(joints: Floats) -> Floats:

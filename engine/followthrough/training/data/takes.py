@@ -4,29 +4,36 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import lru_cache
+from pathlib import Path
 
 import numpy as np
 
 from ...core import Floats, geometry
 from ...core.clip import Clip
 from ...core.errors import FollowthroughError
+from ...core.geometry import GROUND
 from ...core.timing import at_rate
-from ...humanoid import gait, ground
+from ...humanoid import cycles, gait, ground, standard
 from ...humanoid.retarget import to_body
+from ...humanoid.retarget.continuity import PAST_SECONDS
 from . import augment
 from .splicing import spliced
 
-_SECONDS = 8
+_SECONDS = 10
+SHORTEST_SECONDS = 0.75
+_STILL = 0.08  # Metres a second, as a mean over the joints of a body that stands.
 _RESTYLED_SHARE = 0.7
 # Augmenting a take for every window would take as long as the network's step. So takes are numbered, and each
 # step draws from a range of numbers that moves on a little. A take is made from its number, so a run can resume.
-_IN_USE, _NEW_PER_STEP = (1024, 256, 256), (8, 1, 1)
+_IN_USE, _NEW_PER_STEP = (1024, 128, 128, 256), (5, 0.5, 0.5, 2)
 
 
 class Kind(IntEnum):
     PLAIN = 0
     HOLDS = 1
     SPLICED = 2
+    LOOP = 3
+    """A short action that ends in its first pose, as keyed actions do. It may run in place."""
 
 
 @dataclass(frozen=True)
@@ -38,23 +45,47 @@ class Take:
 
 class Takes:
     def __init__(self, clips: Iterable[Clip], fps: int) -> None:
-        self.fps = fps
-        bodies = (at_rate(to_body.read_joints(clip, to_body.calibrate(clip)), clip.fps, fps) for clip in clips)
-        self.clips = [gait.lengthened(joints, fps).astype(np.float32) for joints in bodies]
+        self.fps, self.past_frames = fps, round(PAST_SECONDS * fps)
+        self.clips: list[Floats] = []
+        self.names: list[str] = []
+        weights, self._stands = [], []
+        for clip in clips:
+            joints = at_rate(to_body.read_joints(clip, to_body.calibrate(clip)), clip.fps, fps)
+            size, rounds = len(joints), cycles.repeated(joints, fps)
+            joints = gait.lengthened(cycles.travelling(joints if rounds is None else rounds, fps), fps)
+            weights.append(self._weights(joints, size if rounds is not None else len(joints), rounds is not None))
+            self._stands += [(len(self.clips), frame) for frame in _standing_frames(joints, fps)[:3]]
+            self.clips.append(joints.astype(np.float32))
+            self.names.append(Path(clip.skeleton.name).stem)
         if not self.clips:
             raise FollowthroughError("No clip can be trained on. Add humanoid BVH files of a second or more.")
-        weights = np.array([self._weights(joints) for joints in self.clips])
-        self._chances = (weights / weights.sum(0)).T
+        self._chances = (weights / np.sum(weights, 0)).T
         self._numbered = lru_cache(2 * sum(_IN_USE))(self._make)
 
     def draw(self, random: np.random.Generator, step: int, kind: Kind = Kind.PLAIN) -> Take:
-        return self._numbered(kind, step * _NEW_PER_STEP[kind] + int(random.integers(_IN_USE[kind])))
+        return self._numbered(kind, int(step * _NEW_PER_STEP[kind]) + int(random.integers(_IN_USE[kind])))
 
-    def _weights(self, joints: Floats) -> tuple[float, float, float]:
+    def around(self, clip: int, frame: int, is_mirrored: bool) -> tuple[Take, int]:
+        """The seconds around a frame of a clip as they are, and that frame's place in them."""
+        frame = min(frame, len(self.clips[clip]) - 2)
+        start = max(frame - 3 * self.fps, 0)
+        joints = self.clips[clip][start : frame + 3 * self.fps]
+        return Take(standard.mirrored(joints) if is_mirrored else joints, ground.lowest_point(joints)), frame - start
+
+    def stand(self, random: np.random.Generator, count: int) -> Floats | None:
+        """So many frames of a body that stands on a floor at zero, captured or wholly still."""
+        if not self._stands:
+            return None
+        clip, frame = self._stands[random.integers(len(self._stands))]
+        joints = self.clips[clip][frame + np.minimum(np.arange(count), self.fps * random.integers(2))]
+        return joints - ground.lowest_point(joints[-1]) * geometry.Y
+
+    def _weights(self, joints: Floats, frames: int, is_loop: bool) -> list[float]:
         """For each kind. Long clips of standing and talking must not outweigh lively ones, low ones or quick gaits."""
         speed = geometry.length(np.diff(joints, axis=0)).mean() * self.fps
-        size, low, pace = len(joints) ** 0.6, augment.lowness(joints).mean(), gait.pace_of(joints, self.fps)
-        return size * (1 + min(speed, 2.5)) * (1 + low), size * (1 + 12 * low), 0.05 + min(pace, 3) ** 1.5
+        size, low, pace = frames**0.6, augment.lowness(joints).mean(), gait.pace_of(joints, self.fps)
+        plain = size * (1 + min(speed, 2.5)) * (1 + low)
+        return [plain, size * (1 + 12 * low), 0.05 + min(pace, 3) ** 1.5, (is_loop + 1e-6) * (0.3 + min(speed, 1))]
 
     def _make(self, kind: Kind, number: int) -> Take:
         random = np.random.default_rng([kind, number])
@@ -66,10 +97,30 @@ class Takes:
                 spliced(self._stretch(random, kind), self._stretch(random, kind), self.fps, random) for _ in "1234"
             )
             joints = next((made for made in tries if made is not None), joints)
+        if kind == Kind.LOOP and random.random() < 0.6:
+            joints = joints - np.linspace(0, 1, len(joints))[:, None, None] * (joints[-1, 0] - joints[0, 0]) * GROUND
+        joints = standard.mirrored(joints) if random.random() < 0.5 else joints
         return Take(joints.astype(np.float32), ground.lowest_point(joints))
 
     def _stretch(self, random: np.random.Generator, kind: Kind) -> Floats:
         joints, count = self.clips[random.choice(len(self.clips), p=self._chances[kind])], _SECONDS * self.fps
         start = np.clip(random.integers(len(joints)) - count // 2, 0, max(len(joints) - count, 0))
         joints = joints[start : start + count]
-        return augment.restyled(joints, self.fps, random) if random.random() < _RESTYLED_SHARE else joints
+        if random.random() > _RESTYLED_SHARE:
+            return joints
+        return augment.restyled(joints, self.fps, random, keeps_cycle=kind == Kind.LOOP)
+
+
+def is_long_enough(clip: Clip) -> bool:
+    """A shorter clip will do if it is a cycle."""
+    joints = to_body.read_joints(clip, to_body.calibrate(clip))
+    return len(clip) - 1 >= SHORTEST_SECONDS * clip.fps or cycles.repeated(joints, clip.fps) is not None
+
+
+def _standing_frames(joints: Floats, fps: int) -> list[int]:
+    """The first frames of whole seconds in which the body stands upright and still, with its hands low."""
+    seconds = joints[: len(joints) // (fps + 1) * (fps + 1)].reshape(-1, fps + 1, *joints.shape[1:])
+    heights = seconds[:, 0, :, 1] - ground.lowest_point(seconds[:, 0])[:, None]
+    is_still = geometry.length(np.diff(seconds, axis=1)).mean((1, 2)) * fps < _STILL
+    stands = is_still & (heights[:, standard.J.NECK] > 1.4) & (heights[:, standard.ENDS[2:]].max(1) < 1.3)
+    return (np.flatnonzero(stands) * (fps + 1)).tolist()

@@ -1,0 +1,126 @@
+"""One window of the model: the frames that it sees at once, and its answer to them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core import Floats, Ints, Mask
+from ...humanoid.root_space import RootSpace
+from .. import fan
+from ..backends.runtime import Model
+from ..inputs import optional
+from ..inputs.features import Fill, add_difference, bent_to_known, from_channels, to_channels
+from ..settings import Diffusion, Spec
+from .conditioning import Conditioning
+from .noise import Noise
+from .sampler import Inputs, sample
+
+
+class Sampled(NamedTuple):
+    joints: Floats
+    """`[variant, frame, joint, 3]`."""
+    contacts: Floats | None = None
+    """`[variant, frame, foot]`, from 0 in the air to 1 standing, if the model predicts them."""
+
+
+@dataclass(frozen=True)
+class WindowSteps:
+    """The post-processing that happens in each window, so that the next window sees its result."""
+
+    before: Sequence[Callable[["Window"], "Window"]] = ()
+    output: Sequence[Callable[[Floats, Spec], Floats]] = ()
+    """On the network's own output, `[variant, frame, channel]`."""
+    after: Sequence[Callable[[Sampled, "Window"], Sampled]] = ()
+
+
+@dataclass(frozen=True)
+class Window:
+    """The frames that the model sees at once."""
+
+    model: Model
+    conditioning: Conditioning
+    steps: WindowSteps
+    progress: Callable[[float], None]
+    anchor: int
+    """The conditioning's frame that is the last of this window's past."""
+    joints: Floats
+    known: Mask
+    """`[variant, frame, joint, 3]` and `[frame, joint, 3]`."""
+    noise: Noise
+
+    @property
+    def has_known_parts(self) -> bool:
+        """Whether a lock or a pin fixes a part of the body in a frame that is not wholly known."""
+        return bool(self.known[~self.known.all((1, 2)), :, 1].any())
+
+    def with_root_goal(self, goals: Floats) -> "Window":
+        """With a place on the ground, `[variant, 3]`, for the root in the last frame."""
+        joints, known = self.joints.copy(), self.known.copy()
+        joints[:, -1, 0, ::2], known[-1, 0, ::2] = goals[:, ::2], True
+        return replace(self, joints=joints, known=known)
+
+    @property
+    def frames(self) -> Ints:
+        """The conditioning's frame for each of this window's. The first and the last are repeated beyond its ends."""
+        spec = self.conditioning.spec
+        return np.clip(np.arange(spec.frames) + self.anchor - spec.anchor, 0, len(self.conditioning.joints) - 1)
+
+    def guide(self) -> tuple[Floats, Floats]:
+        """The guide, and `[variant, frame]` the trust in it. A variant with noise has less, and so is bolder."""
+        conditioning, spec = self.conditioning, self.conditioning.spec
+        guide, trust = conditioning.guide[None, self.frames], conditioning.trust[self.frames]
+        if conditioning.is_open:  # It goes on from wherever each variant has got to.
+            guide = RootSpace.of(guide[:, spec.anchor]).enter(guide).repeat(len(self.joints), 0)
+            guide, last = RootSpace.of(self.joints[:, spec.anchor]).leave(guide), int(self.frames.argmax())
+        else:  # Curves count only up to the last key that the window holds.
+            last = int(np.flatnonzero(self.known.all((1, 2)))[-1])
+        return guide, np.outer(np.maximum(1 - self.noise.sizes, 0), trust * (np.arange(spec.frames) <= last))
+
+    def sample(self) -> Sampled:
+        model, spec, noise, time = self.model, self.conditioning.spec, self.noise, self.conditioning.noise_time
+        assert isinstance(model.settings.architecture, Diffusion)
+        given = self.joints[:1] if (self.joints == self.joints[:1]).all() else self.joints  # As in a first window.
+        space = RootSpace.of(given[:, spec.anchor])
+        local = space.enter(given)
+        known = np.broadcast_to(self.known, local.shape)
+        fill, flat = Fill.around(local, known, spec), (len(local), spec.frames, spec.channels)
+        has_target = bool(self.known[spec.past :].all((1, 2)).any())
+        if model.settings.architecture.predicts == "noise":
+            signal, fixed = to_channels(fill.joints if time == 1 else local), (known & known[:, :, :1]).reshape(flat)
+            inputs = Inputs({"state": signal[:, : spec.past]}, signal, fixed, time, has_target)
+            made = from_channels(sample(model, inputs, noise, self.anchor, progress=self.progress)[0])
+            return Sampled(space.leave(bent_to_known(made, local, np.broadcast_to(self.known, made.shape))))
+        condition = fill.condition(known) | self._optional_inputs(fill, space)
+        if model.settings.architecture.fan:
+            direction = np.zeros((len(local), fan.SIZE))
+            if len(local) == 1 and time == 1 and not (self.known[spec.past :].any() or self.conditioning.is_directed):
+                direction, noise = _fanned(noise, model.settings.guidance.fan_noise)
+            condition = fan.directed(condition, direction)
+        inputs = Inputs(condition, fill.difference(local), (fill.gain == 0).reshape(flat), time, has_target)
+        difference, *logits = sample(model, inputs, noise, self.anchor, progress=self.progress)
+        for step in self.steps.output:
+            difference = step(difference, spec)
+        contacts = (1 + np.tanh(logits[0] / 2)) / 2 if logits else None
+        return Sampled(space.leave(add_difference(fill.joints, *fill.gains(), difference)), contacts)
+
+    def _optional_inputs(self, fill: Fill, space: RootSpace) -> dict[str, Floats]:
+        given, goals = dict(self.conditioning.constants), self.conditioning.goals[self.frames]
+        if self.conditioning.trust.any():
+            guide, trust = self.guide()
+            local = space.enter(np.broadcast_to(guide[: len(fill.joints)], fill.joints.shape))
+            given |= optional.guide_features(fill, local, trust[..., None])
+        if goals[fill.spec.past :].any():
+            goals[: fill.spec.past] = goals[self.frames.argmax() + 1 :] = 0
+            given["goals"] = optional.goal_features(*(goals[:, column] @ space.headings for column in (0, 1)))
+        return optional.with_zeros(given, fill.spec)
+
+
+def _fanned(noise: Noise, share: float) -> tuple[Floats, Noise]:
+    """Each variant's direction, and its noise. Variants beyond the fan have no direction, and all of their noise."""
+    (directions,), numbers = fan.directions(noise.shared(), 1), np.array(noise.numbers)
+    sizes = np.minimum(noise.sizes, 1) * (numbers <= fan.COUNT)
+    return directions[(numbers - 1) % fan.COUNT] * sizes[:, None], replace(
+        noise, sizes=noise.sizes - (1 - share) * sizes
+    )

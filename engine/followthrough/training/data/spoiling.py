@@ -1,0 +1,41 @@
+"""Guides for training, made by spoiling true motion as users' input is spoilt. Joints are `[frame, joint, 3]`."""
+
+import numpy as np
+
+from ...core import Floats, Ints, bezier, geometry
+from ...core.timing import blurred
+from ...humanoid import standard
+
+# Each of the standard body's segments hangs from this one. The pelvis hangs from nothing.
+_PARENTS = [0, 0, 1, 2, 3, 2, 2, 0, 0, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14]
+
+
+def curves(joints: Floats, keys: Ints) -> Floats:
+    """What plays if only these poses are keyed."""
+    frames = np.arange(len(joints))
+    turns = bezier.rotation_curve(keys, _local(joints[keys]), frames)
+    return _posed(turns, bezier.curve(keys, standard.hips_of(joints[keys]), frames))
+
+
+def tracked(joints: Floats, random: np.random.Generator) -> tuple[Floats, Floats]:
+    """As from a cheap tracker, with tremor, wild frames and a drifting root. Also `[frame, joint]` a trust in it."""
+    shape, damage = (len(joints), standard.SEGMENTS), random.uniform(0, 1.6)
+    sizes = np.radians(0.9 * damage + 17 * (random.random(shape) < 0.015 * damage))
+    turns = _local(joints) @ geometry.from_vector(random.normal(size=(*shape, 3)) * sizes[..., None])
+    drift = blurred(random.normal(size=(len(joints), 3)), 4) * 0.04 * damage
+    spoilt = _posed(turns, standard.hips_of(joints) + drift)
+    # A cleaner can tell roughly how far off each joint is, and smooths before it asks the model.
+    misses = geometry.length(spoilt - joints - drift[:, None]) * random.uniform(0.6, 1.4, joints.shape[:2])
+    return blurred(spoilt, 0.3 + 0.6 * damage, keep_slope=True), 1 / (1 + (misses / 0.15) ** 2)
+
+
+def _local(joints: Floats) -> Floats:
+    segments = standard.segments_of(joints)
+    segments[:, 1:] = geometry.inverse(segments[:, _PARENTS[1:]]) @ segments[:, 1:]
+    return segments
+
+
+def _posed(turns: Floats, hips: Floats) -> Floats:
+    for segment, parent in list(enumerate(_PARENTS))[1:]:
+        turns[:, segment] = turns[:, parent] @ turns[:, segment]
+    return standard.pose(turns, hips)

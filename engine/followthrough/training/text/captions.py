@@ -1,0 +1,93 @@
+"""Pairs of a sentence and a moment in a clip at which the motion that it describes begins."""
+
+import csv
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from tqdm import tqdm
+
+from ...core import Floats
+from ...core.errors import FollowthroughError
+from ...core.files import read_bytes
+from ...models.inputs import text
+from . import labels
+from .phrases import phrases
+
+_STRIDE = 4  # Frames between labelled windows.
+_WRITTEN_SHARE = 0.3  # The rest are labels from geometry, which are true of their own window.
+_JITTER = 0.012  # Noise on each number of a sentence's vector, so that similar wordings get similar motion.
+
+
+class Caption(NamedTuple):
+    clip: str
+    """The file's name without its suffix."""
+    start: float
+    end: float
+    """Seconds."""
+    text: str
+
+
+class Described(NamedTuple):
+    clip: int
+    frame: int
+    is_mirrored: bool
+    vector: Floats
+
+
+def read_captions(path: Path) -> list[Caption]:
+    rows = csv.DictReader(read_bytes(path).decode("utf-8-sig", "replace").splitlines())
+    try:
+        return [Caption(row["clip"], float(row["start_s"]), float(row["end_s"]), row["text"].lower()) for row in rows]
+    except (KeyError, TypeError, ValueError, AttributeError, csv.Error):
+        raise FollowthroughError(
+            f"'{path}', line {rows.line_num}: this is not a caption. Give the columns clip, start_s, end_s and text."
+        ) from None
+
+
+class Captions:
+    def __init__(self, clips: Sequence[Floats], names: Sequence[str], written: list[Caption], fps: int) -> None:
+        self.fps, numbers = fps, {name: at for at, name in enumerate(names)}
+        self._written = [(numbers[caption.clip], caption) for caption in written if caption.clip in numbers]
+        self._moments: dict[str, list[tuple[int, Floats, bool]]] = defaultdict(list)
+        for number, joints in enumerate(clips):
+            for label, is_true in labels.labels(joints, fps, _STRIDE).items() if len(joints) > 2 * fps else ():
+                for is_mirrored, name in enumerate((label, labels.mirrored(label))) if is_true.any() else ():
+                    self._moments[name].append((number, np.flatnonzero(is_true) * _STRIDE, bool(is_mirrored)))
+        self._phrases, self._labels = phrases(), sorted(self._moments)
+        # Rare labels are drawn nearly as often as common ones.
+        weights = np.array([len(self._moments[label]) ** 0.3 for label in self._labels])
+        self._chances = weights / weights.sum()
+        sentences = {sentence for label in self._labels for sentence in self._phrases[label]}
+        sentences |= {words for _, caption in self._written for words in (caption.text, labels.mirrored(caption.text))}
+        if not sentences:
+            raise FollowthroughError(
+                "No caption names a clip, and no clip is over two seconds long. Check the captions."
+            )
+        ordered = sorted(sentences)
+        self._vectors = dict(zip(ordered, text.encode(tqdm(ordered, "Encoding", leave=False)), strict=True))
+
+    def principal_axes(self, count: int) -> tuple[Floats, Floats]:
+        """The sentences' mean, and `[size, count]` their principal axes, scaled half way to an equal spread."""
+        vectors = np.array(list(self._vectors.values()))
+        centred = vectors - vectors.mean(0)
+        variances, axes = (values[..., ::-1][..., :count] for values in np.linalg.eigh(centred.T @ centred))
+        scales = (np.maximum(variances, 0) / len(vectors) + 1e-4) ** -0.25
+        return vectors.mean(0), axes * scales / (centred @ axes * scales).std()
+
+    def draw(self, random: np.random.Generator) -> Described:
+        if self._written and (not self._labels or random.random() < _WRITTEN_SHARE):
+            clip, caption = self._written[random.integers(len(self._written))]
+            is_mirrored = random.random() < 0.5
+            frame = int((caption.start + random.random() * max(caption.end - caption.start - 2, 0)) * self.fps)
+            sentence = labels.mirrored(caption.text) if is_mirrored else caption.text
+        else:
+            label = self._labels[random.choice(len(self._labels), p=self._chances)]
+            clip, frames, is_mirrored = self._moments[label][random.integers(len(self._moments[label]))]
+            frame, sentence = (
+                int(random.choice(frames)),
+                self._phrases[label][random.integers(len(self._phrases[label]))],
+            )
+        return Described(clip, frame, is_mirrored, self._vectors[sentence] + _JITTER * random.normal(size=text.SIZE))

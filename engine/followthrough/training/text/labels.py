@@ -1,0 +1,101 @@
+"""What a body does in each two seconds of a clip, judged by geometry."""
+
+import re
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ...core import Floats, Mask
+from ...core.geometry import GROUND, length, unit
+from ...humanoid import gait, ground, standard
+from ...humanoid.standard import BASES, ENDS, MIDDLES, J
+
+SIDES = ("left", "right")
+
+
+def labels(joints: Floats, fps: int, stride: int) -> dict[str, Mask]:
+    """For every `stride`th frame that has two seconds after it: which labels are true of those seconds."""
+    count, moment = 2 * fps, fps // 4
+    joints = joints - [0, ground.floor_height(ground.lowest_point(joints)), 0]
+    headings = standard.heading_of(joints)
+    poses = (joints - joints[:, :1] * GROUND) @ headings
+    speeds = np.gradient(poses, axis=0) * fps
+
+    def over(track: Floats) -> Floats:
+        """`[window, ..., frame]`."""
+        return sliding_window_view(track, count + 1, axis=0)[::stride]
+
+    def begins(event: Mask, least: int = 1) -> Mask:
+        """It is not under way at first, and has begun by the last half second."""
+        return ~over(event)[:, :3].any(1) & (over(event)[:, : -2 * moment].sum(1) >= least)
+
+    travel = over((np.gradient(joints[:, 0], axis=0)[:, None] * GROUND @ headings)[:, 0] * fps)
+    mean, first, last = travel.mean(2), length(travel[..., :moment].mean(2)), length(travel[..., -2 * moment :].mean(2))
+    pace, way = length(mean), unit(mean)
+    turn = np.degrees(np.diff(over(np.unwrap(np.arctan2(headings[:, 0, 2], headings[:, 2, 2])))[:, [0, -1]])[:, 0])
+    hips, neck, air = standard.hips_of(poses)[:, 1], poses[:, J.NECK, 1], ground.lowest_point(joints)
+    feet_ahead = poses[:, ENDS[:2], 2].min(1)
+    is_up, is_seated = (hips > 0.75) & (neck > 1.2), (hips < 0.62) & (feet_ahead > 0.2) & (neck > hips + 0.35)
+    is_crouched = (hips < 0.64) & (feet_ahead < 0.2) & (neck > hips + 0.2) & (neck > 0.6)
+    upright, leaps = over(is_up).all(1), over(air).max(1) > 0.13
+    moves = (pace > gait.WALKING) & (last > 0.6 * pace)
+    in_place = over(length(np.gradient(joints[:, 0], axis=0) * GROUND) * fps).mean(1) < 0.5
+
+    found = {
+        "stand": upright & (over(length(speeds).mean(1)).mean(1) < 0.06) & (pace < 0.05),
+        "stop": upright & (first > 0.7) & (last < 0.15),
+        "turn around": upright & (np.abs(turn) > 140) & (np.abs(turn) < 230) & (pace < 0.6),
+        "spin": upright & (np.abs(turn) > 280),
+        "jump": begins(air > 0.13) & (pace < 0.25) & (over(neck - hips).min(1) > 0.2),
+        "jump forward": begins(air > 0.13) & (pace > 0.35) & (pace < 1.5) & (way[:, 2] > 0.8),
+        "crouch": over(is_up)[:, 0] & begins(is_crouched) & over(is_crouched)[:, -1] & (pace < 0.4),
+        "stay crouched": over(is_crouched).all(1) & (pace < 0.2),
+        "crouch walk": (over((hips < 0.8) & (neck > 0.75) & (neck < 1.28)).mean(1) > 0.8)
+        & (pace > 0.25)
+        & (way[:, 2] > 0.7),
+        "sit down": over(hips > 0.7)[:, 0] & over(is_seated)[:, -1],
+        "stay seated": over(is_seated).all(1),
+        "stand up": over(hips < 0.6)[:, 0] & over(is_up)[:, -1],
+        "lie down": over(neck > 0.7)[:, 0] & over(neck < 0.4)[:, -1],
+        "crawl": over(neck < 0.8).all(1) & (pace > 0.15),
+        "pick up": over(is_up)[:, 0] & begins((poses[:, ENDS[2:], 1].min(1) < 0.4) & (neck < 1) & (hips > 0.35)),
+    }
+    for verb, fits in (("walk", ~leaps & (pace < gait.RUNNING)), ("run", pace >= gait.RUNNING)):
+        goes = moves & fits & over(hips > 0.7).all(1)
+        ahead, straight = goes & (way[:, 2] > 0.85), np.abs(turn) < 30
+        found |= {f"{verb} forward": ahead & straight, f"{verb} backward": goes & straight & (way[:, 2] < -0.8)}
+        for side, sign in zip(SIDES, (1, -1), strict=True):
+            found[f"{verb} sideways {side}"] = goes & straight & (sign * way[:, 0] > 0.8)
+            found[f"{verb} turning {side}"] = ahead & (sign * turn > 50)
+    found["walk slowly"], found["walk quickly"] = (found["walk forward"] & fits for fits in (pace < 0.75, pace > 1.4))
+
+    hands, shoulders = poses[:, ENDS[2:]], poses[:, BASES[2:]]
+    raised, hand_speeds = hands[..., 1] > neck[:, None] + 0.08, speeds[:, ENDS[2:]]
+    stands = upright & in_place
+    found["raise both"] = stands & begins(raised.all(1), moment)
+    found["spread arms"] = stands & begins((hands[:, :, 0] * [1, -1] > 0.58).all(1), moment)
+    for at, (side, sign) in enumerate(zip(SIDES, (1, -1), strict=True)):
+        alone = stands & ~over(raised[:, 1 - at]).any(1)
+        reach, forward = hands[:, at] - shoulders[:, at], hand_speeds[:, at, 2]
+        is_out = (reach[:, 2] > 0.4) & (np.abs(reach[:, 1]) < 0.25)
+        is_held_up = (hands[:, at, 1] > poses[:, MIDDLES[2 + at], 1] + 0.1) & (reach[:, 1] > 0)
+        foot, other = poses[:, ENDS[at]], poses[:, ENDS[1 - at]]
+        is_kicking = (foot[:, 1] > 0.5) & (foot[:, 2] > 0.4) & (other[:, 1] < 0.25)
+        found |= {
+            f"turn {side}": upright & (sign * turn > 60) & (sign * turn < 140) & (pace < 0.35),
+            f"raise {side}": alone & begins(raised[:, at], moment),
+            f"wave {side}": alone & (over(is_held_up * np.abs(hand_speeds[:, at, 0])).mean(1) > 0.3),
+            f"punch {side}": in_place & begins(is_out & (hips > 0.6)) & (over(forward).max(1) > 2.2),
+            f"reach {side}": alone & begins(is_out, moment) & (over(forward).max(1) < 1.6),
+            f"throw {side}": begins((reach[:, 1] > 0.1) & (forward > 3) & ~raised[:, 1 - at] & (hips > 0.6)),
+            f"kick {side}": begins(is_kicking & (hips > 0.7) & (neck > 1)) & (pace < 0.9),
+        }
+    return found
+
+
+def mirrored(words: str) -> str:
+    """With left and right swapped, and clockwise and its opposite."""
+    for counter in ("counter clockwise", "counter-clockwise", "anticlockwise", "anti-clockwise"):
+        words = words.replace(counter, "counterclockwise")
+    swaps = {"left": "right", "right": "left", "clockwise": "counterclockwise", "counterclockwise": "clockwise"}
+    return re.sub(r"[a-z]+", lambda word: swaps.get(word[0], word[0]), words)
