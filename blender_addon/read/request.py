@@ -78,7 +78,7 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
         asked = slice(start - frames.start, None if target else end + 1 - frames.start)
         rig_controls = RigControls(graph, take, asked)
         locked_until, notes = _locked_until(source, rig_controls, settings)
-        poses = _keyed_frames(source, rig_controls) if settings.keep_keys else []
+        poses = _keyed_frames(source, rig_controls) if "keep_keys" in kind.options else []
 
     space, first = take.space(), frames.start
     pins = [pin for pin in rig.followthrough.pins if _touches(pin, settings)]
@@ -99,7 +99,9 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
     )
     clip = take.clip(graph, fps, space)
     # A task takes the settings that it has fields for.
-    values: dict[str, Any] = asdict(settings) | {"keys": tuple(frame for frame in poses if start < frame < end)}
+    inside = tuple(frame for frame in poses if start < frame < end)
+    values: dict[str, Any] = asdict(settings) | {"keys": inside if settings.keep_keys else ()}
+    values["has_curves"] = bool(poses) and (settings.keep_keys or not inside)
     values["target"] = target.clip(graph, fps, space) if target else None
     task = kind.task(**{field.name: values[field.name] for field in fields(kind.task)}).shifted(-first)
     return Prepared(

@@ -41,7 +41,7 @@ class Start:
     stored: ModelFile | None
 
     def network(self) -> Network:
-        network = new_network(self.settings, self.stored and self.stored.transform)
+        network = new_network(self.settings, self.stored.transform if self.stored else None)
         if self.stored:
             network.load_state_dict(network.state_dict() | network_from(self.stored).state_dict())
         return network
