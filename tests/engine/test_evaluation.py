@@ -1,15 +1,16 @@
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pytest
 
 from clips import write_walk
-from followthrough import pipeline
+from followthrough import pipeline, sample
 from followthrough.bvh import read_bvh
 from followthrough.cli import main
 from followthrough.core.geometry import length
 from followthrough.evaluation import measures
-from followthrough.request import Controls, Request
+from followthrough.request import Controls, Request, Result
 from followthrough.tasks import Predict
 from shared_data import shared
 
@@ -58,7 +59,7 @@ def test_each_guidance_can_be_switched_from_the_command_line(tmp_path, capsys):
     write_walk(tmp_path / "walk.bvh", 64)
     tables = []
     for flags in ("--no-wmsg", "--wmsg", "--cfg 1.3", "--cfg 1.3 --tabg 1", "--blend-known", "--steps 7"):
-        assert main(["evaluate", str(tmp_path), *flags.split()]) == 0
+        assert main(["evaluate", str(tmp_path), "--only", "prediction", "in-between", *flags.split()]) == 0
         tables.append(capsys.readouterr().out)
     assert len(set(tables)) == len(tables)
     assert all(name in tables[0] for name in ("Prediction", "In-between 48", "Foot slide", "Seam", "Variety"))
@@ -66,14 +67,52 @@ def test_each_guidance_can_be_switched_from_the_command_line(tmp_path, capsys):
 
 def test_the_lookup_finds_a_motion_that_it_has(tmp_path, capsys):
     write_walk(tmp_path / "walk.bvh", 130)
-    assert main(["evaluate", str(tmp_path), "--lookup", str(tmp_path)]) == 0
+    assert main(["evaluate", str(tmp_path), "--only", "prediction", "--lookup", str(tmp_path)]) == 0
     (row,) = [line.split() for line in capsys.readouterr().out.splitlines() if line.startswith("Prediction")]
     assert 0 < float(row[-1]) < 0.02 < float(row[1])
 
 
 def test_the_report_has_the_raw_model_and_what_each_step_adds(tmp_path, capsys):
     write_walk(tmp_path / "walk.bvh", 64)
-    assert main(["evaluate", str(tmp_path), "--each-step"]) == 0
+    assert main(["evaluate", str(tmp_path), "--only", "prediction", "in-between", "--each-step"]) == 0
     rows = {line.split()[0]: line.split() for line in capsys.readouterr().out.splitlines() if line.strip()}
     assert float(rows["Foot"][2]) < float(rows["Foot"][-1])
-    assert float(rows["plant_feet"][-3]) < 0 == float(rows["limb_lengths"][-3])
+    assert float(rows["plant_feet"][-4]) < 0 == float(rows["limb_lengths"][-4])
+
+
+@pytest.mark.parametrize(("speed", "slow"), [(0.3, 1), (0.5, 0)])
+def test_a_first_variant_under_two_fifths_of_the_true_speed_is_slow(speed, slow):
+    truth = sample.walk(60)
+    slowed = replace(truth, positions=truth.positions * speed)
+    row = measures.of_predictions(lambda request: Result((slowed, truth), None, None), truth, 11, Controls())
+    assert row["Slow"] == slow
+
+
+def test_short_clips_get_the_measures_that_apply(tmp_path, capsys):
+    write_walk(tmp_path / "walk.bvh", 28)
+    assert main(["evaluate", str(tmp_path)]) == 0
+    out = capsys.readouterr().out
+    (whole, raw) = next(line for line in out.splitlines() if line.startswith("Cycle, worst")).split()[2:4]
+    assert 0 <= float(whole) < 0.5 and 0 < float(raw) < 1
+    assert all(text in out for text in ("Blocking, even", "Hold, worst", "walk.bvh"))
+    assert "Prediction is not measured: no clip is 2.5 seconds or longer." in out
+    assert "Landing is not measured: no clip has a jump" in out
+
+
+def test_one_measure_can_be_run_alone_and_for_each_step(tmp_path, capsys):
+    write_walk(tmp_path / "walk.bvh", 28)
+    assert main(["evaluate", str(tmp_path), "--only", "Blocking", "--no-raw", "--each-step"]) == 0
+    out = capsys.readouterr().out
+    assert "Raw" not in out and "Cycle, mean" not in out and "not measured" not in out
+    heading, extremes = out.split("What each step adds to the figure\n")[1].splitlines()[:2]
+    added = dict(zip(heading.split(), map(float, extremes.split()[2:]), strict=True))
+    assert added["plant_feet"] != 0 == added["root_goal"]
+
+
+@pytest.mark.parametrize(
+    ("options", "reason"), [("landing", "no clip has a jump"), ("hold --model haar", "cannot lead")]
+)
+def test_it_is_an_error_if_no_measure_applies(tmp_path, capsys, options, reason):
+    write_walk(tmp_path / "walk.bvh", 28)
+    assert main(["evaluate", str(tmp_path), "--only", *options.split()]) != 0
+    assert reason in capsys.readouterr().err

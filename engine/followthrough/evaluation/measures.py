@@ -2,14 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import combinations
+from typing import Protocol
 
 import numpy as np
 
 from ..core import Floats
 from ..core.clip import Clip
 from ..core.geometry import GROUND, length
+from ..humanoid import standard
 from ..humanoid.finding.skeleton import humanoid
 from ..humanoid.retarget.to_body import calibrate
 from ..request import Controls, Request, Result
@@ -17,15 +19,38 @@ from ..tasks import InBetween, Predict
 
 VARIANTS = 8
 # The protocol is the same for every model. These are frames at 24 fps.
-_FIRST_FRAME, _FUTURE, GAPS = 11, 48, (12, 24, 48)
+_FIRST_FRAME, FUTURE, GAPS = 11, 48, (12, 24, 48)
 Runner = Callable[[Request], Result]
 """The pipeline, with a model."""
+SLOW = 0.4
+"""A first variant with less than this share of the true speed is counted as slow."""
+_NAMED = 5
+Row = dict[str, float]
+Scores = list[tuple[str, Row]]
+"""Each case's name, and what was measured on it."""
+
+
+class Case(Protocol):
+    """One request that a measure makes, with what it needs to judge the result."""
+
+    @property
+    def name(self) -> str: ...
+
+    def score(self, run: Runner, controls: Controls) -> Row: ...
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A measure over all its cases."""
+
+    figures: Row
+    notes: tuple[str, ...] = ()
 
 
 def windows(clip: Clip) -> Iterator[tuple[Clip, int]]:
     """Each test window: the clip up to the end of its future, and its last known frame."""
-    clip, future = humanoid(clip), _frames(_FUTURE, clip)
-    for frame in range(_frames(_FIRST_FRAME, clip), len(clip) - future, future):
+    clip, future = humanoid(clip), frames_of(FUTURE, clip)
+    for frame in range(frames_of(_FIRST_FRAME, clip), len(clip) - future, future):
         yield clip.take(slice(frame + future + 1)), frame
 
 
@@ -33,7 +58,7 @@ def references(truth: Clip, frame: int) -> dict[str, float]:
     """What each measure is divided by, in the clip's unit and seconds."""
     values = {"Prediction": distance(truth.positions[frame + 1 :], truth.positions[frame])}
     for gap in GAPS:
-        end = frame + _frames(gap, truth)
+        end = frame + frames_of(gap, truth)
         slerped = truth.take(np.array([frame, end])).between(np.arange(1, end - frame) / (end - frame))
         values[f"In-between {gap}"] = distance(slerped.positions, truth.positions[frame + 1 : end])
     return values | _character(truth, frame)
@@ -51,13 +76,14 @@ def of_predictions(run: Runner, truth: Clip, frame: int, controls: Controls) -> 
         **average([_character(variant, frame) for variant in result.variants]),
         "Variety": float(np.mean([distance(*pair) for pair in combinations(made, 2)] or [0])),
         "Replaced": float(bool(result.replaced_by)),
+        "Slow": float(_speed(result.variants[0], frame) < SLOW * _speed(truth, frame)),
     }
 
 
 def of_in_betweens(run: Runner, truth: Clip, frame: int, controls: Controls) -> dict[str, float]:
     values = {}
     for gap in GAPS:
-        end = frame + _frames(gap, truth)
+        end = frame + frames_of(gap, truth)
         ends = truth.take(slice(frame + 1)).held(end - frame - 1).then(truth.take(slice(end, end + 1)))
         (filled,) = run(Request(InBetween(frame, end), ends, replace(controls, variants=1))).variants
         values[f"In-between {gap}"] = distance(filled.positions[frame + 1 : end], truth.positions[frame + 1 : end])
@@ -85,6 +111,22 @@ def distance(positions: Floats, truth: Floats) -> float:
     return float(length(positions - truth).mean())
 
 
+def height_of(clip: Clip) -> float:
+    """In the clip's unit: the height of a person with legs as long as the character's."""
+    return standard.HEIGHT * calibrate(clip).scale
+
+
+def worst(title: str, values: list[tuple[str, float]]) -> str:
+    """Lines that name the cases with the highest values. A name is given once, with its highest value."""
+    highest = dict(sorted(values, key=lambda pair: pair[1]))
+    names = sorted(highest, key=highest.__getitem__, reverse=True)[:_NAMED]
+    return "\n".join([f"{title}:", *(f"{highest[name]:9.3f}  {name}" for name in names)])
+
+
+def _speed(clip: Clip, frame: int) -> float:
+    return distance(clip.positions[frame + 1 :], clip.positions[frame:-1]) + 1e-9
+
+
 def _character(clip: Clip, frame: int) -> dict[str, float]:
     velocities, parents = np.diff(clip.positions[frame - 1 :], axis=0) * clip.fps, clip.skeleton.parents
     toes = [parents.index(leg.end) if leg.end in parents else leg.end for leg in clip.skeleton.body.limbs[:2]]
@@ -95,5 +137,6 @@ def _character(clip: Clip, frame: int) -> dict[str, float]:
     }
 
 
-def _frames(at_24_fps: int, clip: Clip) -> int:
+def frames_of(at_24_fps: int, clip: Clip) -> int:
+    """The same time in the clip's own frames."""
     return max(round(at_24_fps * clip.fps / 24), 2)

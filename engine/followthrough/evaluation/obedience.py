@@ -1,0 +1,83 @@
+"""Obedience: whether a standing character does what a prompt says. `docs/measures.md` defines it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import sample
+from ..core import Floats
+from ..core.clip import Clip
+from ..core.geometry import Y, about_axis
+from ..humanoid import ground
+from ..humanoid.finding.skeleton import humanoid
+from ..humanoid.retarget.to_body import calibrate, read_joints
+from ..humanoid.root_space import RootSpace
+from ..models.backends.runtime import Model
+from ..request import Controls, Request
+from ..tasks import Predict
+from .measures import VARIANTS, Row, Runner, Scores, Summary, average
+from .prompts import FPS, PROMPTS
+
+_STANDING_SECONDS, _SECONDS = 2, 4
+
+
+@dataclass(frozen=True)
+class Obedience:
+    name: str
+    """The prompt."""
+    text: Floats
+    """Its embedding."""
+    stand: Clip
+
+    @classmethod
+    def cases(cls) -> Iterator["Obedience"]:
+        from ..models import text
+
+        stand = standing()
+        for prompt, vector in zip(PROMPTS, text.encode(list(PROMPTS)), strict=True):
+            yield cls(prompt, vector, stand)
+
+    def score(self, run: Runner, controls: Controls) -> Row:
+        frame, controls = len(self.stand) - 1, replace(controls, variants=VARIANTS, text=self.text)
+        variants = run(Request(Predict(frame, frame + _SECONDS * FPS), self.stand, controls)).variants
+        obeys = [PROMPTS[self.name](from_the_start(variant.take(slice(frame, None)))) for variant in variants]
+        return {"first": float(obeys[0]), "all": float(np.mean(obeys))}
+
+    @staticmethod
+    def summary(scores: Scores) -> Summary:
+        means = average([row for _, row in scores])
+        failed = [
+            f"{row['all']:9.3f}  {prompt}{'' if row['first'] else ' (the first variant fails)'}"
+            for prompt, row in sorted(scores, key=lambda score: score[1]["all"])
+            if not row["first"] or row["all"] < 0.5
+        ]
+        notes = ("\n".join(["The prompts that fail, with the share of variants that obey:", *failed]),)
+        figures = {"Obedience, first variants": means["first"], "Obedience, all variants": means["all"]}
+        return Summary(figures, notes if failed else ())
+
+
+def obstacle(model: Model) -> str:
+    """Why Obedience cannot be measured, or nothing if it can."""
+    if "text" not in model.settings.spec.inputs:
+        return "the model takes no text"
+    from ..models import text
+
+    return "" if text.available() else "the text encoder is not installed"
+
+
+def standing() -> Clip:
+    """The sample character, standing still with its arms at its sides."""
+    rig, arms = sample.skeleton(), {}
+    for side, sign in (("Left", 1), ("Right", -1)):
+        upper = about_axis(2, np.array([-sign * 1.42]))
+        arms[rig.bones.index(side + "UpperArm")] = upper
+        arms[rig.bones.index(side + "LowerArm")] = upper @ about_axis(1, np.array([-sign * 0.25]))
+    rest = Clip(rig, rig.rest_rotations[None], rig.rest_positions[None], FPS)
+    return humanoid(rest.posed(arms).held(_STANDING_SECONDS * FPS))
+
+
+def from_the_start(clip: Clip) -> Floats:
+    """A clip's joints as the checks take them: seen from its first pose, which is on the floor."""
+    joints = read_joints(clip.at_rate(FPS), calibrate(clip.take(slice(1))))
+    return RootSpace.of(joints[:1]).enter(joints[None])[0] - ground.lowest_point(joints[0]) * Y
