@@ -124,7 +124,7 @@ def test_the_shares_count_first_variants_and_all_variants(monkeypatch):
     monkeypatch.setattr(obedience, "replace", lambda controls, **changes: SimpleNamespace(**changes))
 
     def run(request):
-        assert request.controls.text.shape == (384,)
+        assert request.controls.directions.text.shape == (384,)
         futures = (MOTIONS[name][0].take(slice(1, None)) for name in ("stand", "stand", "stand", "jump"))
         return Result(tuple(request.clip.then(future) for future in futures), None, None)
 

@@ -14,6 +14,8 @@ from ..humanoid.finding.skeleton import humanoid
 from ..humanoid.retarget.to_body import calibrate, read_joints
 from ..humanoid.root_space import RootSpace
 from ..models.backends.runtime import Model
+from ..models.inputs import text
+from ..models.sampling.conditioning import Directions
 from ..request import Controls, Request
 from ..tasks import Predict
 from .measures import VARIANTS, Row, Runner, Scores, Summary, average
@@ -26,20 +28,18 @@ _STANDING_SECONDS, _SECONDS = 2, 4
 class Obedience:
     name: str
     """The prompt."""
-    text: Floats
+    vector: Floats
     """Its embedding."""
     stand: Clip
 
     @classmethod
     def cases(cls) -> Iterator["Obedience"]:
-        from ..models import text
-
         stand = standing()
         for prompt, vector in zip(PROMPTS, text.encode(list(PROMPTS)), strict=True):
             yield cls(prompt, vector, stand)
 
     def score(self, run: Runner, controls: Controls) -> Row:
-        frame, controls = len(self.stand) - 1, replace(controls, variants=VARIANTS, text=self.text)
+        frame, controls = len(self.stand) - 1, replace(controls, variants=VARIANTS, directions=Directions(self.vector))
         variants = run(Request(Predict(frame, frame + _SECONDS * FPS), self.stand, controls)).variants
         obeys = [PROMPTS[self.name](from_the_start(variant.take(slice(frame, None)))) for variant in variants]
         return {"first": float(obeys[0]), "all": float(np.mean(obeys))}
@@ -61,8 +61,6 @@ def obstacle(model: Model) -> str:
     """Why Obedience cannot be measured, or nothing if it can."""
     if "text" not in model.settings.spec.inputs:
         return "the model takes no text"
-    from ..models import text
-
     return "" if text.available() else "the text encoder is not installed"
 
 

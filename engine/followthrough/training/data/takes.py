@@ -25,7 +25,7 @@ _STILL = 0.08  # Metres a second, as a mean over the joints of a body that stand
 _RESTYLED_SHARE = 0.7
 # Augmenting a take for every window would take as long as the network's step. So takes are numbered, and each
 # step draws from a range of numbers that moves on a little. A take is made from its number, so a run can resume.
-_IN_USE, _NEW_PER_STEP = (1024, 128, 128, 256), (5, 0.5, 0.5, 2)
+_IN_USE, _NEW_PER_STEP = (1024, 128, 128, 256), (3, 0.25, 0.25, 1)
 
 
 class Kind(IntEnum):
