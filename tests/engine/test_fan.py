@@ -13,6 +13,7 @@ from followthrough.models.settings import Diffusion, Settings, Spec
 from followthrough.request import Controls, Request
 from followthrough.tasks import Predict
 from followthrough.training.data.examples import Examples
+from followthrough.training.data.takes import Takes
 from followthrough.training.objectives import MaskedObjective
 
 
@@ -25,9 +26,9 @@ def test_a_fan_is_even_and_its_first_three_are_at_least_square_to_each_other(see
 
 
 def test_a_future_is_learnt_under_the_direction_that_comes_nearest(monkeypatch):
-    examples = Examples([sample.walk(90)], Spec())
-    batch = examples.batch(np.random.default_rng(0), 64)
-    rows = np.flatnonzero(batch.unguided & (batch.weights[:, Spec().past :] > 0).all(1))
+    examples = Examples(Takes([sample.walk(90)], 24), Spec())
+    batch = examples.batch(np.random.default_rng(0), 160)
+    rows = np.flatnonzero(batch.fanned & (batch.weights[:, Spec().past :] > 0).all(1))
     truth = torch.tensor(batch.fill.difference(batch.joints)[rows.repeat(fan.COUNT)])
     network, tried = new_network(Settings(Diffusion(layers=1, width=16, fan=True))), []
 

@@ -47,7 +47,7 @@ def test_the_dct_is_scipys_first_rows():
 
 @given(st.sampled_from(sorted(masks.KINDS)), st.integers(0, 2**31))
 def test_known_values_are_kept_whatever_the_network_says_and_unknown_ones_are_never_seen(kind, seed):
-    known = masks.random_mask(np.random.default_rng(seed), kind, SPEC)[0][None]
+    known = masks.random_mask(np.random.default_rng(seed), kind, normal(seed, FRAMES, JOINTS, 3), SPEC)[0][None]
     joints = normal(seed, 1, FRAMES, JOINTS, 3)
     fill = Fill.around(joints, known, SPEC)
     made = add_difference(fill.joints, *fill.gains(), normal(seed + 1, 1, FRAMES, CHANNELS))

@@ -17,6 +17,7 @@ from followthrough.models.settings import Guidance, Haar, Settings, Spec
 from followthrough.request import Controls, Request
 from followthrough.tasks import Predict
 from followthrough.training.data.examples import Examples
+from followthrough.training.data.takes import Takes
 from followthrough.training.objectives import HaarObjective, NoiseObjective
 
 EVERY_GUIDANCE = Guidance(steps=3, cfg=1.5, wmsg=True, tabg=1, blend_known=True, guided_share=0.7)
@@ -88,7 +89,7 @@ def test_nothing_in_the_sampling_loop_leaves_the_device(name):
     settings = replace(RECIPES[name].settings, guidance=EVERY_GUIDANCE)
     with torch.device("meta"):
         model = TorchModel(new_network(settings), settings, "meta")
-    condition = Examples([sample.walk(60)], settings.spec).batch(np.random.default_rng(0), 5).condition
+    condition = Examples(Takes([sample.walk(60)], 24), settings.spec).batch(np.random.default_rng(0), 5).condition
     signal = np.zeros((5, settings.spec.frames, settings.spec.channels))
     if settings.architecture.predicts == "noise":
         condition = {"state": signal[:, : settings.spec.past]}

@@ -11,7 +11,7 @@ from followthrough.core.geometry import X, Y, Z, about_axis
 from followthrough.evaluation import obedience
 from followthrough.evaluation.obedience import Obedience, from_the_start
 from followthrough.evaluation.prompts import PROMPTS
-from followthrough.request import Result
+from followthrough.request import Controls, Result
 
 FRAMES = np.arange(97)
 STAND = obedience.standing().cut_or_held(len(FRAMES))
@@ -120,16 +120,14 @@ def test_every_prompt_has_a_motion_that_obeys_it():
     assert prompts_with(" ".join(words for _, words in MOTIONS.values())) == set(PROMPTS)
 
 
-def test_the_shares_count_first_variants_and_all_variants(monkeypatch):
-    monkeypatch.setattr(obedience, "replace", lambda controls, **changes: SimpleNamespace(**changes))
-
+def test_the_shares_count_first_variants_and_all_variants():
     def run(request):
         assert request.controls.directions.text.shape == (384,)
         futures = (MOTIONS[name][0].take(slice(1, None)) for name in ("stand", "stand", "stand", "jump"))
         return Result(tuple(request.clip.then(future) for future in futures), None, None)
 
     cases = [Obedience(prompt, np.zeros(384), obedience.standing()) for prompt in prompts_with("statue joy")]
-    summary = Obedience.summary([(case.name, case.score(run, None)) for case in cases])
+    summary = Obedience.summary([(case.name, case.score(run, Controls())) for case in cases])
     assert list(summary.figures.values()) == [0.5, 0.5]
     assert summary.notes[0].splitlines()[1:] == ["    0.250  she jumps for joy on the spot (the first variant fails)"]
 

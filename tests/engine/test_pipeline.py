@@ -22,7 +22,7 @@ def test_with_every_step_off_the_rig_does_what_the_model_answered(model):
 
     def spy(model, conditioning, *rest):
         made = complete(model, conditioning, *rest)
-        answers.append(conditioning.restore(made[0]))
+        answers.append(conditioning.restore(made.joints[0]))
         return made
 
     request = Request(Predict(47, 71), WALK, Controls(1, skip=steps.NAMES))

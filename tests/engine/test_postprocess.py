@@ -6,7 +6,7 @@ import pytest
 from followthrough import pipeline, sample
 from followthrough.core import geometry
 from followthrough.humanoid.standard import TIPS, J
-from followthrough.models.sampling import rolling
+from followthrough.models.sampling.window import Window
 from followthrough.request import Controls, Request
 from followthrough.tasks import InBetween, Predict, Vary
 from round_trip import answered
@@ -86,16 +86,16 @@ def test_a_quick_turn_between_two_poses_is_spread_over_the_gap(model):
 
 
 def test_a_variant_that_turns_a_cartwheel_unasked_is_made_again(model, monkeypatch):
-    sample_window = rolling.Window.sample
+    sample_window = Window.sample
 
     def upside_down_at_first(window):
         made = sample_window(window)
-        made[np.array(window.noise.numbers) == 1, 30:40] *= [-1, -1, 1]
+        made.joints[np.array(window.noise.numbers) == 1, 30:40] *= [-1, -1, 1]
         return made
 
     request = Request(Predict(47, 95), WALK, Controls(3))
     plain = pipeline.run(model, request).variants
-    monkeypatch.setattr(rolling.Window, "sample", upside_down_at_first)
+    monkeypatch.setattr(Window, "sample", upside_down_at_first)
     made = pipeline.run(model, request).variants
     assert [np.allclose(new.positions, old.positions) for new, old in zip(made, plain, strict=True)] == [
         True,
