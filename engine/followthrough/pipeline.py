@@ -1,6 +1,7 @@
 """The one path from a request to its variants. The panel, the command line and the measures all take it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -44,6 +45,8 @@ def run(
     # 3. Pins and the path add to what is known, and all of it is put in the model's terms.
     constraints = Constraints.of(excerpt, controls.pins, controls.path, request.first_frame)
     conditioning = constraints.conditioning(spec)
+    if plan.between_keys:
+        excerpt = replace(excerpt, may_hold=constraints.undisturbed())
 
     # 4. The model makes the variants, window by window.
     numbers = range(controls.first_variant, controls.first_variant + controls.variants)

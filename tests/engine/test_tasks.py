@@ -152,7 +152,7 @@ def test_feet_stay_out_of_the_floor_between_two_lone_poses():
     def sinking(given):
         return given.joints - np.outer(0.08 * np.sin(np.linspace(0, np.pi, 25)), geometry.Y)[:, None]
 
-    (made,) = answered(InBetween(0, 24), poses, sinking, skip=()).variants
+    (made,) = answered(InBetween(0, 24), poses, sinking, skip=("holds",)).variants
     feet = at(made, "LeftFoot", "RightFoot")[..., 1].min(1)
     assert feet.min() > feet[0] - 0.01 * HEIGHT
 

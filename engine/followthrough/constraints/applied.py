@@ -2,12 +2,16 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
-from ..core import Floats
+from ..core import Floats, Mask
+from ..core.body_map import LEGS, Part
 from ..core.clip import Clip
 from ..core.errors import FollowthroughError
+from ..core.geometry import length
+from ..core.timing import runs
 from ..humanoid.retarget.excerpt import Excerpt
 from ..models.sampling.conditioning import Conditioning, Route
 from ..models.sampling.variants import VariantSampler
@@ -15,6 +19,7 @@ from ..models.settings import Spec
 from . import effectors, path
 from .pins import Effector, Pin, with_pin
 
+_IN_PLACE = 0.002  # Metres from a limb's key within which a pin only keeps it there.
 Refusals = dict[int, FollowthroughError]
 """Why a variant cannot reach a pin, by its place in a batch."""
 
@@ -37,6 +42,17 @@ class Constraints:
 
     def conditioning(self, spec: Spec) -> Conditioning:
         return Conditioning.of(self.excerpt, spec, self.route)
+
+    def undisturbed(self) -> Mask:
+        """`[frame, part]`: false throughout a gap in which the path or a pin needs the part to move."""
+        clip, result = self.excerpt.clip, np.ones_like(self.excerpt.free)
+        carriers = [*LEGS, Part.TORSO, Part.ROOT]
+        result[:, carriers] = self.route is None
+        for pin, gap in product(self.effectors, runs(self.excerpt.free.any(1))):
+            keyed = clip.positions[gap.start - 1, clip.skeleton.body.limbs[pin.limb].end]
+            if (length(pin.target[gap] - keyed)[pin.frames[gap]] > _IN_PLACE * self.excerpt.calibration.scale).any():
+                result[gap, [*carriers, pin.limb]] = False
+        return result
 
     def led_to_pins(self, conditioning: Conditioning, sampler: VariantSampler) -> Conditioning:
         """With a route for the root, if the model's first answer walks away from a pin."""

@@ -10,8 +10,8 @@ from ..humanoid.retarget.excerpt import Excerpt
 from ..humanoid.retarget.to_rig import BodyStep, PoseStep
 from ..models.sampling.rolling import WindowSteps
 from ..models.sampling.variants import Answer, VariantSampler
-from .body import motion_matching, redraw, root_goal, window
-from .rig import flip_filter, joint_limits, planting, seams
+from .body import falling, motion_matching, redraw, root_goal, window
+from .rig import flip_filter, holds, joint_limits, landing, planting, seams
 
 # Name, stage and function. A step can work at two stages.
 _STEPS: tuple[tuple[str, str, Callable[..., Any]], ...] = (
@@ -23,12 +23,15 @@ _STEPS: tuple[tuple[str, str, Callable[..., Any]], ...] = (
     ("motion_matching", "variants", motion_matching.repeat_past),
     ("redraw_frozen", "variants", redraw.redraw_frozen),
     ("redraw_alike", "variants", redraw.redraw_alike),
+    ("falling", "variants", falling.land),
     ("joint_limits", "body", joint_limits.limit_hinges),
     ("flip_filter", "body", flip_filter.ignore_shrunken),
     ("flip_filter", "pose", flip_filter.limit_speeds),
     ("seams", "pose", seams.smooth_seams),
     ("joint_limits", "pose", joint_limits.stop_at_straight),
+    ("falling", "rig", landing.keep_on_floor),
     ("plant_feet", "rig", planting.plant_feet),
+    ("holds", "rig", holds.keep_holds),
 )
 NAMES = tuple(dict.fromkeys(name for name, _, _ in _STEPS))
 

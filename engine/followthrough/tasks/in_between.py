@@ -20,7 +20,7 @@ class InBetween(Task):
             raise FollowthroughError(
                 "Every frame of the range is a key, so there is no gap to fill. Turn Keep Keys off."
             )
-        return Plan(clip, free)
+        return Plan(clip, free, between_keys=True)
 
     @property
     def known_frames(self) -> tuple[int, ...]:

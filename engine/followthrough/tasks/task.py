@@ -27,6 +27,8 @@ class Plan:
     """The frames with which each variant begins, if `clip` shows the model others in their place."""
     changes: tuple[Mask, Mask] | None = None
     """The result's `keyed` and `moved`, if the task changes more than the model does. The variants end with them."""
+    between_keys: bool = False
+    """Whether each gap lies between two of the animator's keys, so that equal ones mean a hold."""
 
 
 @dataclass(frozen=True)

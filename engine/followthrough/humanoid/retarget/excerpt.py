@@ -29,6 +29,8 @@ class Excerpt:
     """Both `[frame, joint, 3]`. The mask keeps this shape all the way to the model."""
     strength: float | None
     """How far to depart from the joints that are not known. None ignores them."""
+    may_hold: Mask | None = None
+    """`[frame, part]`: where equal keys mean a hold. None if the ends of the gaps are not the animator's keys."""
 
     @classmethod
     def of(cls, whole: Clip, free: Mask, strength: float | None, seconds_after: float) -> "Excerpt":

@@ -20,6 +20,9 @@ class Answer:
     conditioning: Conditioning
     joints: Floats
     replaced_by: str = ""
+    number: int = 0
+    floor: float | None = None
+    """In metres in the excerpt, if a step knows it better than the lowest points of the known frames show it."""
 
     def on_clip_frames(self) -> Floats:
         return self.conditioning.restore(self.joints)
@@ -46,7 +49,7 @@ class VariantSampler:
         if not np.isfinite(bodies).all():
             raise BackendError("The model gave values that are not numbers. Choose another, or train it again.")
         bodies = conditioning.joints + conditioning.change_kept * (bodies - conditioning.joints)
-        return [Answer(conditioning, body) for body in bodies]
+        return [Answer(conditioning, body, number=n) for n, body in zip(noise.numbers, bodies, strict=False)]
 
     def likeliest(self, answers: list[Answer]) -> Answer:
         """Variant 0, which is sampled now if it is not among the answers."""

@@ -37,7 +37,8 @@ def plant_feet(clip: Clip, excerpt: Excerpt, answers: list[Answer]) -> Clip:
     treadmill = np.stack([resample(one.conditioning.treadmill, one.conditioning.model_frames) for one in answers], 1)
     points = soles(clip, calibration) + treadmill[:, :, None, None]
     heights = points[..., 1].min(3)
-    heights -= ground.floor_height(heights[~free.any(1), 0].min(1))
+    floor = ground.floor_height(heights[~free.any(1), 0].min(1))
+    heights -= np.array([floor if one.floor is None else one.floor for one in answers])[:, None]
 
     # A foot rolls from heel to toe; whichever is slower is the one that stands.
     steps = np.diff(points, axis=0, prepend=points[:1]) * GROUND
