@@ -1,6 +1,7 @@
 """The one path from a request to its variants. The panel, the command line and the measures all take it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -45,6 +46,8 @@ def run(
     excerpt = plan.guide(excerpt) if plan.guide and "guide" in spec.inputs else excerpt
     constraints = Constraints.of(excerpt, controls.pins, controls.path, controls.directions, request.first_frame)
     conditioning = constraints.conditioning(spec)
+    if plan.between_keys:
+        excerpt = replace(excerpt, may_hold=constraints.undisturbed())
 
     # 4. The model makes the variants, window by window.
     numbers = range(controls.first_variant, controls.first_variant + controls.variants)

@@ -24,7 +24,7 @@ class InBetween(Task):
             raise FollowthroughError(
                 "Every frame of the range is a key, so there is no gap to fill. Turn Keep Keys off."
             )
-        return Plan(clip, free, guide=partial(guides.curves, are_own=self.has_curves))
+        return Plan(clip, free, guide=partial(guides.curves, are_own=self.has_curves), between_keys=True)
 
     @property
     def known_frames(self) -> tuple[int, ...]:

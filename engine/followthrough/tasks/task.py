@@ -31,6 +31,8 @@ class Plan:
     """The result's `keyed` and `moved`, if the task changes more than the model does. The variants end with them."""
     guide: Callable[[Excerpt], Excerpt] | None = None
     """Adds a guide, for a model that takes one."""
+    between_keys: bool = False
+    """Whether each gap lies between two of the animator's keys, so that equal ones mean a hold."""
 
 
 @dataclass(frozen=True)

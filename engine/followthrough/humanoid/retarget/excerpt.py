@@ -33,6 +33,8 @@ class Excerpt:
     """Whether the clip has usable motion in the free frames too."""
     trust: Floats
     """`[frame]`: from 0 to 1, how far the joints that are not known serve as a guide."""
+    may_hold: Mask | None = None
+    """`[frame, part]`: where equal keys mean a hold. None if the ends of the gaps are not the animator's keys."""
 
     @classmethod
     def of(cls, whole: Clip, free: Mask, strength: float | None, seconds_after: float) -> "Excerpt":

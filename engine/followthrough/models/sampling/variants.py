@@ -22,6 +22,9 @@ class Answer:
     joints: Floats
     contacts: Floats | None = None
     replaced_by: str = ""
+    number: int = 0
+    floor: float | None = None
+    """In metres in the excerpt, if a step knows it better than the lowest points of the known frames show it."""
 
     def on_clip_frames(self) -> Floats:
         return self.conditioning.restore(self.joints)
@@ -49,7 +52,8 @@ class VariantSampler:
             raise BackendError("The model gave values that are not numbers. Choose another, or train it again.")
         bodies = conditioning.joints + conditioning.change_kept * (bodies - conditioning.joints)
         return [
-            Answer(conditioning, body, None if contacts is None else contacts[at]) for at, body in enumerate(bodies)
+            Answer(conditioning, body, None if contacts is None else contacts[at], number=noise.numbers[at])
+            for at, body in enumerate(bodies)
         ]
 
     def likeliest(self, answers: list[Answer]) -> Answer:

@@ -36,20 +36,20 @@ def plant_feet(clip: Clip, excerpt: Excerpt, answers: list[Answer]) -> Clip:
     treadmill = np.stack([resample(one.conditioning.treadmill, one.conditioning.model_frames) for one in answers], 1)
     points = soles(clip, calibration) + treadmill[:, :, None, None]
     heights = points[..., 1].min(3)
-    heights -= ground.floor_height(heights[~free.any(1), 0].min(1))
+    floor = ground.floor_height(heights[~free.any(1), 0].min(1))
+    heights -= np.array([floor if one.floor is None else one.floor for one in answers])[:, None]
 
     # A foot rolls from heel to toe; whichever is slower is the one that stands.
     steps = np.diff(points, axis=0, prepend=points[:1]) * GROUND
     slip = np.take_along_axis(steps, length(steps).argmin(3)[..., None, None], 3)[:, :, :, 0]
     hips = calibration.to_body(clip.positions[:, :, calibration.body_map.hips]) + treadmill
     pace = length(np.diff(hips, axis=0, prepend=hips[:1]) * GROUND)[..., None] * clip.fps
-    if answers[0].contacts is None:
-        contact = gait.contact(heights, length(slip) * clip.fps, pace)[..., None]
-    else:
-        predicted = [resample(np.asarray(one.contacts), one.conditioning.model_frames) for one in answers]
-        # The model says when a foot stands, even if it lets that foot slide. A foot that it has lifted is never held.
-        is_low = gait.contact(heights, 0 * heights, pace)
-        contact = (ramp(np.stack(predicted, 1), *_PREDICTED) * is_low)[..., None]
+    contact = gait.contact(heights, length(slip) * clip.fps, pace)[..., None]
+    for at, answer in enumerate(answers):
+        if answer.contacts is not None:
+            # The model says when a foot stands, even if it lets that foot slide. A foot that it lifts is never held.
+            predicted = ramp(resample(answer.contacts, answer.conditioning.model_frames), *_PREDICTED)
+            contact[:, at, :, 0] = predicted * gait.contact(heights[:, at], 0 * heights[:, at], pace[:, at])
 
     held = np.zeros_like(slip)
     keep, stopped, limits = np.exp(-(1 - contact) / (_RELEASE * clip.fps)), contact * slip, free * _LIMIT
