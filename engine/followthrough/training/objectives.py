@@ -1,6 +1,7 @@
 """What each kind of network is trained to do. An objective draws a batch and returns its loss."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 import torch
@@ -23,6 +24,7 @@ _PURE_NOISE_SHARE = 0.2
 _TARGETED_SPEED_WEIGHT = 0.15
 _FANNED_PURE_NOISE_SHARE = 0.55
 _CONTACT_WEIGHT = 0.05
+_ECHO_STEPS = 16
 _FAN_INPUTS = ("state", "fill", "mask", "memory")  # A fanned example has no others.
 _STRAY_SHARE = 0.04  # These futures get any direction, so that every direction gives real motion.
 
@@ -65,14 +67,21 @@ class Objective(nn.Module):
 
 
 class MaskedObjective(Objective):
-    """Our recipe: the product's masks, and distances in world space."""
+    """Our recipe: the product's masks, and distances in world space.
 
-    def __init__(self, network: TransLinear, examples: Examples) -> None:
+    Making a batch takes nearly as long as learning from it. So each is used again, with other noise, `_ECHO_STEPS`
+    later (data echoing). A batch is made from its number and `seed`, so a run can resume.
+    """
+
+    def __init__(self, network: TransLinear, examples: Examples, seed: tuple[int, ...] = ()) -> None:
         super().__init__(network)
-        self.examples, self.has_fan = examples, network.architecture.fan
+        self.has_fan = network.architecture.fan
+        self._batch = lru_cache(_ECHO_STEPS)(
+            lambda number, size: examples.batch(np.random.default_rng([number, *seed, 1]), size, number)
+        )
 
     def forward(self, random: np.random.Generator, size: int, step: int = 0) -> Tensor:
-        batch = self.examples.batch(random, size, step)
+        batch = self._batch(step // (2 * _ECHO_STEPS) * _ECHO_STEPS + step % _ECHO_STEPS, size)
         difference = batch.fill.difference(batch.joints) * (batch.weights > 0)[..., None]
         condition, fanned = batch.condition, batch.fanned & self.has_fan
         if self.has_fan:

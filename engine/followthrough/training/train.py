@@ -78,7 +78,8 @@ def train(
         examples = Examples(takes, settings.spec, None if written is None else _captions(network, takes, written))
         windows = [window for clip in _usable(held if leader else [], False) for window in measures.windows(clip)]
         save = partial(save_model, network, path=output)
-        settings = optimise(_objective(network, examples), settings, plan, process, checkpoint, save)
+        objective = _objective(network, examples, (plan.seed, process.rank))
+        settings = optimise(objective, settings, plan, process, checkpoint, save)
     if not leader:
         return None
     save(settings)
@@ -112,9 +113,9 @@ def _captions(network: Network, takes: Takes, written: list[Caption]) -> Caption
     return captions
 
 
-def _objective(network: Network, examples: Examples) -> Objective:
+def _objective(network: Network, examples: Examples, seed: tuple[int, int]) -> Objective:
     if isinstance(network, HaarMoDic):
         return HaarObjective(network, partial(examples.plain, reversible=True))
     if network.architecture.predicts == "noise":
         return NoiseObjective(network, partial(examples.plain, reversible=False))
-    return MaskedObjective(network, examples)
+    return MaskedObjective(network, examples, seed)

@@ -18,6 +18,7 @@ from .phrases import phrases
 
 _STRIDE = 4  # Frames between labelled windows.
 _WRITTEN_SHARE = 0.3  # The rest are labels from geometry, which are true of their own window.
+_CONFIRMED = 6  # The weight of a clip whose name or captions use the label's verb. Washing windows looks like waving.
 _JITTER = 0.012  # Noise on each number of a sentence's vector, so that similar wordings get similar motion.
 
 
@@ -52,13 +53,17 @@ class Captions:
         self.fps, numbers = fps, {name: at for at, name in enumerate(names)}
         self._written = [(numbers[caption.clip], caption) for caption in written if caption.clip in numbers]
         self._moments: dict[str, list[tuple[int, Floats, bool]]] = defaultdict(list)
+        words = [name.lower() for name in names]
+        for number, caption in self._written:
+            words[number] += f" {caption.text}"
         for number, joints in enumerate(clips):
             for label, is_true in labels.labels(joints, fps, _STRIDE).items() if len(joints) > 2 * fps else ():
                 for is_mirrored, name in enumerate((label, labels.mirrored(label))) if is_true.any() else ():
-                    self._moments[name].append((number, np.flatnonzero(is_true) * _STRIDE, bool(is_mirrored)))
+                    weight = _CONFIRMED if label.split()[0].removesuffix("e") in words[number] else 1
+                    self._moments[name] += [(number, np.flatnonzero(is_true) * _STRIDE, bool(is_mirrored))] * weight
         self._phrases, self._labels = phrases(), sorted(self._moments)
         # Rare labels are drawn nearly as often as common ones.
-        weights = np.array([len(self._moments[label]) ** 0.3 for label in self._labels])
+        weights = np.array([len({clip for clip, _, _ in self._moments[label]}) ** 0.2 for label in self._labels])
         self._chances = weights / weights.sum()
         sentences = {sentence for label in self._labels for sentence in self._phrases[label]}
         sentences |= {words for _, caption in self._written for words in (caption.text, labels.mirrored(caption.text))}

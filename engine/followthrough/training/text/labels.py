@@ -68,10 +68,17 @@ def labels(joints: Floats, fps: int, stride: int) -> dict[str, Mask]:
             found[f"{verb} sideways {side}"] = goes & straight & (sign * way[:, 0] > 0.8)
             found[f"{verb} turning {side}"] = ahead & (sign * turn > 50)
     found["walk slowly"], found["walk quickly"] = (found["walk forward"] & fits for fits in (pace < 0.75, pace > 1.4))
+    found["jog"], found["sprint"] = (found["run forward"] & fits for fits in (pace < 3, pace > 3.8))
 
     hands, shoulders = poses[:, ENDS[2:]], poses[:, BASES[2:]]
     raised, hand_speeds = hands[..., 1] > neck[:, None] + 0.08, speeds[:, ENDS[2:]]
     stands = upright & in_place
+    apart, back = length(hands[:, 0] - hands[:, 1]), unit(poses[:, J.THORAX] - poses[:, J.PELVIS])
+    found["bow"] = over(is_up)[:, 0] & in_place & begins((back[:, 2] > 0.7) & (hips > 0.75)) & ~found["pick up"]
+    found["run in place"] = upright & (pace < 0.2) & (over(np.abs(speeds[:, ENDS[:2], 1])).mean(2).min(1) > 0.45)
+    found["run in place"] &= over(np.abs(np.diff(poses[:, ENDS[:2], 1])[:, 0])).mean(1) > 0.1
+    found["clap"] = stands & (over(apart).min(1) < 0.18) & (over(np.abs(np.gradient(apart)) * fps).mean(1) > 0.45)
+    found["clap"] &= over(hands[..., 1].min(1) > hips + 0.1).all(1)
     found["raise both"] = stands & begins(raised.all(1), moment)
     found["spread arms"] = stands & begins((hands[:, :, 0] * [1, -1] > 0.58).all(1), moment)
     for at, (side, sign) in enumerate(zip(SIDES, (1, -1), strict=True)):
