@@ -128,7 +128,7 @@ class TransLinear(nn.Module):
             if "guide" in optional:
                 # The network says how much of the guide to keep, so detail that it could not make itself comes through.
                 gate = to_frames @ self._rows(self.guide_gate, tokens) * optional["trust"] * _GATE_SCALE
-                gate = gate[..., None].expand(-1, -1, -1, 3).flatten(2)
+                gate = gate.clamp(max=1)[..., None].expand(-1, -1, -1, 3).flatten(2)
                 difference = difference + gate * (optional["guide"] - difference)
             contacts = [to_frames @ self._rows(self.contacts, tokens)] if self.spec.contacts else []
         return difference, attention, *contacts

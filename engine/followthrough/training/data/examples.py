@@ -20,7 +20,7 @@ _KEYED_PAST_SHARE = 0.07
 # In-between training adds inserted holds, reversed clips and spliced gait changes, in these shares.
 # An open future gets none of them, because a prediction would then stop, turn back or bolt.
 _HOLDS_SHARE, _REVERSED_SHARE, _SPLICED_SHARE = 0.2, 0.15, 0.12
-_LOOP_SHARES = {"blocking": 0.55, "predict": 0.1, "target pose": 0.1, "like": 0.15}
+_LOOP_SHARES = {"blocking": 0.55, "predict": 0.14, "target pose": 0.1, "like": 0.15}
 _FANNED_SHARE = 0.45
 _FROM_STAND_SHARE = 0.55  # Of the windows with a text or a reference. A still past would otherwise stay still.
 _GUIDED_SHARES = {"blocking": 0.8, "target pose": 0.5, "target motion": 0.4, "predict": 0.8, "path": 0.3}
