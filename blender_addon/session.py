@@ -51,7 +51,8 @@ class Press:
             raise FollowthroughError("The rig changed while Followthrough worked, so nothing was written. Try again.")
         rigs.check_writable(rig)
         settings, read = self.settings, self.prepared
-        channels = Poser(read.controls, settings, read.clip, read.first_frame, result, read.target).channels()
+        result = read.in_world(result)
+        channels = Poser(read.controls, read.settings, read.clip, read.first_frame, result, read.target).channels()
         if read.secondary:
             channels = channels.with_shared(read.secondary)
         if not np.isfinite(channels.values).all():

@@ -17,7 +17,7 @@ def press(rig, task, start, end, **settings):
     result = ENGINE.run(request)
     notes = pressed.finish(bpy.context.scene, result)
     frames = np.flatnonzero(result.new)[::-3]
-    intended = result.variants[0].take(frames)
+    intended = pressed.prepared.in_world(result).variants[0].take(frames)
     real = [bone for bone, name in enumerate(intended.skeleton.bones) if name in rig.pose.bones]
     names = [intended.skeleton.bones[bone] for bone in real]
     played = space @ matrices(rig, frames + result.skipped + request.first_frame, names)

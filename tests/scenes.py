@@ -165,3 +165,19 @@ def rekey(rig, poses, frames):
             turn = {"QUATERNION": "quaternion", "AXIS_ANGLE": "axis_angle"}.get(bone.rotation_mode, "euler")
             for channel in ("location", f"rotation_{turn}"):
                 bone.keyframe_insert(channel, frame=frame)
+
+
+def in_place(rig):
+    for curve in curves(rig.animation_data.action):
+        if curve.data_path.endswith("location") and curve.array_index == 2:
+            for key in curve.keyframe_points:
+                key.co_ui.y = 0
+            curve.update()
+
+
+def add_root(rig):
+    bpy.ops.object.mode_set(mode="EDIT")
+    root = rig.data.edit_bones.new("Root")
+    root.tail, rig.data.edit_bones["Hips"].parent = (0, 0.3, 0), root
+    bpy.ops.object.mode_set(mode="OBJECT")
+    return rig.pose.bones["Root"]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from followthrough.core.clip import Skeleton
+from followthrough.humanoid.finding import slots
 
 
 def humanoid_rows(spine=3, neck=1, legs=1.0, arms=1.0, width=1.0, droop=0.0, extras=()):
@@ -88,3 +89,8 @@ def skeleton_of(rows):
     places = np.array([place for _, place in rows.values()], float)
     tails = places + (places - places[list(parents)]) * 0.4
     return Skeleton("Rig", names, parents, np.tile(np.eye(3), (len(names), 1, 1)), places, tails)
+
+
+def expected(skeleton):
+    sided = {slot: slot.partition("_")[2] + "." + slot[0].upper() if "_" in slot else slot for slot in slots.SLOTS}
+    return {slot: name if name in skeleton.bones else "" for slot, name in sided.items()}

@@ -2,7 +2,7 @@
 
 import math
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +11,18 @@ import numpy as np
 from bpy.types import FCurve, Object, Scene
 
 from followthrough.constraints.pins import PIN_LIMBS, Pin
-from followthrough.core import Floats, geometry
+from followthrough.core import Floats
 from followthrough.core.body_map import Part
 from followthrough.core.clip import Clip
 from followthrough.core.errors import FollowthroughError
 from followthrough.humanoid.retarget.to_body import check_finite
-from followthrough.request import Controls, Request, check_size
+from followthrough.request import Controls, Request, Result, check_size
 from followthrough.tasks import Loop
 from followthrough.tasks.switch import check_action
 
-from ..data import compat, curves, rigs
+from ..data import curves, rigs, stretching
 from ..data.channels import Channel, Channels
-from ..rig import anatomy, sampling
+from ..rig import anatomy, floor, sampling
 from ..rig.graph import RigGraph
 from ..rig.sampling import Take
 from ..settings.tasks import TaskSettings
@@ -30,7 +30,8 @@ from ..solve.controls.finding import RigControls
 from ..write import variants
 from ..write.action import layers
 from ..write.pending import placing
-from . import secondary
+from . import leaders, secondary
+from .carriers import Carriage
 
 _SECONDS_AFTER = 2.0
 
@@ -41,23 +42,38 @@ class Prepared:
 
     request: Request
     clip: Clip
+    """The rig as it plays in the world. The request has it on a floor that stands still."""
     first_frame: int
-    """The scene's frame at which the clip and the controls' take begin."""
+    """The keys' frame at which the clip and the controls' take begin."""
     controls: RigControls
     target: Take | None
     secondary: Channels | None
     notes: list[str]
+    settings: TaskSettings
+    """With its range in the keys' frames."""
+    to_floor: Floats
+    """`[frame, 4, 4]`: from `clip` to the request's."""
+
+    def in_world(self, result: Result) -> Result:
+        """The engine's result, back in the space of `clip`."""
+        frames = np.minimum(np.arange(len(result.keyed)) + result.skipped, len(self.to_floor) - 1)
+        back = np.linalg.inv(self.to_floor[frames])
+        return replace(result, variants=tuple(floor.carried(variant, back) for variant in result.variants))
 
 
 def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
     """Read the animator's own keys, even while a variant shows. The scene is not changed."""
-    fps, kind, start, end = sampling.fps_of(scene), settings.kind, settings.start, settings.end
+    fps, kind = sampling.fps_of(scene), settings.kind
     rigs.check_writable(rig)
     humanoid = anatomy.humanoid_of(rig)
-    kind.task(start, end).check(fps)
+    bones = [humanoid.source.bones[bone] for bone in dict.fromkeys(humanoid.bones)]
     with ExitStack() as stack:
         source = stack.enter_context(variants.as_animated(rig))
-        animated = rigs.animated_range(source, compat.curves_of(source))
+        animated = leaders.animated_range(source, bones)
+        settings = _in_key_frames(scene, settings, animated)
+        start, end = settings.start, settings.end
+        kind.task(start, end).check(fps)
+        leaders.check_free(scene, source, rig.name, bones, [start + 1, (start + end + 1) // 2, end])
         if animated is None:
             raise FollowthroughError(f"'{rig.name}' has no animation. Key a pose, or give it an action.")
         graph = RigGraph.of(source, humanoid)
@@ -77,13 +93,15 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
         check_finite(rig.name, take.poses, take.placements)
         asked = slice(start - frames.start, None if target else end + 1 - frames.start)
         rig_controls = RigControls(graph, take, asked)
-        locked_until, notes = _locked_until(source, rig_controls, settings)
+        locked_until, notes = _locked_until(scene, source, rig_controls, settings)
         poses = _keyed_frames(source, rig_controls) if "keep_keys" in kind.options else []
 
     space, first = take.space(), frames.start
-    pins = [pin for pin in rig.followthrough.pins if _touches(pin, settings)]
+    carriage = Carriage.of(scene, rig, graph, take, frames, settings)
+    to_engine = carriage.to_floor @ space
+    pins = [pin for pin in rig.followthrough.pins if _touches(scene, pin, settings)]
     props = {pin.target for pin in pins if pin.target}
-    places = {prop: geometry.rotate(space[:3, :3], sampling.places_of(scene, prop, frames)) for prop in props}
+    places = {prop: floor.transformed(to_engine, sampling.places_of(scene, prop, frames)) for prop in props}
     controls = Controls(
         variants=settings.variants,
         seed=settings.seed,
@@ -92,9 +110,9 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
         locks=tuple(Part[name] for name in settings.lock),
         locked_until=None if locked_until is None else locked_until - first,
         pins=tuple(
-            Pin(PIN_LIMBS[pin.limb], pin.start - first, pin.end - first, places.get(pin.target)) for pin in pins
+            Pin(PIN_LIMBS[pin.limb], *_range_of(scene, pin, first), places.get(pin.target)) for pin in pins
         ),
-        path=_path(settings.path, space) if settings.path else None,
+        path=_path(scene, settings, to_engine[start - first]) if settings.path else carriage.travel,
         skip=() if settings.plant_feet else ("plant_feet",),
     )
     clip = take.clip(graph, fps, space)
@@ -102,11 +120,22 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
     inside = tuple(frame for frame in poses if start < frame < end)
     values: dict[str, Any] = asdict(settings) | {"keys": inside if settings.keep_keys else ()}
     values["has_curves"] = bool(poses) and (settings.keep_keys or not inside)
-    values["target"] = target.clip(graph, fps, space) if target else None
+    values["target"] = carriage.clip_of_action(target, graph, fps, space) if target else None
     task = kind.task(**{field.name: values[field.name] for field in fields(kind.task)}).shifted(-first)
-    return Prepared(
-        Request(task, clip, controls, first, _model(settings)), clip, first, rig_controls, target, others, notes
-    )
+    request = Request(task, floor.carried(clip, carriage.to_floor), controls, first, _model(settings))
+    notes += carriage.notes
+    return Prepared(request, clip, first, rig_controls, target, others, notes, settings, carriage.to_floor)
+
+
+def _in_key_frames(scene: Scene, settings: TaskSettings, animated: tuple[float, float] | None) -> TaskSettings:
+    """Under Time Stretching the playhead can stand between two frames of the keys. What it shows stays as it is."""
+    start, end = (stretching.key_frame(scene, frame) for frame in (settings.start, settings.end))
+    if settings.kind.length and animated:
+        exact = stretching.key_time(scene, settings.start)
+        start = math.ceil(exact) if math.ceil(exact) <= animated[1] + 1e-3 else math.floor(exact)
+        if settings.end > settings.start:
+            end = max(math.ceil(stretching.key_time(scene, settings.end)), start + 1)
+    return replace(settings, start=start, end=end)
 
 
 def _model(settings: TaskSettings) -> str:
@@ -153,14 +182,19 @@ def _sample_action(scene: Scene, rig: Object, controls: RigControls, settings: T
         return sampling.sample(scene, copy, controls.graph, played), others
 
 
-def _touches(pin: bpy.types.PropertyGroup, settings: TaskSettings) -> bool:
+def _range_of(scene: Scene, pin: bpy.types.PropertyGroup, first: int = 0) -> tuple[int, int]:
+    return stretching.key_frame(scene, pin.start) - first, stretching.key_frame(scene, pin.end) - first
+
+
+def _touches(scene: Scene, pin: bpy.types.PropertyGroup, settings: TaskSettings) -> bool:
     if pin.end < pin.start:
         raise FollowthroughError(f"A pin's range, {pin.start} to {pin.end}, runs backwards. Swap its start and end.")
     last = settings.end if settings.kind.length else settings.end - 1
-    return pin.start <= last and pin.end > settings.start
+    start, end = _range_of(scene, pin)
+    return start <= last and end > settings.start
 
 
-def _locked_until(rig: Object, controls: RigControls, settings: TaskSettings) -> tuple[int | None, list[str]]:
+def _locked_until(scene: Scene, rig: Object, controls: RigControls, settings: TaskSettings) -> tuple[int | None, list[str]]:
     """In a prediction, a lock lasts as long as its parts have keys."""
     if not (settings.kind.length and settings.lock):
         return None, []
@@ -168,7 +202,8 @@ def _locked_until(rig: Object, controls: RigControls, settings: TaskSettings) ->
     last = math.floor(min(animated[1] + 1e-3, settings.end)) if animated else settings.start
     if last >= settings.end:
         return None, []
-    return last, [f"The locked parts have no keys after frame {last}, so they are predicted from there."]
+    shown = stretching.scene_frame(scene, last)
+    return last, [f"The locked parts have no keys after frame {shown}, so they are predicted from there."]
 
 
 def _keyed_frames(rig: Object, controls: RigControls) -> list[int]:
@@ -181,8 +216,8 @@ def _curves_of_parts(rig: Object, controls: RigControls, parts: list[Part]) -> l
     return rigs.curves_on(rig, {controls.graph.nodes[node].path for node in nodes})
 
 
-def _path(name: str, space: Floats) -> Floats:
-    curve = bpy.data.objects.get(name)
+def _path(scene: Scene, settings: TaskSettings, space: Floats) -> Floats:
+    curve = bpy.data.objects.get(name := settings.path)
     if curve is None:
         raise FollowthroughError(f"There is no object '{name}' to follow. Choose a curve as the path.")
-    return geometry.rotate(space[:3, :3], sampling.curve_points(curve))
+    return floor.transformed(space, sampling.curve_points(scene, curve, settings.start))

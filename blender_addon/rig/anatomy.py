@@ -14,6 +14,7 @@ from followthrough.humanoid.finding.skeleton import HumanoidSkeleton, pick_bones
 
 _FEWEST_BONES = 11
 _FORWARD = -geometry.Y
+_SWINGING = ("COPY_TRANSFORMS", "COPY_ROTATION", "STRETCH_TO", "DAMPED_TRACK", "ARMATURE")
 
 
 def humanoid_of(rig: Object, whole: bool = False) -> HumanoidSkeleton:
@@ -55,7 +56,9 @@ class _Search:
         self.corrections = corrections = corrections_of(rig)
         self.skeleton = skeleton = _skeleton(rig, set(corrections.values()))
         self.pose = column(rig.pose.bones, "head", 3)[[rig.pose.bones.find(name) for name in skeleton.bones]]
-        self.key = (skeleton.bones, skeleton.parents, skeleton.rest_positions.tobytes(), *sorted(corrections.items()))
+        self.locked = _locked(rig, skeleton.bones)
+        rest = skeleton.rest_positions.tobytes()
+        self.key = (skeleton.bones, skeleton.parents, rest, self.locked, *sorted(corrections.items()))
 
     def __hash__(self) -> int:
         return hash(self.key)
@@ -66,7 +69,20 @@ class _Search:
 
 @lru_cache(maxsize=16)
 def _picks(search: _Search) -> slots.Picks:
-    return pick_bones(search.skeleton, search.pose[None], _FORWARD, search.corrections)
+    return pick_bones(search.skeleton, search.pose[None], _FORWARD, search.corrections, search.locked)
+
+
+def _locked(rig: Object, names: tuple[str, ...]) -> frozenset[str]:
+    """The bones that nothing can swing. Where most are locked, the locks only guard the rig and say nothing."""
+    bones = rig.pose.bones
+    locked = {name for name in names if bones[name].lock_rotation[0] and bones[name].lock_rotation[2]}
+    for bone in bones if locked else ():
+        for constraint in bone.constraints:
+            if constraint.type in ("IK", "SPLINE_IK"):
+                locked -= {one.name for one in [bone, *bone.parent_recursive][: constraint.chain_count or None]}
+            elif constraint.type in _SWINGING and constraint.influence == 1:
+                locked.discard(bone.name)
+    return frozenset(locked if len(locked) < len(names) / 2 else ())
 
 
 def _skeleton(rig: Object, picked: set[str]) -> Skeleton:

@@ -12,7 +12,7 @@ from followthrough.core import Floats, geometry
 from followthrough.core.clip import Clip
 from followthrough.core.errors import FollowthroughError
 
-from ..data import compat, curves, rigs
+from ..data import compat, curves, rigs, stretching
 from ..data.channels import TRANSFORMS, Channel
 from . import rotations
 from .anatomy import column, rotations_of
@@ -49,7 +49,8 @@ class Take:
 
     def space(self) -> Floats:
         """From Blender's world to the engine's: Y up, and with a mirrored rig mirrored back."""
-        return np.diag([np.sign(np.linalg.det(self.placements[0])) or 1, 1, 1, 1]) @ Y_UP
+        handedness = np.sign(np.linalg.det(self.placements[0] @ self.poses[0])).sum()  # A root bone can mirror it too.
+        return np.diag([np.sign(handedness) or 1, 1, 1, 1]) @ Y_UP
 
     def clip(self, graph: RigGraph, fps: float, space: Floats) -> Clip:
         humanoid = graph.humanoid
@@ -60,7 +61,8 @@ class Take:
 
 
 def fps_of(scene: Scene) -> float:
-    return scene.render.fps / scene.render.fps_base
+    """The rate of the frames that are sampled and keyed, which Time Stretching sets apart from the scene's."""
+    return stretching.key_rate(scene)
 
 
 def sample(scene: Scene, rig: Object, graph: RigGraph, frames: Sequence[int]) -> Take:
@@ -84,10 +86,14 @@ def values_of(scene: Scene, rig: Object, channels: Sequence[Channel], frames: Se
     return values
 
 
-def places_of(scene: Scene, member: Object, frames: Sequence[int]) -> Floats:
-    """`[frame, 3]`: any object in the world."""
+def matrices_of(scene: Scene, member: Object, frames: Sequence[int]) -> Floats:
+    """`[frame, 4, 4]`: any object in the world."""
     with _scratch_scene(scene, member) as scratch:
-        return np.array([seen.matrix_world.translation[:] for seen in _each(scratch, frames, member)])
+        return np.array([np.array(seen.matrix_world) for seen in _each(scratch, frames, member)])
+
+
+def places_of(scene: Scene, member: Object, frames: Sequence[int]) -> Floats:
+    return matrices_of(scene, member, frames)[:, :3, 3]
 
 
 def _is_moved_by_others(rig: Object) -> bool:
@@ -179,8 +185,8 @@ def _each(scratch: Scene, frames: Sequence[int], member: Object) -> Iterator[Obj
         yield member.evaluated_get(scratch.view_layers[0].depsgraph)
 
 
-def curve_points(curve: Object) -> Floats:
-    """`[point, 3]`: a curve object's centre line in the world."""
+def curve_points(scene: Scene, curve: Object, frame: int) -> Floats:
+    """`[point, 3]`: a curve object's centre line in the world, where it is at this frame."""
     if curve.type != "CURVE" or len(curve.data.splines) != 1:
         raise FollowthroughError(f"'{curve.name}' is not a curve of one piece. Choose a curve object with one spline.")
     line = curve.data.copy()
@@ -195,5 +201,5 @@ def curve_points(curve: Object) -> Floats:
     finally:
         bpy.data.objects.remove(holder)
         bpy.data.curves.remove(line)
-    matrix = np.array(curve.matrix_world)
+    (matrix,) = matrices_of(scene, curve, [frame])
     return geometry.rotate(matrix[:3, :3], points) + matrix[:3, 3]

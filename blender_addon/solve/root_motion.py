@@ -10,7 +10,7 @@ from followthrough.core.geometry import GROUND, rotate
 from followthrough.core.timing import blurred
 from followthrough.humanoid.retarget import to_body
 
-from ..rig import rotations
+from ..rig import floor, rotations
 from ..rig.graph import OBJECT
 from ..rig.sampling import LOCATION, ROTATION, Take
 from .controls.finding import RigControls
@@ -24,6 +24,8 @@ _SMOOTHING = 0.25  # Seconds: a root does not sway with each step.
 class RootMotion:
     node: int
     turns: bool
+    parents: Floats
+    """`[frame, 4, 4]`: the rig's parent space over the take, in the engine's space."""
 
     @classmethod
     def of(cls, controls: RigControls, takes: list[Take]) -> "RootMotion | None":
@@ -41,13 +43,16 @@ class RootMotion:
             return None
         owns = [rotations.from_numbers(take.values[:, node, ROTATION], nodes[node].mode) for take in takes]
         turned = max(geometry.length(geometry.to_vector(own @ own[0].T)).max() for own in owns)
-        return cls(node, bool(turned > _LEAST_TURN and nodes[node].open_rotation.any()))
+        turns = bool(turned > _LEAST_TURN and nodes[node].open_rotation.any())
+        return cls(node, turns, takes[0].space() @ takes[0].parents)
 
     def follow(self, clip: Clip, made: Floats, world: Floats, span: Span) -> tuple[Floats, Floats]:
         """The shift and the turn, `[row, frame, ...]` in the engine's space, that keep the root under the body.
 
         `made[row, frame, bone, 3]` covers the span. `clip` and `world[frame, 4, 4]`, its own matrices, cover the take.
         """
+        held = floor.held_still(self.parents, span.frames.start)  # The root stays on a floor that moves.
+        clip, made, world = floor.carried(clip, held), floor.transformed(held[span.frames, None], made), held @ world
         calibration = to_body.calibrate(clip.take(slice(span.frames.start + 1)))
         upright, thighs = calibration.upright, [limb.upper for limb in calibration.body_map.limbs[:2]]
         past = np.broadcast_to(clip.positions[: span.frames.start, thighs], (len(made), span.frames.start, 2, 3))
@@ -59,7 +64,8 @@ class RootMotion:
             level = world[..., np.abs(geometry.unit(world[0, :, :3].T)[:, 1]).argmin()]
             space, own = (np.unwrap(np.arctan2(line[..., :1], line[..., 2:]), axis=0) for line in (left - right, level))
             turn = self._gap(space, own, span, clip.fps)
-        return rotate(upright.T, shift), upright.T @ geometry.about_axis(1, turn[..., 0]) @ upright
+        back = np.linalg.pinv(held[span.frames, :3, :3]) @ upright.T
+        return rotate(back, shift), back @ geometry.about_axis(1, turn[..., 0]) @ np.linalg.pinv(back)
 
     @staticmethod
     def _gap(body: Floats, own: Floats, span: Span, fps: float) -> Floats:

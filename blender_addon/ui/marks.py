@@ -13,6 +13,7 @@ from followthrough.core.body_map import Part
 from followthrough.humanoid.finding import slots
 from followthrough.humanoid.parts import held_by
 
+from ..data.stretching import key_frame
 from ..settings import body_map
 from ..settings.tasks import TASKS
 from ..write.pending import ghosts
@@ -57,8 +58,9 @@ def of_variants(scene: Scene, rig: Object) -> Iterator[Stroke]:
     """Outside the new frames the ghosts would coincide, so they show the frame where they differ most."""
     if not (seen := ghosts.load(rig)):
         return
-    inside = 0 < scene.frame_current - seen.first_frame < seen.places.shape[1]
-    frame = (scene.frame_current if inside else seen.telling_frame) - seen.first_frame
+    now = key_frame(scene, scene.frame_current)
+    inside = 0 < now - seen.first_frame < seen.places.shape[1]
+    frame = (now if inside else seen.telling_frame) - seen.first_frame
     for variant in sorted(range(len(seen.places)), key=lambda variant: variant == rig.followthrough.shown):
         places, is_shown = seen.places[variant], variant == rig.followthrough.shown
         colour = colour_of(variant, 1 if is_shown else 0.8)
@@ -89,11 +91,13 @@ def of_controls(scene: Scene, rig: Object) -> Iterator[Stroke]:
 
 
 def bands(scene: Scene, rig: Object, with_plan: bool) -> Iterator[Band]:
+    """In the keys' frames, since the editors draw keys unstretched."""
     if seen := ghosts.load(rig):
         yield Band(
             seen.first_frame, seen.first_frame + seen.places.shape[1] - 1, colour_of(rig.followthrough.shown, 0.2)
         )
     elif with_plan:
-        yield Band(*planned_range(scene), _PLANNED)
+        first, last = planned_range(scene)
+        yield Band(key_frame(scene, first), key_frame(scene, last), _PLANNED)
     for row, pin in enumerate(rig.followthrough.pins if seen or with_plan else ()):
-        yield Band(pin.start, pin.end, _PINNED, row)
+        yield Band(key_frame(scene, pin.start), key_frame(scene, pin.end), _PINNED, row)

@@ -9,7 +9,7 @@ from mathutils import Matrix, Vector
 from followthrough import sample
 from followthrough.core.clip import Clip, Skeleton
 
-from ..data import compat
+from ..data import compat, stretching
 from ..rig import rotations, sampling
 
 _Z_UP = sampling.Y_UP[:3, :3].T
@@ -50,9 +50,9 @@ def add_character(context: Context) -> Object:
     rig.data.display_type = "STICK"
     _add_bones(rig, clip.skeleton)
     scene.collection.objects.link(_mannequin(rig))
-    _key(rig, clip, scene.frame_start)
+    _key(rig, clip, first := stretching.shot(scene)[0])
     rig.location = scene.cursor.location
-    scene.frame_set(scene.frame_start + len(clip) - 1)
+    scene.frame_set(stretching.scene_frame(scene, first + len(clip) - 1))
     return rig
 
 

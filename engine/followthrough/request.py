@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
+from .constraints.path import Travel
 from .constraints.pins import Pin
 from .core import Floats, Mask
 from .core.clip import Clip
@@ -27,8 +28,8 @@ class Controls:
     """`Part`s that keep their motion."""
     locked_until: int | None = None
     pins: tuple[Pin, ...] = ()
-    path: Floats | None = None
-    """`[point, 3]`: a line on the ground for the root to follow."""
+    path: Floats | Travel | None = None
+    """`[point, 3]`: a line on the ground for the root to follow. A `Travel` also says when."""
     directions: Directions = field(default_factory=Directions)
     skip: tuple[str, ...] = ()
     """The names of post-processing steps to switch off."""

@@ -6,27 +6,11 @@ import pytest
 from mathutils import Matrix
 
 from presses import press
-from scenes import acceleration, changed_bones, curves, distance, joints, keys, load, matrices
+from scenes import acceleration, add_root, changed_bones, distance, in_place, joints, keys, load, matrices
 from shared_data import shared
 
 ops = bpy.ops.followthrough
 PACE = 1.25 / 27  # Metres in a frame.
-
-
-def in_place(rig):
-    for curve in curves(rig.animation_data.action):
-        if curve.data_path.endswith("location") and curve.array_index == 2:
-            for key in curve.keyframe_points:
-                key.co_ui.y = 0
-            curve.update()
-
-
-def add_root(rig):
-    bpy.ops.object.mode_set(mode="EDIT")
-    root = rig.data.edit_bones.new("Root")
-    root.tail, rig.data.edit_bones["Hips"].parent = (0, 0.3, 0), root
-    bpy.ops.object.mode_set(mode="OBJECT")
-    return rig.pose.bones["Root"]
 
 
 def carry(carrier, curving):

@@ -16,7 +16,7 @@ from followthrough.core.errors import FollowthroughError
 from followthrough.humanoid.finding import names, slots
 from followthrough.humanoid.finding.skeleton import HumanoidSkeleton, pick_bones
 from shared_data import shared
-from skeletons import humanoid_rows, skeleton_of
+from skeletons import expected, humanoid_rows, skeleton_of
 
 EXTRAS = (
     "fingers",
@@ -39,11 +39,6 @@ def found(skeleton, new_names=None, forward=geometry.Z):
     new_names = tuple(new_names or (f"bone{at}" for at in range(len(skeleton.bones))))
     picks = pick_bones(replace(skeleton, bones=new_names), NO_POSES, forward, {})
     return {slot: name and skeleton.bones[new_names.index(name)] for slot, name in picks.items()}
-
-
-def expected(skeleton):
-    sided = {slot: slot.partition("_")[2] + "." + slot[0].upper() if "_" in slot else slot for slot in slots.SLOTS}
-    return {slot: name if name in skeleton.bones else "" for slot, name in sided.items()}
 
 
 @settings(max_examples=150)

@@ -10,7 +10,7 @@ from bpy.types import Action, NlaStrip, Object, Scene
 
 from followthrough.core.errors import FollowthroughError
 
-from ...data import compat, curves, rigs
+from ...data import compat, curves, rigs, stretching
 from ...data.channels import Channel, Channels
 from ...data.curves import Clock
 
@@ -187,7 +187,7 @@ def _push_down(scene: Scene, rig: Object) -> str:
     animation, is_blended = rig.animation_data, bool(rigs.live_strips(rig))
     action, (first, last) = animation.action, animation.action.frame_range
     if any(len(curve.modifiers) or curve.extrapolation != "CONSTANT" for curve in compat.curves_of(rig)):
-        first, last = min(first, scene.frame_start), max(last, scene.frame_end)
+        first, last = min(first, *stretching.shot(scene)), max(last, *stretching.shot(scene))
     track = animation.nla_tracks.new(prev=animation.nla_tracks[-1] if len(animation.nla_tracks) else None)
     track.name = action.name
     strip = track.strips.new(action.name, int(first), action)

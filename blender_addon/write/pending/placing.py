@@ -10,7 +10,7 @@ from bpy.types import FCurve, Object, Scene
 from followthrough.core import Floats, Mask
 from followthrough.core.timing import runs
 
-from ...data import compat
+from ...data import compat, stretching
 from ...data.channels import Channels
 from ...data.curves import Clock
 from ..action import keys, layers
@@ -21,7 +21,8 @@ def write(scene: Scene, rig: Object, pending: Pending, variant: int) -> None:
     """Key a variant. A cyclic curve's repeats are keyed over the scene's range."""
     channels, clock = pending.channels, Clock(*pending.layer.clock)
     times, step, above = _times(pending), 1 / clock.scale, pending.layer.is_above
-    shot = clock.times(range(min(channels.frames[0], scene.frame_start), max(channels.frames[-1], scene.frame_end) + 2))
+    first, last = stretching.shot(scene)
+    shot = clock.times(range(min(channels.frames[0], first), max(channels.frames[-1], last) + 2))
     curves, stretches = compat.curves_by_channel(rig), {}
     for row, (channel, mask) in enumerate(zip(channels.names, keyed(pending), strict=True)):
         curve = curves.get(channel) or compat.new_curve(rig, *channel, channel.bone)

@@ -1,5 +1,7 @@
 """Paths: where the root is on a curve at each frame. Everything is in the standard body's space."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..core import Floats, geometry
@@ -7,25 +9,43 @@ from ..core.body_map import Part
 from ..core.clip import Clip
 from ..core.errors import FollowthroughError
 from ..core.geometry import GROUND, length
-from ..core.timing import blurred, distance_to, runs
+from ..core.timing import blurred, distance_to, eased_between, runs
 from ..humanoid import standard
 from ..humanoid.gait import WALKING
 from ..humanoid.retarget.excerpt import Excerpt
+from ..humanoid.retarget.to_body import hips_of
 from ..models.sampling.conditioning import SETTLING, Route
 
 _TOP_SPEED = 7.0  # Metres a second: a sprint.
 _MERGE = 0.8  # Metres along the path in which a root that starts beside it joins it.
 _TURNING = 0.3  # Seconds over which the body turns at a corner.
+_INERTIA = 0.15  # Seconds.
 _LEEWAY = 0.04  # Metres that the root may sway beside its route.
 
 
-def plan_route(path: Floats, excerpt: Excerpt) -> Route:
+@dataclass(frozen=True)
+class Travel:
+    """A path with its timing, which something else already moves along. Arrays cover the request's clip."""
+
+    points: Floats
+    """`[frame, 3]`: where the point between the thighs is carried."""
+    headings: Floats
+    """`[frame]`: the carrier's turn about the vertical, in radians."""
+
+
+class _TimedRoute(Route):
+    """The body may be neither early nor late on it."""
+
+
+def plan_route(path: Floats | Travel, excerpt: Excerpt) -> Route:
     """The excerpt's root, with its free frames on the path.
 
     Each gap runs from the path's nearest point to the point nearest the next pose, or to the path's end.
     """
     if excerpt.has_locks:
         raise FollowthroughError("A lock holds the root, so it cannot follow a path. Remove the locks or the path.")
+    if isinstance(path, Travel):
+        return _along(path, excerpt)
     path, joints = excerpt.calibration.to_body(path), excerpt.joints
     free, fps = excerpt.free[:, Part.ROOT], excerpt.clip.fps
     if len(path) < 2 or not np.isfinite(path).all() or np.ptp(path * GROUND, axis=0).max() < 1e-3:
@@ -65,10 +85,22 @@ def pull_to_route(clip: Clip, route: Route, excerpt: Excerpt) -> Clip:
     ahead = geometry.unit(blurred(np.gradient(route.points, axis=0), _TURNING * fps))
     progress = along + geometry.dot(hips - route.points, ahead)
     off = hips * GROUND - _at_distances(route.points, progress / max(along[-1], 1e-9))
+    if isinstance(route, _TimedRoute):
+        off = (excerpt.calibration.to_body(hips_of(clip.positions, clip.skeleton.body)) - route.points) * GROUND
     distance = length(off)
     ease = geometry.smoothstep(distance_to(~free) / (SETTLING * fps))
     pull = geometry.unit(off) * ((_LEEWAY * np.tanh(distance / _LEEWAY) - distance) * ease)[:, None]
     return clip.shifted(bone, excerpt.calibration.from_body(pull))
+
+
+def _along(travel: Travel, excerpt: Excerpt) -> Route:
+    """A carrier can start or stop at once, and a body cannot, so its way is smoothed."""
+    free, own = excerpt.free[:, Part.ROOT], excerpt.joints[:, 0] * GROUND
+    points = excerpt.calibration.to_body(travel.points[excerpt.span]) * GROUND
+    points = blurred(points, _INERTIA * excerpt.clip.fps, keep_slope=True)
+    headings, new = travel.headings[excerpt.span], np.flatnonzero(free)
+    turns = headings[np.clip(np.arange(len(free)), new[0] - 1, new[-1])] - headings[new[0] - 1]
+    return _TimedRoute(points + eased_between(own - points, ~free), turns)
 
 
 def _direction(joints: Floats, fps: float) -> Floats:

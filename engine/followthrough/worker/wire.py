@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..constraints.path import Travel
 from ..constraints.pins import Pin
 from ..core.body_map import BodyMap, Limb
 from ..core.clip import Clip, Skeleton
@@ -19,9 +20,10 @@ from ..request import Controls, Request, Result
 from ..tasks import Task
 
 LENGTH = struct.Struct("<Q")
+_TASKS = Task.__subclasses__()
 _TYPES = {
     kind.__name__: kind
-    for kind in (BodyMap, Limb, Clip, Skeleton, Controls, Directions, Request, Pin, Result, *Task.__subclasses__())
+    for kind in (BodyMap, Limb, Clip, Skeleton, Controls, Directions, Request, Pin, Travel, Result, *_TASKS)
 }
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...core import Floats
+from ...core import Floats, Ints
 from ...core.clip import Skeleton
 from ...core.geometry import dot, length
 
@@ -25,13 +25,18 @@ def joined(skeleton: Skeleton) -> Skeleton | None:
     others = np.arange(len(tops)) != trunk
     parents[tops[others]] = np.array(pieces[trunk])[distances[trunk].argmin(1)[others]]
     order = list(dict.fromkeys([*skeleton.lineage(hub), *pieces[trunk], *range(len(parents))]))
+    return reparented(skeleton, parents, order)
+
+
+def reparented(skeleton: Skeleton, parents: Ints, order: list[int]) -> Skeleton:
+    """`order` lists the bones with their new parents first."""
     numbers = {-1: -1} | {bone: at for at, bone in enumerate(order)}
     return Skeleton(
         skeleton.name,
         tuple(skeleton.bones[bone] for bone in order),
         tuple(numbers[parent] for parent in parents[order]),
         skeleton.rest_rotations[order],
-        points[order],
+        skeleton.rest_positions[order],
         skeleton.tails()[order],
     )
 

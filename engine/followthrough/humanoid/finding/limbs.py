@@ -4,7 +4,7 @@ Only the hierarchy and the bones' lengths count here, so the rest pose need not 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cache
 from itertools import combinations, pairwise, product
@@ -18,6 +18,7 @@ from . import names
 _SHORTEST = 0.1  # A limb's length, as a share of the skeleton's extent.
 _MOST_BRANCHES, _MOST_CHILDREN, _LONGEST_CHAIN, _MOST_PAIRS = 24, 6, 13, 24
 _NAMED_COST, _TWIST_BONE_COST, _NO_END_BONE_COST, _FINGERS_COST = -5.0, 0.7, 1.5, -1.5
+_HELPER_COST = 4.0  # For a joint that is locked, and again for one that is named as a helper.
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ def ratio_cost(ratio: float, usual: tuple[float, float]) -> float:
 class Tree:
     """A skeleton's nodes: its bones, and after them the tail of each bone that has no child."""
 
-    def __init__(self, skeleton: Skeleton) -> None:
+    def __init__(self, skeleton: Skeleton, locked: Collection[str] = ()) -> None:
         self.bone_count = len(skeleton.bones)
         self.leaves = sorted(set(range(self.bone_count)) - set(skeleton.parents))
         self.parents = [*skeleton.parents, *self.leaves]
@@ -59,6 +60,8 @@ class Tree:
         self.points = self.rest.tolist()
         self.size = float(np.ptp(self.rest, axis=0).max()) if self.bone_count else 0.0
         self.labels = [names.read_name(name) for name in skeleton.bones] + [("", "")] * len(self.leaves)
+        self.doubts = [(name in locked) + names.is_helper(name) for name in skeleton.bones] + [0] * len(self.leaves)
+        """For each node, how many signs there are that it is no joint of the body."""
         self.lengths = [self.distance(node, parent) if parent >= 0 else 0 for node, parent in enumerate(self.parents)]
         self.chain_lengths = list(self.lengths)
         """For each node, the length of the longest chain from its parent through it to a leaf."""
@@ -157,13 +160,14 @@ def _pair(tree: Tree, first: Limb, second: Limb, kind: LimbKind) -> Pair | None:
     cost += min(ratio_cost(beyond / length, kind.beyond_to_length), 1 if beyond < length / 4 else math.inf)
     cost += _NO_END_BONE_COST * tree.is_tail(first.end)
     cost += _FINGERS_COST * (kind is ARM and len(tree.children[first.end]) > 2)
+    cost += _HELPER_COST * sum(tree.doubts[node] for node in (*first.bones, *second.bones)) / 2
     node, ends = tree.parents[first.end], (first.lower, first.end)
     while node != first.upper:
         if node == first.lower:
             ends = first.upper, first.lower
         else:  # A twist bone lies on the line between two joints.
             detour = sum(tree.distance(node, end) for end in ends) / tree.distance(*ends) - 1
-            cost += _TWIST_BONE_COST + 18 * math.sqrt(max(detour - 0.004, 0))
+            cost += (_TWIST_BONE_COST + 18 * math.sqrt(max(detour - 0.004, 0))) / (1 + 2 * tree.doubts[node])
         node = tree.parents[node]
     # Where several bones start at the same point, prefer the last one as the limb's first joint.
     cost += 0.1 * any(tree.lengths[child] < 1e-4 * length for child in tree.children[first.upper][:1])

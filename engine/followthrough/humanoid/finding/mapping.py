@@ -1,6 +1,7 @@
 """Find the humanoid in a skeleton, by its structure. Bone names count as evidence, but do not decide."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import product
 
@@ -17,6 +18,7 @@ from .limbs import Pair, Tree, find_pairs, ratio_cost
 _LEG_TO_TORSO, _ARM_TO_LEG = (1.65, 0.4), (0.63, 0.35)
 _MOST_COST, _MOST_TRIES = 25.0, 2000
 _MOST_GAIN = 2.0  # The most that long legs can lower a candidate's cost.
+_FARTHEST_HIPS, _APART_COST = 0.8, 6.0  # From the thighs, in leg lengths.
 _HIGHEST_HEAD, _LOWEST_HEAD = 0.56, 0.18  # Above the shoulders, in torso lengths.
 
 
@@ -36,12 +38,25 @@ class _Body:
         return self.middle(2) - self.middle(0)
 
 
-def find_bones(skeleton: Skeleton, poses: Floats, forward: Floats) -> dict[str, int | None]:
+@dataclass(frozen=True)
+class Found:
+    picks: slots.Picks
+    cost: float
+    is_odd: bool
+    """Whether it has no head, or hips far from its legs, as when the hierarchy does not follow the body."""
+
+
+class QuadrupedError(FollowthroughError):
+    """The body was found, so no other hierarchy is worth trying."""
+
+
+def find_bones(skeleton: Skeleton, poses: Floats, forward: Floats, locked: Collection[str]) -> Found:
     """Choose a bone for each slot of the Body Map.
 
     `poses`, `[pose, bone, 3]`, help where the rest pose is ambiguous. `forward` is the way such rigs usually face.
+    The `locked` bones cannot swing.
     """
-    tree = Tree(skeleton)
+    tree = Tree(skeleton, locked)
     views = [tree.rest, *(np.concatenate([pose, pose[tree.leaves]]) for pose in poses if np.isfinite(pose).all())]
     legs, arms = find_pairs(tree)
     body = None
@@ -58,7 +73,7 @@ def find_bones(skeleton: Skeleton, poses: Floats, forward: Floats) -> dict[str, 
             "Select a humanoid rig, or pick its bones under Body Map."
         )
     if _on_all_fours(_Body(body.limbs, tree.rest, 0)):
-        raise FollowthroughError(
+        raise QuadrupedError(
             f"'{skeleton.name}' stands on four legs, and the model knows only humanoid motion. "
             "Select a humanoid rig, or pick its bones under Body Map."
         )
@@ -69,7 +84,10 @@ def find_bones(skeleton: Skeleton, poses: Floats, forward: Floats) -> dict[str, 
     spine = {*tree.lineage(found["head"] or 0), *tree.lineage(_ancestor(tree, *body.limbs[2:]))}
     for slot, index in zip(slots.COLLARS, order[2:], strict=True):
         found[slot] = next((node for node in tree.lineage(body.limbs[index].upper)[:-1] if node not in spine), None)
-    return found
+    leg = length(np.diff(tree.rest[list(body.limbs[0].bones)], axis=0)).sum()
+    is_apart = length(tree.rest[found["hips"]] - _Body(body.limbs, tree.rest, 0).middle(0)) > _FARTHEST_HIPS * leg
+    picks = {slot: "" if (bone := found[slot]) is None else skeleton.bones[bone] for slot in slots.SLOTS}
+    return Found(picks, body.cost + _APART_COST * bool(is_apart), bool(is_apart) or not picks["head"])
 
 
 def _ancestor(tree: Tree, *limbs: Limb) -> int:
@@ -134,12 +152,14 @@ def _trunk(tree: Tree, body: _Body) -> dict[str, int | None]:
     hips, chest, head = _ancestor(tree, *body.limbs), _ancestor(tree, *body.limbs[2:]), _head(tree, body)
     up = unit(body.torso)
     # An old Biped hangs its collar bones from the neck, and its thighs from the first spine bone.
-    high = dot(body.points[chest] - body.middle(2), up) > 0.03 * length(body.torso)
-    if high and head is not None and tree.parents[head] == chest and tree.parents[chest] != hips:
+    heights = dot(body.points - body.middle(2), up) / length(body.torso)
+    while head is not None and chest != hips and tree.parents[chest] != hips:
+        if heights[chest] <= (0.03 if tree.parents[head] == chest else 0.08):
+            break
         chest = tree.parents[chest]
-    parent = tree.parents[hips]
-    own, parents = (length(body.points[node] - body.middle(0)) / length(body.torso) for node in (hips, parent))
-    return {"hips": parent if parent >= 0 and parents < own / 2 - 0.02 else hips, "chest": chest, "head": head}
+    away = length(body.points - body.middle(0)) / length(body.torso)
+    nearest = min(tree.lineage(hips)[::-1], key=lambda node: round(away[node], 3))
+    return {"hips": nearest if away[nearest] < away[hips] / 2 - 0.02 else hips, "chest": chest, "head": head}
 
 
 def _head(tree: Tree, body: _Body) -> int | None:

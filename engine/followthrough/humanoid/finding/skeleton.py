@@ -3,7 +3,7 @@
 Real rigs may parent feet to the root, or end at the forearm. This hides such quirks from the rest of the engine.
 """
 
-from contextlib import suppress
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -13,10 +13,13 @@ from ...core import Floats, geometry
 from ...core.body_map import BodyMap, Limb
 from ...core.clip import Clip, Skeleton
 from ...core.errors import FollowthroughError
-from . import detached, slots
-from .mapping import find_bones
+from . import slots
+from .mapping import Found, QuadrupedError, find_bones
+from .regrowing import rehung
 
 _POSES = 4
+_DOUBTFUL = 10.0  # From this cost on, other hierarchies are tried too.
+_MARGIN = 3.0  # By which a later hierarchy must be cheaper.
 
 
 @dataclass(frozen=True)
@@ -102,24 +105,30 @@ def humanoid(clip: Clip) -> Clip:
     return clip if clip.skeleton.body_map else HumanoidSkeleton.in_clip(clip).reduce(clip)
 
 
-def pick_bones(skeleton: Skeleton, poses: Floats, forward: Floats, corrections: slots.Picks) -> slots.Picks:
+def pick_bones(
+    skeleton: Skeleton, poses: Floats, forward: Floats, corrections: slots.Picks, locked: Collection[str] = ()
+) -> slots.Picks:
     """Find the bones, then apply the animator's corrections. If no body is found, the corrections alone are used."""
     skeleton.check_size()
+
+    def search(tree: Skeleton) -> Found:
+        order = [skeleton.bones.index(name) for name in tree.bones]
+        return find_bones(tree, np.array([pose[order] for pose in poses]), forward, locked)
+
     try:
-        return _found(skeleton, poses, forward) | corrections
-    except FollowthroughError:
-        if joined := detached.joined(skeleton):
-            order = [skeleton.bones.index(name) for name in joined.bones]
-            with suppress(FollowthroughError):
-                return _found(joined, np.array([pose[order] for pose in poses]), forward) | corrections
-        if not corrections:
+        best = search(skeleton)
+    except FollowthroughError as error:
+        found = [] if isinstance(error, QuadrupedError) else list(rehung(skeleton, search))
+        if not (found or corrections):
             raise
-    return dict.fromkeys(slots.SLOTS, "") | corrections
-
-
-def _found(skeleton: Skeleton, poses: Floats, forward: Floats) -> slots.Picks:
-    found = find_bones(skeleton, poses, forward)
-    return {slot: "" if (bone := found[slot]) is None else skeleton.bones[bone] for slot in slots.SLOTS}
+        if not found:
+            return dict.fromkeys(slots.SLOTS, "") | corrections
+        best, *others = found
+    else:
+        others = list(rehung(skeleton, search)) if best.cost > _DOUBTFUL or best.is_odd else []
+    for other in others:
+        best = other if other.cost < best.cost - _MARGIN else best
+    return best.picks | corrections
 
 
 def _body_map(source: Skeleton, picks: slots.Picks) -> BodyMap:
@@ -144,7 +153,7 @@ def _body_map(source: Skeleton, picks: slots.Picks) -> BodyMap:
     hips, chest = bones["hips"], bones["chest"]
     limbs = tuple(Limb(bones[a], bones[b], bones.get(c, bones[b] + count)) for a, b, c in slots.LIMBS)
     pelvis = source.common_ancestor(limbs[0].upper, limbs[1].upper)
-    pelvis = pelvis if hips in source.lineage(pelvis) else hips
+    pelvis = pelvis if hips in source.lineage(pelvis) and chest not in source.lineage(pelvis) else hips
     if chest in source.lineage(pelvis):
         raise FollowthroughError(f"The chest of '{name}' carries its legs. Pick a spine bone for it under Body Map.")
     picked, below = set(bones.values()), source.lineage(pelvis)

@@ -1,0 +1,87 @@
+"""A hierarchy made from where the bones lie, for a skeleton whose own hierarchy does not follow the body."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import pairwise
+
+import numpy as np
+
+from ...core import Floats
+from ...core.clip import Skeleton
+from ...core.errors import FollowthroughError
+from ...core.geometry import dot, length
+from . import names, slots
+from .detached import joined, reparented
+from .mapping import Found
+
+_MOST_BONES, _ROOTS = 600, 3
+_OWN_LINK = 0.4  # A link that the skeleton has counts as this share of its length.
+_LONGEST_OWN = 0.06  # Shares of the skeleton's size. A chain's own link never counts as longer.
+_CENTRAL, _STRAY = 0.015, 0.27  # A bone this far from all others is a control, and lengthens no limb.
+
+
+def rehung(skeleton: Skeleton, search: Callable[[Skeleton], Found]) -> Iterator[Found]:
+    """The bodies that are found with the loose pieces joined, and with every bone hung from its neighbour."""
+    with suppress(FollowthroughError):
+        if whole := joined(skeleton):
+            yield search(whole)
+    if not len(slots.SLOTS) - len(slots.OPTIONAL) <= len(skeleton.bones) <= _MOST_BONES:
+        return
+    central, heads = _central_bones(skeleton), skeleton.rest_positions
+    # Any bone of the trunk will do to find the legs. The tree is then grown again from between them.
+    for root in central[:_ROOTS]:
+        with suppress(FollowthroughError):
+            found = search(_regrown(skeleton, root))
+            thighs = [skeleton.bones.index(found.picks[limb[0]]) for limb in slots.LIMBS[:2]]
+            away = length(heads - heads[thighs].mean(0))
+            hips = min((bone for bone in central[: 4 * _ROOTS] if bone not in thighs), key=away.__getitem__)
+            yield found if hips == root else search(_regrown(skeleton, hips))
+            return
+
+
+def _central_bones(skeleton: Skeleton) -> list[int]:
+    """The bones from the middle of the skeleton outwards. The first few belong to the trunk."""
+    heads = skeleton.rest_positions
+    return np.argsort(length(heads - (heads.min(0) + heads.max(0)) / 2) + 5 * np.abs(_aside(heads))).tolist()
+
+
+def _regrown(skeleton: Skeleton, root: int) -> Skeleton:
+    """Grow a tree from `root` by always taking the shortest link (Prim's algorithm). This reorders the bones."""
+    gaps, order = _gaps(skeleton), [root]
+    parents, nearest = np.full(len(gaps), root), gaps[root].copy()
+    waiting = np.arange(len(gaps)) != root
+    while waiting.any():
+        order.append(bone := int(np.where(waiting, nearest, np.inf).argmin()))
+        waiting[bone] = False
+        nearer = waiting & (gaps[bone] < nearest)
+        parents[nearer], nearest[nearer] = bone, gaps[bone, nearer]
+    parents[nearest > _STRAY * np.ptp(skeleton.rest_positions, axis=0).max()] = root
+    parents[root] = -1
+    return reparented(skeleton, parents, order)
+
+
+def _aside(heads: Floats) -> Floats:
+    """How far each bone is from the plane of symmetry, which rigs have across X."""
+    return heads[:, 0] - np.median(heads[:, 0])
+
+
+def _gaps(skeleton: Skeleton) -> Floats:
+    """`[parent, child]`: how far a bone would start from its parent."""
+    heads, size = skeleton.rest_positions, np.ptp(skeleton.rest_positions, axis=0).max()
+    lines, offsets = (skeleton.tails() - heads)[:, None], heads - heads[:, None]
+    shares = np.clip(dot(offsets, lines) / np.maximum(dot(lines, lines), 1e-18), 0, 1)
+    # Of two bones that meet at a joint, the one that ends there is the parent.
+    gaps = length(offsets - shares[..., None] * lines) + 0.1 * length(offsets - lines)
+    aside = _aside(heads)
+    sides = np.sign(aside) * (np.abs(aside) > _CENTRAL * size)
+    gaps += size * ((sides[:, None] != 0) & (sides[:, None] != sides))
+    for child, parent in enumerate(skeleton.parents):
+        if parent >= 0 and sides[parent] == sides[child]:
+            gaps[parent, child] = min(_OWN_LINK * gaps[parent, child], _LONGEST_OWN * size if sides[child] else np.inf)
+    named = {label: bone for bone, label in reversed(list(enumerate(map(names.read_name, skeleton.bones))))}
+    for side in ("left", "right"):
+        for stems in names.LEGS + names.ARMS:
+            if all((side, stem) in named for stem in stems):
+                for upper, lower in pairwise(named[side, stem] for stem in stems):
+                    gaps[upper, lower] = min(gaps[upper, lower], _LONGEST_OWN * size)
+    return gaps

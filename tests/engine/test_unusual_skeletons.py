@@ -1,0 +1,73 @@
+"""Bodies whose hierarchy or helper bones mislead the search."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from followthrough.core import geometry
+from followthrough.humanoid.finding import names
+from followthrough.humanoid.finding.skeleton import HumanoidSkeleton, pick_bones
+from skeletons import expected, humanoid_rows, skeleton_of
+
+HUNG = {
+    "arms from the neck": {"collar": "neck0"},
+    "arms from the head": {"collar": "head"},
+    "arms from the hips": {"collar": "hips"},
+    "arms from the root": {"collar": "root"},
+    "arms from nothing": {"collar": ""},
+    "one arm from the root": {"collar.L": "root"},
+    "legs from the spine": {"thigh": "spine1"},
+    "legs from the chest": {"thigh": "chest"},
+    "legs from the root": {"thigh": "root"},
+    "head from the root": {"neck0": "root"},
+    "chest from the root": {"chest": "root"},
+    "everything from the root": {"": "root"},
+    "nothing from anything": {"": ""},
+}
+
+
+def picks_of(skeleton, named=False, locked=()):
+    bones = skeleton.bones if named else tuple(f"bone{at}" for at in range(len(skeleton.bones)))
+    locked = [bones[skeleton.bones.index(name)] for name in locked]
+    picks = pick_bones(replace(skeleton, bones=bones), np.empty((0, 0, 3)), geometry.Z, {}, locked)
+    return {slot: name and skeleton.bones[bones.index(name)] for slot, name in picks.items()}
+
+
+@pytest.mark.parametrize("build", [{}, {"droop": 1.2, "neck": 2, "extras": {"fingers", "helpers"}}], ids=["T", "A"])
+@pytest.mark.parametrize("hung", HUNG)
+def test_the_body_is_found_however_its_parts_hang(hung, build):
+    usual = skeleton_of(humanoid_rows(**build))
+    parents, tails = list(usual.parents), usual.rest_tails.copy()
+    for bone, name in enumerate(usual.bones[1:], 1):
+        if bone in usual.parents:
+            tails[bone] = usual.rest_positions[usual.parents.index(bone)]
+        for start, parent in HUNG[hung].items():
+            if name.startswith(start):
+                parents[bone] = usual.bones.index(parent) if parent else -1
+    skeleton = replace(usual, parents=tuple(parents), rest_tails=tails)
+    assert picks_of(skeleton) == expected(skeleton)
+    body = HumanoidSkeleton.of(skeleton, expected(skeleton), whole=False).skeleton
+    assert all(body.body.hips in body.lineage(limb.end) for limb in body.body.limbs)
+
+
+@pytest.mark.parametrize("sign", ["lock", "name"])
+def test_a_twist_bone_is_no_joint_even_where_the_proportions_favour_it(sign):
+    rows = humanoid_rows(extras={"twist in chain"})
+    for side, way in (("L", 1), ("R", -1)):
+        for name, x in (("roll1", 0.24), ("forearm", 0.32)):
+            rows[f"{name}.{side}"] = (rows[f"{name}.{side}"][0], (way * x, *rows["upper_arm.L"][1][1:]))
+    skeleton = skeleton_of(rows)
+    twists = [name for name in skeleton.bones if name.startswith("roll")]
+    assert picks_of(skeleton) != expected(skeleton)
+    if sign == "lock":
+        assert picks_of(skeleton, locked=twists) == expected(skeleton)
+    else:
+        bones = tuple(f"{'Twist' if name in twists else 'Part'}{at}" for at, name in enumerate(skeleton.bones))
+        assert picks_of(replace(skeleton, bones=bones), named=True)["left_forearm"] == bones[list(rows).index("forearm.L")]
+
+
+def test_mmd_names_are_read():
+    read = [names.read_name(name) for name in ("左腕", "ひじ.R", "左足首", "左腕捩", "右足ＩＫ親")]
+    assert read[:4] == [("left", "arm"), ("right", "elbow"), ("left", "ankle"), ("left", "")] and read[4][1] == ""
+    assert names.is_helper("腕捩.L") and not names.is_helper("腕.L")
