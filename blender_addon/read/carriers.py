@@ -109,7 +109,9 @@ def _travel(
             if roams or _has_deck(outer if member == rig else member):
                 break
             name = outer.name if outer and member == rig else name
-            notes = [f"The body walks along with '{name}'. To ride on it, parent the rig to the mesh that it stands on."]
+            notes = [
+                f"The body walks along with '{name}'. To ride on it, parent the rig to the mesh that it stands on."
+            ]
         found = (way, outer.name if outer and member == rig and not path else name, notes)
     return found
 

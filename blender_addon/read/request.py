@@ -109,9 +109,7 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
         first_variant=settings.first_variant,
         locks=tuple(Part[name] for name in settings.lock),
         locked_until=None if locked_until is None else locked_until - first,
-        pins=tuple(
-            Pin(PIN_LIMBS[pin.limb], *_range_of(scene, pin, first), places.get(pin.target)) for pin in pins
-        ),
+        pins=tuple(Pin(PIN_LIMBS[pin.limb], *_range_of(scene, pin, first), places.get(pin.target)) for pin in pins),
         path=_path(scene, settings, to_engine[start - first]) if settings.path else carriage.travel,
         skip=() if settings.plant_feet else ("plant_feet",),
     )
@@ -194,7 +192,9 @@ def _touches(scene: Scene, pin: bpy.types.PropertyGroup, settings: TaskSettings)
     return start <= last and end > settings.start
 
 
-def _locked_until(scene: Scene, rig: Object, controls: RigControls, settings: TaskSettings) -> tuple[int | None, list[str]]:
+def _locked_until(
+    scene: Scene, rig: Object, controls: RigControls, settings: TaskSettings
+) -> tuple[int | None, list[str]]:
     """In a prediction, a lock lasts as long as its parts have keys."""
     if not (settings.kind.length and settings.lock):
         return None, []

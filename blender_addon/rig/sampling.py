@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import bpy
 import numpy as np
@@ -68,14 +68,29 @@ def fps_of(scene: Scene) -> float:
 def sample(scene: Scene, rig: Object, graph: RigGraph, frames: Sequence[int]) -> Take:
     plain = not (graph.constraints or graph.is_driven or rigs.live_strips(rig) or _is_moved_by_others(rig))
     if plain and all(node.inherits_rotation and node.inherits_scale for node in graph.nodes):
-        return _from_curves(scene, rig, graph, frames)
-    return _from_playing(scene, rig, graph, frames)
+        take = _from_curves(scene, rig, graph, frames)
+    else:
+        take = _from_playing(scene, rig, graph, frames)
+    return take if graph.constraints or graph.is_driven else _without_root_stretch(take, graph)
+
+
+def _without_root_stretch(take: Take, graph: RigGraph) -> Take:
+    """Count a root bone's mirroring or uneven scale as the object's, so that the bones below it turn without shear."""
+    root = take.poses[:, graph.nodes[graph.body[graph.humanoid.skeleton.body.hips]].parent]
+    if not np.isfinite(root).all():
+        return take
+    scales = np.linalg.svd(root[:, :3, :3], compute_uv=False)
+    if scales.min() < 1e-9 or (np.linalg.det(root[0]) > 0 and (scales[:, 0] < 1.001 * scales[:, 2]).all()):
+        return take
+    stretch = np.tile(np.eye(4), (len(root), 1, 1))
+    stretch[:, :3, :3] = root[:, :3, :3] @ geometry.inverse(rotations_of(root))
+    return replace(take, poses=np.linalg.inv(stretch)[:, None] @ take.poses, placements=take.placements @ stretch)
 
 
 def values_of(scene: Scene, rig: Object, channels: Sequence[Channel], frames: Sequence[int]) -> Floats:
     """`[frame, channel]`."""
     if rigs.live_strips(rig):
-        with _scratch_scene(scene, rig) as scratch:
+        with scratch_scene(scene, rig) as scratch:
             played = _each(scratch, frames, rig)
             return np.array([[channel.value_on(seen) for channel in channels] for seen in played], float)
     own = compat.curves_by_channel(rig)
@@ -88,7 +103,7 @@ def values_of(scene: Scene, rig: Object, channels: Sequence[Channel], frames: Se
 
 def matrices_of(scene: Scene, member: Object, frames: Sequence[int]) -> Floats:
     """`[frame, 4, 4]`: any object in the world."""
-    with _scratch_scene(scene, member) as scratch:
+    with scratch_scene(scene, member) as scratch:
         return np.array([np.array(seen.matrix_world) for seen in _each(scratch, frames, member)])
 
 
@@ -148,7 +163,7 @@ def _from_playing(scene: Scene, rig: Object, graph: RigGraph, frames: Sequence[i
     starts = dict(zip(TRANSFORMS, np.cumsum([0, *TRANSFORMS.values()]), strict=False))
     columns = [[starts[path.rpartition(".")[2]] + axis for path, axis in node.transform_channels] for node in nodes]
     poses, numbers, weights, objects = [], [], [], []
-    with _scratch_scene(scene, rig) as scratch:
+    with scratch_scene(scene, rig) as scratch:
         for seen in _each(scratch, frames, rig):
             bones = seen.pose.bones
             poses.append([*column(bones, "matrix", 4, 4)[rows], np.eye(4)])
@@ -163,7 +178,7 @@ def _from_playing(scene: Scene, rig: Object, graph: RigGraph, frames: Sequence[i
 
 
 @contextmanager
-def _scratch_scene(scene: Scene, member: Object) -> Iterator[Scene]:
+def scratch_scene(scene: Scene, member: Object) -> Iterator[Scene]:
     """A temporary scene, so that no mesh is deformed and the animator's frame and poses stay."""
     scratch = bpy.data.scenes.new("Followthrough")
     hidden = member.hide_viewport and not member.library  # Blender would not evaluate it.

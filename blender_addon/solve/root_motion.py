@@ -44,6 +44,8 @@ class RootMotion:
         owns = [rotations.from_numbers(take.values[:, node, ROTATION], nodes[node].mode) for take in takes]
         turned = max(geometry.length(geometry.to_vector(own @ own[0].T)).max() for own in owns)
         turns = bool(turned > _LEAST_TURN and nodes[node].open_rotation.any())
+        # Under a stretched root the body would shear, so the hips do the turning.
+        turns &= np.allclose(takes[0].poses[:, OBJECT], np.eye(4))
         return cls(node, turns, takes[0].space() @ takes[0].parents)
 
     def follow(self, clip: Clip, made: Floats, world: Floats, span: Span) -> tuple[Floats, Floats]:

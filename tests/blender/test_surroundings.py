@@ -48,7 +48,9 @@ def lift(frame):
 
 
 def boat(frame):
-    return Matrix.Translation((0.1 * frame, 0, 0.2 * np.sin(frame / 9))) @ Matrix.Rotation(0.2 * np.sin(frame / 7), 4, "Y")
+    return Matrix.Translation((0.1 * frame, 0, 0.2 * np.sin(frame / 9))) @ Matrix.Rotation(
+        0.2 * np.sin(frame / 7), 4, "Y"
+    )
 
 
 def train(frame):

@@ -37,7 +37,10 @@ def picks_of(skeleton, named=False, locked=()):
 @pytest.mark.parametrize("build", [{}, {"droop": 1.2, "neck": 2, "extras": {"fingers", "helpers"}}], ids=["T", "A"])
 @pytest.mark.parametrize("hung", HUNG)
 def test_the_body_is_found_however_its_parts_hang(hung, build):
-    usual = skeleton_of(humanoid_rows(**build))
+    rows = humanoid_rows(**build)
+    if "" in HUNG[hung]:  # With neither names nor parents, nothing tells a foot from its control.
+        rows = {name: row for name, row in rows.items() if not name.startswith(("target", "pole"))}
+    usual = skeleton_of(rows)
     parents, tails = list(usual.parents), usual.rest_tails.copy()
     for bone, name in enumerate(usual.bones[1:], 1):
         if bone in usual.parents:
@@ -46,7 +49,9 @@ def test_the_body_is_found_however_its_parts_hang(hung, build):
             if name.startswith(start):
                 parents[bone] = usual.bones.index(parent) if parent else -1
     skeleton = replace(usual, parents=tuple(parents), rest_tails=tails)
-    assert picks_of(skeleton) == expected(skeleton)
+    # A root that is the only bone to carry the whole body serves as its hips.
+    carries = hung in ("legs from the root", "chest from the root")
+    assert picks_of(skeleton) == expected(skeleton) | ({"hips": "root"} if carries else {})
     body = HumanoidSkeleton.of(skeleton, expected(skeleton), whole=False).skeleton
     assert all(body.body.hips in body.lineage(limb.end) for limb in body.body.limbs)
 
@@ -64,7 +69,9 @@ def test_a_twist_bone_is_no_joint_even_where_the_proportions_favour_it(sign):
         assert picks_of(skeleton, locked=twists) == expected(skeleton)
     else:
         bones = tuple(f"{'Twist' if name in twists else 'Part'}{at}" for at, name in enumerate(skeleton.bones))
-        assert picks_of(replace(skeleton, bones=bones), named=True)["left_forearm"] == bones[list(rows).index("forearm.L")]
+        assert (
+            picks_of(replace(skeleton, bones=bones), named=True)["left_forearm"] == bones[list(rows).index("forearm.L")]
+        )
 
 
 def test_mmd_names_are_read():

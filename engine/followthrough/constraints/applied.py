@@ -35,7 +35,12 @@ class Constraints:
 
     @classmethod
     def of(
-        cls, excerpt: Excerpt, pins: Iterable[Pin], line: Floats | path.Travel | None, directions: Directions, first_frame: int
+        cls,
+        excerpt: Excerpt,
+        pins: Iterable[Pin],
+        line: Floats | path.Travel | None,
+        directions: Directions,
+        first_frame: int,
     ) -> "Constraints":
         route = None if line is None else path.plan_route(line, excerpt)
         planned = [Effector.of(pin, excerpt, first_frame) for pin in pins]

@@ -18,7 +18,6 @@ from .limbs import Pair, Tree, find_pairs, ratio_cost
 _LEG_TO_TORSO, _ARM_TO_LEG = (1.65, 0.4), (0.63, 0.35)
 _MOST_COST, _MOST_TRIES = 25.0, 2000
 _MOST_GAIN = 2.0  # The most that long legs can lower a candidate's cost.
-_FARTHEST_HIPS, _APART_COST = 0.8, 6.0  # From the thighs, in leg lengths.
 _HIGHEST_HEAD, _LOWEST_HEAD = 0.56, 0.18  # Above the shoulders, in torso lengths.
 
 
@@ -42,8 +41,6 @@ class _Body:
 class Found:
     picks: slots.Picks
     cost: float
-    is_odd: bool
-    """Whether it has no head, or hips far from its legs, as when the hierarchy does not follow the body."""
 
 
 class QuadrupedError(FollowthroughError):
@@ -84,10 +81,8 @@ def find_bones(skeleton: Skeleton, poses: Floats, forward: Floats, locked: Colle
     spine = {*tree.lineage(found["head"] or 0), *tree.lineage(_ancestor(tree, *body.limbs[2:]))}
     for slot, index in zip(slots.COLLARS, order[2:], strict=True):
         found[slot] = next((node for node in tree.lineage(body.limbs[index].upper)[:-1] if node not in spine), None)
-    leg = length(np.diff(tree.rest[list(body.limbs[0].bones)], axis=0)).sum()
-    is_apart = length(tree.rest[found["hips"]] - _Body(body.limbs, tree.rest, 0).middle(0)) > _FARTHEST_HIPS * leg
     picks = {slot: "" if (bone := found[slot]) is None else skeleton.bones[bone] for slot in slots.SLOTS}
-    return Found(picks, body.cost + _APART_COST * bool(is_apart), bool(is_apart) or not picks["head"])
+    return Found(picks, body.cost)
 
 
 def _ancestor(tree: Tree, *limbs: Limb) -> int:
@@ -154,7 +149,7 @@ def _trunk(tree: Tree, body: _Body) -> dict[str, int | None]:
     # An old Biped hangs its collar bones from the neck, and its thighs from the first spine bone.
     heights = dot(body.points - body.middle(2), up) / length(body.torso)
     while head is not None and chest != hips and tree.parents[chest] != hips:
-        if heights[chest] <= (0.03 if tree.parents[head] == chest else 0.08):
+        if heights[chest] <= (0.03 if tree.parents[head] == chest else 0.08) and chest != head:
             break
         chest = tree.parents[chest]
     away = length(body.points - body.middle(0)) / length(body.torso)
@@ -167,7 +162,7 @@ def _head(tree: Tree, body: _Body) -> int | None:
     chest = _ancestor(tree, *body.limbs[2:])
     taken = {node for limb in body.limbs for node in tree.lineage(limb.end)}
     for node, label in enumerate(tree.labels):
-        if label == ("", "head") and node not in taken and tree.parents[chest] in tree.lineage(node):
+        if label == ("", "head") and (node not in taken or node == chest) and tree.parents[chest] in tree.lineage(node):
             return node
     places = (body.points - body.middle(2)) / max(float(length(body.torso)), 1e-9)
     heights, asides = dot(places, unit(body.torso)), length(cross(places, unit(body.torso)))
@@ -183,6 +178,8 @@ def _head(tree: Tree, body: _Body) -> int | None:
         return max([heights[node], *map(top, rising(node)[:2])])
 
     head = next((node for node in rising(chest) + rising(tree.parents[chest]) if top(node) > 0.05), None)
+    if heights[chest] > _LOWEST_HEAD and (head is None or heights[head] > _HIGHEST_HEAD):
+        return chest  # The arms hang from the head.
     while head is not None and (above := [node for node in rising(head) if top(node) > heights[head] + 0.04]):
         step = places[above[0]] - places[head]
         is_neck = heights[head] < _LOWEST_HEAD

@@ -59,6 +59,10 @@ def is_helper(name: str) -> bool:
     return any(word in _HELPERS or word.endswith("twist") for word in _words(name))
 
 
+def is_control(name: str) -> bool:
+    return bool({"ik", "pole", "target"} & set(_words(name)))
+
+
 def _words(name: str) -> list[str]:
     name = re.split(r"[:|]", unicodedata.normalize("NFKC", name))[-1]
     name = re.sub("|".join(_JAPANESE), lambda found: _JAPANESE[found[0]], name)

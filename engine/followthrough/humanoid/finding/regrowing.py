@@ -15,8 +15,8 @@ from .detached import joined, reparented
 from .mapping import Found
 
 _MOST_BONES, _ROOTS = 600, 3
-_OWN_LINK = 0.4  # A link that the skeleton has counts as this share of its length.
-_LONGEST_OWN = 0.06  # Shares of the skeleton's size. A chain's own link never counts as longer.
+# The distances are shares of the skeleton's size.
+_TRUNK_LINK, _LIMB_LINK, _NEAR = 0.25, 0.4, 0.06
 _CENTRAL, _STRAY = 0.015, 0.27  # A bone this far from all others is a control, and lengthens no limb.
 
 
@@ -28,6 +28,7 @@ def rehung(skeleton: Skeleton, search: Callable[[Skeleton], Found]) -> Iterator[
     if not len(slots.SLOTS) - len(slots.OPTIONAL) <= len(skeleton.bones) <= _MOST_BONES:
         return
     central, heads = _central_bones(skeleton), skeleton.rest_positions
+    size = np.ptp(heads, axis=0).max()
     # Any bone of the trunk will do to find the legs. The tree is then grown again from between them.
     for root in central[:_ROOTS]:
         with suppress(FollowthroughError):
@@ -35,6 +36,8 @@ def rehung(skeleton: Skeleton, search: Callable[[Skeleton], Found]) -> Iterator[
             thighs = [skeleton.bones.index(found.picks[limb[0]]) for limb in slots.LIMBS[:2]]
             away = length(heads - heads[thighs].mean(0))
             hips = min((bone for bone in central[: 4 * _ROOTS] if bone not in thighs), key=away.__getitem__)
+            while (above := skeleton.parents[hips]) >= 0 and away[above] < away[hips] + _NEAR * size:
+                hips = above
             yield found if hips == root else search(_regrown(skeleton, hips))
             return
 
@@ -72,16 +75,23 @@ def _gaps(skeleton: Skeleton) -> Floats:
     shares = np.clip(dot(offsets, lines) / np.maximum(dot(lines, lines), 1e-18), 0, 1)
     # Of two bones that meet at a joint, the one that ends there is the parent.
     gaps = length(offsets - shares[..., None] * lines) + 0.1 * length(offsets - lines)
-    aside = _aside(heads)
-    sides = np.sign(aside) * (np.abs(aside) > _CENTRAL * size)
+    labels, aside = [names.read_name(name) for name in skeleton.bones], _aside(heads + lines[:, 0] / 4)
+    sides = np.sign(aside) * ((np.abs(aside) > _CENTRAL * size) | [bool(side) for side, _ in labels])
     gaps += size * ((sides[:, None] != 0) & (sides[:, None] != sides))
-    for child, parent in enumerate(skeleton.parents):
-        if parent >= 0 and sides[parent] == sides[child]:
-            gaps[parent, child] = min(_OWN_LINK * gaps[parent, child], _LONGEST_OWN * size if sides[child] else np.inf)
-    named = {label: bone for bone, label in reversed(list(enumerate(map(names.read_name, skeleton.bones))))}
+    # A link of the skeleton's own stays if it is short and runs along the trunk or along a limb.
+    parents, bones = np.array(skeleton.parents), np.arange(len(heads))
+    is_short = length(heads - heads[parents]) < np.where(sides == 0, _TRUNK_LINK, _LIMB_LINK) * size
+    kept = (parents >= 0) & (sides[parents] == sides) & is_short
+    # What hangs loose in the very place of a limb's joint is its control.
+    doubles = (length(offsets[kept & (sides != 0)]) < 1e-3 * size).any(0)
+    gaps[:, kept | doubles] += size
+    gaps[np.array([names.is_helper(name) for name in skeleton.bones]) & (sides != 0)] += size
+    gaps[parents[kept], bones[kept]] = 0
+    controls = np.array([names.is_control(name) for name in skeleton.bones])
+    named = {label: bone for bone, label in reversed(list(enumerate(labels))) if not controls[bone]}
     for side in ("left", "right"):
         for stems in names.LEGS + names.ARMS:
             if all((side, stem) in named for stem in stems):
                 for upper, lower in pairwise(named[side, stem] for stem in stems):
-                    gaps[upper, lower] = min(gaps[upper, lower], _LONGEST_OWN * size)
-    return gaps
+                    gaps[upper, lower] *= kept[lower]
+    return gaps + size * (controls[:, None] | controls)

@@ -125,7 +125,7 @@ def pick_bones(
             return dict.fromkeys(slots.SLOTS, "") | corrections
         best, *others = found
     else:
-        others = list(rehung(skeleton, search)) if best.cost > _DOUBTFUL or best.is_odd else []
+        others = list(rehung(skeleton, search)) if best.cost > _DOUBTFUL or not best.picks["head"] else []
     for other in others:
         best = other if other.cost < best.cost - _MARGIN else best
     return best.picks | corrections
