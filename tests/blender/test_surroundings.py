@@ -7,7 +7,7 @@ from blender_addon.ui import marks
 from mathutils import Matrix
 
 from presses import press
-from scenes import add_root, curves, distance, in_place, joints
+from scenes import add_root, curves, distance, in_place, joints, rekey
 
 ops = bpy.ops.followthrough
 PACE = 1.25 / 27  # Metres in a frame.
@@ -173,7 +173,7 @@ def test_a_follower_is_told_which_rig_takes_keys(rig, kind, by_empties, has_keys
     follower = follower_of(rig, kind, by_empties)
     if has_keys:
         follower.pose.bones["Hips"].keyframe_insert("location", frame=1)
-    with pytest.raises(RuntimeError, match="'Game' follows 'Sample'.*Select 'Sample'"):
+    with pytest.raises(RuntimeError, match=r"'Game' follows 'Sample'.*Select 'Sample'"):
         ops.predict(frame=48)
 
 
@@ -232,3 +232,33 @@ def test_time_stretching_gives_the_same_keys_from_the_scenes_frames(rig, fps, ol
     render.fps, render.frame_map_old, render.frame_map_new = fps, old, new
     stretched = keyed(new / old)
     assert stretched[0] == bands and np.allclose(stretched[1], values, atol=1e-5)
+
+
+@pytest.mark.parametrize("loose", [("LeftShoulder", "RightShoulder"), None], ids=["arms by constraint", "flat"])
+def test_a_body_whose_parts_hang_from_nothing_walks_on_in_one_piece(rig, loose):
+    frames, poses = range(25, 49), []
+    for frame in frames:
+        bpy.context.scene.frame_set(frame)
+        poses.append({bone.name: bone.matrix.copy() for bone in rig.pose.bones})
+    links = [(bone.name, bone.parent.name) for bone in rig.pose.bones if bone.parent]
+    bpy.ops.object.mode_set(mode="EDIT")
+    for name in loose or dict(links):
+        rig.data.edit_bones[name].parent = None
+    bpy.ops.object.mode_set(mode="OBJECT")
+    for name in loose or ():
+        holder = rig.pose.bones[name].constraints.new("ARMATURE").targets.new()
+        holder.target, holder.subtarget = rig, dict(links)[name]
+    if not loose:
+        rekey(rig, poses, frames)
+    ops.predict(frame=48, length=24, variants=1)
+    children, parents = (joints(rig, [48, 60, 72], *names) for names in zip(*links, strict=True))
+    assert np.ptp(distance(children, parents), axis=0).max() < 0.02 and distance(*children[::2]).min() > 0.5
+
+
+def test_a_character_who_stands_rides_on_a_deck_that_starts_later(rig):
+    bpy.context.scene.frame_set(48)
+    rekey(rig, [{bone.name: bone.bone.matrix_local for bone in rig.pose.bones}] * 2, [1, 48])
+    rig.parent = moving(lambda frame: Matrix.Translation((PACE * max(frame - 50, 0), 0, 0)))
+    added("Deck", bpy.data.meshes.new("Deck")).parent = rig.parent
+    ops.predict(frame=48, length=48, variants=1)
+    assert sliding(seen_from(rig.parent, rig, range(60, 97), PARTS[1:3])) < 0.1 and not rig.followthrough.notes

@@ -17,6 +17,8 @@ from .limbs import Pair, Tree, find_pairs, ratio_cost
 
 _LEG_TO_TORSO, _ARM_TO_LEG = (1.65, 0.4), (0.63, 0.35)
 _MOST_COST, _MOST_TRIES = 25.0, 2000
+DOUBTFUL = 10.0
+"""A body that costs more may be a chance likeness."""
 _MOST_GAIN = 2.0  # The most that long legs can lower a candidate's cost.
 _HIGHEST_HEAD, _LOWEST_HEAD = 0.56, 0.18  # Above the shoulders, in torso lengths.
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...core.errors import FollowthroughError
 from ...core.geometry import dot, length
 from . import names, slots
 from .detached import joined, reparented
-from .mapping import Found
+from .mapping import DOUBTFUL, Found
 
 _MOST_BONES, _ROOTS = 600, 3
 # The distances are shares of the skeleton's size.
@@ -24,7 +25,7 @@ def rehung(skeleton: Skeleton, search: Callable[[Skeleton], Found]) -> Iterator[
     """The bodies that are found with the loose pieces joined, and with every bone hung from its neighbour."""
     with suppress(FollowthroughError):
         if whole := joined(skeleton):
-            yield search(whole)
+            yield _with_own_hips(skeleton, search(whole))
     if not len(slots.SLOTS) - len(slots.OPTIONAL) <= len(skeleton.bones) <= _MOST_BONES:
         return
     central, heads = _central_bones(skeleton), skeleton.rest_positions
@@ -38,8 +39,18 @@ def rehung(skeleton: Skeleton, search: Callable[[Skeleton], Found]) -> Iterator[
             hips = min((bone for bone in central[: 4 * _ROOTS] if bone not in thighs), key=away.__getitem__)
             while (above := skeleton.parents[hips]) >= 0 and away[above] < away[hips] + _NEAR * size:
                 hips = above
-            yield found if hips == root else search(_regrown(skeleton, hips))
-            return
+            found = found if hips == root else search(_regrown(skeleton, hips))
+            if found.cost < DOUBTFUL:  # A tree that was guessed can join any bones into something like a body.
+                yield _with_own_hips(skeleton, found)
+                return
+
+
+def _with_own_hips(skeleton: Skeleton, found: Found) -> Found:
+    """A bone nearby that really carries the legs and the spine must not be left behind."""
+    bones = [skeleton.bones.index(found.picks[slot]) for slot in ("hips", "left_thigh", "right_thigh")]
+    carrier, heads = skeleton.common_ancestor(*bones), skeleton.rest_positions
+    is_near = length(heads[carrier] - heads[bones[0]]) < 2 * _NEAR * np.ptp(heads, axis=0).max()
+    return replace(found, picks=found.picks | {"hips": skeleton.bones[carrier]}) if carrier >= 0 and is_near else found
 
 
 def _central_bones(skeleton: Skeleton) -> list[int]:

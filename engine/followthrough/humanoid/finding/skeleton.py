@@ -14,11 +14,10 @@ from ...core.body_map import BodyMap, Limb
 from ...core.clip import Clip, Skeleton
 from ...core.errors import FollowthroughError
 from . import slots
-from .mapping import Found, QuadrupedError, find_bones
+from .mapping import DOUBTFUL, Found, QuadrupedError, find_bones
 from .regrowing import rehung
 
 _POSES = 4
-_DOUBTFUL = 10.0  # From this cost on, other hierarchies are tried too.
 _MARGIN = 3.0  # By which a later hierarchy must be cheaper.
 
 
@@ -125,7 +124,7 @@ def pick_bones(
             return dict.fromkeys(slots.SLOTS, "") | corrections
         best, *others = found
     else:
-        others = list(rehung(skeleton, search)) if best.cost > _DOUBTFUL or not best.picks["head"] else []
+        others = list(rehung(skeleton, search)) if best.cost > DOUBTFUL or not best.picks["head"] else []
     for other in others:
         best = other if other.cost < best.cost - _MARGIN else best
     return best.picks | corrections
