@@ -15,21 +15,21 @@ _FOLLOWING = ("COPY_TRANSFORMS", "COPY_ROTATION", "CHILD_OF", "ARMATURE", "TRANS
 _REPLACING = ("COPY_TRANSFORMS", "COPY_ROTATION")
 
 
-def animated_range(rig: Object, bones: Sequence[str]) -> tuple[float, float] | None:
-    """Where the rig's own keys move it, or those of the rigs that it follows."""
-    members = [rig, *_all_leaders(rig, bones)]
+def animated_range(rig: Object, source: Object, bones: Sequence[str]) -> tuple[float, float] | None:
+    """Where the rig's own keys, which `source` plays, move it, or those of the rigs that it follows."""
+    members = [source, *_all_leaders(rig, bones)]
     ranges = [found for member in members if (found := rigs.animated_range(member, compat.curves_of(member)))]
     return (min(first for first, _ in ranges), max(last for _, last in ranges)) if ranges else None
 
 
-def check_free(scene: Scene, rig: Object, name: str, bones: Sequence[str], frames: Sequence[int]) -> None:
-    """Refuse a rig whose body another rig holds in these frames, and say where keys can go. `name` is the user's."""
-    has_keys = rigs.animated_range(rig, compat.curves_of(rig)) is not None
+def check_free(scene: Scene, rig: Object, source: Object, bones: Sequence[str], frames: Sequence[int]) -> None:
+    """Refuse a rig whose body another rig holds in these frames, and say where keys can go."""
+    has_keys = rigs.animated_range(source, compat.curves_of(source)) is not None
     links = [(bone, *link) for bone in bones for link in _links(rig, bone, set())]
     if has_keys:
         links = [link for link in links if link[1].type in _REPLACING and _replaces(link[1])]
         influences = [Channel(constraint.path_from_id("influence"), 0) for _, constraint, _ in links]
-        weights = sampling.values_of(scene, rig, influences, frames).min(0) if links else []
+        weights = sampling.values_of(scene, source, influences, frames).min(0) if links else []
         links = [link for link, weight in zip(links, weights, strict=True) if weight > 0.5]
     counts = Counter(leader for _, leader in dict.fromkeys((bone, leader) for bone, _, leader in links))
     for leader, count in counts.most_common(1):
@@ -38,8 +38,8 @@ def check_free(scene: Scene, rig: Object, name: str, bones: Sequence[str], frame
             line = [leader, *_all_leaders(leader, leader.pose.bones.keys())]
             keyed = next((one for one in line if rigs.animated_range(one, compat.curves_of(one))), leader)
             raise FollowthroughError(
-                f"'{name}' follows '{leader.name}', as by the constraint '{constraint.name}' that moves '{bone}', so "
-                f"its own keys would not play. Select '{keyed.name}' and press again: '{name}' will follow. "
+                f"'{rig.name}' follows '{leader.name}', as by the constraint '{constraint.name}' that moves '{bone}', so "
+                f"its own keys would not play. Select '{keyed.name}' and press again, and this one will follow. "
                 "Or key the constraints' influence to 0 for the new frames."
             )
 

@@ -57,7 +57,9 @@ class Prepared:
     def in_world(self, result: Result) -> Result:
         """The engine's result, back in the space of `clip`."""
         frames = np.minimum(np.arange(len(result.keyed)) + result.skipped, len(self.to_floor) - 1)
-        back = np.linalg.inv(self.to_floor[frames])
+        if (self.to_floor == np.eye(4)).all():
+            return result
+        back = np.linalg.pinv(self.to_floor[frames])
         return replace(result, variants=tuple(floor.carried(variant, back) for variant in result.variants))
 
 
@@ -69,11 +71,11 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
     bones = [humanoid.source.bones[bone] for bone in dict.fromkeys(humanoid.bones)]
     with ExitStack() as stack:
         source = stack.enter_context(variants.as_animated(rig))
-        animated = leaders.animated_range(source, bones)
+        animated = leaders.animated_range(rig, source, bones)
         settings = _in_key_frames(scene, settings, animated)
         start, end = settings.start, settings.end
         kind.task(start, end).check(fps)
-        leaders.check_free(scene, source, rig.name, bones, [start + 1, (start + end + 1) // 2, end])
+        leaders.check_free(scene, rig, source, bones, [start + 1, (start + end + 1) // 2, end])
         if animated is None:
             raise FollowthroughError(f"'{rig.name}' has no animation. Key a pose, or give it an action.")
         graph = RigGraph.of(source, humanoid)

@@ -141,6 +141,17 @@ def test_the_body_walks_along_with_the_travel_that_is_there(rig, travel):
     assert sliding(seen_from(ground, rig, frames, PARTS[1:3])) < 0.25
 
 
+def test_an_in_between_of_two_poses_walks_along_the_path(rig):
+    in_place(rig)
+    for curve in curves(rig.animation_data.action):
+        while len(curve.keyframe_points) > 1:
+            curve.keyframe_points.remove(curve.keyframe_points[-1])
+    along_a_path(rig)
+    ops.in_between(start=1, end=55, variants=1)
+    assert distance(seen_from(rig, rig, range(1, 56, 3))[:, 0, :2], 0).max() < 0.12
+    assert sliding(joints(rig, range(5, 50), *PARTS[1:3])) < 0.3
+
+
 def test_the_body_stops_where_the_travel_does_and_walks_on_where_there_is_none(rig):
     in_place(rig)
     rig.parent = moving(lambda frame: Matrix.Translation((0, -PACE * min(frame, 66), 0)))

@@ -42,6 +42,7 @@ def test_the_body_is_found_however_its_parts_hang(hung, build):
         rows = {name: row for name, row in rows.items() if not name.startswith(("target", "pole"))}
     usual = skeleton_of(rows)
     parents, tails = list(usual.parents), usual.rest_tails.copy()
+    tails[0] = (0, 0, -0.3)
     for bone, name in enumerate(usual.bones[1:], 1):
         if bone in usual.parents:
             tails[bone] = usual.rest_positions[usual.parents.index(bone)]

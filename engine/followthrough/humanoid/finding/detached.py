@@ -5,6 +5,7 @@ import numpy as np
 from ...core import Floats, Ints
 from ...core.clip import Skeleton
 from ...core.geometry import dot, length
+from . import names
 
 _MOST_PIECES = 200
 _SMALLEST_PIECE, _MOST_DISTANCE = 0.1, 0.2  # Shares of the skeleton's size. The first excludes a face's many pieces.
@@ -15,7 +16,7 @@ def joined(skeleton: Skeleton) -> Skeleton | None:
     parents, points, hub = np.array(skeleton.parents), skeleton.rest_positions, -1
     while len(tops := np.flatnonzero(parents == hub)) == 1:
         hub = tops[0]
-    pieces = [skeleton.family(top) for top in tops[:_MOST_PIECES]]
+    pieces = [skeleton.family(top) for top in tops[:_MOST_PIECES] if not names.is_control(skeleton.bones[top])]
     pieces = [piece for piece in pieces if _extent(points[piece]) > _SMALLEST_PIECE * _extent(points)]
     if len(pieces) < 3:
         return None
