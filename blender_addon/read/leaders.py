@@ -38,8 +38,8 @@ def check_free(scene: Scene, rig: Object, source: Object, bones: Sequence[str], 
             line = [leader, *_all_leaders(leader, leader.pose.bones.keys())]
             keyed = next((one for one in line if rigs.animated_range(one, compat.curves_of(one))), leader)
             raise FollowthroughError(
-                f"'{rig.name}' follows '{leader.name}', as by the constraint '{constraint.name}' that moves '{bone}', so "
-                f"its own keys would not play. Select '{keyed.name}' and press again, and this one will follow. "
+                f"'{rig.name}' follows '{leader.name}', as by the constraint '{constraint.name}' that moves '{bone}', "
+                f"so its own keys would not play. Select '{keyed.name}' and press again, and this one will follow. "
                 "Or key the constraints' influence to 0 for the new frames."
             )
 

@@ -155,7 +155,7 @@ def _trunk(tree: Tree, body: _Body) -> dict[str, int | None]:
             break
         chest = tree.parents[chest]
     away = length(body.points - body.middle(0)) / length(body.torso)
-    nearest = min(tree.lineage(hips)[::-1], key=lambda node: round(away[node], 3))
+    nearest = min(tree.lineage(hips)[::-1], key=lambda node: round(float(away[node]), 3))
     return {"hips": nearest if away[nearest] < away[hips] / 2 - 0.02 else hips, "chest": chest, "head": head}
 
 
