@@ -114,7 +114,8 @@ def _scored(tree: Tree, legs: Pair, arms: Pair, points: Floats, posed: bool) -> 
     cost += 10 * max(float(length(beside[0])) / legs.length - 0.3, 0)
     cost += ratio_cost(legs.length / torso, _LEG_TO_TORSO) + ratio_cost(arms.length / legs.length, _ARM_TO_LEG)
     cost -= min(3 * math.log(legs.length / tree.size / 0.45), _MOST_GAIN)
-    return _Body(body.limbs, points, cost + 9 * (_head(tree, body) is None))
+    # What hangs from the head is more likely hair than arms.
+    return _Body(body.limbs, points, cost + 9 * (_head(tree, body) in (None, _ancestor(tree, *arms.limbs))))
 
 
 def _on_all_fours(body: _Body) -> bool:
