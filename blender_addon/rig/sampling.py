@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import bpy
 import numpy as np
@@ -12,7 +12,7 @@ from followthrough.core import Floats, geometry
 from followthrough.core.clip import Clip
 from followthrough.core.errors import FollowthroughError
 
-from ..data import compat, curves, rigs
+from ..data import compat, curves, rigs, stretching
 from ..data.channels import TRANSFORMS, Channel
 from . import rotations
 from .anatomy import column, rotations_of
@@ -49,7 +49,8 @@ class Take:
 
     def space(self) -> Floats:
         """From Blender's world to the engine's: Y up, and with a mirrored rig mirrored back."""
-        return np.diag([np.sign(np.linalg.det(self.placements[0])) or 1, 1, 1, 1]) @ Y_UP
+        handedness = np.sign(np.linalg.det(self.placements[0] @ self.poses[0])).sum()  # A root bone can mirror it too.
+        return np.diag([np.sign(handedness) or 1, 1, 1, 1]) @ Y_UP
 
     def clip(self, graph: RigGraph, fps: float, space: Floats) -> Clip:
         humanoid = graph.humanoid
@@ -60,20 +61,36 @@ class Take:
 
 
 def fps_of(scene: Scene) -> float:
-    return scene.render.fps / scene.render.fps_base
+    """The rate of the frames that are sampled and keyed, which Time Stretching sets apart from the scene's."""
+    return stretching.key_rate(scene)
 
 
 def sample(scene: Scene, rig: Object, graph: RigGraph, frames: Sequence[int]) -> Take:
     plain = not (graph.constraints or graph.is_driven or rigs.live_strips(rig) or _is_moved_by_others(rig))
     if plain and all(node.inherits_rotation and node.inherits_scale for node in graph.nodes):
-        return _from_curves(scene, rig, graph, frames)
-    return _from_playing(scene, rig, graph, frames)
+        take = _from_curves(scene, rig, graph, frames)
+    else:
+        take = _from_playing(scene, rig, graph, frames)
+    return take if graph.constraints or graph.is_driven else _without_root_stretch(take, graph)
+
+
+def _without_root_stretch(take: Take, graph: RigGraph) -> Take:
+    """Count a root bone's mirroring or uneven scale as the object's, so that the bones below it turn without shear."""
+    root = take.poses[:, graph.nodes[graph.body[graph.humanoid.skeleton.body.hips]].parent]
+    if not np.isfinite(root).all():
+        return take
+    scales = np.linalg.svd(root[:, :3, :3], compute_uv=False)
+    if scales.min() < 1e-9 or (np.linalg.det(root[0]) > 0 and (scales[:, 0] < 1.001 * scales[:, 2]).all()):
+        return take
+    stretch = np.tile(np.eye(4), (len(root), 1, 1))
+    stretch[:, :3, :3] = root[:, :3, :3] @ geometry.inverse(rotations_of(root))
+    return replace(take, poses=np.linalg.inv(stretch)[:, None] @ take.poses, placements=take.placements @ stretch)
 
 
 def values_of(scene: Scene, rig: Object, channels: Sequence[Channel], frames: Sequence[int]) -> Floats:
     """`[frame, channel]`."""
     if rigs.live_strips(rig):
-        with _scratch_scene(scene, rig) as scratch:
+        with scratch_scene(scene, rig) as scratch:
             played = _each(scratch, frames, rig)
             return np.array([[channel.value_on(seen) for channel in channels] for seen in played], float)
     own = compat.curves_by_channel(rig)
@@ -84,10 +101,14 @@ def values_of(scene: Scene, rig: Object, channels: Sequence[Channel], frames: Se
     return values
 
 
+def matrices_of(scene: Scene, member: Object, frames: Sequence[int]) -> Floats:
+    """`[frame, 4, 4]`: any object in the world."""
+    with scratch_scene(scene, member) as scratch:
+        return np.array([np.array(seen.matrix_world) for seen in _each(scratch, frames, member)])
+
+
 def places_of(scene: Scene, member: Object, frames: Sequence[int]) -> Floats:
-    """`[frame, 3]`: any object in the world."""
-    with _scratch_scene(scene, member) as scratch:
-        return np.array([seen.matrix_world.translation[:] for seen in _each(scratch, frames, member)])
+    return matrices_of(scene, member, frames)[:, :3, 3]
 
 
 def _is_moved_by_others(rig: Object) -> bool:
@@ -142,7 +163,7 @@ def _from_playing(scene: Scene, rig: Object, graph: RigGraph, frames: Sequence[i
     starts = dict(zip(TRANSFORMS, np.cumsum([0, *TRANSFORMS.values()]), strict=False))
     columns = [[starts[path.rpartition(".")[2]] + axis for path, axis in node.transform_channels] for node in nodes]
     poses, numbers, weights, objects = [], [], [], []
-    with _scratch_scene(scene, rig) as scratch:
+    with scratch_scene(scene, rig) as scratch:
         for seen in _each(scratch, frames, rig):
             bones = seen.pose.bones
             poses.append([*column(bones, "matrix", 4, 4)[rows], np.eye(4)])
@@ -157,7 +178,7 @@ def _from_playing(scene: Scene, rig: Object, graph: RigGraph, frames: Sequence[i
 
 
 @contextmanager
-def _scratch_scene(scene: Scene, member: Object) -> Iterator[Scene]:
+def scratch_scene(scene: Scene, member: Object) -> Iterator[Scene]:
     """A temporary scene, so that no mesh is deformed and the animator's frame and poses stay."""
     scratch = bpy.data.scenes.new("Followthrough")
     hidden = member.hide_viewport and not member.library  # Blender would not evaluate it.
@@ -179,8 +200,8 @@ def _each(scratch: Scene, frames: Sequence[int], member: Object) -> Iterator[Obj
         yield member.evaluated_get(scratch.view_layers[0].depsgraph)
 
 
-def curve_points(curve: Object) -> Floats:
-    """`[point, 3]`: a curve object's centre line in the world."""
+def curve_points(scene: Scene, curve: Object, frame: int) -> Floats:
+    """`[point, 3]`: a curve object's centre line in the world, where it is at this frame."""
     if curve.type != "CURVE" or len(curve.data.splines) != 1:
         raise FollowthroughError(f"'{curve.name}' is not a curve of one piece. Choose a curve object with one spline.")
     line = curve.data.copy()
@@ -195,5 +216,5 @@ def curve_points(curve: Object) -> Floats:
     finally:
         bpy.data.objects.remove(holder)
         bpy.data.curves.remove(line)
-    matrix = np.array(curve.matrix_world)
+    (matrix,) = matrices_of(scene, curve, [frame])
     return geometry.rotate(matrix[:3, :3], points) + matrix[:3, 3]

@@ -1,6 +1,7 @@
 """Find the humanoid in a skeleton, by its structure. Bone names count as evidence, but do not decide."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import product
 
@@ -16,6 +17,8 @@ from .limbs import Pair, Tree, find_pairs, ratio_cost
 
 _LEG_TO_TORSO, _ARM_TO_LEG = (1.65, 0.4), (0.63, 0.35)
 _MOST_COST, _MOST_TRIES = 25.0, 2000
+DOUBTFUL = 10.0
+"""A body that costs more may be a chance likeness."""
 _MOST_GAIN = 2.0  # The most that long legs can lower a candidate's cost.
 _HIGHEST_HEAD, _LOWEST_HEAD = 0.56, 0.18  # Above the shoulders, in torso lengths.
 
@@ -36,12 +39,23 @@ class _Body:
         return self.middle(2) - self.middle(0)
 
 
-def find_bones(skeleton: Skeleton, poses: Floats, forward: Floats) -> dict[str, int | None]:
+@dataclass(frozen=True)
+class Found:
+    picks: slots.Picks
+    cost: float
+
+
+class QuadrupedError(FollowthroughError):
+    """The body was found, so no other hierarchy is worth trying."""
+
+
+def find_bones(skeleton: Skeleton, poses: Floats, forward: Floats, locked: Collection[str]) -> Found:
     """Choose a bone for each slot of the Body Map.
 
     `poses`, `[pose, bone, 3]`, help where the rest pose is ambiguous. `forward` is the way such rigs usually face.
+    The `locked` bones cannot swing.
     """
-    tree = Tree(skeleton)
+    tree = Tree(skeleton, locked)
     views = [tree.rest, *(np.concatenate([pose, pose[tree.leaves]]) for pose in poses if np.isfinite(pose).all())]
     legs, arms = find_pairs(tree)
     body = None
@@ -58,7 +72,7 @@ def find_bones(skeleton: Skeleton, poses: Floats, forward: Floats) -> dict[str, 
             "Select a humanoid rig, or pick its bones under Body Map."
         )
     if _on_all_fours(_Body(body.limbs, tree.rest, 0)):
-        raise FollowthroughError(
+        raise QuadrupedError(
             f"'{skeleton.name}' stands on four legs, and the model knows only humanoid motion. "
             "Select a humanoid rig, or pick its bones under Body Map."
         )
@@ -69,7 +83,8 @@ def find_bones(skeleton: Skeleton, poses: Floats, forward: Floats) -> dict[str, 
     spine = {*tree.lineage(found["head"] or 0), *tree.lineage(_ancestor(tree, *body.limbs[2:]))}
     for slot, index in zip(slots.COLLARS, order[2:], strict=True):
         found[slot] = next((node for node in tree.lineage(body.limbs[index].upper)[:-1] if node not in spine), None)
-    return found
+    picks = {slot: "" if (bone := found[slot]) is None else skeleton.bones[bone] for slot in slots.SLOTS}
+    return Found(picks, body.cost)
 
 
 def _ancestor(tree: Tree, *limbs: Limb) -> int:
@@ -99,7 +114,8 @@ def _scored(tree: Tree, legs: Pair, arms: Pair, points: Floats, posed: bool) -> 
     cost += 10 * max(float(length(beside[0])) / legs.length - 0.3, 0)
     cost += ratio_cost(legs.length / torso, _LEG_TO_TORSO) + ratio_cost(arms.length / legs.length, _ARM_TO_LEG)
     cost -= min(3 * math.log(legs.length / tree.size / 0.45), _MOST_GAIN)
-    return _Body(body.limbs, points, cost + 9 * (_head(tree, body) is None))
+    # What hangs from the head is more likely hair than arms.
+    return _Body(body.limbs, points, cost + 9 * (_head(tree, body) in (None, _ancestor(tree, *arms.limbs))))
 
 
 def _on_all_fours(body: _Body) -> bool:
@@ -134,12 +150,14 @@ def _trunk(tree: Tree, body: _Body) -> dict[str, int | None]:
     hips, chest, head = _ancestor(tree, *body.limbs), _ancestor(tree, *body.limbs[2:]), _head(tree, body)
     up = unit(body.torso)
     # An old Biped hangs its collar bones from the neck, and its thighs from the first spine bone.
-    high = dot(body.points[chest] - body.middle(2), up) > 0.03 * length(body.torso)
-    if high and head is not None and tree.parents[head] == chest and tree.parents[chest] != hips:
+    heights = dot(body.points - body.middle(2), up) / length(body.torso)
+    while head is not None and chest != hips and tree.parents[chest] != hips:
+        if heights[chest] <= (0.03 if tree.parents[head] == chest else 0.08) and chest != head:
+            break
         chest = tree.parents[chest]
-    parent = tree.parents[hips]
-    own, parents = (length(body.points[node] - body.middle(0)) / length(body.torso) for node in (hips, parent))
-    return {"hips": parent if parent >= 0 and parents < own / 2 - 0.02 else hips, "chest": chest, "head": head}
+    away = length(body.points - body.middle(0)) / length(body.torso)
+    nearest = min(tree.lineage(hips)[::-1], key=lambda node: round(float(away[node]), 3))
+    return {"hips": nearest if away[nearest] < away[hips] / 2 - 0.02 else hips, "chest": chest, "head": head}
 
 
 def _head(tree: Tree, body: _Body) -> int | None:
@@ -147,7 +165,7 @@ def _head(tree: Tree, body: _Body) -> int | None:
     chest = _ancestor(tree, *body.limbs[2:])
     taken = {node for limb in body.limbs for node in tree.lineage(limb.end)}
     for node, label in enumerate(tree.labels):
-        if label == ("", "head") and node not in taken and tree.parents[chest] in tree.lineage(node):
+        if label == ("", "head") and (node not in taken or node == chest) and tree.parents[chest] in tree.lineage(node):
             return node
     places = (body.points - body.middle(2)) / max(float(length(body.torso)), 1e-9)
     heights, asides = dot(places, unit(body.torso)), length(cross(places, unit(body.torso)))
@@ -163,6 +181,8 @@ def _head(tree: Tree, body: _Body) -> int | None:
         return max([heights[node], *map(top, rising(node)[:2])])
 
     head = next((node for node in rising(chest) + rising(tree.parents[chest]) if top(node) > 0.05), None)
+    if heights[chest] > _LOWEST_HEAD and (head is None or heights[head] > _HIGHEST_HEAD):
+        return chest  # The arms hang from the head.
     while head is not None and (above := [node for node in rising(head) if top(node) > heights[head] + 0.04]):
         step = places[above[0]] - places[head]
         is_neck = heights[head] < _LOWEST_HEAD
