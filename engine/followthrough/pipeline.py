@@ -7,6 +7,7 @@ import numpy as np
 
 from .constraints import locks
 from .constraints.applied import Constraints
+from .core import Floats
 from .core.clip import Clip
 from .core.errors import FollowthroughError
 from .humanoid.retarget.excerpt import Excerpt
@@ -28,8 +29,12 @@ def run(
     request: Request,
     progress: Callable[[float], None] = lambda share: None,
     completion: Completion = complete,
+    deliver: Callable[[Result], None] | None = None,
 ) -> Result:
-    """`progress` is called between steps, and may raise to cancel. Another `completion` stands in for the network."""
+    """`progress` is called between steps, and may raise to cancel. Another `completion` stands in for the network.
+
+    `deliver` gets each variant as soon as it is made, and the result then holds none, which saves their memory.
+    """
     controls, spec = request.controls, model.settings.spec
     check_size(max(len(request.clip), request.task.last_frame), len(request.clip.skeleton.bones), controls.variants)
     steps = Steps.without(controls.skip)
@@ -44,7 +49,8 @@ def run(
 
     # 3. A guide, pins, the path and directions add to what is known, and all of it is put in the model's terms.
     excerpt = plan.guide(excerpt) if plan.guide and "guide" in spec.inputs else excerpt
-    constraints = Constraints.of(excerpt, controls.pins, controls.path, controls.directions, request.first_frame)
+    path = _in_space(controls.path, excerpt)
+    constraints = Constraints.of(excerpt, controls.pins, path, controls.directions, request.first_frame)
     conditioning = constraints.conditioning(spec)
     if plan.between_keys:
         excerpt = replace(excerpt, may_hold=constraints.undisturbed())
@@ -64,7 +70,9 @@ def run(
 
     # 5. The variants are retargeted to the rig, with post-processing at each level on the way.
     retargeter = Retargeter(excerpt, own_motion(excerpt, spec), steps.body, steps.pose)
-    clips: list[Clip | FollowthroughError] = []
+    keyed, moved = plan.changes or excerpt.changes()
+    variants: list[Clip] = []
+    refused: list[FollowthroughError] = []
     size = max(_BATCH_FRAMES // len(excerpt.clip), 1)
     for first in range(0, len(answers), size):
         progress(_SAMPLING + (1 - _SAMPLING) * first / len(answers))
@@ -73,10 +81,27 @@ def run(
         rigs, refusals = constraints.lead(rigs)
         for finish in steps.rig:
             rigs = finish(rigs, excerpt, batch)
-        clips += constraints.enforce(rigs, refusals)
 
-    # 6. They go back into the whole clip.
-    return _result(plan, excerpt, clips, [*constraints.notes, *notes], answers[0].replaced_by)
+        # 6. They go back into the whole clip.
+        for clip in constraints.enforce(rigs, refusals):
+            if isinstance(clip, FollowthroughError):
+                refused.append(clip.with_traceback(None))  # Its traceback would keep the variant's arrays alive.
+                continue
+            variants.append(excerpt.put_back(clip, plan.past).take(slice(len(keyed))))
+            if deliver:
+                deliver(Result((variants.pop(),), keyed, moved))
+    if len(refused) == len(answers):
+        raise refused[0]
+    if refused:
+        notes.append(f"{len(refused)} of the variants could not reach a pin, and are left out.")
+    return Result(tuple(variants), keyed, moved, (*constraints.notes, *notes), answers[0].replaced_by)
+
+
+def _in_space(path: Floats | None, excerpt: Excerpt) -> Floats | None:
+    """Points of two coordinates lie on the ground, and only the motion shows which axis is up."""
+    if path is None or path.shape[1] == 3:
+        return path
+    return np.insert(path, np.abs(excerpt.calibration.upright[1]).argmax(), 0, axis=1)
 
 
 def _check_model(model: Model, plan: Plan, controls: Controls) -> list[str]:
@@ -98,16 +123,3 @@ def _check_model(model: Model, plan: Plan, controls: Controls) -> list[str]:
         if needed not in inputs:
             raise FollowthroughError(f"This model was not trained to {what}. Choose the shipped Wavelet model.")
     return [f"{name} gives one answer, so there is one variant."] * ("noise" not in inputs and controls.variants > 1)
-
-
-def _result(
-    plan: Plan, excerpt: Excerpt, clips: list[Clip | FollowthroughError], notes: list[str], replaced_by: str
-) -> Result:
-    refusals = [clip for clip in clips if isinstance(clip, FollowthroughError)]
-    if len(refusals) == len(clips):
-        raise refusals[0]
-    if refusals:
-        notes.append(f"{len(refusals)} of the variants could not reach a pin, and are left out.")
-    keyed, moved = plan.changes or excerpt.changes()
-    variants = (excerpt.put_back(clip, plan.past).take(slice(len(keyed))) for clip in clips if isinstance(clip, Clip))
-    return Result(tuple(variants), keyed, moved, tuple(notes), replaced_by)

@@ -28,7 +28,7 @@ class Controls:
     locked_until: int | None = None
     pins: tuple[Pin, ...] = ()
     path: Floats | None = None
-    """`[point, 3]`: a line on the ground for the root to follow."""
+    """`[point, 3]`: a line on the ground for the root to follow. `[point, 2]` leaves out whichever axis is up."""
     directions: Directions = field(default_factory=Directions)
     skip: tuple[str, ...] = ()
     """The names of post-processing steps to switch off."""

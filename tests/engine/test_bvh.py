@@ -72,19 +72,63 @@ def test_a_file_as_tools_save_it_reads_like_the_clean_one(read, data):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("10.5 20 30 0 0 0", "10.5", "line 20: this frame has 4 values"),
-        ("Frames: 2", "Frames: 3", "announces 3 frames but holds 2"),
+        ("10.5 20 30 0 0 0", "10.5", "line 20: this frame has 4 values of 9, so the file is cut"),
+        ("10.5 20 30 0 0 0\n", "10.5 20 30 0 0 -", "line 20: a value ends early, so the file is cut"),
+        ("1 2 3 0 0 0", "1 2 3", "line 19: this frame has 6 values but the skeleton has 9"),
         ("10.5", "nan", "line 20: a value is infinite or not a number"),
         ("2.5", "high", "line 8: a value is not a number"),
         ("0.0333333", "0", "line 18: a frame time"),
         ("CHANNELS 3 Z", "CHANNELS 3 W", "line 9: the channels"),
         (TEXT, "", "line 1: the file ends"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_broken_file_is_refused_with_its_line(read, old, new, message):
     with pytest.raises(FollowthroughError, match=message):
         read(TEXT.replace(old, new))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "note"),
+    [
+        ("Frames: 2", "Frames: 0", "announces 0 frames but holds 2"),
+        ("Frames: 2", "Frames: 1", "announces 1 frames but holds 2"),
+        ("Frames: 2", "Frames: 99999999999", "Check that it was not cut short"),
+        ("Frames: 2", "Frames: -1", "announces -1 frames"),
+        ("Frames: 2\n", "", "gives no frame count"),
+        ("Frames: 2", "NumFrames = 2", "as 'NumFrames'"),
+        ("Frame Time:", "FrameTime :", "as 'FrameTime'"),
+        ("Frames: 2\nFrame Time: 0.0333333", "Frame_Time 0.0333333\nFrames:2", "as 'Frame_Time'"),
+        ("End Site\n    {", "EndSite{", "as 'EndSite'"),
+        ("Xposition", "X_pos", "spells Xposition as 'X_pos'"),
+    ],
+)
+def test_a_mended_file_has_the_clean_ones_motion_and_a_note(read, old, new, note):
+    clean, mended = read(TEXT), read(TEXT.replace(old, new))
+    assert np.array_equal(mended.clip().positions, clean.clip().positions) and mended.fps == 30
+    assert len(mended.notes) == 1 and note in mended.notes[0] and not clean.notes
+
+
+def test_a_cut_in_a_rows_last_value_is_told_from_a_wrong_count(read):
+    text = TEXT.replace("Frames: 2", "Frames: 3").replace(" 0 0 0\n1", " 0 0 0.25\n1").rstrip()
+    assert len(read(text + ".25").values) == 2
+    with pytest.raises(FollowthroughError, match="the file is cut"):
+        read(text + ".2")
+
+
+def test_scale_channels_leave_the_motion_alone_and_are_held_in_new_frames(read):
+    head, rows = TEXT.replace("CHANNELS 3", "CHANNELS 6 Xscale Yscale Zscale").split("0.0333333")
+    scaled = read(head + "0.0333333" + rows.replace(" 0 0 0\n", " 1 2 1 0 0 0\n"))
+    assert np.array_equal(scaled.clip().positions, read(TEXT).clip().positions) and "scale" in scaled.notes[0]
+    assert scaled.with_clip(scaled.clip().held(2)).values[:, 6:9].tolist() == [[1, 2, 1]] * 4
+
+
+@pytest.mark.parametrize(
+    "name", ["左\u3000腕", "\xa0a\u2003b\u3000", "a  b\tc", "a\u2028b\x85c", ":a {b}", "#1", "End"]
+)
+def test_a_name_is_read_and_written_unchanged(read, tmp_path, name):
+    write_bvh(read(TEXT.replace("Tip", name)), tmp_path / "out.bvh")
+    assert read_bvh(tmp_path / "out.bvh").skeleton.bones[1] == name
 
 
 @given(st.integers(0, len(TEXT)), st.integers(0, 30), st.binary(max_size=6))

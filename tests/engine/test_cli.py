@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -72,6 +73,40 @@ def test_bad_input_gets_a_message_and_writes_nothing(tmp_path, capsys, words, me
     assert main(words.split()) == 1
     assert message in capsys.readouterr().err
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("predict --variants 99", "1 to 32 variants"),
+        ("predict --length 0", "A length of 0"),
+        ("predict --frame -1", "no frame -1"),
+        ("predict --pin nose:1:2", "is not a pin"),
+        ("predict --weights none.onnx", "none.onnx"),
+        ("predict -o nowhere/out.bvh", "folder does not exist"),
+        ("vary --strength 2", "Strength is 2"),
+        ("loop --start 9 --end 3", "runs backwards"),
+        ("preview -o out.gif --variants 2 --seed -1", "The seed is -1"),
+        ("train -o model.onnx --hold-out 1", "--hold-out below 1"),
+    ],
+)
+def test_arguments_are_checked_before_the_input_is_read(capsys, words, message):
+    command, *options = words.split()
+    assert main([command, "absent.bvh", "-o", "out.bvh", *options]) == 1
+    assert message in capsys.readouterr().err
+
+
+def test_what_was_mended_in_a_file_is_said_on_standard_error(tmp_path, capsys):
+    (tmp_path / "in.bvh").write_text((tmp_path / "in.bvh").read_text().replace("Frames: 72", "Frames: 0"))
+    assert len(run("predict --length 4", tmp_path).values) == 76
+    said = capsys.readouterr()
+    assert said.out == "out.bvh\n" and "announces 0 frames but holds 72" in said.err
+
+
+def test_the_manuals_commands_use_nothing_that_cmd_exe_lacks():
+    pages = [path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *ROOT.glob("docs/*.md"))]
+    blocks = [block for page in pages for block in re.findall(r"```sh\n(.*?)```", page, re.S)]
+    assert len(blocks) > 3 and not [block for block in blocks if re.search(r"['#$\\]", block)]
 
 
 def test_predicting_loads_neither_pytorch_nor_bpy():

@@ -2,13 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core import Floats, geometry
+from ..core import Floats, Ints, geometry
 from ..core.clip import Clip, Skeleton
+from ..core.timing import runs
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ class Bvh:
     end_sites: dict[int, Floats]
     frame_time: float
     values: Floats
+    notes: tuple[str, ...] = ()
+    """What the reader mended."""
 
     @classmethod
     def of(cls, clip: Clip, order: str = "zxy") -> "Bvh":
@@ -57,20 +60,33 @@ class Bvh:
             for axis, column in zip(order, turns, strict=True):
                 turn = geometry.about_axis("XYZ".index(axis), np.radians(self.values[:, column]))
                 rotations[:, bone] = rotations[:, bone] @ turn
-        # A body map knows a bone by its name, so a name that is empty or used twice gets the bone's number.
-        uses = Counter(self.skeleton.bones)
-        names = tuple(
-            name if name and uses[name] == 1 else f"{name}#{at}" for at, name in enumerate(self.skeleton.bones)
+        return Clip.from_local(replace(self.skeleton, bones=self._unique_names()), rotations, offsets, self.fps)
+
+    def with_bones(self, bones: Sequence[int]) -> tuple["Bvh", Ints]:
+        """Only these bones, which must include their ancestors, and the columns that their values had."""
+        old, bones, names = self.skeleton, list(bones), self._unique_names()
+        numbers = {bone: at for at, bone in enumerate(bones)} | {-1: -1}
+        skeleton = Skeleton(
+            old.name,
+            tuple(names[bone] for bone in bones),
+            tuple(numbers[old.parents[bone]] for bone in bones),
+            old.rest_rotations[bones],
+            old.rest_positions[bones],
+            None if old.rest_tails is None else old.rest_tails[bones],
         )
-        return Clip.from_local(replace(self.skeleton, bones=names), rotations, offsets, self.fps)
+        owners = np.repeat(np.arange(len(self.channels)), list(map(len, self.channels)))
+        columns, channels = np.flatnonzero(np.isin(owners, bones)), tuple(self.channels[bone] for bone in bones)
+        end_sites = {numbers[bone]: site for bone, site in self.end_sites.items() if bone in numbers}
+        return Bvh(
+            skeleton, self.offsets[bones], channels, end_sites, self.frame_time, self.values[:, columns]
+        ), columns
 
     def with_clip(self, clip: Clip) -> "Bvh":
         """Replace the motion. A bone keeps its exact channel values in each frame where its pose is unchanged."""
         rotations, offsets = clip.local()
         shared = min(len(clip), len(self.values))
-        old_rotations, old_offsets = self.clip().take(slice(shared)).local()
-        values = np.zeros((len(clip), self.values.shape[1]))
-        values[:shared] = self.values[:shared]
+        old_rotations, old_offsets = replace(self, values=self.values[:shared]).clip().local()
+        values = self.values[np.minimum(np.arange(len(clip)), shared - 1)]  # Added frames hold the last scales.
         turned, moved = np.ones((2, len(clip), len(self.channels)), bool)
         turned[:shared] = np.abs(rotations[:shared] - old_rotations).max((2, 3)) > 1e-9
         moved[:shared] = np.abs(offsets[:shared] - old_offsets).max(2) > 1e-9 * np.abs(offsets).max()
@@ -80,9 +96,17 @@ class Bvh:
             if order and len(frames):
                 full_order = order + "".join(axis for axis in "XYZ" if axis not in order)
                 eulers = np.degrees(geometry.to_euler(rotations[frames, bone], full_order))
-                for frame, angles in zip(frames, eulers, strict=True):
-                    values[frame, turns] = _nearest_euler(angles, values[max(frame - 1, 0), turns])
+                for run in runs(turned[:, bone]):
+                    own = eulers[np.searchsorted(frames, run.start) :][: run.stop - run.start]
+                    values[run, turns] = _continuous(own, values[max(run.start - 1, 0), turns])
         return replace(self, values=values)
+
+    def _unique_names(self) -> tuple[str, ...]:
+        """A body map knows a bone by its name, so a name that is empty or used twice gets the bone's number."""
+        uses = Counter(self.skeleton.bones)
+        return tuple(
+            name if name and uses[name] == 1 else f"{name}#{at}" for at, name in enumerate(self.skeleton.bones)
+        )
 
     def _layout(self) -> Iterator[tuple[int, str, list[int], list[int], list[int]]]:
         """For each bone: its rotation order and their columns, its position axes and their columns."""
@@ -95,8 +119,16 @@ class Bvh:
             first += len(channels)
 
 
-def _nearest_euler(angles: Floats, previous: Floats) -> Floats:
-    """Choose the equivalent Euler angles, in degrees, that are nearest to the previous frame's, to avoid jumps."""
-    options = np.array([angles, angles * [1, -1, 1] + 180] if len(previous) == 3 else [angles[: len(previous)]])
-    options += 360 * np.round((previous - options) / 360)
-    return options[np.abs(options - previous).sum(1).argmin()]
+def _continuous(angles: Floats, previous: Floats) -> Floats:
+    """For each of `[frame, 3]` in degrees, the equivalent Euler angles that are nearest to the frame before."""
+
+    def apart(steps: Floats) -> Floats:
+        return np.abs((steps + 180) % 360 - 180).sum(1)
+
+    angles = np.concatenate([previous[None], angles[:, : len(previous)]])
+    if len(previous) == 3:
+        # Flipping two frames keeps their distance, so each step can be judged without the choices before it.
+        flipped = angles * [1, -1, 1] + 180
+        flips = np.cumsum(apart(flipped[1:] - angles[:-1]) < apart(angles[1:] - angles[:-1])) % 2
+        angles[1:] = np.where(flips[:, None], flipped[1:], angles[1:])
+    return angles[1:] - 360 * np.cumsum(np.round(np.diff(angles, axis=0) / 360), axis=0)

@@ -1,8 +1,7 @@
-"""Read BVH files, tolerating the encodings and quirks of the tools that write them."""
+"""Read BVH files. What exporters get wrong is mended where the meaning is clear, with a note."""
 
-import codecs
 import re
-from collections import deque
+from array import array
 from pathlib import Path
 
 import numpy as np
@@ -12,14 +11,24 @@ from ..core.clip import MAX_BONES, Skeleton
 from ..core.errors import FollowthroughError
 from ..core.files import read_bytes
 from .content import Bvh
+from .scanner import Scanner
 
 MAX_BYTES = 1 << 28
 MAX_POSES = 20_000_000
 """The limit on a file's frames multiplied by its bones."""
-_LINES, _WORDS = re.compile(r"([^\r\n]*)(?:\r\n|\r|\n|$)"), re.compile(r"\S+")
-_MOST_WORDS = 20 * MAX_BONES  # In one line.
-_CHANNELS = {axis + kind for axis in "xyz" for kind in ("position", "rotation")}
-_NEXT_STEP = "Export the file again, or correct that line."
+_KINDS = {
+    "position": ("position", "pos", "translation", "translate", "trans"),
+    "rotation": ("rotation", "rot", "rotate"),
+    "scale": ("scale", "scaling"),
+}
+_CHANNELS = {
+    spelling: axis + kind
+    for axis in "xyz"
+    for kind, words in _KINDS.items()
+    for word in words
+    for spelling in (axis + word, word + axis)
+}
+_MOST_CHANNELS = 3 * len(_KINDS)
 
 
 def bvh_files(folder: Path) -> list[Path]:
@@ -34,151 +43,124 @@ def read_bvh(path: Path) -> Bvh:
 
 
 def from_bytes(data: bytes, name: str) -> Bvh:
-    return _Parser(_decode(data), name).parse()
+    text = Scanner(data, name)
+    skeleton, offsets, channels, end_sites = _hierarchy(text)
+    announced, frame_time = _timing(text)
+    values = _frames(text, sum(map(len, channels)), MAX_POSES // len(channels), announced)
+    notes = [f"spells {word} as '{spelling}', which was understood." for word, spelling in text.respelt.items()]
+    if announced != len(values):
+        said = "gives no frame count" if announced is None else f"announces {announced} frames"
+        doubt = " Check that it was not cut short." * ((announced or 0) > len(values))
+        notes.append(f"{said} but holds {len(values)}, all of which were read.{doubt}")
+    if any(channel.endswith("scale") for own in channels for channel in own):
+        notes.append("has scale channels. Their values are kept, but the motion is read without them.")
+    return Bvh(skeleton, offsets, channels, end_sites, frame_time, values, tuple(f"'{name}' {note}" for note in notes))
 
 
-def _decode(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return data.decode("utf-32", "replace")
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", "replace")
-    if b"\0" in data[:2]:
-        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", "replace")
-    # Only bone names can hold a legacy code page, and nothing says which: keep their bytes as they are.
-    return data.decode("utf-8-sig", "surrogateescape")
+def _hierarchy(text: Scanner) -> tuple[Skeleton, Floats, tuple[tuple[str, ...], ...], dict[int, Floats]]:
+    names: list[str] = []
+    parents: list[int] = []
+    offsets: list[Floats] = []
+    channels: list[tuple[str, ...]] = []
+    end_sites: dict[int, Floats] = {}
+    current, described, repeats = -1, -1, 0
+    text.expect("HIERARCHY")
+    keyword = text.expect("ROOT", "JOINT")
+    while keyword != "MOTION":
+        if keyword == "}":
+            current = parents[current]
+        elif keyword == "CHANNELS":
+            if current != len(names) - 1 or current == described:
+                raise text.fail(f"'{names[current]}' has CHANNELS in the wrong place")
+            channels[current], described = _channels(text), current
+        elif keyword == "End Site":
+            if current in end_sites and (repeats := repeats + 1) > MAX_BONES:
+                raise text.fail(f"there are more than {MAX_BONES} surplus end sites")
+            end_sites[current] = _block_start(text)[1]
+            text.expect("}")
+        elif len(names) == MAX_BONES:
+            raise text.fail(f"there are more than {MAX_BONES} bones, which is the limit")
+        else:
+            name, offset = _block_start(text)
+            names.append(name)
+            offsets.append(offset)
+            parents.append(current)
+            channels.append(())
+            current = len(names) - 1
+        keyword = text.expect(*(("JOINT", "CHANNELS", "End Site", "}") if current >= 0 else ("ROOT", "MOTION")))
+
+    rest = np.array(offsets)
+    for bone, parent in enumerate(parents):
+        rest[bone] += rest[parent] if parent >= 0 else 0
+    tails = rest + [end_sites.get(bone, np.zeros(3)) for bone in range(len(names))]
+    axes = np.tile(np.eye(3), (len(names), 1, 1))
+    skeleton = Skeleton(text.file_name, tuple(names), tuple(parents), axes, rest, tails)
+    skeleton.check_size()
+    return skeleton, np.array(offsets), tuple(channels), end_sites
 
 
-class _Parser:
-    def __init__(self, text: str, name: str) -> None:
-        self.name = name
-        self.text, self.position = text.rstrip("\x1a\0"), 0
-        self.line = 0
-        self.words: deque[str] = deque()
+def _block_start(text: Scanner) -> tuple[str, Floats]:
+    name = text.block_name()
+    text.expect("OFFSET")
+    return name, np.array(text.numbers([text.word() for _ in range(3)]))
 
-    def fail(self, cause: str) -> FollowthroughError:
-        return FollowthroughError(f"'{self.name}', line {max(self.line, 1)}: {cause}. {_NEXT_STEP}")
 
-    def next_line(self) -> list[str]:
-        """The words of the next line that has any. Lines are found one by one, to save memory on a huge file."""
-        start = _WORDS.search(self.text, self.position)
-        if start is None:
-            return []
-        skipped = (self.text.count(end, self.position, start.start()) for end in ("\r", "\n", "\r\n"))
-        self.line += 1 + sum(map(int.__mul__, skipped, (1, 1, -1)))
-        found = _LINES.match(self.text, start.start())
-        assert found
-        self.position, words = found.end(), found[1].split(maxsplit=_MOST_WORDS)
-        if len(words) > _MOST_WORDS:
-            raise self.fail(f"the line has over {_MOST_WORDS} words")
-        return words
+def _channels(text: Scanner) -> tuple[str, ...]:
+    (count,) = text.numbers([text.word()])
+    if count not in range(_MOST_CHANNELS + 1):
+        raise text.fail(f"{count:g} is not a count of channels")
+    names: list[str] = []
+    for _ in range(int(count)):
+        word = text.word()
+        name = _CHANNELS.get(re.sub(r"[_.-]", "", word.lower()))
+        if name is None or name in names:
+            raise text.fail("the channels must be different ones of Xposition to Zscale, as many as their count")
+        if name != word.lower():
+            text.respelt.setdefault(name.capitalize(), word)
+        names.append(name)
+    return tuple(names)
 
-    def word(self) -> str:
-        self.words = self.words or deque(self.next_line())
-        if not self.words:
-            raise self.fail("the file ends before its motion begins")
-        return self.words.popleft()
 
-    def expect(self, *keywords: str) -> str:
-        word = self.word()
-        keyword, colon, rest = word.partition(":")
-        if keyword.upper() not in keywords:
-            raise self.fail(f"expected {' or '.join(keywords)} but found '{word[:40]}'")
-        if rest:
-            self.words.appendleft(rest)
-        elif not colon and self.words and self.words[0] == ":":
-            self.words.popleft()
-        return keyword.upper()
+def _timing(text: Scanner) -> tuple[int | None, float]:
+    """The frame count, if the file gives one, and the frame time. They may come in either order."""
 
-    def numbers(self, words: list[str]) -> list[float]:
-        try:
-            numbers = [float(word.replace(",", ".")) for word in words]
-        except ValueError as error:
-            raise self.fail(f"a value is not a number ({str(error).rpartition(': ')[2][:40]})") from None
-        if not sum(map(abs, numbers)) < 1e30:
-            raise self.fail("a value is infinite or not a number")
-        return numbers
+    def count() -> int | None:
+        found = re.match(r"\s*(-?\d{1,30})", text.rest)
+        text.rest = text.rest[found.end() :].lstrip(".,0123456789") if found else text.rest
+        return int(found[1]) if found else None
 
-    def count(self) -> int:
-        (number,) = self.numbers([self.word()])
-        if number < 0 or number != int(number):
-            raise self.fail(f"{number:g} is not a count")
-        return int(number)
+    announced = None
+    if text.expect("Frame Time", "Frames") == "Frames":
+        announced = count() if text.has_more() else None
+        text.expect("Frame Time")
+    (frame_time,) = text.numbers([text.word()])
+    if not 1e-4 <= frame_time <= 1:
+        raise text.fail(f"a frame time of {frame_time:g} is not between 0.0001 and 1 second")
+    text.rest = ""  # A unit may follow.
+    return count() if text.accept("Frames") else announced, frame_time
 
-    def block_start(self) -> tuple[str, Floats]:
-        """Read the rest of the line as a name, then the opening brace and the offset."""
-        cut = self.words.index("{") if "{" in self.words else len(self.words)
-        name = " ".join(self.words.popleft() for _ in range(cut))
-        self.expect("{")
-        self.expect("OFFSET")
-        return name, np.array(self.numbers([self.word() for _ in range(3)]))
 
-    def channel_names(self) -> tuple[str, ...]:
-        names = tuple(self.word().lower() for _ in range(min(self.count(), 7)))
-        if not set(names) <= _CHANNELS or len(set(names)) < len(names):
-            raise self.fail("the channels must be different ones of Xposition to Zrotation, as many as their count")
-        return names
-
-    def parse(self) -> Bvh:
-        self.expect("HIERARCHY")
-        names: list[str] = []
-        parents: list[int] = []
-        offsets: list[Floats] = []
-        channels: list[tuple[str, ...]] = []
-        end_sites: dict[int, Floats] = {}
-        current, described, repeats = -1, -1, 0
-        keyword = self.expect("ROOT")
-        while keyword != "MOTION":
-            if keyword == "}":
-                current = parents[current]
-            elif keyword == "CHANNELS":
-                if current != len(names) - 1 or current == described:
-                    raise self.fail(f"'{names[current]}' has CHANNELS in the wrong place")
-                channels[current], described = self.channel_names(), current
-            elif keyword == "END":
-                if current in end_sites and (repeats := repeats + 1) > MAX_BONES:
-                    raise self.fail(f"there are more than {MAX_BONES} surplus end sites")
-                end_sites[current] = self.block_start()[1]
-                self.expect("}")
-            elif len(names) == MAX_BONES:
-                raise self.fail(f"there are more than {MAX_BONES} bones, which is the limit")
-            else:
-                name, offset = self.block_start()
-                names.append(name)
-                offsets.append(offset)
-                parents.append(current)
-                channels.append(())
-                current = len(names) - 1
-            keyword = self.expect(*(("JOINT", "CHANNELS", "END", "}") if current >= 0 else ("ROOT", "MOTION")))
-
-        rest = np.array(offsets)
-        for bone, parent in enumerate(parents):
-            rest[bone] += rest[parent] if parent >= 0 else 0
-        tails = rest + [end_sites.get(bone, np.zeros(3)) for bone in range(len(names))]
-        axes = np.tile(np.eye(3), (len(names), 1, 1))
-        skeleton = Skeleton(self.name, tuple(names), tuple(parents), axes, rest, tails)
-        skeleton.check_size()
-        motion = self.motion(sum(map(len, channels)), len(names))
-        return Bvh(skeleton, np.array(offsets), tuple(channels), end_sites, *motion)
-
-    def motion(self, width: int, bones: int) -> tuple[float, Floats]:
-        self.expect("FRAMES")
-        count = self.count()
-        if count == 0:
-            raise self.fail("there are no frames")
-        if count * bones > MAX_POSES:
-            raise self.fail(f"{count} frames are over the limit of {MAX_POSES // bones} for this many bones")
-        self.expect("FRAME")
-        self.expect("TIME")
-        (frame_time,) = self.numbers([self.word()])
-        if not 1e-4 <= frame_time <= 1:
-            raise self.fail(f"a frame time of {frame_time:g} is not between 0.0001 and 1 second")
-        rows = np.empty((min(count, len(self.text) // max(2 * width, 1) + 1), width))
-        for frame in range(count):
-            if not (words := self.next_line()):
-                raise self.fail(f"the file announces {count} frames but holds {frame}")
-            if len(words) != width:
-                raise self.fail(f"this frame has {len(words)} values but the skeleton has {width} channels")
-            rows[frame] = self.numbers(words)
-        if self.next_line():
-            raise self.fail(f"the file announces {count} frames but holds more")
-        return frame_time, rows
+def _frames(text: Scanner, width: int, most: int, announced: int | None) -> Floats:
+    """Every row that the file holds, whatever it announces."""
+    too_many = f"there are more frames than the limit of {most} for this many bones", "Use a part of the file."
+    if (announced or 0) > most and text.data.count(b"\n", text.position) > most:
+        raise text.fail(*too_many)
+    values, count, fewest_decimals = array("d"), 0, 0
+    while text.has_more():
+        words, line, is_open = text.words(), text.line, not text.has_line_end
+        decimals = len(words[-1].replace(",", ".").partition(".")[2])
+        # A cut in a row's last value leaves it without digits, or with fewer than the other rows have there.
+        is_clipped = words[-1][-1] in "+-eE" or (count + 1 < (announced or 0) and decimals < fewest_decimals)
+        if len(words) != width or (is_open and is_clipped):
+            is_cut, text.line = len(words) <= width and not text.has_more(), line
+            if is_cut:
+                cause = f"this frame has {len(words)} values of {width}" if len(words) < width else "a value ends early"
+                raise text.fail(f"{cause}, so the file is cut short", "Copy or export it again, or remove that line.")
+            raise text.fail(f"this frame has {len(words)} values but the skeleton has {width} channels")
+        if count == most:
+            raise text.fail(*too_many)
+        values.fromlist(text.numbers(words))
+        count, fewest_decimals = count + 1, min(decimals, fewest_decimals) if count else decimals
+    if not count:
+        raise text.fail("there are no frames")
+    return np.frombuffer(values).reshape(count, width)

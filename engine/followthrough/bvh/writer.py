@@ -1,10 +1,14 @@
 """Write a BVH file."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 from ..core import Floats
 from ..core.files import write_whole
 from .content import Bvh
+from .rows import Rows
+
+_CHUNK_VALUES = 100_000
 
 
 def write_bvh(bvh: Bvh, path: Path) -> None:
@@ -12,8 +16,14 @@ def write_bvh(bvh: Bvh, path: Path) -> None:
 
 
 def to_bytes(bvh: Bvh) -> bytes:
+    return b"".join(to_chunks(bvh, Rows((bvh.values,))))
+
+
+def to_chunks(bvh: Bvh, rows: Rows) -> Iterator[bytes]:
+    """The file, with these frames in place of its own."""
+
     def numbers(values: Floats) -> str:
-        return " ".join(f"{value + 0.0:.10g}" for value in values.tolist())
+        return " ".join(["%.10g"] * len(values)) % tuple((values + 0.0).tolist())
 
     def close_down_to(parent: int) -> None:
         while open_bones and open_bones[-1] != parent:
@@ -34,5 +44,7 @@ def to_bytes(bvh: Bvh) -> bytes:
         lines.extend("\t" * len(open_bones) + line for line in block)
         open_bones.append(bone)
     close_down_to(-1)
-    lines += ["MOTION", f"Frames: {len(bvh.values)}", f"Frame Time: {bvh.frame_time!r}", *map(numbers, bvh.values), ""]
-    return "\n".join(lines).encode("utf-8", "surrogateescape")
+    lines += ["MOTION", f"Frames: {len(rows)}", f"Frame Time: {bvh.frame_time!r}", ""]
+    yield "\n".join(lines).encode("utf-8", "surrogateescape")
+    for chunk in rows.chunks(_CHUNK_VALUES // bvh.values.shape[1] + 1):
+        yield "\n".join([*map(numbers, chunk), ""]).encode()

@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from ..api import Motion, Pin, write_all
+from ..api import Pin, controls_of, write_all
 from ..constraints.pins import PIN_LIMBS
 from ..core.body_map import Part
 from ..core.errors import FollowthroughError
 from ..request import MAX_VARIANTS, Controls
-from ..tasks import Vary
-from .options import add_model_options, check_outputs, model_options
+from ..tasks import Task, Vary
+from .options import add_model_options, check_model, check_outputs, model_options, read_motion
 
-_SHARED = ("variants", "seed", "variety", "plant_feet")
 _ARGUMENTS = {
     "predict": ("frame", "length", "lock"),
     "in_between": ("start", "end", "keys", "lock"),
@@ -23,6 +22,7 @@ _ARGUMENTS = {
     "switch": ("frame", "length"),
     "loop": ("start", "end", "in_place"),
 }
+_EXAMPLE_PATH = '"0,0 0,100 50,200"'
 _DEFAULT_SECONDS = {"predict": 2, "switch": 1}
 
 
@@ -56,7 +56,7 @@ def _add(commands: Any, task: str, summary: str) -> argparse.ArgumentParser:
     if "lock" in _ARGUMENTS[task]:
         add("--lock", type=str.upper, nargs="+", default=[], choices=Part.__members__, help="parts that stay")
     add("--pin", action="append", default=[], metavar="LIMB:START:END[:X,Y,Z]", help="hold a hand or foot")
-    add("--path", metavar="'X,Z X,Z ...'", help="points on the ground for the root to follow")
+    add("--path", metavar='"X,Z X,Z ..."', help="points on the ground for the root to follow; X,Y if Z is up")
     add("--no-plant-feet", dest="plant_feet", action="store_false", help="leave the feet as the model puts them")
     add("--body-map", type=Path, metavar="FILE", help="a body map, for a skeleton whose bones are found wrongly")
     add_model_options(parser)
@@ -69,24 +69,39 @@ def _run(options: argparse.Namespace) -> None:
     check_outputs([first], inputs)
     others = [first.with_stem(f"{first.stem}_{number + 1}") for number in range(1, min(options.variants, MAX_VARIANTS))]
     check_outputs(others, inputs)
-    motion = Motion.read(options.input, options.body_map)
+    chosen = model_options(options)
+    chosen["variants"], chosen["seed"], chosen["variety"] = options.variants, options.seed, options.variety
+    chosen["pins"], chosen["plant_feet"] = [_pin(text) for text in options.pin], options.plant_feet
+    chosen["path"] = None if options.path is None else _path(options.path)
+    arguments = {name: getattr(options, name) for name in _ARGUMENTS[options.task]}
+    # A long file takes long to read, so first check all that does not depend on it.
+    _check_numbers(arguments)
+    controls_of(chosen)
+    check_model(chosen)
+    motion = read_motion(options.input, options.body_map)
+    if options.action:
+        arguments["action"] = read_motion(options.action)
     with tqdm(total=100, desc="Generating", bar_format="{l_bar}{bar}| {elapsed}", leave=False, disable=None) as bar:
 
         def show(share: float) -> None:
             bar.update(round(100 * share) - bar.n)
 
-        arguments = {name: getattr(options, name) for name in _ARGUMENTS[options.task] + _SHARED}
-        if options.action:
-            arguments["action"] = Motion.read(options.action)
-        made = getattr(motion, options.task)(
-            **arguments,
-            **model_options(options),
-            pins=[_pin(text) for text in options.pin],
-            path=None if options.path is None else _path(options.path),
-            progress=show,
-        )
+        made = getattr(motion, options.task)(**arguments, **chosen, progress=show)
     write_all(made, [first, *others])
     print(*[first, *others][: len(made)], *made[0].notes, sep="\n")
+
+
+def _check_numbers(arguments: dict[str, Any]) -> None:
+    """Refuse those that are wrong for any file."""
+    given = {name: value for name, value in arguments.items() if value is not None}
+    if (frame := min(0, *(given.get(name, 0) for name in ("frame", "start", "end")), *given.get("keys", ()))) < 0:
+        raise FollowthroughError(f"A file has no frame {frame}. Frames count from 0.")
+    if given.get("length", 1) < 1:
+        raise FollowthroughError(f"A length of {given['length']} frames cannot be made. Ask for 1 or more.")
+    if not 0 <= given.get("strength", 0) <= 1:
+        raise FollowthroughError(f"Strength is {given['strength']}. Use a value from 0 to 1.")
+    if "end" in given and given["end"] - given["start"] < Task.shortest:
+        Task(given["start"], given["end"]).check(fps=1)  # So short a range is refused at any frame rate.
 
 
 def _pin(text: str) -> Pin:
@@ -105,7 +120,7 @@ def _path(text: str) -> list[list[float]]:
     try:
         return [_point(word, 2) for word in text.split()]
     except ValueError:
-        raise FollowthroughError(f"'{text}' is not a path. Write points on the ground as '0,0 0,100 50,200'.") from None
+        raise FollowthroughError(f"'{text}' is not a path. Write points on the ground as {_EXAMPLE_PATH}.") from None
 
 
 def _point(text: str, size: int) -> list[float]:

@@ -2,13 +2,14 @@
 
 import argparse
 import os
+import sys
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
-from ..api import Options
+from ..api import Motion, Options
 from ..core.errors import FollowthroughError
-from ..models.backends.runtime import DEVICES
+from ..models.backends.runtime import DEVICES, cached_model
 from ..models.recipes import SHIPPED
 
 
@@ -25,11 +26,25 @@ def model_options(options: argparse.Namespace) -> Options:
     return {"model": options.weights or options.model, "device": options.device}
 
 
+def check_model(chosen: Options) -> None:
+    """It stays loaded for the task."""
+    cached_model(chosen["model"], chosen["device"])
+
+
+def read_motion(path: Path, body_map: Path | None = None) -> Motion:
+    motion = Motion.read(path, body_map)
+    for note in motion.notes:
+        print(f"followthrough: {note}", file=sys.stderr)
+    return motion
+
+
 def check_outputs(outputs: list[Path], inputs: list[Path | None]) -> None:
     """Before the work, and not after it."""
     for output in outputs:
         if os.path.isdir(output):  # noqa: PTH112 (Path.is_dir raises for a name that is too long.)
             raise FollowthroughError(f"'{output}' is a folder. Give -o the name of a file.")
+        if not os.path.isdir(output.parent):  # noqa: PTH112
+            raise FollowthroughError(f"Cannot write '{output}': its folder does not exist. Choose another place.")
         for source in filter(None, inputs):
             with suppress(OSError):
                 if output.samefile(source):
@@ -38,7 +53,7 @@ def check_outputs(outputs: list[Path], inputs: list[Path | None]) -> None:
 
 def require(purpose: str, *packages: str) -> None:
     if missing := [package for package in packages if not find_spec(package)]:
-        raise FollowthroughError(f"{purpose} needs {', '.join(missing)}. In a checkout, run: pip install '.[train]'")
+        raise FollowthroughError(f'{purpose} needs {", ".join(missing)}. In a checkout, run: pip install ".[train]"')
 
 
 def positive(text: str) -> int:

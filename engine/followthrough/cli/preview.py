@@ -4,12 +4,12 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ..api import Motion
+from ..api import controls_of
 from ..core.errors import FollowthroughError
 from ..core.files import write_whole
 from ..request import MAX_VARIANTS
 from ..tasks.task import MAX_SECONDS
-from .options import add_model_options, check_outputs, model_options, positive, require
+from .options import add_model_options, check_model, check_outputs, model_options, positive, read_motion, require
 
 _SECONDS_BEFORE = 2
 
@@ -34,14 +34,19 @@ def _run(options: argparse.Namespace) -> None:
     if options.output.suffix.lower() != ".gif" or len(options.inputs) > MAX_VARIANTS:
         raise FollowthroughError(f"A preview is a GIF of up to {MAX_VARIANTS} files. Give -o a .gif file.")
     check_outputs([options.output], [*options.inputs, options.weights])
-    motions, start = [Motion.read(path) for path in options.inputs], 0
+    if options.variants:
+        chosen = model_options(options)
+        chosen["variants"], chosen["seed"] = options.variants, options.seed
+        controls_of(chosen)
+        check_model(chosen)
+    if (options.start or 0) < 0 or (options.end is not None and options.end < (options.start or 0)):
+        raise FollowthroughError("Those frames cannot be drawn. Use a --start of 0 or more, and an --end after it.")
+    motions, start = [read_motion(path) for path in options.inputs], 0
     fps = motions[0].fps
     if any(abs(motion.fps - fps) > 1e-3 * fps for motion in motions):
         raise FollowthroughError("The files have different frame rates. Preview them one by one.")
     if options.variants:
         start = max(len(motions[0]) - round(_SECONDS_BEFORE * fps), 0)
-        chosen = model_options(options)
-        chosen["variants"], chosen["seed"] = options.variants, options.seed
         motions[:1] = motions[0].predict(**chosen)
     start, last = start if options.start is None else options.start, max(map(len, motions)) - 1
     end = min(last, start + round(MAX_SECONDS * fps)) if options.end is None else options.end

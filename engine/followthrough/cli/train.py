@@ -41,16 +41,20 @@ def add_command(commands: Any) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
-    files, start, recipe = bvh_files(options.folder), _start(options), RECIPES[options.model]
-    steps, rate = (recipe.steps, recipe.learning_rate) if isinstance(start, Settings) else (_TUNING_STEPS, _TUNING_RATE)
-    rate = rate if options.learning_rate is None else options.learning_rate
     output: Path = options.output
     if output.is_dir() or not output.parent.is_dir() or output.suffix != ".onnx":
         raise FollowthroughError(f"'{output}' cannot be written. Give -o an .onnx file in a folder that exists.")
+    if (
+        options.seed < 0
+        or not (options.learning_rate is None or options.learning_rate > 0)
+        or not 0 <= options.hold_out < 1
+    ):
+        raise FollowthroughError("Use a --seed of 0 or more, a --learning-rate above 0, and a --hold-out below 1.")
+    start, files, recipe = _start(options), bvh_files(options.folder), RECIPES[options.model]
+    steps, rate = (recipe.steps, recipe.learning_rate) if isinstance(start, Settings) else (_TUNING_STEPS, _TUNING_RATE)
+    rate = options.learning_rate or rate
     if isinstance(start, ModelFile) and output.exists() and output.samefile(start.path):
         raise FollowthroughError(f"'{output}' is the model to start from, and would be lost. Give -o another name.")
-    if options.seed < 0 or not rate > 0 or not 0 <= options.hold_out < 1:
-        raise FollowthroughError("Use a --seed of 0 or more, a --learning-rate above 0, and a --hold-out below 1.")
     stored, settings = (start, start.settings) if isinstance(start, ModelFile) else (None, start)
     if options.add_inputs:
         if getattr(settings.architecture, "predicts", "") != "difference":

@@ -27,20 +27,21 @@ def read_bytes(path: Path, most: int = _MOST_BYTES) -> bytes:
 
 
 def write_whole(path: Path, data: bytes) -> None:
-    write_together([(path, data)])
+    write_together([(path, [data])])
 
 
-def write_together(files: Iterable[tuple[Path, bytes]]) -> None:
+def write_together(files: Iterable[tuple[Path, Iterable[bytes]]]) -> None:
     """Write to temporary files first, so that no file is replaced until all are written."""
     partials: dict[Path, Path] = {}
     try:
-        for path, data in files:
+        for path, chunks in files:
             with suppress(FileNotFoundError):
                 if stat.S_ISDIR(path.stat().st_mode):
                     raise IsADirectoryError(errno.EISDIR, "It is a folder")
             # The temporary name leaves out the file's own, which may already be at the length limit.
             partials[path] = path.parent / f".followthrough-{os.getpid()}-{len(partials)}.partial"
-            partials[path].write_bytes(data)
+            with partials[path].open("wb") as file:
+                file.writelines(chunks)
         for path, partial in partials.items():
             partial.replace(path)
     except OSError as error:

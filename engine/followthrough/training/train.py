@@ -94,12 +94,14 @@ def train(
 def _usable(files: list[Path], show_progress: bool) -> Iterator[Clip]:
     for path in tqdm(files, "Reading", unit="clip", disable=not show_progress):
         try:
-            clip = humanoid(read_bvh(path).clip())
+            clip = humanoid((bvh := read_bvh(path)).clip())
             if not is_long_enough(clip):
                 raise FollowthroughError(f"It is shorter than {SHORTEST_SECONDS:g} seconds, and is not a cycle.")
         except FollowthroughError as error:
             tqdm.write(f"Skipped {path}: {error}", file=sys.stderr)
         else:
+            for note in bvh.notes:
+                tqdm.write(note, file=sys.stderr)
             yield clip
 
 

@@ -33,7 +33,7 @@ def encode(sentences: Iterable[str]) -> Floats:
 def _encoder() -> tuple[Any, Any]:
     if not available():
         raise FollowthroughError(
-            "Text needs huggingface_hub and tokenizers. In a checkout, run: pip install '.[train]'"
+            'Text needs huggingface_hub and tokenizers. In a checkout, run: pip install ".[train]"'
         )
     import onnxruntime
     from huggingface_hub import hf_hub_download

@@ -1,4 +1,4 @@
-"""The public Python interface: every control, on BVH motion. Frames count from 0."""
+"""A BVH file's motion, and the tasks that can be run on it."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,25 +9,22 @@ from typing import Literal, TypedDict, Unpack
 
 import numpy as np
 
-from . import pipeline
-from .bvh import Bvh, read_bvh
-from .bvh.writer import to_bytes
-from .constraints import pins
-from .core import Floats
-from .core.body_map import Part
-from .core.clip import Clip
-from .core.errors import FollowthroughError
-from .core.files import read_bytes, write_together
-from .humanoid.finding import slots
-from .humanoid.finding.skeleton import HumanoidSkeleton
-from .humanoid.retarget.continuity import PAST_SECONDS
-from .models.backends.runtime import cached_model
-from .request import Controls, Request
-from .tasks import InBetween, Loop, Predict, Switch, Task, Vary
-from .tasks.switch import check_action
+from ..bvh import read_bvh
+from ..bvh.rows import Rows
+from ..bvh.writer import to_chunks
+from ..constraints import pins
+from ..core import Floats
+from ..core.body_map import Part
+from ..core.errors import FollowthroughError
+from ..core.files import read_bytes, write_together
+from ..humanoid.finding import slots
+from ..models.backends.runtime import cached_model
+from ..request import Controls
+from ..tasks import InBetween, Loop, Predict, Switch, Task, Vary
+from ..tasks.switch import check_action
+from . import chunks
 
 Lock = Literal["LEFT_LEG", "RIGHT_LEG", "LEFT_ARM", "RIGHT_ARM", "TORSO", "HEAD", "ROOT"]
-_SECONDS_AFTER = 2.5
 
 
 @dataclass(frozen=True)
@@ -48,7 +45,7 @@ class Options(TypedDict, total=False):
     variety: float
     pins: Iterable[Pin]
     path: Sequence[Sequence[float]] | None
-    """Points on the ground, as X and Z."""
+    """Points on the ground, along the two level axes: X and Z if Y is up, X and Y if Z is, Y and Z if X is."""
     plant_feet: bool
     model: str | PathLike[str]
     """`wavelet`, `dct`, `haar`, or a model file."""
@@ -60,39 +57,44 @@ class Options(TypedDict, total=False):
 class Motion:
     """A BVH file's skeleton and frames. A task leaves it as it is, and returns its variants."""
 
-    _bvh: Bvh = field(repr=False)
+    _take: chunks.Take = field(repr=False)
     _corrections: slots.Picks = field(repr=False)
     notes: tuple[str, ...] = ()
-    """What you should know about how the task that made it was met."""
+    """What you should know about how its file was mended, or how the task that made it was met."""
 
     @classmethod
     def read(cls, path: str | PathLike[str], body_map: str | PathLike[str] | None = None) -> "Motion":
         picks = slots.from_text(read_bytes(Path(body_map), slots.MAX_BYTES), Path(body_map).name) if body_map else {}
-        return cls(read_bvh(Path(path)), picks)
+        bvh = read_bvh(Path(path))
+        return cls(chunks.Take(replace(bvh, values=bvh.values[:0]), Rows((bvh.values,))), picks, bvh.notes)
 
     def write(self, path: str | PathLike[str]) -> None:
         write_all([self], [Path(path)])
 
     def __len__(self) -> int:
-        return len(self._bvh.values)
+        return len(self._take.rows)
 
     @property
     def fps(self) -> float:
-        return self._bvh.fps
+        return self._take.header.fps
 
     @property
     def bones(self) -> tuple[str, ...]:
-        return self._bvh.skeleton.bones
+        return self._take.header.skeleton.bones
 
     @property
     def parents(self) -> tuple[int, ...]:
         """Each bone's parent's index, or -1."""
-        return self._bvh.skeleton.parents
+        return self._take.header.skeleton.parents
 
     @cached_property
     def positions(self) -> Floats:
         """`[frame, bone, 3]`, in the world and in the file's unit."""
-        return self._bvh.clip().positions
+        positions, at = np.empty((len(self), len(self.bones), 3)), 0
+        for values in self._take.rows.chunks(chunks.CHUNK_POSES // len(self.bones) + 1):
+            positions[at : at + len(values)] = replace(self._take.header, values=values).clip().positions
+            at += len(values)
+        return positions
 
     def predict(
         self,
@@ -149,36 +151,28 @@ class Motion:
     def _make(
         self, task: Task, lock: Iterable[str], options: Options, action: "Motion | None" = None
     ) -> list["Motion"]:
-        """The engine gets only the frames near the range, so a long file costs no more than a short one."""
+        first = chunks.first_frame(task, self.fps)
+        controls = controls_of(options, lock, first, len(self))
         for frame in task.known_frames:
             if not 0 <= frame < len(self):
                 raise FollowthroughError(
-                    f"'{self._bvh.skeleton.name}' has no frame {frame}. Use frames 0 to {len(self) - 1}."
+                    f"'{self._take.header.skeleton.name}' has no frame {frame}. Use frames 0 to {len(self) - 1}."
                 )
         task.check(self.fps)
-        first, values = max(task.start - round(PAST_SECONDS * self.fps), 0), self._bvh.values
-        near = replace(self._bvh, values=values[first : task.end + 1 + round(_SECONDS_AFTER * self.fps)])
-        humanoid = HumanoidSkeleton.in_clip(clip := near.clip(), self._corrections)
-        if action is not None:
-            task, values = Switch(task.start, task.end, humanoid.reduce(self._alike(action))), values[:first]
-        request = Request(
-            task.shifted(-first), humanoid.reduce(clip), _controls(options, lock, first, len(self)), first
-        )
         model = cached_model(options.get("model", "wavelet"), options.get("device"))
-        result = pipeline.run(model, request, options.get("progress", lambda share: None))
-        made = (near.with_clip(humanoid.expand(variant)).values for variant in result.variants)
-        wholes = (np.concatenate([values[:first], new, values[first + len(new) :]]) for new in made)
-        return [Motion(replace(near, values=whole), self._corrections, result.notes) for whole in wholes]
+        target, progress = None if action is None else self._alike(action), options.get("progress", lambda share: None)
+        made, notes = chunks.run(model, self._take, self._corrections, task, target, controls, progress)
+        return [Motion(replace(self._take, rows=rows), self._corrections, notes) for rows in made]
 
-    def _alike(self, other: "Motion") -> Clip:
-        """Another file's motion at this one's frame rate."""
-        ours, theirs = self._bvh.skeleton, other._bvh.skeleton
+    def _alike(self, other: "Motion") -> chunks.Take:
+        """Another file's motion, if it has this one's skeleton."""
+        ours, theirs = self._take.header.skeleton, other._take.header.skeleton
         if (ours.bones, ours.parents) == (theirs.bones, theirs.parents):
             # Each file's root offset is arbitrary; the bones' lengths and directions must agree.
             shapes = [skeleton.rest_positions - skeleton.rest_positions[0] for skeleton in (ours, theirs)]
             if np.abs(shapes[0] - shapes[1]).max() <= 0.03 * np.ptp(shapes[0], axis=0).max():
                 check_action(theirs.name, len(other), other.fps)
-                return other._bvh.clip().at_rate(self.fps)
+                return other._take
         raise FollowthroughError(
             f"'{theirs.name}' was made for another skeleton than '{ours.name}'. Retarget it first."
         )
@@ -186,10 +180,11 @@ class Motion:
 
 def write_all(motions: Sequence[Motion], paths: Sequence[Path]) -> None:
     """All of the files, or none."""
-    write_together((path, to_bytes(motion._bvh)) for motion, path in zip(motions, paths, strict=False))
+    write_together(zip(paths, (to_chunks(motion._take.header, motion._take.rows) for motion in motions), strict=False))
 
 
-def _controls(options: Options, lock: Iterable[str], first: int, count: int) -> Controls:
+def controls_of(options: Options, lock: Iterable[str] = (), first: int = 0, count: int = 1) -> Controls:
+    """Check the options, and count their frames from `first` of a file that has `count`."""
     if unknown := sorted(set(options) - set(Options.__annotations__)):
         raise TypeError(f"There is no option '{unknown[0]}'. Use {', '.join(Options.__annotations__)}.")
     pinned = tuple(
@@ -209,7 +204,7 @@ def _controls(options: Options, lock: Iterable[str], first: int, count: int) -> 
         locks=tuple(_one_of(dict(Part.__members__), name) for name in lock),
         locked_until=count - 1 - first,
         pins=pinned,
-        path=None if path is None else np.insert(_points(path, 2, "a path"), 1, 0, axis=1),
+        path=None if path is None else _points(path, 2, "a path"),
         skip=() if options.get("plant_feet", True) else ("plant_feet",),
     )
 
