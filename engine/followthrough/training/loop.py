@@ -21,6 +21,10 @@ from ..models.settings import Settings
 from .objectives import Objective
 
 _WARM_UP_STEPS = 150
+_CUDA_ADVICE = (
+    "This is a CPU build of PyTorch. For an NVIDIA GPU, run `pip uninstall torch`, "
+    "then install a CUDA build with the command from https://pytorch.org/get-started/locally/"
+)
 
 
 @dataclass(frozen=True)
@@ -49,18 +53,47 @@ class Process:
 
 @contextmanager
 def joined(device_name: str) -> Iterator[Process]:
-    device = find_device(device_name)
-    if int(os.environ.get("WORLD_SIZE", "1")) == 1:
+    count = int(os.environ.get("WORLD_SIZE", "1"))
+    device = _device(device_name, count)
+    if os.environ.get("RANK", "0") == "0":
+        name = f" ({torch.cuda.get_device_name(device)})" if device.type == "cuda" else ""
+        shared = f", in {count} processes" * (count > 1)
+        print(f"Training with PyTorch {torch.__version__} on {device.type}{name}{shared}.", file=sys.stderr)
+        if device.type == "cpu" and _lacks_cuda():
+            print(_CUDA_ADVICE, file=sys.stderr)
+    if count == 1:
         yield Process(0, 1, device)
         return
     if device.type == "cuda":
-        device = torch.device("cuda", int(os.environ["LOCAL_RANK"]))
         torch.cuda.set_device(device)
-    distributed.init_process_group("nccl" if device.type == "cuda" else "gloo")
+    # PyTorch for Windows has no NCCL. Gloo is on every platform, and takes CUDA tensors too.
+    distributed.init_process_group("nccl" if device.type == "cuda" and distributed.is_nccl_available() else "gloo")
     try:
         yield Process(distributed.get_rank(), distributed.get_world_size(), device)
     finally:
         distributed.destroy_process_group()
+
+
+def _device(name: str, processes: int) -> torch.device:
+    if name == "cuda" and _lacks_cuda():
+        raise FollowthroughError(f"PyTorch {torch.__version__} finds no 'cuda' device. {_CUDA_ADVICE}")
+    device = find_device(name)
+    if processes == 1:
+        return device
+    if not distributed.is_available():
+        raise FollowthroughError("This PyTorch cannot share a run between processes. Train without torchrun.")
+    if name == "mps":
+        raise FollowthroughError("Processes cannot share an Apple GPU. Train without torchrun, or use --device cpu.")
+    if device.type != "cuda":
+        return torch.device("cpu")
+    if (rank := int(os.environ["LOCAL_RANK"])) >= (gpus := torch.cuda.device_count()):
+        raise FollowthroughError(f"Each process needs a GPU of its own. Give torchrun --nproc-per-node {gpus}.")
+    return torch.device("cuda", rank)
+
+
+def _lacks_cuda() -> bool:
+    """Whether this is a CPU build of PyTorch, on a platform that has a CUDA one."""
+    return sys.platform != "darwin" and not (torch.version.cuda or torch.version.hip)
 
 
 def optimise(
