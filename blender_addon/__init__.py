@@ -1,14 +1,8 @@
 """Followthrough's Blender side, and its registration. To follow a press, start at `session.py`."""
 
-import sys
 from contextlib import ExitStack
 
 import bpy
-
-if __package__.startswith("bl_ext."):
-    # An upgrade loads the extension anew, but Blender leaves the old wheel's modules loaded.
-    for _name in [name for name in sys.modules if name.partition(".")[0] == "followthrough"]:
-        del sys.modules[_name]
 
 from .data import compat
 from .operators import body_map, models, scene, tasks, variants

@@ -102,10 +102,10 @@ def engine_for(context: Context) -> Engine:
 
 
 def _program(text: str) -> str:
-    """An environment's folder stands for its Python."""
-    if not text.strip():
+    """An environment's folder stands for its Python. File managers and shells copy a path in quotes."""
+    if not (text := text.strip().strip("\"'").strip()):
         return ""
-    path = Path(bpy.path.abspath(text.strip())).expanduser()
+    path = Path(bpy.path.abspath(text)).expanduser()
     inside = (path / name for name in ("bin/python", "Scripts/python.exe", "python.exe"))
     return str(next((program for program in inside if program.is_file()), path))
 

@@ -19,15 +19,21 @@ def survive_being_disabled_and_upgraded(archive):
     ops.add_sample()
     before = keys(bpy.data.actions["Walk"])
     ops.predict(length=12)
+    model = Path(sys.modules[NAME].__file__).parent / "engine" / "weights" / "wavelet.onnx"
+
+    def damage_the_model_and_install_again():
+        model.write_bytes(model.read_bytes()[:1000])
+        bpy.ops.extensions.package_install_files(filepath=archive, repo="user_default", enable_on_install=True)
+
     for interrupt in (
         lambda: (bpy.ops.preferences.addon_disable(module=NAME), bpy.ops.preferences.addon_enable(module=NAME)),
-        lambda: bpy.ops.extensions.package_install_files(filepath=archive, repo="user_default", enable_on_install=True),
+        damage_the_model_and_install_again,
     ):
-        worker, engine = sys.modules[NAME + ".session"].ENGINE.active.process, sys.modules["followthrough"]
+        worker, engine = sys.modules[NAME + ".session"].ENGINE.active.process, sys.modules[NAME + ".engine"]
         interrupt()
         assert worker.poll() is not None
         ops.more_variants(variants=1)
-    assert sys.modules["followthrough"] is not engine and bpy.context.object.followthrough.count == 6
+    assert sys.modules[NAME + ".engine"] is not engine and bpy.context.object.followthrough.count == 6
     ops.discard()
     assert keys(bpy.context.object.animation_data.action) == before
 
@@ -44,11 +50,12 @@ with tempfile.TemporaryDirectory() as folder:
     assert list(Path(folder).glob("*.bvh"))
 preferences = bpy.context.preferences.addons[NAME].preferences
 if python := os.environ.get("PYTHON_WITH_TORCH"):
-    preferences.python, preferences.device = python, "CPU"
+    preferences.python, preferences.device = f' "{python}" ', "CPU"
     bpy.ops.followthrough.test_backend()
     assert "PyTorch" in preferences.status
     assert bpy.ops.followthrough.predict() == {"FINISHED"}
 if archive := os.environ.get("UPGRADE_WITH"):
     survive_being_disabled_and_upgraded(archive)
-assert "onnxruntime" not in sys.modules
+assert not {"onnxruntime", "followthrough"} & set(sys.modules)
+assert not [folder for folder in sys.path if "user_default" in folder]
 print(f"Predicted on {len(sys.argv)} rigs")

@@ -1,5 +1,7 @@
 """Try, test and build Followthrough. Each command sets up what it needs under `.venv/`."""
 
+from __future__ import annotations  # So that an old Python gets as far as finding a newer one.
+
 import argparse
 import os
 import sys
@@ -7,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import environments
-from environments import BLENDERS, CHECKING, ROOT, RUNNING, TESTING, prepare, run, run_together
+from environments import BLENDERS, CHECKING, OLDEST, ROOT, RUNNING, TESTING, prepare, prepare_bare, run, run_together
 from platforms import WHEEL_TAGS, this_platform
 
 TOOLS = ROOT / "tools"
@@ -25,6 +27,8 @@ def test(options: argparse.Namespace) -> None:
         print(f"Not tested on Blender {blender.name}: Python {blender.python_version} was not found.")
     main = prepare(first, RUNNING, TESTING, CHECKING)
     pythons = [prepare(blender, RUNNING, TESTING) for blender in others]
+    if first.python_version == OLDEST.python_version:
+        prepare_bare(OLDEST, "numpy==1.24.3")  # As that Blender has.
     if options.pytest:
         run(main, "-m", "pytest", *options.pytest)
         return

@@ -1,5 +1,7 @@
 """The Python environments under `.venv/`, and the system libraries that bpy needs."""
 
+from __future__ import annotations  # So that an old Python gets as far as finding a newer one.
+
 import ctypes.util
 import os
 import shlex
@@ -12,10 +14,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 
-BUNDLED = ("onnxruntime==1.26.0",)
-"""The zip's wheels, beside the engine's. This version accepts each supported Blender's NumPy."""
 RUNNING = ("tqdm>=4.60", "pillow>=10")
-TESTING = (*BUNDLED, "PyWavelets>=1.8", "scipy>=1.11", "pytest~=9.0", "hypothesis~=6.100")
+TESTING = ("onnxruntime==1.26.0", "PyWavelets>=1.8", "scipy>=1.11", "pytest~=9.0", "hypothesis~=6.100")
 CHECKING = (
     "torch==2.13.0",
     "onnx>=1.17",
@@ -58,22 +58,33 @@ BLENDERS = (
     Blender("5", "3.13", "bpy>=5.1,<6"),
     Blender("4.2", "3.11", "bpy==4.2.*"),
 )
+OLDEST = Blender("4.2.0", "3.11", "bpy==4.2.0")
+"""The oldest that the manifest admits. It chooses wheels in a way of its own, so the zip is tried on it."""
 
 
 def available() -> list[Blender]:
     found = [blender for blender in BLENDERS if _find_python(blender.python_version)]
     if not found:
-        sys.exit("Blender's module needs Python 3.11 or 3.13, and neither is on PATH or in pyenv. Install one of them.")
+        sys.exit(
+            f"This is Python {sys.version.split()[0]}. Blender's module needs 3.11 or 3.13, "
+            "and neither is on PATH or in pyenv. Install one of them."
+        )
     return found
 
 
-def prepare(blender: Blender, *groups: tuple[str, ...]) -> Path:
-    """A Python that has these packages, and borrows bpy from the bare one."""
+def prepare_bare(blender: Blender, *packages: str) -> str:
+    """Returns the Python that the bare one is made from."""
     base = _find_python(blender.python_version)
     assert base
     _install_system_packages(base, blender.python_version)
     _create(base, blender.bare)
-    _install(blender.bare, (blender.requirement,))
+    _install(blender.bare, (blender.requirement, *packages))
+    return base
+
+
+def prepare(blender: Blender, *groups: tuple[str, ...]) -> Path:
+    """A Python that has these packages, and borrows bpy from the bare one."""
+    base = prepare_bare(blender)
     python = _python_in(ROOT / ".venv" / f"tools-{blender.name}")
     _create(base, python)
     (_site_packages(python) / "bpy.pth").write_text(f"{_site_packages(blender.bare)}\n", encoding="utf-8")

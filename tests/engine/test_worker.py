@@ -57,12 +57,12 @@ def load(*arguments):
         time.sleep(0.005)
     return real_load(*arguments)
 
-def run(model, request, progress):
+def run(model, request, progress, deliver):
     try:
         while request.task.end == 99 and not (folder / "finish").exists():
             progress(float((folder / "share").read_text() or 0))
             time.sleep(0.005)
-        return real_run(model, request, lambda share: None)
+        return real_run(model, request, lambda share: None, deliver=deliver)
     finally:
         (folder / "ended").touch()
 
@@ -248,14 +248,31 @@ def python_with(folder, torch_source):
     return str(folder / "bin" / "python")
 
 
+def python_as_old_as(folder, version):
+    python = python_with(folder, "")
+    (packages,) = folder.glob("lib/*/site-packages")
+    (packages / "old.pth").write_text(f"import sys; sys.version, sys.version_info = '{version}', (3, 9)")
+    return python
+
+
+def python_with_another_followthrough(folder):
+    python = python_with(folder, "raise RuntimeError('the own engine got to PyTorch')")
+    (packages,) = folder.glob("lib/*/site-packages")
+    (packages / "followthrough").mkdir()
+    (packages / "followthrough" / "__init__.py").write_text("raise SystemExit('the other copy ran')")
+    return python
+
+
 @pytest.mark.parametrize(
     ("make_python", "reason"),
     [
         (lambda folder: str(folder / "absent"), "cannot start"),
         (lambda folder: python_with(folder, ""), "has no module 'torch'"),
         (lambda folder: python_with(folder, "raise RuntimeError('CUDA out of memory')"), "ran out of memory"),
+        (lambda folder: python_as_old_as(folder, "3.9.1"), "is Python 3.9.1, which is too old"),
+        (python_with_another_followthrough, "the own engine got to PyTorch"),
     ],
-    ids=["missing", "no PyTorch", "out of memory"],
+    ids=["missing", "no PyTorch", "out of memory", "too old", "another Followthrough"],
 )
 def test_a_failing_pytorch_is_replaced_with_the_reason(engine, tmp_path, make_python, reason):
     engine.prefer(make_python(tmp_path), "auto")

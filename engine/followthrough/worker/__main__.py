@@ -66,7 +66,8 @@ def _answer(number: int, inbox: SimpleQueue[bytes], pipe: BinaryIO, device: str 
         send(loading=True)
         model = cached_model(request.model, device)
         progress(0.0)
-        send(result=pipeline.run(model, request, progress).trimmed(), backend=model.backend)
+        result = pipeline.run(model, request, progress, deliver=lambda one: send(variants=one.trimmed().variants))
+        send(result=result.trimmed(), backend=model.backend)
     except FollowthroughError as error:
         send(error=str(error), fault=isinstance(error, BackendError))
     except Exception as error:
@@ -77,7 +78,7 @@ def _explain(error: Exception) -> str:
     if isinstance(error, ModuleNotFoundError):
         return f"'{sys.executable}' has no module '{error.name}'. Install it there."
     if isinstance(error, ImportError) and "DLL load failed" in str(error):
-        return "The motion engine cannot load. Install the latest Microsoft Visual C++ Redistributable for x64."
+        return "The motion engine cannot load. Install the latest Microsoft Visual C++ Redistributable."
     if isinstance(error, MemoryError) or "out of memory" in str(error).lower():
         return "The motion engine ran out of memory. Ask for fewer variants, or close other programs."
     return f"The motion engine failed ({error!r}). Please report this."

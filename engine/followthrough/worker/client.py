@@ -7,9 +7,11 @@ import sys
 import tempfile
 import time
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import IO
 
+from ..core.clip import Clip
 from ..core.errors import BackendError, FollowthroughError
 from ..request import Request, Result
 from . import wire
@@ -20,10 +22,8 @@ PATIENCE = 20.0
 _LOADING_FACTOR, _PYTORCH_FACTOR = 9, 3
 _LONGEST_GAP = 1.0  # The most seconds of silence counted between two polls, since the computer may have slept.
 _CHUNK = 1 << 20
-# The engine's folder goes last on another Python's path, because the packages in it are built for this Python.
-_BORROW_ENGINE = (
-    "import runpy, sys; sys.path.append(sys.argv.pop(1)); runpy.run_module('followthrough.worker', run_name='__main__')"
-)
+_LAUNCHER = Path(__file__).with_name("launch.py")
+_REFUSAL = "followthrough: "  # How the launcher begins its own messages.
 
 
 class Worker:
@@ -39,6 +39,8 @@ class Worker:
         self._resources = ExitStack()
         self._outgoing = memoryview(b"")
         self._incoming = bytearray()
+        self._variants: list[Clip] = []
+        """They arrive one by one, ahead of the result, so that no message is huge."""
         self._number = 0
         """The number of the latest message to the process. Replies to earlier ones are stale."""
         self._is_loading = True
@@ -80,6 +82,7 @@ class Worker:
         self.process, self.busy = None, False
         self._outgoing, self._number, self._is_loading = memoryview(b""), 0, True
         self._incoming.clear()
+        self._variants.clear()
 
     def submit(self, request: Request) -> None:
         """The process must be started, and not busy."""
@@ -118,16 +121,19 @@ class Worker:
         return None
 
     def _launch(self) -> tuple[list[str], dict[str, str]]:
-        environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
         if self.python:
-            command = [self.python, "-P", "-c", _BORROW_ENGINE, str(Path(__file__).parents[2]), self.device]
-            return command, {name: value for name, value in environment.items() if not name.startswith("PYTHON")}
-        # Blender's Python finds an extension's wheels only through the paths that Blender gave it.
-        environment["PYTHONPATH"] = os.pathsep.join(filter(None, sys.path))
-        return [sys.executable, "-P", "-m", "followthrough.worker"], environment
+            command = [self.python, str(_LAUNCHER), self.device]
+            environment = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
+        else:
+            # Blender's Python finds an extension's wheels only through the paths that Blender gave it.
+            command = [sys.executable, str(_LAUNCHER)]
+            environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+        # As -P does, which an old Python would refuse before the launcher could say that it is too old.
+        return command, environment | {"PYTHONSAFEPATH": "1", "OPENBLAS_NUM_THREADS": "1"}
 
     def _queue(self, message: bytes) -> None:
         self._outgoing, self._number = memoryview(bytes(self._outgoing) + message), self._number + 1
+        self._variants.clear()
 
     def _write(self) -> None:
         self._outgoing = self._outgoing[os.write(self._sink, self._outgoing[:_CHUNK]) :]
@@ -168,21 +174,24 @@ class Worker:
             if "progress" in message:
                 self.progress = message["progress"]
                 continue
-            self.busy = False
+            if "variants" in message:
+                self._variants += message["variants"]
+                continue
+            self.busy, variants, self._variants = False, tuple(self._variants), []
             if "error" in message:
                 sys.stderr.write(message.get("trace", ""))
                 raise (BackendError if message["fault"] else FollowthroughError)(message["error"])
             self.backend = message["backend"]
-            return message["result"]
+            return replace(message["result"], variants=variants)
         return None
 
     def _failure(self, what: str) -> BackendError:
         self._log.seek(0)
-        last_line = "".join(
-            f" ({line})" for line in self._log.read().decode(errors="replace").strip().splitlines()[-1:]
-        )
+        last_line = self._log.read().decode(errors="replace").strip().rpartition("\n")[2]
         self.stop()
-        return BackendError(f"The motion engine {what}{last_line}. Try again.")
+        if last_line.startswith(_REFUSAL):
+            return BackendError(last_line.removeprefix(_REFUSAL))
+        return BackendError(f"The motion engine {what}{f' ({last_line})' if last_line else ''}. Try again.")
 
 
 def _readable(descriptor: int) -> bool:
