@@ -62,9 +62,13 @@ def run(model, request, progress, deliver):
         while request.task.end == 99 and not (folder / "finish").exists():
             progress(float((folder / "share").read_text() or 0))
             time.sleep(0.005)
-        return real_run(model, request, lambda share: None, deliver=deliver)
+        made = []  # Sent after `ended`, because sending waits for the client to read.
+        result = real_run(model, request, lambda share: None, deliver=made.append)
     finally:
         (folder / "ended").touch()
+    for one in made:
+        deliver(one)
+    return result
 
 worker.pipeline.run, worker.cached_model = run, load
 worker.serve()"""

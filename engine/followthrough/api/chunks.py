@@ -30,7 +30,7 @@ _POSES = 4  # In which the body is looked for.
 
 
 @dataclass(frozen=True)
-class Take:
+class Recording:
     """A file's header, and its frames."""
 
     header: Bvh
@@ -59,26 +59,26 @@ def first_frame(task: Task, fps: float) -> int:
 
 def run(
     model: Model,
-    take: Take,
+    recording: Recording,
     corrections: slots.Picks,
     task: Task,
-    action: Take | None,
+    action: Recording | None,
     controls: Controls,
     progress: Callable[[float], None],
 ) -> tuple[list[Rows], tuple[str, ...]]:
     """The whole file's frames for each variant, and the notes. `controls` count from `first_frame`."""
-    fps, first, count = take.header.fps, first_frame(task, take.header.fps), len(take.rows)
+    fps, first, count = recording.header.fps, first_frame(task, recording.header.fps), len(recording.rows)
     near = np.arange(first, min(task.end + 1 + round(_SECONDS_AFTER * fps), count))
     action_length = action.length_at(fps) if action else 0
     opening = np.arange(min(action_length, round(_ACTION_SECONDS * fps)))
-    task, bone_count = task.shifted(-first), len(take.header.channels)
+    task, bone_count = task.shifted(-first), len(recording.header.channels)
     check_size(max(len(near), task.end + action_length), bone_count, controls.variants)
-    seen = take.part(near[np.linspace(len(near) - 1, 0, _POSES, endpoint=False).astype(int)]).clip()
+    seen = recording.part(near[np.linspace(len(near) - 1, 0, _POSES, endpoint=False).astype(int)]).clip()
     picks = pick_bones(seen.skeleton, seen.positions, geometry.Z, corrections)
 
     def prepare(bones: list[int]) -> tuple[Request, Callable[[Clip], Floats]]:
         """The request for these bones, and the way back from its answer to their channels."""
-        part = take.part(near, bones)
+        part = recording.part(near, bones)
         clip = part.clip()
         humanoid, own = HumanoidSkeleton.of(clip.skeleton, picks, whole=True), task
         if action:
@@ -89,17 +89,17 @@ def run(
     variants: list[Floats] = []
     body = HumanoidSkeleton.of(seen.skeleton, picks, whole=False)
     main, *others = _bone_chunks(body, CHUNK_POSES // max(len(near), task.end + len(opening)))
-    request, to_values = prepare(main)
+    (request, to_values), done = prepare(main), recording.header.with_bones(main)[1]
 
     def keep(one: Result) -> None:
         values = to_values(one.variants[0])
-        variants.append(np.empty((len(values), take.header.values.shape[1])))
-        variants[-1][:, take.header.with_bones(main)[1]] = values
+        variants.append(np.empty((len(values), recording.header.values.shape[1])))
+        variants[-1][:, done] = values
 
-    notes, done = pipeline.run(model, request, progress, deliver=keep).notes, take.header.with_bones(main)[1]
+    notes = pipeline.run(model, request, progress, deliver=keep).notes
     for bones in others:
         request, to_values = prepare(bones)
-        plan, columns = request.task.plan(request.clip), take.header.with_bones(bones)[1]
+        plan, columns = request.task.plan(request.clip), recording.header.with_bones(bones)[1]
         planned = plan.past.then(plan.clip.take(slice(len(plan.past), None))) if plan.past else plan.clip
         values, is_new = to_values(planned.take(slice(len(variants[0])))), ~np.isin(columns, done)
         for variant in variants:
@@ -107,10 +107,10 @@ def run(
 
     def after(values: Floats) -> Rows:
         if action:
-            return _rest_of_action(replace(take.header, values=values[-1:]), picks, action, len(opening))
-        return take.rows.between(first + len(values), count)
+            return _rest_of_action(replace(recording.header, values=values[-1:]), picks, action, len(opening))
+        return recording.rows.between(first + len(values), count)
 
-    return [take.rows.between(0, first) + Rows((values,)) + after(values) for values in variants], notes
+    return [recording.rows.between(0, first) + Rows((values,)) + after(values) for values in variants], notes
 
 
 def _bone_chunks(body: HumanoidSkeleton, size: int) -> list[list[int]]:
@@ -122,7 +122,7 @@ def _bone_chunks(body: HumanoidSkeleton, size: int) -> list[list[int]]:
     return [sorted(core.union(*map(source.lineage, group))) for group in groups]
 
 
-def _rest_of_action(last: Bvh, picks: slots.Picks, action: Take, start: int) -> Rows:
+def _rest_of_action(last: Bvh, picks: slots.Picks, action: Recording, start: int) -> Rows:
     """The action from frame `start` on, placed as its frame before that is in `last`, which has one frame."""
     humanoid, pieces = HumanoidSkeleton.of(last.clip().skeleton, picks, whole=True), []
     placed, hips = humanoid.reduce(last.clip()), humanoid.skeleton.body.hips

@@ -57,7 +57,7 @@ class Options(TypedDict, total=False):
 class Motion:
     """A BVH file's skeleton and frames. A task leaves it as it is, and returns its variants."""
 
-    _take: chunks.Take = field(repr=False)
+    _recording: chunks.Recording = field(repr=False)
     _corrections: slots.Picks = field(repr=False)
     notes: tuple[str, ...] = ()
     """What you should know about how its file was mended, or how the task that made it was met."""
@@ -66,35 +66,31 @@ class Motion:
     def read(cls, path: str | PathLike[str], body_map: str | PathLike[str] | None = None) -> "Motion":
         picks = slots.from_text(read_bytes(Path(body_map), slots.MAX_BYTES), Path(body_map).name) if body_map else {}
         bvh = read_bvh(Path(path))
-        return cls(chunks.Take(replace(bvh, values=bvh.values[:0]), Rows((bvh.values,))), picks, bvh.notes)
+        return cls(chunks.Recording(replace(bvh, values=bvh.values[:0]), Rows((bvh.values,))), picks, bvh.notes)
 
     def write(self, path: str | PathLike[str]) -> None:
         write_all([self], [Path(path)])
 
     def __len__(self) -> int:
-        return len(self._take.rows)
+        return len(self._recording.rows)
 
     @property
     def fps(self) -> float:
-        return self._take.header.fps
+        return self._recording.header.fps
 
     @property
     def bones(self) -> tuple[str, ...]:
-        return self._take.header.skeleton.bones
+        return self._recording.header.skeleton.bones
 
     @property
     def parents(self) -> tuple[int, ...]:
         """Each bone's parent's index, or -1."""
-        return self._take.header.skeleton.parents
+        return self._recording.header.skeleton.parents
 
     @cached_property
     def positions(self) -> Floats:
         """`[frame, bone, 3]`, in the world and in the file's unit."""
-        positions, at = np.empty((len(self), len(self.bones), 3)), 0
-        for values in self._take.rows.chunks(chunks.CHUNK_POSES // len(self.bones) + 1):
-            positions[at : at + len(values)] = replace(self._take.header, values=values).clip().positions
-            at += len(values)
-        return positions
+        return positions_of(self, 0, len(self))
 
     def predict(
         self,
@@ -156,31 +152,43 @@ class Motion:
         for frame in task.known_frames:
             if not 0 <= frame < len(self):
                 raise FollowthroughError(
-                    f"'{self._take.header.skeleton.name}' has no frame {frame}. Use frames 0 to {len(self) - 1}."
+                    f"'{self._recording.header.skeleton.name}' has no frame {frame}. Use frames 0 to {len(self) - 1}."
                 )
         task.check(self.fps)
         model = cached_model(options.get("model", "wavelet"), options.get("device"))
         target, progress = None if action is None else self._alike(action), options.get("progress", lambda share: None)
-        made, notes = chunks.run(model, self._take, self._corrections, task, target, controls, progress)
-        return [Motion(replace(self._take, rows=rows), self._corrections, notes) for rows in made]
+        made, notes = chunks.run(model, self._recording, self._corrections, task, target, controls, progress)
+        return [Motion(replace(self._recording, rows=rows), self._corrections, notes) for rows in made]
 
-    def _alike(self, other: "Motion") -> chunks.Take:
+    def _alike(self, other: "Motion") -> chunks.Recording:
         """Another file's motion, if it has this one's skeleton."""
-        ours, theirs = self._take.header.skeleton, other._take.header.skeleton
+        ours, theirs = self._recording.header.skeleton, other._recording.header.skeleton
         if (ours.bones, ours.parents) == (theirs.bones, theirs.parents):
             # Each file's root offset is arbitrary; the bones' lengths and directions must agree.
             shapes = [skeleton.rest_positions - skeleton.rest_positions[0] for skeleton in (ours, theirs)]
             if np.abs(shapes[0] - shapes[1]).max() <= 0.03 * np.ptp(shapes[0], axis=0).max():
                 check_action(theirs.name, len(other), other.fps)
-                return other._take
+                return other._recording
         raise FollowthroughError(
             f"'{theirs.name}' was made for another skeleton than '{ours.name}'. Retarget it first."
         )
 
 
+def positions_of(motion: Motion, start: int, stop: int) -> Floats:
+    """`motion.positions[start:stop]`, without working out the other frames."""
+    header, rows = motion._recording.header, motion._recording.rows.between(start, stop)
+    positions, at = np.empty((len(rows), len(motion.bones), 3)), 0
+    for values in rows.chunks(chunks.CHUNK_POSES // len(motion.bones) + 1):
+        positions[at : at + len(values)] = replace(header, values=values).clip().positions
+        at += len(values)
+    return positions
+
+
 def write_all(motions: Sequence[Motion], paths: Sequence[Path]) -> None:
     """All of the files, or none."""
-    write_together(zip(paths, (to_chunks(motion._take.header, motion._take.rows) for motion in motions), strict=False))
+    write_together(
+        zip(paths, (to_chunks(motion._recording.header, motion._recording.rows) for motion in motions), strict=False)
+    )
 
 
 def controls_of(options: Options, lock: Iterable[str] = (), first: int = 0, count: int = 1) -> Controls:

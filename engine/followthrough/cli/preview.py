@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ..api import controls_of
+from ..api import controls_of, positions_of
 from ..core.errors import FollowthroughError
 from ..core.files import write_whole
 from ..request import MAX_VARIANTS
@@ -54,6 +54,6 @@ def _run(options: argparse.Namespace) -> None:
         raise FollowthroughError(
             f"Frames {start} to {end} cannot be drawn. Use up to {MAX_SECONDS} seconds of frames 0 to {last}."
         )
-    shown = [(motion.positions[min(start, len(motion) - 1) : end + 1], motion.parents) for motion in motions]
+    shown = [(positions_of(motion, min(start, len(motion) - 1), end + 1), motion.parents) for motion in motions]
     write_whole(options.output, draw(shown, fps, start))
     print(options.output)

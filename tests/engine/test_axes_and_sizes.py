@@ -65,7 +65,7 @@ def test_chunks_of_bones_give_the_same_file(tmp_path, monkeypatch, task):
     task(walk)[-1].write(tmp_path / "whole.bvh")
     monkeypatch.setattr(chunks, "CHUNK_POSES", 100)
     task(walk)[-1].write(tmp_path / "chunked.bvh")
-    whole, chunked = (Motion.read(tmp_path / name)._take.rows.pieces[0] for name in ("whole.bvh", "chunked.bvh"))
+    whole, chunked = (Motion.read(tmp_path / name)._recording.rows.pieces[0] for name in ("whole.bvh", "chunked.bvh"))
     assert np.allclose(whole, chunked, atol=1e-3)
 
 
@@ -83,8 +83,8 @@ def test_a_long_action_at_another_frame_rate_goes_on_unbroken_after_a_switch(tmp
 def test_memory_grows_with_neither_the_files_length_nor_its_bones(tmp_path, monkeypatch):
     monkeypatch.setattr(chunks, "CHUNK_POSES", 10_000)
     short = Motion.read(write_walk(tmp_path / "short.bvh", 250))
-    rows = replace(short._take.rows, pieces=(np.tile(short._take.rows.pieces[0], (100, 1)),))
-    long = replace(short, _take=replace(short._take, rows=rows))
+    rows = replace(short._recording.rows, pieces=(np.tile(short._recording.rows.pieces[0], (100, 1)),))
+    long = replace(short, _recording=replace(short._recording, rows=rows))
     many = as_motion(with_fingers(sample.walk(250), 400), tmp_path / "many.bvh")
     short.predict(length=2)  # Loads the model.
 
