@@ -29,7 +29,10 @@ class Controls:
     locked_until: int | None = None
     pins: tuple[Pin, ...] = ()
     path: Floats | Travel | None = None
-    """`[point, 3]`: a line on the ground for the root to follow. A `Travel` also says when."""
+    """`[point, 3]`: a line on the ground for the root to follow.
+
+    `[point, 2]` leaves out whichever axis is up. A `Travel` also says when.
+    """
     directions: Directions = field(default_factory=Directions)
     skip: tuple[str, ...] = ()
     """The names of post-processing steps to switch off."""
