@@ -4,6 +4,7 @@
 rig's controls and writes it as pending variants. `accept` makes one of them ordinary keys.
 """
 
+from contextlib import ExitStack
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -16,15 +17,16 @@ from followthrough.core.errors import FollowthroughError
 from followthrough.request import MAX_VARIANTS, Result
 from followthrough.worker.engine import Engine
 
-from .data import compat, curves, rigs
+from .data import compat, curves, dependencies, rigs
 from .read import request
 from .rig import anatomy
 from .settings.tasks import TaskSettings
 from .solve.pose_errors import pose_warnings
 from .solve.posing import Poser
+from .solve.solving import solve
 from .write import variants
 from .write.key_reduction import reduce_keys
-from .write.pending import edits, ghosts, storage
+from .write.pending import edits, ghosts, placing, storage
 
 ADDON = __package__  # Blender files the preferences under this name.
 ENGINE = Engine()
@@ -51,19 +53,29 @@ class Press:
             raise FollowthroughError("The rig changed while Followthrough worked, so nothing was written. Try again.")
         rigs.check_writable(rig)
         settings, read = self.settings, self.prepared
-        channels = Poser(read.controls, settings, read.clip, read.first_frame, result, read.target).channels()
-        if read.secondary:
-            channels = channels.with_shared(read.secondary)
-        if not np.isfinite(channels.values).all():
+        poser = Poser(read.controls, settings, read.clip, read.first_frame, result, read.target)
+        with ExitStack() as stack:
+            source, graph = rig, read.controls.graph
+            if graph.constraints or graph.is_driven:
+                source = stack.enter_context(variants.as_animated(rig))
+                if read.secondary:
+                    source = stack.enter_context(placing.with_channels(scene, source, read.secondary))
+            solution = solve(scene, source, poser)
+        shares = {rig: solution.channels.with_shared(read.secondary) if read.secondary else solution.channels}
+        if solution.objects:
+            objects = dependencies.objects_of(rig)
+            shares |= {objects[name]: channels for name, channels in solution.objects.items()}
+        if not all(np.isfinite(channels.values).all() for channels in shares.values()):
             raise FollowthroughError(
                 f"The new pose of '{rig.name}' cannot be keyed. Check that no bone is scaled to zero."
             )
         if is_more := settings.first_variant > 0:
-            notes = variants.extend(scene, rig, channels, settings.first_variant + settings.variants)
+            notes = variants.extend(scene, rig, shares, settings.first_variant + settings.variants)
         else:
-            notes = variants.offer(scene, rig, asdict(settings), channels)
+            notes = variants.offer(scene, rig, asdict(settings), shares)
         ghosts.store(rig, ghosts.Ghosts.of(result, read.first_frame, read.controls.take.space()), is_more)
-        notes += [*read.notes, *result.notes, *pose_warnings(scene, rig, read.controls, result, read.first_frame)]
+        misses = solution.notes or pose_warnings(scene, rig, read.controls, result, read.first_frame)
+        notes += [*read.notes, *result.notes, *misses]
         rig.followthrough.notes = "\n".join(notes)
         return notes
 
@@ -87,8 +99,11 @@ def accept(scene: Scene, rig: Object, tolerance: float | None) -> list[str]:
     pending, shown = variants.load_to_keep(rig), rig.followthrough.shown
     if tolerance is not None:
         anatomy.humanoid_of(rig)  # It may refuse, which it must do before anything changes.
+    others = {member: variants.load_to_keep(member) for member in storage.companions(rig)}
     edited = edits.edited_curves(rig, pending)
     notes, pending = variants.keep(scene, rig, pending, edited)
+    for member, share in others.items():
+        notes += variants.keep(scene, member, share, edits.edited_curves(member, share))[0]
     if tolerance is not None:
         reduce_keys(scene, rig, pending, shown, tolerance, {label.rpartition("[")[0] for label in edited})
     return notes
@@ -111,9 +126,10 @@ def _program(text: str) -> str:
 
 
 def _state_of(rig: Object) -> tuple:
-    bones = [(bone.name, bone.rotation_mode) for bone in rig.pose.bones]
+    bones, objects = [(bone.name, bone.rotation_mode) for bone in rig.pose.bones], dependencies.objects_of(rig)
     keys = [
         (edits.label(curve), count if (count := curves.count(curve)) > _MOST_WATCHED_KEYS else edits.fingerprint(curve))
-        for curve in compat.curves_of(rig)
+        for member in (rig, *objects.values())
+        for curve in compat.curves_of(member)
     ]
-    return bones, rig.followthrough.count, rig.animation_data is None, keys
+    return bones, list(objects), rig.followthrough.count, rig.animation_data is None, keys

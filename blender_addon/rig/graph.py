@@ -1,7 +1,9 @@
 """The body's bones and all that moves them, as plain data: parents, constraints, locks and drivers."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from enum import IntEnum
 
 import bpy
 import numpy as np
@@ -11,8 +13,8 @@ from mathutils import Matrix
 from followthrough.core import Floats, Mask
 from followthrough.humanoid.finding.skeleton import HumanoidSkeleton
 
-from ..data import compat, rigs
-from ..data.channels import Channel
+from ..data import compat, dependencies, rigs
+from ..data.channels import TRANSFORMS, Channel
 from . import anatomy
 from .detached import detached_bones
 
@@ -23,8 +25,27 @@ PLACING = ("COPY_TRANSFORMS", "COPY_LOCATION")
 PARENTING = ("ARMATURE", "CHILD_OF")
 AIMING = ("DAMPED_TRACK", "STRETCH_TO")
 _MECHANISM = ("MCH-", "ORG-", "DEF-", "VIS_")
+_STEERING = (*COPYING, *PLACING, "ACTION", "TRANSFORM")
+_BONE_FIELDS = {
+    "target": "subtarget",
+    "pole_target": "pole_subtarget",
+    "space_object": "space_subtarget",
+    "parent": "parent_bone",
+    "object": "subtarget",
+    "id": "bone_target",
+}
 _Closed = dict[tuple[str, str, int], str]
 """Why a channel can take no keys, by its owner's path, its property and its axis."""
+
+
+class Standing(IntEnum):
+    """How surely the animator uses a node as a control."""
+
+    MECHANISM = 0
+    DEFORMING = 1
+    VISIBLE = 2
+    SHAPED = 3
+    KEYED = 4
 
 
 @dataclass(frozen=True)
@@ -67,6 +88,7 @@ class Node:
     inherits_rotation: bool = True
     has_local_location: bool = True
     inherits_scale: bool = True
+    standing: Standing = Standing.KEYED
 
     def channel(self, name: str, axis: int) -> Channel:
         return Channel(f"{self.path}.{name}" if self.path else name, axis)
@@ -99,18 +121,26 @@ class RigGraph:
     """The humanoid bone that each detached node must follow."""
     is_rigify: bool
     is_driven: bool
+    objects: tuple[Node, ...] = ()
+    """The controls that are objects of their own."""
+
+    @property
+    def movers(self) -> tuple[Node, ...]:
+        """The bones, then those objects, and the rig's object last."""
+        return (*self.nodes[:OBJECT], *self.objects, self.nodes[OBJECT])
 
     @classmethod
     def of(cls, rig: Object, humanoid: HumanoidSkeleton) -> "RigGraph":
         names, is_rigify = [humanoid.source.bones[bone] for bone in humanoid.bones], anatomy.is_rigify(rig)
         detached = detached_bones(rig, humanoid)
-        bones = _with_influences(rig, [*names, *detached])
+        bones, others = influences(rig, [*names, *detached])
         index = {bone.name: at for at, bone in enumerate(bones)}
         constraints: list[Constraint] = []
         for bone in bones:
             for constraint in bone.constraints:
                 constraints += _constraints(rig, bone, constraint, index, len(constraints))
         closed, animated = _closed_channels(rig), rigs.animated_owners(rig)
+        keys_deform_bones = any(bone.bone.use_deform and bone.path_from_id() in animated for bone in bones)
 
         nodes = []
         for at, bone in enumerate(bones):
@@ -130,13 +160,18 @@ class RigGraph:
                     inherits_rotation=rest.use_inherit_rotation,
                     has_local_location=rest.use_local_location,
                     inherits_scale=rest.inherit_scale == "FULL",
+                    standing=_standing(bone, node.is_animated, keys_deform_bones),
                 )
             )
         nodes.append(_node(rig, humanoid.source.name, "", closed, animated))
         paths = {node.path for node in nodes}
         is_driven = any(why == "a driver" and path in paths for (path, _, _), why in closed.items())
         body, hosts = tuple(index[name] for name in names), {index[name]: host for name, host in detached.items()}
-        return cls(humanoid, tuple(nodes), tuple(constraints), body, hosts, is_rigify, is_driven)
+        objects = tuple(
+            _node(other, dependencies.name_of(other), "", _closed_channels(other), rigs.animated_owners(other))
+            for other in others
+        )
+        return cls(humanoid, tuple(nodes), tuple(constraints), body, hosts, is_rigify, is_driven, objects)
 
     def find(self, name: str) -> int | None:
         return next((at for at, node in enumerate(self.nodes[:-1]) if node.name == name), None)
@@ -163,16 +198,51 @@ def _node(owner: PoseBone | Object, name: str, path: str, closed: _Closed, anima
     return Node(name, path, owner.rotation_mode, path in animated, ~locks[0], ~locks[1], obstacle, np.eye(4))
 
 
-def _with_influences(rig: Object, names: list[str]) -> list[PoseBone]:
-    bones, found, waiting = rig.pose.bones, set(), list(names)
+def influences(rig: Object, names: list[str]) -> tuple[list[PoseBone], list[Object]]:
+    """These bones and all that move them, and the other objects that serve as their controls.
+
+    An object that is only followed as a parent or looked at is a prop, and keeps its keys.
+    """
+    bones, read = rig.pose.bones, defaultdict(list)
+    for curve in rig.animation_data.drivers if rig.animation_data else ():
+        for target in dependencies.targets_of(curve.driver):
+            if not target.data_path or target.data_path.rpartition(".")[2].startswith(tuple(TRANSFORMS)):
+                source = Channel(target.data_path, 0).bone or target.bone_target
+                read[Channel.of(curve).bone].append((target, "id", source))
+    found: set[PoseBone | Object] = {rig}
+    waiting, controls = [bones[name] for name in names], {}
     while waiting:
-        if (name := waiting.pop()) not in found and name in bones:
-            found.add(name)
-            waiting += [bones[name].parent.name] if bones[name].parent else []
-            for constraint in bones[name].constraints:
-                for holder in (constraint, *getattr(constraint, "targets", ())):
-                    waiting += filter(None, (_bone_in(rig, holder, "target"), _bone_in(rig, holder, "pole_target")))
-    return [bones[name] for name in rig.data.bones.keys() if name in found]  # noqa: SIM118
+        if (owner := waiting.pop()) in found:
+            continue
+        found.add(owner)
+        if is_bone := isinstance(owner, PoseBone):
+            waiting += [owner.parent] if owner.parent else []
+        own = dependencies.constraint_links(owner) if is_bone else dependencies.links_of(owner)
+        links = [(holder, field, getattr(holder, _BONE_FIELDS[field], "")) for holder, field in own]
+        for holder, field, bone in links + (read[owner.name] if is_bone else []):
+            target, kind = getattr(holder, field), getattr(holder, "type", "") if field != "parent" else "ARMATURE"
+            if target == rig:
+                waiting += [bones[bone]] if bone in bones else []
+            elif target.type != "ARMATURE":
+                waiting.append(target)
+                is_shape = target.type != "MESH" or not len(target.data.polygons)
+                is_keyed = "" in rigs.animated_owners(target) and is_shape and (field == "id" or kind in _STEERING)
+                if (kind in ("IK", "HOOK") or is_keyed) and not target.library:
+                    controls[dependencies.name_of(target)] = target
+    own_objects = dependencies.objects_of(rig) if controls else {}
+    ordered = [bones[name] for name in rig.data.bones.keys() if bones[name] in found]  # noqa: SIM118
+    return ordered, [controls[name] for name in sorted(controls) if name in own_objects]
+
+
+def _standing(bone: PoseBone, is_animated: bool, keys_deform_bones: bool) -> Standing:
+    rest = bone.bone
+    if is_animated:
+        return Standing.KEYED
+    in_sight = not len(rest.collections) or any(one.is_visible_effectively for one in rest.collections)
+    is_hidden = rest.hide or getattr(bone, "hide", False) or rest.hide_select or not in_sight
+    if is_hidden or bone.name.startswith(_MECHANISM) or (rest.use_deform and not (keys_deform_bones or bone.custom_shape)):
+        return Standing.MECHANISM
+    return Standing.SHAPED if bone.custom_shape else Standing.DEFORMING if rest.use_deform else Standing.VISIBLE
 
 
 def _bone_in(rig: Object, holder: bpy.types.Constraint, field: str) -> str:
@@ -188,6 +258,10 @@ def _constraints(
             yield Constraint(first + entry, *known, index.get(_bone_in(rig, holder, "target")), entry=entry)
         return
     target = index.get(_bone_in(rig, source, "target"))
+    if source.type == "SPLINE_IK":
+        curved = [bone, *bone.parent_recursive][: source.chain_count]
+        yield Constraint(first, *known, None, chain=tuple(index[member.name] for member in curved))
+        return
     if source.type != "IK":
         yield Constraint(first, *known, target, is_local=source.owner_space not in ("WORLD", "POSE"))
         return

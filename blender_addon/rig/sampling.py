@@ -73,7 +73,7 @@ def sample(scene: Scene, rig: Object, graph: RigGraph, frames: Sequence[int]) ->
 def values_of(scene: Scene, rig: Object, channels: Sequence[Channel], frames: Sequence[int]) -> Floats:
     """`[frame, channel]`."""
     if rigs.live_strips(rig):
-        with _scratch_scene(scene, rig) as scratch:
+        with scratch_scene(scene, rig) as scratch:
             played = _each(scratch, frames, rig)
             return np.array([[channel.value_on(seen) for channel in channels] for seen in played], float)
     own = compat.curves_by_channel(rig)
@@ -86,7 +86,7 @@ def values_of(scene: Scene, rig: Object, channels: Sequence[Channel], frames: Se
 
 def places_of(scene: Scene, member: Object, frames: Sequence[int]) -> Floats:
     """`[frame, 3]`: any object in the world."""
-    with _scratch_scene(scene, member) as scratch:
+    with scratch_scene(scene, member) as scratch:
         return np.array([seen.matrix_world.translation[:] for seen in _each(scratch, frames, member)])
 
 
@@ -142,7 +142,7 @@ def _from_playing(scene: Scene, rig: Object, graph: RigGraph, frames: Sequence[i
     starts = dict(zip(TRANSFORMS, np.cumsum([0, *TRANSFORMS.values()]), strict=False))
     columns = [[starts[path.rpartition(".")[2]] + axis for path, axis in node.transform_channels] for node in nodes]
     poses, numbers, weights, objects = [], [], [], []
-    with _scratch_scene(scene, rig) as scratch:
+    with scratch_scene(scene, rig) as scratch:
         for seen in _each(scratch, frames, rig):
             bones = seen.pose.bones
             poses.append([*column(bones, "matrix", 4, 4)[rows], np.eye(4)])
@@ -157,7 +157,7 @@ def _from_playing(scene: Scene, rig: Object, graph: RigGraph, frames: Sequence[i
 
 
 @contextmanager
-def _scratch_scene(scene: Scene, member: Object) -> Iterator[Scene]:
+def scratch_scene(scene: Scene, member: Object) -> Iterator[Scene]:
     """A temporary scene, so that no mesh is deformed and the animator's frame and poses stay."""
     scratch = bpy.data.scenes.new("Followthrough")
     hidden = member.hide_viewport and not member.library  # Blender would not evaluate it.

@@ -155,6 +155,12 @@ class PinSettings(PropertyGroup):
 OVERRIDE = {"LIBRARY_OVERRIDABLE"}
 
 
+class Companion(PropertyGroup):
+    """Another object that got keys in the rig's press, such as an IK target."""
+
+    member: PointerProperty(type=bpy.types.Object, override=OVERRIDE)
+
+
 class RigState(PropertyGroup):
     """`body_map` holds the animator's corrections. All that follows `pins` is about the pending variants."""
 
@@ -162,6 +168,7 @@ class RigState(PropertyGroup):
     pins: CollectionProperty(type=PinSettings, override=OVERRIDE | {"USE_INSERTION"})
     original: PointerProperty(type=bpy.types.Action, override=OVERRIDE)
     preview: PointerProperty(type=bpy.types.Action, override=OVERRIDE)
+    companions: CollectionProperty(type=Companion, override=OVERRIDE | {"USE_INSERTION"})
     stored: StringProperty(override=OVERRIDE)
     fingerprints: StringProperty(override=OVERRIDE)
     summary: StringProperty(override=OVERRIDE)
@@ -172,4 +179,4 @@ class RigState(PropertyGroup):
     shown: IntProperty(options=set(), override=OVERRIDE)
 
 
-CLASSES = (BodyBones, SceneSettings, PinSettings, RigState)
+CLASSES = (BodyBones, SceneSettings, PinSettings, Companion, RigState)

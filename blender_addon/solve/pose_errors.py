@@ -1,60 +1,127 @@
-"""Play the new keys, and name what keeps the body from the intended pose."""
+"""Measure how far the body is from the intended pose, and name what keeps it there."""
+
+from collections.abc import Iterator
 
 import numpy as np
 from bpy.types import Object, Scene
 
-from followthrough.core.geometry import inverse, length, to_vector
+from followthrough.core import Floats
+from followthrough.core.geometry import angle_between, length
+from followthrough.humanoid import standard
 from followthrough.request import Result
 
+from ..data import dependencies
 from ..rig import sampling
+from ..rig.graph import AIMING, COPYING, OBJECT, PARENTING, PLACING, Constraint
 from .controls.finding import RigControls
-from .controls.steps import LimbIk
 
+TOLERANCE = 0.009
+"""In heights. The promise is 1%, and the height is only estimated from the legs."""
+_LEVER = 0.05  # Heights from a wrist, an ankle or the head's joint to the skin that it turns.
 _FRAMES = 4
-_MOST_MISS, _MOST_ANGLE = 0.06, np.radians(15)  # In leg lengths, and radians.
-_HARMLESS = ("COPY_SCALE", "LIMIT_SCALE", "MAINTAIN_VOLUME", "ARMATURE")
+_HARMLESS = ("COPY_SCALE", "LIMIT_SCALE", "MAINTAIN_VOLUME")
+_PASSING = (*COPYING, *PLACING, *PARENTING, *AIMING, "IK", "TRACK_TO", "LOCKED_TRACK")
+
+
+def misses_of(
+    controls: RigControls, rotations: Floats, positions: Floats, wanted_rotations: Floats, wanted_positions: Floats
+) -> Floats:
+    """`[..., bone]` in heights, from poses in the armature's space.
+
+    Only end bones' angles count: others show in their children's positions, and IK picks a forearm's twist.
+    """
+    body = controls.body
+    misses = length(positions - wanted_positions) / (controls.leg * standard.HEIGHT / standard.LEG_LENGTH)
+    ends = [bone for bone in (body.head, *(limb.end for limb in body.limbs)) if bone not in controls.humanoid.tails]
+    angles = angle_between(rotations[..., ends, :, :], wanted_rotations[..., ends, :, :])
+    misses[..., ends] = np.maximum(misses[..., ends], _LEVER * angles)
+    return misses
 
 
 def pose_warnings(scene: Scene, rig: Object, controls: RigControls, result: Result, first_frame: int) -> list[str]:
-    """The rig must be showing the first variant. `first_frame` is the scene's frame at the clip's start."""
-    graph, body, intended = controls.graph, controls.body, result.variants[0]
+    """Play the written keys. The rig must show the first variant, whose clip starts at the scene's `first_frame`."""
+    graph, intended = controls.graph, result.variants[0]
     if not (graph.constraints or len(rig.constraints) or any(node.obstacle for node in graph.nodes)):
         return []
     new = np.flatnonzero(result.new)
-    frames = new[np.unique(np.linspace(len(new) - 1, 0, _FRAMES, endpoint=False).astype(int))]
+    # A rig with constraints has been checked in every frame already, so only the writing is in doubt.
+    frames = new[:: -max(len(new) // _FRAMES, 1)][:_FRAMES] if graph.constraints else new
     take = sampling.sample(scene, rig, graph, (frames + result.skipped + first_frame).tolist())
     played, intended = take.clip(graph, intended.fps, controls.take.space()), intended.take(frames)
-    leg = length(np.diff(intended.positions[0, list(body.limbs[0].bones)], axis=0)).sum()
-    misses = length(played.positions - intended.positions).max(0) / (_MOST_MISS * leg)
-    angles = length(to_vector(played.rotations @ inverse(intended.rotations))).max(0) / _MOST_ANGLE
-    # IK that stretches moves a knee or an elbow by itself.
-    misses[[step.limb.lower for step in controls.steps if isinstance(step, LimbIk) and step.handle is not None]] /= 2.5
-    # Only end bones' angles count: others show in their children's positions, and IK picks a forearm's twist.
-    ends = [bone for bone in (body.head, *(limb.end for limb in body.limbs)) if bone not in controls.humanoid.tails]
-    wrong = [bone for bone in range(len(misses)) if misses[bone] > 1 or (bone in ends and angles[bone] > 1)]
+    unit = length(take.placements[:, :3, :3].swapaxes(1, 2)).mean(1)[:, None, None]
+    misses = misses_of(controls, played.rotations, played.positions / unit, intended.rotations, intended.positions / unit)
+    return warnings_for(rig, controls, take, (misses * (result.keyed | result.moved)[frames]).max(0))
+
+
+def warnings_for(rig: Object, controls: RigControls, take: sampling.Take, misses: Floats) -> list[str]:
+    """One for each cause. `misses` is `[bone]`; the bones below one that misses are not named as well."""
+    skeleton, wrong = controls.humanoid.skeleton, set(np.flatnonzero(~(misses <= TOLERANCE)).tolist())
     notes: dict[str, str] = {}
-    for bone in wrong:
-        line = intended.skeleton.lineage(bone)[::-1]
-        if not set(line[1:]) & set(wrong):
-            suspects = line[int(misses[bone] > 1) :]
-            suspects.sort(key=lambda other: angles[other] < 0.3)
-            cause = _cause(rig, controls, take, [*suspects, bone])
-            notes.setdefault(cause, f"{cause} keeps '{intended.skeleton.bones[bone]}' from the new pose.")
-    return [f"{note} Turn that off for these frames, and press again." for note in notes.values()]
+    for bone in sorted(wrong):
+        line = skeleton.lineage(bone)[::-1]
+        if not set(line[1:]) & wrong:
+            worst = max(misses[other] for other in wrong if bone in skeleton.lineage(other))
+            cause, advice = _cause(rig, controls, take, line)
+            name = skeleton.bones[bone]
+            notes.setdefault(cause, f"{cause} keeps '{name}' from the new pose, by {worst:.1%} of the height. {advice}")
+    return list(notes.values())
 
 
-def _cause(rig: Object, controls: RigControls, take: sampling.Take, bones: list[int]) -> str:
-    """Name the first constraint, lock or driver on these bones or their controls that the solver left out."""
-    nodes = controls.graph.nodes
-    acting = [constraint for constraint in take.acting(controls.graph.constraints) if constraint.kind not in _HARMLESS]
-    for suspects in ([constraint for constraint in acting if constraint.number not in controls.solved], acting):
-        for bone in bones:
-            for at in (controls.graph.body[bone], *sorted(controls.of_bones([bone]), reverse=True)):
-                for constraint in suspects:
-                    if at in (constraint.owner, *constraint.chain):
-                        return f"The constraint '{constraint.name}' on '{nodes[constraint.owner].name}'"
-                node, is_hips = nodes[at], bone == controls.body.hips
-                if node.obstacle and not node.is_mechanism and (is_hips or not node.open_rotation.all()):
-                    return f"{node.obstacle.capitalize()} on '{node.name}'"
-    active = [constraint.name for constraint in rig.constraints if constraint.enabled]
-    return f"The constraint '{active[0]}' on '{rig.name}'" if active else "Something in the rig's mechanism"
+def _cause(rig: Object, controls: RigControls, take: sampling.Take, line: list[int]) -> tuple[str, str]:
+    """The likeliest hindrance on the way from the controls to the first bone of `line`, or to those above it."""
+    graph, nodes, advice = controls.graph, controls.graph.movers, "Turn that off for these frames, and press again."
+    # A joint is put in its place by the bone above it.
+    bones = [*line[1:2], line[0], *line[2:]]
+    acting = [one for one in take.acting(graph.constraints) if one.kind not in _HARMLESS]
+
+    def named(constraint: Constraint) -> tuple[str, str]:
+        return f"The constraint '{constraint.name}' on '{nodes[constraint.owner].name}'", advice
+
+    def hinders(one: Constraint) -> bool:
+        is_outside = one.target is None and one.kind not in PARENTING and not (one.kind == "IK" and graph.objects)
+        return is_outside or one.kind not in _PASSING or 0 < take.weight(one).mean() < 1 or one.is_local
+
+    ways = [list(_way(controls, acting, bone)) for bone in bones]
+    for bone, way in zip(bones, ways, strict=True):
+        for at in way:
+            node = nodes[at]
+            for constraint in acting:
+                is_suspect = hinders(constraint) and not (graph.is_rigify and node.is_mechanism)
+                if is_suspect and at in (constraint.owner, *constraint.chain):
+                    return named(constraint)
+            if at >= len(graph.nodes) - 1 and len(own := dependencies.objects_of(rig)[node.name].constraints):
+                return f"The constraint '{own[0].name}' on '{node.name}'", advice
+            is_used = bone == controls.body.hips or not node.open_rotation.all()
+            if node.obstacle and is_used and (not node.is_mechanism or node.obstacle == "a driver"):
+                return f"{node.obstacle.capitalize()} on '{node.name}'", advice
+    for bone in bones[:2]:
+        limb = next((limb.bones for limb in controls.body.limbs if bone in limb.bones), ())
+        is_reached = any(role.bone in limb and not role.turns for role in controls.roles)
+        is_served = is_reached or any(role.bone == bone for role in controls.roles)
+        if not is_served and bone not in controls.humanoid.tails and not graph.is_rigify:
+            cause = f"The lack of a visible or keyed control for '{nodes[graph.body[bone]].name}'"
+            return cause, "Show or key its control, and press again."
+    if active := [constraint.name for constraint in rig.constraints if constraint.enabled]:
+        return f"The constraint '{active[0]}' on '{dependencies.name_of(rig)}'", advice
+    found = [one for way in ways for at in way for one in acting if at in (one.owner, *one.chain)]
+    if found:
+        return named(next((one for one in found if one.kind == "IK"), found[0]))
+    return f"The scale or the parent of '{nodes[graph.body[bones[0]]].name}'", "Check it, and press again."
+
+
+def _way(controls: RigControls, acting: list[Constraint], bone: int) -> Iterator[int]:
+    """A bone's node, all that moves it but not the bone above it, and its controls."""
+    graph, parent = controls.graph, controls.humanoid.skeleton.parents[bone]
+
+    def upstream(start: int) -> list[int]:
+        found = [start]
+        for at in found:
+            own = [one for one in acting if at in (one.owner, *one.chain)]
+            sources = (*(node for one in own for node in (one.target, one.pole)), graph.nodes[at].parent)
+            found += [node for node in dict.fromkeys(sources) if node not in (None, OBJECT, *found)]  # type: ignore[misc]
+        return found
+
+    above = upstream(graph.body[parent]) if parent >= 0 else []
+    yield from (at for at in upstream(graph.body[bone]) if at not in above or at == graph.body[bone])
+    limb = next((limb.bones for limb in controls.body.limbs if bone in limb.bones), ())
+    yield from (role.node for role in controls.roles if role.bone == bone or (role.bone in limb and not role.turns))

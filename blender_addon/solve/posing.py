@@ -52,11 +52,13 @@ class Poser:
         self.rotations = np.array([row.rotations for row in rows])
         self.positions = np.array([row.positions for row in rows])
 
-    def channels(self) -> Channels:
+    def pose(self) -> None:
+        """Take the controls' steps. The rotations and positions are in the armature's space afterwards."""
         root_motion = RootMotion.of(self.controls, [self.whole, self.target or self.whole])
         placements = self.whole.space() @ self.take.placements[None]
         if root_motion and self.moved.any():
             placements = self._travel(root_motion, placements)
+        self.placements = placements
         to_armature = np.linalg.pinv(placements)[:, :, None]
         self.rotations = rotations_of(to_armature[..., :3, :3] @ self.rotations)
         self.positions = rotate(to_armature[..., :3, :3], self.positions) + to_armature[..., :3, 3]
@@ -72,12 +74,14 @@ class Poser:
                     self._follow(step)
                 case LimbIk():
                     self._limb_ik(step)
+
+    def channels(self) -> Channels:
         turns = {node: (self.replay.own[node][1:], frames) for node, frames in self.turned.items()}
         places = {
             node: (self.take.values[:, node, LOCATION] + self.replay.shifts[node][1:], frames)
             for node, frames in self.shifted.items()
         }
-        return to_channels(self.graph, self.take, turns, places, self.first_frame)
+        return to_channels(self.graph.nodes, self.take.values, turns, places, self.first_frame)
 
     def _travel(self, root_motion: RootMotion, placements: Floats) -> Floats:
         """Apply root motion. Returns the rig's new matrices, in the engine's space."""

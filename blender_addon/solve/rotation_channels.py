@@ -1,6 +1,7 @@
 """The controls' new rotations and locations as the numbers of their channels."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,34 +11,34 @@ from followthrough.core.timing import runs
 
 from ..data.channels import Channels
 from ..rig import rotations
-from ..rig.graph import OBJECT, RigGraph
-from ..rig.sampling import ROTATION, Take
+from ..rig.graph import OBJECT, Node
+from ..rig.sampling import ROTATION
 
 Changes = dict[int, tuple[Floats, Mask]]
 """By node: its values, `[variant, frame, ...]`, and the frames in which they are new."""
 
 
-def to_channels(graph: RigGraph, take: Take, turns: Changes, places: Changes, first_frame: int) -> Channels:
-    """Frames that get no key hold the take's numbers, which the new ones continue."""
+def to_channels(nodes: Sequence[Node], old: Floats, turns: Changes, places: Changes, first_frame: int) -> Channels:
+    """Frames that get no key hold the `old[frame, node, 10]` numbers, which the new ones continue."""
     alike = defaultdict(list)
     for member, (_, frames) in turns.items():
-        alike[graph.nodes[member].mode, frames.tobytes()].append(member)
+        alike[nodes[member].mode, frames.tobytes()].append(member)
     rows = []
     for (mode, _), members in alike.items():
-        frames, size = turns[members[0]][1], 4 - graph.nodes[members[0]].is_euler
+        frames, size = turns[members[0]][1], 4 - nodes[members[0]].is_euler
         wanted = np.stack([turns[member][0] for member in members]).transpose(2, 1, 0, 3, 4)
-        numbers, breaks = _continued(wanted, take.values[:, members, ROTATION][..., :size], mode, frames)
-        for column, node in enumerate(graph.nodes[member] for member in members):
+        numbers, breaks = _continued(wanted, old[:, members, ROTATION][..., :size], mode, frames)
+        for column, node in enumerate(nodes[member] for member in members):
             for axis in range(size) if size == 4 else np.flatnonzero(node.open_rotation).tolist():
                 channel = node.channel(node.rotation_property, axis)
                 rows.append((channel, frames, numbers[:, :, column, axis].T, breaks[:, :, column].T))
     for member, (locations, frames) in places.items():
-        node, never = graph.nodes[member], np.zeros(locations.shape[:2], bool)
+        node, never = nodes[member], np.zeros(locations.shape[:2], bool)
         for axis in np.flatnonzero(node.open_location).tolist():
             rows.append((node.channel("location", axis), frames, locations[..., axis], never))
     if not rows:
-        rig = graph.nodes[OBJECT].name
-        raise FollowthroughError(f"Every channel of '{rig}' that would get keys is locked or driven. Unlock them.")
+        rig = nodes[OBJECT].name
+        raise FollowthroughError(f"Every channel of '{rig}' that would get keys is locked, driven or hidden. Unlock or show them.")
     names, keyed, values, jumps = zip(*rows, strict=True)
     return Channels(names, first_frame, np.array(keyed), np.stack(values, 1).astype(np.float32), np.stack(jumps, 1))
 

@@ -18,6 +18,7 @@ from ..data.curves import Clock
 from ..rig import anatomy, sampling
 from ..rig.graph import RigGraph
 from ..solve.controls.finding import RigControls
+from ..solve.probing.roles import probed
 from .action import keys
 from .action.fitting import fit_keys
 from .pending import placing
@@ -49,7 +50,7 @@ def reduce_keys(scene: Scene, rig: Object, pending: Pending, variant: int, toler
     frames = range(channels.first_frame, channels.first_frame + channels.keyed.shape[1])
     take = sampling.sample(scene, rig, graph, frames)
     dense = take.clip(graph, sampling.fps_of(scene), take.space())
-    scale, controls = to_body.calibrate(dense).scale, RigControls(graph, take, slice(None))
+    scale, controls = to_body.calibrate(dense).scale, probed(scene, rig, RigControls(graph, take, slice(None)), frames)
     wanted, limits = _points(dense, scale), _limits(dense, scale, tolerance * standard.HEIGHT)
     tracks = changed = _tracks(rig, pending, variant, controls, tolerance * standard.HEIGHT, spared)
     for attempt in range(_ATTEMPTS + 1):

@@ -13,23 +13,39 @@ from bpy.types import Action, Object, Scene
 
 from followthrough.core.errors import FollowthroughError
 
-from ..data import compat, curves, rigs
+from ..data import compat, curves, dependencies, rigs
 from ..data.channels import Channel, Channels
 from .action import keys, layers
 from .pending import edits, placing, storage
 from .pending.storage import Pending
 
 
-def offer(scene: Scene, rig: Object, settings: dict[str, Any], channels: Channels) -> list[str]:
-    """Show the first of some new variants, in place of any others."""
-    with as_animated(rig) as source:
-        layer = layers.choose(source, channels, storage.rejoins(settings))
-    notes = discard(rig) if rig.followthrough.count else []
-    state, resting = rig.followthrough, [channel.value_on(rig) for channel in channels.names]
-    state.original = rig.animation_data.action
+def offer(scene: Scene, rig: Object, settings: dict[str, Any], shares: dict[Object, Channels]) -> list[str]:
+    """Show the first of some new variants, in place of any others. `shares` are the rig's and its control objects'."""
+    chosen = {}
+    for member, channels in shares.items():
+        if member.followthrough.count and member not in (rig, *storage.companions(rig)) and _is_claimed(member):
+            raise FollowthroughError(f"'{member.name}' shows another rig's variants. Accept or Discard those first.")
+        with as_animated(member) as source:
+            chosen[member] = layers.choose(source, channels, storage.rejoins(settings))
+    notes = [note for member in shares if member.followthrough.count for note in discard(member)]
+    for member, channels in shares.items():
+        notes += _begin(scene, member, settings, channels, chosen[member])
+        if member != rig:
+            rig.followthrough.companions.add().member = member
+    return list(dict.fromkeys(notes))
+
+
+def _is_claimed(member: Object) -> bool:
+    return any(member in storage.companions(other) for other in bpy.data.objects if other.users_scene)
+
+
+def _begin(scene: Scene, rig: Object, settings: dict[str, Any], channels: Channels, layer: layers.Layer) -> list[str]:
+    notes, state, resting = [], rig.followthrough, [channel.value_on(rig) for channel in channels.names]
+    state.original = rig.animation_data_create().action
     state.preview, layer = layers.begin(scene, rig, layer, channels.frames)
     state.preview.name = f"{(state.original or rig).name} (variant)"
-    pending = Pending(settings, channels, resting, layer, tuple(rig.data.bones.keys()))
+    pending = Pending(settings, channels, resting, layer, storage.bones_of(rig))
     storage.store(rig, pending)
     wanted = set(channels.names)
     if any(Channel.of(curve) in wanted for curve in compat.curves_of(rig) if curves.cycles_of(curve)):
@@ -39,19 +55,29 @@ def offer(scene: Scene, rig: Object, settings: dict[str, Any], channels: Channel
     return notes
 
 
-def extend(scene: Scene, rig: Object, channels: Channels, next_number: int) -> list[str]:
+def extend(scene: Scene, rig: Object, shares: dict[Object, Channels], next_number: int) -> list[str]:
     """Add variants to those that are pending, and show the first new one."""
-    pending = storage.load_renamed(rig)
-    old = pending.channels
-    if set(old.names) != set(channels.names) or old.frames != channels.frames:
+    stored = {member: storage.load_renamed(member) for member in (rig, *storage.companions(rig))}
+    if stored.keys() != shares.keys() or any(
+        set(old.channels.names) != set(shares[member].names) or old.channels.frames != shares[member].frames
+        for member, old in stored.items()
+    ):
         raise FollowthroughError(f"'{rig.name}' has changed since these variants were made. Accept or Discard them.")
-    # `variants` stays, as More's default. Its sum with `first_variant` records the next number.
-    settings = pending.settings | {"first_variant": next_number - pending.settings["variants"]}
-    storage.store(rig, replace(pending, settings=settings, channels=old.with_variants_of(channels)))
-    return show(scene, rig, len(old.values))
+    for member, pending in stored.items():
+        # `variants` stays, as More's default. Its sum with `first_variant` records the next number.
+        settings = pending.settings | {"first_variant": next_number - pending.settings["variants"]}
+        channels = pending.channels.with_variants_of(shares[member])
+        storage.store(member, replace(pending, settings=settings, channels=channels))
+    return show(scene, rig, len(stored[rig].channels.values))
 
 
 def show(scene: Scene, rig: Object, index: int) -> list[str]:
+    for member in storage.companions(rig):
+        _require_preview(member)
+    return [note for member in (rig, *storage.companions(rig)) for note in _show(scene, member, index)]
+
+
+def _show(scene: Scene, rig: Object, index: int) -> list[str]:
     pending, state = storage.load_renamed(rig), rig.followthrough
     if not 0 <= index < state.count:
         raise FollowthroughError(f"There is no variant {index}. Use an index from 0 to {state.count - 1}.")
@@ -112,7 +138,8 @@ def keep(scene: Scene, rig: Object, pending: Pending, edited: set[str]) -> tuple
 def discard(rig: Object) -> list[str]:
     pending, state = storage.load_renamed(rig), rig.followthrough
     preview, original = state.preview, state.original
-    notes = _keep_edits(rig, preview) if preview and edits.edited_curves(rig, pending) else []
+    notes = [note for member in storage.companions(rig) for note in discard(member)]
+    notes += _keep_edits(rig, preview) if preview and edits.edited_curves(rig, pending) else []
     if preview and original is None and pending.version > 1 and not pending.layer.is_above:
         preview.use_fake_user = True
         notes.append(f"The action of '{rig.name}' was deleted. '{preview.name}' has a copy of its keys, and is kept.")
@@ -128,13 +155,15 @@ def discard(rig: Object) -> list[str]:
 @contextmanager
 def as_animated(rig: Object) -> Iterator[Object]:
     """The rig as the animator keyed it: itself, or a stand-in while it shows a variant."""
-    state = rig.followthrough
-    if not state.count:
+    if not rig.followthrough.count:
         yield rig
         return
-    pending = storage.load_renamed(rig)
-    with layers.stand_in(rig) as copy:
-        _restore(copy, pending, state.original, state.preview)
+    stored = {member: storage.load_renamed(member) for member in (rig, *storage.companions(rig))}
+    with dependencies.stand_in(rig) as copy:
+        copies = {rig.name: copy, **(dependencies.objects_of(copy) if len(stored) > 1 else {})}
+        for member, pending in stored.items():
+            if member.name in copies:
+                _restore(copies[member.name], pending, member.followthrough.original, member.followthrough.preview)
         yield copy
 
 
@@ -160,7 +189,8 @@ def _may_change(rig: Object, action: Action, pending: Pending) -> bool:
         if len(strips) > (user == rig and bool(pending.layer.track)):
             return False
         playing = user.animation_data.action == action and compat.slot_of(user) == slot
-        if user != rig and (playing or user.followthrough.original == action):
+        waiting = user.followthrough.original == action and compat.resolve(action, storage.load(user).layer.slot) == slot
+        if user != rig and (playing or waiting):
             return False
     return True
 

@@ -1,7 +1,9 @@
 """Find the controls behind a rig's body, by following each bone's constraints back to what the animator keys."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy as shallow_copy
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -12,9 +14,9 @@ from ...rig.anatomy import rotations_of
 from ...rig.graph import AIMING, COPYING, OBJECT, PARENTING, PLACING, Constraint, RigGraph
 from ...rig.sampling import LOCATION, Take
 from . import rigify
-from .steps import Bend, Follow, LimbIk, Move, Step, Turn
+from .steps import Bend, Follow, LimbIk, Move, Role, Step, Turn
 
-_NEAR, _SAME_PLACE = 0.4, 0.02  # In leg lengths. A control that is not near the hips is a root on the floor.
+NEAR, _SAME_PLACE = 0.4, 0.02  # In leg lengths. A control that is not near the hips is a root on the floor.
 
 
 class RigControls:
@@ -25,13 +27,10 @@ class RigControls:
         self.humanoid, self.graph, self.take = graph.humanoid, graph, take
         self.body = graph.humanoid.skeleton.body_map
         self._nodes, self._rotations = graph.nodes, rotations_of(take.poses)
-        self._asked = take.at(asked)
+        self.asked, self._asked = asked, take.at(asked)
         self._iks = self._asked.acting(graph.constraints, ("IK",))
-        mechanism = [node for node in graph.nodes if graph.is_rigify and node.is_mechanism]
-        self.solved = {constraint.number for node in mechanism for constraint in node.constraints}
-        """The constraints that the solver accounts for."""
         thigh, shin = (graph.body[bone] for bone in self.body.limbs[0].bones[:2])
-        self.leg = 2 * self._distance(thigh, shin)
+        self.leg = 2 * float(geometry.length(self._asked.poses[0, thigh, :3, 3] - self._asked.poses[0, shin, :3, 3]))
         """The leg's length, in armature units."""
         self.ancestors = list(self._ancestors(graph.body[self.body.hips]))
         """The hips' node, then those that it follows by parenting or constraint."""
@@ -40,10 +39,36 @@ class RigControls:
         self._taken: set[int] = set()
         self.steps = list(self._steps())
         """In the order in which they must be solved."""
+        self.roles = tuple({(role.node, role.turns): role for role in self._roles()}.values())
+        self.is_probed = False
+        """Whether the roles come from probing. There are no steps then, and Blender evaluates every pose."""
+
+    def with_roles(self, roles: tuple[Role, ...]) -> "RigControls":
+        """With the controls that probing found, in place of the traced ones."""
+        found, bones = shallow_copy(self), len(self._nodes) - 1
+        found.roles, found.steps, found.is_probed = roles, [], True
+        cogs = [role.node for role in roles if role.bone == self.body.hips and not role.turns and role.node < bones]
+        found.cog = next(iter(cogs), None)
+        found.ancestors = list(dict.fromkeys([self.ancestors[0], *(self._ancestors(cogs[0]) if cogs else ())]))
+        return found
+
+    def carriers(self, node: int) -> list[int]:
+        """The nodes that a node follows by parenting or constraint, nearest first."""
+        return list(islice(self._ancestors(node), 1, None))
+
+    def limb_of(self, bone: int) -> Limb:
+        return next(limb for limb in self.body.limbs if bone in limb.bones)
+
+    def objects_of(self, bones: list[int]) -> set[str]:
+        """The names of the other objects whose keys move these bones of the humanoid."""
+        nodes = {role.node for role in self.roles if role.bone in bones and role.node >= len(self._nodes) - 1}
+        return {self.graph.movers[node].name for node in nodes}
 
     def of_bones(self, bones: list[int]) -> set[int]:
         """The nodes whose keys move these bones of the humanoid."""
         nodes: set[int | None] = {OBJECT, *self.ancestors} if self.body.hips in bones else set()
+        if self.is_probed:
+            nodes |= {role.node for role in self.roles if role.bone in bones and role.node < len(self._nodes) - 1}
         for step in self.steps:
             if isinstance(step, LimbIk):
                 if step.limb.lower in bones:
@@ -59,9 +84,22 @@ class RigControls:
 
     def placing(self) -> set[int | None]:
         """The nodes whose location says where the body, a hand, a foot or a pole is."""
-        handles = [(step.handle, step.pole_handle) for step in self.steps if isinstance(step, LimbIk)]
-        moved = [step.node for step in self.steps if isinstance(step, Move | Follow)]
-        return {OBJECT, *self.ancestors, *moved, *sum(handles, ())}
+        moved = [role.node for role in self.roles if not role.turns and role.node < len(self._nodes) - 1]
+        return {OBJECT, *self.ancestors, *moved}
+
+    def _roles(self) -> Iterator[Role]:
+        for step in self.steps:
+            if isinstance(step, LimbIk):
+                yield from (Role(seed.node, seed.bone, True, is_direct=False) for seed in step.seeds)
+                if step.handle is not None:
+                    yield from (Role(step.handle, step.limb.end, turns) for turns in {False, bool(step.end)})
+                if step.pole_handle is not None:
+                    yield Role(step.pole_handle, step.limb.upper, False, is_pole=True)
+            elif isinstance(step, Bend):
+                yield Role(step.node, step.bones[0], True)
+            else:
+                kinds = (True, False) if isinstance(step, Follow) else (isinstance(step, Turn),)
+                yield from (Role(step.node, step.bone, turns) for turns in kinds)
 
     def _steps(self) -> Iterator[Step]:
         body = self.body
@@ -89,7 +127,6 @@ class RigControls:
             self._taken.update(constraint.chain)
             if ik.handle is not None:
                 self._taken.add(ik.handle)
-                self.solved.add(constraint.number)
             yield ik
         handles = [self._handle(constraint.target) for constraint in constraints]
         for bone in limb.bones:
@@ -156,7 +193,6 @@ class RigControls:
             weights, target = self._asked.weight(copy), copy.target
             is_control = target not in seen and target not in self.graph.body
             if target is not None and is_control and (weights.max() > 0.5 or not copy.is_local):
-                self.solved.add(copy.number)
                 source = self._relative(turn, target) if copy.is_local else replace(turn, node=target)
                 yield from self._follow(source, handles, seen)
                 if weights.min() > 0.99:
@@ -175,7 +211,7 @@ class RigControls:
         if parent == OBJECT or parent in self.graph.body or (parent in self.ancestors and turn.bone != self.body.hips):
             return False
         preferred = self._nodes[parent].is_animated and not node.is_animated
-        near = _NEAR if turn.bone == self.body.hips else _SAME_PLACE
+        near = NEAR if turn.bone == self.body.hips else _SAME_PLACE
         return node.is_mechanism or (preferred and self._distance(parent, turn.node) < near * self.leg)
 
     def _relative(self, turn: Turn, node: int) -> Turn:
@@ -198,7 +234,7 @@ class RigControls:
         if self.graph.is_rigify:
             return self.graph.find("torso")
         movable = [node for node in self.ancestors if self._can_move(node)]
-        near = [node for node in movable if self._distance(node, self.ancestors[0]) < _NEAR * self.leg]
+        near = [node for node in movable if self._distance(node, self.ancestors[0]) < NEAR * self.leg]
 
         def use(node: int) -> tuple[float, bool]:
             extent = np.ptp(self.take.values[:, node, LOCATION], axis=0).max()

@@ -1,11 +1,12 @@
 """The ways in which a control can be posed for a bone of the humanoid."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from followthrough.core import Floats
+from followthrough.core import Floats, Mask
 from followthrough.core.body_map import Limb
 
-from ...rig.graph import Constraint
+from ...rig.graph import Constraint, Node
 
 
 @dataclass(frozen=True)
@@ -58,3 +59,21 @@ class LimbIk:
 
 
 Step = Turn | Bend | Move | Follow | LimbIk
+
+
+@dataclass(frozen=True)
+class Role:
+    """A control's rotation or location, and the bone of the humanoid that it serves."""
+
+    node: int
+    """One of the graph's `movers`."""
+    bone: int
+    turns: bool
+    is_direct: bool = True
+    """Whether it keeps its place against that bone. A slider or an IK chain's own bone does not."""
+    is_pole: bool = False
+    state: bytes = b""
+    """The setting of the IK and FK switches under which it was found."""
+
+    def open_axes(self, nodes: Sequence[Node]) -> Mask:
+        return nodes[self.node].open_rotation if self.turns else nodes[self.node].open_location

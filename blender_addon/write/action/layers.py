@@ -13,6 +13,7 @@ from followthrough.core.errors import FollowthroughError
 from ...data import compat, curves, rigs
 from ...data.channels import Channel, Channels
 from ...data.curves import Clock
+from ...data.dependencies import stand_in
 
 _MOST_KEYS = 5000  # In a curve. Copying a longer action would take longer than making the motion.
 _BLENDING = ("action_blend_type", "action_influence", "action_extrapolation")
@@ -38,7 +39,7 @@ class Layer:
 
 def choose(rig: Object, channels: Channels, rejoins: bool) -> Layer:
     """Refuses a rig on which the channels cannot be made to play."""
-    animation, wanted = rig.animation_data, set(channels.names)
+    animation, wanted = rig.animation_data_create(), set(channels.names)
     own = [curve for curve in compat.curves_of(rig) if Channel.of(curve) in wanted]
     for curve in own:
         if curve.mute or (curve.group and curve.group.mute):
@@ -112,16 +113,6 @@ def restore(rig: Object, layer: Layer, original: Action | None, preview: Action 
         compat.assign(rig, original, layer.slot)
     for name, value in layer.settings.items():
         setattr(animation, name, value)
-
-
-@contextmanager
-def stand_in(rig: Object) -> Iterator[Object]:
-    """A copy of the rig, to try other animation on."""
-    copy = rig.copy()
-    try:
-        yield copy
-    finally:
-        bpy.data.objects.remove(copy)
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from followthrough.core.timing import runs
 from ...data import compat
 from ...data.channels import Channels
 from ...data.curves import Clock
+from ...data.dependencies import stand_in
 from ..action import keys, layers
 from .storage import Pending
 
@@ -64,7 +65,7 @@ def with_channels(scene: Scene, rig: Object, channels: Channels) -> Iterator[Obj
     if not channels.names:
         yield rig
         return
-    with layers.stand_in(rig) as copy:
+    with stand_in(rig) as copy:
         action, layer = layers.begin(scene, copy, layers.choose(copy, channels, False), channels.frames)
         try:
             write(scene, copy, Pending({}, channels, [channel.value_on(rig) for channel in channels.names], layer), 0)

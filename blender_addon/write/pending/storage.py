@@ -17,7 +17,7 @@ from ...data.channels import Channel, Channels
 from ...settings.tasks import TASKS
 from ..action.layers import Layer
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _ARRAYS = ("keyed", "values", "breaks")
 
 
@@ -41,6 +41,15 @@ class Pending:
 
 def rejoins(settings: dict[str, Any]) -> bool:
     return settings.get("task") in TASKS and TASKS[settings["task"]].rejoins
+
+
+def bones_of(member: Object) -> tuple[str, ...]:
+    return tuple(member.data.bones.keys()) if member.type == "ARMATURE" else ()
+
+
+def companions(rig: Object) -> list[Object]:
+    """The other objects that got keys in the same press. From version 3, each stores its own share of the variants."""
+    return [one.member for one in rig.followthrough.companions if one.member and one.member.followthrough.count]
 
 
 def store(rig: Object, pending: Pending) -> None:
@@ -78,6 +87,7 @@ def load(rig: Object) -> Pending:
 def clear(rig: Object) -> None:
     state = rig.followthrough
     state.original = state.preview = None
+    state.companions.clear()
     compat.drop_stale_copy(rig, "followthrough")
     for name in ("stored", "fingerprints", "summary", "notes", "ghosts", "ghosts_checksum", "count", "shown"):
         state.property_unset(name)
@@ -96,7 +106,7 @@ def decode(text: str) -> Any:
 
 def load_renamed(rig: Object) -> Pending:
     """Load, and follow bones that were renamed meanwhile. Blender corrects only the actions that play."""
-    pending, now = load(rig), tuple(rig.data.bones.keys())
+    pending, now = load(rig), bones_of(rig)
     if pending.bones == now or len(pending.bones) != len(now):
         return pending
     renamed = {

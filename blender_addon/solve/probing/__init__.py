@@ -1,0 +1,1 @@
+"""Finding and posing controls by asking Blender what they do."""

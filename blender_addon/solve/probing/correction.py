@@ -1,0 +1,217 @@
+"""Pose controls until Blender's own evaluation gives the intended body, one frame at a time.
+
+A control that carries a bone is first snapped to where that bone needs it. Damped Gauss-Newton steps, with
+derivatives measured in Blender, then settle the rest: curves, drivers, actions and partial influences.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from mathutils import Matrix, Vector
+
+from followthrough.core import Floats, Mask
+from followthrough.core.geometry import inverse, length, to_vector
+
+from ...rig.anatomy import rotations_of
+from ...rig.sampling import LOCATION
+from ..controls.finding import RigControls
+from ..controls.steps import Role
+from ..pose_errors import TOLERANCE, misses_of
+from .stage import Stage, location_axes, own_rotation, set_rotation, turn
+
+_CLOSE = 0.1 * TOLERANCE
+_SNAPS, _STEPS, _STALE = 10, 8, 6
+_NUDGE, _LONGEST_STEP, _DAMPING = 0.004, 0.6, 0.004  # In radians or leg lengths.
+
+
+@dataclass(frozen=True)
+class Goal:
+    """One frame of one variant, in the armature's space."""
+
+    at: int
+    to_rig: Floats
+    """`[4, 4]`, from Blender's world."""
+    rotations: Floats
+    positions: Floats
+    """Of the humanoid's bones."""
+    matters: Mask
+    """`[bone]`: a locked part does what its own keys say."""
+    controls: Floats
+    """`[role, 4, 4]`: where each direct control belongs."""
+    is_open: Mask
+    """`[role]`: whether it gets a key in this frame."""
+
+
+class Corrector:
+    """For the frames of one variant in order, because neighbouring frames share their derivatives."""
+
+    def __init__(self, stage: Stage, controls: RigControls) -> None:
+        self.stage, self.controls, self.roles, self.nodes = stage, controls, controls.roles, stage.nodes
+        body, count = controls.body, len(controls.humanoid.bones)
+        self.limbs = [[*limb.bones] for limb in body.limbs]
+        self.trunk = [bone for bone in range(count) if not any(bone in limb for limb in self.limbs)]
+        # Hands, feet and hips must be exact. A limb's twist counts least, since IK picks its own.
+        ends = [body.hips, *(limb.end for limb in body.limbs)]
+        self.weights = np.tile([1.0, 1, 1, 0.02, 0.02, 0.02], (count, 1))
+        self.weights[self.trunk, 3:] = 0.06
+        self.weights[ends, :3], self.weights[[*ends, body.head, body.spine[-1]], 3:] = 3, 0.25
+        self.weights[list(controls.humanoid.tails), 3:] = 0
+        direct, bones = {role.node for role in self.roles if role.is_direct}, len(controls.graph.nodes) - 1
+        above = {node: [at for at in controls.carriers(node) if at in direct] if node < bones else [] for node in direct}
+        self.carriers = {node: above[node][:1] for node in sorted(direct, key=lambda node: len(above[node]))}
+        self._slopes: dict[tuple, tuple[int, Floats]] = {}
+
+    def misses(self, goal: Goal, numbers: Floats) -> Floats:
+        """`[bone]`, in heights."""
+        return self._misses(goal, self._play(goal, numbers))
+
+    def correct(self, goal: Goal, numbers: Floats) -> tuple[Floats, Floats]:
+        """Better numbers, and the misses that remain."""
+        matrices = self._play(goal, numbers)
+        if self._misses(goal, matrices).max() > _CLOSE:
+            numbers, matrices = self._snap(goal, numbers, matrices, goal.is_open)
+            numbers, settled = self._refine(goal, numbers, matrices, [self.trunk])
+            if settled is not matrices:
+                in_limbs = np.array([role.bone not in self.trunk for role in self.roles])
+                numbers, matrices = self._snap(goal, numbers, settled, goal.is_open & in_limbs)
+            numbers, matrices = self._refine(goal, numbers, matrices, self.limbs)
+        return numbers, self._misses(goal, matrices)
+
+    def _play(self, goal: Goal, numbers: Floats) -> Floats:
+        return goal.to_rig @ self.stage.play(goal.at, numbers)
+
+    def _misses(self, goal: Goal, matrices: Floats) -> Floats:
+        return misses_of(self.controls, *self.stage.body(matrices), goal.rotations, goal.positions) * goal.matters
+
+    def _snap(self, goal: Goal, start: Floats, matrices: Floats, is_open: Mask) -> tuple[Floats, Floats]:
+        """A control's parent space is known only once Blender has evaluated those above it, so this repeats."""
+        rows = [row for row, role in enumerate(self.roles) if role.is_direct and is_open[row]]
+        if not rows:
+            return start, matrices
+        nodes, turns = [self.roles[row].node for row in rows], np.array([self.roles[row].turns for row in rows])
+        wanted = {(self.roles[row].node, self.roles[row].turns): Matrix(goal.controls[row]) for row in rows}
+        numbers, before, stuck = start.copy(), None, np.zeros(len(rows), int)
+        for _ in range(_SNAPS):
+            present, gaps = rotations_of(matrices[nodes]), goal.controls[rows, :3, 3] - matrices[nodes, :3, 3]
+            angles = to_vector(goal.controls[rows, :3, :3] @ inverse(present))
+            errors = np.where(turns[:, None], angles, gaps / self.controls.leg)
+            if length(errors).max() < 3e-4:
+                break
+            if before is not None:
+                # A lock or a constraint holds these, and pushing on would only wind up their numbers.
+                stuck = (stuck + 1) * (length(errors - before) < 0.02 * length(errors))
+                held = stuck > 0
+                if (held | (length(errors) < 3e-4)).all():
+                    break
+                for row in np.flatnonzero(stuck > 1):
+                    wanted.pop((nodes[row], bool(turns[row])), None)
+            before = errors
+            self._snap_once(wanted, numbers, matrices)
+            matrices = self._play(goal, numbers)
+        return numbers, matrices
+
+    def _snap_once(self, wanted: dict[tuple[int, bool], Matrix], numbers: Floats, matrices: Floats) -> None:
+        changes: dict[int, Matrix] = {}
+        rotations = rotations_of(matrices[list(self.carriers)])
+        for (index, carriers), rotation in zip(self.carriers.items(), rotations, strict=True):
+            node, own = self.nodes[index], numbers[index]
+            old = Matrix.LocRotScale(matrices[index, :3, 3], Matrix(rotation), None)
+            carried = changes.get(carriers[0], Matrix()) if carriers else Matrix()
+            place, facing, _ = (carried @ old).decompose()
+            if (index, False) in wanted:
+                axes = carried.to_3x3() @ location_axes(node, own, matrices[index])
+                shift = np.array(axes.inverted_safe() @ (wanted[index, False].translation - place)) * node.open_location
+                own[LOCATION] += shift
+                place += axes @ Vector(shift)
+            if (index, True) in wanted:
+                space = facing @ own_rotation(node, own).inverted()
+                set_rotation(node, own, space.inverted() @ wanted[index, True].to_quaternion())
+                facing = space @ own_rotation(node, own)
+            changes[index] = Matrix.LocRotScale(place, facing, None) @ old.inverted()
+
+    def _residuals(self, goal: Goal, matrices: Floats) -> Floats:
+        """`[bone, 6]`."""
+        rotations, positions = self.stage.body(matrices)
+        gaps, angles = (positions - goal.positions) / self.controls.leg, to_vector(rotations @ inverse(goal.rotations))
+        return np.hstack([gaps, angles]) * self.weights * goal.matters[:, None]
+
+    def _refine(self, goal: Goal, numbers: Floats, matrices: Floats, parts: list[list[int]]) -> tuple[Floats, Floats]:
+        """The parts do not move each other, so each evaluation serves them all."""
+        open_roles = [role for role, is_open in zip(self.roles, goal.is_open, strict=True) if is_open]
+        axes = {
+            tuple(part): [
+                (role, int(axis))
+                for role in open_roles
+                if role.bone in part
+                for axis in np.flatnonzero(role.open_axes(self.nodes))
+            ]
+            for part in parts
+        }
+        shares = {part: 1.0 for part in axes if axes[part]}
+        for _ in range(_STEPS):
+            misses, residuals = self._misses(goal, matrices), self._residuals(goal, matrices)
+            shares = {part: share for part, share in shares.items() if misses[list(part)].max() > _CLOSE}
+            if not shares:
+                break
+            keys = {part: (part, *axes[part]) for part in shares}
+            stale = [part for part in shares if goal.at - self._slopes.get(keys[part], (-_STALE,))[0] >= _STALE]
+            self._measure(goal, numbers, matrices, {part: axes[part] for part in stale})
+            steps = {}
+            for part, share in shares.items():
+                slopes = self._slopes[keys[part]][1]
+                normal = slopes.T @ slopes
+                normal += np.diag(_DAMPING**2 + 1e-4 / share**4 * normal.diagonal())
+                step = -np.linalg.solve(normal, slopes.T @ residuals[list(part)].ravel())
+                steps[part] = step * share / max(np.abs(step).max() / _LONGEST_STEP, 1)
+            tried = self._play(goal, self._stepped(numbers, matrices, axes, steps))
+            after, count = self._residuals(goal, tried), len(steps)
+            for part in list(shares):
+                left = np.linalg.norm(after[list(part)]) / np.linalg.norm(residuals[list(part)])
+                if left >= 1:
+                    del steps[part]
+                if left < 0.8:
+                    continue
+                is_wrong = misses[list(part)].max() > TOLERANCE / 2
+                if is_wrong and part not in stale and shares[part] == 1 and self._slopes[keys[part]][0] < goal.at:
+                    del self._slopes[keys[part]]
+                elif is_wrong and left >= 1 and shares[part] > 0.1:
+                    shares[part] /= 3
+                elif is_wrong and left < 0.95:
+                    self._slopes.pop(keys[part])
+                else:
+                    del shares[part]
+            if steps:
+                numbers = self._stepped(numbers, matrices, axes, steps)
+                matrices = tried if len(steps) == count else self._play(goal, numbers)
+        return numbers, matrices
+
+    def _measure(self, goal: Goal, numbers: Floats, matrices: Floats, axes: dict[tuple, list]) -> None:
+        residuals = self._residuals(goal, matrices)
+        slopes = {part: np.zeros((6 * len(part), len(own))) for part, own in axes.items()}
+        for column in range(max(map(len, axes.values()), default=0)):
+            parts = [part for part in axes if column < len(axes[part])]
+            # At the end of its range, a slider or a limited control only acts the other way.
+            for nudge in (_NUDGE, -_NUDGE):
+                steps = {part: np.eye(len(axes[part]))[column] * nudge for part in parts}
+                changes = self._residuals(goal, self._play(goal, self._stepped(numbers, matrices, axes, steps)))
+                for part in parts:
+                    slopes[part][:, column] = (changes - residuals)[list(part)].ravel() / nudge
+                if not (parts := [part for part in parts if np.abs(slopes[part][:, column]).max() < 1e-3]):
+                    break
+        self._slopes |= {(part, *axes[part]): (goal.at, slopes[part]) for part in axes}
+
+    def _stepped(self, numbers: Floats, matrices: Floats, axes: dict[tuple, list], steps: dict) -> Floats:
+        changes: dict[Role, Floats] = {}
+        for part, step in steps.items():
+            for (role, axis), amount in zip(axes[part], step.tolist(), strict=True):
+                if amount:
+                    changes.setdefault(role, np.zeros(3))[axis] = amount
+        stepped = numbers.copy()
+        for role, change in changes.items():
+            node = self.nodes[role.node]
+            if role.turns:
+                turn(node, stepped[role.node], change)
+            else:
+                size = location_axes(node, numbers[role.node], matrices[role.node]).median_scale
+                stepped[role.node, LOCATION] += change * self.controls.leg / max(size, 1e-9)
+        return stepped

@@ -1,0 +1,56 @@
+"""From the engine's variants to keys: pose the controls, check the body in Blender, and correct what misses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from bpy.types import Object, Scene
+
+from ..data.channels import Channels
+from ..rig import rotations
+from ..rig.graph import OBJECT
+from ..rig.sampling import LOCATION, ROTATION
+from .pose_errors import warnings_for
+from .posing import Poser
+from .probing import roles
+from .probing.stage import Stage
+from .probing.variant import VariantSolver
+from .rotation_channels import to_channels
+
+
+@dataclass(frozen=True)
+class Solution:
+    channels: Channels
+    objects: dict[str, Channels]
+    """For controls that are objects of their own, by name."""
+    notes: list[str]
+
+
+def solve(scene: Scene, rig: Object, poser: Poser) -> Solution:
+    """`rig` must play what the poser's take was sampled from."""
+    controls, graph = poser.controls, poser.controls.graph
+    poser.pose()
+    if not (graph.constraints or graph.is_driven):
+        return Solution(poser.channels(), {}, [])
+    frames = range(poser.first_frame, poser.first_frame + len(poser.moved))
+    with Stage.of(scene, rig, graph, poser.take, frames) as stage:
+        solver = VariantSolver(stage, poser)
+        numbers, misses = map(np.array, zip(*map(solver.solve, range(len(poser.rotations) - 1)), strict=True))
+    turned, shifted, nodes = dict(poser.turned), dict(poser.shifted), stage.nodes
+    for role, keyed in zip(controls.roles, solver.frames, strict=True):
+        if keyed.any():
+            (turned if role.turns else shifted)[role.node] = keyed
+
+    def channels_of(own: set[int]) -> Channels:
+        turns = {
+            at: (rotations.from_numbers(numbers[:, :, at, ROTATION], nodes[at].mode), keyed)
+            for at, keyed in turned.items()
+            if at in own
+        }
+        places = {at: (numbers[:, :, at, LOCATION], keyed) for at, keyed in shifted.items() if at in own}
+        return to_channels(nodes, stage.old, turns, places, poser.first_frame)
+
+    bones = len(graph.nodes) - 1
+    objects = {nodes[at].name: channels_of({at}) for at in sorted({*turned, *shifted}) if at >= bones}
+    if notes := warnings_for(rig, controls, poser.take, misses.max((0, 1))):
+        roles.forget()
+    return Solution(channels_of({OBJECT, *range(bones)}), objects, notes)
