@@ -70,7 +70,7 @@ class Press:
                 f"The new pose of '{rig.name}' cannot be keyed. Check that no bone is scaled to zero."
             )
         if is_more := settings.first_variant > 0:
-            notes = variants.extend(scene, rig, shares, settings.first_variant + settings.variants)
+            notes = variants.extend(scene, rig, shares, solution.spare, settings.first_variant + settings.variants)
         else:
             notes = variants.offer(scene, rig, asdict(settings), shares)
         ghosts.store(rig, ghosts.Ghosts.of(result, read.first_frame, read.controls.take.space()), is_more)

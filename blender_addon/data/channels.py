@@ -70,17 +70,17 @@ class Channels:
         first, last = np.flatnonzero(self.keyed.any(0))[[0, -1]].tolist()
         return range(self.first_frame + first, self.first_frame + last + 1)
 
-    def with_shared(self, shared: "Channels") -> "Channels":
-        """Add the channels of `shared` that are missing here, repeated for every variant."""
-        own = set(self.names)
-        rows = [row for row, name in enumerate(shared.names) if name not in own]
-        shared = shared._over(rows, self)
+    def with_shared(self, shared: "Channels", among: tuple[Channel, ...] | None = None) -> "Channels":
+        """Add the channels of `shared` that are missing here. If it has one variant, that goes with every variant."""
+        wanted = set(shared.names if among is None else among) - set(self.names)
+        shared = shared._over([row for row, name in enumerate(shared.names) if name in wanted], self)
+        repeats = len(self.values) // len(shared.values)
         return replace(
             self,
             names=self.names + shared.names,
             keyed=np.concatenate([self.keyed, shared.keyed]),
-            values=np.concatenate([self.values, shared.values.repeat(len(self.values), 0)], axis=1),
-            breaks=np.concatenate([self.breaks, shared.breaks.repeat(len(self.values), 0)], axis=1),
+            values=np.concatenate([self.values, shared.values.repeat(repeats, 0)], axis=1),
+            breaks=np.concatenate([self.breaks, shared.breaks.repeat(repeats, 0)], axis=1),
         )
 
     def with_variants_of(self, more: "Channels") -> "Channels":

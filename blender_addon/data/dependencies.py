@@ -49,8 +49,9 @@ def stand_in(rig: Object) -> Iterator[Object]:
     """A copy of the rig, to try other animation on. It depends on copies of its objects, which follow the copy."""
     copies = {member: member.copy() for member in (rig, *objects_of(rig).values())}
     try:
-        for member, copy in copies.items() if len(copies) > 1 else ():
+        for member, copy in copies.items():
             copy[_STANDS_FOR] = name_of(member)
+        for copy in copies.values() if len(copies) > 1 else ():
             bones = [link for bone in copy.pose.bones for link in constraint_links(bone)] if copy.pose else []
             for holder, field in (*links_of(copy), *bones, *_driver_links(copy)):
                 if (target := getattr(holder, field)) in copies:

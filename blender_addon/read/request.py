@@ -20,17 +20,18 @@ from followthrough.request import Controls, Request, check_size
 from followthrough.tasks import Loop
 from followthrough.tasks.switch import check_action
 
-from ..data import compat, curves, rigs
+from ..data import compat, curves, dependencies, rigs
 from ..data.channels import Channel, Channels
 from ..rig import anatomy, sampling
 from ..rig.graph import RigGraph
 from ..rig.sampling import Take
 from ..settings.tasks import TaskSettings
 from ..solve.controls.finding import RigControls
+from ..solve.probing.roles import probed
 from ..write import variants
 from ..write.action import layers
 from ..write.pending import placing
-from . import secondary
+from . import replaced, secondary
 
 _SECONDS_AFTER = 2.0
 
@@ -64,6 +65,7 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
         target = others = None
         if kind.is_cycle or "action" in kind.options:
             possible = RigControls.possible(graph, sampling.sample(scene, source, graph, [start]))
+            possible = probed(scene, source, possible, [start])
             if kind.is_cycle:
                 eased = range(Loop(start, end).last_kept(fps), end + 1)
                 others = secondary.for_loop(scene, source, possible, start, eased)
@@ -76,9 +78,13 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
         take = sampling.sample(scene, source, graph, frames)
         check_finite(rig.name, take.poses, take.placements)
         asked = slice(start - frames.start, None if target else end + 1 - frames.start)
-        rig_controls = RigControls(graph, take, asked)
+        rig_controls = probed(scene, source, RigControls(graph, take, asked), frames)
         locked_until, notes = _locked_until(source, rig_controls, settings)
         poses = _keyed_frames(source, rig_controls) if "keep_keys" in kind.options else []
+        if held := replaced.settled(scene, source, rig_controls, settings):
+            others, source = held, stack.enter_context(placing.with_channels(scene, source, held))
+            take = sampling.sample(scene, source, graph, frames)
+            rig_controls = probed(scene, source, RigControls(graph, take, asked), frames)
 
     space, first = take.space(), frames.start
     pins = [pin for pin in rig.followthrough.pins if _touches(pin, settings)]
@@ -97,7 +103,8 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
         path=_path(settings.path, space) if settings.path else None,
         skip=() if settings.plant_feet else ("plant_feet",),
     )
-    clip = take.clip(graph, fps, space)
+    gone = replaced.frames_of(settings, frames, poses)
+    clip = replaced.unstretched(take.clip(graph, fps, space), rig_controls, gone, settings.lock)
     # A task takes the settings that it has fields for.
     inside = tuple(frame for frame in poses if start < frame < end)
     values: dict[str, Any] = asdict(settings) | {"keys": inside if settings.keep_keys else ()}
@@ -177,8 +184,10 @@ def _keyed_frames(rig: Object, controls: RigControls) -> list[int]:
 
 
 def _curves_of_parts(rig: Object, controls: RigControls, parts: list[Part]) -> list[FCurve]:
-    nodes = controls.of_bones([bone for part in parts for bone in controls.body.bones_of(part)])
-    return rigs.curves_on(rig, {controls.graph.nodes[node].path for node in nodes})
+    bones = [bone for part in parts for bone in controls.body.bones_of(part)]
+    own = rigs.curves_on(rig, {controls.graph.nodes[node].path for node in controls.of_bones(bones)})
+    objects = [dependencies.objects_of(rig)[name] for name in controls.objects_of(bones)]
+    return own + [curve for member in objects for curve in rigs.curves_on(member, {""})]
 
 
 def _path(name: str, space: Floats) -> Floats:

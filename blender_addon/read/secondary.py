@@ -18,10 +18,10 @@ def for_switch(
     names = _channels(rig, controls, [Channel.of(curve) for curve in compat.curves_of(other) if curves.plays(curve)])
     present, times = sampling.values_of(scene, rig, names, frames), np.array(frames)[:, None]
     wanted = sampling.values_of(scene, other, names, played)[np.clip(times[:, 0] - end - 1, 0, len(played) - 1)]
-    wanted = _nearest_numbers(names, wanted, wanted[0], present[0])
+    wanted = nearest_numbers(names, wanted, wanted[0], present[0])
     eased = geometry.smoothstep((times - frames.start) / (end + 1 - frames.start))
     share = np.where([isinstance(name.value_on(rig), float) for name in names], eased, times > end)
-    return _changed(names, frames, present, wanted * share + present[0] * (1 - share))
+    return changed(names, frames, present, wanted * share + present[0] * (1 - share))
 
 
 def for_loop(scene: Scene, rig: Object, controls: RigControls, start: int, frames: range) -> Channels:
@@ -30,8 +30,8 @@ def for_loop(scene: Scene, rig: Object, controls: RigControls, start: int, frame
     names = [name for name in names if isinstance(name.value_on(rig), float)]
     first, *rest = sampling.values_of(scene, rig, names, [start, *frames])
     present, eased = np.array(rest), geometry.smoothstep(np.linspace(0, 1, len(frames)))[:, None]
-    return _changed(
-        names, frames, present, present + (_nearest_numbers(names, first, first, present[-1]) - present[-1]) * eased
+    return changed(
+        names, frames, present, present + (nearest_numbers(names, first, first, present[-1]) - present[-1]) * eased
     )
 
 
@@ -59,7 +59,7 @@ def _channels(rig: Object, controls: RigControls, animated: list[Channel]) -> li
     ]
 
 
-def _nearest_numbers(names: list[Channel], values: Floats, first: Floats, near: Floats) -> Floats:
+def nearest_numbers(names: list[Channel], values: Floats, first: Floats, near: Floats) -> Floats:
     """The same rotations, in numbers that take the short way from `near` to `first`."""
     values, paths = values.copy(), np.array([name.path for name in names])
     for path in set(paths):
@@ -71,7 +71,7 @@ def _nearest_numbers(names: list[Channel], values: Floats, first: Floats, near: 
     return values
 
 
-def _changed(names: list[Channel], frames: range, present: Floats, values: Floats) -> Channels:
+def changed(names: list[Channel], frames: range, present: Floats, values: Floats) -> Channels:
     rows = np.flatnonzero(np.abs(values - present).max(0) > 1e-5)
     keyed = np.tile(np.arange(len(frames)) > 0, (len(rows), 1))
     new = values.T[None, rows].astype(np.float32)

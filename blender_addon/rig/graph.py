@@ -63,6 +63,7 @@ class Constraint:
     chain: tuple[int, ...] = ()
     """The bones that IK turns, from the tip up."""
     use_rotation: bool = False
+    stretches: bool = False
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,7 @@ class Node:
     has_local_location: bool = True
     inherits_scale: bool = True
     standing: Standing = Standing.KEYED
+    can_scale: bool = False
 
     def channel(self, name: str, axis: int) -> Channel:
         return Channel(f"{self.path}.{name}" if self.path else name, axis)
@@ -161,6 +163,7 @@ class RigGraph:
                     has_local_location=rest.use_local_location,
                     inherits_scale=rest.inherit_scale == "FULL",
                     standing=_standing(bone, node.is_animated, keys_deform_bones),
+                    can_scale=not any(bone.lock_scale) and not any((node.path, "scale", axis) in closed for axis in range(3)),
                 )
             )
         nodes.append(_node(rig, humanoid.source.name, "", closed, animated))
@@ -267,7 +270,8 @@ def _constraints(
         return
     line = [bone, *bone.parent_recursive][not source.use_tail :][: source.chain_count or None]
     pole, chain = index.get(_bone_in(rig, source, "pole_target")), tuple(index[member.name] for member in line)
-    yield Constraint(first, *known, target, pole=pole, chain=chain, use_rotation=source.use_rotation)
+    stretches = source.use_stretch and any(member.ik_stretch for member in line)
+    yield Constraint(first, *known, target, pole=pole, chain=chain, use_rotation=source.use_rotation, stretches=stretches)
 
 
 def _closed_channels(rig: Object) -> _Closed:

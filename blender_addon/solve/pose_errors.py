@@ -81,6 +81,7 @@ def _cause(rig: Object, controls: RigControls, take: sampling.Take, line: list[i
         is_outside = one.target is None and one.kind not in PARENTING and not (one.kind == "IK" and graph.objects)
         return is_outside or one.kind not in _PASSING or 0 < take.weight(one).mean() < 1 or one.is_local
 
+    solved = {node for one in acting if one.kind == "IK" for node in one.chain}
     ways = [list(_way(controls, acting, bone)) for bone in bones]
     for bone, way in zip(bones, ways, strict=True):
         for at in way:
@@ -91,7 +92,7 @@ def _cause(rig: Object, controls: RigControls, take: sampling.Take, line: list[i
                     return named(constraint)
             if at >= len(graph.nodes) - 1 and len(own := dependencies.objects_of(rig)[node.name].constraints):
                 return f"The constraint '{own[0].name}' on '{node.name}'", advice
-            is_used = bone == controls.body.hips or not node.open_rotation.all()
+            is_used = bone == controls.body.hips or (not node.open_rotation.all() and at not in solved)
             if node.obstacle and is_used and (not node.is_mechanism or node.obstacle == "a driver"):
                 return f"{node.obstacle.capitalize()} on '{node.name}'", advice
     for bone in bones[:2]:

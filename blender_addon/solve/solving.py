@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from bpy.types import Object, Scene
 
+from followthrough.core import Floats, Mask
+
 from ..data.channels import Channels
 from ..rig import rotations
-from ..rig.graph import OBJECT
-from ..rig.sampling import LOCATION, ROTATION
+from ..rig.graph import OBJECT, Node
+from ..rig.sampling import LOCATION, ROTATION, SCALE
 from .pose_errors import warnings_for
 from .posing import Poser
 from .probing import roles
@@ -23,6 +25,8 @@ class Solution:
     objects: dict[str, Channels]
     """For controls that are objects of their own, by name."""
     notes: list[str]
+    spare: Channels | None = None
+    """The channels that only some variants need, with the values that leave them as they are."""
 
 
 def solve(scene: Scene, rig: Object, poser: Poser) -> Solution:
@@ -36,9 +40,10 @@ def solve(scene: Scene, rig: Object, poser: Poser) -> Solution:
         solver = VariantSolver(stage, poser)
         numbers, misses = map(np.array, zip(*map(solver.solve, range(len(poser.rotations) - 1)), strict=True))
     turned, shifted, nodes = dict(poser.turned), dict(poser.shifted), stage.nodes
-    for role, keyed in zip(controls.roles, solver.frames, strict=True):
+    scaled: dict[int, Mask] = {}
+    for role, keyed in zip(solver.roles, solver.frames, strict=True):
         if keyed.any():
-            (turned if role.turns else shifted)[role.node] = keyed
+            (scaled if role.scales else turned if role.turns else shifted)[role.node] = keyed
 
     def channels_of(own: set[int]) -> Channels:
         turns = {
@@ -53,4 +58,14 @@ def solve(scene: Scene, rig: Object, poser: Poser) -> Solution:
     objects = {nodes[at].name: channels_of({at}) for at in sorted({*turned, *shifted}) if at >= bones}
     if notes := warnings_for(rig, controls, poser.take, misses.max((0, 1))):
         roles.forget()
-    return Solution(channels_of({OBJECT, *range(bones)}), objects, notes)
+    channels = channels_of({OBJECT, *range(bones)})
+    if used := {at: keyed for at, keyed in scaled.items() if (numbers[:, :, at, SCALE] != stage.old[:, at, SCALE]).any()}:
+        channels = channels.with_shared(_scales(nodes, numbers, used, poser.first_frame))
+    spare = _scales(nodes, stage.old[None], scaled, poser.first_frame) if scaled else None
+    return Solution(channels, objects, notes, spare)
+
+
+def _scales(nodes: tuple[Node, ...], numbers: Floats, scaled: dict[int, Mask], first_frame: int) -> Channels:
+    names = tuple(nodes[at].channel("scale", axis) for at in scaled for axis in range(3))
+    values = np.concatenate([numbers[:, :, at, SCALE] for at in scaled], axis=2).swapaxes(1, 2).astype(np.float32)
+    return Channels(names, first_frame, np.repeat(list(scaled.values()), 3, axis=0), values, np.zeros(values.shape, bool))

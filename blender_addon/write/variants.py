@@ -55,9 +55,18 @@ def _begin(scene: Scene, rig: Object, settings: dict[str, Any], channels: Channe
     return notes
 
 
-def extend(scene: Scene, rig: Object, shares: dict[Object, Channels], next_number: int) -> list[str]:
-    """Add variants to those that are pending, and show the first new one."""
+def extend(scene: Scene, rig: Object, shares: dict[Object, Channels], spare: Channels | None, next_number: int) -> list[str]:
+    """Add variants to those that are pending, and show the first new one.
+
+    `spare` fills in the channels of the rig that only the old or only the new variants need.
+    """
     stored = {member: storage.load_renamed(member) for member in (rig, *storage.companions(rig))}
+    if spare:
+        old = stored[rig]
+        grown = old.channels.with_shared(spare, shares[rig].names)
+        resting = old.resting + [channel.value_on(rig) for channel in grown.names[len(old.resting) :]]
+        stored[rig] = replace(old, channels=grown, resting=resting)
+        shares = shares | {rig: shares[rig].with_shared(spare, grown.names)}
     if stored.keys() != shares.keys() or any(
         set(old.channels.names) != set(shares[member].names) or old.channels.frames != shares[member].frames
         for member, old in stored.items()

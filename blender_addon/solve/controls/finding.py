@@ -52,6 +52,19 @@ class RigControls:
         found.ancestors = list(dict.fromkeys([self.ancestors[0], *(self._ancestors(cogs[0]) if cogs else ())]))
         return found
 
+    @property
+    def adjustable(self) -> tuple[Role, ...]:
+        """The roles, and the scales that a correction may use as well."""
+        reaching = [limb for limb in self.body.limbs if any(r.bone == limb.end and not r.turns for r in self.roles)]
+        roots = {
+            ik.chain[-1]: limb.upper
+            for ik in self._iks
+            for limb in reaching
+            if ik.stretches and self._distance(ik.chain[-1], self.graph.body[limb.upper]) < _SAME_PLACE * self.leg
+        }
+        scalable = [node for node in roots if self._nodes[node].can_scale and self._nodes[node].standing]
+        return *self.roles, *(Role(node, roots[node], False, is_direct=False, scales=True) for node in scalable)
+
     def carriers(self, node: int) -> list[int]:
         """The nodes that a node follows by parenting or constraint, nearest first."""
         return list(islice(self._ancestors(node), 1, None))

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from followthrough.core import Floats, Mask
 from followthrough.core.body_map import Limb
 
@@ -72,8 +74,12 @@ class Role:
     is_direct: bool = True
     """Whether it keeps its place against that bone. A slider or an IK chain's own bone does not."""
     is_pole: bool = False
+    scales: bool = False
+    """Set for the root of an IK chain that stretches. Its scale undoes the shortening, as in Rigify's snapping."""
     state: bytes = b""
     """The setting of the IK and FK switches under which it was found."""
 
     def open_axes(self, nodes: Sequence[Node]) -> Mask:
+        if self.scales:
+            return np.ones(1, bool)
         return nodes[self.node].open_rotation if self.turns else nodes[self.node].open_location

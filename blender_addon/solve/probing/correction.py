@@ -10,16 +10,15 @@ import numpy as np
 from mathutils import Matrix, Vector
 
 from followthrough.core import Floats, Mask
-from followthrough.core.geometry import inverse, length, to_vector
+from followthrough.core.geometry import inverse, length, ramp, to_vector
 
 from ...rig.anatomy import rotations_of
-from ...rig.sampling import LOCATION
+from ...rig.sampling import LOCATION, ROTATION, SCALE
 from ..controls.finding import RigControls
 from ..controls.steps import Role
 from ..pose_errors import TOLERANCE, misses_of
 from .stage import Stage, location_axes, own_rotation, set_rotation, turn
 
-_CLOSE = 0.1 * TOLERANCE
 _SNAPS, _STEPS, _STALE = 10, 8, 6
 _NUDGE, _LONGEST_STEP, _DAMPING = 0.004, 0.6, 0.004  # In radians or leg lengths.
 
@@ -46,7 +45,7 @@ class Corrector:
     """For the frames of one variant in order, because neighbouring frames share their derivatives."""
 
     def __init__(self, stage: Stage, controls: RigControls) -> None:
-        self.stage, self.controls, self.roles, self.nodes = stage, controls, controls.roles, stage.nodes
+        self.stage, self.controls, self.roles, self.nodes = stage, controls, controls.adjustable, stage.nodes
         body, count = controls.body, len(controls.humanoid.bones)
         self.limbs = [[*limb.bones] for limb in body.limbs]
         self.trunk = [bone for bone in range(count) if not any(bone in limb for limb in self.limbs)]
@@ -54,11 +53,12 @@ class Corrector:
         ends = [body.hips, *(limb.end for limb in body.limbs)]
         self.weights = np.tile([1.0, 1, 1, 0.02, 0.02, 0.02], (count, 1))
         self.weights[self.trunk, 3:] = 0.06
-        self.weights[ends, :3], self.weights[[*ends, body.head, body.spine[-1]], 3:] = 3, 0.25
+        self.weights[ends, :3], self.weights[[*ends, body.head, body.spine[-1]], 3:] = 5, 0.25
         self.weights[list(controls.humanoid.tails), 3:] = 0
         direct, bones = {role.node for role in self.roles if role.is_direct}, len(controls.graph.nodes) - 1
         above = {node: [at for at in controls.carriers(node) if at in direct] if node < bones else [] for node in direct}
         self.carriers = {node: above[node][:1] for node in sorted(direct, key=lambda node: len(above[node]))}
+        self.close = TOLERANCE * (0.1 if controls.is_probed else 0.25)
         self._slopes: dict[tuple, tuple[int, Floats]] = {}
 
     def misses(self, goal: Goal, numbers: Floats) -> Floats:
@@ -67,14 +67,22 @@ class Corrector:
 
     def correct(self, goal: Goal, numbers: Floats) -> tuple[Floats, Floats]:
         """Better numbers, and the misses that remain."""
-        matrices = self._play(goal, numbers)
-        if self._misses(goal, matrices).max() > _CLOSE:
+        start, matrices = numbers, self._play(goal, numbers)
+        miss = self._misses(goal, matrices).max()
+        # Traced controls are nearly right already. Their correction fades in, so that no frame stands out.
+        share = float(miss > self.close if self.controls.is_probed else ramp(miss, 0.4 * TOLERANCE, TOLERANCE))
+        if share:
             numbers, matrices = self._snap(goal, numbers, matrices, goal.is_open)
             numbers, settled = self._refine(goal, numbers, matrices, [self.trunk])
             if settled is not matrices:
                 in_limbs = np.array([role.bone not in self.trunk for role in self.roles])
                 numbers, matrices = self._snap(goal, numbers, settled, goal.is_open & in_limbs)
             numbers, matrices = self._refine(goal, numbers, matrices, self.limbs)
+        if 0 < share < 1:
+            same_way = np.sign(np.sum(numbers[:, ROTATION] * start[:, ROTATION], axis=1, keepdims=True))
+            numbers[:, ROTATION] *= np.where([[node.mode == "QUATERNION"] for node in self.nodes], same_way, 1)
+            numbers = start + (numbers - start) * share
+            matrices = self._play(goal, numbers)
         return numbers, self._misses(goal, matrices)
 
     def _play(self, goal: Goal, numbers: Floats) -> Floats:
@@ -150,7 +158,7 @@ class Corrector:
         shares = {part: 1.0 for part in axes if axes[part]}
         for _ in range(_STEPS):
             misses, residuals = self._misses(goal, matrices), self._residuals(goal, matrices)
-            shares = {part: share for part, share in shares.items() if misses[list(part)].max() > _CLOSE}
+            shares = {part: share for part, share in shares.items() if misses[list(part)].max() > self.close}
             if not shares:
                 break
             keys = {part: (part, *axes[part]) for part in shares}
@@ -209,7 +217,9 @@ class Corrector:
         stepped = numbers.copy()
         for role, change in changes.items():
             node = self.nodes[role.node]
-            if role.turns:
+            if role.scales:
+                stepped[role.node, SCALE] *= np.exp(change[0])
+            elif role.turns:
                 turn(node, stepped[role.node], change)
             else:
                 size = location_axes(node, numbers[role.node], matrices[role.node]).median_scale

@@ -1,5 +1,7 @@
 """Check each variant in Blender, and correct the ones that miss."""
 
+from itertools import compress
+
 import numpy as np
 
 from followthrough.core import Floats, Mask, geometry
@@ -24,7 +26,7 @@ class VariantSolver:
     """`poser` has posed all that it can, and the stage holds the frames of its span."""
 
     def __init__(self, stage: Stage, poser: Poser) -> None:
-        self.stage, self.poser, self.controls, self.roles = stage, poser, poser.controls, poser.controls.roles
+        self.stage, self.poser, self.controls, self.roles = stage, poser, poser.controls, poser.controls.adjustable
         self.frames = np.array([self._frames_of(role) for role in self.roles]).reshape(-1, len(stage.frames))
         """`[role, frame]`: where it gets keys."""
         self._matters = poser.keyed.copy()
@@ -53,7 +55,7 @@ class VariantSolver:
         self._is_proven = False
         for goal in goals:
             if self.controls.is_probed:
-                for role in (role for role, is_open in zip(self.roles, goal.is_open, strict=True) if is_open):
+                for role in compress(self.controls.roles, goal.is_open):
                     part = ROTATION if role.turns else LOCATION
                     numbers[goal.at, role.node, part] = numbers[goal.at - 1, role.node, part]
             numbers[goal.at], misses[goal.at] = corrector.correct(goal, numbers[goal.at])
@@ -61,6 +63,8 @@ class VariantSolver:
 
     def _frames_of(self, role: Role) -> Mask:
         poser, body = self.poser, self.controls.body
+        if role.scales:
+            return poser.keyed[:, self.controls.limb_of(role.bone).bones].any(1) | poser.moved
         if not self.controls.is_probed:
             return (poser.turned if role.turns else poser.shifted).get(role.node, np.zeros_like(poser.moved))
         for limb in body.limbs:
@@ -116,7 +120,7 @@ class VariantSolver:
             poses[-1, at] = node.rest if node.parent == OBJECT else poses[-1, node.parent] @ node.rest
         hosts = self._hosts(*stage.body(poses))
         turned = inverse(hosts[..., :3, :3]) @ rotations_of(poses[:, nodes])
-        moved = rotate(inverse(hosts[..., :3, :3]), poses[:, nodes, :3, 3] - hosts[..., :3, 3])
+        moved = rotate(inverse(hosts[..., :3, :3]), poses[:, nodes][..., :3, 3] - hosts[..., :3, 3])
         found = np.concatenate([turned, moved[..., None]], axis=-1)
         states, offsets = states_of(graph, self.poser.take), np.tile(np.eye(4), (len(span.new), len(nodes), 1, 1))
         for at, role in enumerate(self.roles):
