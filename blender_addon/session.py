@@ -53,7 +53,8 @@ class Press:
             raise FollowthroughError("The rig changed while Followthrough worked, so nothing was written. Try again.")
         rigs.check_writable(rig)
         settings, read = self.settings, self.prepared
-        poser = Poser(read.controls, settings, read.clip, read.first_frame, result, read.target)
+        result = read.in_world(result)
+        poser = Poser(read.controls, read.settings, read.clip, read.first_frame, result, read.target)
         with ExitStack() as stack:
             source, graph = rig, read.controls.graph
             if graph.constraints or graph.is_driven:
