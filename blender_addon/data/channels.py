@@ -38,17 +38,24 @@ class Channel(NamedTuple):
             return False
 
     def value_on(self, rig: Object) -> Any:
-        value = rig.path_resolve(self.path)
+        value = self._resolved(rig)
         return value[self.axis] if hasattr(value, "__len__") else value
 
     def set_on(self, rig: Object, value: Any) -> None:
-        if hasattr(present := rig.path_resolve(self.path), "__len__"):
+        if hasattr(present := self._resolved(rig), "__len__"):
             present[self.axis] = value
         elif custom := _CUSTOM.fullmatch(self.path):
             (rig.path_resolve(custom[1]) if custom[1] else rig)[bpy.utils.unescape_identifier(custom[2])] = value
         else:
             owner, _, name = self.path.rpartition(".")
             setattr(rig.path_resolve(owner) if owner else rig, name, value)
+
+    def _resolved(self, rig: Object) -> Any:
+        """A custom property that is a menu, such as Rigify's IK parent, is keyed as its item's number."""
+        value = rig.path_resolve(self.path)
+        if isinstance(value, str) and (custom := _CUSTOM.fullmatch(self.path)):
+            return (rig.path_resolve(custom[1]) if custom[1] else rig)[bpy.utils.unescape_identifier(custom[2])]
+        return value
 
 
 @dataclass(frozen=True)

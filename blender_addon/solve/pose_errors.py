@@ -6,7 +6,7 @@ import numpy as np
 from bpy.types import Object, Scene
 
 from followthrough.core import Floats
-from followthrough.core.geometry import angle_between, length
+from followthrough.core.geometry import inverse, length, swing, to_vector
 from followthrough.humanoid import standard
 from followthrough.request import Result
 
@@ -23,6 +23,14 @@ _HARMLESS = ("COPY_SCALE", "LIMIT_SCALE", "MAINTAIN_VOLUME")
 _PASSING = (*COPYING, *PLACING, *PARENTING, *AIMING, "IK", "TRACK_TO", "LOCKED_TRACK")
 
 
+def turns_between(controls: RigControls, rotations: Floats, wanted: Floats) -> Floats:
+    """`[..., bone, 3]`: the rotation vectors from the wanted rotations, without the twist of aimed bones."""
+    turns, aimed = to_vector(rotations @ inverse(wanted)), controls.aimed
+    if aimed.any():
+        turns[..., aimed, :] = to_vector(swing(wanted[..., 1][..., aimed, :], rotations[..., 1][..., aimed, :]))
+    return turns
+
+
 def misses_of(
     controls: RigControls, rotations: Floats, positions: Floats, wanted_rotations: Floats, wanted_positions: Floats
 ) -> Floats:
@@ -33,7 +41,7 @@ def misses_of(
     body = controls.body
     misses = length(positions - wanted_positions) / (controls.leg * standard.HEIGHT / standard.LEG_LENGTH)
     ends = [bone for bone in (body.head, *(limb.end for limb in body.limbs)) if bone not in controls.humanoid.tails]
-    angles = angle_between(rotations[..., ends, :, :], wanted_rotations[..., ends, :, :])
+    angles = length(turns_between(controls, rotations, wanted_rotations)[..., ends, :])
     misses[..., ends] = np.maximum(misses[..., ends], _LEVER * angles)
     return misses
 

@@ -2,7 +2,7 @@ import bpy
 import numpy as np
 import pytest
 
-from control_rigs import rigify, walk_rigify, with_ik_legs
+from control_rigs import key, rigify, walk_rigify, with_ik_legs
 from presses import press
 from scenes import acceleration, changed_bones, distance, joints, keys, load, play
 from shared_data import shared
@@ -45,9 +45,11 @@ def test_rigify_gets_keys_on_the_controls_in_use(opened, modes, controls):
     before, past = keys(rig.animation_data.action), joints(rig, range(1, 38), *SKIN)
     for task in (("predict", 37, 55), ("in_between", 9, 27)):
         notes, misses, _ = press(rig, *task)
-        assert not notes and keyed_by(before, rig) == TRUNK | controls
-        # Rigify's IK stretches and shortens a limb, which moves its middle.
-        assert all(miss < (0.03 if "shin" in name or "forearm" in name else 0.003) for name, miss in misses.items())
+        # Rigify's IK shortens a nearly straight leg, which moves the knee. The scale of `thigh_ik` undoes that.
+        scaled = {"thigh_ik"} if ('pose.bones["thigh_ik.L"].scale', 0) in keys(rig.animation_data.action) else set()
+        scaled |= {"thigh_ik"} if ('pose.bones["thigh_ik.R"].scale', 0) in keys(rig.animation_data.action) else set()
+        assert not notes and keyed_by(before, rig) == TRUNK | controls | scaled
+        assert all(miss < (0.01 if "shin" in name or "forearm" in name else 0.003) for name, miss in misses.items())
         assert acceleration(joints(rig, range(task[1] - 2, task[2] + 1), *SKIN)).max() < 1.5 * acceleration(past).max()
     ops.vary(start=3, end=35, lock=LEGS, variants=1)
     moved = distance(joints(rig, range(1, 38), *SKIN), past).max(0)
@@ -67,6 +69,25 @@ def test_a_limb_that_changes_from_ik_to_fk_gets_both(opened):
     changed = changed_bones(before, rig.animation_data.action)
     assert not notes and misses["ORG-foot.L"] < 0.01
     assert {"foot_ik.L", "foot_fk.L"} <= changed and "foot_fk.R" not in changed
+
+
+def test_replaced_stretch_scale_and_tweaks_stay_out_of_the_new_motion(opened):
+    rig = walk_rigify(opened, "IK", "IK")
+    bones, arm = rig.pose.bones, ("DEF-upper_arm.L", "DEF-forearm.L", "DEF-hand.L")
+    key(rig, "torso", 52, (0, -2.3, -0.06))  # The hands and feet are left behind.
+    for frame, amount in ((37, 0), (46, 0.3)):
+        bones["forearm_tweak.L"].location.x, bones["chest"].scale = amount, [1 + amount] * 3
+        bones["forearm_tweak.L"].keyframe_insert("location", frame=frame)
+        bones["chest"].keyframe_insert("scale", frame=frame)
+        bones["upper_arm_parent.L"]["IK_parent"] = 4 if amount else 1
+        bones["upper_arm_parent.L"].keyframe_insert('["IK_parent"]', frame=frame)
+    before = keys(rig.animation_data.action)
+    notes, misses, _ = press(rig, "predict", 37, 49)
+    lengths = distance(np.diff(joints(rig, range(37, 50), *arm), axis=1), 0)
+    assert not notes and max(misses.values()) < 0.01 and np.abs(lengths / lengths[0] - 1).max() < 0.08
+    assert bones["chest"].scale[:] == (1, 1, 1) and bones["forearm_tweak.L"].location.x == 0
+    ops.discard()
+    assert keys(rig.animation_data.action) == before
 
 
 def test_rigify_switches_and_loops(opened):
@@ -152,10 +173,12 @@ def stiff_knee(rig):
     constraint.use_limit_x = constraint.use_limit_y = constraint.use_limit_z = True
 
 
-def foot_on_an_object(rig):
+def foot_on_a_held_object(rig):
     constraint = rig.pose.bones["LeftLowerLeg"].constraints.new("IK")
-    constraint.name, constraint.chain_count, constraint.target = "Tether", 2, still_object("Peg")
-    constraint.target.location = joints(rig, [48], "LeftFoot")[0, 0]
+    constraint.chain_count, constraint.target = 2, still_object("Step")
+    held = constraint.target.constraints.new("COPY_LOCATION")
+    held.name, held.target = "Tether", still_object("Peg")
+    held.target.location = joints(rig, [48], "LeftFoot")[0, 0]
 
 
 def driven_thigh(rig):
@@ -168,7 +191,7 @@ def driven_thigh(rig):
     [
         (stare, "The constraint 'Stare' on 'Head'"),
         (stiff_knee, "The constraint 'Splint' on 'LeftLowerLeg'"),
-        (foot_on_an_object, "The constraint 'Tether' on 'LeftLowerLeg'"),
+        (foot_on_a_held_object, "The constraint 'Tether' on 'Step'"),
         (driven_thigh, "A driver on 'LeftUpperLeg'"),
     ],
 )

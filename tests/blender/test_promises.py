@@ -46,6 +46,18 @@ def test_a_version_2_blend_opens_with_its_body_map_nla_and_ghosts(extension):
     assert sorted(action.name for action in bpy.data.actions) == ["Nod", "Walk"]
 
 
+def test_a_version_3_blend_opens_with_the_keys_of_its_ik_targets():
+    bpy.ops.wm.open_mainfile(filepath=str(FORMATS / "pending-3.blend"))
+    rig, target = bpy.data.objects["Sample"], bpy.data.objects["Left Step"]
+    second, names = joints(rig, [52], "LeftFoot"), {target.followthrough.original.name, "Walk"}
+    ops.show_variant(index=0)
+    assert target.followthrough.shown == 0
+    ops.show_variant(index=1)
+    ops.accept()
+    assert distance(joints(rig, [52], "LeftFoot"), second).max() < 1e-5 and last_frame(target) == 52
+    assert {member.animation_data.action.name for member in (rig, target)} == names and not target.followthrough.count
+
+
 def test_a_version_1_body_map_is_imported(rig):
     ops.import_body_map(filepath=str(FORMATS / "body-map-1.json"))
     bones = bpy.context.scene.followthrough.bones

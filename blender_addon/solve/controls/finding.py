@@ -34,6 +34,8 @@ class RigControls:
         """The leg's length, in armature units."""
         self.ancestors = list(self._ancestors(graph.body[self.body.hips]))
         """The hips' node, then those that it follows by parenting or constraint."""
+        self.aimed = np.array([bool(self._acting(at, AIMING) and not self._acting(at, COPYING)) for at in graph.body])
+        """`[bone]`: those that only point at a handle. Their twist is not their controls', so it is not compared."""
         self.cog = self._find_cog()
         """The centre-of-gravity control, which positions the hips."""
         self._taken: set[int] = set()

@@ -16,7 +16,7 @@ from ...rig.anatomy import rotations_of
 from ...rig.sampling import LOCATION, ROTATION, SCALE
 from ..controls.finding import RigControls
 from ..controls.steps import Role
-from ..pose_errors import TOLERANCE, misses_of
+from ..pose_errors import TOLERANCE, misses_of, turns_between
 from .stage import Stage, location_axes, own_rotation, set_rotation, turn
 
 _SNAPS, _STEPS, _STALE = 10, 8, 6
@@ -140,7 +140,7 @@ class Corrector:
     def _residuals(self, goal: Goal, matrices: Floats) -> Floats:
         """`[bone, 6]`."""
         rotations, positions = self.stage.body(matrices)
-        gaps, angles = (positions - goal.positions) / self.controls.leg, to_vector(rotations @ inverse(goal.rotations))
+        gaps, angles = (positions - goal.positions) / self.controls.leg, turns_between(self.controls, rotations, goal.rotations)
         return np.hstack([gaps, angles]) * self.weights * goal.matters[:, None]
 
     def _refine(self, goal: Goal, numbers: Floats, matrices: Floats, parts: list[list[int]]) -> tuple[Floats, Floats]:

@@ -59,7 +59,7 @@ def _roles(scene: Scene, rig: Object, controls: RigControls, frames: Sequence[in
         with Stage.of(scene, rig, graph, take, frames) as stage:
             for state, at in chosen.items():
                 # The pose is the first frame's, because the later keys are to be replaced and may make no sense.
-                for role in _Casting(controls, _effects(stage, at, controls.leg), state).roles():
+                for role in _Casting(controls, _effects(stage, at, controls), state).roles():
                     roles.setdefault((role.node, role.turns), role)
         if len(_REMEMBERED) >= _MOST_REMEMBERED:
             forget()
@@ -87,8 +87,8 @@ class _Effect:
     """From the control, in leg lengths."""
 
 
-def _effects(stage: Stage, at: int, leg: float) -> list[_Effect]:
-    numbers, parents = stage.old[0], np.array(stage.graph.humanoid.skeleton.parents)
+def _effects(stage: Stage, at: int, controls: RigControls) -> list[_Effect]:
+    leg, numbers, parents = controls.leg, stage.old[0], np.array(stage.graph.humanoid.skeleton.parents)
     world = stage.play(at, numbers)
     to_rig = np.linalg.pinv(world[OBJECT])
     matrices = to_rig @ world
@@ -120,6 +120,11 @@ def _effects(stage: Stage, at: int, leg: float) -> list[_Effect]:
             bends = length(spins - spins[:, parents] * (parents >= 0)[:, None]).max(0)
             distances = length(positions - matrices[index, :3, 3]) / leg
             follows = 1 - (length(misses) ** 2).mean(0)
+            if turns:
+                missed, asked = (
+                    (length(geometry.cross(spin, rotations[..., 1])) ** 2).sum(0) for spin in (misses, spins - misses)
+                )
+                follows = np.where(controls.aimed & (asked > 0.5), 1 - missed / np.maximum(asked, 0.5), follows)
             effects.append(_Effect(index, turns, follows, bends, length(shifts).max(0), distances))
     return effects
 
@@ -179,12 +184,15 @@ class _Casting:
 
     def _ik(self, upper: int, lower: int, end: int) -> Iterator[Role]:
         def reaches(one: _Effect) -> bool:
-            return one.follows[end] > _REACHES and one.shifts[upper] < 0.2 and one.bends[upper] > _SLIGHT
+            alone = one.shifts[upper] < 0.2 and one.follows[lower] < _RIGID
+            return one.follows[end] > _REACHES and alone and one.bends[upper] > _SLIGHT
 
         def steers(one: _Effect) -> bool:
             still = max(one.shifts[upper], one.shifts[end]) < 0.2
             return still and one.bends[upper] > _SLIGHT and (one.turns or one.follows[lower] < _RIGID)
 
+        if upper in self.turners and lower in self.turners:
+            return
         turner = self.turners.get(end)
         handle = self._take(
             False, end, reaches, lambda one: (self._is_keyed(one), bool(turner and turner.node == one.node))
