@@ -73,7 +73,9 @@ def unkey(rig, *names):
         for curve in curves(rig.animation_data.action):
             if curve.data_path.startswith(f'pose.bones["{name}"]'):
                 holder = rig.animation_data.action
-                (holder.layers[0].strips[0].channelbags[0] if bpy.app.version >= (4, 4) else holder).fcurves.remove(curve)
+                (holder.layers[0].strips[0].channelbags[0] if bpy.app.version >= (4, 4) else holder).fcurves.remove(
+                    curve
+                )
         rig.pose.bones[name].matrix_basis = Matrix()
 
 
@@ -203,7 +205,9 @@ def like_cloudrig(rig):
     for name in parents:
         constrain(rig, "ORG-" + name, "COPY_TRANSFORMS", "FK-" + name)
         constrain(rig, "P-STR-" + name, "ARMATURE", ["ORG-" + name])
-        constrain(rig, name, "STRETCH_TO", "STR-" + tips.get(name, "TIP-" + name), rest_length=rig.data.bones[name].length)
+        constrain(
+            rig, name, "STRETCH_TO", "STR-" + tips.get(name, "TIP-" + name), rest_length=rig.data.bones[name].length
+        )
     unkey(rig, "FK-Hips")
     follow(rig, walk, "TORSO", "Hips")
     for side in SIDES:
@@ -214,7 +218,9 @@ def like_cloudrig(rig):
         follow(rig, walk, f"FK-{side}UpperArm", side + "UpperArm", ["rotation_quaternion"])
         constrain(rig, "P-IK-" + foot, "ARMATURE", ["root", "TORSO"])
         constrain(rig, "P-POLE-" + side, "ARMATURE", ["IK-" + foot, "root"])
-        constrain(rig, "IK-STR-" + side, "STRETCH_TO", "IK-" + foot, rest_length=rig.data.bones["IK-STR-" + side].length)
+        constrain(
+            rig, "IK-STR-" + side, "STRETCH_TO", "IK-" + foot, rest_length=rig.data.bones["IK-STR-" + side].length
+        )
         constrain(rig, "IK-M-" + foot, "COPY_LOCATION", "IK-STR-" + side, head_tail=1)
         leg_ik(rig, side, "IK-M-" + lower, "IK-M-" + foot, "POLE-" + side)
         for name in (upper, lower, foot):

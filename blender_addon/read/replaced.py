@@ -40,7 +40,9 @@ def settled(scene: Scene, rig: Object, controls: RigControls, settings: TaskSett
     solved = {(graph.movers[role.node].name, role.turns) for role in (*controls.roles, *both.roles)}
     every = set(range(len(graph.body)))
     free, spared = (_shaping(rig, controls, bones) for bones in (every - locked, locked))
-    roots = controls.ancestors[controls.ancestors.index(controls.cog) + 1 :] if controls.cog in controls.ancestors else []
+    roots = (
+        controls.ancestors[controls.ancestors.index(controls.cog) + 1 :] if controls.cog in controls.ancestors else []
+    )
     free -= spared | {graph.nodes[node].name for node in roots}
     closed = {Channel.of(curve) for curve in compat.curves_of(rig) if curve.lock or curve.mute or len(curve.modifiers)}
     names = [
@@ -55,7 +57,9 @@ def settled(scene: Scene, rig: Object, controls: RigControls, settings: TaskSett
         return None
     frames = range(settings.start, settings.end + 1)
     present = sampling.values_of(scene, rig, names, frames)
-    last = secondary.nearest_numbers(names, present[-1], present[-1], present[0]) if settings.kind.rejoins else present[0]
+    last = (
+        secondary.nearest_numbers(names, present[-1], present[-1], present[0]) if settings.kind.rejoins else present[0]
+    )
     values = present[0] + (last - present[0]) * geometry.smoothstep(np.linspace(0, 1, len(frames)))[:, None]
     count = len(frames) - settings.kind.rejoins
     found = secondary.changed(names, frames[:count], present[:count], values[:count])
@@ -92,7 +96,9 @@ def _shaping(rig: Object, controls: RigControls, bones: set[int]) -> set[str]:
 def _skin_along(rig: Object, names: list[str]) -> Iterator[str]:
     """The constrained deform bones that lie within these bones, which tweak controls move."""
     rests = [rig.data.bones[name] for name in names]
-    heads, tails = (np.array([getattr(rest, end) for rest in rests]).reshape(-1, 3) for end in ("head_local", "tail_local"))
+    heads, tails = (
+        np.array([getattr(rest, end) for rest in rests]).reshape(-1, 3) for end in ("head_local", "tail_local")
+    )
     lengths = length(tails - heads)
     for bone in rig.pose.bones:
         if bone.bone.use_deform and len(bone.constraints):

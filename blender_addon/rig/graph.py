@@ -163,7 +163,8 @@ class RigGraph:
                     has_local_location=rest.use_local_location,
                     inherits_scale=rest.inherit_scale == "FULL",
                     standing=_standing(bone, node.is_animated, keys_deform_bones),
-                    can_scale=not any(bone.lock_scale) and not any((node.path, "scale", axis) in closed for axis in range(3)),
+                    can_scale=not any(bone.lock_scale)
+                    and not any((node.path, "scale", axis) in closed for axis in range(3)),
                 )
             )
         nodes.append(_node(rig, humanoid.source.name, "", closed, animated))
@@ -243,7 +244,11 @@ def _standing(bone: PoseBone, is_animated: bool, keys_deform_bones: bool) -> Sta
         return Standing.KEYED
     in_sight = not len(rest.collections) or any(one.is_visible_effectively for one in rest.collections)
     is_hidden = rest.hide or getattr(bone, "hide", False) or rest.hide_select or not in_sight
-    if is_hidden or bone.name.startswith(_MECHANISM) or (rest.use_deform and not (keys_deform_bones or bone.custom_shape)):
+    if (
+        is_hidden
+        or bone.name.startswith(_MECHANISM)
+        or (rest.use_deform and not (keys_deform_bones or bone.custom_shape))
+    ):
         return Standing.MECHANISM
     return Standing.SHAPED if bone.custom_shape else Standing.DEFORMING if rest.use_deform else Standing.VISIBLE
 
@@ -271,7 +276,9 @@ def _constraints(
     line = [bone, *bone.parent_recursive][not source.use_tail :][: source.chain_count or None]
     pole, chain = index.get(_bone_in(rig, source, "pole_target")), tuple(index[member.name] for member in line)
     stretches = source.use_stretch and any(member.ik_stretch for member in line)
-    yield Constraint(first, *known, target, pole=pole, chain=chain, use_rotation=source.use_rotation, stretches=stretches)
+    yield Constraint(
+        first, *known, target, pole=pole, chain=chain, use_rotation=source.use_rotation, stretches=stretches
+    )
 
 
 def _closed_channels(rig: Object) -> _Closed:

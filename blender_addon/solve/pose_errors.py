@@ -57,7 +57,9 @@ def pose_warnings(scene: Scene, rig: Object, controls: RigControls, result: Resu
     take = sampling.sample(scene, rig, graph, (frames + result.skipped + first_frame).tolist())
     played, intended = take.clip(graph, intended.fps, controls.take.space()), intended.take(frames)
     unit = length(take.placements[:, :3, :3].swapaxes(1, 2)).mean(1)[:, None, None]
-    misses = misses_of(controls, played.rotations, played.positions / unit, intended.rotations, intended.positions / unit)
+    misses = misses_of(
+        controls, played.rotations, played.positions / unit, intended.rotations, intended.positions / unit
+    )
     return warnings_for(rig, controls, take, (misses * (result.keyed | result.moved)[frames]).max(0))
 
 
@@ -68,18 +70,19 @@ def warnings_for(rig: Object, controls: RigControls, take: sampling.Take, misses
     for bone in sorted(wrong):
         line = skeleton.lineage(bone)[::-1]
         if not set(line[1:]) & wrong:
-            worst = max(misses[other] for other in wrong if bone in skeleton.lineage(other))
-            cause, advice = _cause(rig, controls, take, line)
+            below = [other for other in range(len(misses)) if bone in skeleton.lineage(other)]
+            worst = misses[below].max()
+            # A joint is placed by the bone above it, and gives way to one below that cannot reach its pose.
+            suspects = [*line[1:2], bone, *(other for other in below if other in wrong), *line[2:], *below]
+            cause, advice = _cause(rig, controls, take, list(dict.fromkeys(suspects)))
             name = skeleton.bones[bone]
             notes.setdefault(cause, f"{cause} keeps '{name}' from the new pose, by {worst:.1%} of the height. {advice}")
     return list(notes.values())
 
 
-def _cause(rig: Object, controls: RigControls, take: sampling.Take, line: list[int]) -> tuple[str, str]:
-    """The likeliest hindrance on the way from the controls to the first bone of `line`, or to those above it."""
+def _cause(rig: Object, controls: RigControls, take: sampling.Take, bones: list[int]) -> tuple[str, str]:
+    """The likeliest hindrance on the way from the controls to these bones, the first ones first."""
     graph, nodes, advice = controls.graph, controls.graph.movers, "Turn that off for these frames, and press again."
-    # A joint is put in its place by the bone above it.
-    bones = [*line[1:2], line[0], *line[2:]]
     acting = [one for one in take.acting(graph.constraints) if one.kind not in _HARMLESS]
 
     def named(constraint: Constraint) -> tuple[str, str]:
@@ -98,11 +101,12 @@ def _cause(rig: Object, controls: RigControls, take: sampling.Take, line: list[i
                 is_suspect = hinders(constraint) and not (graph.is_rigify and node.is_mechanism)
                 if is_suspect and at in (constraint.owner, *constraint.chain):
                     return named(constraint)
-            if at >= len(graph.nodes) - 1 and len(own := dependencies.objects_of(rig)[node.name].constraints):
-                return f"The constraint '{own[0].name}' on '{node.name}'", advice
             is_used = bone == controls.body.hips or (not node.open_rotation.all() and at not in solved)
             if node.obstacle and is_used and (not node.is_mechanism or node.obstacle == "a driver"):
                 return f"{node.obstacle.capitalize()} on '{node.name}'", advice
+    for node in graph.objects:
+        if len(own := dependencies.objects_of(rig)[node.name].constraints):
+            return f"The constraint '{own[0].name}' on '{node.name}'", advice
     for bone in bones[:2]:
         limb = next((limb.bones for limb in controls.body.limbs if bone in limb.bones), ())
         is_reached = any(role.bone in limb and not role.turns for role in controls.roles)

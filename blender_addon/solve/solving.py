@@ -59,7 +59,9 @@ def solve(scene: Scene, rig: Object, poser: Poser) -> Solution:
     if notes := warnings_for(rig, controls, poser.take, misses.max((0, 1))):
         roles.forget()
     channels = channels_of({OBJECT, *range(bones)})
-    if used := {at: keyed for at, keyed in scaled.items() if (numbers[:, :, at, SCALE] != stage.old[:, at, SCALE]).any()}:
+    if used := {
+        at: keyed for at, keyed in scaled.items() if (numbers[:, :, at, SCALE] != stage.old[:, at, SCALE]).any()
+    }:
         channels = channels.with_shared(_scales(nodes, numbers, used, poser.first_frame))
     spare = _scales(nodes, stage.old[None], scaled, poser.first_frame) if scaled else None
     return Solution(channels, objects, notes, spare)
@@ -68,4 +70,6 @@ def solve(scene: Scene, rig: Object, poser: Poser) -> Solution:
 def _scales(nodes: tuple[Node, ...], numbers: Floats, scaled: dict[int, Mask], first_frame: int) -> Channels:
     names = tuple(nodes[at].channel("scale", axis) for at in scaled for axis in range(3))
     values = np.concatenate([numbers[:, :, at, SCALE] for at in scaled], axis=2).swapaxes(1, 2).astype(np.float32)
-    return Channels(names, first_frame, np.repeat(list(scaled.values()), 3, axis=0), values, np.zeros(values.shape, bool))
+    return Channels(
+        names, first_frame, np.repeat(list(scaled.values()), 3, axis=0), values, np.zeros(values.shape, bool)
+    )

@@ -55,7 +55,9 @@ def _begin(scene: Scene, rig: Object, settings: dict[str, Any], channels: Channe
     return notes
 
 
-def extend(scene: Scene, rig: Object, shares: dict[Object, Channels], spare: Channels | None, next_number: int) -> list[str]:
+def extend(
+    scene: Scene, rig: Object, shares: dict[Object, Channels], spare: Channels | None, next_number: int
+) -> list[str]:
     """Add variants to those that are pending, and show the first new one.
 
     `spare` fills in the channels of the rig that only the old or only the new variants need.
@@ -198,7 +200,9 @@ def _may_change(rig: Object, action: Action, pending: Pending) -> bool:
         if len(strips) > (user == rig and bool(pending.layer.track)):
             return False
         playing = user.animation_data.action == action and compat.slot_of(user) == slot
-        waiting = user.followthrough.original == action and compat.resolve(action, storage.load(user).layer.slot) == slot
+        waiting = (
+            user.followthrough.original == action and compat.resolve(action, storage.load(user).layer.slot) == slot
+        )
         if user != rig and (playing or waiting):
             return False
     return True

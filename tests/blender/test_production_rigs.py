@@ -59,7 +59,10 @@ def test_a_probed_limb_that_changes_from_ik_to_fk_gets_both(rig):
     ("build", "control", "spared"),
     [
         (rigs.with_hand_on_a_prop, "Grip", "LeftHand"),
-        *((partial(rigs.with_slider_knee, kind=kind), "Slider", "LeftLowerLeg") for kind in ("DRIVER", "TRANSFORM", "ACTION")),
+        *(
+            (partial(rigs.with_slider_knee, kind=kind), "Slider", "LeftLowerLeg")
+            for kind in ("DRIVER", "TRANSFORM", "ACTION")
+        ),
         (partial(rigs.with_spline_spine, empties=False), "Hook 2", "Chest"),
         (partial(rigs.with_spline_spine, empties=True), "Hook 2", "Chest"),
     ],

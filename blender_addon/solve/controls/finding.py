@@ -64,6 +64,8 @@ class RigControls:
             for limb in reaching
             if ik.stretches and self._distance(ik.chain[-1], self.graph.body[limb.upper]) < _SAME_PLACE * self.leg
         }
+        # A limb that changes to FK must keep the length that IK gave it.
+        roots |= {role.node: role.bone for role in self.roles if role.turns and role.bone in roots.values()}
         scalable = [node for node in roots if self._nodes[node].can_scale and self._nodes[node].standing]
         return *self.roles, *(Role(node, roots[node], False, is_direct=False, scales=True) for node in scalable)
 

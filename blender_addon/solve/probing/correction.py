@@ -56,7 +56,9 @@ class Corrector:
         self.weights[ends, :3], self.weights[[*ends, body.head, body.spine[-1]], 3:] = 5, 0.25
         self.weights[list(controls.humanoid.tails), 3:] = 0
         direct, bones = {role.node for role in self.roles if role.is_direct}, len(controls.graph.nodes) - 1
-        above = {node: [at for at in controls.carriers(node) if at in direct] if node < bones else [] for node in direct}
+        above = {
+            node: [at for at in controls.carriers(node) if at in direct] if node < bones else [] for node in direct
+        }
         self.carriers = {node: above[node][:1] for node in sorted(direct, key=lambda node: len(above[node]))}
         self.close = TOLERANCE * (0.1 if controls.is_probed else 0.25)
         self._slopes: dict[tuple, tuple[int, Floats]] = {}
@@ -99,13 +101,18 @@ class Corrector:
         nodes, turns = [self.roles[row].node for row in rows], np.array([self.roles[row].turns for row in rows])
         wanted = {(self.roles[row].node, self.roles[row].turns): Matrix(goal.controls[row]) for row in rows}
         numbers, before, stuck = start.copy(), None, np.zeros(len(rows), int)
+        initial, first = matrices, 0.0
         for _ in range(_SNAPS):
             present, gaps = rotations_of(matrices[nodes]), goal.controls[rows, :3, 3] - matrices[nodes, :3, 3]
             angles = to_vector(goal.controls[rows, :3, :3] @ inverse(present))
             errors = np.where(turns[:, None], angles, gaps / self.controls.leg)
             if length(errors).max() < 3e-4:
                 break
-            if before is not None:
+            if before is not None and length(errors).max() > 2 * first + 1:  # The control moves its own parent.
+                return start, initial
+            if before is None:
+                first = length(errors).max()
+            else:
                 # A lock or a constraint holds these, and pushing on would only wind up their numbers.
                 stuck = (stuck + 1) * (length(errors - before) < 0.02 * length(errors))
                 held = stuck > 0
@@ -140,7 +147,10 @@ class Corrector:
     def _residuals(self, goal: Goal, matrices: Floats) -> Floats:
         """`[bone, 6]`."""
         rotations, positions = self.stage.body(matrices)
-        gaps, angles = (positions - goal.positions) / self.controls.leg, turns_between(self.controls, rotations, goal.rotations)
+        gaps, angles = (
+            (positions - goal.positions) / self.controls.leg,
+            turns_between(self.controls, rotations, goal.rotations),
+        )
         return np.hstack([gaps, angles]) * self.weights * goal.matters[:, None]
 
     def _refine(self, goal: Goal, numbers: Floats, matrices: Floats, parts: list[list[int]]) -> tuple[Floats, Floats]:

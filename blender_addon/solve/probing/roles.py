@@ -133,9 +133,12 @@ class _Casting:
     """Give each bone of the body the control that does most nearly what it needs, and that the animator keys."""
 
     def __init__(self, controls: RigControls, effects: list[_Effect], state: bytes) -> None:
-        self.controls, self.free, self.state = controls, effects, state
+        self.controls, self.state = controls, state
         self.nodes, self.parents = controls.graph.movers, controls.humanoid.skeleton.parents
         self.travels = set(np.flatnonzero(_travels(controls)).tolist())
+        chained = {node for ik in controls.graph.constraints if len(ik.chain) > 1 for node in ik.chain}
+        # Moving a bone of an IK chain only breaks the chain.
+        self.free = [one for one in effects if one.turns or one.node not in chained]
         self.turners: dict[int, _Effect] = {}
 
     def roles(self) -> Iterator[Role]:
@@ -200,7 +203,7 @@ class _Casting:
         if handle is None:
             return
         yield Role(handle.node, end, False, state=self.state)
-        if pole := self._take(False, lower, steers, lambda one: ()):
+        if pole := self._take(False, lower, steers, lambda one: (one.node not in self.controls.graph.body,)):
             yield Role(pole.node, upper, False, is_pole=True, state=self.state)
         else:
             while seed := self._take(True, upper, steers, lambda one: ()):
