@@ -17,6 +17,8 @@ from .limbs import Pair, Tree, find_pairs, ratio_cost
 
 _LEG_TO_TORSO, _ARM_TO_LEG = (1.65, 0.4), (0.63, 0.35)
 _MOST_COST, _MOST_TRIES = 25.0, 2000
+DOUBTFUL = 10.0
+"""A body that costs more may be a chance likeness."""
 _MOST_GAIN = 2.0  # The most that long legs can lower a candidate's cost.
 _HIGHEST_HEAD, _LOWEST_HEAD = 0.56, 0.18  # Above the shoulders, in torso lengths.
 
@@ -112,7 +114,8 @@ def _scored(tree: Tree, legs: Pair, arms: Pair, points: Floats, posed: bool) -> 
     cost += 10 * max(float(length(beside[0])) / legs.length - 0.3, 0)
     cost += ratio_cost(legs.length / torso, _LEG_TO_TORSO) + ratio_cost(arms.length / legs.length, _ARM_TO_LEG)
     cost -= min(3 * math.log(legs.length / tree.size / 0.45), _MOST_GAIN)
-    return _Body(body.limbs, points, cost + 9 * (_head(tree, body) is None))
+    # What hangs from the head is more likely hair than arms.
+    return _Body(body.limbs, points, cost + 9 * (_head(tree, body) in (None, _ancestor(tree, *arms.limbs))))
 
 
 def _on_all_fours(body: _Body) -> bool:
@@ -153,7 +156,7 @@ def _trunk(tree: Tree, body: _Body) -> dict[str, int | None]:
             break
         chest = tree.parents[chest]
     away = length(body.points - body.middle(0)) / length(body.torso)
-    nearest = min(tree.lineage(hips)[::-1], key=lambda node: round(away[node], 3))
+    nearest = min(tree.lineage(hips)[::-1], key=lambda node: round(float(away[node]), 3))
     return {"hips": nearest if away[nearest] < away[hips] / 2 - 0.02 else hips, "chest": chest, "head": head}
 
 
