@@ -74,6 +74,7 @@ def warnings_for(rig: Object, controls: RigControls, take: sampling.Take, misses
             worst = misses[below].max()
             # A joint is placed by the bone above it, and gives way to one below that cannot reach its pose.
             suspects = [*line[1:2], bone, *(other for other in below if other in wrong), *line[2:], *below]
+            suspects += sorted(wrong)
             cause, advice = _cause(rig, controls, take, list(dict.fromkeys(suspects)))
             name = skeleton.bones[bone]
             notes.setdefault(cause, f"{cause} keeps '{name}' from the new pose, by {worst:.1%} of the height. {advice}")

@@ -54,6 +54,7 @@ class Corrector:
         self.weights = np.tile([1.0, 1, 1, 0.02, 0.02, 0.02], (count, 1))
         self.weights[self.trunk, 3:] = 0.06
         self.weights[ends, :3], self.weights[[*ends, body.head, body.spine[-1]], 3:] = 5, 0.25
+        self.weights[body.hips, 3:] = 1  # Or a spine that cannot reach its pose would take the legs along.
         self.weights[list(controls.humanoid.tails), 3:] = 0
         direct, bones = {role.node for role in self.roles if role.is_direct}, len(controls.graph.nodes) - 1
         above = {
