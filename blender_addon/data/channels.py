@@ -38,17 +38,24 @@ class Channel(NamedTuple):
             return False
 
     def value_on(self, rig: Object) -> Any:
-        value = rig.path_resolve(self.path)
+        value = self._resolved(rig)
         return value[self.axis] if hasattr(value, "__len__") else value
 
     def set_on(self, rig: Object, value: Any) -> None:
-        if hasattr(present := rig.path_resolve(self.path), "__len__"):
+        if hasattr(present := self._resolved(rig), "__len__"):
             present[self.axis] = value
         elif custom := _CUSTOM.fullmatch(self.path):
             (rig.path_resolve(custom[1]) if custom[1] else rig)[bpy.utils.unescape_identifier(custom[2])] = value
         else:
             owner, _, name = self.path.rpartition(".")
             setattr(rig.path_resolve(owner) if owner else rig, name, value)
+
+    def _resolved(self, rig: Object) -> Any:
+        """A custom property that is a menu, such as Rigify's IK parent, is keyed as its item's number."""
+        value = rig.path_resolve(self.path)
+        if isinstance(value, str) and (custom := _CUSTOM.fullmatch(self.path)):
+            return (rig.path_resolve(custom[1]) if custom[1] else rig)[bpy.utils.unescape_identifier(custom[2])]
+        return value
 
 
 @dataclass(frozen=True)
@@ -70,17 +77,17 @@ class Channels:
         first, last = np.flatnonzero(self.keyed.any(0))[[0, -1]].tolist()
         return range(self.first_frame + first, self.first_frame + last + 1)
 
-    def with_shared(self, shared: "Channels") -> "Channels":
-        """Add the channels of `shared` that are missing here, repeated for every variant."""
-        own = set(self.names)
-        rows = [row for row, name in enumerate(shared.names) if name not in own]
-        shared = shared._over(rows, self)
+    def with_shared(self, shared: "Channels", among: tuple[Channel, ...] | None = None) -> "Channels":
+        """Add the channels of `shared` that are missing here. If it has one variant, that goes with every variant."""
+        wanted = set(shared.names if among is None else among) - set(self.names)
+        shared = shared._over([row for row, name in enumerate(shared.names) if name in wanted], self)
+        repeats = len(self.values) // len(shared.values)
         return replace(
             self,
             names=self.names + shared.names,
             keyed=np.concatenate([self.keyed, shared.keyed]),
-            values=np.concatenate([self.values, shared.values.repeat(len(self.values), 0)], axis=1),
-            breaks=np.concatenate([self.breaks, shared.breaks.repeat(len(self.values), 0)], axis=1),
+            values=np.concatenate([self.values, shared.values.repeat(repeats, 0)], axis=1),
+            breaks=np.concatenate([self.breaks, shared.breaks.repeat(repeats, 0)], axis=1),
         )
 
     def with_variants_of(self, more: "Channels") -> "Channels":

@@ -12,6 +12,8 @@ from followthrough.core.clip import Skeleton
 from followthrough.humanoid.finding import slots
 from followthrough.humanoid.finding.skeleton import HumanoidSkeleton, pick_bones
 
+from . import handles
+
 _FEWEST_BONES = 11
 _FORWARD = -geometry.Y
 _SWINGING = ("COPY_TRANSFORMS", "COPY_ROTATION", "STRETCH_TO", "DAMPED_TRACK", "ARMATURE")
@@ -96,6 +98,8 @@ def _skeleton(rig: Object, picked: set[str]) -> Skeleton:
     else:
         kept = _body_bones(rig, parent_of) | picked
         parents = {name: _nearest(parent_of, name, kept) for name in parent_of if name in kept}
+    if not is_rigify(rig):
+        parents = handles.rehung(rig, parents)
     for name in (name for name in parent_of if name in picked and name not in parents):
         parents[name] = _nearest(parent_of, name, parents)
     names = _parents_first(parents)
