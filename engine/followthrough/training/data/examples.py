@@ -22,7 +22,8 @@ _KEYED_PAST_SHARE = 0.07
 _HOLDS_SHARE, _REVERSED_SHARE, _SPLICED_SHARE = 0.2, 0.15, 0.12
 _LOOP_SHARES = {"blocking": 0.55, "predict": 0.14, "target pose": 0.1, "like": 0.15}
 _FANNED_SHARE = 0.45
-_FROM_STAND_SHARE = 0.55  # Of the windows with a text or a reference. A still past would otherwise stay still.
+# A window with a text or a reference often gets another past. The past would otherwise decide what follows.
+_FROM_STAND_SHARE, _FROM_ACTION_SHARE = 0.45, 0.25
 _GUIDED_SHARES = {"blocking": 0.8, "target pose": 0.5, "target motion": 0.4, "predict": 0.8, "path": 0.3}
 _MEMORY_SHARE, _FACING_SHARE, _GAZE_SHARE = 0.85, 0.6, 0.1
 
@@ -110,9 +111,8 @@ class Examples:
         known, used = masks.random_mask(random, kind, joints[: np.flatnonzero(exists)[-1] + 1], spec)
         floor = _floor(take, anchor, self._floor_frames if known[0, 0, 1] else spec.past, random)
         joints, past = joints - floor, take.joints[max(anchor - self.takes.past_frames, 0) : anchor + 1]
-        is_started = kind in ("text", "like") and random.random() < _FROM_STAND_SHARE
-        if is_started and (stand := self.takes.stand(random, spec.past)) is not None:
-            joints, past = splicing.started(stand, joints, spec.fps), stand.repeat(random.integers(1, 5), 0)
+        if kind in ("text", "like") and (other := self._other_past(random, joints[spec.anchor])):
+            joints, past = splicing.started(other[0], joints, spec.past, spec.fps), other[1]
             exists[: spec.past] = True
         elif exists[0] and random.random() < _KEYED_PAST_SHARE:
             joints[: spec.past] = augment.keyed(joints[: spec.past], random)
@@ -135,6 +135,21 @@ class Examples:
                 example.guide = np.concatenate([joints[: spec.past], rounds[0] - floor])
                 example.trust[: random.integers(spec.past + 6, 4 * spec.frames)] = rounds[1]
         return example
+
+    def _other_past(self, random: np.random.Generator, pose: Floats) -> tuple[Floats, Floats] | None:
+        """A stand, or a described action, to lead into `pose`: its window, and its seconds up to the anchor."""
+        spec, chance = self.spec, random.random()
+        if chance < _FROM_STAND_SHARE:
+            stand = self.takes.stand(random, spec.past)
+            return None if stand is None else (stand, stand.repeat(random.integers(1, 5), 0))
+        if chance > _FROM_STAND_SHARE + _FROM_ACTION_SHARE or not self.captions:
+            return None
+        described = self.captions.draw(random)
+        take, start = self.takes.around(described.clip, described.frame, described.is_mirrored)
+        joints = take.joints - ground.floor_height(take.lowest) * geometry.Y
+        frames = np.arange(start + spec.fps, min(start + spec.future, len(joints)))
+        anchor = splicing.best_start(joints, frames, pose) if len(frames) else None
+        return None if anchor is None else (joints[anchor - spec.anchor :], joints[: anchor + 1])
 
     def _moment(self, random: np.random.Generator, step: int, kind: str) -> tuple[Take, int, Floats | None]:
         """A take, the frame in it that is the window's anchor, and a sentence for what follows."""

@@ -11,12 +11,12 @@ from ...humanoid.standard import ENDS, JOINTS, TIPS
 from ...models.settings import Spec
 
 KINDS = {
-    "predict": 0.3,
-    "text": 0.13,
-    "like": 0.03,
-    "target pose": 0.18,
+    "predict": 0.28,
+    "text": 0.17,
+    "like": 0.04,
+    "target pose": 0.16,
     "target motion": 0.04,
-    "blocking": 0.14,
+    "blocking": 0.13,
     "locks": 0.06,
     "pins": 0.03,
     "path": 0.065,
@@ -54,7 +54,7 @@ def random_mask(random: np.random.Generator, kind: str, joints: Floats, spec: Sp
         _lock(known, spec, random)
     if kind == "pins" or (combined and random.random() < 0.05):
         _pin(known, spec, random)
-    if kind == "path" or (combined and random.random() < 0.05):
+    if kind == "path" or (combined and random.random() < (0.25 if kind in ("text", "like") else 0.05)):
         last = target if random.random() < 0.3 else spec.frames - 1
         known[
             [*range(spec.anchor, last, random.choice([spec.future // 2, spec.future], p=[0.65, 0.35])), last], 0, ::2

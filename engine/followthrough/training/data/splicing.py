@@ -47,16 +47,29 @@ def spliced(first: Floats, second: Floats, fps: int, random: np.random.Generator
     return standard.pose(standard.segments_of(joints), standard.hips_of(joints))
 
 
-def started(stand: Floats, window: Floats, fps: int) -> Floats:
-    """The window with a standing past in place of its own, from which its future sets off."""
-    past = len(stand)
-    stand = RootSpace.of(window[None, past - 1]).leave(RootSpace.of(stand[None, -1]).enter(stand[None]))[0]
-    roots = window[past - 1 :, :1] * GROUND
-    steps, poses, still = np.diff(roots, axis=0), window[past:] - roots[1:], stand[-1] - roots[0]
-    seconds = 0.25 + length(steps[: fps // 4]).mean() * fps / _ACCELERATION + length(poses[0] - still).mean()
-    share = geometry.smoothstep(np.arange(1, len(poses) + 1) / (seconds * fps))[:, None, None]
-    future = still + (poses - still) * share + roots[0] + np.cumsum(steps * share, axis=0)
-    return np.concatenate([stand, standard.pose(standard.segments_of(future), standard.hips_of(future))])
+def started(before: Floats, window: Floats, past: int, fps: int) -> Floats:
+    """The window with the past of `before` in place of its own. Its future fades in over that of `before`.
+
+    `before` holds its last pose if it is shorter than the window.
+    """
+    before = before[np.minimum(np.arange(len(window)), len(before) - 1)]
+    before = RootSpace.of(window[None, past - 1]).leave(RootSpace.of(before[None, past - 1]).enter(before[None]))[0]
+    both = np.stack([before, window])[:, past - 1 :]
+    roots = both[:, :, :1] * GROUND
+    steps, poses = np.diff(roots, axis=1), (both - roots)[:, 1:]
+    change = length(steps[1] - steps[0])[: fps // 4].mean() * fps
+    seconds = 0.25 + change / _ACCELERATION + length(poses[1, 0] - poses[0, 0]).mean()
+    share = geometry.smoothstep(np.arange(1, poses.shape[1] + 1) / (seconds * fps))[:, None, None]
+    pose, step = (old + (new - old) * share for old, new in (poses, steps))
+    future = pose + roots[0, 0] + np.cumsum(step, axis=0)
+    return np.concatenate([before[:past], standard.pose(standard.segments_of(future), standard.hips_of(future))])
+
+
+def best_start(joints: Floats, frames: Ints, pose: Floats) -> int | None:
+    """Which of these frames has the legs most like those of `pose`. None if all are too unlike to fade."""
+    misses = length(_legs(joints[frames]) - _legs(pose[None])).mean(1)
+    heights = np.abs(joints[frames, standard.J.NECK, 1] - pose[standard.J.NECK, 1])
+    return int(frames[misses.argmin()]) if misses.min() < 1.5 * _MISMATCH and heights[misses.argmin()] < 0.5 else None
 
 
 def _legs(joints: Floats) -> Floats:

@@ -17,7 +17,7 @@ from . import labels
 from .phrases import phrases
 
 _STRIDE = 4  # Frames between labelled windows.
-_WRITTEN_SHARE = 0.3  # The rest are labels from geometry, which are true of their own window.
+_WRITTEN_SHARE = 0.22  # The rest are labels from geometry, which are true of their own window.
 _CONFIRMED = 6  # The weight of a clip whose name or captions use the label's verb. Washing windows looks like waving.
 _JITTER = 0.012  # Noise on each number of a sentence's vector, so that similar wordings get similar motion.
 
