@@ -65,7 +65,10 @@ class OnRig(Reporting):
         for name in self.properties.bl_rna.properties.keys()[1:]:
             if hasattr(settings, source := sources.get(name, name)) and not self.is_set(name):
                 value = getattr(settings, source)
-                setattr(self, name, (value.name if value else "") if name in ("path", "action") else value)
+                if settings.bl_rna.properties[source].type == "POINTER":
+                    value = value or (settings.ground_collection if name == "ground" else None)
+                    value = value.name if value else ""
+                setattr(self, name, value)
 
 
 def redraw(context: Context, only: str = "") -> None:

@@ -93,6 +93,7 @@ class _Task(_Generate):
 def _operator(task: str, kind: TaskKind) -> type:
     """Scripts call the task's length `length`, whichever of the panel's options holds it."""
     names = [*kind.options, *["frame"] * bool(kind.length), *["lock"] * kind.has_locks, *_SHARED_OPTIONS]
+    names += ["prompt", "like", "ground"] * kind.is_directed
     arguments = {"length" if name == kind.length else name: option(name) for name in names}
     labels = {"bl_idname": f"followthrough.{task}", "bl_label": kind.label, "bl_description": kind.description}
     return type(task, (_Task,), {**labels, "task": task, "kind": kind, "__annotations__": arguments})

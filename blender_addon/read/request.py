@@ -10,12 +10,13 @@ import bpy
 import numpy as np
 from bpy.types import FCurve, Object, Scene
 
-from followthrough.constraints.pins import PIN_LIMBS, Pin
+from followthrough.constraints.prompt.parts import PromptPart, split
 from followthrough.core import Floats
 from followthrough.core.body_map import Part
 from followthrough.core.clip import Clip
 from followthrough.core.errors import FollowthroughError
 from followthrough.humanoid.retarget.to_body import check_finite
+from followthrough.models.sampling.directions import REFERENCE_SECONDS
 from followthrough.request import Controls, Request, Result, check_size
 from followthrough.tasks import Loop
 from followthrough.tasks.switch import check_action
@@ -33,6 +34,8 @@ from ..write.action import layers
 from ..write.pending import placing
 from . import leaders, replaced, secondary
 from .carriers import Carriage
+from .ground import read_ground
+from .pins import read_pins
 
 _SECONDS_AFTER = 2.0
 
@@ -66,7 +69,7 @@ class Prepared:
 
 def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
     """Read the animator's own keys, even while a variant shows. The scene is not changed."""
-    fps, kind = sampling.fps_of(scene), settings.kind
+    fps, kind, as_asked = sampling.fps_of(scene), settings.kind, settings
     rigs.check_writable(rig)
     humanoid = anatomy.humanoid_of(rig)
     bones = [humanoid.source.bones[bone] for bone in dict.fromkeys(humanoid.bones)]
@@ -81,6 +84,7 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
             raise FollowthroughError(f"'{rig.name}' has no animation. Key a pose, or give it an action.")
         graph = RigGraph.of(source, humanoid)
         target = others = None
+        like = _sample_reference(scene, source, graph, settings.like) if settings.like else None
         if kind.is_cycle or "action" in kind.options:
             possible = RigControls.possible(graph, sampling.sample(scene, source, graph, [start]))
             possible = probed(scene, source, possible, [start])
@@ -107,9 +111,8 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
     space, first = take.space(), frames.start
     carriage = Carriage.of(scene, rig, graph, take, frames, settings)
     to_engine = carriage.to_floor @ space
-    pins = [pin for pin in rig.followthrough.pins if _touches(scene, pin, settings)]
-    props = {pin.target for pin in pins if pin.target}
-    places = {prop: floor.transformed(to_engine, sampling.places_of(scene, prop, frames)) for prop in props}
+    pins, waypoints, gazes = read_pins(scene, rig, settings, frames, to_engine)
+    prompt, remarks = _prompt(scene, as_asked, first)
     controls = Controls(
         variants=settings.variants,
         seed=settings.seed,
@@ -117,7 +120,11 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
         first_variant=settings.first_variant,
         locks=tuple(Part[name] for name in settings.lock),
         locked_until=None if locked_until is None else locked_until - first,
-        pins=tuple(Pin(PIN_LIMBS[pin.limb], *_range_of(scene, pin, first), places.get(pin.target)) for pin in pins),
+        pins=pins,
+        waypoints=waypoints,
+        gazes=gazes,
+        prompt=prompt,
+        like=carriage.clip_of_action(like, graph, fps, space) if like else None,
         path=_path(scene, settings, to_engine[start - first]) if settings.path else carriage.travel,
         skip=() if settings.plant_feet else ("plant_feet",),
     )
@@ -129,8 +136,11 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
     values["has_curves"] = bool(poses) and (settings.keep_keys or not inside)
     values["target"] = carriage.clip_of_action(target, graph, fps, space) if target else None
     task = kind.task(**{field.name: values[field.name] for field in fields(kind.task)}).shifted(-first)
-    request = Request(task, floor.carried(clip, carriage.to_floor), controls, first, _model(settings))
-    notes += carriage.notes
+    on_floor = floor.carried(clip, carriage.to_floor)
+    if settings.ground:
+        controls = replace(controls, ground=read_ground(scene, rig, settings, to_engine[start - first], on_floor))
+    request = Request(task, on_floor, controls, first, _model(settings))
+    notes += carriage.notes + remarks
     return Prepared(request, clip, first, rig_controls, target, others, notes, settings, carriage.to_floor)
 
 
@@ -189,16 +199,22 @@ def _sample_action(scene: Scene, rig: Object, controls: RigControls, settings: T
         return sampling.sample(scene, copy, controls.graph, played), others
 
 
-def _range_of(scene: Scene, pin: bpy.types.PropertyGroup, first: int = 0) -> tuple[int, int]:
-    return stretching.key_frame(scene, pin.start) - first, stretching.key_frame(scene, pin.end) - first
+def _sample_reference(scene: Scene, rig: Object, graph: RigGraph, name: str) -> Take:
+    action = bpy.data.actions.get(name)
+    if action is None:
+        raise FollowthroughError(f"There is no action '{name}' to move like. Choose one of the file's actions.")
+    slot = rigs.slot_for(rig, action)
+    played = rigs.frames_of(action, slot)[: round(REFERENCE_SECONDS * sampling.fps_of(scene))]
+    with layers.playing_alone(rig, action, slot) as copy:
+        take = sampling.sample(scene, copy, graph, played)
+    check_finite(name, take.poses, take.placements)
+    return take
 
 
-def _touches(scene: Scene, pin: bpy.types.PropertyGroup, settings: TaskSettings) -> bool:
-    if pin.end < pin.start:
-        raise FollowthroughError(f"A pin's range, {pin.start} to {pin.end}, runs backwards. Swap its start and end.")
-    last = settings.end if settings.kind.length else settings.end - 1
-    start, end = _range_of(scene, pin)
-    return start <= last and end > settings.start
+def _prompt(scene: Scene, settings: TaskSettings, first: int) -> tuple[tuple[PromptPart, ...], list[str]]:
+    """`settings` are in the scene's frames, as those in a prompt are."""
+    parts, notes = split(settings.prompt, settings.start, settings.end, scene.render.fps / scene.render.fps_base)
+    return tuple(replace(part, start=stretching.key_frame(scene, part.start) - first) for part in parts), notes
 
 
 def _locked_until(

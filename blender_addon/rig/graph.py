@@ -142,7 +142,8 @@ class RigGraph:
             for constraint in bone.constraints:
                 constraints += _constraints(rig, bone, constraint, index, len(constraints))
         closed, animated = _closed_channels(rig), rigs.animated_owners(rig)
-        keys_deform_bones = any(bone.bone.use_deform and bone.path_from_id() in animated for bone in bones)
+        keyed = [bone for bone in bones if bone.path_from_id() in animated]
+        keys_deform_bones = not keyed or any(bone.bone.use_deform for bone in keyed)
 
         nodes = []
         for at, bone in enumerate(bones):

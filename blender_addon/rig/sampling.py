@@ -107,10 +107,6 @@ def matrices_of(scene: Scene, member: Object, frames: Sequence[int]) -> Floats:
         return np.array([np.array(seen.matrix_world) for seen in _each(scratch, frames, member)])
 
 
-def places_of(scene: Scene, member: Object, frames: Sequence[int]) -> Floats:
-    return matrices_of(scene, member, frames)[:, :3, 3]
-
-
 def _is_moved_by_others(rig: Object) -> bool:
     has_deltas = any(curve.data_path.startswith("delta_") for curve in compat.curves_of(rig))
     if rig.rigid_body or len(rig.constraints) or has_deltas:

@@ -36,6 +36,8 @@ _LIMBS = (
     ("RIGHT_HAND", "Right Hand", "Pin the right wrist", 1),
     ("LEFT_FOOT", "Left Foot", "Pin the left ankle", 2),
     ("RIGHT_FOOT", "Right Foot", "Pin the right ankle", 3),
+    ("ROOT", "Waypoint", "Put the hips over the target, and face along its -Y axis", 4),
+    ("GAZE", "Gaze", "Turn the face to the target", 5),
 )
 _MODELS = (
     ("WAVELET", "All-round (Wavelet)", "The best for most work: every control, and lively variants", 0),
@@ -93,11 +95,19 @@ _OPTIONS: dict[str, tuple[Any, str, str, dict[str, Any]]] = {
     "keep_keys": (BoolProperty, "Keep Keys", "Pass through every keyed pose in the range, and fill each gap", {}),
     "in_place": (BoolProperty, "In Place", "Remove the travel from the loop", {}),
     "lock": (EnumProperty, "Lock", "Parts that keep their keys", {"items": _LOCKS, "options": {"ENUM_FLAG"}}),
-    "limb": (EnumProperty, "Limb", "The hand or foot to hold", {"items": _LIMBS}),
+    "limb": (EnumProperty, "Limb", "What the pin holds", {"items": _LIMBS}),
     "model": (EnumProperty, "Model", "The model that makes the motion", {"items": _MODELS}),
     "weights": (StringProperty, "File", "A model made by `followthrough train`", {"subtype": "FILE_PATH"}),
     "path": (StringProperty, "Path", "A curve for the root to follow", {}),
     "action": (StringProperty, "Action", "The action or pose to switch to", {}),
+    "prompt": (
+        StringProperty,
+        "Prompt",
+        "What should happen, in English. 'then' starts the next part, as in 'walk forward, then sit down'",
+        {},
+    ),
+    "like": (StringProperty, "Like", "An action whose manner the motion takes", {}),
+    "ground": (StringProperty, "Ground", "A mesh or a collection to walk on. Without one, the floor is flat", {}),
     "target": (StringProperty, "On", "An object to hold on to. Without one, the limb stays where it is", {}),
     "index": (IntProperty, "Index", "Which one, counted from 0", {}),
 }
@@ -134,6 +144,11 @@ class SceneSettings(PropertyGroup):
     task: EnumProperty(name="Task", description="What the button below makes", items=_TASKS, options=set())
     path: _pointer("path", bpy.types.Object, poll=lambda _, candidate: candidate.type == "CURVE")
     action: _pointer("action", bpy.types.Action)
+    like: _pointer("like", bpy.types.Action)
+    ground: _pointer("ground", bpy.types.Object, poll=lambda _, candidate: candidate.type == "MESH")
+    ground_collection: PointerProperty(
+        type=bpy.types.Collection, name="Ground", description="A collection whose meshes are the ground"
+    )
     bones: PointerProperty(type=BodyBones)
 
 

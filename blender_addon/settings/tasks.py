@@ -26,6 +26,8 @@ class TaskKind:
     rejoins: bool = False
     """Whether the new motion runs into later keys that stay."""
     is_cycle: bool = False
+    is_directed: bool = False
+    """Whether it takes a prompt, an action to move like, and a ground."""
     seconds_before: float = 1.5
     """How much earlier motion the engine gets."""
 
@@ -39,6 +41,7 @@ TASKS: dict[str, TaskKind] = {
         ("length",),
         length="length",
         has_locks=True,
+        is_directed=True,
         seconds_before=PAST_SECONDS,
     ),
     "in_between": TaskKind(
@@ -48,6 +51,7 @@ TASKS: dict[str, TaskKind] = {
         "Fill the gap between two poses",
         ("start", "end", "keep_keys"),
         has_locks=True,
+        is_directed=True,
         rejoins=True,
     ),
     "vary": TaskKind(
@@ -57,6 +61,7 @@ TASKS: dict[str, TaskKind] = {
         "Make new motion for the parts that are not locked",
         ("start", "end", "strength"),
         has_locks=True,
+        is_directed=True,
         rejoins=True,
     ),
     "switch": TaskKind(
@@ -91,6 +96,9 @@ class TaskSettings:
     first_variant: int = 0
     model: str = "WAVELET"
     weights: str = ""
+    prompt: str = ""
+    like: str = ""
+    ground: str = ""
 
     @property
     def kind(self) -> TaskKind:

@@ -66,19 +66,20 @@ def pose_warnings(scene: Scene, rig: Object, controls: RigControls, result: Resu
 def warnings_for(rig: Object, controls: RigControls, take: sampling.Take, misses: Floats) -> list[str]:
     """One for each cause. `misses` is `[bone]`; the bones below one that misses are not named as well."""
     skeleton, wrong = controls.humanoid.skeleton, set(np.flatnonzero(~(misses <= TOLERANCE)).tolist())
-    notes: dict[str, str] = {}
+    kept: dict[tuple[str, str], dict[str, float]] = {}
     for bone in sorted(wrong):
         line = skeleton.lineage(bone)[::-1]
         if not set(line[1:]) & wrong:
             below = [other for other in range(len(misses)) if bone in skeleton.lineage(other)]
-            worst = misses[below].max()
             # A joint is placed by the bone above it, and gives way to one below that cannot reach its pose.
             suspects = [*line[1:2], bone, *(other for other in below if other in wrong), *line[2:], *below]
             suspects += sorted(wrong)
-            cause, advice = _cause(rig, controls, take, list(dict.fromkeys(suspects)))
-            name = skeleton.bones[bone]
-            notes.setdefault(cause, f"{cause} keeps '{name}' from the new pose, by {worst:.1%} of the height. {advice}")
-    return list(notes.values())
+            cause = _cause(rig, controls, take, list(dict.fromkeys(suspects)))
+            kept.setdefault(cause, {})[f"'{skeleton.bones[bone]}'"] = misses[below].max()
+    return [
+        f"{cause} keeps {' and '.join(bones)} from the new pose, by {max(bones.values()):.1%} of the height. {advice}"
+        for (cause, advice), bones in kept.items()
+    ]
 
 
 def _cause(rig: Object, controls: RigControls, take: sampling.Take, bones: list[int]) -> tuple[str, str]:

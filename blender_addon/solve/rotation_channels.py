@@ -39,7 +39,7 @@ def to_channels(nodes: Sequence[Node], old: Floats, turns: Changes, places: Chan
     if not rows:
         rig = nodes[OBJECT].name
         raise FollowthroughError(
-            f"Every channel of '{rig}' that would get keys is locked, driven or hidden. Unlock or show them."
+            f"Every channel of '{rig}' that would get keys is locked or driven, or hidden. Unlock or show them."
         )
     names, keyed, values, jumps = zip(*rows, strict=True)
     return Channels(names, first_frame, np.array(keyed), np.stack(values, 1).astype(np.float32), np.stack(jumps, 1))

@@ -81,7 +81,7 @@ def of_controls(scene: Scene, rig: Object) -> Iterator[Stroke]:
         chain = np.array([places[slot] for slot in _CHAINS[part] if slot in places])
         if len(chain) > 1:
             yield Stroke(np.stack([chain[:-1], chain[1:]], 1), _LOCKED, 7, "Locked" * (part == min(locks)))
-    for pin in pins:
+    for pin in (pin for pin in pins if pin.limb in PIN_LIMBS):
         _, lower, end = slots.LIMBS[PIN_LIMBS[pin.limb]]
         if (limb := places.get(end, places.get(lower))) is not None:
             place = np.array(pin.target.matrix_world.translation) if pin.target else limb

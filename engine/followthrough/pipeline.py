@@ -7,7 +7,8 @@ import numpy as np
 
 from .constraints import locks
 from .constraints.applied import Constraints
-from .constraints.path import Travel
+from .constraints.prompt.cues import cues_for
+from .constraints.root.path import Travel
 from .core import Floats
 from .core.clip import Clip
 from .core.errors import FollowthroughError
@@ -15,6 +16,7 @@ from .humanoid.retarget.excerpt import Excerpt
 from .humanoid.retarget.to_rig import Retargeter
 from .models.backends.runtime import Model
 from .models.sampling.conditioning import own_motion
+from .models.sampling.directions import Directions
 from .models.sampling.rolling import Completion, complete
 from .models.sampling.variants import VariantSampler
 from .postprocess.steps import Steps
@@ -51,9 +53,13 @@ def run(
     # 3. A guide, pins, the path and directions add to what is known, and all of it is put in the model's terms.
     excerpt = plan.guide(excerpt) if plan.guide and "guide" in spec.inputs else excerpt
     path = _in_space(controls.path, excerpt)
-    constraints = Constraints.of(excerpt, controls.pins, path, controls.directions, request.first_frame)
+    cues, remarks = cues_for(controls.prompt, excerpt)
+    directions, notes = Directions(cues, controls.like), notes + remarks
+    constraints = Constraints.of(
+        excerpt, controls.pins, path, controls.waypoints, controls.gazes, directions, request.first_frame
+    )
     conditioning = constraints.conditioning(spec)
-    if plan.between_keys:
+    if plan.between_keys and not directions.say_what_happens:
         excerpt = replace(excerpt, may_hold=constraints.undisturbed())
 
     # 4. The model makes the variants, window by window.
@@ -113,6 +119,7 @@ def _check_model(model: Model, plan: Plan, controls: Controls) -> list[str]:
         "honour locks": ("mask", bool(controls.locks)),
         "honour pins": ("mask", bool(controls.pins)),
         "follow a path": ("mask", controls.path is not None),
+        "walk to a waypoint": ("mask", bool(controls.waypoints)),
     }
     inputs, name = model.settings.spec.inputs, f"The {type(model.settings.architecture).__name__} model"
     for what, (needed, asked) in needs.items():
@@ -120,7 +127,10 @@ def _check_model(model: Model, plan: Plan, controls: Controls) -> list[str]:
             raise FollowthroughError(
                 f"{name} only carries motion on, with one answer: it cannot {what}. Choose Wavelet or DCT."
             )
-    for what, needed in controls.directions.needs().items():
-        if needed not in inputs:
+    for what, needed, given in (
+        ("follow a prompt", "text", controls.prompt),
+        ("move like another action", "memory", controls.like),
+    ):
+        if given and needed not in inputs:
             raise FollowthroughError(f"This model was not trained to {what}. Choose the shipped Wavelet model.")
     return [f"{name} gives one answer, so there is one variant."] * ("noise" not in inputs and controls.variants > 1)

@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass, field, replace
 
-from .constraints.path import Travel
+from .constraints.gaze import Gaze
+from .constraints.ground.surface import Ground
 from .constraints.pins import Pin
+from .constraints.prompt.parts import PromptPart
+from .constraints.root.path import Travel
+from .constraints.root.waypoints import Waypoint
 from .core import Floats, Mask
 from .core.clip import Clip
 from .core.errors import FollowthroughError
-from .models.sampling.conditioning import Directions
 from .tasks import Task
 
 MAX_VARIANTS = 32
@@ -33,7 +36,12 @@ class Controls:
 
     `[point, 2]` leaves out whichever axis is up. A `Travel` also says when.
     """
-    directions: Directions = field(default_factory=Directions)
+    waypoints: tuple[Waypoint, ...] = ()
+    gazes: tuple[Gaze, ...] = ()
+    prompt: tuple[PromptPart, ...] = ()
+    like: Clip | None = None
+    """An action whose manner the motion takes."""
+    ground: Ground | None = None
     skip: tuple[str, ...] = ()
     """The names of post-processing steps to switch off."""
 

@@ -45,7 +45,7 @@ def test_a_wrong_file_is_refused_and_changes_nothing(rig, tmp_path, changes, mes
     assert not rig.followthrough.body_map
 
 
-def test_a_rig_without_a_hierarchy_works_once_it_is_mapped(rig, tmp_path):
+def test_a_rig_without_a_hierarchy_works_with_and_without_a_map(rig, tmp_path):
     ops.export_body_map(filepath=str(tmp_path / "map.json"))
     poses = []
     for frame in range(30, 49):
@@ -56,8 +56,7 @@ def test_a_rig_without_a_hierarchy_works_once_it_is_mapped(rig, tmp_path):
         bone.parent = None
     bpy.ops.object.mode_set(mode="OBJECT")
     rekey(rig, poses, range(30, 49))
-    with pytest.raises(RuntimeError, match="pick its bones under Body Map"):
-        ops.predict()
+    assert max(press(rig, "predict", 48, 72)[1].values()) < 1e-4
+    ops.discard()
     ops.import_body_map(filepath=str(tmp_path / "map.json"))
-    _, misses, _ = press(rig, "predict", 48, 72)
-    assert max(misses.values()) < 1e-4
+    assert max(press(rig, "predict", 48, 72)[1].values()) < 1e-4

@@ -194,5 +194,7 @@ def test_no_stack_of_constraints_misses_silently(sample_file, stack):
     notes, misses, _ = press(rig, "predict", 48, 55)
     for bone in (bone for bone, miss in misses.items() if not miss < 0.01):
         line = [bone, *(above.name for above in rig.pose.bones[bone].parent_recursive)]
-        assert any("'Tie " in note and f"keeps '{name}'" in note for note in notes for name in line), (misses, notes)
+        assert any(
+            "'Tie " in note and f"'{name}'" in note.partition(" keeps ")[2] for note in notes for name in line
+        ), (misses, notes)
     assert np.isfinite(list(misses.values())).all()

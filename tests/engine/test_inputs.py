@@ -12,26 +12,25 @@ from environments import ROOT
 from followthrough import pipeline, sample
 from followthrough.cli import main
 from followthrough.constraints import guides, locks
+from followthrough.constraints.prompt.parts import PromptPart
 from followthrough.core import bezier, geometry
 from followthrough.core.body_map import LEGS
 from followthrough.core.errors import FollowthroughError
 from followthrough.core.geometry import length
 from followthrough.evaluation.prompts import PROMPTS
-from followthrough.humanoid import cycles, gait, standard
+from followthrough.humanoid import actions, cycles, gait, standard
 from followthrough.humanoid.retarget.excerpt import Excerpt
 from followthrough.humanoid.retarget.to_body import calibrate, read_joints
 from followthrough.models.backends.runtime import load
 from followthrough.models.backends.torch_runtime import TorchModel
 from followthrough.models.file import read_model
 from followthrough.models.inputs import optional
-from followthrough.models.sampling.conditioning import Directions
 from followthrough.models.settings import INPUTS, Spec
 from followthrough.request import Controls, Request
 from followthrough.tasks import InBetween, Predict
 from followthrough.training.data import spoiling
 from followthrough.training.data.examples import Examples
 from followthrough.training.data.takes import Takes
-from followthrough.training.text import labels
 from followthrough.training.text.phrases import phrases
 from followthrough.training.train import Start
 
@@ -53,9 +52,8 @@ def test_new_inputs_leave_an_older_network_as_it_was():
     settings = replace(stored.settings, spec=SPEC)
     grown = TorchModel(Start(settings, stored).network(), settings, "cpu")
     controls = Controls(2, skip=("plant_feet", "motion_matching", "redraw_frozen"))
-    said = Directions(np.ones(384), WALK, np.tile(geometry.X, (150, 1)), np.tile(geometry.Z, (150, 1)))
     old = pipeline.run(load(OLD), Request(InBetween(60, 90), WALK, controls))
-    new = pipeline.run(grown, Request(InBetween(60, 90), WALK, replace(controls, directions=said)))
+    new = pipeline.run(grown, Request(InBetween(60, 90), WALK, controls))
     hips = [body(result.variants[1])[:, 0] for result in (old, new)]
     assert length(hips[0] - hips[1]).max() < 0.003
 
@@ -63,14 +61,13 @@ def test_new_inputs_leave_an_older_network_as_it_was():
 @pytest.mark.parametrize(
     ("said", "message"),
     [
-        ({"text": np.ones(384)}, "follow a text"),
+        ({"prompt": (PromptPart("jump", 47),)}, "follow a prompt"),
         ({"like": WALK}, "another action"),
-        ({"gaze": np.ones((9, 3))}, "look"),
     ],
 )
 def test_a_model_names_the_control_that_it_lacks(said, message):
     with pytest.raises(FollowthroughError, match=f"not trained to .*{message}"):
-        pipeline.run(load(OLD), Request(Predict(47, 71), WALK, Controls(directions=Directions(**said))))
+        pipeline.run(load(OLD), Request(Predict(47, 71), WALK, Controls(**said)))
 
 
 @given(st.sampled_from([12, 24, 32, 48]), st.floats(1.2, 4), st.booleans())
@@ -137,7 +134,7 @@ def test_an_open_future_is_never_in_its_own_guide_or_memory():
 
 def test_labels_follow_the_geometry_and_swap_sides_in_a_mirror():
     def true_of(joints):
-        return {label for label, windows in labels.labels(joints, 24, 4).items() if windows.any()}
+        return {label for label, windows in actions.labels(joints, 24, 4).items() if windows.any()}
 
     still = sample.walk(1).held(59)
     arm = {
@@ -146,9 +143,9 @@ def test_labels_follow_the_geometry_and_swap_sides_in_a_mirror():
     raised = body(still.posed(arm))
     assert true_of(body(WALK)) == {"walk forward"} and true_of(body(WALK)[::-1]) == {"walk backward"}
     assert "raise left" in true_of(raised) and "raise right" not in true_of(raised)
-    assert true_of(standard.mirrored(raised)) == set(map(labels.mirrored, true_of(raised)))
-    assert set(labels.labels(raised, 24, 4)) == set(phrases())
-    assert labels.mirrored("the left arm goes counter-clockwise, upright") == "the right arm goes clockwise, upright"
+    assert true_of(standard.mirrored(raised)) == set(map(actions.mirrored, true_of(raised)))
+    assert set(actions.labels(raised, 24, 4)) == set(phrases())
+    assert actions.mirrored("the left arm goes counter-clockwise, upright") == "the right arm goes clockwise, upright"
 
 
 def test_training_never_sees_the_prompts_that_measure_obedience():

@@ -41,7 +41,7 @@ class VariantSolver:
         to_rig = np.linalg.pinv(poser.placements[min(row, len(poser.placements) - 1)]) @ poser.whole.space()
         body, places = (poser.rotations[row], poser.positions[row], self._matters), self._places(row)
         goals = [
-            Goal(at, to_rig[at], *(part[at] for part in body), places[at], self.frames[:, at])  # type: ignore[call-arg,arg-type]
+            Goal(at, to_rig[at], *(part[at] for part in body), places[at], self.frames[:, at])  # type: ignore[call-arg]
             for at in np.flatnonzero(poser.span.new).tolist()
         ]
         if not self.controls.is_probed:

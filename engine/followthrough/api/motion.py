@@ -13,28 +13,40 @@ from ..bvh import read_bvh
 from ..bvh.rows import Rows
 from ..bvh.writer import to_chunks
 from ..constraints import pins
+from ..constraints.gaze import Gaze
+from ..constraints.prompt.parts import split
+from ..constraints.root.waypoints import Waypoint
 from ..core import Floats
 from ..core.body_map import Part
+from ..core.clip import Clip
 from ..core.errors import FollowthroughError
 from ..core.files import read_bytes, write_together
 from ..humanoid.finding import slots
+from ..humanoid.finding.skeleton import HumanoidSkeleton
 from ..models.backends.runtime import cached_model
+from ..models.sampling.directions import REFERENCE_SECONDS
 from ..request import Controls
 from ..tasks import InBetween, Loop, Predict, Switch, Task, Vary
 from ..tasks.switch import check_action
 from . import chunks
 
 Lock = Literal["LEFT_LEG", "RIGHT_LEG", "LEFT_ARM", "RIGHT_ARM", "TORSO", "HEAD", "ROOT"]
+PIN_KINDS = (*pins.PIN_LIMBS, "ROOT", "GAZE")
 
 
 @dataclass(frozen=True)
 class Pin:
-    """Holds a hand or foot from `start` to `end`: at a point, or else where it is at `start`."""
+    """Holds a hand or foot from `start` to `end`: at a point, or else where it is at `start`.
 
-    limb: Literal["LEFT_HAND", "RIGHT_HAND", "LEFT_FOOT", "RIGHT_FOOT"]
+    With `ROOT` it is a waypoint, and the hips are over the point. With `GAZE` the face turns to the point.
+    """
+
+    limb: Literal["LEFT_HAND", "RIGHT_HAND", "LEFT_FOOT", "RIGHT_FOOT", "ROOT", "GAZE"]
     start: int
     end: int
     point: Sequence[float] | None = None
+    facing: Sequence[float] | None = None
+    """For a waypoint, the direction in which the body faces."""
 
 
 class Options(TypedDict, total=False):
@@ -98,13 +110,16 @@ class Motion:
         length: int | None = None,
         *,
         lock: Iterable[Lock] = (),
+        prompt: str = "",
+        like: "Motion | None" = None,
         **options: Unpack[Options],
     ) -> list["Motion"]:
         """New motion after `frame`. By default, two seconds after the last frame."""
         start, lock = self._or_last(frame), tuple(lock)
         if lock and start == len(self) - 1:
             raise FollowthroughError("Nothing follows the last frame for a lock to keep. Give an earlier frame.")
-        return self._make(Predict(start, start + (round(2 * self.fps) if length is None else length)), lock, options)
+        task = Predict(start, start + (round(2 * self.fps) if length is None else length))
+        return self._make(task, lock, options, prompt=prompt, like=like)
 
     def in_between(
         self,
@@ -113,10 +128,12 @@ class Motion:
         *,
         keys: Iterable[int] = (),
         lock: Iterable[Lock] = (),
+        prompt: str = "",
+        like: "Motion | None" = None,
         **options: Unpack[Options],
     ) -> list["Motion"]:
         """New motion between two poses, and through the poses at `keys`."""
-        return self._make(InBetween(start, self._or_last(end), tuple(keys)), lock, options)
+        return self._make(InBetween(start, self._or_last(end), tuple(keys)), lock, options, prompt=prompt, like=like)
 
     def vary(
         self,
@@ -125,9 +142,11 @@ class Motion:
         *,
         strength: float = Vary.strength,
         lock: Iterable[Lock] = (),
+        prompt: str = "",
+        like: "Motion | None" = None,
         **options: Unpack[Options],
     ) -> list["Motion"]:
-        return self._make(Vary(start, self._or_last(end), strength), lock, options)
+        return self._make(Vary(start, self._or_last(end), strength), lock, options, prompt=prompt, like=like)
 
     def switch(
         self, action: "Motion", frame: int | None = None, length: int | None = None, **options: Unpack[Options]
@@ -145,7 +164,13 @@ class Motion:
         return len(self) - 1 if frame is None else frame
 
     def _make(
-        self, task: Task, lock: Iterable[str], options: Options, action: "Motion | None" = None
+        self,
+        task: Task,
+        lock: Iterable[str],
+        options: Options,
+        action: "Motion | None" = None,
+        prompt: str = "",
+        like: "Motion | None" = None,
     ) -> list["Motion"]:
         first = chunks.first_frame(task, self.fps)
         controls = controls_of(options, lock, first, len(self))
@@ -155,10 +180,18 @@ class Motion:
                     f"'{self._recording.header.skeleton.name}' has no frame {frame}. Use frames 0 to {len(self) - 1}."
                 )
         task.check(self.fps)
+        parts, remarks = split(prompt, task.start, task.end, self.fps)
+        parts = tuple(replace(part, start=part.start - first) for part in parts)
+        controls = replace(controls, prompt=parts, like=None if like is None else like._as_reference())
         model = cached_model(options.get("model", "wavelet"), options.get("device"))
         target, progress = None if action is None else self._alike(action), options.get("progress", lambda share: None)
         made, notes = chunks.run(model, self._recording, self._corrections, task, target, controls, progress)
-        return [Motion(replace(self._recording, rows=rows), self._corrections, notes) for rows in made]
+        return [Motion(replace(self._recording, rows=rows), self._corrections, (*remarks, *notes)) for rows in made]
+
+    def _as_reference(self) -> Clip:
+        frames = np.arange(min(len(self), round(REFERENCE_SECONDS * self.fps)))
+        clip = self._recording.part(frames).clip()
+        return HumanoidSkeleton.in_clip(clip, self._corrections).reduce(clip)
 
     def _alike(self, other: "Motion") -> chunks.Recording:
         """Another file's motion, if it has this one's skeleton."""
@@ -195,15 +228,7 @@ def controls_of(options: Options, lock: Iterable[str] = (), first: int = 0, coun
     """Check the options, and count their frames from `first` of a file that has `count`."""
     if unknown := sorted(set(options) - set(Options.__annotations__)):
         raise TypeError(f"There is no option '{unknown[0]}'. Use {', '.join(Options.__annotations__)}.")
-    pinned = tuple(
-        pins.Pin(
-            _one_of(pins.PIN_LIMBS, pin.limb),
-            pin.start - first,
-            pin.end - first,
-            None if pin.point is None else _points([pin.point], 3, "a pin's point")[0],
-        )
-        for pin in options.get("pins", ())
-    )
+    held = [_constraint(pin, first) for pin in options.get("pins", ())]
     path = options.get("path")
     return Controls(
         variants=options.get("variants", 1),
@@ -211,10 +236,28 @@ def controls_of(options: Options, lock: Iterable[str] = (), first: int = 0, coun
         variety=options.get("variety", Controls.variety),
         locks=tuple(_one_of(dict(Part.__members__), name) for name in lock),
         locked_until=count - 1 - first,
-        pins=pinned,
+        pins=tuple(one for one in held if isinstance(one, pins.Pin)),
+        waypoints=tuple(one for one in held if isinstance(one, Waypoint)),
+        gazes=tuple(one for one in held if isinstance(one, Gaze)),
         path=None if path is None else _points(path, 2, "a path"),
         skip=() if options.get("plant_feet", True) else ("plant_feet",),
     )
+
+
+def _constraint(pin: Pin, first: int) -> pins.Pin | Waypoint | Gaze:
+    if pin.limb not in PIN_KINDS:
+        raise FollowthroughError(f"There is no part '{pin.limb}'. Use one of {', '.join(PIN_KINDS)}.")
+    start, end = pin.start - first, pin.end - first
+    point = None if pin.point is None else _points([pin.point], 3, "a pin's point")[0]
+    if pin.limb == "ROOT":
+        return Waypoint(start, end, point, None if pin.facing is None else _points([pin.facing], 3, "a direction")[0])
+    if pin.facing is not None:
+        raise FollowthroughError(f"A pin of {pin.limb} has no facing. Leave it out, or use ROOT for a waypoint.")
+    if pin.limb != "GAZE":
+        return pins.Pin(pins.PIN_LIMBS[pin.limb], start, end, point)
+    if point is None:
+        raise FollowthroughError("A gaze has no target. Give it the point to look at.")
+    return Gaze(start, end, point)
 
 
 def _one_of(parts: dict[str, Part], name: str) -> Part:

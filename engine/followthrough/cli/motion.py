@@ -8,7 +8,8 @@ import numpy as np
 from tqdm import tqdm
 
 from ..api import Pin, controls_of, write_all
-from ..constraints.pins import PIN_LIMBS
+from ..api.motion import PIN_KINDS
+from ..constraints.prompt.parts import MAX_PARTS, split
 from ..core.body_map import Part
 from ..core.errors import FollowthroughError
 from ..request import MAX_VARIANTS, Controls
@@ -16,9 +17,9 @@ from ..tasks import Task, Vary
 from .options import add_model_options, check_model, check_outputs, model_options, read_motion
 
 _ARGUMENTS = {
-    "predict": ("frame", "length", "lock"),
-    "in_between": ("start", "end", "keys", "lock"),
-    "vary": ("start", "end", "strength", "lock"),
+    "predict": ("frame", "length", "lock", "prompt"),
+    "in_between": ("start", "end", "keys", "lock", "prompt"),
+    "vary": ("start", "end", "strength", "lock", "prompt"),
     "switch": ("frame", "length"),
     "loop": ("start", "end", "in_place"),
 }
@@ -40,7 +41,7 @@ def add_commands(commands: Any) -> None:
 
 def _add(commands: Any, task: str, summary: str) -> argparse.ArgumentParser:
     parser: argparse.ArgumentParser = commands.add_parser(task.replace("_", "-"), help=summary, description=summary)
-    parser.set_defaults(run=_run, task=task, action=None)
+    parser.set_defaults(run=_run, task=task, action=None, like=None)
     add = parser.add_argument
     add("input", type=Path, help="a BVH file")
     add("-o", "--output", type=Path, required=True, help="the first variant; others get _2, _3 and so on")
@@ -55,7 +56,16 @@ def _add(commands: Any, task: str, summary: str) -> argparse.ArgumentParser:
     add("--variety", type=float, default=Controls.variety, help="0 (all alike) to 1 (surprising)")
     if "lock" in _ARGUMENTS[task]:
         add("--lock", type=str.upper, nargs="+", default=[], choices=Part.__members__, help="parts that stay")
-    add("--pin", action="append", default=[], metavar="LIMB:START:END[:X,Y,Z]", help="hold a hand or foot")
+    if "prompt" in _ARGUMENTS[task]:
+        add("--prompt", default="", metavar="TEXT", help='what happens, such as "walk forward, then sit down"')
+        add("--like", type=Path, metavar="BVH", help="a motion whose manner to take, on any humanoid skeleton")
+    add(
+        "--pin",
+        action="append",
+        default=[],
+        metavar="LIMB:START:END[:X,Y,Z[:X,Y,Z]]",
+        help="hold a hand or foot; ROOT is a waypoint, which may add a direction to face; GAZE is a point to look at",
+    )
     add("--path", metavar='"X,Z X,Z ..."', help="points on the ground for the root to follow; X,Y if Z is up")
     add("--no-plant-feet", dest="plant_feet", action="store_false", help="leave the feet as the model puts them")
     add("--body-map", type=Path, metavar="FILE", help="a body map, for a skeleton whose bones are found wrongly")
@@ -65,7 +75,7 @@ def _add(commands: Any, task: str, summary: str) -> argparse.ArgumentParser:
 
 def _run(options: argparse.Namespace) -> None:
     first: Path = options.output
-    inputs = [options.input, options.action, options.weights, options.body_map]
+    inputs = [options.input, options.action, options.like, options.weights, options.body_map]
     check_outputs([first], inputs)
     others = [first.with_stem(f"{first.stem}_{number + 1}") for number in range(1, min(options.variants, MAX_VARIANTS))]
     check_outputs(others, inputs)
@@ -76,11 +86,14 @@ def _run(options: argparse.Namespace) -> None:
     arguments = {name: getattr(options, name) for name in _ARGUMENTS[options.task]}
     # A long file takes long to read, so first check all that does not depend on it.
     _check_numbers(arguments)
+    split(arguments.get("prompt", ""), 0, MAX_PARTS, 1)
     controls_of(chosen)
     check_model(chosen)
     motion = read_motion(options.input, options.body_map)
     if options.action:
         arguments["action"] = read_motion(options.action)
+    if options.like:
+        arguments["like"] = read_motion(options.like)
     with tqdm(total=100, desc="Generating", bar_format="{l_bar}{bar}| {elapsed}", leave=False, disable=None) as bar:
 
         def show(share: float) -> None:
@@ -106,13 +119,13 @@ def _check_numbers(arguments: dict[str, Any]) -> None:
 
 def _pin(text: str) -> Pin:
     try:
-        limb, start, end, *place = text.upper().split(":", 3)
-        if limb in PIN_LIMBS:
-            return Pin(limb, int(start), int(end), _point(place[0], 3) if place else None)  # type: ignore[arg-type]
+        limb, start, end, *points = text.upper().split(":", 4)
+        if limb in PIN_KINDS:
+            return Pin(limb, int(start), int(end), *(_point(point, 3) for point in points))  # type: ignore[arg-type]
     except ValueError:
         pass
     raise FollowthroughError(
-        f"'{text}' is not a pin. Write LIMB:START:END or LIMB:START:END:X,Y,Z with one of {', '.join(PIN_LIMBS)}."
+        f"'{text}' is not a pin. Write LIMB:START:END or LIMB:START:END:X,Y,Z with one of {', '.join(PIN_KINDS)}."
     )
 
 

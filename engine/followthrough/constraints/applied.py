@@ -13,11 +13,15 @@ from ..core.errors import FollowthroughError
 from ..core.geometry import length
 from ..core.timing import runs
 from ..humanoid.retarget.excerpt import Excerpt
-from ..models.sampling.conditioning import Conditioning, Directions, Route
+from ..models.sampling.conditioning import Conditioning, Route
+from ..models.sampling.directions import Directions
 from ..models.sampling.variants import VariantSampler
 from ..models.settings import Spec
-from . import effectors, path
+from . import effectors
+from .gaze import Gaze
 from .pins import Effector, Pin, with_pin
+from .root import path
+from .root.waypoints import Waypoint
 
 _IN_PLACE = 0.002  # Metres from a limb's key within which a pin only keeps it there.
 Refusals = dict[int, FollowthroughError]
@@ -39,6 +43,8 @@ class Constraints:
         excerpt: Excerpt,
         pins: Iterable[Pin],
         line: Floats | path.Travel | None,
+        waypoints: Iterable[Waypoint],
+        gazes: Iterable[Gaze],
         directions: Directions,
         first_frame: int,
     ) -> "Constraints":

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import sample
+from ..constraints.prompt.parts import PromptPart
 from ..core import Floats
 from ..core.clip import Clip
 from ..core.geometry import Y, about_axis
@@ -15,7 +16,6 @@ from ..humanoid.retarget.to_body import calibrate, read_joints
 from ..humanoid.root_space import RootSpace
 from ..models.backends.runtime import Model
 from ..models.inputs import text
-from ..models.sampling.conditioning import Directions
 from ..request import Controls, Request
 from ..tasks import Predict
 from .measures import VARIANTS, Row, Runner, Scores, Summary, average
@@ -39,7 +39,8 @@ class Obedience:
             yield cls(prompt, vector, stand)
 
     def score(self, run: Runner, controls: Controls) -> Row:
-        frame, controls = len(self.stand) - 1, replace(controls, variants=VARIANTS, directions=Directions(self.vector))
+        frame = len(self.stand) - 1
+        controls = replace(controls, variants=VARIANTS, prompt=(PromptPart(self.name, frame),))
         variants = run(Request(Predict(frame, frame + _SECONDS * FPS), self.stand, controls)).variants
         obeys = [PROMPTS[self.name](from_the_start(variant.take(slice(frame, None)))) for variant in variants]
         return {"first": float(obeys[0]), "all": float(np.mean(obeys))}

@@ -11,19 +11,22 @@ from typing import Any
 
 import numpy as np
 
-from ..constraints.path import Travel
+from ..constraints.gaze import Gaze
+from ..constraints.ground.surface import Ground
 from ..constraints.pins import Pin
+from ..constraints.prompt.parts import PromptPart
+from ..constraints.root.path import Travel
+from ..constraints.root.waypoints import Waypoint
 from ..core.body_map import BodyMap, Limb
 from ..core.clip import Clip, Skeleton
-from ..models.sampling.conditioning import Directions
 from ..request import Controls, Request, Result
 from ..tasks import Task
 
 LENGTH = struct.Struct("<Q")
 _TASKS = Task.__subclasses__()
+_CONSTRAINTS = (Pin, Travel, Waypoint, Gaze, PromptPart, Ground)
 _TYPES = {
-    kind.__name__: kind
-    for kind in (BodyMap, Limb, Clip, Skeleton, Controls, Directions, Request, Pin, Travel, Result, *_TASKS)
+    kind.__name__: kind for kind in (BodyMap, Limb, Clip, Skeleton, Controls, Request, Result, *_CONSTRAINTS, *_TASKS)
 }
 
 

@@ -5,14 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core import Floats, Mask, geometry
-from ...core.clip import Clip
 from ...core.timing import bridges, distance_to, known_at, resample, runs, stretched_times
-from ...humanoid import cycles, ground
+from ...humanoid import ground
 from ...humanoid.retarget.excerpt import Excerpt
-from ...humanoid.retarget.to_body import calibrate, read_joints
 from ...humanoid.standard import J
-from ..inputs import optional
 from ..settings import Spec
+from .directions import Directions, ModelDirections
 
 SETTLING = 0.4
 """Seconds to go from the known pace to a route's own."""
@@ -29,29 +27,6 @@ class Route:
     points: Floats
     turns: Floats
     """`[frame]`: radians about Y by which the route has turned the body."""
-
-
-@dataclass(frozen=True)
-class Directions:
-    """What the animator says about the new motion, beyond poses."""
-
-    text: Floats | None = None
-    """A sentence, from `inputs.text.encode`."""
-    like: Clip | None = None
-    """An action whose manner the motion takes."""
-    facing: Floats | None = None
-    gaze: Floats | None = None
-    """`[frame, 3]` over the whole clip: where the body and the face point. Zero asks for nothing."""
-
-    def needs(self) -> dict[str, str]:
-        """What is asked for, and the model's input that it takes."""
-        every = (
-            ("follow a text", "text", self.text),
-            ("move like another action", "memory", self.like),
-            ("face a direction", "goals", self.facing),
-            ("look in a direction", "goals", self.gaze),
-        )
-        return {what: needed for what, needed, given in every if given is not None}
 
 
 @dataclass(frozen=True)
@@ -75,11 +50,9 @@ class Conditioning:
     guide: Floats
     trust: Floats
     """A motion like `joints`, and `[model frame]` the trust in it."""
-    goals: Floats
-    """`[model frame, 2, 3]`: facing and gaze."""
-    constants: dict[str, Floats]
-    """The network's inputs that are the same in every window: the memory and the text."""
+    directions: ModelDirections
     is_directed: bool
+    """Whether a prompt or another action says what happens."""
 
     @classmethod
     def of(
@@ -87,12 +60,14 @@ class Conditioning:
     ) -> "Conditioning":
         free, is_varied, fps = excerpt.free, excerpt.strength is not None, spec.fps
         directions = directions or Directions()
-        times, is_directed = _times(excerpt, spec), bool(directions.needs())
+        times, is_directed = _times(excerpt, spec), directions.say_what_happens
         body = resample(excerpt.joints, times, None if excerpt.is_real else excerpt.known)
         known, whole = known_at(excerpt.known, times), known_at(~free.any(1), times)
         first = int(whole.argmin())
         is_open = route is None and not is_directed and not known[first:].any()
-        trust = np.interp(times, np.arange(len(free)), excerpt.trust) * (is_open or excerpt.is_real)
+        trust = np.interp(times, np.arange(len(free)), excerpt.trust) * (
+            is_open or (excerpt.is_real and not is_directed)
+        )
         for gap in runs(~whole) if excerpt.is_real else ():
             trust[gap] *= gap.stop - gap.start < spec.future  # Curves across a longer gap say nothing of the steps.
 
@@ -134,8 +109,7 @@ class Conditioning:
             np.cumsum(glide, axis=0),
             guide,
             trust,
-            _goals(directions, excerpt, frames, len(times)) @ geometry.inverse(turns),
-            _constants(directions, excerpt, spec),
+            ModelDirections.of(directions, excerpt, spec, frames, turns),
             is_directed,
         )
 
@@ -172,29 +146,6 @@ def _times(excerpt: Excerpt, spec: Spec) -> Floats:
     changes = np.flatnonzero((free[1:] != free[:-1]).any(1))
     knots = sorted({int(frame + (free[frame].sum() > free[frame + 1].sum())) for frame in changes})
     return stretched_times(knots, len(free), excerpt.clip.fps / spec.fps, open_end=bool(free[-1].any()))
-
-
-def _goals(directions: Directions, excerpt: Excerpt, model_frames: Floats, count: int) -> Floats:
-    goals = np.zeros((count, 2, 3))
-    for column, given in enumerate((directions.facing, directions.gaze)):
-        if given is not None:
-            rows = np.flatnonzero(given[excerpt.span].any(1))
-            wanted = geometry.unit(excerpt.calibration.to_body(given[excerpt.span][rows]))
-            goals[model_frames[rows].round().astype(int), column] = wanted
-    return goals
-
-
-def _constants(directions: Directions, excerpt: Excerpt, spec: Spec) -> dict[str, Floats]:
-    constants = {} if directions.text is None else {"text": directions.text[None]}
-    if "memory" in spec.inputs:
-        like = directions.like
-        joints, fps = (read_joints(like, calibrate(like)), like.fps) if like else (excerpt.long_past, excerpt.clip.fps)
-        if like and (rounds := cycles.repeated(joints, fps)) is not None:
-            joints = rounds
-        if (frames := optional.memory_frames(len(joints), fps)) is not None:
-            remembered = cycles.travelling(joints, fps)[None, frames]
-            constants["memory"] = optional.memory_features(remembered, np.array([like is not None]))
-    return constants
 
 
 def _treadmill_velocities(body: Floats, real: Mask, fps: int) -> Floats:

@@ -106,7 +106,10 @@ class Window:
         return Sampled(space.leave(add_difference(fill.joints, *fill.gains(), difference)), contacts)
 
     def _optional_inputs(self, fill: Fill, space: RootSpace) -> dict[str, Floats]:
-        given, goals = dict(self.conditioning.constants), self.conditioning.goals[self.frames]
+        directions = self.conditioning.directions
+        given, goals = {} if directions.memory is None else {"memory": directions.memory}, directions.goals[self.frames]
+        if cue := directions.cue_after(self.anchor):
+            given["text"] = cue.vector[None]
         if self.conditioning.trust.any():
             guide, trust = self.guide()
             local = space.enter(np.broadcast_to(guide[: len(fill.joints)], fill.joints.shape))

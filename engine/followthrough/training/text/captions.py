@@ -12,8 +12,8 @@ from tqdm import tqdm
 from ...core import Floats
 from ...core.errors import FollowthroughError
 from ...core.files import read_bytes
+from ...humanoid import actions
 from ...models.inputs import text
-from . import labels
 from .phrases import phrases
 
 _STRIDE = 4  # Frames between labelled windows.
@@ -57,8 +57,8 @@ class Captions:
         for number, caption in self._written:
             words[number] += f" {caption.text}"
         for number, joints in enumerate(clips):
-            for label, is_true in labels.labels(joints, fps, _STRIDE).items() if len(joints) > 2 * fps else ():
-                for is_mirrored, name in enumerate((label, labels.mirrored(label))) if is_true.any() else ():
+            for label, is_true in actions.labels(joints, fps, _STRIDE).items() if len(joints) > 2 * fps else ():
+                for is_mirrored, name in enumerate((label, actions.mirrored(label))) if is_true.any() else ():
                     weight = _CONFIRMED if label.split()[0].removesuffix("e") in words[number] else 1
                     self._moments[name] += [(number, np.flatnonzero(is_true) * _STRIDE, bool(is_mirrored))] * weight
         self._phrases, self._labels = phrases(), sorted(self._moments)
@@ -66,7 +66,7 @@ class Captions:
         weights = np.array([len({clip for clip, _, _ in self._moments[label]}) ** 0.2 for label in self._labels])
         self._chances = weights / weights.sum()
         sentences = {sentence for label in self._labels for sentence in self._phrases[label]}
-        sentences |= {words for _, caption in self._written for words in (caption.text, labels.mirrored(caption.text))}
+        sentences |= {words for _, caption in self._written for words in (caption.text, actions.mirrored(caption.text))}
         if not sentences:
             raise FollowthroughError(
                 "No caption names a clip, and no clip is over two seconds long. Check the captions."
@@ -87,7 +87,7 @@ class Captions:
             clip, caption = self._written[random.integers(len(self._written))]
             is_mirrored = random.random() < 0.5
             frame = int((caption.start + random.random() * max(caption.end - caption.start - 2, 0)) * self.fps)
-            sentence = labels.mirrored(caption.text) if is_mirrored else caption.text
+            sentence = actions.mirrored(caption.text) if is_mirrored else caption.text
         else:
             label = self._labels[random.choice(len(self._labels), p=self._chances)]
             clip, frames, is_mirrored = self._moments[label][random.integers(len(self._moments[label]))]

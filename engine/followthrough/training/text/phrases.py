@@ -3,7 +3,7 @@
 import re
 from itertools import product
 
-from .labels import mirrored
+from ...humanoid.actions import mirrored
 
 _WALK, _RUN = "(walk+|step+|move+|stroll+)", "(run+|jog+|sprint+)"
 _HAND = "(the |a |one |)left (hand|arm)"

@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core import Floats, geometry
-from ..core.body_map import Part
-from ..core.clip import Clip
-from ..core.errors import FollowthroughError
-from ..core.geometry import GROUND, length
-from ..core.timing import blurred, distance_to, eased_between, runs
-from ..humanoid import standard
-from ..humanoid.gait import WALKING
-from ..humanoid.retarget.excerpt import Excerpt
-from ..humanoid.retarget.to_body import hips_of
-from ..models.sampling.conditioning import SETTLING, Route
+from ...core import Floats, geometry
+from ...core.body_map import Part
+from ...core.clip import Clip
+from ...core.errors import FollowthroughError
+from ...core.geometry import GROUND, length
+from ...core.timing import blurred, distance_to, eased_between, runs
+from ...humanoid import standard
+from ...humanoid.gait import WALKING
+from ...humanoid.retarget.excerpt import Excerpt
+from ...humanoid.retarget.to_body import hips_of
+from ...models.sampling.conditioning import SETTLING, Route
 
 _TOP_SPEED = 7.0  # Metres a second: a sprint.
 _MERGE = 0.8  # Metres along the path in which a root that starts beside it joins it.

@@ -5,10 +5,10 @@ import re
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...core import Floats, Mask
-from ...core.geometry import GROUND, length, unit
-from ...humanoid import gait, ground, standard
-from ...humanoid.standard import BASES, ENDS, MIDDLES, J
+from ..core import Floats, Mask
+from ..core.geometry import GROUND, length, unit
+from . import gait, ground, standard
+from .standard import BASES, ENDS, MIDDLES, J
 
 SIDES = ("left", "right")
 

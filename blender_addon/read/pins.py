@@ -1,0 +1,47 @@
+"""Read the rig's pins: those of hands and feet, waypoints, and gaze targets."""
+
+from bpy.types import Object, PropertyGroup, Scene
+
+from followthrough.constraints.gaze import Gaze
+from followthrough.constraints.pins import PIN_LIMBS, Pin
+from followthrough.constraints.root.waypoints import Waypoint
+from followthrough.core import Floats
+from followthrough.core.errors import FollowthroughError
+
+from ..data import stretching
+from ..rig import sampling
+from ..settings.tasks import TaskSettings
+
+
+def read_pins(
+    scene: Scene, rig: Object, settings: TaskSettings, frames: range, to_engine: Floats
+) -> tuple[tuple[Pin, ...], tuple[Waypoint, ...], tuple[Gaze, ...]]:
+    """Those that touch the new frames. `to_engine[frame, 4, 4]` leads from Blender's world to the request's."""
+    used = [pin for pin in rig.followthrough.pins if _touches(scene, pin, settings)]
+    props = {pin.target for pin in used if pin.target}
+    matrices = {prop: to_engine @ sampling.matrices_of(scene, prop, frames) for prop in props}
+    pins, waypoints, gazes = [], [], []
+    for pin in used:
+        start, end = _range_of(scene, pin, frames.start)
+        place = matrices[pin.target][:, :3, 3] if pin.target else None
+        if pin.limb == "ROOT":
+            waypoints.append(Waypoint(start, end, place, -matrices[pin.target][:, :3, 1] if pin.target else None))
+        elif pin.limb != "GAZE":
+            pins.append(Pin(PIN_LIMBS[pin.limb], start, end, place))
+        elif place is None:
+            raise FollowthroughError(f"The gaze at frame {pin.start} has no target. Choose one under Pins.")
+        else:
+            gazes.append(Gaze(start, end, place))
+    return tuple(pins), tuple(waypoints), tuple(gazes)
+
+
+def _range_of(scene: Scene, pin: PropertyGroup, first: int = 0) -> tuple[int, int]:
+    return stretching.key_frame(scene, pin.start) - first, stretching.key_frame(scene, pin.end) - first
+
+
+def _touches(scene: Scene, pin: PropertyGroup, settings: TaskSettings) -> bool:
+    if pin.end < pin.start:
+        raise FollowthroughError(f"A pin's range, {pin.start} to {pin.end}, runs backwards. Swap its start and end.")
+    last = settings.end if settings.kind.length else settings.end - 1
+    start, end = _range_of(scene, pin)
+    return start <= last and end > settings.start

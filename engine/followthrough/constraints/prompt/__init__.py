@@ -1,0 +1,1 @@
+"""A prompt: its parts, and the action that each one asks for."""

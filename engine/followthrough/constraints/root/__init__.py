@@ -1,0 +1,1 @@
+"""Where the root goes: along a path, and through waypoints."""

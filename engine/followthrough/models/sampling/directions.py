@@ -1,0 +1,89 @@
+"""What the animator says about the new motion beyond poses, and the same in the model's terms."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core import Floats, geometry
+from ...core.clip import Clip
+from ...core.timing import at_rate
+from ...humanoid import cycles, ground
+from ...humanoid.retarget.excerpt import Excerpt
+from ...humanoid.retarget.to_body import calibrate, read_joints
+from ..inputs import optional
+from ..settings import Spec
+
+REFERENCE_SECONDS = 20
+"""How much of an action to move like is used."""
+
+
+@dataclass(frozen=True)
+class Cue:
+    """A text for the model, which holds until the next cue."""
+
+    start: int
+    """The last frame before it."""
+    vector: Floats
+    action: str = ""
+    """The label in `humanoid/actions.py` that the motion must earn, if there is one."""
+
+
+@dataclass(frozen=True)
+class Directions:
+    """Frames are those of the whole clip."""
+
+    cues: tuple[Cue, ...] = ()
+    like: Clip | None = None
+    """An action whose manner the motion takes."""
+    facing: Floats | None = None
+    gaze: Floats | None = None
+    """`[frame, 3]`: where the body and the face point. Zero asks for nothing. Only a model with goals sees them."""
+
+    @property
+    def say_what_happens(self) -> bool:
+        return bool(self.cues) or self.like is not None
+
+
+@dataclass(frozen=True)
+class ModelDirections:
+    """Frames are the model's."""
+
+    cues: tuple[Cue, ...]
+    memory: Floats | None
+    reference: Floats | None
+    """`[frame, joint, 3]`: the action to move like, travelling over a floor at zero."""
+    goals: Floats
+    """`[frame, 2, 3]`: facing and gaze."""
+
+    @classmethod
+    def of(
+        cls, directions: Directions, excerpt: Excerpt, spec: Spec, frames: Floats, turns: Floats
+    ) -> "ModelDirections":
+        """`frames` and `turns` are the conditioning's `model_frames` and `turns`."""
+        starts = (frames[np.clip(cue.start - excerpt.span.start, 0, len(frames) - 1)] for cue in directions.cues)
+        cues = tuple(replace(cue, start=round(start)) for cue, start in zip(directions.cues, starts, strict=True))
+        reference, memory = _reference(directions.like, spec.fps) if directions.like else None, None
+        if "memory" in spec.inputs and (reference is not None or not cues):  # The own past would work against a text.
+            past, fps = (excerpt.long_past, excerpt.clip.fps) if reference is None else (reference, spec.fps)
+            if (chosen := optional.memory_frames(len(past), fps)) is not None:
+                remembered = cycles.travelling(past, fps)[None, chosen]
+                memory = optional.memory_features(remembered, np.array([reference is not None]))
+        goals = np.zeros((len(turns), 2, 3))
+        for column, given in enumerate((directions.facing, directions.gaze)):
+            if given is not None and "goals" in spec.inputs:
+                rows = np.flatnonzero(given[excerpt.span].any(1))
+                wanted = geometry.unit(excerpt.calibration.to_body(given[excerpt.span][rows]))
+                goals[frames[rows].round().astype(int), column] = wanted
+        return cls(cues, memory, reference, goals @ geometry.inverse(turns))
+
+    def cue_after(self, frame: int) -> Cue | None:
+        return next((cue for cue in reversed(self.cues) if cue.start <= frame), self.cues[0] if self.cues else None)
+
+
+def _reference(like: Clip, fps: int) -> Floats:
+    joints = at_rate(read_joints(like, calibrate(like)), like.fps, fps)
+    if (rounds := cycles.repeated(joints, fps)) is not None:
+        joints = rounds
+    if len(joints) < fps:  # A pose, or hardly more.
+        joints = joints[np.minimum(np.arange(2 * fps), len(joints) - 1)]
+    return cycles.travelling(joints, fps) - ground.floor_height(ground.lowest_point(joints)) * geometry.Y
