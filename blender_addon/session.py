@@ -21,8 +21,8 @@ from .data import compat, curves, dependencies, rigs
 from .read import request
 from .rig import anatomy
 from .settings.tasks import TaskSettings
-from .solve.pose_errors import pose_warnings
-from .solve.posing import Poser
+from .solve.poses.posing import Poser
+from .solve.probing.pose_errors import pose_warnings
 from .solve.solving import solve
 from .write import variants
 from .write.key_reduction import reduce_keys

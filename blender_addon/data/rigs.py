@@ -19,7 +19,14 @@ def active_rig(context: Context) -> Object | None:
     if selected is None or selected.type == "ARMATURE":
         return selected
     parent = selected.parent
-    return selected.find_armature() or (parent if parent and parent.type == "ARMATURE" else None)
+    own = selected.find_armature() or (parent if parent and parent.type == "ARMATURE" else None)
+    return own or (_pinned_to(selected, context) if selected.type in ("EMPTY", "CURVE") else None)
+
+
+def _pinned_to(target: Object, context: Context) -> Object | None:
+    """Dragging a waypoint makes it the active object, and the panel must stay."""
+    armatures = (member for member in context.scene.objects if member.type == "ARMATURE")
+    return next((rig for rig in armatures if any(pin.target == target for pin in rig.followthrough.pins)), None)
 
 
 def polled_rig(context: Context) -> Object:

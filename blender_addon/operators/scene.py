@@ -1,12 +1,16 @@
 """Add and remove pins, and add the sample character."""
 
+from collections.abc import Callable
+
 import bpy
-from bpy.types import Context, Operator
+from bpy.types import Context, Object, Operator
 
 from followthrough.core.errors import FollowthroughError
 
+from ..settings.planning import planned_range
 from ..settings.properties import option
-from ..write import sample
+from ..settings.tasks import TASKS
+from ..write import sample, targets
 from .base import OnRig
 
 
@@ -22,9 +26,55 @@ class AddPin(OnRig):
     def act(self, context: Context) -> list[str]:
         if self.target and self.target not in bpy.data.objects:
             raise FollowthroughError(f"There is no object '{self.target}' to pin to. Choose another, or none.")
+        if self.limb == "GAZE" and not self.target:
+            raise FollowthroughError("A gaze needs a target. Give the name of the object to look at.")
         pin = self.rig.followthrough.pins.add()
         pin.limb, pin.start, pin.end, pin.target = self.limb, self.start, self.end, bpy.data.objects.get(self.target)
         return []
+
+
+class _AddTarget(OnRig):
+    def add(self, context: Context, limb: str, start: int, end: int, make: Callable[..., Object]) -> list[str]:
+        scene, rig = context.scene, self.rig
+        is_ahead = bool(TASKS[scene.followthrough.task].length)
+        target = make(
+            scene.collection, rig, is_ahead * (end - scene.frame_current) * scene.render.fps_base / scene.render.fps
+        )
+        pin = rig.followthrough.pins.add()
+        pin.limb, pin.start, pin.end, pin.target, pin.own_target = limb, start, end, target, target
+        if context.mode == "OBJECT":  # Ready to be dragged.
+            for member in context.selected_objects:
+                member.select_set(False)
+            target.select_set(True)
+            context.view_layer.objects.active = target
+        return []
+
+
+class AddWaypoint(_AddTarget):
+    """Add a place for the body to get to. Drag it, and turn its arrow to say which way the body faces"""
+
+    bl_idname, bl_label = "followthrough.add_waypoint", "Add Waypoint"
+
+    def act(self, context: Context) -> list[str]:
+        scene, (start, end) = context.scene, planned_range(context.scene)
+        taken = [pin.start for pin in self.rig.followthrough.pins if pin.limb == "ROOT" and start < pin.start <= end]
+        if TASKS[scene.followthrough.task].length and not taken:
+            frame = end
+        elif start < scene.frame_current < end and scene.frame_current not in taken:
+            frame = scene.frame_current
+        else:
+            frame = (start + min(taken, default=end) + 1) // 2
+        return self.add(context, "ROOT", frame, frame, targets.new_waypoint)
+
+
+class AddGaze(_AddTarget):
+    """Add a target for the face to turn to. Drag it, key it or parent it"""
+
+    bl_idname, bl_label = "followthrough.add_gaze", "Add Gaze Target"
+
+    def act(self, context: Context) -> list[str]:
+        start, end = planned_range(context.scene)
+        return self.add(context, "GAZE", start + (end - start) // 4, end, targets.new_gaze_target)
 
 
 class RemovePin(OnRig):
@@ -37,7 +87,12 @@ class RemovePin(OnRig):
         pins = self.rig.followthrough.pins
         if not 0 <= self.index < len(pins):
             raise FollowthroughError(f"There is no pin {self.index}: the rig has {len(pins)}, counted from 0.")
+        target = pins[self.index].own_target
+        rig = self.rig
         pins.remove(self.index)
+        if target and not any(pin.target == target for member in bpy.data.objects for pin in member.followthrough.pins):
+            context.view_layer.objects.active = rig if context.view_layer.objects.active == target else context.object
+            targets.remove(target)
         return []
 
 
@@ -52,4 +107,4 @@ class AddSample(Operator):
         return {"FINISHED"}
 
 
-CLASSES = (AddPin, RemovePin, AddSample)
+CLASSES = (AddPin, AddWaypoint, AddGaze, RemovePin, AddSample)

@@ -5,9 +5,11 @@ from functools import lru_cache
 from typing import Any
 
 import bpy
+import numpy as np
 from bpy.props import StringProperty
 from bpy.types import Object, PropertyGroup
 
+from followthrough.core import Floats
 from followthrough.core.errors import FollowthroughError
 from followthrough.humanoid.finding import slots
 
@@ -62,3 +64,9 @@ class BodyBones(PropertyGroup):
     """A view of the active rig's slots, which stores nothing. On the rig, a library override would try to store it."""
 
     __annotations__ = {slot: _slot_property(slot) for slot in slots.SLOTS}
+
+
+def places_of(rig: Object) -> dict[str, Floats]:
+    """Where each slot's bone now is in the world."""
+    bones, picks = rig.pose.bones, view_of(rig).picks
+    return {slot: np.array(rig.matrix_world @ bones[name].head) for slot, name in picks.items() if name in bones}

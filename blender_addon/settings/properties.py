@@ -14,9 +14,11 @@ from bpy.props import (
 )
 from bpy.types import PropertyGroup
 
+from followthrough.constraints.prompt.parts import MAX_PARTS, with_start
 from followthrough.request import MAX_VARIANTS
 
 from ..data import compat
+from . import planning
 from .body_map import BodyBones
 from .tasks import TASKS, TaskSettings
 
@@ -138,6 +140,22 @@ def _lock_toggle(key: str, name: str, description: str) -> Any:
     )
 
 
+def _part_start(part: int) -> Any:
+    """Where a part of the prompt begins. The prompt's own text stores it."""
+
+    def get_start(settings: PropertyGroup) -> int:
+        parts = planning.prompt_parts(settings.id_data)
+        return parts[part].start if part < len(parts) else 0
+
+    def set_start(settings: PropertyGroup, frame: int) -> None:
+        if part < len(parts := planning.prompt_parts(settings.id_data)):
+            after = parts[part + 1].start if part + 1 < len(parts) else planning.planned_range(settings.id_data)[1]
+            settings.prompt = with_start(settings.prompt, part, min(max(frame, parts[part - 1].start + 1), after - 1))
+
+    description = "The frame from which this part of the prompt takes over"
+    return IntProperty(name="From", description=description, options=set(), get=get_start, set=set_start)
+
+
 class SceneSettings(PropertyGroup):
     """The panel's settings. The plain options and the lock buttons are added below."""
 
@@ -156,6 +174,7 @@ _NOT_IN_PANEL = ("frame", "by", "limb", "target", "index")
 SceneSettings.__annotations__ = {
     **{key: option(key) for key in _OPTIONS if key not in _NOT_IN_PANEL},
     **{f"lock_{item[0].lower()}": _lock_toggle(*item[:3]) for item in _LOCKS},
+    **{f"part_{part}": _part_start(part) for part in range(1, MAX_PARTS)},
     **SceneSettings.__annotations__,
 }
 
@@ -165,6 +184,27 @@ class PinSettings(PropertyGroup):
     start: option("start")
     end: option("end")
     target: _pointer("target", bpy.types.Object)
+    own_target: PointerProperty(
+        type=bpy.types.Object, description="The object that was made for this pin, and goes with it"
+    )
+
+    def _move(self, frame: int) -> None:
+        self.start, self.end = frame, frame + max(self.end - self.start, 0)
+
+    def _lengthen(self, frames: int) -> None:
+        self.end = self.start + frames
+
+    frame: IntProperty(
+        name="Frame", description="When the body gets there", options=set(), get=lambda pin: pin.start, set=_move
+    )
+    stay: IntProperty(
+        name="Stay",
+        description="For how many more frames the body stays there",
+        min=0,
+        options=set(),
+        get=lambda pin: pin.end - pin.start,
+        set=_lengthen,
+    )
 
 
 OVERRIDE = {"LIBRARY_OVERRIDABLE"}

@@ -11,12 +11,12 @@ from ..data.channels import Channels
 from ..rig import rotations
 from ..rig.graph import OBJECT, Node
 from ..rig.sampling import LOCATION, ROTATION, SCALE
-from .pose_errors import warnings_for
-from .posing import Poser
+from .poses.posing import Poser
+from .poses.rotation_channels import to_channels
 from .probing import roles
+from .probing.pose_errors import warnings_for
 from .probing.stage import Stage
 from .probing.variant import VariantSolver
-from .rotation_channels import to_channels
 
 
 @dataclass(frozen=True)

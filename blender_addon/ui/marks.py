@@ -8,6 +8,7 @@ from bpy.types import Object, Scene
 
 from followthrough import palette
 from followthrough.constraints.pins import PIN_LIMBS
+from followthrough.constraints.prompt.parts import PromptPart
 from followthrough.core import Floats
 from followthrough.core.body_map import Part
 from followthrough.humanoid.finding import slots
@@ -15,6 +16,7 @@ from followthrough.humanoid.parts import held_by
 
 from ..data.stretching import key_frame
 from ..settings import body_map
+from ..settings.planning import planned_range, prompt_parts
 from ..settings.tasks import TASKS
 from ..write.pending import ghosts
 
@@ -40,18 +42,11 @@ class Band:
     colour: Colour
     row: int | None = None
     """A thin band's place from the top; None fills the editor."""
+    label: str = ""
 
 
 def colour_of(variant: int, opacity: float) -> Colour:
     return (*(value / 255 for value in palette.COLOURS[variant % len(palette.COLOURS)]), opacity)
-
-
-def planned_range(scene: Scene) -> tuple[int, int]:
-    """From the last frame that the next press keeps, to the last that it reaches."""
-    settings = scene.followthrough
-    if length := TASKS[settings.task].length:
-        return scene.frame_current, scene.frame_current + getattr(settings, length)
-    return settings.start, settings.end
 
 
 def of_variants(scene: Scene, rig: Object) -> Iterator[Stroke]:
@@ -75,19 +70,22 @@ def of_controls(scene: Scene, rig: Object) -> Iterator[Stroke]:
     locks = {Part[name] for name in settings.lock} if TASKS[settings.task].has_locks else set()
     if not (locks or len(pins)):
         return
-    bones, picks = rig.pose.bones, body_map.view_of(rig).picks
-    places = {slot: np.array(rig.matrix_world @ bones[name].head) for slot, name in picks.items() if name in bones}
+    places = body_map.places_of(rig)
     for part in sorted(held_by(locks)):
         chain = np.array([places[slot] for slot in _CHAINS[part] if slot in places])
         if len(chain) > 1:
             yield Stroke(np.stack([chain[:-1], chain[1:]], 1), _LOCKED, 7, "Locked" * (part == min(locks)))
-    for pin in (pin for pin in pins if pin.limb in PIN_LIMBS):
-        _, lower, end = slots.LIMBS[PIN_LIMBS[pin.limb]]
-        if (limb := places.get(end, places.get(lower))) is not None:
+    for pin in pins:
+        if pin.limb in PIN_LIMBS:
+            _, lower, end = slots.LIMBS[PIN_LIMBS[pin.limb]]
+            name, limb = "Pin", places.get(end, places.get(lower))
+        else:
+            name, limb = ("Gaze", places.get("head")) if pin.limb == "GAZE" else ("Waypoint", places.get("hips"))
+        if limb is not None:
             place = np.array(pin.target.matrix_world.translation) if pin.target else limb
             arms = np.eye(3) * np.ptp(list(places.values()), axis=0).max() / 25
             lines = np.concatenate([[[limb, place]], np.stack([place - arms, place + arms], 1)])
-            yield Stroke(lines, _PINNED, 2, f"Pin {pin.start} to {pin.end}")
+            yield Stroke(lines, _PINNED, 2, f"{name} {pin.start}" + f" to {pin.end}" * (pin.end != pin.start))
 
 
 def bands(scene: Scene, rig: Object, with_plan: bool) -> Iterator[Band]:
@@ -98,6 +96,9 @@ def bands(scene: Scene, rig: Object, with_plan: bool) -> Iterator[Band]:
         )
     elif with_plan:
         first, last = planned_range(scene)
-        yield Band(key_frame(scene, first), key_frame(scene, last), _PLANNED)
+        parts = prompt_parts(scene) or (PromptPart("", first),)
+        for at, (part, end) in enumerate(zip(parts, [*(part.start for part in parts[1:]), last], strict=True)):
+            colour = (*_PLANNED[:3], _PLANNED[3] * (1 + at % 2))
+            yield Band(key_frame(scene, part.start), key_frame(scene, end), colour, label=part.text)
     for row, pin in enumerate(rig.followthrough.pins if seen or with_plan else ()):
         yield Band(key_frame(scene, pin.start), key_frame(scene, pin.end), _PINNED, row)

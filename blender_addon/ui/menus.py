@@ -17,6 +17,9 @@ class Tasks(Menu):
         for task in TASKS:
             layout.operator(f"followthrough.{task}")
         layout.separator()
+        for name in ("add_waypoint", "add_gaze"):
+            layout.operator(f"followthrough.{name}")
+        layout.separator()
         layout.operator("followthrough.step_variant", text="Next Variant").by = 1
         layout.operator("followthrough.step_variant", text="Previous Variant").by = -1
         for name in ("more_variants", "accept", "discard"):

@@ -1,5 +1,6 @@
 """Draw the marks in the viewport and on the timeline."""
 
+import textwrap
 from contextlib import ExitStack
 
 import blf
@@ -84,13 +85,19 @@ def _draw_bands() -> None:
         return
     region, scale = context.region, context.preferences.system.ui_scale
     shader = gpu.shader.from_builtin("UNIFORM_COLOR")
-    shader.bind()
-    gpu.state.blend_set("ALPHA")
     for band in marks.bands(context.scene, rig, _is_tab_open(context)):
+        shader.bind()
+        gpu.state.blend_set("ALPHA")
         left, right = (region.view2d.view_to_region(frame, 0, clip=False)[0] for frame in (band.first, band.last))
+        right = max(right, left + 4 * scale)  # A waypoint has one frame.
         top = region.height - scale * (_RULER - 3 if band.row is None else _RULER + _ROW * band.row)
         bottom = 0 if band.row is None else top - scale * (_ROW - 2)
         shader.uniform_float("color", band.colour)
         corners = [(left, bottom), (right, bottom), (left, top), (right, top)]
         batch_for_shader(shader, "TRI_STRIP", {"pos": corners}).draw(shader)
+        if band.label:
+            blf.size(0, 11 * scale)
+            blf.color(0, 1, 1, 1, 0.9)
+            blf.position(0, left + 4 * scale, 16 * scale, 0)
+            blf.draw(0, textwrap.shorten(band.label, max(int((right - left) / (6 * scale)), 3), placeholder="..."))
     gpu.state.blend_set("NONE")

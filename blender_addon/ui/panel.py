@@ -10,8 +10,8 @@ from followthrough.humanoid.finding import slots
 from ..data import rigs
 from ..session import ENGINE, engine_for
 from ..settings import body_map
+from ..settings.planning import planned_range, prompt_parts
 from ..settings.tasks import ONE_VARIANT_MODELS, TASKS
-from .marks import planned_range
 
 CATEGORY = "Followthrough"
 _LOCK_ROWS = (("HEAD", "TORSO", "ROOT"), ("LEFT_ARM", "RIGHT_ARM"), ("LEFT_LEG", "RIGHT_LEG"))
@@ -52,6 +52,11 @@ class Main(_Sidebar):
         column = self.form().column(align=True)
         for name in TASKS[settings.task].options:
             column.prop(settings, name)
+        if TASKS[settings.task].is_directed:
+            self.layout.prop(settings, "prompt", text="", placeholder="Prompt: walk, then sit down")
+            column = self.layout.column(align=True)
+            for at, part in enumerate(prompt_parts(context.scene)[1:], 1):
+                column.prop(settings, f"part_{at}", text=part.text, translate=False)
         button = self.layout.row()
         button.scale_y = 1.5
         button.operator(f"followthrough.{settings.task}", icon="PLAY")
@@ -125,7 +130,7 @@ class Locks(_Control):
 
 
 class Pins(_Control):
-    bl_idname, bl_label = "FOLLOWTHROUGH_PT_pins", "Pins"
+    bl_idname, bl_label = "FOLLOWTHROUGH_PT_pins", "Pins, Waypoints and Gaze"
 
     def draw_header_preset(self, context: Context) -> None:
         self.show_count(len(rigs.polled_rig(context).followthrough.pins))
@@ -137,22 +142,48 @@ class Pins(_Control):
             row.prop(pin, "limb", text="")
             row.operator("followthrough.remove_pin", text="", icon="X").index = index
             row = box.row(align=True)
-            row.prop(pin, "start")
-            row.prop(pin, "end")
-            box.prop(pin, "target", text="", placeholder="In place")
+            for name in ("frame", "stay") if pin.limb == "ROOT" else ("start", "end"):
+                row.prop(pin, name)
+            box.prop(pin, "target", text="", placeholder="Target" if pin.limb == "GAZE" else "In place")
         add = self.layout.operator("followthrough.add_pin", icon="ADD")
         add.start, add.end = planned_range(context.scene)
+        row = self.layout.row(align=True)
+        row.operator("followthrough.add_waypoint", text="Waypoint", icon="ADD")
+        row.operator("followthrough.add_gaze", text="Gaze", icon="ADD")
+
+
+class Like(_Control):
+    bl_idname, bl_label = "FOLLOWTHROUGH_PT_like", "Like"
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return super().poll(context) and TASKS[context.scene.followthrough.task].is_directed
+
+    def draw_header_preset(self, context: Context) -> None:
+        self.show_count(int(context.scene.followthrough.like is not None))
+
+    def draw(self, context: Context) -> None:
+        self.layout.prop(context.scene.followthrough, "like", text="", placeholder="An action to move like")
 
 
 class Path(_Control):
-    bl_idname, bl_label = "FOLLOWTHROUGH_PT_path", "Path and Feet"
+    bl_idname, bl_label = "FOLLOWTHROUGH_PT_path", "Path and Ground"
 
     def draw_header_preset(self, context: Context) -> None:
-        self.show_count(int(context.scene.followthrough.path is not None))
+        settings = context.scene.followthrough
+        has_ground = TASKS[settings.task].is_directed and bool(settings.ground or settings.ground_collection)
+        self.show_count(bool(settings.path) + has_ground)
 
     def draw(self, context: Context) -> None:
-        self.form().prop(context.scene.followthrough, "path")
-        self.layout.prop(context.scene.followthrough, "plant_feet")
+        settings = context.scene.followthrough
+        self.form().prop(settings, "path")
+        if TASKS[settings.task].is_directed:
+            column = self.layout.column(align=True)
+            if settings.ground or not settings.ground_collection:
+                column.prop(settings, "ground")
+            if not settings.ground:
+                column.prop(settings, "ground_collection", text="Ground" if settings.ground_collection else "or")
+        self.layout.prop(settings, "plant_feet")
 
 
 class Model(_Control):
@@ -200,4 +231,4 @@ def draw_message(layout: UILayout, context: Context, text: str, icon: str) -> No
         column.label(text=line, icon="BLANK1" if number else icon, translate=False)
 
 
-CLASSES = (Main, Variants, Locks, Pins, Path, BodyMap, Model)
+CLASSES = (Main, Variants, Locks, Pins, Like, Path, BodyMap, Model)

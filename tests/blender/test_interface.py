@@ -14,7 +14,8 @@ ops = bpy.ops.followthrough
 @pytest.mark.parametrize("task", ["predict", "in_between", "vary", "switch", "loop", "pending"])
 def test_every_control_exists_and_has_a_tooltip(rig, task):
     ops.add_pin(limb="LEFT_FOOT", start=200, end=210)
-    bpy.context.scene.followthrough.model = "OWN"
+    ops.add_pin(limb="ROOT", start=200, end=210)
+    bpy.context.scene.followthrough.model, bpy.context.scene.followthrough.prompt = "OWN", "walk, then jump"
     if task == "pending":
         ops.predict(frame=48, length=4)
     else:
@@ -23,8 +24,8 @@ def test_every_control_exists_and_has_a_tooltip(rig, task):
     assert len(controls) > 12 and [control.name for control in controls if len(control.description) < 12] == []
 
 
-def test_the_first_press_shows_one_setting(rig):
-    assert [control.name for control in drawn(panel.Main)] == ["Overlay", "Task", "Length", "Predict"]
+def test_the_first_press_shows_the_length_and_the_prompt(rig):
+    assert [control.name for control in drawn(panel.Main)] == ["Overlay", "Task", "Length", "Prompt", "Predict"]
     assert all("DEFAULT_CLOSED" in kind.bl_options for kind in panel.CLASSES[1:])
 
 

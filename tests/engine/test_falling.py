@@ -11,9 +11,9 @@ from followthrough.constraints.pins import Pin
 from followthrough.core import geometry
 from followthrough.core.body_map import Part
 from followthrough.humanoid import standard
+from followthrough.humanoid.recognition.flight import centre_of_mass, find_flight
 from followthrough.humanoid.retarget.to_body import calibrate, read_joints
 from followthrough.models.backends.runtime import cached_model
-from followthrough.postprocess.flight import centre_of_mass, find_flight
 from followthrough.request import Controls, Request
 from followthrough.tasks import Predict
 

@@ -17,8 +17,8 @@ from followthrough.core import bezier, geometry
 from followthrough.core.body_map import LEGS
 from followthrough.core.errors import FollowthroughError
 from followthrough.core.geometry import length
-from followthrough.evaluation.prompts import PROMPTS
-from followthrough.humanoid import actions, cycles, gait, standard
+from followthrough.evaluation.directed.prompts import PROMPTS
+from followthrough.humanoid.recognition import actions, cycles, gait, standard
 from followthrough.humanoid.retarget.excerpt import Excerpt
 from followthrough.humanoid.retarget.to_body import calibrate, read_joints
 from followthrough.models.backends.runtime import load

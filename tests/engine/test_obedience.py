@@ -8,9 +8,9 @@ import pytest
 
 from followthrough import sample
 from followthrough.core.geometry import X, Y, Z, about_axis
-from followthrough.evaluation import obedience
-from followthrough.evaluation.obedience import Obedience, from_the_start
-from followthrough.evaluation.prompts import PROMPTS
+from followthrough.evaluation.directed import obedience
+from followthrough.evaluation.directed.obedience import Obedience, from_the_start
+from followthrough.evaluation.directed.prompts import PROMPTS
 from followthrough.request import Controls, Result
 
 FRAMES = np.arange(97)

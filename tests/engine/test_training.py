@@ -17,8 +17,8 @@ from followthrough.cli import main
 from followthrough.core.geometry import about_axis, length, rotate, to_vector
 from followthrough.humanoid import standard
 from followthrough.humanoid.gait import pace_of
+from followthrough.humanoid.recognition.tumbling import tumbles_unasked
 from followthrough.humanoid.retarget import to_body
-from followthrough.humanoid.tumbling import tumbles_unasked
 from followthrough.models import recipes
 from followthrough.models.backends.runtime import load
 from followthrough.models.file import read_model

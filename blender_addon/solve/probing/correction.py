@@ -16,7 +16,7 @@ from ...rig.anatomy import rotations_of
 from ...rig.sampling import LOCATION, ROTATION, SCALE
 from ..controls.finding import RigControls
 from ..controls.steps import Role
-from ..pose_errors import TOLERANCE, misses_of, turns_between
+from .pose_errors import TOLERANCE, misses_of, turns_between
 from .stage import Stage, location_axes, own_rotation, set_rotation, turn
 
 _SNAPS, _STEPS, _STALE = 10, 8, 6

@@ -13,9 +13,9 @@ from ...rig.anatomy import rotations_of
 from ...rig.graph import OBJECT
 from ...rig.sampling import LOCATION, ROTATION
 from ..controls.steps import Role
-from ..pose_errors import TOLERANCE
-from ..posing import Poser
+from ..poses.posing import Poser
 from .correction import Corrector, Goal
+from .pose_errors import TOLERANCE
 from .roles import states_of
 from .stage import Stage
 

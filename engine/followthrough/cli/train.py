@@ -64,7 +64,15 @@ def _run(options: argparse.Namespace) -> None:
         settings = replace(settings, spec=replace(settings.spec, inputs=inputs, contacts=contacts))
     if options.captions and "text" not in settings.spec.inputs:
         raise FollowthroughError("This model has no text input. Add --add-inputs, or leave --captions out.")
-    require("Training", "torch", "onnx", "onnxscript", "pywt", "scipy")
+    require(
+        "Training",
+        "torch",
+        "onnx",
+        "onnxscript",
+        "pywt",
+        "scipy",
+        *["huggingface_hub", "tokenizers"] * bool(options.captions),
+    )
     from ..training.loop import Plan  # PyTorch is optional, and slow to load.
     from ..training.text.captions import read_captions
     from ..training.train import Start, train

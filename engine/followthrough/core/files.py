@@ -12,6 +12,12 @@ from .errors import FollowthroughError
 _MOST_BYTES = 1 << 31  # The size limit of an ONNX file.
 
 
+def weights_folder() -> Path:
+    """A wheel has the shipped weights inside the package, and a checkout at its top."""
+    package = Path(__file__).resolve().parents[1]
+    return package / "weights" if (package / "weights").is_dir() else package.parents[1] / "weights"
+
+
 def read_bytes(path: Path, most: int = _MOST_BYTES) -> bytes:
     try:
         with path.open("rb") as file:

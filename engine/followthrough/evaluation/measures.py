@@ -127,11 +127,17 @@ def _speed(clip: Clip, frame: int) -> float:
     return distance(clip.positions[frame + 1 :], clip.positions[frame:-1]) + 1e-9
 
 
-def _character(clip: Clip, frame: int) -> dict[str, float]:
-    velocities, parents = np.diff(clip.positions[frame - 1 :], axis=0) * clip.fps, clip.skeleton.parents
+def foot_slide(clip: Clip, frame: int) -> float:
+    """The mean ground speed of the slower toe after a frame, in the clip's unit a second."""
+    parents = clip.skeleton.parents
     toes = [parents.index(leg.end) if leg.end in parents else leg.end for leg in clip.skeleton.body.limbs[:2]]
+    return float(length(np.diff(clip.positions[frame:, toes], axis=0) * GROUND).min(1).mean() * clip.fps)
+
+
+def _character(clip: Clip, frame: int) -> dict[str, float]:
+    velocities = np.diff(clip.positions[frame - 1 :], axis=0) * clip.fps
     return {
-        "Foot slide": float(length(velocities[1:, toes] * GROUND).min(1).mean()),
+        "Foot slide": foot_slide(clip, frame),
         "Liveliness": float(length(velocities[1:]).mean()),
         "Seam": float(length(velocities[1] - velocities[0]).mean() * clip.fps),
     }

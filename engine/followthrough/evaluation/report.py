@@ -11,12 +11,13 @@ from ..core.errors import FollowthroughError
 from ..models.backends.runtime import Model
 from ..postprocess import steps
 from ..request import Controls
-from . import measures, obedience
+from . import measures
+from .directed import obedience
+from .directed.obedience import Obedience
 from .keyed import FEWEST_FRAMES, LONGEST_SECONDS, Blocking, Cycle, Hold
 from .landing import Landing
 from .lookup import Lookup
 from .measures import Case, Row, Scores, Summary
-from .obedience import Obedience
 
 _NO_WINDOW = "no clip is 2.5 seconds or longer"
 # For each measure of clips: its cases in a clip, its summary, what a case is, and why there may be none.

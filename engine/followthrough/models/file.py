@@ -12,7 +12,7 @@ import numpy as np
 
 from ..core import Floats
 from ..core.errors import FollowthroughError
-from ..core.files import read_bytes
+from ..core.files import read_bytes, weights_folder
 from .recipes import SHIPPED
 from .settings import Diffusion, Settings, Spec
 from .transform import Transform
@@ -40,12 +40,8 @@ class ModelFile:
 
 
 def locate(model: str | Path) -> Path:
-    """A shipped model's name, or any path. A wheel has the weights inside the package, a checkout at its top."""
-    if model not in SHIPPED:
-        return Path(model)
-    package = Path(__file__).resolve().parents[1]
-    folder = package / "weights"
-    return (folder if folder.is_dir() else package.parents[1] / "weights") / f"{model}.onnx"
+    """A shipped model's name, or any path."""
+    return weights_folder() / f"{model}.onnx" if model in SHIPPED else Path(model)
 
 
 def read_model(model: str | Path) -> ModelFile:

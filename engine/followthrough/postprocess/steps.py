@@ -10,13 +10,16 @@ from ..humanoid.retarget.excerpt import Excerpt
 from ..humanoid.retarget.to_rig import BodyStep, PoseStep
 from ..models.sampling.variants import Answer, VariantSampler
 from ..models.sampling.window import WindowSteps
-from .body import falling, motion_matching, redraw, root_goal, window
+from .body import falling, like, motion_matching, prompted, redraw, root_goal, window
 from .rig import flip_filter, holds, joint_limits, landing, planting, seams
 
 # Name, stage and function. A step can work at two stages.
 _STEPS: tuple[tuple[str, str, Callable[..., Any]], ...] = (
     ("root_goal", "before", root_goal.add_root_goal),
+    ("prompt_goals", "before", prompted.add_prompt_goals),
+    ("like_guide", "before", like.add_reference_guide),
     ("low_pass", "output", window.low_pass),
+    ("redraw_disobedient", "after", prompted.redraw_disobedient),
     ("limb_lengths", "after", window.keep_limb_lengths),
     ("redraw_tumbles", "after", redraw.redraw_tumbles),
     ("floor", "after", window.lift_from_floor),

@@ -1,48 +1,73 @@
-"""Sentences as vectors, by all-MiniLM-L6-v2 (Sentence Transformers, Apache-2.0), loaded from Hugging Face."""
+"""Sentences as vectors, by the shipped copy of all-MiniLM-L6-v2 (Sentence Transformers, Apache-2.0)."""
 
-from collections.abc import Iterable
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
 from functools import cache
-from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...core import Floats
 from ...core.errors import FollowthroughError
+from ...core.files import read_bytes, weights_folder
 
 SIZE = 384
-_REPOSITORY, _FILES = "Xenova/all-MiniLM-L6-v2", ("onnx/model_quantized.onnx", "tokenizer.json")
+FOLDER = weights_folder() / "text"
+NETWORK, VOCABULARY = "encoder.onnx", "vocabulary.txt"
+DAMAGED = "The files for prompts are damaged. Install Followthrough again."
+_MOST_TOKENS = 126
 
 
-def available() -> bool:
-    return all(map(find_spec, ("huggingface_hub", "tokenizers")))
+class Encoder:
+    def __init__(self, network: Path, tokenize: Callable[[str], list[int]]) -> None:
+        try:
+            import onnxruntime  # A Python that was chosen for PyTorch may lack it.
+        except ImportError:
+            raise FollowthroughError(
+                "Prompts need ONNX Runtime. In this Python, run: pip install onnxruntime"
+            ) from None
+        options, self._tokenize = onnxruntime.SessionOptions(), tokenize
+        options.intra_op_num_threads = 1
+        try:
+            self._session: Any = onnxruntime.InferenceSession(read_bytes(network), options, ["CPUExecutionProvider"])
+        except Exception:  # Its errors share no narrower base class.
+            raise FollowthroughError(DAMAGED) from None
 
-
-def encode(sentences: Iterable[str]) -> Floats:
-    """`[sentence, SIZE]`, of unit length. Each runs alone, because quantising would make it depend on the others."""
-    session, tokenizer = _encoder()
-    vectors = []
-    for sentence in sentences:
-        ids = np.array([tokenizer.encode(sentence, padding=None).ids], np.int64)
-        (states,) = session.run(None, {"input_ids": ids, "attention_mask": 0 * ids + 1, "token_type_ids": 0 * ids})
-        vectors.append(states[0].mean(0) / np.linalg.norm(states[0].mean(0)))
-    return np.array(vectors, np.float32).reshape(-1, SIZE)
+    def __call__(self, sentences: Iterable[str]) -> Floats:
+        """`[sentence, SIZE]`, of unit length. Each runs alone, because quantising would mix it with the others."""
+        vectors = []
+        for sentence in sentences:
+            ids = np.array([self._tokenize(sentence)], np.int64)
+            inputs = {"input_ids": ids, "attention_mask": 0 * ids + 1, "token_type_ids": 0 * ids}
+            mean = self._session.run(None, inputs)[0][0].mean(0)
+            vectors.append(mean / np.linalg.norm(mean))
+        return np.array(vectors, np.float32).reshape(-1, SIZE)
 
 
 @cache
-def _encoder() -> tuple[Any, Any]:
-    if not available():
-        raise FollowthroughError(
-            'Text needs huggingface_hub and tokenizers. In a checkout, run: pip install ".[train]"'
-        )
-    import onnxruntime
-    from huggingface_hub import hf_hub_download
-    from tokenizers import Tokenizer
+def shipped_encoder() -> Encoder:
+    return Encoder(FOLDER / NETWORK, word_pieces)
 
-    try:
-        network, vocabulary = (hf_hub_download(_REPOSITORY, name) for name in _FILES)
-    except Exception as error:  # Its errors share no narrower base class.
-        raise FollowthroughError(f"Cannot load '{_REPOSITORY}' ({error}). Check the connection.") from None
-    options, tokenizer = onnxruntime.SessionOptions(), Tokenizer.from_file(vocabulary).compile()
-    options.intra_op_num_threads = 1
-    return onnxruntime.InferenceSession(network, options, providers=["CPUExecutionProvider"]), tokenizer
+
+def word_pieces(sentence: str) -> list[int]:
+    """BERT's uncased WordPiece. The `tokenizers` library would bring a network client into the extension."""
+    numbers, ids = _vocabulary(), []
+    plain = "".join(one for one in unicodedata.normalize("NFD", sentence.lower()) if not unicodedata.combining(one))
+    for word in re.findall(r"[^\W_]+|\S", plain):
+        pieces: list[int] = []
+        while word:
+            mark = "##" * bool(pieces)
+            size = next((size for size in range(len(word), 0, -1) if mark + word[:size] in numbers), 0)
+            pieces, word = ([*pieces, numbers[mark + word[:size]]], word[size:]) if size else ([numbers["[UNK]"]], "")
+        ids += pieces
+    return [numbers["[CLS]"], *ids[:_MOST_TOKENS], numbers["[SEP]"]]
+
+
+@cache
+def _vocabulary() -> dict[str, int]:
+    pieces = read_bytes(FOLDER / VOCABULARY).decode(errors="replace").replace("\r", "").split("\n")
+    if "[SEP]" not in pieces:
+        raise FollowthroughError(DAMAGED)
+    return {piece: number for number, piece in enumerate(pieces)}

@@ -25,7 +25,13 @@ class Cue:
     """The last frame before it."""
     vector: Floats
     action: str = ""
-    """The label in `humanoid/actions.py` that the motion must earn, if there is one."""
+    """The label in `recognition/actions.py` that the motion must earn, if there is one."""
+    is_once: bool = False
+    """Whether the action is over within one window."""
+    velocity: Floats | None = None
+    """`[3]`: metres a second, as seen from the body."""
+    turn: float | None = None
+    """Radians to the left: in all if the action happens once, and otherwise in each second."""
 
 
 @dataclass(frozen=True)

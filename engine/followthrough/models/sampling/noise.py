@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core import Floats
+from ...core import Floats, Ints
+
+_ATTEMPT = 1000  # A variant that is sampled again adds this to its number.
 
 
 @dataclass(frozen=True)
@@ -23,4 +25,12 @@ class Noise:
     def normal(self, shape: tuple[int, ...], *key: int, dtype: type = np.float32) -> Floats:
         """`[variant, *shape]`: each variant's own numbers for this key, scaled by its size."""
         pairs = zip(self.numbers, self.sizes.astype(dtype), strict=True)
-        return np.stack([size * self.shared(number, *key).standard_normal(shape, dtype) for number, size in pairs])
+        return np.stack([size * self._own(number, key).standard_normal(shape, dtype) for number, size in pairs])
+
+    def again(self, rows: Ints, attempts: Ints, size: float) -> "Noise":
+        """Other noise for these variants. One that had none gets variant 0's, which does not depend on the seed."""
+        numbers = np.array(self.numbers)[rows] * (self.sizes[rows] > 0) + _ATTEMPT * attempts
+        return Noise(self.seed, numbers.tolist(), np.full(len(rows), size))
+
+    def _own(self, number: int, key: tuple[int, ...]) -> np.random.Generator:
+        return np.random.default_rng((self.seed if number % _ATTEMPT else 0, number, *key))

@@ -37,12 +37,14 @@ def complete(
     known, is_keyed = conditioning.known.copy(), conditioning.known.all((1, 2))
     while not (whole := known.all((1, 2))).all():
         anchor = int(whole.argmin()) - 1
-        kept = _frames_to_keep(whole[anchor + 1 :], spec)
+        kept = _until_next_cue(_frames_to_keep(whole[anchor + 1 :], spec), anchor, conditioning)
         frames = np.arange(spec.frames) + anchor - spec.anchor
         inside = np.clip(frames, 0, count - 1)
         given, mask = result[:, inside], known[inside] & (frames == inside)[:, None, None]
         report = partial(_report, progress, anchor / count, kept / count)
-        window = _towards_far_target(Window(model, conditioning, steps, report, anchor, given, mask, noise))
+        window = _towards_far_target(
+            Window(model, conditioning, steps, report, anchor, given, mask, noise, result, kept)
+        )
         for prepare in steps.before:
             window = prepare(window)
         if not is_keyed[anchor]:
@@ -75,6 +77,14 @@ def _frames_to_keep(whole: Mask, spec: Spec) -> int:
         return spec.future // 2  # The later half is the least certain, so the next window makes it again.
     # Stop at a key that the window has seen beyond, where there is one.
     return int(keys[keys <= max(keys[0], spec.future * 3 // 4)][-1])
+
+
+def _until_next_cue(kept: int, anchor: int, conditioning: Conditioning) -> int:
+    """Each text gets a window of its own. An action that happens once keeps all of it, or it may never come."""
+    directions = conditioning.directions
+    if (cue := directions.cue_after(anchor)) and cue.is_once:
+        kept = min(conditioning.spec.future, len(conditioning.joints) - 1 - anchor)
+    return min([kept, *(later.start - anchor for later in directions.cues if later.start > anchor)])
 
 
 def _towards_far_target(window: Window) -> Window:

@@ -24,6 +24,11 @@ class Sampled(NamedTuple):
     contacts: Floats | None = None
     """`[variant, frame, foot]`, from 0 in the air to 1 standing, if the model predicts them."""
 
+    def replace_row(self, row: int, other: "Sampled", source: int) -> None:
+        for old, new in zip(self, other, strict=True):
+            if old is not None and new is not None:
+                old[row] = new[source]
+
 
 @dataclass(frozen=True)
 class WindowSteps:
@@ -49,6 +54,20 @@ class Window:
     known: Mask
     """`[variant, frame, joint, 3]` and `[frame, joint, 3]`."""
     noise: Noise
+    made: Floats
+    """`[variant, frame, joint, 3]` over the whole conditioning. It is final up to the anchor."""
+    kept: int
+    """How many of this window's new frames are used."""
+    facing: Floats | None = None
+    """`[variant, 3]`: a goal for the last frame."""
+    own_guide: tuple[Floats, Floats] | None = None
+    """As `guide` returns it, in place of the conditioning's."""
+
+    def for_rows(self, rows: Ints, noise: Noise) -> "Window":
+        """These variants, with other noise."""
+        facing = None if self.facing is None else self.facing[rows]
+        guide = (self.own_guide[0][rows], self.own_guide[1][rows]) if self.own_guide else None
+        return replace(self, joints=self.joints[rows], noise=noise, facing=facing, own_guide=guide)
 
     @property
     def has_known_parts(self) -> bool:
@@ -69,6 +88,8 @@ class Window:
 
     def guide(self) -> tuple[Floats, Floats]:
         """The guide, and `[variant, frame]` the trust in it. A variant with noise has less, and so is bolder."""
+        if self.own_guide:
+            return self.own_guide
         conditioning, spec = self.conditioning, self.conditioning.spec
         guide, trust = conditioning.guide[None, self.frames], conditioning.trust[self.frames]
         if conditioning.is_open:  # It goes on from wherever each variant has got to.
@@ -81,7 +102,8 @@ class Window:
     def sample(self) -> Sampled:
         model, spec, noise, time = self.model, self.conditioning.spec, self.noise, self.conditioning.noise_time
         assert isinstance(model.settings.architecture, Diffusion)
-        given = self.joints[:1] if (self.joints == self.joints[:1]).all() else self.joints  # As in a first window.
+        is_shared = (self.joints == self.joints[:1]).all() and not self.own_guide  # As in a first window.
+        given = self.joints[:1] if is_shared else self.joints
         space = RootSpace.of(given[:, spec.anchor])
         local = space.enter(given)
         known = np.broadcast_to(self.known, local.shape)
@@ -110,13 +132,16 @@ class Window:
         given, goals = {} if directions.memory is None else {"memory": directions.memory}, directions.goals[self.frames]
         if cue := directions.cue_after(self.anchor):
             given["text"] = cue.vector[None]
-        if self.conditioning.trust.any():
+        if self.own_guide or self.conditioning.trust.any():
             guide, trust = self.guide()
             local = space.enter(np.broadcast_to(guide[: len(fill.joints)], fill.joints.shape))
             given |= optional.guide_features(fill, local, trust[..., None])
-        if goals[fill.spec.past :].any():
-            goals[: fill.spec.past] = goals[self.frames.argmax() + 1 :] = 0
-            given["goals"] = optional.goal_features(*(goals[:, column] @ space.headings for column in (0, 1)))
+        goals[: fill.spec.past] = goals[self.frames.argmax() + 1 :] = 0
+        if goals.any() or self.facing is not None:
+            facing, gaze = (goals[:, column] @ space.headings for column in (0, 1))
+            if self.facing is not None:
+                facing[:, -1:] = self.facing[: len(facing), None] @ space.headings
+            given["goals"] = optional.goal_features(facing, gaze)
         return optional.with_zeros(given, fill.spec)
 
 

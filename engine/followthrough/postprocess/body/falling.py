@@ -14,12 +14,7 @@ from ...core.body_map import LEGS
 from ...core.geometry import GROUND, X, Y, about_axis, cross, from_vector, inverse, length, smoothstep, to_vector, unit
 from ...humanoid import standard
 from ...humanoid.ground import FLOOR_SECONDS
-from ...humanoid.retarget.excerpt import Excerpt
-from ...humanoid.retarget.to_body import read_joints
-from ...humanoid.standard import BASES, ENDS, HINGES, LOWER_LENGTHS, MIDDLES, TIPS, UPPER_LENGTHS, J
-from ...models.sampling.conditioning import Conditioning
-from ...models.sampling.variants import Answer, VariantSampler
-from ..flight import (
+from ...humanoid.recognition.flight import (
     CLEAR,
     GRAVITY,
     LOW,
@@ -31,6 +26,11 @@ from ..flight import (
     true_clearance,
     uprightness,
 )
+from ...humanoid.retarget.excerpt import Excerpt
+from ...humanoid.retarget.to_body import read_joints
+from ...humanoid.standard import BASES, ENDS, HINGES, LOWER_LENGTHS, MIDDLES, TIPS, UPPER_LENGTHS, J
+from ...models.sampling.conditioning import Conditioning
+from ...models.sampling.variants import Answer, VariantSampler
 
 _TOE = 0.03  # Metres from the floor to a standing foot's lowest bone.
 _EARLY, _LATE, _SLACK = 0.6, 1.25, 0.12  # When the model may land: shares of the parabola's time, and seconds more.

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.geometry import length
+from ...humanoid.recognition.tumbling import tumbles_unasked
 from ...humanoid.retarget.excerpt import Excerpt
 from ...humanoid.standard import ENDS
-from ...humanoid.tumbling import tumbles_unasked
 from ...models.sampling.noise import Noise
 from ...models.sampling.variants import Answer, VariantSampler
 from ...models.sampling.window import Sampled, Window
@@ -24,15 +24,11 @@ def redraw_tumbles(made: Sampled, window: Window) -> Sampled:
     if window.has_known_parts or window.conditioning.noise_time < 1 or window.conditioning.is_directed:
         return made
     for row in np.flatnonzero(tumbles_unasked(made.joints, window.known)).tolist():
-        # A variant without noise must not come to depend on the seed.
-        seed, number = (window.noise.seed, window.noise.numbers[row]) if window.noise.sizes[row] else (0, 0)
         for attempt in range(1, 1 + _RETRIES):
-            noise = Noise(seed, [number + 1000 * attempt], np.array([_NOISE]))
-            again = replace(window, joints=window.joints[row, None], noise=noise).sample()
+            rows = np.array([row])
+            again = window.for_rows(rows, window.noise.again(rows, np.array([attempt]), _NOISE)).sample()
             if not tumbles_unasked(again.joints, window.known)[0]:
-                for old, new in zip(made, again, strict=True):
-                    if old is not None and new is not None:
-                        old[row] = new[0]
+                made.replace_row(row, again, 0)
                 break
     return made
 

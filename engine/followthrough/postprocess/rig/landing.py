@@ -5,9 +5,9 @@ import numpy as np
 from ...core import Floats, geometry
 from ...core.clip import Clip
 from ...core.timing import blurred, runs
+from ...humanoid.recognition.flight import CLEAR, air_time, has_landed, true_clearance
 from ...humanoid.retarget.excerpt import Excerpt
 from ...models.sampling.variants import Answer
-from ..flight import CLEAR, air_time, has_landed, true_clearance
 from .planting import soles
 
 _LONGEST_HOP = 0.8  # Seconds in the air.

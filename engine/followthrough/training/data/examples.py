@@ -6,9 +6,9 @@ import numpy as np
 
 from ...core import Floats, Mask, geometry
 from ...humanoid import cycles, gait, ground, standard
+from ...humanoid.recognition.tumbling import tumbles_unasked
 from ...humanoid.root_space import RootSpace
 from ...humanoid.standard import ENDS, TIPS, J
-from ...humanoid.tumbling import tumbles_unasked
 from ...models.inputs import optional
 from ...models.inputs.features import Fill, to_channels
 from ...models.settings import Spec

@@ -12,14 +12,16 @@ from tqdm import tqdm
 from ...core import Floats
 from ...core.errors import FollowthroughError
 from ...core.files import read_bytes
-from ...humanoid import actions
+from ...humanoid.recognition import actions
 from ...models.inputs import text
+from .encoder import hub_encoder
 from .phrases import phrases
 
 _STRIDE = 4  # Frames between labelled windows.
 _WRITTEN_SHARE = 0.22  # The rest are labels from geometry, which are true of their own window.
 _CONFIRMED = 6  # The weight of a clip whose name or captions use the label's verb. Washing windows looks like waving.
-_JITTER = 0.012  # Noise on each number of a sentence's vector, so that similar wordings get similar motion.
+_MEAN_SHARE = 0.75  # A prompt that is recognised is given to the model as the mean of its label's phrases.
+_JITTER = 0.006  # Noise on each number of a sentence's vector, so that similar wordings get similar motion.
 
 
 class Caption(NamedTuple):
@@ -72,7 +74,7 @@ class Captions:
                 "No caption names a clip, and no clip is over two seconds long. Check the captions."
             )
         ordered = sorted(sentences)
-        self._vectors = dict(zip(ordered, text.encode(tqdm(ordered, "Encoding", leave=False)), strict=True))
+        self._vectors = dict(zip(ordered, hub_encoder()(tqdm(ordered, "Encoding", leave=False)), strict=True))
 
     def principal_axes(self, count: int) -> tuple[Floats, Floats]:
         """The sentences' mean, and `[size, count]` their principal axes, scaled half way to an equal spread."""
@@ -87,12 +89,10 @@ class Captions:
             clip, caption = self._written[random.integers(len(self._written))]
             is_mirrored = random.random() < 0.5
             frame = int((caption.start + random.random() * max(caption.end - caption.start - 2, 0)) * self.fps)
-            sentence = actions.mirrored(caption.text) if is_mirrored else caption.text
+            vector = self._vectors[actions.mirrored(caption.text) if is_mirrored else caption.text]
         else:
             label = self._labels[random.choice(len(self._labels), p=self._chances)]
             clip, frames, is_mirrored = self._moments[label][random.integers(len(self._moments[label]))]
-            frame, sentence = (
-                int(random.choice(frames)),
-                self._phrases[label][random.integers(len(self._phrases[label]))],
-            )
-        return Described(clip, frame, is_mirrored, self._vectors[sentence] + _JITTER * random.normal(size=text.SIZE))
+            frame, ways = int(random.choice(frames)), [self._vectors[way] for way in self._phrases[label]]
+            vector = np.mean(ways, 0) if random.random() < _MEAN_SHARE else ways[random.integers(len(ways))]
+        return Described(clip, frame, is_mirrored, vector + _JITTER * random.normal(size=text.SIZE))

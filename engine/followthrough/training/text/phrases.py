@@ -3,7 +3,7 @@
 import re
 from itertools import product
 
-from ...humanoid.actions import mirrored
+from ...humanoid.recognition.actions import mirrored
 
 _WALK, _RUN = "(walk+|step+|move+|stroll+)", "(run+|jog+|sprint+)"
 _HAND = "(the |a |one |)left (hand|arm)"
@@ -21,6 +21,8 @@ _PATTERNS = {
     "stay seated": ("(stay+|remain+) seated", "sit+( on a chair| still|)"),
     "stand up": ("(stand+|get+) up( from the floor| from a chair|)", "rise+( to the feet|)"),
     "lie down": ("(lie+|lay+|fall+) down( on the floor|)", "(fall+|collapse+|drop+) to the (ground|floor)"),
+    "stay lying": ("(stay+|remain+) lying( on the floor| down|)", "(sleep+|lie+ still)"),
+    "relax": ("(relax+|lower+ the arms and relax+|return+ to a neutral pose|straighten+ up and drop+ the hands)",),
     "crawl": ("crawl+( forward| on the floor| on all fours|)",),
     "pick up": ("(pick+ up|lift+|grab+) (something|an object|a box)( from the floor|)", "(bend+|stoop+) down"),
     "walk forward": (f"{_WALK} (forward|ahead|straight|on)", "walk+", "(start+|begin+|keep+) walking"),
@@ -64,11 +66,15 @@ def phrases() -> dict[str, list[str]]:
     patterns = _PATTERNS | {mirrored(label): tuple(map(mirrored, ways)) for label, ways in _PATTERNS.items()}
     found = {}
     for label, ways in patterns.items():
-        forms = [form for way in (*ways, *_RIGHT_HANDED.get(label, ())) for form in _expanded(way)]
-        told = ["a person " + re.sub(r"(sh|ch|ss)\+", r"\1es", form).replace("+", "s") for form in forms if "+" in form]
+        forms = [form for way in (*ways, *_RIGHT_HANDED.get(label, ())) for form in expanded(way)]
+        told = [with_subject("a person", form) for form in forms if "+" in form]
         found[label] = [form.replace("+", "") for form in forms] + told[::2]
     return found
 
 
-def _expanded(pattern: str) -> list[str]:
+def with_subject(subject: str, form: str) -> str:
+    return f"{subject} " + re.sub(r"(sh|ch|ss|x|o)\+", r"\1es", form).replace("ry+", "ries").replace("+", "s")
+
+
+def expanded(pattern: str) -> list[str]:
     return ["".join(words) for words in product(*(part.split("|") for part in re.split(r"[()]", pattern)))]

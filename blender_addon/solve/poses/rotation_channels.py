@@ -9,10 +9,10 @@ from followthrough.core import Floats, Mask
 from followthrough.core.errors import FollowthroughError
 from followthrough.core.timing import runs
 
-from ..data.channels import Channels
-from ..rig import rotations
-from ..rig.graph import OBJECT, Node
-from ..rig.sampling import ROTATION
+from ...data.channels import Channels
+from ...rig import rotations
+from ...rig.graph import OBJECT, Node
+from ...rig.sampling import ROTATION
 
 Changes = dict[int, tuple[Floats, Mask]]
 """By node: its values, `[variant, frame, ...]`, and the frames in which they are new."""

@@ -13,10 +13,10 @@ import numpy as np
 from followthrough.core import Floats, Mask, geometry
 from followthrough.core.geometry import inverse, rotate
 
-from ..rig import rotations
-from ..rig.anatomy import rotations_of
-from ..rig.graph import AIMING, COPYING, OBJECT, PARENTING, PLACING, Constraint, RigGraph
-from ..rig.sampling import ROTATION, Take
+from ...rig import rotations
+from ...rig.anatomy import rotations_of
+from ...rig.graph import AIMING, COPYING, OBJECT, PARENTING, PLACING, Constraint, RigGraph
+from ...rig.sampling import ROTATION, Take
 
 
 class Replay:

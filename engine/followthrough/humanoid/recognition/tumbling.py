@@ -1,8 +1,8 @@
 """Rolls and cartwheels. A model starts one from outstretched arms or a nod, where the animator wants a few steps."""
 
-from ..core import Floats, Mask
-from ..core.geometry import unit
-from .standard import ENDS, J
+from ...core import Floats, Mask
+from ...core.geometry import unit
+from ..standard import ENDS, J
 
 _UPSIDE_DOWN, _UPRIGHT = -0.3, 0.5  # The trunk's rise over its length.
 _FEET_UP = -0.3  # Metres over the pelvis. With lower feet, the body only bends down.

@@ -10,10 +10,10 @@ from followthrough.core.geometry import inverse, length, swing, to_vector
 from followthrough.humanoid import standard
 from followthrough.request import Result
 
-from ..data import dependencies
-from ..rig import sampling
-from ..rig.graph import AIMING, COPYING, OBJECT, PARENTING, PLACING, Constraint
-from .controls.finding import RigControls
+from ...data import dependencies
+from ...rig import sampling
+from ...rig.graph import AIMING, COPYING, OBJECT, PARENTING, PLACING, Constraint
+from ..controls.finding import RigControls
 
 TOLERANCE = 0.009
 """In heights. The promise is 1%, and the height is only estimated from the legs."""

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core import Floats, Mask
-from ..core.geometry import unit
-from ..humanoid import ground
-from ..humanoid.standard import BASES, ENDS, MIDDLES, J, hips_of, pose, segments_of
+from ...core import Floats, Mask
+from ...core.geometry import unit
+from .. import ground
+from ..standard import BASES, ENDS, MIDDLES, J, hips_of, pose, segments_of
 
 GRAVITY = 9.81
 CLEAR = 0.06

@@ -1,4 +1,4 @@
-"""The prompts of the Obedience measure, each with a check by geometry. Training must never see these sentences.
+"""The Obedience measure's check of each action, by geometry. They are written apart from training's labels.
 
 A check takes the standard body's joints, `[frame, joint, 3]`, in metres at `FPS`. The first frame stands at the
 origin on a floor at 0, and faces +Z. Its left is +X.
@@ -9,10 +9,10 @@ from functools import partial
 
 import numpy as np
 
-from ..core import Floats
-from ..core.geometry import GROUND, X, Z, dot, length, unit
-from ..humanoid import gait, ground, standard
-from ..humanoid.standard import BASES, ENDS, MIDDLES, J
+from ...core import Floats
+from ...core.geometry import GROUND, X, Z, dot, length, unit
+from ...humanoid import gait, ground, standard
+from ...humanoid.standard import BASES, ENDS, MIDDLES, J
 
 FPS = 24
 LEFT, RIGHT = 0, 1
@@ -108,21 +108,61 @@ def kicks(side: int, joints: Floats) -> bool:
     return bool(out.any() and _speeds(foot).max() > 2.5 and _pace(joints) < _BRISK and _on_feet(joints))
 
 
-def punches(joints: Floats) -> bool:
+def punches(joints: Floats, sides: tuple[int, ...] = (LEFT, RIGHT)) -> bool:
     """A hand shoots out from near its shoulder to most of the arm's length, at about the shoulder's height."""
-    arms, lag = joints[:, _WRISTS] - joints[:, _SHOULDERS], FPS // 4
+    arms, lag = (joints[:, _WRISTS] - joints[:, _SHOULDERS])[:, sides], FPS // 4
     out = (length(arms * GROUND) > 0.42) & (np.abs(arms[..., 1]) < 0.2) & (arms[..., 2] > 0.2)
     return _pace(joints) < _BRISK and bool((out[lag:] & (length(arms[lag:]) - length(arms[:-lag]) > 0.12)).any())
 
 
-def throws(joints: Floats) -> bool:
+def throws(joints: Floats, sides: tuple[int, ...] = (LEFT, RIGHT)) -> bool:
     """A hand is drawn back above its shoulder, and within half a second is well in front, having moved fast."""
-    arms = joints[:, _WRISTS] - joints[:, _SHOULDERS]
+    arms = (joints[:, _WRISTS] - joints[:, _SHOULDERS])[:, sides]
     for frame, side in np.argwhere((arms[:-1, :, 1] > 0.05) & (arms[:-1, :, 2] < 0.05)):
         swing = arms[frame : frame + FPS // 2 + 1, side]
         if swing[:, 2].max() > 0.3 and _speeds(swing).max() > 2.5:
             return _on_feet(joints) and _pace(joints) < _BRISK
     return False
+
+
+def reaches(side: int, joints: Floats) -> bool:
+    """That hand is held out in front, further than the other, between the waist and the head."""
+    arms = _facing(joints)[:, _WRISTS] - _facing(joints)[:, _SHOULDERS]
+    out = (arms[:, side, 2] > 0.35) & (np.abs(arms[:, side, 1]) < 0.3) & (arms[:, 1 - side, 2] < arms[:, side, 2] - 0.1)
+    return _lasts(out, 0.25) and _stays(joints)
+
+
+def spreads_arms(joints: Floats) -> bool:
+    arms = _facing(joints)[:, _WRISTS] - _facing(joints)[:, _SHOULDERS]
+    return _lasts(((arms[..., 0] * [1, -1] > 0.38) & (np.abs(arms[..., 1]) < 0.3)).all(1), 0.25)
+
+
+def claps(joints: Floats) -> bool:
+    """The hands are above the hips, meet, and part and close at least twice."""
+    raised = joints[joints[:, _WRISTS, 1].min(1) > joints[:, J.PELVIS, 1]]
+    apart = length(raised[:, J.L_WRIST] - raised[:, J.R_WRIST])
+    return bool(apart.min(initial=1) < 0.2 and _swings(apart, 0.06) >= 4 and _stays(joints))
+
+
+def runs_in_place(joints: Floats) -> bool:
+    """The feet go up in turn, at least six times."""
+    return _stays(joints) and _swings(joints[:, J.L_ANKLE, 1] - joints[:, J.R_ANKLE, 1], 0.15) >= 6
+
+
+def crawls(joints: Floats) -> bool:
+    """In the last second it goes forward with its back low and a hand on the floor."""
+    last = joints[-FPS:]
+    is_low = last[:, J.NECK, 1].max() < 0.85 and np.median(last[:, _WRISTS, 1].min(1)) < 0.2
+    return bool(is_low and _way(last)[-1, 2] > 0.15)
+
+
+def gets_up(joints: Floats) -> bool:
+    """It has been seated, and ends standing."""
+    return bool(_drop(joints, J.PELVIS).max() > 0.18 and _drop(joints, J.HEAD)[-FPS // 2 :].max() < 0.12)
+
+
+def stops(joints: Floats) -> bool:
+    return bool(length(_way(joints[-FPS:])).max() < 0.1 and _drop(joints, J.HEAD)[-1] < 0.12)
 
 
 def stands_still(joints: Floats) -> bool:
@@ -201,46 +241,47 @@ def _swings(values: Floats, size: float) -> int:
     return count
 
 
-_walks = partial(goes, Z, paces=(gait.WALKING, gait.RUNNING))
-PROMPTS: dict[str, Check] = {
-    "she sets off on foot, straight ahead": _walks,
-    "he walks over to the door in front of him": _walks,
-    "amble along at a slow, unhurried pace": partial(goes, Z, paces=(0.25, _SLOW)),
-    "walk briskly, as if late for a meeting": partial(goes, Z, paces=(_BRISK, 2.4)),
-    "break into an easy jog": partial(goes, Z, paces=(1.6, 3.5)),
-    "he takes off running to catch the bus": partial(goes, Z, paces=(gait.RUNNING, np.inf)),
-    "sprint away as fast as you can": partial(goes, Z, paces=(3.0, np.inf)),
-    "creep ahead, keeping low": sneaks,
-    "back away from the edge, step by step": partial(goes, -Z),
-    "she retreats by walking backwards": partial(goes, -Z),
-    "shuffle sideways over to your left": partial(goes, X),
-    "he edges off to his right with side steps": partial(goes, -X),
-    "turn to face whoever is on your left": partial(turns, LEFT),
-    "she makes a quarter turn to her right": partial(turns, RIGHT),
-    "turn round to face the other way": turns_around,
-    "walk on and take the corner to the left": partial(veers, LEFT),
-    "he walks along a path that bends to the right": partial(veers, RIGHT),
-    "spring straight up off the ground": jumps,
-    "she jumps for joy on the spot": jumps,
-    "leap ahead over a puddle with both feet": partial(jumps, forward=True),
-    "crouch down behind a low wall": crouches,
-    "he sinks into a deep squat": crouches,
-    "take a seat on the chair behind you": sits,
-    "she sits herself down for a rest": sits,
-    "bend over at the waist in a deep bow": bends,
-    "stoop to pick a coin up off the floor": picks_up,
-    "he bends down and lifts a box from the ground": picks_up,
-    "put your left hand up to ask a question": partial(raises, (LEFT,)),
-    "she lifts her right arm high over her head": partial(raises, (RIGHT,)),
-    "put both hands up in surrender": partial(raises, (LEFT, RIGHT)),
-    "wave goodbye to a friend with your left hand": partial(waves, LEFT),
-    "he greets someone by waving his right hand": partial(waves, RIGHT),
-    "lash out with a kick of the left leg": partial(kicks, LEFT),
-    "she kicks the door in with her right foot": partial(kicks, RIGHT),
-    "land a hard punch on the opponent": punches,
-    "he jabs at the bag like a boxer": punches,
-    "hurl a stone as far as you can": throws,
-    "she throws a ball overarm to a friend": throws,
-    "stay right where you are and do not move": stands_still,
-    "he waits, motionless as a statue": stands_still,
+def _sided(name: str, check: Callable[[int, Floats], bool]) -> dict[str, Check]:
+    return {f"{name} left": partial(check, LEFT), f"{name} right": partial(check, RIGHT)}
+
+
+CHECKS: dict[str, Check] = {
+    "stand": stands_still,
+    "stop": stops,
+    "walk forward": partial(goes, Z, paces=(gait.WALKING, gait.RUNNING)),
+    "walk slowly": partial(goes, Z, paces=(0.25, _SLOW)),
+    "walk quickly": partial(goes, Z, paces=(_BRISK, 2.4)),
+    "jog": partial(goes, Z, paces=(1.6, 3.5)),
+    "run forward": partial(goes, Z, paces=(gait.RUNNING, np.inf)),
+    "sprint": partial(goes, Z, paces=(3.0, np.inf)),
+    "crouch walk": sneaks,
+    "walk backward": partial(goes, -Z),
+    "walk sideways left": partial(goes, X),
+    "walk sideways right": partial(goes, -X),
+    **_sided("walk turning", veers),
+    **_sided("run turning", lambda side, joints: veers(side, joints) and _pace(joints) > gait.RUNNING),
+    "run in place": runs_in_place,
+    "crawl": crawls,
+    **_sided("turn", turns),
+    "turn around": turns_around,
+    "spin": lambda joints: bool(np.abs(_turn(joints)).max() > 270),
+    "jump": jumps,
+    "jump forward": partial(jumps, forward=True),
+    "crouch": crouches,
+    "sit down": sits,
+    "stand up": gets_up,
+    "lie down": lambda joints: bool(joints[-FPS // 2 :, [J.PELVIS, J.NECK], 1].max() < 0.45),
+    "bow": bends,
+    "pick up": picks_up,
+    **_sided("reach", reaches),
+    **_sided("raise", lambda side, joints: raises((side,), joints)),
+    "raise both": partial(raises, (LEFT, RIGHT)),
+    "spread arms": spreads_arms,
+    **_sided("wave", waves),
+    "clap": claps,
+    **_sided("kick", kicks),
+    "punch": punches,
+    **_sided("punch", lambda side, joints: punches(joints, (side,))),
+    "throw": throws,
+    **_sided("throw", lambda side, joints: throws(joints, (side,))),
 }

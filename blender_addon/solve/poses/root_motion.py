@@ -10,10 +10,10 @@ from followthrough.core.geometry import GROUND, rotate
 from followthrough.core.timing import blurred
 from followthrough.humanoid.retarget import to_body
 
-from ..rig import floor, rotations
-from ..rig.graph import OBJECT
-from ..rig.sampling import LOCATION, ROTATION, Take
-from .controls.finding import RigControls
+from ...rig import floor, rotations
+from ...rig.graph import OBJECT
+from ...rig.sampling import LOCATION, ROTATION, Take
+from ..controls.finding import RigControls
 from .span import Span
 
 _LEAST_TRAVEL, _LEAST_TURN = 0.05, 0.03  # Leg lengths, and radians.

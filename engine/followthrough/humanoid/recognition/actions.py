@@ -5,17 +5,18 @@ import re
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..core import Floats, Mask
-from ..core.geometry import GROUND, length, unit
-from . import gait, ground, standard
-from .standard import BASES, ENDS, MIDDLES, J
+from ...core import Floats, Mask
+from ...core.geometry import GROUND, length, unit
+from .. import gait, ground, standard
+from ..standard import BASES, ENDS, MIDDLES, J
 
+SECONDS = 2
 SIDES = ("left", "right")
 
 
 def labels(joints: Floats, fps: int, stride: int) -> dict[str, Mask]:
     """For every `stride`th frame that has two seconds after it: which labels are true of those seconds."""
-    count, moment = 2 * fps, fps // 4
+    count, moment = SECONDS * fps, fps // 4
     joints = joints - [0, ground.floor_height(ground.lowest_point(joints)), 0]
     headings = standard.heading_of(joints)
     poses = (joints - joints[:, :1] * GROUND) @ headings
@@ -57,6 +58,7 @@ def labels(joints: Floats, fps: int, stride: int) -> dict[str, Mask]:
         "stay seated": over(is_seated).all(1),
         "stand up": over(hips < 0.6)[:, 0] & over(is_up)[:, -1],
         "lie down": over(neck > 0.7)[:, 0] & over(neck < 0.4)[:, -1],
+        "stay lying": over((neck < 0.4) & (hips < 0.3)).all(1) & (pace < 0.1),
         "crawl": over(neck < 0.8).all(1) & (pace > 0.15),
         "pick up": over(is_up)[:, 0] & begins((poses[:, ENDS[2:], 1].min(1) < 0.4) & (neck < 1) & (hips > 0.35)),
     }
@@ -79,6 +81,11 @@ def labels(joints: Floats, fps: int, stride: int) -> dict[str, Mask]:
     found["run in place"] &= over(np.abs(np.diff(poses[:, ENDS[:2], 1])[:, 0])).mean(1) > 0.1
     found["clap"] = stands & (over(apart).min(1) < 0.18) & (over(np.abs(np.gradient(apart)) * fps).mean(1) > 0.45)
     found["clap"] &= over(hands[..., 1].min(1) > hips + 0.1).all(1)
+    at_ease = (neck > 1.38) & (hands[..., 1].max(1) < hips + 0.12) & (air < 0.05)
+    is_busy = (neck < 1.25) | (hands[..., 1].max(1) > hips + 0.3)
+    found["relax"] = (
+        over(is_busy & (hips > 0.5))[:, 0] & over(at_ease)[:, -3 * moment :].all(1) & (last < 0.2) & in_place
+    )
     found["raise both"] = stands & begins(raised.all(1), moment)
     found["spread arms"] = stands & begins((hands[:, :, 0] * [1, -1] > 0.58).all(1), moment)
     for at, (side, sign) in enumerate(zip(SIDES, (1, -1), strict=True)):

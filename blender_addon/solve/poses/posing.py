@@ -9,15 +9,15 @@ from followthrough.core.clip import Clip
 from followthrough.core.geometry import inverse, rotate, unit
 from followthrough.request import Result
 
-from ..data.channels import Channels
-from ..rig import rotations
-from ..rig.anatomy import rotations_of
-from ..rig.graph import OBJECT
-from ..rig.sampling import LOCATION, ROTATION, SCALE, Take
-from ..settings.tasks import TaskSettings
-from .controls.finding import RigControls
-from .controls.poles import Pole
-from .controls.steps import Bend, Follow, LimbIk, Move, Turn
+from ...data.channels import Channels
+from ...rig import rotations
+from ...rig.anatomy import rotations_of
+from ...rig.graph import OBJECT
+from ...rig.sampling import LOCATION, ROTATION, SCALE, Take
+from ...settings.tasks import TaskSettings
+from ..controls.finding import RigControls
+from ..controls.poles import Pole
+from ..controls.steps import Bend, Follow, LimbIk, Move, Turn
 from .replay import Replay
 from .root_motion import RootMotion
 from .rotation_channels import to_channels

@@ -5,45 +5,48 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import sample
-from ..constraints.prompt.parts import PromptPart
-from ..core import Floats
-from ..core.clip import Clip
-from ..core.geometry import Y, about_axis
-from ..humanoid import ground
-from ..humanoid.finding.skeleton import humanoid
-from ..humanoid.retarget.to_body import calibrate, read_joints
-from ..humanoid.root_space import RootSpace
-from ..models.backends.runtime import Model
-from ..models.inputs import text
-from ..request import Controls, Request
-from ..tasks import Predict
-from .measures import VARIANTS, Row, Runner, Scores, Summary, average
-from .prompts import FPS, PROMPTS
+from ... import sample
+from ...constraints.prompt.parts import PromptPart
+from ...core import Floats
+from ...core.clip import Clip
+from ...core.geometry import Y, about_axis
+from ...humanoid import ground
+from ...humanoid.finding.skeleton import humanoid
+from ...humanoid.retarget.to_body import calibrate, read_joints
+from ...humanoid.root_space import RootSpace
+from ...models.backends.runtime import Model
+from ...request import Controls, Request
+from ...tasks import Predict
+from ..measures import VARIANTS, Row, Runner, Scores, Summary, average, foot_slide
+from .checks import CHECKS, FPS
+from .prompts import PROMPTS
 
 _STANDING_SECONDS, _SECONDS = 2, 4
+CAPTURED_SLIDE = 0.142
+"""Metres a second: the foot slide of the true motion in CMU val. A prompted motion has no truth of its own."""
 
 
 @dataclass(frozen=True)
 class Obedience:
     name: str
     """The prompt."""
-    vector: Floats
-    """Its embedding."""
-    stand: Clip
+    check: str
+    past: Clip
 
     @classmethod
     def cases(cls) -> Iterator["Obedience"]:
-        stand = standing()
-        for prompt, vector in zip(PROMPTS, text.encode(list(PROMPTS)), strict=True):
-            yield cls(prompt, vector, stand)
+        stand, walk = standing(), humanoid(sample.walk(_STANDING_SECONDS * FPS))
+        return (cls(prompt, check, walk if check == "stop" else stand) for prompt, check in PROMPTS.items())
 
     def score(self, run: Runner, controls: Controls) -> Row:
-        frame = len(self.stand) - 1
-        controls = replace(controls, variants=VARIANTS, prompt=(PromptPart(self.name, frame),))
-        variants = run(Request(Predict(frame, frame + _SECONDS * FPS), self.stand, controls)).variants
-        obeys = [PROMPTS[self.name](from_the_start(variant.take(slice(frame, None)))) for variant in variants]
-        return {"first": float(obeys[0]), "all": float(np.mean(obeys))}
+        frame = len(self.past) - 1
+        texts = ["sit down"] * (self.check == "stand up") + [self.name]
+        parts = tuple(PromptPart(text, frame + 3 * FPS * at) for at, text in enumerate(texts))
+        task = Predict(frame, parts[-1].start + _SECONDS * FPS)
+        variants = run(Request(task, self.past, replace(controls, variants=VARIANTS, prompt=parts))).variants
+        obeys = [CHECKS[self.check](from_the_start(variant.take(slice(frame, None)))) for variant in variants]
+        slide = np.mean([foot_slide(variant, frame) for variant in variants]) / calibrate(self.past).scale
+        return {"first": float(obeys[0]), "all": float(np.mean(obeys)), "slide": float(slide)}
 
     @staticmethod
     def summary(scores: Scores) -> Summary:
@@ -55,14 +58,13 @@ class Obedience:
         ]
         notes = ("\n".join(["The prompts that fail, with the share of variants that obey:", *failed]),)
         figures = {"Obedience, first variants": means["first"], "Obedience, all variants": means["all"]}
+        figures["Obedience, foot slide"] = means["slide"] / CAPTURED_SLIDE
         return Summary(figures, notes if failed else ())
 
 
 def obstacle(model: Model) -> str:
     """Why Obedience cannot be measured, or nothing if it can."""
-    if "text" not in model.settings.spec.inputs:
-        return "the model takes no text"
-    return "" if text.available() else "the text encoder is not installed"
+    return "" if "text" in model.settings.spec.inputs else "the model takes no text"
 
 
 def standing() -> Clip:

@@ -1,0 +1,1 @@
+"""Pose the traced controls in NumPy, and turn the poses into channels."""

@@ -1,0 +1,1 @@
+"""Tell from its joints what a body is doing."""

@@ -1,0 +1,67 @@
+"""Help a text along: give a gait its pace and a turn its angle, and sample an action again if it does not happen."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...core import Floats, Mask, geometry
+from ...core.geometry import GROUND, Z
+from ...humanoid import standard
+from ...humanoid.recognition.actions import labels
+from ...models.sampling.window import Sampled, Window
+
+_ACCELERATION = 3.0  # Metres a second squared.
+_PACE_SPREAD = 0.05  # The share by which a noise of 1 changes the pace.
+_ROUNDS, _CANDIDATES = 2, 4
+
+
+def add_prompt_goals(window: Window) -> Window:
+    """A path, a waypoint, a pin, a lock or a key that says where the body goes comes first."""
+    conditioning, spec = window.conditioning, window.conditioning.spec
+    cue = conditioning.directions.cue_after(window.anchor)
+    if cue is None or cue.velocity is None or conditioning.known[window.anchor + 1 :].any():
+        return window
+    seconds, anchors = np.arange(1, spec.future + 1) / spec.fps, window.joints[:, spec.anchor]
+    headings = standard.heading_of(anchors)
+    turns = (cue.turn or 0) * (geometry.smoothstep(seconds / seconds[-1]) if cue.is_once else seconds)
+    if not cue.is_once:
+        # Count from where the cue began, because the hips swing to and fro within a stride.
+        begun = max(cue.start, conditioning.first - 1)
+        earlier = window.made[:, max(begun - spec.fps // 2, 0) : begun + 1]
+        headings = (
+            geometry.frame(geometry.Y, standard.heading_of(earlier)[..., 0].mean(1)) if cue.velocity.any() else headings
+        )
+        turns = turns + (cue.turn or 0) * (window.anchor - begun) / spec.fps
+    ways = headings[:, None] @ geometry.about_axis(1, turns)
+    chance = window.noise.normal((1,), cue.start, 2, dtype=np.float64).clip(-2, 2)
+    wanted = geometry.rotate(ways, cue.velocity) * (1 + _PACE_SPREAD * chance[..., None])
+    present = (anchors[:, None, 0] - window.joints[:, None, spec.anchor - 4, 0]) * GROUND * spec.fps / 4
+    delay = 0.3 + geometry.length(wanted[:, :1] - present) / _ACCELERATION
+    velocities = present + (wanted - present) * geometry.smoothstep(seconds / delay)[..., None]
+    window = window.with_root_goal(anchors[:, 0] + velocities.sum(1) / spec.fps)
+    return window if cue.turn is None else replace(window, facing=ways[:, -1] @ Z)
+
+
+def redraw_disobedient(made: Sampled, window: Window) -> Sampled:
+    """Rejection sampling, by the labels that the text was trained on. A variant stays if no candidate does better."""
+    cue = window.conditioning.directions.cue_after(window.anchor)
+    if cue is None or not cue.action or (cue.velocity is not None and not cue.is_once) or window.has_known_parts:
+        return made
+    failing = np.flatnonzero(~_obeys(made.joints, cue.action, window))
+    for done in range(0, _ROUNDS * _CANDIDATES, _CANDIDATES):
+        if not len(failing):
+            break
+        rows, attempts = failing.repeat(_CANDIDATES), np.tile(np.arange(_CANDIDATES) + done + 1, len(failing))
+        again = window.for_rows(rows, window.noise.again(rows, attempts, 1.0)).sample()
+        passing = np.flatnonzero(_obeys(again.joints, cue.action, window))
+        for at in passing[::-1]:
+            made.replace_row(rows[at], again, at)
+        failing = np.setdiff1d(failing, rows[passing])
+    return made
+
+
+def _obeys(joints: Floats, action: str, window: Window) -> Mask:
+    """`[variant]`. Frames that the window does not keep do not count."""
+    spec = window.conditioning.spec
+    frames = spec.anchor + np.minimum(np.arange(2 * spec.fps + 1), max(window.kept, spec.fps))
+    return np.array([labels(one[np.minimum(frames, spec.frames - 1)], spec.fps, 1)[action][0] for one in joints])
