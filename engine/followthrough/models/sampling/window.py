@@ -61,7 +61,7 @@ class Window:
     facing: Floats | None = None
     """`[variant, 3]`: a goal for the last frame."""
     own_guide: tuple[Floats, Floats] | None = None
-    """As `guide` returns it, in place of the conditioning's."""
+    """In place of what `guide` returns. Its trust is `[variant, frame, joint]`."""
 
     def for_rows(self, rows: Ints, noise: Noise) -> "Window":
         """These variants, with other noise."""
@@ -88,8 +88,6 @@ class Window:
 
     def guide(self) -> tuple[Floats, Floats]:
         """The guide, and `[variant, frame]` the trust in it. A variant with noise has less, and so is bolder."""
-        if self.own_guide:
-            return self.own_guide
         conditioning, spec = self.conditioning, self.conditioning.spec
         guide, trust = conditioning.guide[None, self.frames], conditioning.trust[self.frames]
         if conditioning.is_open:  # It goes on from wherever each variant has got to.
@@ -133,9 +131,9 @@ class Window:
         if cue := directions.cue_after(self.anchor):
             given["text"] = cue.vector[None]
         if self.own_guide or self.conditioning.trust.any():
-            guide, trust = self.guide()
+            guide, trust = self.own_guide or self.guide()
             local = space.enter(np.broadcast_to(guide[: len(fill.joints)], fill.joints.shape))
-            given |= optional.guide_features(fill, local, trust[..., None])
+            given |= optional.guide_features(fill, local, np.atleast_3d(trust))
         goals[: fill.spec.past] = goals[self.frames.argmax() + 1 :] = 0
         if goals.any() or self.facing is not None:
             facing, gaze = (goals[:, column] @ space.headings for column in (0, 1))

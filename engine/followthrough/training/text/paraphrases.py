@@ -221,7 +221,7 @@ PARAPHRASES = {
 OTHERS = (
     "(do+ a |perform+ a |)(backflip|front flip|cartwheel|handstand|somersault|forward roll|push-up|jumping jack)",
     "(dance+|dance+ salsa|swim+|fly+|skate+|ski+|juggle+|limp+|skip+|stumble+|stretch+|do+ yoga|ride+ a horse|cycle+)",
-    "(nod+|shrug+|salute+|look+ around|shake+ the head|cross+ the arms|scratch+ the head|laugh+|cry+|talk+|yawn+|sneeze+)",
+    "(nod+|shrug+|salute+|look+ around|shake+ the head|cross+ the arms|scratch+ the head|laugh+|cry+|talk+|yawn+)",
     "(swing+|slash+ with|shoot+|aim+|reload+|draw+) (a sword|an axe|a gun|a rifle|a golf club|a bat)",
     "(push+|pull+|carry+|drag+|climb+) (a crate|a rope|a cart|a ladder)",
     "(drink+|eat+|type+|sweep+|dig+|cook+|read+|knock+ on the door|answer+ the phone|play+ the violin|wash+ a window)",
