@@ -18,7 +18,8 @@ from followthrough.core.body_map import LEGS
 from followthrough.core.errors import FollowthroughError
 from followthrough.core.geometry import length
 from followthrough.evaluation.directed.prompts import PROMPTS
-from followthrough.humanoid.recognition import actions, cycles, gait, standard
+from followthrough.humanoid import cycles, gait, standard
+from followthrough.humanoid.recognition import actions
 from followthrough.humanoid.retarget.excerpt import Excerpt
 from followthrough.humanoid.retarget.to_body import calibrate, read_joints
 from followthrough.models.backends.runtime import load

@@ -23,6 +23,7 @@ _STEPS: tuple[tuple[str, str, Callable[..., Any]], ...] = (
     ("limb_lengths", "after", window.keep_limb_lengths),
     ("redraw_tumbles", "after", redraw.redraw_tumbles),
     ("floor", "after", window.lift_from_floor),
+    ("repeat_cycle", "variants", motion_matching.repeat_cycle),
     ("motion_matching", "variants", motion_matching.repeat_past),
     ("redraw_frozen", "variants", redraw.redraw_frozen),
     ("redraw_alike", "variants", redraw.redraw_alike),

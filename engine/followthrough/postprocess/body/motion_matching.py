@@ -1,6 +1,6 @@
 """Keep a style that the model would lose, by repeating an earlier part of the animator's own motion.
 
-The model sees half a second. That is a stride, but not a phrase of a dance, so its likeliest
+Without a guide, a model sees half a second. That is a stride, but not a phrase of a dance, so its likeliest
 dance fades to standing, and a cycle unlike any capture drifts towards one that it knows.
 Joints are the standard body's, `[frame, joint, 3]`, at the clip's frame rate.
 """
@@ -32,11 +32,23 @@ _FEWEST_FRAMES = 6
 _FADED = 0.75  # The model's motion has faded below this share of the segment's speed.
 _DRIFTED = 0.06  # It has left a cycle if it is this many metres from every pose of it.
 _MOST_VARIANTS = 3
+_EXACT = 0.9  # The trust in the guide from which a cycle counts as exact.
 _CYCLE = 0.04  # A match within this many metres is a cycle, whose other matches would all look the same.
 
 
+def repeat_cycle(answers: list[Answer], sampler: VariantSampler, excerpt: Excerpt) -> list[Answer]:
+    """After an exact cycle, a variant without noise is the guide itself. The model's copy of it would drift."""
+    conditioning = answers[0].conditioning
+    if not conditioning.is_open or conditioning.trust[-1] < _EXACT:
+        return answers
+    return [
+        answer if size else replace(answer, joints=conditioning.guide, contacts=None, replaced_by="repeat_cycle")
+        for answer, size in zip(answers, sampler.noise().sizes, strict=True)
+    ]
+
+
 def repeat_past(answers: list[Answer], sampler: VariantSampler, excerpt: Excerpt) -> list[Answer]:
-    """If the model's likeliest motion fades or drifts, the first few variants each repeat an earlier segment."""
+    """For a model without a guide: if its likeliest motion fades or drifts, a few variants repeat earlier segments."""
     conditioning, fps, new = answers[0].conditioning, excerpt.clip.fps, excerpt.free.any(1)
     if not conditioning.is_open or "mask" not in conditioning.spec.inputs or "guide" in conditioning.spec.inputs:
         return answers
