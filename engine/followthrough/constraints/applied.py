@@ -1,6 +1,7 @@
-"""A request's pins and path, for its excerpt. The model is asked to honour them, and they are then enforced."""
+"""A request's pins, path, waypoints and gazes, for its excerpt. The model is asked for them, and they are enforced."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -13,17 +14,18 @@ from ..core.errors import FollowthroughError
 from ..core.geometry import length
 from ..core.timing import runs
 from ..humanoid.retarget.excerpt import Excerpt
-from ..models.sampling.conditioning import Conditioning, Route
+from ..models.sampling.conditioning import Conditioning, PlannedRoute, Route
 from ..models.sampling.directions import Directions
 from ..models.sampling.variants import VariantSampler
 from ..models.settings import Spec
-from . import effectors
-from .gaze import Gaze
+from . import effectors, gaze
+from .gaze import Gaze, Look
 from .pins import Effector, Pin, with_pin
-from .root import path
-from .root.waypoints import Waypoint
+from .root import path, planning, stepping
+from .root.waypoints import Goal, Waypoint, missed, put_on_goals
 
 _IN_PLACE = 0.002  # Metres from a limb's key within which a pin only keeps it there.
+_CHEST_SHARES = (1.0, 0.5)  # Of the chest's turn for a gaze, tried in order until the pinned hands reach.
 Refusals = dict[int, FollowthroughError]
 """Why a variant cannot reach a pin, by its place in a batch."""
 
@@ -36,6 +38,11 @@ class Constraints:
     route: Route | None
     directions: Directions
     notes: list[str]
+    """`enforce` adds those that only the finished motion shows."""
+    goals: Sequence[Goal] = ()
+    """What the route can meet of the waypoints."""
+    gazes: Sequence[Look] = ()
+    has_path: bool = False
 
     @classmethod
     def of(
@@ -48,20 +55,26 @@ class Constraints:
         directions: Directions,
         first_frame: int,
     ) -> "Constraints":
-        route = None if line is None else path.plan_route(line, excerpt)
+        wanted = [Goal.of(waypoint, excerpt, first_frame) for waypoint in waypoints]
+        looks = [Look.of(one, excerpt, first_frame) for one in gazes]
         planned = [Effector.of(pin, excerpt, first_frame) for pin in pins]
+        route, goals, notes = planning.plan(wanted, line, planned, excerpt, directions)
         for effector in planned:
             excerpt = with_pin(excerpt, effector)
-        return cls(excerpt, planned, route, directions, [effector.note for effector in planned if effector.note])
+        notes += [effector.note for effector in planned if effector.note]
+        return cls(excerpt, planned, route, directions, notes, goals, looks, line is not None)
 
     def conditioning(self, spec: Spec) -> Conditioning:
         return Conditioning.of(self.excerpt, spec, self.route, self.directions)
 
     def undisturbed(self) -> Mask:
-        """`[frame, part]`: false throughout a gap in which the path or a pin needs the part to move."""
+        """`[frame, part]`: false throughout a gap in which the route or a pin needs the part to move.
+
+        A gaze needs no room here, because it is applied after the holds.
+        """
         clip, result = self.excerpt.clip, np.ones_like(self.excerpt.free)
         carriers = [*LEGS, Part.TORSO, Part.ROOT]
-        result[:, carriers] = self.route is None
+        result[:, carriers] = ~self.route.frames[:, None] if isinstance(self.route, PlannedRoute) else not self.route
         for pin, gap in product(self.effectors, runs(self.excerpt.free.any(1))):
             keyed = clip.positions[gap.start - 1, clip.skeleton.body.limbs[pin.limb].end]
             if (length(pin.target[gap] - keyed)[pin.frames[gap]] > _IN_PLACE * self.excerpt.calibration.scale).any():
@@ -79,20 +92,33 @@ class Constraints:
         return replace(self, route=Route(points, np.zeros(len(points)))).conditioning(conditioning.spec)
 
     def lead(self, batch: Clip) -> tuple[Clip, Refusals]:
-        """Move the hips onto the route and within reach of the pins. The feet are planted after this."""
+        """Move the hips onto the route and the waypoints, and within reach of the pins. The feet are planted after this."""
 
         def led(clip: Clip) -> Clip:
-            if self.route:
+            if self.route and self.has_path:
                 clip = path.pull_to_route(clip, self.route, self.excerpt)
+            if isinstance(self.route, PlannedRoute):
+                clip = put_on_goals(clip, self.goals, self.excerpt)
+                clip = stepping.with_steps(clip, self.route.frames, self.effectors, self.excerpt)
             return effectors.bring_in_reach(self.effectors, clip, self.excerpt)
 
         refusals: Refusals = {}
         return Clip.batch(_each(batch, led, refusals)) if self.effectors or self.route else batch, refusals
 
     def enforce(self, batch: Clip, refusals: Refusals) -> list[Clip | FollowthroughError]:
-        """Each variant with its limbs on their pins, or else the reason why they cannot get there."""
-        clips = _each(batch, lambda clip: effectors.enforce(self.effectors, clip, self.excerpt), refusals)
+        """Each variant with its gazes and with its limbs on their pins, or else the reason why they cannot get there."""
+        clips = _each(batch, self._enforced, refusals)
+        for clip in (clip for number, clip in enumerate(clips) if number not in refusals):
+            for name, reason in missed(clip, self.goals, self.excerpt) + gaze.missed(clip, self.gazes, self.excerpt):
+                if not any(note.startswith(f"{name} ") for note in self.notes):
+                    self.notes.append(f"{name} {reason}")
         return [refusals.get(number, clip) for number, clip in enumerate(clips)]
+
+    def _enforced(self, clip: Clip) -> Clip:
+        for share in _CHEST_SHARES if self.gazes else ():
+            with suppress(FollowthroughError):
+                return effectors.enforce(self.effectors, gaze.turned(clip, self.gazes, self.excerpt, share), self.excerpt)
+        return effectors.enforce(self.effectors, gaze.turned(clip, self.gazes, self.excerpt, 0), self.excerpt)
 
 
 def _each(batch: Clip, change: Callable[[Clip], Clip], refusals: Refusals) -> list[Clip]:

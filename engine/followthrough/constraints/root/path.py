@@ -14,9 +14,10 @@ from ...humanoid import standard
 from ...humanoid.gait import WALKING
 from ...humanoid.retarget.excerpt import Excerpt
 from ...humanoid.retarget.to_body import hips_of
-from ...models.sampling.conditioning import SETTLING, Route
+from ...models.sampling.conditioning import SETTLING, PlannedRoute, Route
 
-_TOP_SPEED = 7.0  # Metres a second: a sprint.
+TOP_SPEED = 7.0
+"""Metres a second: a sprint."""
 _MERGE = 0.8  # Metres along the path in which a root that starts beside it joins it.
 _TURNING = 0.3  # Seconds over which the body turns at a corner.
 _INERTIA = 0.15  # Seconds.
@@ -42,33 +43,28 @@ def plan_route(path: Floats | Travel, excerpt: Excerpt) -> Route:
 
     Each gap runs from the path's nearest point to the point nearest the next pose, or to the path's end.
     """
-    if excerpt.has_locks:
-        raise FollowthroughError("A lock holds the root, so it cannot follow a path. Remove the locks or the path.")
     if isinstance(path, Travel):
+        _check_unlocked(excerpt)
         return _along(path, excerpt)
-    path, joints = excerpt.calibration.to_body(path), excerpt.joints
+    line, joints = line_of(path, excerpt), excerpt.joints
     free, fps = excerpt.free[:, Part.ROOT], excerpt.clip.fps
-    if len(path) < 2 or not np.isfinite(path).all() or np.ptp(path * GROUND, axis=0).max() < 1e-3:
-        raise FollowthroughError("The path has no length along the ground. Draw a curve with two or more points.")
-    line = _at_distances(path * GROUND, np.linspace(0, 1, 1024))
-    closed = bool(length(line[-1] - line[0]) < 1e-3)
     route, turns = joints[:, 0] * GROUND, np.zeros(len(joints))
     for gap in runs(free):
         start = route[gap.start - 1]
         end = route[gap.stop] if gap.stop < len(route) else None
-        stretch = _joined(_stretch(line, start, end, closed), start, end)
+        stretch = stretch_between(line, start, end)
         total = length(np.diff(stretch, axis=0)).sum()
         steps = gap.stop - gap.start + (end is not None)
-        if total / steps * fps > _TOP_SPEED:
+        if total / steps * fps > TOP_SPEED:
             raise FollowthroughError(
-                f"The path is too long for {steps} frames: even a sprint needs {int(total / _TOP_SPEED * fps) + 1}. "
+                f"The path is too long for {steps} frames: even a sprint needs {int(total / TOP_SPEED * fps) + 1}. "
                 "Use more frames or a shorter curve."
             )
         leaving = length(start - route[gap.start - 2]) if gap.start > 1 and not free[gap.start - 2] else None
         arriving = None
         if end is not None and gap.stop + 1 < len(route) and not free[gap.stop + 1]:
             arriving = length(route[gap.stop + 1] - end)
-        route[gap] = _at_distances(stretch, _pacing(total, steps, leaving, arriving, fps))[: gap.stop - gap.start]
+        route[gap] = at_distances(stretch, _pacing(total, steps, leaving, arriving, fps))[: gap.stop - gap.start]
         if total > _MERGE / 2:
             going = _direction(joints[runs(~free[: gap.start])[-1]], fps)
             turned = _turns(np.diff(route[gap.start - 1 : gap.stop], axis=0), going, fps)
@@ -77,20 +73,41 @@ def plan_route(path: Floats | Travel, excerpt: Excerpt) -> Route:
     return Route(route, turns)
 
 
+def line_of(path: Floats, excerpt: Excerpt) -> Floats:
+    """A path as evenly spaced points on the ground."""
+    _check_unlocked(excerpt)
+    path = excerpt.calibration.to_body(path)
+    if len(path) < 2 or not np.isfinite(path).all() or np.ptp(path * GROUND, axis=0).max() < 1e-3:
+        raise FollowthroughError("The path has no length along the ground. Draw a curve with two or more points.")
+    return at_distances(path * GROUND, np.linspace(0, 1, 1024))
+
+
+def stretch_between(line: Floats, start: Floats, end: Floats | None) -> Floats:
+    """The way along a line from one place to another, or else to the line's end."""
+    return joined(_stretch(line, start, end, closed=bool(length(line[-1] - line[0]) < 1e-3)), start, end)
+
+
 def pull_to_route(clip: Clip, route: Route, excerpt: Excerpt) -> Clip:
     """Keep the rig's own hips bone near the route. It may be early or late on it."""
     bone, free, fps = clip.skeleton.body.hips, excerpt.free[:, Part.ROOT], clip.fps
+    if isinstance(route, PlannedRoute):
+        free = route.frames
     hips = excerpt.calibration.to_body(clip.positions[:, bone])
     along = np.concatenate([[0], np.cumsum(length(np.diff(route.points, axis=0)))])
     ahead = geometry.unit(blurred(np.gradient(route.points, axis=0), _TURNING * fps))
     progress = along + geometry.dot(hips - route.points, ahead)
-    off = hips * GROUND - _at_distances(route.points, progress / max(along[-1], 1e-9))
+    off = hips * GROUND - at_distances(route.points, progress / max(along[-1], 1e-9))
     if isinstance(route, _TimedRoute):
         off = (excerpt.calibration.to_body(hips_of(clip.positions, clip.skeleton.body)) - route.points) * GROUND
     distance = length(off)
     ease = geometry.smoothstep(distance_to(~free) / (SETTLING * fps))
     pull = geometry.unit(off) * ((_LEEWAY * np.tanh(distance / _LEEWAY) - distance) * ease)[:, None]
     return clip.shifted(bone, excerpt.calibration.from_body(pull))
+
+
+def _check_unlocked(excerpt: Excerpt) -> None:
+    if excerpt.has_locks:
+        raise FollowthroughError("A lock holds the root, so it cannot follow a path. Remove the locks or the path.")
 
 
 def _along(travel: Travel, excerpt: Excerpt) -> Route:
@@ -121,26 +138,26 @@ def _turns(steps: Floats, going: Floats, fps: float) -> Floats:
 
 def _stretch(line: Floats, start: Floats, end: Floats | None, closed: bool) -> Floats:
     if closed:
-        line = np.roll(line[:-1], -_nearest(line[:-1], start), axis=0)
+        line = np.roll(line[:-1], -nearest(line[:-1], start), axis=0)
         line = np.concatenate([line, line[:1]])
-        last = _nearest(line[::-1], end) if end is not None else 0
+        last = nearest(line[::-1], end) if end is not None else 0
         return line if last > 0.98 * len(line) else line[: len(line) - last]
-    first = _nearest(line, start)
+    first = nearest(line, start)
     if end is not None:
-        last = len(line) - 1 - _nearest(line[::-1], end)
+        last = len(line) - 1 - nearest(line[::-1], end)
     else:
         last = 0 if first > 0.9 * len(line) else len(line) - 1
     return line[first : last + 1] if first <= last else line[last : first + 1][::-1]
 
 
-def _nearest(line: Floats, point: Floats) -> int:
+def nearest(line: Floats, point: Floats) -> int:
     """Where a path passes a place more than once, the first passing counts."""
     distances = length(line - point)
     passing = runs(distances < distances.min() + 0.1)[0]
     return passing.start + int(distances[passing].argmin())
 
 
-def _joined(stretch: Floats, start: Floats, end: Floats | None) -> Floats:
+def joined(stretch: Floats, start: Floats, end: Floats | None) -> Floats:
     """Bend the stretch's ends over to where the root really is."""
     if len(stretch) < 3:
         return np.array([start, stretch[-1] if end is None else end])
@@ -165,6 +182,6 @@ def _pacing(total: float, steps: int, leaving: Floats | None, arriving: Floats |
     return covered / covered[-1]
 
 
-def _at_distances(line: Floats, shares: Floats) -> Floats:
+def at_distances(line: Floats, shares: Floats) -> Floats:
     along = np.concatenate([[0], np.cumsum(length(np.diff(line, axis=0)))])
     return np.stack([np.interp(shares * along[-1], along, axis) for axis in line.T], axis=1)

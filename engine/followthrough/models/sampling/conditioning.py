@@ -5,18 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core import Floats, Mask, geometry
-from ...core.timing import bridges, distance_to, known_at, resample, runs, stretched_times
-from ...humanoid import ground
+from ...core.timing import blurred, bridges, distance_to, known_at, resample, runs, stretched_times
+from ...humanoid import ground, standard
 from ...humanoid.retarget.excerpt import Excerpt
 from ...humanoid.standard import J
 from ..settings import Spec
 from .directions import Directions, ModelDirections
 
+PIV = 1
 SETTLING = 0.4
 """Seconds to go from the known pace to a route's own."""
 SURE = 0.7
 """From this trust on, the guide also says where the root goes."""
 _SHORTEST_CYCLE_SECONDS = 0.25
+_BESIDE_STOP = 0.5  # Seconds from a stop within which the root gets no other waypoint.
 _ELSEWHERE = 0.5  # Metres between two poses, from which a cycle in place must really travel.
 
 
@@ -27,6 +29,20 @@ class Route:
     points: Floats
     turns: Floats
     """`[frame]`: radians about Y by which the route has turned the body."""
+
+
+@dataclass(frozen=True)
+class PlannedRoute(Route):
+    """A route that was planned through waypoints. Arrays are `[frame]`."""
+
+    frames: Mask
+    """Where it applies. In other frames the root is free."""
+    stops: Mask
+    """Where the root arrives or sets off, and must be on time."""
+    headings: Floats
+    """Radians about Y from +Z to where the hips face."""
+    pivots: Floats
+    """The share of `turns` that is made on the spot, in radians."""
 
 
 @dataclass(frozen=True)
@@ -73,30 +89,42 @@ class Conditioning:
 
         real, lowest = whole | is_varied, ground.lowest_point(body)
         floor = ground.floor_height(lowest[:first] if first >= spec.past else lowest[real])
-        before, after, _ = bridges(whole)
-        is_far = geometry.length(body[after, J.PELVIS, ::2] - body[before, J.PELVIS, ::2]) > _ELSEWHERE
-        travels = ~whole if route else is_far
-        glide = _treadmill_velocities(body, real, fps) * np.exp(-distance_to(~travels) / (SETTLING * fps))[:, None]
+        frames = np.interp(np.arange(len(free)), times, np.arange(len(times)))
+        planned = route if isinstance(route, PlannedRoute) else None
+        routed = ~whole & (np.interp(times, np.arange(len(free)), planned.frames) > 0 if planned else bool(route))
+        travels = _travels(body, whole, routed)
+        glide = treadmill_steps(body, real, travels, fps)
         # One waypoint a second. Denser ones would dictate the gait: a pelvis surges and sways, and a route does not.
         waypoints = ~known[:, J.PELVIS, 0] & ((np.arange(len(body)) - first + 1) % fps == 0)
         waypoints[-1] = not known[-1, J.PELVIS, 0]
+        if planned:
+            stops = np.isin(np.arange(len(body)), frames[planned.stops].round()) & ~known[:, J.PELVIS, 0]
+            if stops.any():
+                waypoints = stops | (waypoints & ~(routed & (distance_to(stops) < _BESIDE_STOP * fps)))
+            trust[routed] *= is_varied  # Curves between keys know nothing of the way to a waypoint.
         turns, shift = np.tile(np.eye(3), (len(body), 1, 1)), np.zeros((len(body), 3))
         if route:
-            points, turns = resample(route.points, times), geometry.about_axis(1, -resample(route.turns, times))
+            # A model that can be told where to face makes its own steps for a turn on the spot.
+            undone = route.turns - planned.pivots * PIV if planned and "goals" in spec.inputs else route.turns
+            points, turns = resample(route.points, times), geometry.about_axis(1, -resample(undone, times))
             straight = np.cumsum(geometry.rotate(turns, np.diff(points, axis=0, prepend=np.zeros((1, 3)))), axis=0)
             shift = straight - geometry.rotate(turns, points)
-            body[~whole, :, ::2] += ((points - body[:, J.PELVIS])[:, None] * ~known)[~whole, :, ::2]
+            if planned and is_varied:
+                body = np.where(known, body, _facing(body, resample(planned.headings, times), routed, fps))
+            body[routed, :, ::2] += ((points - body[:, J.PELVIS])[:, None] * ~known)[routed, :, ::2]
         guide = body.copy()
-        if not route:
-            # Only waypoints keep a cycle in place. Without them the model would vary its pace, and so drift off.
-            waypoints &= glide.any(1) & ~travels
-            for axis in (0, 2):
-                still = np.interp(times[waypoints], times[real], body[real, J.PELVIS, axis])
-                body[waypoints, J.PELVIS, axis] = np.where(trust[waypoints] > SURE, guide[waypoints, 0, axis], still)
-        known[waypoints, J.PELVIS, ::2] = True
+        # Only waypoints keep a cycle in place. Without them the model would vary its pace, and so drift off.
+        in_place, waypoints = waypoints & glide.any(1) & ~travels, waypoints & routed
+        for axis in (0, 2):
+            still = np.interp(times[in_place], times[real], body[real, J.PELVIS, axis])
+            body[in_place, J.PELVIS, axis] = np.where(trust[in_place] > SURE, guide[in_place, 0, axis], still)
+        known[waypoints | in_place, J.PELVIS, ::2] = True
         shift += np.cumsum(geometry.rotate(turns, glide), axis=0) - floor * geometry.Y
         body, guide = (joints @ geometry.inverse(turns) + shift[:, None] for joints in (body, guide))
-        frames = np.interp(np.arange(len(free)), times, np.arange(len(times)))
+        told = ModelDirections.of(directions, excerpt, spec, frames, turns)
+        if planned and "goals" in spec.inputs:
+            facing = turns @ geometry.about_axis(1, resample(planned.headings, times))
+            told.goals[waypoints, 0] = facing[waypoints, :, 2]
         return cls(
             spec,
             body,
@@ -109,7 +137,7 @@ class Conditioning:
             np.cumsum(glide, axis=0),
             guide,
             trust,
-            ModelDirections.of(directions, excerpt, spec, frames, turns),
+            told,
             is_directed,
         )
 
@@ -148,12 +176,34 @@ def _times(excerpt: Excerpt, spec: Spec) -> Floats:
     return stretched_times(knots, len(free), excerpt.clip.fps / spec.fps, open_end=bool(free[-1].any()))
 
 
-def _treadmill_velocities(body: Floats, real: Mask, fps: int) -> Floats:
+def treadmill_steps(body: Floats, real: Mask, travels: Mask, fps: float) -> Floats:
+    """`[frame, 3]`: the travel that a cycle in place implies in each frame. It fades where the body really travels."""
+    return _treadmill_velocities(body, real, fps) * np.exp(-distance_to(~travels) / (SETTLING * fps))[:, None]
+
+
+def _travels(body: Floats, whole: Mask, routed: Mask) -> Mask:
+    """The gaps that have a route, or lead to a far pose."""
+    before, after, _ = bridges(whole)
+    travels = geometry.length(body[after, J.PELVIS, ::2] - body[before, J.PELVIS, ::2]) > _ELSEWHERE
+    for gap in runs(~whole):
+        travels[gap] |= routed[gap].any()
+    return travels
+
+
+def _facing(body: Floats, headings: Floats, frames: Mask, fps: int) -> Floats:
+    """The body, turned to these headings in these frames. It keeps its sway."""
+    forward = standard.heading_of(body)[..., 2]
+    lack = np.unwrap(headings - np.arctan2(forward[:, 0], forward[:, 2]))
+    turns = geometry.about_axis(1, blurred(lack, SETTLING * fps / 2) * frames)
+    return (body - body[:, :1]) @ geometry.inverse(turns) + body[:, :1]
+
+
+def _treadmill_velocities(body: Floats, real: Mask, fps: float) -> Floats:
     """`[frame, 3]`: each stretch of real motion has its own, and the gaps blend between them."""
     frames, velocities = [], []
     for run in runs(real):
         if run.stop - run.start >= _SHORTEST_CYCLE_SECONDS * fps:
-            velocities += [ground.treadmill_velocity(body[run][-2 * fps :], fps)] * 2
+            velocities += [ground.treadmill_velocity(body[run][-round(2 * fps) :], fps)] * 2
             frames += [run.start, run.stop - 1]
     if not frames:
         return np.zeros((len(body), 3))

@@ -1,0 +1,369 @@
+"""Plan the root's route through waypoints: when it moves and waits, and what it cannot meet.
+
+Places are under the point between the thighs, in the standard body's space.
+"""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core import Floats, Mask, geometry
+from ...core.body_map import LEGS, Part
+from ...core.geometry import GROUND, length, unit
+from ...core.timing import blurred, eased_between, runs
+from ...humanoid import standard
+from ...humanoid.gait import RUNNING, WALKING
+from ...humanoid.retarget.excerpt import Excerpt
+from ...models.sampling.conditioning import SETTLING, PlannedRoute, Route
+from ...models.sampling.directions import Directions
+from ..pins import Effector
+from . import path
+from .moves import Move, State
+from .waypoints import NEAR, Goal, bearing, hips_on_ground, wrapped
+
+_EASY_PACE, _SLOW_PACE = 1.05, 0.5  # Metres a second. An action to move like may be a sneak or a crawl.
+_BRAKING = 3.0  # Metres a second, each second.
+_FASTEST_TURN = 6.0  # Radians a second at which the hips follow a turning target.
+_REACH, _STANCE = (0.45, 0.65), (0.25, 0.45)  # Metres from the hips to a pinned foot and hand: at most, and at ease.
+_SMALL_CHANGE = 0.25  # Metres a second by which a varied motion can be bent, and keep its own steps.
+_STILL = np.zeros(3)
+
+
+def plan(
+    goals: Sequence[Goal],
+    line: Floats | path.Travel | None,
+    pins: Sequence[Effector],
+    excerpt: Excerpt,
+    directions: Directions,
+) -> tuple[Route | None, list[Goal], list[str]]:
+    """The route, the goals as far as it meets them, and a note for each waypoint that it does not."""
+    free = excerpt.free[:, Part.ROOT]
+    if isinstance(line, path.Travel) or not any((goal.frames & free).any() for goal in goals):
+        route = None if line is None else path.plan_route(line, excerpt)
+        places, headings = hips_on_ground(excerpt.clip, excerpt.calibration)
+        if not isinstance(line, path.Travel):
+            return route, [], _notes(goals, places, headings, {}, excerpt)
+        assert route
+        places, headings = route.points, headings[free.argmax() - 1] + route.turns
+        reason = "the keys of what carries the rig say where it goes. Change those keys, or remove the waypoint."
+        return route, [], _notes(goals, places, headings, {goal.name: f"is not met: {reason}" for goal in goals}, excerpt)
+
+    curve = None if line is None else path.line_of(line, excerpt)
+    planner = _Planner(goals, curve, excerpt, directions)
+    if waits := [wait for pin in pins if (wait := _waiting_for(pin, planner))]:
+        planner = _Planner([*waits, *goals], curve, excerpt, directions)
+    return planner.route(), planner.met, _notes(goals, planner.places, planner.headings, planner.reasons, excerpt)
+
+
+@dataclass(frozen=True)
+class _Stop:
+    """A stretch of frames, from `first` to `last`, in which one goal holds. Without a goal it is a key."""
+
+    first: int
+    last: int
+    places: Floats
+    headings: Floats | None
+    goal: Goal | None = None
+
+    def state(self, frame: int, velocity: Floats | None) -> State:
+        frame = min(frame, len(self.places) - 1)
+        return State(self.places[frame], velocity, None if self.headings is None else float(self.headings[frame]))
+
+
+class _Planner:
+    """Fills `places` and `headings` gap by gap. Where two goals share a frame, the earlier in the list has it."""
+
+    def __init__(self, goals: Sequence[Goal], curve: Floats | None, excerpt: Excerpt, directions: Directions) -> None:
+        self.goals, self.curve, self.excerpt, self.directions = goals, curve, excerpt, directions
+        self.fps, self.free = excerpt.clip.fps, excerpt.free[:, Part.ROOT]
+        self.own, self.own_headings = hips_on_ground(excerpt.clip, excerpt.calibration)
+        self.places, self.headings = self.own.copy(), self.own_headings.copy()
+        self.frames, self.stops = np.zeros((2, len(self.free)), bool)
+        self.turning = np.zeros(len(self.free))
+        """`[frame]`: the turn since the frame before, as far as the route makes it."""
+        self.met: list[Goal] = []
+        self.reasons: dict[str, str] = {}
+        for gap in runs(self.free):
+            stops = self._stops(gap)
+            if stops or curve is not None:
+                self.frames[gap] = True
+                if not (stops and self._bend(gap, stops)):
+                    self._walk(gap, stops)
+
+    def route(self) -> PlannedRoute:
+        pelvis = self.places + geometry.rotate(geometry.about_axis(1, self.headings), standard.PELVIS_OFFSET * GROUND)
+        pelvis += eased_between(self.excerpt.joints[:, 0] * GROUND - pelvis, ~self.free)
+        speeds = length(np.gradient(self.places, axis=0)) * self.fps
+        pivots = np.cumsum(self.turning * (1 - geometry.ramp(speeds, WALKING, 2 * WALKING)))
+        return PlannedRoute(pelvis, np.cumsum(self.turning), self.frames, self.stops, np.unwrap(self.headings), pivots)
+
+    def _stops(self, gap: slice) -> list[_Stop]:
+        left, found = np.zeros_like(self.free), []
+        left[gap] = True
+        for goal in self.goals:
+            if (goal.frames[gap] & ~left[gap]).any():
+                self.reasons[goal.name] = "is not met while a pin or another waypoint holds the hips. Change its range."
+            found += [(run, goal) for run in runs(goal.frames & left)]
+            left &= ~goal.frames
+        stops: list[_Stop] = []
+        for run, goal in sorted(found, key=lambda pair: pair[0].start):
+            first, places = run.start, goal.places
+            if places is None:
+                first, place = self._wherever(gap, run, stops[-1] if stops else None)
+                places = np.broadcast_to(place, self.own.shape)
+            stops.append(_Stop(first, max(run.stop - 1, first), places, goal.headings, goal))
+        return stops
+
+    def _wherever(self, gap: slice, run: slice, before: _Stop | None) -> tuple[int, Floats]:
+        """The frame and the place at which the body comes to stand, for a waypoint without a target."""
+        if before:
+            return run.start, before.places[before.last]
+        velocity = self._velocity(gap.start - 1, -1)
+        braking = length(velocity) / _BRAKING * self.fps
+        first = min(max(run.start, gap.start - 1 + int(np.ceil(braking))), run.stop - 1)
+        if first == run.start and self.excerpt.strength is not None:
+            return first, self.own[first]
+        if first == run.start and gap.stop < len(self.free):
+            share = (first - gap.start + 1) / (gap.stop - gap.start + 1 - (run.stop - 1 - first))
+            return first, self.own[gap.start - 1] + share * (self.own[gap.stop] - self.own[gap.start - 1])
+        return first, self.own[gap.start - 1] + velocity * max(first - gap.start + 1 - braking / 2, 0) / self.fps
+
+    def _velocity(self, key: int, direction: int) -> Floats:
+        """Of the known motion on one side of a key. Sway counts as standing."""
+        frames = key + direction * np.arange(max(round(SETTLING * self.fps), 2))
+        frames = frames[(frames >= 0) & (frames < len(self.free))]
+        other = frames[np.logical_and.accumulate(~self.free[frames])][-1]
+        velocity = (self.own[other] - self.own[key]) * direction * self.fps / max(abs(other - key), 1)
+        return velocity * geometry.ramp(length(velocity), WALKING / 4, WALKING / 2)
+
+    def _bend(self, gap: slice, stops: list[_Stop]) -> bool:
+        """Vary keeps its own way and timing, if a small change takes that through the waypoints."""
+        if self.excerpt.strength is None or self.curve is not None:
+            return False
+        shifts, turns, fixed = np.zeros_like(self.own), np.zeros(len(self.own)), np.ones_like(self.free)
+        fixed[gap] = False
+        for stop in stops:
+            at = slice(stop.first, stop.last + 1)
+            shifts[at], fixed[at] = (stop.places - self.own)[at], True
+            turns[at] = 0 if stop.headings is None else wrapped(stop.headings - self.own_headings)[at]
+        shifts, turns = eased_between(shifts, fixed), eased_between(turns, fixed)
+        if max(length(np.diff(shifts, axis=0)).max() / 1.5, np.abs(np.diff(turns)).max() / 4) * self.fps > _SMALL_CHANGE:
+            return False
+        self.places[gap] += shifts[gap]
+        self.headings[gap] = blurred(np.unwrap(self.own_headings), SETTLING * self.fps / 2)[gap] + turns[gap]
+        for stop in stops:
+            self._meet(stop, stop.first, stop.places, stop.headings)
+        return True
+
+    def _walk(self, gap: slice, stops: list[_Stop]) -> None:
+        frame, is_open, leaving = gap.start - 1, gap.stop == len(self.free), self._velocity(gap.start - 1, -1)
+        state = State(self.own[frame], leaving, float(self.own_headings[frame]))
+        key = None if is_open else _Stop(gap.stop, gap.stop, self.own, self.own_headings)
+        stops, lines = self._along_curve(gap, [*stops, key] if key else stops)
+        pace = _SLOW_PACE if self.directions.like else _EASY_PACE
+        pace = float(np.clip(length(leaving), _SLOW_PACE, RUNNING)) if length(leaving) > WALKING else pace
+        for stop, line, after, next_line in zip(stops, lines, [*stops[1:], None], [*lines[1:], None], strict=True):
+            if stop.last <= frame:
+                continue
+            first = max(stop.first, frame + 1)
+            if line is not None:
+                line = path.joined(line[path.nearest(line, state.place) :], state.place, stop.places[first])
+            move = Move(state, stop.state(first, _STILL), pace, line)
+            onward = after and Move(stop.state(stop.last, _STILL), after.state(after.first, _STILL), pace, next_line)
+            if stop is key:
+                move = move.ending(self._velocity(gap.stop, 1))
+            elif stop.last > first:
+                move = move.ending(_capped((stop.places[first + 1] - stop.places[first]) * self.fps, path.TOP_SPEED))
+            else:
+                then = (after.first - first) / self.fps if after else 0.0
+                move = self._passing(move, (first - frame) / self.fps, onward, then, bool(length(leaving) > WALKING))
+            if stop is not key:
+                move, first = self._in_reach(move, frame, stop, first, after is None, key)
+            state = self._make(move, frame, first, to_key=stop is key)
+            if stop is not key and first < gap.stop:
+                state = self._stay(stop, first, state)
+            frame = max(first, stop.last)
+        if frame + 1 < gap.stop:
+            self._go_on(state, frame, float(length(leaving)))
+
+    def _along_curve(self, gap: slice, stops: list[_Stop]) -> tuple[list[_Stop], list[Floats | None]]:
+        """The stops, with the path's end after them if that is still ahead, and the part of the path before each."""
+        if self.curve is None:
+            return stops, [None] * len(stops)
+        end = self.own[gap.stop] if gap.stop < len(self.free) else None
+        rest, lines = path.stretch_between(self.curve, self.own[gap.start - 1], end), []
+        for stop in stops:
+            at = path.nearest(rest, stop.places[stop.first]) if stop.goal else len(rest) - 1
+            lines.append(rest[: at + 1])
+            rest = rest[at:][path.nearest(rest[at:], stop.places[stop.last]) :]
+        if end is None and stops[-1].last + 1 < gap.stop and length(np.diff(rest, axis=0)).sum() > 3 * NEAR:
+            places = np.broadcast_to(rest[-1], self.own.shape)
+            stops, lines = [*stops, _Stop(gap.stop - 1, gap.stop - 1, places, None)], [*lines, rest]
+        return stops, list(lines)
+
+    def _passing(self, move: Move, seconds: float, onward: Move | None, then: float, travelled: bool) -> Move:
+        """The move with the velocity at which the body passes a waypoint of one frame. That is zero where it stops."""
+        heading = move.end.heading
+        facing = None if heading is None else np.array([np.sin(heading), 0, np.cos(heading)])
+        if move.time_taken(seconds) < seconds or (onward and onward.time_taken(then) < then and onward.distance < NEAR):
+            return move
+        coming = move.directions[1] * move.distance / seconds
+        if onward:
+            going = onward.directions[0] * onward.distance / onward.time_taken(then)
+            velocity = _capped((coming + going) / 2, 1.5 * min(float(length(coming)), float(length(going))))
+            return move.ending(velocity if facing is None else facing * max(velocity @ facing, 0))
+        # After the last waypoint a body that was travelling goes on, and one that stood stands again if it can.
+        stopping, agreement = move.course(seconds), 1.0 if facing is None else facing @ unit(coming)
+        if agreement < 0.4 and stopping.effort <= 1:
+            return move
+        if not travelled and stopping.effort <= 1 and stopping.pace < RUNNING:
+            return move
+        turning = move if facing is None else move.ending(facing * length(coming) * max(agreement, 0))
+        return turning if facing is not None and turning.course(seconds).effort <= 1 else move.ending(None)
+
+    def _in_reach(
+        self, move: Move, frame: int, stop: _Stop, first: int, is_last: bool, key: _Stop | None
+    ) -> tuple[Move, int]:
+        """The move and the frame at which it ends. If it is too fast, it ends later where it may, and else short."""
+
+        def fits(move: Move, frames: int) -> bool:
+            return move.course(max(frames, 1) / self.fps).effort <= 1
+
+        def frames_for(move: Move) -> int:
+            most = round((3 + move.distance) * self.fps)
+            return 1 + bisect_left(range(1, most), True, key=lambda frames: fits(move, frames))
+
+        def back(move: Move) -> Move:
+            assert key
+            there = replace(move.end, place=move.end.place + stop.places[stop.last] - stop.places[stop.first])
+            heading = float(self.own_headings[key.first]) if there.heading is None else there.heading
+            start = State(there.place, _STILL if there.velocity is None else there.velocity, heading)
+            arriving = self._velocity(key.first, 1)
+            return Move(start, key.state(key.first, arriving if arriving.any() else None), move.pace)
+
+        def returns(move: Move) -> bool:
+            return not key or fits(back(move), key.first - stop.last)
+
+        name, reason = stop.goal.name if stop.goal else "", ""
+        if not fits(move, first - frame):
+            if stop.last == first and not key and move.end.velocity is not None and fits(move.ending(None), first - frame):
+                return move.ending(None), first
+            needed = frames_for(move)
+            reason = f"is too far for {first - frame} frames: even a sprint needs {needed}. Move it nearer or later."
+            if frame + needed <= stop.last or (is_last and not key):
+                first = frame + needed
+        elif key and not returns(move):
+            reason = (
+                f"is too far from the next key for {key.first - stop.last} frames: even a sprint needs "
+                f"{frames_for(back(move))}. Move it nearer or sooner."
+            )
+        if reason:
+            self.reasons[name] = reason
+            tries = [move.shortened(share) for share in np.linspace(1, 0, 41)]
+            move = next((one for one in tries if fits(one, first - frame) and returns(one)), None) or self._coasting(
+                move, frame, first, key
+            )
+        return move, first
+
+    def _coasting(self, move: Move, frame: int, first: int, key: _Stop | None) -> Move:
+        """For a waypoint that leaves no time to go towards it at all."""
+        if key:
+            velocity = (self.own[key.first] - move.start.place) * self.fps / (key.first - frame)
+        else:
+            velocity = _STILL if move.start.velocity is None else move.start.velocity
+        return Move(move.start, State(move.start.place + velocity * (first - frame) / self.fps, None, None), move.pace)
+
+    def _make(self, move: Move, frame: int, last: int, to_key: bool) -> State:
+        """Write a move into the frames after `frame`. Returns the state in which it ends."""
+        seconds = (last - frame) / self.fps
+        taken, frames = move.time_taken(seconds), np.arange(frame + 1, min(last + 1, len(self.free)))
+        leaves, arrives = (one.velocity is not None and length(one.velocity) > WALKING for one in (move.start, move.end))
+        # The body goes first and then waits, unless it must arrive at speed.
+        taken = seconds if leaves and arrives else taken
+        wait = seconds - taken if arrives else 0.0
+        course = move.course(taken)
+        samples, times = np.linspace(wait, wait + taken, len(course.places)), (frames - frame) / self.fps
+        places = np.stack([np.interp(times, samples, axis) for axis in course.places.T], axis=1)
+        headings = np.interp(times, samples, course.headings)
+        new = self.free[frames]
+        self.places[frames[new]], self.headings[frames[new]] = places[new], headings[new]
+        self.turning[frames] = np.diff(headings, prepend=course.headings[0])
+        if taken < seconds:
+            self.stops[min(frame + round((wait or taken) * self.fps), len(self.free) - 1)] = True
+        velocity = (course.places[-1] - course.places[-2]) / (samples[1] - samples[0]) * (taken == seconds or arrives)
+        return State(course.places[-1], velocity, float(course.headings[-1]))
+
+    def _stay(self, stop: _Stop, first: int, state: State) -> State:
+        """Follow a stop's target through its frames, as fast as a person can."""
+        place, velocity, heading, most = state.place, state.velocity, state.heading or 0.0, _FASTEST_TURN / self.fps
+        short = place - stop.places[first]
+        for frame in range(first + 1, stop.last + 1):
+            velocity = _capped((stop.places[frame] + short - place) * self.fps, path.TOP_SPEED)
+            turn = 0.0 if stop.headings is None else float(np.clip(wrapped(stop.headings[frame] - heading), -most, most))
+            place, heading = place + velocity / self.fps, heading + turn
+            self.places[frame], self.headings[frame], self.turning[frame] = place, heading, turn
+        self._meet(replace(stop, last=max(stop.last, first)), first, self.places, self.headings)
+        return State(place, velocity, heading)
+
+    def _meet(self, stop: _Stop, first: int, places: Floats, headings: Floats | None) -> None:
+        self.stops[[first, stop.last]] = True
+        if stop.goal:
+            frames = (np.arange(len(self.free)) >= first) & (np.arange(len(self.free)) <= stop.last)
+            self.met.append(Goal(stop.goal.name, frames, places, None if stop.headings is None else headings))
+
+    def _go_on(self, state: State, frame: int, pace: float) -> None:
+        """After the last waypoint the body returns to the pace that it had. A prompt or an action may do as it likes."""
+        velocity, times = _STILL if state.velocity is None else state.velocity, np.arange(1, len(self.free) - frame)
+        speed = float(length(velocity))
+        later = pace if min(pace, speed) > WALKING else 0.0
+        blend = geometry.smoothstep(times / self.fps / max(abs(speed - later) / _BRAKING, SETTLING))
+        self.places[frame + 1 :] = state.place + np.outer(np.cumsum(speed + (later - speed) * blend), unit(velocity)) / self.fps
+        self.headings[frame + 1 :] = state.heading
+        if later:  # It passed with its hips turned to the waypoint's facing, and now faces its way again.
+            lack = float(wrapped(bearing(velocity) - (state.heading or 0.0)))
+            turns = lack * (abs(lack) < 1) * geometry.smoothstep(times / self.fps / (2 * SETTLING))
+            self.headings[frame + 1 :] += turns
+            self.turning[frame + 1 :] = np.diff(turns, prepend=0)
+        self.frames[frame + 1 :] = not self.directions.say_what_happens
+
+
+def _capped(vector: Floats, most: float) -> Floats:
+    return vector * min(most / max(float(length(vector)), 1e-9), 1)
+
+
+def _waiting_for(pin: Effector, planner: _Planner) -> Goal | None:
+    """A goal that keeps the hips near a pin, if the route would take them out of its reach."""
+    target, is_hand = planner.excerpt.calibration.to_body(pin.target) * GROUND, pin.limb not in LEGS
+    frames: Mask = pin.frames & planner.frames
+    is_near = length(planner.places - target) < _REACH[is_hand]
+    if is_near[frames].all():
+        return None
+    first = int(frames.argmax())
+    shared = np.any([goal.frames for goal in planner.met], axis=0) & frames & is_near
+    if shared.any():
+        offset = (planner.places - target)[shared.argmax()]
+    elif not planner.free[first - 1]:
+        offset = planner.own[first - 1] - target[first]
+    else:
+        offset = _capped(planner.places[first] - target[first], _STANCE[is_hand])
+    return Goal("", frames & ~shared, target + offset, None)
+
+
+def _notes(
+    goals: Sequence[Goal], places: Floats, headings: Floats, reasons: dict[str, str], excerpt: Excerpt
+) -> list[str]:
+    notes, free = [], excerpt.free[:, Part.ROOT]
+    for goal in goals:
+        misses = goal.misses(places, headings)
+        if (misses & free).any():
+            reason = reasons.get(goal.name, "moves faster than a person can follow. Slow its target down.")
+        elif (misses & excerpt.free.any(1)).any():
+            reason = "is not met, because a lock holds the root. Remove the locks or the waypoint."
+        elif misses.any():
+            reason = "is not met at a key that is kept. Change that key, or the waypoint's range."
+        else:
+            continue
+        notes.append(f"{goal.name} {reason}")
+    return notes
