@@ -52,8 +52,8 @@ class Move:
     """The speed of a body that is in no hurry."""
     line: Floats | None = None
     """The way to take, if it is not the direct one."""
-    keeps_heading: bool = False
-    """Whether the body goes backwards or sideways over any distance, rather than turn."""
+    side: float = 0.0
+    """The angle from where the body faces to where it goes: half a turn for a backward walk."""
 
     @cached_property
     def distance(self) -> float:
@@ -147,12 +147,12 @@ class Move:
     def _turns(self, way: Floats, seconds: float) -> tuple[bool, float, float]:
         """Whether the body steps there without facing the way, and its turns as it leaves and as it arrives."""
         first, last, distance = self.start.heading or 0.0, self.end.heading, float(length(way))
-        going = float(bearing(way if self.line is None else self.directions[0]))
+        going = float(bearing(way if self.line is None else self.directions[0])) - self.side
         coming = going if self.line is None else going + self._bends[-1]
         away, back = float(wrapped(going - first)), 0.0 if last is None else float(wrapped(last - coming))
         direct = 0.0 if last is None else float(wrapped(last - first))
         detour, leaving = abs(away) + abs(back) - abs(direct), self.start.velocity
         is_near = distance < (_FEW_STEPS if detour > 2.5 else _STEP) and distance < _FASTEST_SIDESTEP * seconds
         goes_on = leaving is not None and length(leaving) > WALKING and geometry.unit(leaving) @ way > 0.8 * distance
-        keeps = self.line is None and (goes_on or self.keeps_heading) and abs(away) > 1 and abs(direct) < 1
+        keeps = self.line is None and goes_on and abs(away) > 1 and abs(direct) < 1
         return (True, 0.0, direct) if is_near or keeps else (False, away, back)

@@ -13,9 +13,10 @@ from ...core import Floats, Mask, geometry
 from ...core.body_map import LEGS, Part
 from ...core.geometry import GROUND, length, unit
 from ...core.timing import blurred, eased_between, runs
-from ...humanoid import standard
+from ...humanoid import cycles, standard
 from ...humanoid.gait import RUNNING, WALKING
 from ...humanoid.retarget.excerpt import Excerpt
+from ...humanoid.retarget.to_body import calibrate, read_joints
 from ...models.sampling.conditioning import SETTLING, PlannedRoute, Route
 from ...models.sampling.directions import Directions
 from ..pins import Effector
@@ -23,7 +24,7 @@ from . import path
 from .moves import Move, State
 from .waypoints import NEAR, Goal, bearing, hips_on_ground, wrapped
 
-_EASY_PACE, _SLOW_PACE = 1.05, 0.5  # Metres a second. An action to move like may be a sneak or a crawl.
+_EASY_PACE, _SLOWEST_PACE = 1.05, 0.4  # Metres a second.
 _BRAKING = 3.0  # Metres a second, each second.
 _FASTEST_TURN = 6.0  # Radians a second at which the hips follow a turning target.
 _REACH, _STANCE = (0.45, 0.65), (0.25, 0.45)  # Metres from the hips to a pinned foot and hand: at most, and at ease.
@@ -77,6 +78,7 @@ class _Planner:
 
     def __init__(self, goals: Sequence[Goal], curve: Floats | None, excerpt: Excerpt, directions: Directions) -> None:
         self.goals, self.curve, self.excerpt, self.directions = goals, curve, excerpt, directions
+        self.gaits = _gaits(directions, excerpt)
         self.fps, self.free = excerpt.clip.fps, excerpt.free[:, Part.ROOT]
         self.own, self.own_headings = hips_on_ground(excerpt.clip, excerpt.calibration)
         self.places, self.headings = self.own.copy(), self.own_headings.copy()
@@ -95,9 +97,7 @@ class _Planner:
     def route(self) -> PlannedRoute:
         pelvis = self.places + geometry.rotate(geometry.about_axis(1, self.headings), standard.PELVIS_OFFSET * GROUND)
         pelvis += eased_between(self.excerpt.joints[:, 0] * GROUND - pelvis, ~self.free)
-        speeds = length(np.gradient(self.places, axis=0)) * self.fps
-        pivots = np.cumsum(self.turning * (1 - geometry.ramp(speeds, WALKING, 2 * WALKING)))
-        return PlannedRoute(pelvis, np.cumsum(self.turning), self.frames, self.stops, np.unwrap(self.headings), pivots)
+        return PlannedRoute(pelvis, np.cumsum(self.turning), self.frames, self.stops, np.unwrap(self.headings))
 
     def _stops(self, gap: slice) -> list[_Stop]:
         left, found = np.zeros_like(self.free), []
@@ -162,15 +162,14 @@ class _Planner:
         state = State(self.own[frame], leaving, float(self.own_headings[frame]))
         key = None if is_open else _Stop(gap.stop, gap.stop, self.own, self.own_headings)
         stops, lines = self._along_curve(gap, [*stops, key] if key else stops)
-        pace = _SLOW_PACE if self.directions.like else _EASY_PACE
-        pace = float(np.clip(length(leaving), _SLOW_PACE, RUNNING)) if length(leaving) > WALKING else pace
+        pace = min(float(length(leaving)), RUNNING) if length(leaving) > WALKING else _EASY_PACE
         for stop, line, after, next_line in zip(stops, lines, [*stops[1:], None], [*lines[1:], None], strict=True):
             if stop.last <= frame:
                 continue
             first = max(stop.first, frame + 1)
             if line is not None:
                 line = path.joined(line[path.nearest(line, state.place) :], state.place, stop.places[first])
-            move = Move(state, stop.state(first, _STILL), pace, line)
+            move = self._in_gait(Move(state, stop.state(first, _STILL), pace, line), frame, first)
             onward = after and Move(stop.state(stop.last, _STILL), after.state(after.first, _STILL), pace, next_line)
             if stop is key:
                 move = move.ending(self._velocity(gap.stop, 1))
@@ -178,7 +177,10 @@ class _Planner:
                 move = move.ending(_capped((stop.places[first + 1] - stop.places[first]) * self.fps, path.TOP_SPEED))
             else:
                 then = (after.first - first) / self.fps if after else 0.0
-                move = self._passing(move, (first - frame) / self.fps, onward, then, bool(length(leaving) > WALKING))
+                around = self.gaits[first - 1 : first + 1].any(1)
+                travels = around.all() if self.directions.say_what_happens else length(leaving) > WALKING
+                if around.all() or not self.gaits[frame:first].any():
+                    move = self._passing(move, (first - frame) / self.fps, onward, then, bool(travels))
             if stop is not key:
                 move, first = self._in_reach(move, frame, stop, first, after is None, key)
             state = self._make(move, frame, first, to_key=stop is key)
@@ -187,6 +189,13 @@ class _Planner:
             frame = max(first, stop.last)
         if frame + 1 < gap.stop:
             self._go_on(state, frame, float(length(leaving)))
+
+    def _in_gait(self, move: Move, frame: int, last: int) -> Move:
+        """With the pace and the direction that a prompt or an action to move like has in these frames."""
+        gaits = self.gaits[frame:last][self.gaits[frame:last].any(1)]
+        if not len(gaits):
+            return move
+        return replace(move, pace=max(float(length(gaits).mean()), _SLOWEST_PACE), side=float(bearing(gaits[-1])))
 
     def _along_curve(self, gap: slice, stops: list[_Stop]) -> tuple[list[_Stop], list[Floats | None]]:
         """The stops, with the path's end after them if that is still ahead, and the part of the path before each."""
@@ -206,7 +215,7 @@ class _Planner:
     def _passing(self, move: Move, seconds: float, onward: Move | None, then: float, travelled: bool) -> Move:
         """The move with the velocity at which the body passes a waypoint of one frame. That is zero where it stops."""
         heading = move.end.heading
-        facing = None if heading is None else np.array([np.sin(heading), 0, np.cos(heading)])
+        facing = None if heading is None else geometry.about_axis(1, np.array(heading + move.side))[:, 2]
         if move.time_taken(seconds) < seconds or (onward and onward.time_taken(then) < then and onward.distance < NEAR):
             return move
         coming = move.directions[1] * move.distance / seconds
@@ -283,6 +292,12 @@ class _Planner:
         # The body goes first and then waits, unless it must arrive at speed.
         taken = seconds if leaves and arrives else taken
         wait = seconds - taken if arrives else 0.0
+        if len(going := np.flatnonzero(self.gaits[frame:last].any(1))):
+            # Under a prompt it travels in the parts that are gaits, if those leave it the time.
+            begin, end = 0 if leaves else going[0] / self.fps, seconds if arrives else (going[-1] + 1) / self.fps
+            if end - begin < seconds - 1e-9 and move.course(end - begin).effort <= 1:
+                taken = end - begin if leaves and arrives else move.time_taken(end - begin)
+                wait = end - taken if arrives else begin
         course = move.course(taken)
         samples, times = np.linspace(wait, wait + taken, len(course.places)), (frames - frame) / self.fps
         places = np.stack([np.interp(times, samples, axis) for axis in course.places.T], axis=1)
@@ -290,8 +305,8 @@ class _Planner:
         new = self.free[frames]
         self.places[frames[new]], self.headings[frames[new]] = places[new], headings[new]
         self.turning[frames] = np.diff(headings, prepend=course.headings[0])
-        if taken < seconds:
-            self.stops[min(frame + round((wait or taken) * self.fps), len(self.free) - 1)] = True
+        for moment in (wait, wait + taken):
+            self.stops[min(frame + round(moment * self.fps), len(self.free) - 1)] = True
         velocity = (course.places[-1] - course.places[-2]) / (samples[1] - samples[0]) * (taken == seconds or arrives)
         return State(course.places[-1], velocity, float(course.headings[-1]))
 
@@ -327,6 +342,18 @@ class _Planner:
             self.headings[frame + 1 :] += turns
             self.turning[frame + 1 :] = np.diff(turns, prepend=0)
         self.frames[frame + 1 :] = not self.directions.say_what_happens
+
+
+def _gaits(directions: Directions, excerpt: Excerpt) -> Floats:
+    """`[frame, 3]`: the velocity, seen from the body, that a prompt or an action to move like asks for after a frame."""
+    gaits, like = np.zeros((len(excerpt.free), 3)), directions.like
+    if like and len(like) > 1:
+        joints = cycles.travelling(read_joints(like, calibrate(like)), like.fps)
+        velocity = (np.diff(joints[:, :1], axis=0) @ standard.heading_of(joints[1:])).mean((0, 1)) * like.fps * GROUND
+        gaits[:] = velocity * (length(velocity) > WALKING / 2)
+    for number, cue in enumerate(directions.cues):
+        gaits[max(cue.start - excerpt.span.start, 0) * bool(number) :] = 0 if cue.velocity is None else cue.velocity
+    return gaits
 
 
 def _capped(vector: Floats, most: float) -> Floats:

@@ -23,8 +23,9 @@ from .waypoints import bearing, hips_on_ground, wrapped
 
 _LOW, _UPRIGHT = 0.05, 0.55  # Metres over the floor: the most for a standing sole, and the least for hips that step.
 _SWINGING, _GLIDING = 0.35, 1.0  # Metres a second: by which a swinging foot is the faster one, and the fastest glide.
-_SHORTEST_SWING, _STEP_SECONDS, _LOOK_AHEAD = 0.12, 0.3, 0.7
-_LIFT = 0.075  # Metres.
+_SHORTEST_SWING, _STEP_SECONDS, _LOOK_AHEAD = 0.12, 0.38, 0.7
+_LIFT, _SWAY = 0.08, 0.025  # Metres that a step lifts the foot, and shifts the hips over the other one.
+_CLEAR = 0.7  # The share of the lift from which the foot moves. Lower down, planting would hold it back.
 _DRIFT, _TWIST = 0.12, 0.45  # Metres and radians that a standing foot may lag before it must step.
 _MOST_DRIFT, _MOST_TWIST, _MOST_DROP = 0.3, 0.9, 0.06
 _KNEE_SHARE = 0.7  # Of a foot's turn.
@@ -55,13 +56,14 @@ def with_steps(clip: Clip, routed: Mask, pins: Sequence[Effector], excerpt: Exce
 
     turns, shifts = np.zeros((len(clip), 2)), np.zeros((len(clip), 2, 3))
     for leg in LEGS:
-        masks = stands[:, leg], lifts[:, leg] > 0, free
+        masks = stands[:, leg], lifts[:, leg] > _CLEAR, free
         turns[:, leg] = _limited(_lag(spin[:, leg, None], *masks), _MOST_TWIST)[:, 0]
         heel, toe = points[:, leg, 0], points[:, leg, 1]
         toe = heel + geometry.rotate(geometry.about_axis(1, turns[:, leg]), toe - heel)
         shifts[:, leg] = _limited(_lag(_slip(np.stack([heel, toe], 1)), *masks), _MOST_DRIFT)
     shifts[..., 1] = _LIFT * lifts
-    return _posed(clip, turns, shifts, free, excerpt)
+    sway = geometry.about_axis(1, headings)[..., 0] * blurred(lifts @ [-_SWAY, _SWAY], 0.08 * fps)[:, None]
+    return _posed(clip, turns, shifts, sway, free, excerpt)
 
 
 def _steps(track: Floats) -> Floats:
@@ -102,7 +104,7 @@ def _added_steps(slip: Floats, spin: Floats, stands: Mask, may_step: Mask, headi
                     urges[leg] = length(now) + 0.2 * (leftwards * (1 - 2 * leg) > 0)
         if urges.any():
             foot = urges.argmax()
-            lifts[frame : frame + count, foot] = np.sin(np.pi * np.arange(1, count + 1) / (count + 1))
+            lifts[frame : frame + count, foot] = np.sin(np.pi * np.arange(1, count + 1) / (count + 1)) ** 1.3
             frame = landed[foot] = frame + count
         else:
             frame += 1
@@ -126,18 +128,19 @@ def _limited(vectors: Floats, most: float) -> Floats:
     return vectors / ((1 + (length(vectors) / most) ** 6) ** (1 / 6))[:, None]
 
 
-def _posed(clip: Clip, turns: Floats, shifts: Floats, free: Mask, excerpt: Excerpt) -> Clip:
-    """Turn and shift each foot. The hips sink as far as the legs need."""
+def _posed(clip: Clip, turns: Floats, shifts: Floats, sway: Floats, free: Mask, excerpt: Excerpt) -> Clip:
+    """Turn and shift each foot. The hips sway, and sink as far as the legs need."""
     calibration, body = excerpt.calibration, clip.skeleton.body
     goals, drop = [], np.zeros(len(clip))
     for leg in LEGS:
         base, end, straight = ik.span_of(clip, leg)
         goals.append(end + calibration.from_body(shifts[:, leg]))
-        line, reach = calibration.to_body(base - goals[leg]), np.maximum(length(end - base), 0.99 * straight)
+        line, reach = calibration.to_body(base - goals[leg]) + sway, np.maximum(length(end - base), 0.99 * straight)
         height = np.sqrt(np.maximum((reach / calibration.scale) ** 2 - length(line * GROUND) ** 2, 0))
         drop = np.maximum(drop, np.minimum(line[:, 1] - height, _MOST_DROP))
-    drop = 1.5 * blurred(drop, 0.1 * clip.fps) * geometry.smoothstep(distance_to(~free) / (_STEP_SECONDS * clip.fps))
-    clip = clip.shifted(body.hips, calibration.from_body(np.outer(-drop, geometry.Y)))
+    shift = sway - np.outer(1.5 * blurred(drop, 0.1 * clip.fps), geometry.Y)
+    ease = geometry.smoothstep(distance_to(~free) / (_STEP_SECONDS * clip.fps))
+    clip = clip.shifted(body.hips, calibration.from_body(shift * ease[:, None]))
     for leg in LEGS:
         limb, about = body.limbs[leg], np.outer(turns[:, leg], calibration.upright[1])
         knee, foot = geometry.from_vector(_KNEE_SHARE * about), geometry.from_vector(about)

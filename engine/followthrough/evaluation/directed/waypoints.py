@@ -13,7 +13,7 @@ from ...core.geometry import GROUND, Y, about_axis, cross, length, unit
 from ...request import Controls, Request
 from ...tasks import Predict
 from ..measures import Row, Runner, Scores, Summary, average, worst
-from ..obedience import standing
+from .obedience import standing
 
 VARIANTS = 4
 _REAL_SLIDE = 0.1178  # Metres a second, in the test captures.

@@ -12,7 +12,6 @@ from ...humanoid.standard import J
 from ..settings import Spec
 from .directions import Directions, ModelDirections
 
-PIV = 1
 SETTLING = 0.4
 """Seconds to go from the known pace to a route's own."""
 SURE = 0.7
@@ -41,8 +40,6 @@ class PlannedRoute(Route):
     """Where the root arrives or sets off, and must be on time."""
     headings: Floats
     """Radians about Y from +Z to where the hips face."""
-    pivots: Floats
-    """The share of `turns` that is made on the spot, in radians."""
 
 
 @dataclass(frozen=True)
@@ -104,9 +101,7 @@ class Conditioning:
             trust[routed] *= is_varied  # Curves between keys know nothing of the way to a waypoint.
         turns, shift = np.tile(np.eye(3), (len(body), 1, 1)), np.zeros((len(body), 3))
         if route:
-            # A model that can be told where to face makes its own steps for a turn on the spot.
-            undone = route.turns - planned.pivots * PIV if planned and "goals" in spec.inputs else route.turns
-            points, turns = resample(route.points, times), geometry.about_axis(1, -resample(undone, times))
+            points, turns = resample(route.points, times), geometry.about_axis(1, -resample(route.turns, times))
             straight = np.cumsum(geometry.rotate(turns, np.diff(points, axis=0, prepend=np.zeros((1, 3)))), axis=0)
             shift = straight - geometry.rotate(turns, points)
             if planned and is_varied:
