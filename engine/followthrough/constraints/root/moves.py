@@ -18,11 +18,11 @@ from .waypoints import ALIGNED, bearing, wrapped
 
 _SAMPLES = 96
 _EASY_ACCELERATION, _MOST_ACCELERATION = 3.5, 5.0
-_SHORTEST_BLEND = 0.5
+_SHORTEST_BLEND = 0.8
 _TURN_SECONDS, _SECONDS_PER_RADIAN, _FASTEST_TURN = 0.4, 0.3, 5.5
 _STEP, _FEW_STEPS = 0.55, 1.2  # Distances for which nobody turns, and for which nobody turns round and back again.
 _SIDESTEP_PACE, _FASTEST_SIDESTEP = 0.6, 1.3
-_SPARE = 1.3  # With more than this many times the time that a move takes at ease, the body waits.
+_SPARE = 1.2  # With more than this many times the time that a move takes at ease, the body waits.
 
 
 @dataclass(frozen=True)
@@ -70,10 +70,10 @@ class Move:
     def ending(self, velocity: Floats | None) -> "Move":
         return replace(self, end=replace(self.end, velocity=velocity))
 
-    def shortened(self, share: float) -> "Move":
-        """With only a share of the way and of the turn."""
+    def shortened(self, share: float, origin: Floats) -> "Move":
+        """With only a share of the turn, and of the line or else of the way from `origin` to the end."""
         line = None if self.line is None else at_distances(self.line, np.linspace(0, share, len(self.line)))
-        place = self.start.place + share * (self.end.place - self.start.place) if line is None else line[-1]
+        place = origin + share * (self.end.place - origin) if line is None else line[-1]
         first, last = self.start.heading or 0.0, self.end.heading
         heading = None if last is None else first + share * float(wrapped(last - first))
         return replace(self, end=replace(self.end, place=place, heading=heading), line=line)
@@ -81,15 +81,15 @@ class Move:
     def time_taken(self, seconds: float) -> float:
         """How much of the given time the move takes. Spread over all of it, a short move would be slow motion."""
         sidesteps, first, last = self._turns(self._way, np.inf)
-        blends = [_TURN_SECONDS + _SECONDS_PER_RADIAN * abs(turn) for turn in (first, last)]
-        walking = self.distance / (_SIDESTEP_PACE if sidesteps else self.pace) + 0.6 * sum(blends)
+        blends = [max(_TURN_SECONDS + _SECONDS_PER_RADIAN * abs(turn), _SHORTEST_BLEND) for turn in (first, last)]
+        walking = self.distance / (_SIDESTEP_PACE if sidesteps else self.pace) + (0.3 if sidesteps else 0.6) * sum(blends)
         at_ease = max(walking, max(blends) + _TURN_SECONDS / 2 if sidesteps else sum(blends))
         return at_ease if seconds > _SPARE * at_ease else seconds
 
     def course(self, seconds: float) -> Course:
         times, (leaving, arriving) = np.linspace(0, seconds, _SAMPLES + 1), self._velocities
         steady = self._way / seconds
-        sidesteps, *turns = self._turns(self._way - (leaving + arriving) * min(_SHORTEST_BLEND, seconds) / 2, seconds)
+        sidesteps, *turns = self._turns(self._way - (leaving + arriving) * min(_TURN_SECONDS, seconds) / 2, seconds)
         is_open = self.end.velocity is None
         for _ in range(4):  # The steady velocity and the time that it takes to reach it depend on each other.
             changes = np.array([length(steady - leaving), length(steady - arriving) * (not is_open)])

@@ -12,7 +12,7 @@ import numpy as np
 from ...core import Floats, Mask, geometry
 from ...core.body_map import LEGS, Part
 from ...core.geometry import GROUND, length, unit
-from ...core.timing import blurred, eased_between, runs
+from ...core.timing import blurred, distance_to, eased_between, runs
 from ...humanoid import cycles, standard
 from ...humanoid.gait import RUNNING, WALKING
 from ...humanoid.retarget.excerpt import Excerpt
@@ -22,7 +22,8 @@ from ...models.sampling.directions import Directions
 from ..pins import Effector
 from . import path
 from .moves import Move, State
-from .waypoints import NEAR, Goal, bearing, hips_on_ground, wrapped
+from .resting import with_rests
+from .waypoints import ALIGNED, NEAR, Goal, bearing, hips_on_ground, wrapped
 
 _EASY_PACE, _SLOWEST_PACE = 1.05, 0.4  # Metres a second.
 _BRAKING = 3.0  # Metres a second, each second.
@@ -55,7 +56,8 @@ def plan(
     planner = _Planner(goals, curve, excerpt, directions)
     if waits := [wait for pin in pins if (wait := _waiting_for(pin, planner))]:
         planner = _Planner([*waits, *goals], curve, excerpt, directions)
-    return planner.route(), planner.met, _notes(goals, planner.places, planner.headings, planner.reasons, excerpt)
+    route = planner.route() if directions.say_what_happens else with_rests(planner.route(), pins, excerpt)
+    return route, planner.met, _notes(goals, planner.places, planner.headings, planner.reasons, excerpt)
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,8 @@ class _Planner:
     def route(self) -> PlannedRoute:
         pelvis = self.places + geometry.rotate(geometry.about_axis(1, self.headings), standard.PELVIS_OFFSET * GROUND)
         pelvis += eased_between(self.excerpt.joints[:, 0] * GROUND - pelvis, ~self.free)
-        return PlannedRoute(pelvis, np.cumsum(self.turning), self.frames, self.stops, np.unwrap(self.headings))
+        rests = np.zeros_like(self.free)
+        return PlannedRoute(pelvis, np.cumsum(self.turning), self.frames, self.stops, np.unwrap(self.headings), rests)
 
     def _stops(self, gap: slice) -> list[_Stop]:
         left, found = np.zeros_like(self.free), []
@@ -255,33 +258,37 @@ class _Planner:
         def returns(move: Move) -> bool:
             return not key or fits(back(move), key.first - stop.last)
 
-        name, reason = stop.goal.name if stop.goal else "", ""
-        if not fits(move, first - frame):
-            if stop.last == first and not key and move.end.velocity is not None and fits(move.ending(None), first - frame):
-                return move.ending(None), first
-            needed = frames_for(move)
-            reason = f"is too far for {first - frame} frames: even a sprint needs {needed}. Move it nearer or later."
-            if frame + needed <= stop.last or (is_last and not key):
-                first = frame + needed
-        elif key and not returns(move):
-            reason = (
-                f"is too far from the next key for {key.first - stop.last} frames: even a sprint needs "
-                f"{frames_for(back(move))}. Move it nearer or sooner."
-            )
-        if reason:
-            self.reasons[name] = reason
-            tries = [move.shortened(share) for share in np.linspace(1, 0, 41)]
-            move = next((one for one in tries if fits(one, first - frame) and returns(one)), None) or self._coasting(
-                move, frame, first, key
-            )
-        return move, first
+        name = stop.goal.name if stop.goal else ""
+        if stop.last == first and not key and not fits(move, first - frame):
+            move = move.ending(None)
+        if fits(move, first - frame) and returns(move):
+            return move, first
+        coasting = self._coasting(move, frame, first, key)
+        tries = (move.shortened(share, coasting.end.place) for share in np.linspace(1, 0, 41))
+        nearest = next((one for one in tries if fits(one, first - frame) and returns(one)), coasting)
+        if key and fits(move, first - frame):
+            needed, has = frames_for(back(move)), key.first - stop.last
+            self.reasons[name] = _too_far("is too far from the next key", needed, has, "sooner")
+            return nearest, first
+        needed = frames_for(move)
+        self.reasons[name] = _too_far("is too far", needed, first - frame, "later")
+        turn = wrapped((move.end.heading or 0.0) - (nearest.end.heading or 0.0))
+        if length(nearest.end.place - move.end.place) < NEAR / 2 and abs(turn) < ALIGNED / 2:
+            return nearest, first
+        if frame + needed <= stop.last and returns(move):
+            return move, frame + needed
+        if is_last and not key:  # It arrives late, and stops there if the frames last.
+            stopping = frame + frames_for(move.ending(_STILL))
+            return (move.ending(_STILL), stopping) if stopping < len(self.free) else (move, frame + needed)
+        return nearest, first
 
     def _coasting(self, move: Move, frame: int, first: int, key: _Stop | None) -> Move:
-        """For a waypoint that leaves no time to go towards it at all."""
+        """The move that the body would make without the waypoint."""
         if key:
             velocity = (self.own[key.first] - move.start.place) * self.fps / (key.first - frame)
         else:
             velocity = _STILL if move.start.velocity is None else move.start.velocity
+            velocity = velocity * (1 if move.end.velocity is None else 0.5)
         return Move(move.start, State(move.start.place + velocity * (first - frame) / self.fps, None, None), move.pace)
 
     def _make(self, move: Move, frame: int, last: int, to_key: bool) -> State:
@@ -354,6 +361,10 @@ def _gaits(directions: Directions, excerpt: Excerpt) -> Floats:
     for number, cue in enumerate(directions.cues):
         gaits[max(cue.start - excerpt.span.start, 0) * bool(number) :] = 0 if cue.velocity is None else cue.velocity
     return gaits
+
+
+def _too_far(fault: str, needed: int, has: int, when: str) -> str:
+    return f"{fault}: even at a sprint it needs {needed} frames, and has {has}. Move it nearer or {when}."
 
 
 def _capped(vector: Floats, most: float) -> Floats:

@@ -25,6 +25,7 @@ _LOW, _UPRIGHT = 0.05, 0.55  # Metres over the floor: the most for a standing so
 _SWINGING, _GLIDING = 0.35, 1.0  # Metres a second: by which a swinging foot is the faster one, and the fastest glide.
 _SHORTEST_SWING, _STEP_SECONDS, _LOOK_AHEAD = 0.12, 0.38, 0.7
 _LIFT, _SWAY = 0.08, 0.025  # Metres that a step lifts the foot, and shifts the hips over the other one.
+_SWING_HEIGHT = 0.07  # Metres.
 _CLEAR = 0.7  # The share of the lift from which the foot moves. Lower down, planting would hold it back.
 _DRIFT, _TWIST = 0.12, 0.45  # Metres and radians that a standing foot may lag before it must step.
 _MOST_DRIFT, _MOST_TWIST, _MOST_DROP = 0.3, 0.9, 0.06
@@ -45,7 +46,8 @@ def with_steps(clip: Clip, routed: Mask, pins: Sequence[Effector], excerpt: Exce
     hips = calibration.to_body(clip.positions[:, clip.skeleton.body.hips]) + treadmill
 
     is_upright = hips[:, 1] - floor > _UPRIGHT
-    stands = _standing(points[..., 1].min(2) - floor, length(_slip(points)) * fps, hips, fps) & is_upright[:, None]
+    heights = points[..., 1].min(2) - floor
+    stands = _standing(heights, length(_slip(points)) * fps, hips, fps) & is_upright[:, None]
     stands &= free[:, None]
     may_step = stands.copy()
     for pin in pins:
@@ -61,7 +63,8 @@ def with_steps(clip: Clip, routed: Mask, pins: Sequence[Effector], excerpt: Exce
         heel, toe = points[:, leg, 0], points[:, leg, 1]
         toe = heel + geometry.rotate(geometry.about_axis(1, turns[:, leg]), toe - heel)
         shifts[:, leg] = _limited(_lag(_slip(np.stack([heel, toe], 1)), *masks), _MOST_DRIFT)
-    shifts[..., 1] = _LIFT * lifts
+        swings = ~stands[:, leg] & free & is_upright
+        shifts[:, leg, 1] = _LIFT * lifts[:, leg] + _clearance(heights[:, leg], points[:, leg, 0], swings)
     sway = geometry.about_axis(1, headings)[..., 0] * blurred(lifts @ [-_SWAY, _SWAY], 0.08 * fps)[:, None]
     return _posed(clip, turns, shifts, sway, free, excerpt)
 
@@ -108,6 +111,16 @@ def _added_steps(slip: Floats, spin: Floats, stands: Mask, may_step: Mask, headi
             frame = landed[foot] = frame + count
         else:
             frame += 1
+    return lifts
+
+
+def _clearance(heights: Floats, places: Floats, swings: Mask) -> Floats:
+    """`[frame]`: the metres by which to lift a foot that the model drags through its swing."""
+    lifts = np.zeros(len(heights))
+    for swing in runs(swings):
+        arc = np.sin(np.pi * np.linspace(0, 1, swing.stop - swing.start + 2)[1:-1])
+        way = length((places[swing.stop - 1] - places[swing.start]) * GROUND)
+        lifts[swing] = arc * max(min(_SWING_HEIGHT, way / 2) - heights[swing].max(), 0)
     return lifts
 
 

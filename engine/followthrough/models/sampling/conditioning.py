@@ -40,6 +40,9 @@ class PlannedRoute(Route):
     """Where the root arrives or sets off, and must be on time."""
     headings: Floats
     """Radians about Y from +Z to where the hips face."""
+    rests: Mask
+    rest_pose: Floats | None = None
+    """In the frames of `rests` the body has this pose, `[joint, 3]`, which stands over the origin and faces +Z."""
 
 
 @dataclass(frozen=True)
@@ -107,6 +110,11 @@ class Conditioning:
             if planned and is_varied:
                 body = np.where(known, body, _facing(body, resample(planned.headings, times), routed, fps))
             body[routed, :, ::2] += ((points - body[:, J.PELVIS])[:, None] * ~known)[routed, :, ::2]
+        if planned and planned.rest_pose is not None:
+            rests = np.isin(np.arange(len(body)), frames[planned.rests].round()) & routed
+            ways = geometry.about_axis(1, resample(planned.headings, times)[rests])
+            body[rests] = body[rests, :1] * geometry.GROUND + planned.rest_pose @ geometry.inverse(ways)
+            known[rests] = True
         guide = body.copy()
         # Only waypoints keep a cycle in place. Without them the model would vary its pace, and so drift off.
         in_place, waypoints = waypoints & glide.any(1) & ~travels, waypoints & routed
