@@ -92,7 +92,7 @@ class Constraints:
         return replace(self, route=Route(points, np.zeros(len(points)))).conditioning(conditioning.spec)
 
     def lead(self, batch: Clip) -> tuple[Clip, Refusals]:
-        """Move the hips onto the route and the waypoints, and within reach of the pins. The feet are planted after this."""
+        """Move the hips onto the route and its waypoints, and within reach of the pins. Planting comes after this."""
 
         def led(clip: Clip) -> Clip:
             if self.route and self.has_path:
@@ -106,7 +106,7 @@ class Constraints:
         return Clip.batch(_each(batch, led, refusals)) if self.effectors or self.route else batch, refusals
 
     def enforce(self, batch: Clip, refusals: Refusals) -> list[Clip | FollowthroughError]:
-        """Each variant with its gazes and with its limbs on their pins, or else the reason why they cannot get there."""
+        """Each variant with its gazes and its limbs on their pins, or else the reason why they cannot get there."""
         clips = _each(batch, self._enforced, refusals)
         for clip in (clip for number, clip in enumerate(clips) if number not in refusals):
             for name, reason in missed(clip, self.goals, self.excerpt) + gaze.missed(clip, self.gazes, self.excerpt):
@@ -117,7 +117,9 @@ class Constraints:
     def _enforced(self, clip: Clip) -> Clip:
         for share in _CHEST_SHARES if self.gazes else ():
             with suppress(FollowthroughError):
-                return effectors.enforce(self.effectors, gaze.turned(clip, self.gazes, self.excerpt, share), self.excerpt)
+                return effectors.enforce(
+                    self.effectors, gaze.turned(clip, self.gazes, self.excerpt, share), self.excerpt
+                )
         return effectors.enforce(self.effectors, gaze.turned(clip, self.gazes, self.excerpt, 0), self.excerpt)
 
 

@@ -82,7 +82,9 @@ class Move:
         """How much of the given time the move takes. Spread over all of it, a short move would be slow motion."""
         sidesteps, first, last = self._turns(self._way, np.inf)
         blends = [max(_TURN_SECONDS + _SECONDS_PER_RADIAN * abs(turn), _SHORTEST_BLEND) for turn in (first, last)]
-        walking = self.distance / (_SIDESTEP_PACE if sidesteps else self.pace) + (0.3 if sidesteps else 0.6) * sum(blends)
+        walking = self.distance / (_SIDESTEP_PACE if sidesteps else self.pace) + (0.3 if sidesteps else 0.6) * sum(
+            blends
+        )
         at_ease = max(walking, max(blends) + _TURN_SECONDS / 2 if sidesteps else sum(blends))
         return at_ease if seconds > _SPARE * at_ease else seconds
 

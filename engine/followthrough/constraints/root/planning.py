@@ -12,7 +12,7 @@ import numpy as np
 from ...core import Floats, Mask, geometry
 from ...core.body_map import LEGS, Part
 from ...core.geometry import GROUND, length, unit
-from ...core.timing import blurred, distance_to, eased_between, runs
+from ...core.timing import blurred, eased_between, runs
 from ...humanoid import cycles, standard
 from ...humanoid.gait import RUNNING, WALKING
 from ...humanoid.retarget.excerpt import Excerpt
@@ -50,7 +50,11 @@ def plan(
         assert route
         places, headings = route.points, headings[free.argmax() - 1] + route.turns
         reason = "the keys of what carries the rig say where it goes. Change those keys, or remove the waypoint."
-        return route, [], _notes(goals, places, headings, {goal.name: f"is not met: {reason}" for goal in goals}, excerpt)
+        return (
+            route,
+            [],
+            _notes(goals, places, headings, {goal.name: f"is not met: {reason}" for goal in goals}, excerpt),
+        )
 
     curve = None if line is None else path.line_of(line, excerpt)
     planner = _Planner(goals, curve, excerpt, directions)
@@ -152,7 +156,10 @@ class _Planner:
             shifts[at], fixed[at] = (stop.places - self.own)[at], True
             turns[at] = 0 if stop.headings is None else wrapped(stop.headings - self.own_headings)[at]
         shifts, turns = eased_between(shifts, fixed), eased_between(turns, fixed)
-        if max(length(np.diff(shifts, axis=0)).max() / 1.5, np.abs(np.diff(turns)).max() / 4) * self.fps > _SMALL_CHANGE:
+        if (
+            max(length(np.diff(shifts, axis=0)).max() / 1.5, np.abs(np.diff(turns)).max() / 4) * self.fps
+            > _SMALL_CHANGE
+        ):
             return False
         self.places[gap] += shifts[gap]
         self.headings[gap] = blurred(np.unwrap(self.own_headings), SETTLING * self.fps / 2)[gap] + turns[gap]
@@ -295,7 +302,9 @@ class _Planner:
         """Write a move into the frames after `frame`. Returns the state in which it ends."""
         seconds = (last - frame) / self.fps
         taken, frames = move.time_taken(seconds), np.arange(frame + 1, min(last + 1, len(self.free)))
-        leaves, arrives = (one.velocity is not None and length(one.velocity) > WALKING for one in (move.start, move.end))
+        leaves, arrives = (
+            one.velocity is not None and length(one.velocity) > WALKING for one in (move.start, move.end)
+        )
         # The body goes first and then waits, unless it must arrive at speed.
         taken = seconds if leaves and arrives else taken
         wait = seconds - taken if arrives else 0.0
@@ -323,7 +332,9 @@ class _Planner:
         short = place - stop.places[first]
         for frame in range(first + 1, stop.last + 1):
             velocity = _capped((stop.places[frame] + short - place) * self.fps, path.TOP_SPEED)
-            turn = 0.0 if stop.headings is None else float(np.clip(wrapped(stop.headings[frame] - heading), -most, most))
+            turn = (
+                0.0 if stop.headings is None else float(np.clip(wrapped(stop.headings[frame] - heading), -most, most))
+            )
             place, heading = place + velocity / self.fps, heading + turn
             self.places[frame], self.headings[frame], self.turning[frame] = place, heading, turn
         self._meet(replace(stop, last=max(stop.last, first)), first, self.places, self.headings)
@@ -336,12 +347,14 @@ class _Planner:
             self.met.append(Goal(stop.goal.name, frames, places, None if stop.headings is None else headings))
 
     def _go_on(self, state: State, frame: int, pace: float) -> None:
-        """After the last waypoint the body returns to the pace that it had. A prompt or an action may do as it likes."""
+        """After the last waypoint the body returns to the pace that it had. A prompt or an action leaves it free."""
         velocity, times = _STILL if state.velocity is None else state.velocity, np.arange(1, len(self.free) - frame)
         speed = float(length(velocity))
         later = pace if min(pace, speed) > WALKING else 0.0
         blend = geometry.smoothstep(times / self.fps / max(abs(speed - later) / _BRAKING, SETTLING))
-        self.places[frame + 1 :] = state.place + np.outer(np.cumsum(speed + (later - speed) * blend), unit(velocity)) / self.fps
+        self.places[frame + 1 :] = (
+            state.place + np.outer(np.cumsum(speed + (later - speed) * blend), unit(velocity)) / self.fps
+        )
         self.headings[frame + 1 :] = state.heading
         if later:  # It passed with its hips turned to the waypoint's facing, and now faces its way again.
             lack = float(wrapped(bearing(velocity) - (state.heading or 0.0)))
@@ -352,7 +365,7 @@ class _Planner:
 
 
 def _gaits(directions: Directions, excerpt: Excerpt) -> Floats:
-    """`[frame, 3]`: the velocity, seen from the body, that a prompt or an action to move like asks for after a frame."""
+    """`[frame, 3]`: the velocity after each frame, seen from the body, that a prompt or another action asks for."""
     gaits, like = np.zeros((len(excerpt.free), 3)), directions.like
     if like and len(like) > 1:
         joints = cycles.travelling(read_joints(like, calibrate(like)), like.fps)

@@ -16,8 +16,13 @@ from ...models.sampling.conditioning import PlannedRoute
 from ..pins import Effector
 
 _STILL = 0.01  # Metres and radians a second.
-_SETTLING, _BESIDE_PIN = 0.2, 0.8  # Seconds.
-_UPRIGHT, _AIRBORNE, _STANDING = 0.7, 0.15, 0.1  # Metres: a pelvis and a jump over the floor, and a standing foot's play.
+_SHORT_MOVE = 1.8  # Seconds. The model sees the end of such a move from its start.
+_SETTLING, _REST, _BESIDE_PIN = 0.2, 0.1, 0.8  # Seconds.
+_UPRIGHT, _AIRBORNE, _STANDING = (
+    0.7,
+    0.15,
+    0.1,
+)  # Metres: a pelvis and a jump over the floor, and a standing foot's play.
 _KNEE_BEND, _SPREAD = 0.1, 0.03  # Radians of each thigh.
 
 
@@ -36,10 +41,16 @@ def with_rests(route: PlannedRoute, pins: Sequence[Effector], excerpt: Excerpt) 
         first, last = wait.start + margin, wait.stop - 1 - margin * goes_on
         # Beside a key, that key says how the body stands.
         if first <= last and free[wait.start - 1] and (not goes_on or free[wait.stop]):
-            rests[[first, last]] = True
+            span = max(round(_REST * fps), 1)
+            rests[first : min(first + span, last) + 1] = rests[max(last - span, first) : last + 1] = True
     for pin in pins:
         rests &= distance_to(pin.frames) > _BESIDE_PIN * fps
-    return replace(route, rests=rests, rest_pose=pose)
+    turning = np.diff(route.turns, prepend=0)
+    for move in runs(free & ~is_still):
+        # Between two poses a model makes its own turning steps, so it is not spared the turn.
+        if move.stop - move.start < _SHORT_MOVE * fps and rests[move.stop : move.stop + margin + 1].any():
+            turning[move] = 0
+    return replace(route, turns=np.cumsum(turning), rests=rests, rest_pose=pose)
 
 
 def _standing_pose(past: Floats) -> Floats | None:

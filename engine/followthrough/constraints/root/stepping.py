@@ -157,6 +157,8 @@ def _posed(clip: Clip, turns: Floats, shifts: Floats, sway: Floats, free: Mask, 
     for leg in LEGS:
         limb, about = body.limbs[leg], np.outer(turns[:, leg], calibration.upright[1])
         knee, foot = geometry.from_vector(_KNEE_SHARE * about), geometry.from_vector(about)
-        clip = clip.posed({limb.upper: knee @ clip.rotations[:, limb.upper], limb.end: foot @ clip.rotations[:, limb.end]})
+        clip = clip.posed(
+            {limb.upper: knee @ clip.rotations[:, limb.upper], limb.end: foot @ clip.rotations[:, limb.end]}
+        )
         clip = clip.posed(ik.two_bone(clip, calibration, leg, goals[leg]))
     return clip
