@@ -99,6 +99,11 @@ def pull_to_route(clip: Clip, route: Route, excerpt: Excerpt) -> Clip:
     off = hips * GROUND - at_distances(route.points, progress / max(along[-1], 1e-9))
     if isinstance(route, _TimedRoute):
         off = (excerpt.calibration.to_body(hips_of(clip.positions, clip.skeleton.body)) - route.points) * GROUND
+    elif isinstance(route, PlannedRoute):  # It may stop and turn back, so progress along it is ambiguous.
+        velocity = blurred(np.gradient(route.points, axis=0), _TURNING * fps) * fps
+        ahead = velocity / np.maximum(length(velocity), WALKING)[:, None]
+        off = (hips - route.points) * GROUND
+        off -= ahead * geometry.dot(off, ahead)[:, None]
     distance = length(off)
     ease = geometry.smoothstep(distance_to(~free) / (SETTLING * fps))
     pull = geometry.unit(off) * ((_LEEWAY * np.tanh(distance / _LEEWAY) - distance) * ease)[:, None]

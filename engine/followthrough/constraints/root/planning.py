@@ -1,6 +1,6 @@
 """Plan the root's route through waypoints: when it moves and waits, and what it cannot meet.
 
-Places are under the point between the thighs, in the standard body's space.
+Places are on the ground under the hips, in the standard body's space.
 """
 
 from bisect import bisect_left
@@ -30,6 +30,7 @@ _BRAKING = 3.0  # Metres a second, each second.
 _FASTEST_TURN = 6.0  # Radians a second at which the hips follow a turning target.
 _REACH, _STANCE = (0.45, 0.65), (0.25, 0.45)  # Metres from the hips to a pinned foot and hand: at most, and at ease.
 _SMALL_CHANGE = 0.25  # Metres a second by which a varied motion can be bent, and keep its own steps.
+_UNHURRIED, _FURTHEST = 10.0, 1e6  # Seconds and metres.
 _STILL = np.zeros(3)
 
 
@@ -164,7 +165,7 @@ class _Planner:
         self.places[gap] += shifts[gap]
         self.headings[gap] = blurred(np.unwrap(self.own_headings), SETTLING * self.fps / 2)[gap] + turns[gap]
         for stop in stops:
-            self._meet(stop, stop.first, stop.places, stop.headings)
+            self._meet(stop, stop.places, stop.headings)
         return True
 
     def _walk(self, gap: slice, stops: list[_Stop]) -> None:
@@ -191,12 +192,12 @@ class _Planner:
                 travels = around.all() if self.directions.say_what_happens else length(leaving) > WALKING
                 if around.all() or not self.gaits[frame:first].any():
                     move = self._passing(move, (first - frame) / self.fps, onward, then, bool(travels))
-            if stop is not key:
-                move, first = self._in_reach(move, frame, stop, first, after is None, key)
-            state = self._make(move, frame, first, to_key=stop is key)
-            if stop is not key and first < gap.stop:
-                state = self._stay(stop, first, state)
-            frame = max(first, stop.last)
+            if stop is key:
+                self._make(move if self._fits(move, first - frame) else replace(move, line=None), frame, first)
+                return
+            move, stay = self._in_reach(move, frame, replace(stop, first=first), after is None, key)
+            state = self._make(move, frame, stay.first)
+            state, frame = self._stay(stay, state) if stay.first < gap.stop else state, stay.last
         if frame + 1 < gap.stop:
             self._go_on(state, frame, float(length(leaving)))
 
@@ -242,63 +243,73 @@ class _Planner:
         turning = move if facing is None else move.ending(facing * length(coming) * max(agreement, 0))
         return turning if facing is not None and turning.course(seconds).effort <= 1 else move.ending(None)
 
-    def _in_reach(
-        self, move: Move, frame: int, stop: _Stop, first: int, is_last: bool, key: _Stop | None
-    ) -> tuple[Move, int]:
-        """The move and the frame at which it ends. If it is too fast, it ends later where it may, and else short."""
+    def _in_reach(self, move: Move, frame: int, stop: _Stop, is_last: bool, key: _Stop | None) -> tuple[Move, _Stop]:
+        """The move to a stop and the frames spent there, as far as the time before and after it allows.
 
-        def fits(move: Move, frames: int) -> bool:
-            return move.course(max(frames, 1) / self.fps).effort <= 1
-
-        def frames_for(move: Move) -> int:
-            most = round((3 + move.distance) * self.fps)
-            return 1 + bisect_left(range(1, most), True, key=lambda frames: fits(move, frames))
-
-        def back(move: Move) -> Move:
-            assert key
-            there = replace(move.end, place=move.end.place + stop.places[stop.last] - stop.places[stop.first])
-            heading = float(self.own_headings[key.first]) if there.heading is None else there.heading
-            start = State(there.place, _STILL if there.velocity is None else there.velocity, heading)
-            arriving = self._velocity(key.first, 1)
-            return Move(start, key.state(key.first, arriving if arriving.any() else None), move.pace)
-
-        def returns(move: Move) -> bool:
-            return not key or fits(back(move), key.first - stop.last)
-
-        name = stop.goal.name if stop.goal else ""
-        if stop.last == first and not key and not fits(move, first - frame):
+        The body arrives later or leaves sooner where that helps. Otherwise it gets only a part of the way.
+        """
+        name, has = stop.goal.name if stop.goal else "", stop.first - frame
+        if stop.last == stop.first and not key and not self._fits(move, has):
             move = move.ending(None)
-        if fits(move, first - frame) and returns(move):
-            return move, first
-        coasting = self._coasting(move, frame, first, key)
+
+        def last_frame(move: Move) -> int:
+            """The last frame in which the body can be there, and still meet the next key."""
+            if key is None or self._fits(self._back(move, stop, stop.last, key), key.first - stop.last):
+                return stop.last
+            frames = range(stop.first, stop.last)
+            late = bisect_left(
+                frames, True, key=lambda at: not self._fits(self._back(move, stop, at, key), key.first - at)
+            )
+            return stop.first + late - 1
+
+        first, last = frame + (has if self._fits(move, has) else self._frames_for(move)), last_frame(move)
+        if first > stop.first:
+            self.reasons[name] = _too_far("is too far", first - frame, has, "later")
+        elif key and last < stop.last:
+            needed = self._frames_for(self._back(move, stop, stop.last, key))
+            self.reasons[name] = _too_far("is too far from the next key", needed, key.first - stop.last, "sooner")
+        if first <= last:
+            return move, replace(stop, first=first, last=last)
+
+        coasting = self._coasting(move, frame, stop.first, key)
         tries = (move.shortened(share, coasting.end.place) for share in np.linspace(1, 0, 41))
-        nearest = next((one for one in tries if fits(one, first - frame) and returns(one)), coasting)
-        if key and fits(move, first - frame):
-            needed, has = frames_for(back(move)), key.first - stop.last
-            self.reasons[name] = _too_far("is too far from the next key", needed, has, "sooner")
-            return nearest, first
-        needed = frames_for(move)
-        self.reasons[name] = _too_far("is too far", needed, first - frame, "later")
+        nearest = next((one for one in tries if self._fits(one, has) and last_frame(one) >= stop.first), None)
+        if nearest is None:
+            return coasting, replace(stop, last=stop.first, headings=None)
         turn = wrapped((move.end.heading or 0.0) - (nearest.end.heading or 0.0))
-        if length(nearest.end.place - move.end.place) < NEAR / 2 and abs(turn) < ALIGNED / 2:
-            return nearest, first
-        if frame + needed <= stop.last and returns(move):
-            return move, frame + needed
-        if is_last and not key:  # It arrives late, and stops there if the frames last.
-            stopping = frame + frames_for(move.ending(_STILL))
-            return (move.ending(_STILL), stopping) if stopping < len(self.free) else (move, frame + needed)
-        return nearest, first
+        if is_last and not key and (length(nearest.end.place - move.end.place) > NEAR / 2 or abs(turn) > ALIGNED / 2):
+            # Nothing follows, so it arrives late, and stops there if the frames last.
+            stopping = frame + self._frames_for(move.ending(_STILL))
+            move, first = (move.ending(_STILL), stopping) if stopping < len(self.free) else (move, first)
+            return move, replace(stop, first=first, last=first)
+        return nearest, replace(stop, last=last_frame(nearest))
+
+    def _fits(self, move: Move, frames: int) -> bool:
+        return move.course(max(frames, 1) / self.fps).effort <= 1
+
+    def _frames_for(self, move: Move) -> int:
+        most = round((3 + min(move.distance, _FURTHEST)) * self.fps)
+        return 1 + bisect_left(range(1, most), True, key=lambda frames: self._fits(move, frames))
+
+    def _back(self, move: Move, stop: _Stop, leaves: int, key: _Stop) -> Move:
+        """The move to the next key, from where `move` and the stop have taken the body by the frame `leaves`."""
+        place, arriving = move.end.place + stop.places[leaves] - stop.places[stop.first], self._velocity(key.first, 1)
+        heading = move.end.heading if stop.headings is None or leaves == stop.first else float(stop.headings[leaves])
+        if heading is None:
+            heading = float(move.course(_UNHURRIED).headings[-1])
+        start = State(place, _STILL if move.end.velocity is None else move.end.velocity, heading)
+        return Move(start, key.state(key.first, arriving if arriving.any() else None), move.pace)
 
     def _coasting(self, move: Move, frame: int, first: int, key: _Stop | None) -> Move:
         """The move that the body would make without the waypoint."""
+        start, seconds = move.start, (first - frame) / self.fps
         if key:
-            velocity = (self.own[key.first] - move.start.place) * self.fps / (key.first - frame)
-        else:
-            velocity = _STILL if move.start.velocity is None else move.start.velocity
-            velocity = velocity * (1 if move.end.velocity is None else 0.5)
-        return Move(move.start, State(move.start.place + velocity * (first - frame) / self.fps, None, None), move.pace)
+            end, share = key.state(key.first, None), (first - frame) / (key.first - frame)
+            return Move(start, end, move.pace).shortened(share, start.place)
+        velocity = (_STILL if start.velocity is None else start.velocity) * (1 if move.end.velocity is None else 0.5)
+        return Move(start, State(start.place + velocity * seconds, None, start.heading), move.pace)
 
-    def _make(self, move: Move, frame: int, last: int, to_key: bool) -> State:
+    def _make(self, move: Move, frame: int, last: int) -> State:
         """Write a move into the frames after `frame`. Returns the state in which it ends."""
         seconds = (last - frame) / self.fps
         taken, frames = move.time_taken(seconds), np.arange(frame + 1, min(last + 1, len(self.free)))
@@ -326,24 +337,25 @@ class _Planner:
         velocity = (course.places[-1] - course.places[-2]) / (samples[1] - samples[0]) * (taken == seconds or arrives)
         return State(course.places[-1], velocity, float(course.headings[-1]))
 
-    def _stay(self, stop: _Stop, first: int, state: State) -> State:
+    def _stay(self, stop: _Stop, state: State) -> State:
         """Follow a stop's target through its frames, as fast as a person can."""
         place, velocity, heading, most = state.place, state.velocity, state.heading or 0.0, _FASTEST_TURN / self.fps
-        short = place - stop.places[first]
-        for frame in range(first + 1, stop.last + 1):
+        short = place - stop.places[stop.first]
+        for frame in range(stop.first + 1, stop.last + 1):
             velocity = _capped((stop.places[frame] + short - place) * self.fps, path.TOP_SPEED)
             turn = (
                 0.0 if stop.headings is None else float(np.clip(wrapped(stop.headings[frame] - heading), -most, most))
             )
             place, heading = place + velocity / self.fps, heading + turn
             self.places[frame], self.headings[frame], self.turning[frame] = place, heading, turn
-        self._meet(replace(stop, last=max(stop.last, first)), first, self.places, self.headings)
+        self._meet(stop, self.places, self.headings)
         return State(place, velocity, heading)
 
-    def _meet(self, stop: _Stop, first: int, places: Floats, headings: Floats | None) -> None:
-        self.stops[[first, stop.last]] = True
+    def _meet(self, stop: _Stop, places: Floats, headings: Floats | None) -> None:
+        self.stops[[stop.first, stop.last]] = True
         if stop.goal:
-            frames = (np.arange(len(self.free)) >= first) & (np.arange(len(self.free)) <= stop.last)
+            frames = (np.arange(len(self.free)) >= stop.first) & (np.arange(len(self.free)) <= stop.last)
+            frames |= stop.goal.frames & self.frames  # In those that it misses, the hips keep to the plan.
             self.met.append(Goal(stop.goal.name, frames, places, None if stop.headings is None else headings))
 
     def _go_on(self, state: State, frame: int, pace: float) -> None:
@@ -407,7 +419,7 @@ def _notes(
 ) -> list[str]:
     notes, free = [], excerpt.free[:, Part.ROOT]
     for goal in goals:
-        misses = goal.misses(places, headings)
+        misses = goal.misses(places, headings, 0.6 if goal.name in reasons else 1)  # The model adds its own sway.
         if (misses & free).any():
             reason = reasons.get(goal.name, "moves faster than a person can follow. Slow its target down.")
         elif (misses & excerpt.free.any(1)).any():

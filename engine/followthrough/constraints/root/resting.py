@@ -16,6 +16,7 @@ from ...models.sampling.conditioning import PlannedRoute
 from ..pins import Effector
 
 _STILL = 0.01  # Metres and radians a second.
+_EASY_TURN = 3.0  # Radians a second.
 _SHORT_MOVE = 1.8  # Seconds. The model sees the end of such a move from its start.
 _SETTLING, _REST, _BESIDE_PIN = 0.2, 0.1, 0.8  # Seconds.
 _UPRIGHT, _AIRBORNE, _STANDING = (
@@ -48,7 +49,9 @@ def with_rests(route: PlannedRoute, pins: Sequence[Effector], excerpt: Excerpt) 
     turning = np.diff(route.turns, prepend=0)
     for move in runs(free & ~is_still):
         # Between two poses a model makes its own turning steps, so it is not spared the turn.
-        if move.stop - move.start < _SHORT_MOVE * fps and rests[move.stop : move.stop + margin + 1].any():
+        is_plain = move.stop - move.start < _SHORT_MOVE * fps and not route.stops[move][margin : -margin - 1].any()
+        is_easy = abs(turning[move].sum()) * fps < _EASY_TURN * (move.stop - move.start)
+        if is_plain and is_easy and rests[move.stop : move.stop + margin + 1].any():
             turning[move] = 0
     return replace(route, turns=np.cumsum(turning), rests=rests, rest_pose=pose)
 

@@ -17,6 +17,7 @@ from ...humanoid.retarget.to_body import Calibration, hips_of
 NEAR, ALIGNED = 0.1, np.radians(20)
 """Metres and radians within which a waypoint is met."""
 _SWAY, _SWING = 0.03, np.radians(8)  # What the hips keep of their own motion on a waypoint.
+_PELVIS_SIZE = 0.2  # Metres. A bone that is further from the thighs only carries the body.
 _LEVEL = 0.1  # A direction with less than this share along the ground says nothing of where to face.
 
 
@@ -55,10 +56,12 @@ class Goal:
         headings = np.unwrap(bearing(facing)) if facing is not None and is_level else None
         return cls(name, frames, None if places is None else places * GROUND, headings)
 
-    def misses(self, places: Floats, headings: Floats) -> Mask:
-        """`[frame]`: where hips that move so do not meet it."""
-        far = self.places is not None and length(places - self.places) > NEAR
-        return self.frames & (far | (self.headings is not None and np.abs(wrapped(headings - self.headings)) > ALIGNED))
+    def misses(self, places: Floats, headings: Floats, share: float = 1.0) -> Mask:
+        """`[frame]`: where hips that move so do not meet it, within this share of the tolerance."""
+        far = self.places is not None and length(places - self.places) > share * NEAR
+        return self.frames & (
+            far | (self.headings is not None and np.abs(wrapped(headings - self.headings)) > share * ALIGNED)
+        )
 
 
 def named_range(start: int, end: int) -> str:
@@ -95,10 +98,16 @@ def wrapped(angle: Floats | float) -> Floats:
 
 
 def hips_on_ground(clip: Clip, calibration: Calibration) -> tuple[Floats, Floats]:
-    """For each frame, the place under the point between the thighs, and the heading of the hips."""
+    """For each frame, the place under the hips and their heading.
+
+    An animator may mean the hips bone or the point between the thighs, so the place lies between the two.
+    """
     body = clip.skeleton.body
     left = calibration.to_body(clip.positions[:, body.limbs[0].upper] - clip.positions[:, body.limbs[1].upper])
-    return calibration.to_body(hips_of(clip.positions, body)) * GROUND, bearing(geometry.cross(left, geometry.Y))
+    thighs = calibration.to_body(hips_of(clip.positions, body))
+    to_bone = calibration.to_body(clip.positions[:, body.pelvis]) - thighs
+    places = thighs + to_bone / 2 * (length(to_bone[0]) < _PELVIS_SIZE)
+    return places * GROUND, bearing(geometry.cross(left, geometry.Y))
 
 
 def put_on_goals(clip: Clip, goals: Sequence[Goal], excerpt: Excerpt) -> Clip:
