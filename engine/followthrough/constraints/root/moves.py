@@ -16,6 +16,7 @@ from ...humanoid.gait import WALKING
 from .path import TOP_SPEED, at_distances
 from .waypoints import ALIGNED, bearing, wrapped
 
+STILL = np.zeros(3)
 _SAMPLES = 96
 _EASY_ACCELERATION, _MOST_ACCELERATION = 3.5, 5.0
 _SHORTEST_BLEND = 0.8

@@ -3,9 +3,8 @@
 Places are on the ground under the hips, in the standard body's space.
 """
 
-from bisect import bisect_left
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,17 +20,16 @@ from ...models.sampling.conditioning import SETTLING, PlannedRoute, Route
 from ...models.sampling.directions import Directions
 from ..pins import Effector
 from . import path
-from .moves import Move, State
+from .moves import STILL, Move, State
+from .reach import Reach, Stop
 from .resting import with_rests
-from .waypoints import ALIGNED, NEAR, Goal, bearing, hips_on_ground, wrapped
+from .waypoints import NEAR, Goal, bearing, hips_on_ground, wrapped
 
 _EASY_PACE, _SLOWEST_PACE = 1.05, 0.4  # Metres a second.
 _BRAKING = 3.0  # Metres a second, each second.
 _FASTEST_TURN = 6.0  # Radians a second at which the hips follow a turning target.
 _REACH, _STANCE = (0.45, 0.65), (0.25, 0.45)  # Metres from the hips to a pinned foot and hand: at most, and at ease.
 _SMALL_CHANGE = 0.25  # Metres a second by which a varied motion can be bent, and keep its own steps.
-_UNHURRIED, _FURTHEST = 10.0, 1e6  # Seconds and metres.
-_STILL = np.zeros(3)
 
 
 def plan(
@@ -65,21 +63,6 @@ def plan(
     return route, planner.met, _notes(goals, planner.places, planner.headings, planner.reasons, excerpt)
 
 
-@dataclass(frozen=True)
-class _Stop:
-    """A stretch of frames, from `first` to `last`, in which one goal holds. Without a goal it is a key."""
-
-    first: int
-    last: int
-    places: Floats
-    headings: Floats | None
-    goal: Goal | None = None
-
-    def state(self, frame: int, velocity: Floats | None) -> State:
-        frame = min(frame, len(self.places) - 1)
-        return State(self.places[frame], velocity, None if self.headings is None else float(self.headings[frame]))
-
-
 class _Planner:
     """Fills `places` and `headings` gap by gap. Where two goals share a frame, the earlier in the list has it."""
 
@@ -107,7 +90,7 @@ class _Planner:
         rests = np.zeros_like(self.free)
         return PlannedRoute(pelvis, np.cumsum(self.turning), self.frames, self.stops, np.unwrap(self.headings), rests)
 
-    def _stops(self, gap: slice) -> list[_Stop]:
+    def _stops(self, gap: slice) -> list[Stop]:
         left, found = np.zeros_like(self.free), []
         left[gap] = True
         for goal in self.goals:
@@ -115,16 +98,16 @@ class _Planner:
                 self.reasons[goal.name] = "is not met while a pin or another waypoint holds the hips. Change its range."
             found += [(run, goal) for run in runs(goal.frames & left)]
             left &= ~goal.frames
-        stops: list[_Stop] = []
+        stops: list[Stop] = []
         for run, goal in sorted(found, key=lambda pair: pair[0].start):
             first, places = run.start, goal.places
             if places is None:
                 first, place = self._wherever(gap, run, stops[-1] if stops else None)
                 places = np.broadcast_to(place, self.own.shape)
-            stops.append(_Stop(first, max(run.stop - 1, first), places, goal.headings, goal))
+            stops.append(Stop(first, max(run.stop - 1, first), places, goal.headings, goal))
         return stops
 
-    def _wherever(self, gap: slice, run: slice, before: _Stop | None) -> tuple[int, Floats]:
+    def _wherever(self, gap: slice, run: slice, before: Stop | None) -> tuple[int, Floats]:
         """The frame and the place at which the body comes to stand, for a waypoint without a target."""
         if before:
             return run.start, before.places[before.last]
@@ -146,7 +129,7 @@ class _Planner:
         velocity = (self.own[other] - self.own[key]) * direction * self.fps / max(abs(other - key), 1)
         return velocity * geometry.ramp(length(velocity), WALKING / 4, WALKING / 2)
 
-    def _bend(self, gap: slice, stops: list[_Stop]) -> bool:
+    def _bend(self, gap: slice, stops: list[Stop]) -> bool:
         """Vary keeps its own way and timing, if a small change takes that through the waypoints."""
         if self.excerpt.strength is None or self.curve is not None:
             return False
@@ -168,10 +151,11 @@ class _Planner:
             self._meet(stop, stop.places, stop.headings)
         return True
 
-    def _walk(self, gap: slice, stops: list[_Stop]) -> None:
+    def _walk(self, gap: slice, stops: list[Stop]) -> None:
         frame, is_open, leaving = gap.start - 1, gap.stop == len(self.free), self._velocity(gap.start - 1, -1)
         state = State(self.own[frame], leaving, float(self.own_headings[frame]))
-        key = None if is_open else _Stop(gap.stop, gap.stop, self.own, self.own_headings)
+        key = None if is_open else Stop(gap.stop, gap.stop, self.own, self.own_headings)
+        reach = Reach(self.fps, len(self.free), key, STILL if is_open else self._velocity(gap.stop, 1))
         stops, lines = self._along_curve(gap, [*stops, key] if key else stops)
         pace = min(float(length(leaving)), RUNNING) if length(leaving) > WALKING else _EASY_PACE
         for stop, line, after, next_line in zip(stops, lines, [*stops[1:], None], [*lines[1:], None], strict=True):
@@ -180,22 +164,26 @@ class _Planner:
             first = max(stop.first, frame + 1)
             if line is not None:
                 line = path.joined(line[path.nearest(line, state.place) :], state.place, stop.places[first])
-            move = self._in_gait(Move(state, stop.state(first, _STILL), pace, line), frame, first)
-            onward = after and Move(stop.state(stop.last, _STILL), after.state(after.first, _STILL), pace, next_line)
+            move = self._in_gait(Move(state, stop.state(first, STILL), pace, line), frame, first)
             if stop is key:
-                move = move.ending(self._velocity(gap.stop, 1))
+                move = move.ending(reach.arriving)
             elif stop.last > first:
                 move = move.ending(_capped((stop.places[first + 1] - stop.places[first]) * self.fps, path.TOP_SPEED))
             else:
-                then = (after.first - first) / self.fps if after else 0.0
+                onward, then = None, 0.0
+                if after:
+                    onward = Move(stop.state(first, STILL), after.state(after.first, STILL), pace, next_line)
+                    then = (after.first - first) / self.fps
                 around = self.gaits[first - 1 : first + 1].any(1)
                 travels = around.all() if self.directions.say_what_happens else length(leaving) > WALKING
                 if around.all() or not self.gaits[frame:first].any():
                     move = self._passing(move, (first - frame) / self.fps, onward, then, bool(travels))
             if stop is key:
-                self._make(move if self._fits(move, first - frame) else replace(move, line=None), frame, first)
+                self._make(move if reach.fits(move, first - frame) else replace(move, line=None), frame, first)
                 return
-            move, stay = self._in_reach(move, frame, replace(stop, first=first), after is None, key)
+            move, stay, reason = reach.limited(move, frame, replace(stop, first=first), after is None)
+            if reason and stop.goal:
+                self.reasons[stop.goal.name] = reason
             state = self._make(move, frame, stay.first)
             state, frame = self._stay(stay, state) if stay.first < gap.stop else state, stay.last
         if frame + 1 < gap.stop:
@@ -208,7 +196,7 @@ class _Planner:
             return move
         return replace(move, pace=max(float(length(gaits).mean()), _SLOWEST_PACE), side=float(bearing(gaits[-1])))
 
-    def _along_curve(self, gap: slice, stops: list[_Stop]) -> tuple[list[_Stop], list[Floats | None]]:
+    def _along_curve(self, gap: slice, stops: list[Stop]) -> tuple[list[Stop], list[Floats | None]]:
         """The stops, with the path's end after them if that is still ahead, and the part of the path before each."""
         if self.curve is None:
             return stops, [None] * len(stops)
@@ -220,7 +208,7 @@ class _Planner:
             rest = rest[at:][path.nearest(rest[at:], stop.places[stop.last]) :]
         if end is None and stops[-1].last + 1 < gap.stop and length(np.diff(rest, axis=0)).sum() > 3 * NEAR:
             places = np.broadcast_to(rest[-1], self.own.shape)
-            stops, lines = [*stops, _Stop(gap.stop - 1, gap.stop - 1, places, None)], [*lines, rest]
+            stops, lines = [*stops, Stop(gap.stop - 1, gap.stop - 1, places, None)], [*lines, rest]
         return stops, list(lines)
 
     def _passing(self, move: Move, seconds: float, onward: Move | None, then: float, travelled: bool) -> Move:
@@ -242,72 +230,6 @@ class _Planner:
             return move
         turning = move if facing is None else move.ending(facing * length(coming) * max(agreement, 0))
         return turning if facing is not None and turning.course(seconds).effort <= 1 else move.ending(None)
-
-    def _in_reach(self, move: Move, frame: int, stop: _Stop, is_last: bool, key: _Stop | None) -> tuple[Move, _Stop]:
-        """The move to a stop and the frames spent there, as far as the time before and after it allows.
-
-        The body arrives later or leaves sooner where that helps. Otherwise it gets only a part of the way.
-        """
-        name, has = stop.goal.name if stop.goal else "", stop.first - frame
-        if stop.last == stop.first and not key and not self._fits(move, has):
-            move = move.ending(None)
-
-        def last_frame(move: Move) -> int:
-            """The last frame in which the body can be there, and still meet the next key."""
-            if key is None or self._fits(self._back(move, stop, stop.last, key), key.first - stop.last):
-                return stop.last
-            frames = range(stop.first, stop.last)
-            late = bisect_left(
-                frames, True, key=lambda at: not self._fits(self._back(move, stop, at, key), key.first - at)
-            )
-            return stop.first + late - 1
-
-        first, last = frame + (has if self._fits(move, has) else self._frames_for(move)), last_frame(move)
-        if first > stop.first:
-            self.reasons[name] = _too_far("is too far", first - frame, has, "later")
-        elif key and last < stop.last:
-            needed = self._frames_for(self._back(move, stop, stop.last, key))
-            self.reasons[name] = _too_far("is too far from the next key", needed, key.first - stop.last, "sooner")
-        if first <= last:
-            return move, replace(stop, first=first, last=last)
-
-        coasting = self._coasting(move, frame, stop.first, key)
-        tries = (move.shortened(share, coasting.end.place) for share in np.linspace(1, 0, 41))
-        nearest = next((one for one in tries if self._fits(one, has) and last_frame(one) >= stop.first), None)
-        if nearest is None:
-            return coasting, replace(stop, last=stop.first, headings=None)
-        turn = wrapped((move.end.heading or 0.0) - (nearest.end.heading or 0.0))
-        if is_last and not key and (length(nearest.end.place - move.end.place) > NEAR / 2 or abs(turn) > ALIGNED / 2):
-            # Nothing follows, so it arrives late, and stops there if the frames last.
-            stopping = frame + self._frames_for(move.ending(_STILL))
-            move, first = (move.ending(_STILL), stopping) if stopping < len(self.free) else (move, first)
-            return move, replace(stop, first=first, last=first)
-        return nearest, replace(stop, last=last_frame(nearest))
-
-    def _fits(self, move: Move, frames: int) -> bool:
-        return move.course(max(frames, 1) / self.fps).effort <= 1
-
-    def _frames_for(self, move: Move) -> int:
-        most = round((3 + min(move.distance, _FURTHEST)) * self.fps)
-        return 1 + bisect_left(range(1, most), True, key=lambda frames: self._fits(move, frames))
-
-    def _back(self, move: Move, stop: _Stop, leaves: int, key: _Stop) -> Move:
-        """The move to the next key, from where `move` and the stop have taken the body by the frame `leaves`."""
-        place, arriving = move.end.place + stop.places[leaves] - stop.places[stop.first], self._velocity(key.first, 1)
-        heading = move.end.heading if stop.headings is None or leaves == stop.first else float(stop.headings[leaves])
-        if heading is None:
-            heading = float(move.course(_UNHURRIED).headings[-1])
-        start = State(place, _STILL if move.end.velocity is None else move.end.velocity, heading)
-        return Move(start, key.state(key.first, arriving if arriving.any() else None), move.pace)
-
-    def _coasting(self, move: Move, frame: int, first: int, key: _Stop | None) -> Move:
-        """The move that the body would make without the waypoint."""
-        start, seconds = move.start, (first - frame) / self.fps
-        if key:
-            end, share = key.state(key.first, None), (first - frame) / (key.first - frame)
-            return Move(start, end, move.pace).shortened(share, start.place)
-        velocity = (_STILL if start.velocity is None else start.velocity) * (1 if move.end.velocity is None else 0.5)
-        return Move(start, State(start.place + velocity * seconds, None, start.heading), move.pace)
 
     def _make(self, move: Move, frame: int, last: int) -> State:
         """Write a move into the frames after `frame`. Returns the state in which it ends."""
@@ -337,7 +259,7 @@ class _Planner:
         velocity = (course.places[-1] - course.places[-2]) / (samples[1] - samples[0]) * (taken == seconds or arrives)
         return State(course.places[-1], velocity, float(course.headings[-1]))
 
-    def _stay(self, stop: _Stop, state: State) -> State:
+    def _stay(self, stop: Stop, state: State) -> State:
         """Follow a stop's target through its frames, as fast as a person can."""
         place, velocity, heading, most = state.place, state.velocity, state.heading or 0.0, _FASTEST_TURN / self.fps
         short = place - stop.places[stop.first]
@@ -351,7 +273,7 @@ class _Planner:
         self._meet(stop, self.places, self.headings)
         return State(place, velocity, heading)
 
-    def _meet(self, stop: _Stop, places: Floats, headings: Floats | None) -> None:
+    def _meet(self, stop: Stop, places: Floats, headings: Floats | None) -> None:
         self.stops[[stop.first, stop.last]] = True
         if stop.goal:
             frames = (np.arange(len(self.free)) >= stop.first) & (np.arange(len(self.free)) <= stop.last)
@@ -360,7 +282,7 @@ class _Planner:
 
     def _go_on(self, state: State, frame: int, pace: float) -> None:
         """After the last waypoint the body returns to the pace that it had. A prompt or an action leaves it free."""
-        velocity, times = _STILL if state.velocity is None else state.velocity, np.arange(1, len(self.free) - frame)
+        velocity, times = STILL if state.velocity is None else state.velocity, np.arange(1, len(self.free) - frame)
         speed = float(length(velocity))
         later = pace if min(pace, speed) > WALKING else 0.0
         blend = geometry.smoothstep(times / self.fps / max(abs(speed - later) / _BRAKING, SETTLING))
@@ -386,10 +308,6 @@ def _gaits(directions: Directions, excerpt: Excerpt) -> Floats:
     for number, cue in enumerate(directions.cues):
         gaits[max(cue.start - excerpt.span.start, 0) * bool(number) :] = 0 if cue.velocity is None else cue.velocity
     return gaits
-
-
-def _too_far(fault: str, needed: int, has: int, when: str) -> str:
-    return f"{fault}: even at a sprint it needs {needed} frames, and has {has}. Move it nearer or {when}."
 
 
 def _capped(vector: Floats, most: float) -> Floats:

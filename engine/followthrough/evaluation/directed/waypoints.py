@@ -12,7 +12,7 @@ from ...core.clip import Clip
 from ...core.geometry import GROUND, Y, about_axis, cross, length, unit
 from ...request import Controls, Request
 from ...tasks import Predict
-from ..measures import Row, Runner, Scores, Summary, average, worst
+from ..measures import Row, Runner, Scores, Summary, average, foot_slide, worst
 from .obedience import standing
 
 VARIANTS = 4
@@ -67,12 +67,11 @@ class Waypoints:
             frames = slice(one.start, one.end + 1)
             misses.append(length(track("Hips")[frames] - one.place).max())
             angles.append(np.degrees(np.arccos(np.clip(forward[frames] @ one.facing, -1, 1))).max())
-        toes = np.stack([track("LeftToes"), track("RightToes")], axis=1)[len(self.past) - 1 :]
         return {
             "met": float(max(misses) <= _NEAR and max(angles) <= _ALIGNED),
             "miss": float(max(misses)),
             "angle": float(max(angles)),
-            "slide": float(length(np.diff(toes, axis=0)).min(1).mean() * clip.fps / _REAL_SLIDE),
+            "slide": foot_slide(clip, len(self.past) - 1) / _REAL_SLIDE,
         }
 
     @staticmethod
