@@ -63,7 +63,7 @@ def turned(clip: Clip, looks: Sequence[Look], excerpt: Excerpt, chest_share: flo
     frames, target = owners >= 0, np.array([look.target for look in looks])[owners, np.arange(len(clip))]
     chest = _segment(clip, body.spine[-1], excerpt)
     face = _angles(chest, _segment(clip, body.head, excerpt)[..., 2])
-    twist = _angles(_segment(clip, body.pelvis, excerpt), chest[..., 2]) * [1, 0]
+    twist = _angles(_segment(clip, body.pelvis, excerpt), chest[..., 2])
     # A pose that is already beyond a limit is not forced back.
     neck_limits = np.minimum(_NECK[0], face), np.maximum(_NECK[1], face)
     is_locked = excerpt.free.any(1) & ~excerpt.free[:, Part.TORSO]
