@@ -25,9 +25,9 @@ def test_the_panel_shows_and_moves_the_parts_of_a_prompt(rig):
 
 def test_the_panels_directions_are_saved_and_more_keeps_them(rig, tmp_path):
     settings = bpy.context.scene.followthrough
-    settings.prompt, settings.like, settings.variants = "crouch", rig.animation_data.action.copy(), 1
+    settings.prompt, settings.like = "crouch", rig.animation_data.action.copy()
     name = settings.like.name
-    ops.predict("INVOKE_DEFAULT")
+    ops.predict(prompt=settings.prompt, like=name, variants=1)
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "directed.blend"))
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "directed.blend"))
     rig, settings = bpy.context.object, bpy.context.scene.followthrough

@@ -21,7 +21,7 @@ class Action:
 _STILL = (0.0, 0.0)
 ACTIONS = {
     "stand": Action(velocity=_STILL, turn=0, is_low=True),
-    "stop": Action("stand", is_low=True),
+    "stop": Action("stand", _STILL, is_low=True),
     "walk forward": Action(velocity=(0, 1.15), turn=0),
     "walk slowly": Action(velocity=(0, 0.6), turn=0),
     "walk quickly": Action(velocity=(0, 1.65), turn=0),

@@ -129,12 +129,12 @@ def reaches(side: int, joints: Floats) -> bool:
     """That hand is held out in front, further than the other, between the waist and the head."""
     arms = _facing(joints)[:, _WRISTS] - _facing(joints)[:, _SHOULDERS]
     out = (arms[:, side, 2] > 0.35) & (np.abs(arms[:, side, 1]) < 0.3) & (arms[:, 1 - side, 2] < arms[:, side, 2] - 0.1)
-    return _lasts(out, 0.25) and _stays(joints)
+    return _lasts(out, 0.5) and _stays(joints)
 
 
 def spreads_arms(joints: Floats) -> bool:
     arms = _facing(joints)[:, _WRISTS] - _facing(joints)[:, _SHOULDERS]
-    return _lasts(((arms[..., 0] * [1, -1] > 0.38) & (np.abs(arms[..., 1]) < 0.3)).all(1), 0.25)
+    return _lasts(((arms[..., 0] * [1, -1] > 0.38) & (np.abs(arms[..., 1]) < 0.3)).all(1), 0.5)
 
 
 def claps(joints: Floats) -> bool:

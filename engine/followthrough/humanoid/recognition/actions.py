@@ -14,8 +14,11 @@ SECONDS = 2
 SIDES = ("left", "right")
 
 
-def labels(joints: Floats, fps: int, stride: int) -> dict[str, Mask]:
-    """For every `stride`th frame that has two seconds after it: which labels are true of those seconds."""
+def labels(joints: Floats, fps: int, stride: int, onset: tuple[float, float] = (0.125, 1.5)) -> dict[str, Mask]:
+    """For every `stride`th frame that has two seconds after it: which labels are true of those seconds.
+
+    A jump, a strike or a gesture counts only if it begins between the seconds of `onset`.
+    """
     count, moment = SECONDS * fps, fps // 4
     joints = joints - [0, ground.floor_height(ground.lowest_point(joints)), 0]
     headings = standard.heading_of(joints)
@@ -27,8 +30,8 @@ def labels(joints: Floats, fps: int, stride: int) -> dict[str, Mask]:
         return sliding_window_view(track, count + 1, axis=0)[::stride]
 
     def begins(event: Mask, least: int = 1) -> Mask:
-        """It is not under way at first, and has begun by the last half second."""
-        return ~over(event)[:, :3].any(1) & (over(event)[:, : -2 * moment].sum(1) >= least)
+        earliest, latest = (round(seconds * fps) for seconds in onset)
+        return ~over(event)[:, :earliest].any(1) & (over(event)[:, : latest + least].sum(1) >= least)
 
     travel = over((np.gradient(joints[:, 0], axis=0)[:, None] * GROUND @ headings)[:, 0] * fps)
     mean, first, last = travel.mean(2), length(travel[..., :moment].mean(2)), length(travel[..., -2 * moment :].mean(2))
@@ -74,6 +77,7 @@ def labels(joints: Floats, fps: int, stride: int) -> dict[str, Mask]:
 
     hands, shoulders = poses[:, ENDS[2:]], poses[:, BASES[2:]]
     raised, hand_speeds = hands[..., 1] > neck[:, None] + 0.08, speeds[:, ENDS[2:]]
+    on_feet = over(poses[:, ENDS[:2], 1].max(1) < 0.3).all(1)
     stands = upright & in_place
     apart, back = length(hands[:, 0] - hands[:, 1]), unit(poses[:, J.THORAX] - poses[:, J.PELVIS])
     found["bow"] = over(is_up)[:, 0] & in_place & begins((back[:, 2] > 0.7) & (hips > 0.75)) & ~found["pick up"]
@@ -92,6 +96,7 @@ def labels(joints: Floats, fps: int, stride: int) -> dict[str, Mask]:
         alone = stands & ~over(raised[:, 1 - at]).any(1)
         reach, forward = hands[:, at] - shoulders[:, at], hand_speeds[:, at, 2]
         is_out = (reach[:, 2] > 0.4) & (np.abs(reach[:, 1]) < 0.25)
+        is_thrust = np.maximum(forward, np.maximum(np.roll(forward, 1), np.roll(forward, 2))) > 2
         is_held_up = (hands[:, at, 1] > poses[:, MIDDLES[2 + at], 1] + 0.1) & (reach[:, 1] > 0)
         foot, other = poses[:, ENDS[at]], poses[:, ENDS[1 - at]]
         is_kicking = (foot[:, 1] > 0.5) & (foot[:, 2] > 0.4) & (other[:, 1] < 0.25)
@@ -99,9 +104,12 @@ def labels(joints: Floats, fps: int, stride: int) -> dict[str, Mask]:
             f"turn {side}": upright & (sign * turn > 60) & (sign * turn < 140) & (pace < 0.35),
             f"raise {side}": alone & begins(raised[:, at], moment),
             f"wave {side}": alone & (over(is_held_up * np.abs(hand_speeds[:, at, 0])).mean(1) > 0.3),
-            f"punch {side}": in_place & begins(is_out & (hips > 0.6)) & (over(forward).max(1) > 2.2),
+            f"punch {side}": in_place
+            & on_feet
+            & begins(is_out & (hips > 0.6) & is_thrust)
+            & ~over(raised[:, at]).any(1),
             f"reach {side}": alone & begins(is_out, moment) & (over(forward).max(1) < 1.6),
-            f"throw {side}": begins((reach[:, 1] > 0.1) & (forward > 3) & ~raised[:, 1 - at] & (hips > 0.6)),
+            f"throw {side}": begins((reach[:, 1] > 0.1) & (forward > 3) & ~raised[:, 1 - at] & (hips > 0.6)) & ~leaps,
             f"kick {side}": begins(is_kicking & (hips > 0.7) & (neck > 1)) & (pace < 0.9),
         }
     return found

@@ -15,12 +15,13 @@ from ...core.files import read_bytes
 from ...humanoid.recognition import actions
 from ...models.inputs import text
 from .encoder import hub_encoder
-from .phrases import phrases
+from .phrases import label_texts, phrases
 
-_STRIDE = 4  # Frames between labelled windows.
+_STRIDE = 2  # Frames between labelled windows.
+_ONSET = (0.65, 0.95)  # Seconds. If a punch could come at any time, the model would learn a blur of them.
 _WRITTEN_SHARE = 0.22  # The rest are labels from geometry, which are true of their own window.
-_CONFIRMED = 6  # The weight of a clip whose name or captions use the label's verb. Washing windows looks like waving.
-_MEAN_SHARE = 0.75  # A prompt that is recognised is given to the model as the mean of its label's phrases.
+_CONFIRMED = 9  # The weight of a clip whose name or captions use the label's verb. Washing windows looks like waving.
+_MEAN_SHARE = 0.75  # A prompt that is recognised is given to the model as its label's own text.
 _JITTER = 0.006  # Noise on each number of a sentence's vector, so that similar wordings get similar motion.
 
 
@@ -59,7 +60,7 @@ class Captions:
         for number, caption in self._written:
             words[number] += f" {caption.text}"
         for number, joints in enumerate(clips):
-            for label, is_true in actions.labels(joints, fps, _STRIDE).items() if len(joints) > 2 * fps else ():
+            for label, is_true in actions.labels(joints, fps, _STRIDE, _ONSET).items() if len(joints) > 2 * fps else ():
                 for is_mirrored, name in enumerate((label, actions.mirrored(label))) if is_true.any() else ():
                     weight = _CONFIRMED if label.split()[0].removesuffix("e") in words[number] else 1
                     self._moments[name] += [(number, np.flatnonzero(is_true) * _STRIDE, bool(is_mirrored))] * weight
@@ -75,6 +76,9 @@ class Captions:
             )
         ordered = sorted(sentences)
         self._vectors = dict(zip(ordered, hub_encoder()(tqdm(ordered, "Encoding", leave=False)), strict=True))
+        self._texts = label_texts(
+            {label: [self._vectors[way] for way in self._phrases[label]] for label in self._labels}
+        )
 
     def principal_axes(self, count: int) -> tuple[Floats, Floats]:
         """The sentences' mean, and `[size, count]` their principal axes, scaled half way to an equal spread."""
@@ -94,5 +98,5 @@ class Captions:
             label = self._labels[random.choice(len(self._labels), p=self._chances)]
             clip, frames, is_mirrored = self._moments[label][random.integers(len(self._moments[label]))]
             frame, ways = int(random.choice(frames)), [self._vectors[way] for way in self._phrases[label]]
-            vector = np.mean(ways, 0) if random.random() < _MEAN_SHARE else ways[random.integers(len(ways))]
+            vector = self._texts[label] if random.random() < _MEAN_SHARE else ways[random.integers(len(ways))]
         return Described(clip, frame, is_mirrored, vector + _JITTER * random.normal(size=text.SIZE))

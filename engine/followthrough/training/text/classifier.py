@@ -9,7 +9,7 @@ from torch.nn import functional
 from ...constraints.prompt.meaning import OTHER, Classifier, features, terms_of, without_side
 from .encoder import hub_encoder
 from .paraphrases import ENDINGS, OPENINGS, OTHERS, PARAPHRASES, SUBJECTS
-from .phrases import expanded, phrases, with_subject
+from .phrases import expanded, label_texts, phrases, with_subject
 
 _SENTENCES = 260  # For each action.
 _WEIGHT_DECAY = 2e-6
@@ -54,8 +54,7 @@ def fit() -> Classifier:
         return value
 
     optimizer.step(loss)
-    # The network is given the middle of the sentences that it was trained on for a label.
-    texts = {label: encode(ways).mean(0) for label, ways in phrases().items()}
+    texts = label_texts({label: encode(ways) for label, ways in phrases().items()})
     return Classifier(
         np.array(list(examples)), terms, weights.detach().numpy(), np.array(list(texts)), np.array(list(texts.values()))
     )

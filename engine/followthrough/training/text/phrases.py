@@ -1,8 +1,12 @@
 """Ways to say each label. Words between bars are alternatives, and a verb that ends in + takes an s after a subject."""
 
 import re
+from collections.abc import Mapping, Sequence
 from itertools import product
 
+import numpy as np
+
+from ...core import Floats
 from ...humanoid.recognition.actions import mirrored
 
 _WALK, _RUN = "(walk+|step+|move+|stroll+)", "(run+|jog+|sprint+)"
@@ -70,6 +74,12 @@ def phrases() -> dict[str, list[str]]:
         told = [with_subject("a person", form) for form in forms if "+" in form]
         found[label] = [form.replace("+", "") for form in forms] + told[::2]
     return found
+
+
+def label_texts(vectors: Mapping[str, Sequence[Floats] | Floats]) -> dict[str, Floats]:
+    """The mean of each label's sentences. The encoder hardly tells left from right, so that difference is tripled."""
+    means = {label: np.mean(rows, 0) for label, rows in vectors.items()}
+    return {label: 2 * mean - means[mirrored(label)] for label, mean in means.items()}
 
 
 def with_subject(subject: str, form: str) -> str:
