@@ -10,9 +10,10 @@ from pathlib import Path
 from screen import Screen, opened
 
 _VIEWPORT, _TAB, _SAMPLE, _TIMELINE_EDGE = (420, 560), (1044, 225), (900, 154), (700, 718)
-_LENGTH, _PRESS, _ACCEPT, _DISCARD = (948, 180), (900, 212), (840, 262), (960, 262)
+_LENGTH, _PRESS, _ACCEPT, _DISCARD = (948, 180), (900, 241), (840, 262), (960, 262)
 _VARIANTS = [(x, 180) for x in (815, 872, 930, 988)]
-_FEWER_KEYS, _LOCKS, _PINS, _BODY_MAP = (789, 232), (830, 274), (830, 300), (840, 352)
+_FEWER_KEYS, _LOCKS, _PINS, _BODY_MAP = (789, 232), (830, 305), (830, 331), (840, 409)
+_PROMPT, _PART, _LIKE, _GROUND, _BODY = (900, 205), (948, 232), (830, 357), (830, 383), (660, 300)
 
 
 def main(archive: Path, folder: Path, blender: list[str]) -> None:
@@ -20,6 +21,7 @@ def main(archive: Path, folder: Path, blender: list[str]) -> None:
         keys = _add_the_sample(screen)
         _predict_accept_and_undo(screen, keys)
         _cancel(screen, keys)
+        _direct(screen, keys)
         _use_menus_and_marks(screen, keys)
         state = screen.expect("The keys are as they began", keys=keys, variants=0)
     log = (folder / "blender.log").read_text(errors="replace")
@@ -34,8 +36,8 @@ def _add_the_sample(screen: Screen) -> int:
     screen.send("key", "Escape", "n", pause=3)
     screen.hover(*_TIMELINE_EDGE)
     screen.send("mousedown", 1)
-    for y in (714, 700, 665):
-        screen.send("mousemove", _TIMELINE_EDGE[0], y)
+    for y in (716, 714, 700, 665):
+        screen.send("mousemove", _TIMELINE_EDGE[0], y, pause=1)
     screen.send("mouseup", 1)
     screen.click(*_TAB)
     screen.click(*_SAMPLE)
@@ -68,7 +70,7 @@ def _predict_accept_and_undo(screen: Screen, keys: int) -> None:
 
 
 def _cancel(screen: Screen, keys: int) -> None:
-    _type_length(screen, 1440)
+    _type(screen, _LENGTH, 1440)
     for what, key in (("Esc cancels", "Escape"), ("Undo in the middle of a press loses nothing", "ctrl+z")):
         screen.hover(*_PRESS)
         screen.send("click", 1, pause=0)
@@ -78,7 +80,43 @@ def _cancel(screen: Screen, keys: int) -> None:
         screen.send("key", key)
         if screen.expect(what, busy=False, keys=keys)["variants"]:
             screen.click(*_DISCARD)
-    _type_length(screen, 48)
+    _type(screen, _LENGTH, 48)
+
+
+def _direct(screen: Screen, keys: int) -> None:
+    screen.hover(*_VIEWPORT)
+    screen.send("key", "F3", pause=1.5)
+    screen.send("type", "Add Mesh Plane", pause=1.5)
+    screen.send("key", "Return", pause=1.5)
+    screen.click(*_BODY)
+    for panel, field, name in ((_GROUND, (940, 440), "Plane"), (_LIKE, (880, 387), "Walk")):
+        screen.click(*panel)
+        screen.click(*field)
+        screen.send("type", name, pause=1)
+        screen.send("key", "Return")
+        _save(screen, name.lower())
+        screen.click(*panel)
+    screen.click(*_PINS)
+    screen.click(960, _PINS[1] + 57)
+    screen.expect("One click adds a gaze target", pins=1)
+    screen.click(840, _PINS[1] + 142)
+    screen.expect("One click adds a waypoint", pins=2)
+    screen.hover(*_VIEWPORT)
+    screen.send("key", "g", "shift+z")
+    screen.send("mousemove", _VIEWPORT[0] + 90, _VIEWPORT[1] + 30)
+    screen.send("click", 1)
+    _type(screen, _PROMPT, "sneak, then walk")
+    _type(screen, _PART, 78)
+    screen.expect("A part of the prompt is moved", prompt="sneak, then at frame 78 walk")
+    _save(screen, "directions")
+    screen.click(_PRESS[0], _PRESS[1] + 22)
+    asked = ["sneak, then at frame 78 walk", "Walk", "Plane"]
+    screen.expect("Every direction reaches the press", variants=4, asked=asked, at_waypoint=True, keys=keys)
+    _save(screen, "directed")
+    screen.hover(*_VIEWPORT)
+    screen.send("key", "--delay", 400, *["ctrl+z"] * 10, pause=2)
+    screen.expect("Undo takes it all back", variants=0, pins=0, prompt="", keys=keys)
+    screen.click(*_PINS)
 
 
 def _use_menus_and_marks(screen: Screen, keys: int) -> None:
@@ -105,9 +143,9 @@ def _use_menus_and_marks(screen: Screen, keys: int) -> None:
     _save(screen, "marks")
 
 
-def _type_length(screen: Screen, frames: int) -> None:
-    screen.click(*_LENGTH)
-    screen.send("key", "ctrl+a", "type", frames)
+def _type(screen: Screen, field: tuple[int, int], value: int | str) -> None:
+    screen.click(*field)
+    screen.send("key", "ctrl+a", "type", value)
     screen.send("key", "Return")
 
 

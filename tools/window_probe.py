@@ -20,7 +20,17 @@ def report() -> float:
     curves = sys.modules[_ADDON + ".data.compat"].curves_in(walk, "*")
     points = [key.co[:] for curve in curves for key in curve.keyframe_points]
     engine = sys.modules[_ADDON + ".session"].ENGINE
+    asked, at_waypoint = None, False
+    if rig and rig.followthrough.count:
+        settings = sys.modules[_ADDON + ".write.pending.storage"].load(rig).settings
+        asked = [settings[name] for name in ("prompt", "like", "ground")]
+        if waypoint := bpy.data.objects.get("Waypoint"):
+            hips = sys.modules[_ADDON + ".write.pending.ghosts"].load(rig).places[:, -1, 0, :2]
+            at_waypoint = bool(abs(hips - waypoint.location[:2]).max() < 0.07)
     state = {
+        "prompt": bpy.context.scene.followthrough.prompt,
+        "asked": asked,
+        "at waypoint": at_waypoint,
         "keys": zlib.crc32(repr(points).encode()),
         "last key": max((frame for frame, _ in points), default=None),
         "variants": rig and rig.followthrough.count,

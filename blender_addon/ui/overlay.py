@@ -98,6 +98,6 @@ def _draw_bands() -> None:
         if band.label:
             blf.size(0, 11 * scale)
             blf.color(0, 1, 1, 1, 0.9)
-            blf.position(0, left + 4 * scale, 16 * scale, 0)
+            blf.position(0, left + 6 * scale, 14 * scale, 0)
             blf.draw(0, textwrap.shorten(band.label, max(int((right - left) / (6 * scale)), 3), placeholder="..."))
     gpu.state.blend_set("NONE")

@@ -56,7 +56,7 @@ class Main(_Sidebar):
             self.layout.prop(settings, "prompt", text="", placeholder="Prompt: walk, then sit down")
             column = self.layout.column(align=True)
             for at, part in enumerate(prompt_parts(context.scene)[1:], 1):
-                column.prop(settings, f"part_{at}", text=part.text, translate=False)
+                column.prop(settings, f"part_{at}", text=f"{part.text} from", translate=False)
         button = self.layout.row()
         button.scale_y = 1.5
         button.operator(f"followthrough.{settings.task}", icon="PLAY")
