@@ -1,12 +1,15 @@
 """The one path from a request to its variants. The panel, the command line and the measures all take it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from .constraints import locks
 from .constraints.applied import Constraints
+from .constraints.gaze import Gaze
+from .constraints.ground.terrain import Terrain
+from .constraints.pins import Pin
 from .constraints.prompt.cues import cues_for
 from .constraints.root.path import Travel
 from .core import Floats
@@ -46,18 +49,20 @@ def run(
     plan = request.task.plan(request.clip)
     notes = _check_model(model, plan, controls)
 
-    # 2. The frames around the wanted ones are retargeted to the standard body.
+    # 2. The frames around the wanted ones are retargeted to the standard body, on a flat floor.
     free = locks.free_parts(plan.free, controls.locks, controls.locked_until)
     excerpt = Excerpt.of(plan.clip, free, plan.strength, spec.future / spec.fps)
+    terrain = None
+    if controls.ground:
+        is_steered = controls.path is not None or bool(controls.waypoints or controls.pins)
+        terrain = Terrain.of(controls.ground, excerpt, is_steered, request.first_frame)
+        excerpt = Excerpt.of(terrain.flat, free, plan.strength, spec.future / spec.fps)
 
     # 3. A guide, pins, the path and directions add to what is known, and all of it is put in the model's terms.
     excerpt = plan.guide(excerpt) if plan.guide and "guide" in spec.inputs else excerpt
-    path = _in_space(controls.path, excerpt)
     cues, remarks = cues_for(controls.prompt, excerpt)
     directions, notes = Directions(cues, controls.like), notes + remarks
-    constraints = Constraints.of(
-        excerpt, controls.pins, path, controls.waypoints, controls.gazes, directions, request.first_frame
-    )
+    constraints, in_scene = _constraints(request, excerpt, directions, terrain)
     conditioning = constraints.conditioning(spec)
     if plan.between_keys and not directions.say_what_happens:
         excerpt = replace(excerpt, may_hold=constraints.undisturbed())
@@ -89,19 +94,37 @@ def run(
         for finish in steps.rig:
             rigs = finish(rigs, excerpt, batch)
 
-        # 6. They go back into the whole clip.
-        for clip in constraints.enforce(rigs, refusals):
+        # 6. They are fitted to the ground, and go back into the whole clip.
+        rigs = terrain.fit(rigs, in_scene, batch) if terrain else rigs
+        for clip in in_scene.enforce(rigs, refusals):
             if isinstance(clip, FollowthroughError):
                 refused.append(clip.with_traceback(None))  # Its traceback would keep the variant's arrays alive.
                 continue
-            variants.append(excerpt.put_back(clip, plan.past).take(slice(len(keyed))))
+            variants.append(in_scene.excerpt.put_back(clip, plan.past).take(slice(len(keyed))))
             if deliver:
                 deliver(Result((variants.pop(),), keyed, moved))
     if len(refused) == len(answers):
         raise refused[0]
     if refused:
         notes.append(f"{len(refused)} of the variants could not reach a pin, and are left out.")
-    return Result(tuple(variants), keyed, moved, (*constraints.notes, *notes), answers[0].replaced_by)
+    notes = [*in_scene.notes, *notes, *(terrain.notes if terrain else ())]
+    return Result(tuple(variants), keyed, moved, tuple(notes), answers[0].replaced_by)
+
+
+def _constraints(
+    request: Request, excerpt: Excerpt, directions: Directions, terrain: Terrain | None
+) -> tuple[Constraints, Constraints]:
+    """The constraints on the flat floor that the model sees, and in the scene. Without a ground they are the same."""
+    controls, path = request.controls, _in_space(request.controls.path, excerpt)
+
+    def of(excerpt: Excerpt, pins: Iterable[Pin], gazes: Iterable[Gaze]) -> Constraints:
+        return Constraints.of(excerpt, pins, path, controls.waypoints, gazes, directions, request.first_frame)
+
+    if terrain is None:
+        constraints = of(excerpt, controls.pins, controls.gazes)
+        return constraints, constraints
+    flat = of(excerpt, tuple(map(terrain.flat_pin, controls.pins)), tuple(map(terrain.flat_gaze, controls.gazes)))
+    return flat, of(terrain.unflattened(excerpt), controls.pins, controls.gazes)
 
 
 def _in_space(path: Floats | Travel | None, excerpt: Excerpt) -> Floats | Travel | None:

@@ -1,12 +1,134 @@
-"""The ground's surface."""
+"""The ground's surface: its height under a point, and what stands in the way."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-from ...core import Floats
+import numpy as np
+
+from ...core import Floats, Ints, Mask
+from ...core.geometry import GROUND, cross, dot, length
+
+STEP, DROP = 0.42, 0.6
+"""The highest edges that a body steps up and down, in metres."""
+_STEEPEST = np.cos(np.radians(50))
+_CHUNK = 128  # Points that are tested against the triangles near them at once.
 
 
 @dataclass(frozen=True)
 class Ground:
     name: str
-    triangles: Floats
-    """`[triangle, 3, 3]`, in the clip's space."""
+    vertices: Floats
+    """`[vertex, 3]`, in the clip's space."""
+    triangles: Ints
+    """`[triangle, 3]`. Which way they face does not matter."""
+    skin: Floats | None = None
+    """`[point, 3]`: the character's skin around the feet, in the space of the rest pose. None assumes human feet."""
+
+
+@dataclass(frozen=True)
+class Surface:
+    """In the standard body's space: metres, Y up."""
+
+    vertices: Floats
+    triangles: Ints
+    floors: tuple[float, ...] = ()
+    """The heights of level floors that go on where the mesh has nothing."""
+
+    def near(self, points: Floats, margin: float) -> "Surface":
+        """Only the part around these points, which is quicker to search."""
+        plan = points.reshape(-1, 3)[:, ::2]
+        kept = within(self.vertices[:, ::2], self.triangles, plan.min(0) - margin, plan.max(0) + margin)
+        return replace(self, triangles=self.triangles[kept])
+
+    def under(self, points: Floats, low: Floats | float, high: Floats | float) -> tuple[Floats, Floats]:
+        """The highest surface between two heights at each of `points[..., 3]`, or NaN, and its gradient `[..., 3]`."""
+        shape = points.shape[:-1]
+        lows, highs = (np.broadcast_to(limit, shape).ravel() for limit in (low, high))
+        heights, gradients = np.full(len(lows), np.nan), np.zeros((len(lows), 3))
+        for floor in self.floors[::-1]:
+            heights[(lows <= floor) & (floor <= highs)] = floor
+        at, layers, slopes = self._layers(points.reshape(-1, 3))
+        fits = (lows[at] <= layers) & (layers <= highs[at])
+        found, highest = np.unique(at[fits], return_index=True)
+        heights[found], gradients[found] = layers[fits][highest], slopes[fits][highest]
+        return heights.reshape(shape), gradients.reshape(*shape, 3)
+
+    def trace(self, line: Floats, level: float) -> tuple[Floats, Mask]:
+        """The heights that a walker reaches from `level` along `line[point, 3]`, and where they have nothing under it.
+
+        So a ceiling or another storey is never taken. Over a gap, the height stays as it was.
+        """
+        at, layers, _ = self._layers(line)
+        starts, values = np.searchsorted(at, np.arange(len(line) + 1)).tolist(), layers.tolist()
+        levels, is_gap = np.empty(len(line)), np.zeros(len(line), bool)
+        for point in range(len(line)):
+            choices = (*values[starts[point] : starts[point + 1]], *self.floors)
+            reached = [height for height in choices if -DROP <= height - level <= STEP]
+            levels[point] = level = reached[0] if reached else level
+            is_gap[point] = not reached
+        return levels, is_gap
+
+    def crossed(self, line: Floats) -> Mask:
+        """`[point - 1]`: whether each segment of a line passes through a triangle (Moller and Trumbore, 1997)."""
+        result = np.zeros(len(line) - 1, bool)
+        for at, faces in self._overlaps(np.minimum(line[1:], line[:-1]), np.maximum(line[1:], line[:-1])):
+            first, second, third = self._corners[faces].swapaxes(0, 1)
+            ray, offset = line[at + 1] - line[at], line[at] - first
+            across, along = cross(ray, third - first), cross(offset, second - first)
+            volume = dot(second - first, across)
+            volume = np.where(np.abs(volume) < 1e-14, np.nan, volume)
+            u, v, share = dot(offset, across) / volume, dot(ray, along) / volume, dot(third - first, along) / volume
+            result[at[(u >= 0) & (v >= 0) & (u + v <= 1) & (share >= 0) & (share <= 1)]] = True
+        return result
+
+    @cached_property
+    def _corners(self) -> Floats:
+        return self.vertices[self.triangles]
+
+    @cached_property
+    def _bounds(self) -> Floats:
+        """`[4, triangle]`: the least X and Z, then the greatest."""
+        a, b, c = self._corners[..., ::2].transpose(1, 2, 0)
+        return np.concatenate([np.minimum(np.minimum(a, b), c) - 1e-6, np.maximum(np.maximum(a, b), c) + 1e-6])
+
+    def _overlaps(self, lows: Floats, highs: Floats) -> Iterator[tuple[Ints, Ints]]:
+        """Pairs of a box and a triangle whose bounds overlap, seen from above."""
+
+        def meets(bounds: Floats, low: Floats, high: Floats) -> Mask:
+            return (bounds[0] <= high[0]) & (bounds[1] <= high[2]) & (bounds[2] >= low[0]) & (bounds[3] >= low[2])
+
+        for first in range(0, len(lows), _CHUNK):
+            low, high = lows[first : first + _CHUNK], highs[first : first + _CHUNK]
+            faces = np.flatnonzero(meets(self._bounds, low.min(0), high.max(0)))
+            at, face = np.nonzero(meets(self._bounds[:, faces], low.T[..., None], high.T[..., None]))
+            yield at + first, faces[face]
+
+    def _layers(self, points: Floats) -> tuple[Ints, Floats, Floats]:
+        """Each walkable surface over or under a point: the point's index, its height and its gradient. Highest first."""
+        at, faces = map(np.concatenate, zip(*self._overlaps(points, points), strict=True))
+        first, second, third = self._corners[faces].swapaxes(0, 1)
+        normals, offsets = cross(second - first, third - first), points[at] - first
+        up = np.where(np.abs(normals[:, 1]) > _STEEPEST * length(normals), normals[:, 1], np.nan)
+        u, v = cross(offsets, third - first)[:, 1] / up, cross(second - first, offsets)[:, 1] / up
+        inside = (u >= -1e-6) & (v >= -1e-6) & (u + v <= 1 + 1e-6)
+        gradients = -(normals * GROUND)[inside] / up[inside, None]
+        heights = first[inside, 1] + dot(gradients, offsets[inside])
+        order = np.lexsort((-heights, at[inside]))
+        return at[inside][order], heights[order], gradients[order]
+
+
+def within(plan: Floats, triangles: Ints, low: Floats, high: Floats) -> Mask:
+    """The triangles that may touch a rectangle: those not wholly beyond one of its sides. `plan` is `[vertex, 2]`."""
+    sides = np.zeros(len(plan), np.uint8)
+    for axis in (0, 1):
+        sides = 4 * sides + 2 * (plan[:, axis] < low[axis]).view(np.uint8) + (plan[:, axis] > high[axis])
+    return (sides[triangles[:, 0]] & sides[triangles[:, 1]] & sides[triangles[:, 2]]) == 0
+
+
+def line_through(points: Floats, spacing: float = 0.04) -> tuple[Floats, Floats]:
+    """Points along the ground that are at most `spacing` apart, and the fractional index of each among `points`."""
+    along = np.concatenate([[0], np.cumsum(length(np.diff(points * GROUND, axis=0)) + 1e-9)])
+    wanted = np.linspace(0, along[-1], min(int(along[-1] / spacing), 20_000) + 2)
+    line = np.stack([np.interp(wanted, along, axis) for axis in (points * GROUND).T], 1)
+    return line, np.interp(wanted, along, np.arange(len(points)))

@@ -1,0 +1,278 @@
+"""Fit one variant to the ground: stand its feet on their footsteps, swing them over edges, and carry the hips."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ...core import Floats, Mask, geometry
+from ...core.body_map import LEGS, Part
+from ...core.clip import Clip
+from ...core.geometry import GROUND, Y, cross, dot, length, ramp, rotate, smoothstep, unit
+from ...core.timing import blurred, distance_to, eased_between, resample, runs
+from ...humanoid import ground
+from ...humanoid.retarget.to_body import Calibration
+from ...postprocess.rig.seams import smooth_points
+from . import footsteps
+from .feet import Foot, FootTrack, hips_track, stances
+from .footsteps import Footstep
+from .legs import CARRY_SECONDS, by_progress, envelope, overreach, with_feet
+from .surface import DROP, STEP, Surface, line_through
+
+_CLEARANCE = 0.025  # Metres by which a swinging sole clears an edge.
+_DELAYS = (0, 0.5, -0.5, 1, -1)  # How far a swing may put off its travel, to rise first, or hasten it, to drop last.
+_LIFT_SECONDS, _SINK_SECONDS, _JOIN_SECONDS = 0.3, 0.45, 0.5
+_STAIRS = (0.04, 0.12)  # Metres of rise, from a step on a floor to one on stairs.
+_TOES_UP, _TOES_DOWN = 0.85, 0.45  # The shares of a foot's pitch that it loses on stairs.
+_TIPTOE = 0.85  # Radians by which a heel may rise.
+_LEEWAY = 0.5  # Metres that a footstep may move where the hips are free to go with it.
+_STEEPEST_STEP = 0.45  # Metres up or down in one step towards a key that the ground does not lead to.
+
+
+@dataclass(frozen=True)
+class Fitting:
+    """What the variants of an excerpt share. Lengths are in the standard body's metres."""
+
+    real: Clip
+    calibration: Calibration
+    feet: list[Foot]
+    free: Mask
+    """`[frame, part]`."""
+    levels: Floats
+    """`[frame, 3]`: the ground's height for each foot and for the hips, where these are known."""
+    pins: Floats
+    """`[frame, leg, 3]`: where a pin puts an ankle, or NaN."""
+    sets_pace: bool
+    """Whether nothing fixes where the root ends, so that steps may be shortened."""
+    keeps_route: bool
+
+    def fit(self, flat: Clip, surface: Surface, glides: Mask, reach: Callable[[Clip], Clip]) -> tuple[Clip, int | None]:
+        """The variant on the ground, and the first frame in which the keys keep it off the ground, if they do.
+
+        `reach` may move the hips before the legs are bent.
+        """
+        tracks = [foot.track(flat, self.calibration) for foot in self.feet]
+        hips = hips_track(flat, self.calibration)
+        if self._is_level(tracks, surface):
+            return flat.shifted(flat.skeleton.body.hips, self.calibration.from_body(self.levels[:, 2:] * Y)), None
+        steps = self._footsteps(tracks, hips, surface)
+        first = max(int(self.free.any(1).argmax()) - 1, 0)
+        is_tied = self.keeps_route or not self.free[self.free.any(1), Part.ROOT].all()
+        leeway = None if self.sets_pace else footsteps.NUDGE if is_tied else _LEEWAY
+        rate = footsteps.place(steps, tracks, surface, self.levels[first, 2], leeway, glides)
+        bases = np.stack([self._base(leg, tracks, steps, rate, surface) for leg in LEGS])
+        carried = blurred(bases.mean(0), CARRY_SECONDS * flat.fps, keep_slope=True) * (Y if self.keeps_route else 1)
+        upright = self._shifted(flat, self._meeting_keys(carried, hips))
+        legs = [int(leg) for leg in LEGS if self.free[:, leg].any()]
+        stood = {leg: self._stood(leg, tracks[leg], steps, bases[leg], upright) for leg in legs}
+        clip = reach(self._sunk(flat, hips, carried, stood))
+        swung = {leg: self._swung(leg, *stood[leg], steps, bases[leg, :, 1], clip, surface) for leg in legs}
+        clip = with_feet(clip, self.calibration, swung)
+        return clip, next((step.frames.start for step in steps if step.is_limited), None)
+
+    def _is_level(self, tracks: list[FootTrack], surface: Surface) -> bool:
+        level = self.levels[0, 0]
+        soles = np.stack([track.placed(track.foot.pivots)[self.free.any(1)] for track in tracks])
+        heights = surface.under(soles, level - DROP, level + STEP)[0]
+        return bool(np.ptp(self.levels) < 1e-4 and not (np.abs(heights - level) > 0.002).any())
+
+    def _given(self, leg: int, track: FootTrack) -> tuple[Mask, Floats]:
+        """The frames in which an ankle's place is known or pinned, and that place."""
+        pinned = ~np.isnan(self.pins[:, leg, 0])
+        known = track.foot.track(self.real, self.calibration).ankles
+        return pinned | ~self.free[:, leg], np.where(pinned[:, None], self.pins[:, leg], known)
+
+    def _footsteps(self, tracks: list[FootTrack], hips: Floats, surface: Surface) -> list[Footstep]:
+        """In the order in which they land, from the last ones before the new frames."""
+        fps, new = self.real.fps, self.free.any(1)
+        pace = length(np.gradient(hips, axis=0) * GROUND) * fps
+        floor = ground.floor_height(np.minimum(*(track.heights[new] for track in tracks)))
+        floor = floor if abs(floor) < STEP / 2 else 0
+        limits, steps = self._limits(hips, surface), []
+        for leg, (track, own) in enumerate(zip(tracks, stances(tracks, floor, pace, fps), strict=True)):
+            given, places = self._given(leg, track)
+            for stance in own:
+                tilt = 1 - track.turns[stance, 1, 1] - 10 * given[stance]
+                step = Footstep(leg, stance, stance.start + int(tilt.argmin()), bool(given[stance].any()))
+                if step.is_given:
+                    step.shift = places[step.frame] - track.ankles[step.frame]
+                    step.shift[1] = step.shift[1] if self.free[step.frame, leg] else self.levels[step.frame, leg]
+                step.limits = (limits[0, step.frame], limits[1, step.frame])
+                steps.append(step)
+        return sorted(steps, key=lambda step: (step.frames.start, step.frames.stop))
+
+    def _limits(self, hips: Floats, surface: Surface) -> Floats:
+        """`[2, frame]`: the lowest and highest ground from which the body still gets to its keys."""
+        free, levels = self.free[:, Part.ROOT], self.levels[:, 2].copy()
+        room = np.where(free, np.inf, STEP)
+        for gap in runs(free):
+            if gap.stop < len(free):
+                line, _ = line_through(hips[gap.start - 1 : gap.stop + 1])
+                if abs(surface.trace(line, levels[gap.start - 1])[0][-1] - levels[gap.stop]) > STEP:
+                    seconds = np.arange(gap.stop - gap.start, 0, -1) / self.real.fps
+                    room[gap], levels[gap] = _STEEPEST_STEP * (0.5 + 2 * seconds), levels[gap.stop]
+        return np.stack([levels - room, levels + room])
+
+    def _base(self, leg: int, tracks: list[FootTrack], steps: list[Footstep], rate: Floats, surface: Surface) -> Floats:
+        """`[frame, 3]`: a foot's shift from the flat floor, going evenly from each footstep to the next."""
+        track = tracks[leg]
+        fixed, places = self._given(leg, track)
+        shifts = places - track.ankles
+        shifts[:, 1] = np.where(self.free[:, leg], shifts[:, 1], self.levels[:, leg])
+        for step in steps:
+            if step.leg == leg:
+                shifts[step.frames] = np.where(fixed[step.frames, None], shifts[step.frames], step.shift)
+                fixed[step.frames] = True
+        if not fixed[-1] and steps:
+            # The motion ends in mid-swing, so the foot ends over the ground that it has got to.
+            last = steps[-1]
+            start = tracks[last.leg].ankles[last.frame]
+            shifts[-1] = last.shift * self.sets_pace + rate @ (track.ankles[-1] - start)
+            line, _ = line_through(np.array([start + last.shift, track.ankles[-1] + shifts[-1]]))
+            shifts[-1, 1], fixed[-1] = np.clip(surface.trace(line, last.shift[1])[0][-1], *last.limits), True
+        return by_progress(shifts, fixed, track.ankles)
+
+    def _stood(
+        self, leg: int, flat: FootTrack, steps: list[Footstep], base: Floats, body: Clip
+    ) -> tuple[FootTrack, Mask]:
+        """A foot on its footsteps, and the frames that these fix. Its heel rises where `body` is too high for it."""
+        (given, places), fps = self._given(leg, flat), self.real.fps
+        own = [step for step in steps if step.leg == leg]
+
+        def on_footsteps(turns: Floats) -> tuple[FootTrack, Mask]:
+            ankles, fixed = np.where(given[:, None], places, flat.ankles + base), given.copy()
+            for step in own:
+                standing, frames = _rolled(flat, turns, step), step.frames
+                if step.is_given:
+                    standing += eased_between(places[frames] - standing, given[frames])
+                ankles[frames], fixed[frames] = standing, True
+            shifts = base + by_progress(ankles - flat.ankles - base, fixed, flat.ankles)
+            ankles = np.where(fixed[:, None], ankles, flat.ankles + smooth_points(shifts, ~given, fps))
+            return FootTrack(flat.foot, ankles, turns), fixed
+
+        track, fixed = on_footsteps(self._turns(leg, flat, own, steps))
+        room = np.maximum(_TIPTOE - _pitch(track.turns), 0)
+        needs = np.minimum(overreach(body, self.calibration, leg, track.ankles) / flat.foot.toe, room) * fixed
+        raised = np.minimum(_over_gaps(needs, ~given, _LIFT_SECONDS * fps), room)
+        return on_footsteps(geometry.from_vector(track.turns[..., 0] * raised[:, None]) @ track.turns)
+
+    def _swung(
+        self,
+        leg: int,
+        track: FootTrack,
+        fixed: Mask,
+        steps: list[Footstep],
+        levels: Floats,
+        body: Clip,
+        surface: Surface,
+    ) -> FootTrack:
+        """The foot with each swing lifted over the ground, and into the leg's reach."""
+        ankles = track.ankles.copy()
+        limited = [step.frames for step in steps if step.leg == leg and step.is_limited]
+        for swing in runs(~fixed):
+            ends = slice(swing.start - 1, swing.stop + 1)
+            if not any(ends.start < frames.stop and frames.start < ends.stop for frames in limited):
+                lack = partial(overreach, body.take(ends), self.calibration, leg)
+                part = FootTrack(track.foot, ankles[ends], track.turns[ends])
+                ankles[swing] = _swing(part, levels[ends], surface, lack, body.fps, swing.stop == len(fixed))
+        return replace(track, ankles=ankles)
+
+    def _turns(self, leg: int, flat: FootTrack, own: list[Footstep], steps: list[Footstep]) -> Floats:
+        """A foot lies along a slope. On stairs it rolls less, and does not land on its heel."""
+        count, fps, known = len(flat.turns), self.real.fps, ~self.free[:, leg]
+        gradients, stands, stairs = np.zeros((count, 3)), np.zeros(count, bool), np.zeros(count)
+        for step in own:
+            gradients[step.frames], stands[step.frames] = step.gradient, True
+        if steps:
+            landings, rises = zip(*((step.frames.start, abs(step.rise)) for step in steps), strict=True)
+            stairs = blurred(
+                np.interp(np.arange(count), landings, ramp(np.array(rises), *_STAIRS)), CARRY_SECONDS * fps
+            )
+        left, pitch = flat.turns[..., 0], _pitch(flat.turns)
+        less = -np.sin(pitch) * np.where(pitch > 0, _TOES_DOWN, _TOES_UP) * stairs
+        turns = geometry.from_vector(left * less[:, None]) @ flat.turns
+        if stands.any():
+            turns = geometry.swing(Y, Y - eased_between(gradients, stands)) @ turns
+        miss = geometry.to_vector(flat.foot.track(self.real, self.calibration).turns @ geometry.inverse(turns))
+        return geometry.from_vector(_joined(miss, known, _LIFT_SECONDS * fps)) @ turns
+
+    def _shifted(self, clip: Clip, shifts: Floats) -> Clip:
+        return clip.shifted(clip.skeleton.body.hips, self.calibration.from_body(shifts))
+
+    def _meeting_keys(self, shifts: Floats, hips: Floats) -> Floats:
+        """Shifts of the flat `hips`, changed to meet the known frames in place and in speed."""
+        free, fps, known = self.free[:, Part.ROOT], self.real.fps, hips_track(self.real, self.calibration) - hips
+        return smooth_points(shifts + _joined(known - shifts, ~free, _JOIN_SECONDS * fps), free, fps)
+
+    def _sunk(self, flat: Clip, hips: Floats, shifts: Floats, feet: dict[int, tuple[FootTrack, Mask]]) -> Clip:
+        """The body with its hips shifted, and lowered where a leg would not reach its footstep."""
+
+        def needs(shifts: Floats) -> Floats:
+            body = self._shifted(flat, shifts)
+            lacks = [overreach(body, self.calibration, leg, foot.ankles) * fixed for leg, (foot, fixed) in feet.items()]
+            return np.max([np.zeros(len(flat)), *lacks], 0)
+
+        # Some of the sinking lasts through a step, so that the hips do not bob.
+        reach = round(_SINK_SECONDS * flat.fps / 2)
+        widened = np.lib.stride_tricks.sliding_window_view(np.pad(needs(shifts), reach), 2 * reach + 1).max(1)
+        shifts = self._meeting_keys(shifts - 0.7 * blurred(widened, CARRY_SECONDS * flat.fps)[:, None] * Y, hips)
+        sinking = _over_gaps(needs(shifts), self.free[:, Part.ROOT], _SINK_SECONDS * flat.fps)
+        return self._shifted(flat, shifts - sinking[:, None] * Y)
+
+
+def _pitch(turns: Floats) -> Floats:
+    """Radians by which a foot's toes point down."""
+    return np.arctan2(-turns[:, 1, 2], dot(turns[..., 2], unit(cross(turns[..., 0], Y))))
+
+
+def _over_gaps(needs: Floats, free: Mask, width: float) -> Floats:
+    """An envelope in the free frames. It falls short beside a known frame, where it would have to jump."""
+    curve, eased = np.zeros(len(needs)), needs * smoothstep(distance_to(~free) / (width / 2))
+    for gap in runs(free):
+        curve[gap] = envelope(eased[gap], width, (False, gap.stop == len(free)))
+    return curve
+
+
+def _joined(miss: Floats, known: Mask, frames: float) -> Floats:
+    """`miss[frame, 3]` in the known frames. It fades within so many frames of them."""
+    return eased_between(miss * known[:, None], known | (distance_to(known) >= frames))
+
+
+def _rolled(flat: FootTrack, turns: Floats, step: Footstep) -> Floats:
+    """`[frame, 3]`: the ankle of a foot that rolls on its footstep without sliding."""
+    pivots = rotate(turns[step.frames, None], flat.foot.pivots)
+    heights = dot(pivots, Y - step.gradient)
+    weights = np.exp((heights.min(1, keepdims=True) - heights) / 0.005)
+    weights = weights[1:] + weights[:-1]
+    moves = (np.diff(pivots, axis=0) * weights[..., None]).sum(1) / weights.sum(1)[:, None]
+    way = np.concatenate([np.zeros((1, 3)), -np.cumsum(moves, axis=0)]) * GROUND
+    way -= way[step.frame - step.frames.start]
+    return flat.ankles[step.frame] * GROUND + step.shift + way + (dot(way, step.gradient) - heights.min(1))[:, None] * Y
+
+
+def _swing(
+    track: FootTrack, levels: Floats, surface: Surface, lack: Callable[[Floats], Floats], fps: float, is_open: bool
+) -> Floats:
+    """The smoothest of a few timings of a swing, each lifted over what is under it, and by the `lack` of reach.
+
+    The track includes the frame before the swing, and the one after it unless it `is_open`. The result does not.
+    """
+    count = len(levels)
+    inner, shares = slice(1, None if is_open else -1), np.linspace(0, 1, count)
+    airborne = np.minimum(3 * np.sin(np.pi * shares / (1 + is_open)), 1)[:, None]
+    outline = track.foot.outline() + airborne[..., None] * (track.foot.outline(_CLEARANCE) - track.foot.outline())
+    best, least = track.ankles, np.inf
+    for delay in _DELAYS if count < fps else _DELAYS[:1]:
+        times = (shares - delay * np.sin(np.pi * shares) ** 2 / 4) * (count - 1)
+        moved = replace(track, ankles=resample(track.ankles, times) * GROUND + track.ankles * Y)
+        soles, level = moved.placed(outline), np.interp(times, np.arange(count), levels)[:, None]
+        heights = surface.under(soles, level - DROP, np.minimum(level + DROP, levels.max() + STEP))[0]
+        needs = np.nan_to_num(heights - soles[..., 1] + _CLEARANCE * airborne).max(1)
+        moved.ankles[inner, 1] += envelope(
+            np.maximum(needs, lack(moved.ankles) * airborne[:, 0])[inner], _LIFT_SECONDS * fps, (False, is_open)
+        )
+        accelerations = np.diff(moved.ankles, 2, axis=0, prepend=moved.ankles[:1], append=moved.ankles[-1:])
+        if (cost := (accelerations[: count - is_open] ** 2).sum()) < least:
+            best, least = moved.ankles, cost
+    return best[inner]
