@@ -51,7 +51,7 @@ def footing(profile, frames, scale=1.0):
 
 
 def read(rig, name="Stairs"):
-    ground = prepare(bpy.context.scene, rig, TaskSettings("PREDICT", 48, 120, ground=name)).request.controls.ground
+    ground = prepare(bpy.context.scene, rig, TaskSettings("predict", 48, 120, ground=name)).request.controls.ground
     return Surface(ground.vertices.astype(float), ground.triangles)
 
 
@@ -110,7 +110,8 @@ def test_a_dense_mesh_keeps_its_edges_and_no_edit_is_missed(rig):
     surface = read(rig)
     assert len(surface.triangles) < len(firsts) / 5
     assert heights(surface, 3.005, 3.295, 3.305) == pytest.approx([0.17, 0.17, 0.34], abs=1e-3)
-    member.data.vertices[151 * 30 + 75].co.z += 0.1
+    for vertex in member.data.vertices[151 * 24 : 151 * 37]:
+        vertex.co.z += 0.1
     assert heights(read(rig), 3.15) == pytest.approx([0.27], abs=1e-3)
     member.location.z = 1
     assert heights(read(rig), 3.4) == pytest.approx([1.34], abs=1e-3)

@@ -15,6 +15,7 @@ from ...humanoid.retarget.to_body import Calibration, hips_of
 _HEEL, _TOE, _HALF_WIDTH = -0.06, 0.2, 0.04  # Metres from a human ankle.
 _SAMPLES = 7  # Along each side of a sole.
 _SAME_PLACE = 0.08  # Metres. A foot that is put down so near has not taken a step.
+_MOST_DRIFT = 0.15  # Metres between the floor and a foot that is meant to stand on it.
 _MOST_SLIDE = 0.15  # Metres that a standing foot may slide before that counts as a step.
 _SWING_SECONDS = 0.36  # The least that a step takes, where the stances beside it can spare the time.
 
@@ -89,12 +90,12 @@ class FootTrack:
         steps = np.gradient(points, axis=0) * GROUND
         return steps[np.arange(len(steps)), length(steps).argmin(1)]
 
-    def stances(self, floor: float, pace: Floats, fps: float) -> list[slice]:
+    def stances(self, floor: Floats, pace: Floats, fps: float) -> list[slice]:
         """The stretches in which the foot stands in one place on a flat floor."""
         stands = gait.contact(self.heights - floor, length(self.slips) * fps, pace) > 0.5
         slid, swing = np.cumsum(self.slips, axis=0), round(_SWING_SECONDS * fps)
         for lifted in runs(~stands):
-            if lifted.start and lifted.stop < len(stands) and self.heights[lifted].max() - floor < _SAME_PLACE:
+            if lifted.start and lifted.stop < len(stands) and (self.heights - floor)[lifted].max() < _SAME_PLACE:
                 stands[lifted] = length(slid[lifted.stop] - slid[lifted.start - 1]) < _SAME_PLACE
         for stance in runs(stands):
             start = stance.start
@@ -111,15 +112,18 @@ class FootTrack:
         return found
 
 
-def stances(tracks: list[FootTrack], floor: float, pace: Floats, fps: float) -> list[list[slice]]:
+def stances(tracks: list[FootTrack], pace: Floats, fps: float) -> list[list[slice]]:
     """Those of each foot. A walk has no flight, so its stances are lengthened until they meet."""
+    lowest, reach = np.minimum(*(track.heights for track in tracks)), round(_SWING_SECONDS * fps / 2)
+    # The model's walk can drift off its floor, so the floor is taken to be where the feet come down.
+    floor = np.lib.stride_tricks.sliding_window_view(np.pad(lowest, reach, "edge"), 2 * reach + 1).min(1)
+    floor = np.clip(floor, -_MOST_DRIFT, _MOST_DRIFT)
     stands = np.zeros((2, len(pace)), bool)
     for leg, track in enumerate(tracks):
         for stance in track.stances(floor, pace, fps):
             stands[leg, stance] = True
-    lowest = np.minimum(*(track.heights for track in tracks)) - floor
     for gap in runs(~stands.any(0)):
-        is_walk = lowest[gap].max() < _SAME_PLACE and pace[gap].mean() < gait.RUNNING
+        is_walk = (lowest - floor)[gap].max() < _SAME_PLACE and pace[gap].mean() < gait.RUNNING
         if is_walk and gap.start and gap.stop - gap.start < _SWING_SECONDS * fps:
             middle = (gap.start + gap.stop + 1) // 2 if gap.stop < len(pace) else gap.stop
             if gap.stop == len(pace) or not (stands[:, gap.start - 1] & stands[:, gap.stop]).any():

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from ...core.body_map import LEGS, Part
 from ...core.clip import Clip
 from ...core.geometry import GROUND, Y, cross, dot, length, ramp, rotate, smoothstep, unit
 from ...core.timing import blurred, distance_to, eased_between, resample, runs
-from ...humanoid import ground
 from ...humanoid.retarget.to_body import Calibration
 from ...postprocess.rig.seams import smooth_points
 from . import footsteps
@@ -23,6 +23,7 @@ from .surface import DROP, STEP, Surface, line_through
 _CLEARANCE = 0.025  # Metres by which a swinging sole clears an edge.
 _DELAYS = (0, 0.5, -0.5, 1, -1)  # How far a swing may put off its travel, to rise first, or hasten it, to drop last.
 _LIFT_SECONDS, _SINK_SECONDS, _JOIN_SECONDS = 0.3, 0.45, 0.5
+_SWING_SECONDS = 0.5  # For a swing of a metre or more, in which a rise counts double.
 _STAIRS = (0.04, 0.12)  # Metres of rise, from a step on a floor to one on stairs.
 _TOES_UP, _TOES_DOWN = 0.85, 0.45  # The shares of a foot's pitch that it loses on stairs.
 _TIPTOE = 0.85  # Radians by which a heel may rise.
@@ -61,6 +62,7 @@ class Fitting:
         is_tied = self.keeps_route or not self.free[self.free.any(1), Part.ROOT].all()
         leeway = None if self.sets_pace else footsteps.NUDGE if is_tied else _LEEWAY
         rate = footsteps.place(steps, tracks, surface, self.levels[first, 2], leeway, glides)
+        self._make_time(steps, tracks)
         bases = np.stack([self._base(leg, tracks, steps, rate, surface) for leg in LEGS])
         carried = blurred(bases.mean(0), CARRY_SECONDS * flat.fps, keep_slope=True) * (Y if self.keeps_route else 1)
         upright = self._shifted(flat, self._meeting_keys(carried, hips))
@@ -85,15 +87,16 @@ class Fitting:
 
     def _footsteps(self, tracks: list[FootTrack], hips: Floats, surface: Surface) -> list[Footstep]:
         """In the order in which they land, from the last ones before the new frames."""
-        fps, new = self.real.fps, self.free.any(1)
+        fps = self.real.fps
         pace = length(np.gradient(hips, axis=0) * GROUND) * fps
-        floor = ground.floor_height(np.minimum(*(track.heights[new] for track in tracks)))
-        floor = floor if abs(floor) < STEP / 2 else 0
         limits, steps = self._limits(hips, surface), []
-        for leg, (track, own) in enumerate(zip(tracks, stances(tracks, floor, pace, fps), strict=True)):
+        for leg, (track, own) in enumerate(zip(tracks, stances(tracks, pace, fps), strict=True)):
             given, places = self._given(leg, track)
-            for stance in own:
-                tilt = 1 - track.turns[stance, 1, 1] - 10 * given[stance]
+            # A lone key shows no speed, so its foot stands if it is down.
+            lone = [run for run in runs(given) if run.stop - run.start == 1 and track.heights[run.start] < _CLEARANCE]
+            for stance in own + [run for run in lone if not any(one.start <= run.start < one.stop for one in own)]:
+                # Of frames in which the foot is about as flat, an early one leaves room to lift it sooner.
+                tilt = np.linspace(0, 0.02, stance.stop - stance.start) - track.turns[stance, 1, 1] - 10 * given[stance]
                 step = Footstep(leg, stance, stance.start + int(tilt.argmin()), bool(given[stance].any()))
                 if step.is_given:
                     step.shift = places[step.frame] - track.ankles[step.frame]
@@ -113,6 +116,22 @@ class Fitting:
                     seconds = np.arange(gap.stop - gap.start, 0, -1) / self.real.fps
                     room[gap], levels[gap] = _STEEPEST_STEP * (0.5 + 2 * seconds), levels[gap.stop]
         return np.stack([levels - room, levels + room])
+
+    def _make_time(self, steps: list[Footstep], tracks: list[FootTrack]) -> None:
+        """Lift a foot sooner where its swing has become too far for its time, if the other foot stands by then."""
+        stands = np.zeros((2, len(self.free)), bool)
+        for step in steps:
+            stands[step.leg, step.frames] = True
+        for leg, track in enumerate(tracks):
+            given = self._given(leg, track)[0]
+            for step, following in pairwise(step for step in steps if step.leg == leg):
+                line = track.ankles[following.frame] + following.shift - track.ankles[step.frame] - step.shift
+                seconds = _SWING_SECONDS * min(float(length(line * GROUND) + 2 * abs(line[1])), 1) ** 0.5
+                start, stop = step.frames.start, step.frames.stop
+                earliest = max(following.frames.start - round(seconds * self.real.fps), (start + stop + 1) // 2)
+                while stop > max(earliest, step.frame + 1) and stands[1 - leg, stop - 1] and not given[stop - 1]:
+                    stop -= 1
+                stands[leg, stop : step.frames.stop], step.frames = False, slice(start, stop)
 
     def _base(self, leg: int, tracks: list[FootTrack], steps: list[Footstep], rate: Floats, surface: Surface) -> Floats:
         """`[frame, 3]`: a foot's shift from the flat floor, going evenly from each footstep to the next."""
@@ -145,7 +164,11 @@ class Fitting:
             for step in own:
                 standing, frames = _rolled(flat, turns, step), step.frames
                 if step.is_given:
-                    standing += eased_between(places[frames] - standing, given[frames])
+                    miss = eased_between(places[frames] - standing, given[frames])
+                    # A key's toes may dig in. They come out once the foot moves.
+                    moved = length(standing - eased_between(standing, given[frames]))
+                    miss[:, 1] -= np.minimum(miss[:, 1], 0) * ramp(moved, 0, _CLEARANCE * 2)
+                    standing += miss
                 ankles[frames], fixed[frames] = standing, True
             shifts = base + by_progress(ankles - flat.ankles - base, fixed, flat.ankles)
             ankles = np.where(fixed[:, None], ankles, flat.ankles + smooth_points(shifts, ~given, fps))
@@ -241,13 +264,19 @@ def _joined(miss: Floats, known: Mask, frames: float) -> Floats:
 
 def _rolled(flat: FootTrack, turns: Floats, step: Footstep) -> Floats:
     """`[frame, 3]`: the ankle of a foot that rolls on its footstep without sliding."""
-    pivots = rotate(turns[step.frames, None], flat.foot.pivots)
+    sole = flat.foot.pivots
+    sole[:, 2] = np.clip(sole[:, 2], *step.edges)
+    pivots = rotate(turns[step.frames, None], sole)
     heights = dot(pivots, Y - step.gradient)
     weights = np.exp((heights.min(1, keepdims=True) - heights) / 0.005)
+    # Even in its flattest frame the foot may be tilted. What touches the ground then is where it would be if flat.
+    at = step.frame - step.frames.start
+    lying = rotate(geometry.frame(Y - step.gradient, turns[step.frame, :, 0]), sole)
+    tilted = weights[at] @ (lying - pivots[at]) / weights[at].sum()
     weights = weights[1:] + weights[:-1]
     moves = (np.diff(pivots, axis=0) * weights[..., None]).sum(1) / weights.sum(1)[:, None]
     way = np.concatenate([np.zeros((1, 3)), -np.cumsum(moves, axis=0)]) * GROUND
-    way -= way[step.frame - step.frames.start]
+    way += tilted * GROUND - way[at]
     return flat.ankles[step.frame] * GROUND + step.shift + way + (dot(way, step.gradient) - heights.min(1))[:, None] * Y
 
 

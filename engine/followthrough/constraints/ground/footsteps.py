@@ -36,6 +36,8 @@ class Footstep:
     shift: Floats = field(default_factory=lambda: np.zeros(3))
     """From the flat floor to the ground. Its Y is the ground's height under the ankle."""
     gradient: Floats = field(default_factory=lambda: np.zeros(3))
+    edges: tuple[float, float] = (-np.inf, np.inf)
+    """Where the ground ends behind and before the ankle, if the sole sticks out over it."""
     rise: float = 0.0
     """The height of the edges between the footstep before and this one."""
     limits: tuple[float, float] = (-np.inf, np.inf)
@@ -108,6 +110,7 @@ def place(
         step.shift, step.gradient, choice = layer.shifts[choice].copy(), layer.gradients[choice], link[choice]
         if not (step.is_given or step.limits[0] <= step.shift[1] <= step.limits[1]):
             step.shift[1], step.is_limited = np.clip(step.shift[1], *step.limits), True
+        step.edges = _edges(step, tracks[step.leg], surface)
     for (first, early), (second, late) in pairwise(zip(steps, layers, strict=True)):
         line = late.ankle + second.shift - early.ankle - first.shift
         second.rise = float(line[1] - dot(second.gradient, line))
@@ -128,6 +131,14 @@ def _choices(surface: Surface, start: Floats, ankle: Floats, places: Floats, lef
     costs = _UNBORNE_COST * unborne + _SIDEWAYS_COST * np.abs(offsets)[:, None]
     shifts = tried - ankle + heights[..., None] * Y
     return _Choices(ankle, shifts.reshape(-1, 3), gradients.reshape(-1, 3), costs.ravel())
+
+
+def _edges(step: Footstep, track: FootTrack, surface: Surface) -> tuple[float, float]:
+    along = np.arange(track.foot.heel, track.foot.toe + _SPACING, _SPACING / 2)
+    ahead = geometry.frame(Y - step.gradient, track.turns[step.frame, :, 0])[:, 2]
+    points = track.ankles[step.frame] * GROUND + step.shift + along[:, None] * ahead
+    borne = along[~np.isnan(surface.under(points, points[:, 1] - 2 * _FIRM, points[:, 1] + STEP)[0])]
+    return (borne[0], borne[-1]) if len(borne) else step.edges
 
 
 def _last_lift(steps: list[Footstep], step: Footstep) -> int:

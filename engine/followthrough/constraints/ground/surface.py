@@ -105,7 +105,7 @@ class Surface:
             yield at + first, faces[face]
 
     def _layers(self, points: Floats) -> tuple[Ints, Floats, Floats]:
-        """Each walkable surface over or under a point: the point's index, its height and its gradient. Highest first."""
+        """For each walkable surface over or under a point, highest first: the point's index, height and gradient."""
         at, faces = map(np.concatenate, zip(*self._overlaps(points, points), strict=True))
         first, second, third = self._corners[faces].swapaxes(0, 1)
         normals, offsets = cross(second - first, third - first), points[at] - first
