@@ -20,11 +20,11 @@ _MOST_SKIN = 20_000  # Points.
 
 def read_ground(scene: Scene, rig: Object, settings: TaskSettings, space: Floats, clip: Clip) -> Ground:
     """`space` leads from Blender's world to that of the request's `clip`. What the body cannot get to is left out."""
-    pieces = meshes.pieces_of(scene, rig, settings.ground, settings.start)
     leg = list(clip.skeleton.body.limbs[0].bones)
     metre = float(np.median(length(np.diff(clip.positions[:, leg], axis=1)).sum(1))) / standard.LEG_LENGTH
     reach = (_TOP_SPEED * (settings.end - settings.start) / fps_of(scene) + _MARGIN) * metre
-    vertices, triangles = simplified(pieces, space, max(metre, 1e-9), reach)
+    with meshes.pieces_of(scene, rig, settings.ground, settings.start) as pieces:
+        vertices, triangles = simplified(pieces, space, max(metre, 1e-9), reach)
     plan = clip.positions[:, leg[0], ::2]
     triangles = triangles[within(vertices[:, ::2], triangles, plan.min(0) - reach, plan.max(0) + reach)]
     used = np.zeros(len(vertices), bool)

@@ -3,7 +3,6 @@
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 
 import bpy
 import numpy as np
@@ -16,56 +15,69 @@ from ...rig.floor import transformed
 from ...rig.sampling import scratch_scene
 
 
-@dataclass(frozen=True)
 class Shape:
-    """A mesh in its own space."""
+    """A mesh in its own space. What a cached result does not need is only read on demand."""
 
-    vertices: Floats
-    normals: Floats
-    corners: Ints
-    """The vertex at each corner of a face."""
-    triangles: Ints
-    """`[triangle, 3]`, of corners."""
-    checksum: int
-    """It changes with any edit."""
+    def __init__(self, mesh: Mesh) -> None:
+        self._mesh, self.vertices = mesh, _vertices(mesh)
+        self.corners = np.empty(len(mesh.loops), np.int32)
+        """The vertex at each corner of a face."""
+        starts = np.empty(len(mesh.polygons), np.int32)
+        mesh.attributes[".corner_vert"].data.foreach_get("value", self.corners)
+        mesh.polygons.foreach_get("loop_start", starts)
+        self.checksum = zlib.crc32(self.vertices.data, zlib.crc32(self.corners.data, zlib.crc32(starts.data)))
+        """It changes with any edit."""
+        self._sizes = np.diff(starts, append=len(self.corners))
 
-    @classmethod
-    def of(cls, mesh: Mesh) -> "Shape":
-        vertices, normals = _vertices(mesh), np.empty((len(mesh.vertices), 3), np.float32)
-        corners, triangles = np.empty(len(mesh.loops), np.int32), np.empty((len(mesh.loop_triangles), 3), np.int32)
-        mesh.vertex_normals.foreach_get("vector", normals.ravel())
-        mesh.attributes[".corner_vert"].data.foreach_get("value", corners)
-        mesh.loop_triangles.foreach_get("loops", triangles.ravel())
-        checksum = zlib.crc32(vertices.data, zlib.crc32(corners.data, zlib.crc32(triangles.data)))
-        return cls(vertices, normals, corners, triangles, checksum)
+    @property
+    def count(self) -> int:
+        """Of its triangles."""
+        return len(self.corners) - 2 * len(self._sizes)
+
+    def normals(self) -> Floats:
+        normals = np.empty_like(self.vertices)
+        self._mesh.vertex_normals.foreach_get("vector", normals.ravel())
+        return normals
+
+    def triangles(self, numbers: Ints, is_dense: bool) -> Ints:
+        """`[triangle, 3]` of `numbers[instance, vertex]`. In a dense ground, a concave quad is too small to matter."""
+        corners, size = numbers.take(self.corners, axis=1), self._sizes[0]
+        if is_dense and size <= 4 and (self._sizes == size).all():
+            faces = corners.reshape(-1, size)
+            faces = faces[faces[:, 0] != faces[:, 2]]
+            return faces if size == 3 else np.concatenate([faces[:, :3], faces[:, [0, 2, 3]]])
+        loops = np.empty(3 * self.count, np.int32)
+        self._mesh.loop_triangles.foreach_get("loops", loops)
+        return corners.take(loops, axis=1).reshape(-1, 3)
 
 
 Pieces = list[tuple[Shape, Floats]]
 """Each shape, with the matrices `[instance, 4, 4]` that place it in the world."""
 
 
-def pieces_of(scene: Scene, rig: Object, name: str, frame: int) -> Pieces:
+@contextmanager
+def pieces_of(scene: Scene, rig: Object, name: str, frame: int) -> Iterator[Pieces]:
     members = _members(rig, name)
     found: dict[int, tuple[Shape, list[Floats]]] = {}
-    with _evaluated(scene, members, frame) as depsgraph:
+    with _evaluated(scene, members, frame) as depsgraph, ExitStack() as stack:
         for instance in depsgraph.object_instances:
             seen = instance.object
             owner = (instance.parent if instance.is_instance else seen).original
             if seen.type != "MESH" or owner not in members or not instance.show_self or _is_own(seen.original, rig):
                 continue
-            key = seen.data.as_pointer()
-            if key not in found:
-                is_edited = seen.original.mode == "EDIT"  # Its faces are then not in the mesh.
-                mesh = seen.to_mesh() if is_edited else seen.data
-                if len(mesh.polygons):
-                    found[key] = Shape.of(mesh), []
-                if is_edited:
-                    seen.to_mesh_clear()
-            if key in found:
-                found[key][1].append(np.array(instance.matrix_world))
-    if not found:
-        raise FollowthroughError(f"The ground '{name}' has no faces. Choose a mesh that has some.")
-    return [(shape, np.array(matrices)) for shape, matrices in found.values()]
+            mesh = seen.data
+            if (key := mesh.as_pointer()) not in found:
+                if seen.original.type == "MESH" and seen.original.data.is_editmode:  # The mesh then lacks its faces.
+                    edited = seen.original.evaluated_get(depsgraph)
+                    mesh = edited.to_mesh()
+                    stack.callback(edited.to_mesh_clear)
+                if not len(mesh.polygons):
+                    continue
+                found[key] = Shape(mesh), []
+            found[key][1].append(np.array(instance.matrix_world))
+        if not found:
+            raise FollowthroughError(f"The ground '{name}' has no faces. Choose a mesh that has some.")
+        yield [(shape, np.array(matrices)) for shape, matrices in found.values()]
 
 
 def skin_of(scene: Scene, rig: Object) -> Floats:

@@ -31,7 +31,7 @@ def simplified(pieces: Pieces, space: Floats, metre: float, reach: float) -> tup
 
 
 def _joined(pieces: Pieces, metre: float, reach: float) -> tuple[Floats, Ints]:
-    is_dense = sum(len(shape.triangles) * len(matrices) for shape, matrices in pieces) > _FEW
+    is_dense = sum(shape.count * len(matrices) for shape, matrices in pieces) > _FEW
     kind = np.float32 if is_dense else np.float64
     columns = np.concatenate([_placed(shape.vertices, matrices.astype(kind)) for shape, matrices in pieces], axis=1)
     if not np.isfinite(columns).all():
@@ -43,7 +43,7 @@ def _joined(pieces: Pieces, metre: float, reach: float) -> tuple[Floats, Ints]:
     triangles, first = [], 0
     for shape, matrices in pieces:
         own = numbers[first : first + len(matrices) * len(shape.vertices)].reshape(len(matrices), -1)
-        corners = own.take(shape.corners, axis=1).take(shape.triangles, axis=1).reshape(-1, 3)
+        corners = shape.triangles(own, is_dense)
         a, b, c = corners.T
         triangles.append(corners[(a != b) & (b != c) & (c != a)])
         first += own.size
@@ -59,7 +59,7 @@ def _placed(vertices: Floats, matrices: Floats) -> Floats:
 
 def _features(shape: Shape, matrices: Floats) -> Ints:
     """`[instance * vertex]`: a number below 256 that is shared by vertices that may merge. It is odd on level faces."""
-    x, y, z = shape.normals.T.copy()
+    x, y, z = shape.normals().T.copy()
     facing = sum(weight * np.rint(1.3 * axis + 1).astype(np.uint8) for weight, axis in ((9, x), (3, y), (1, z)))
     faces = np.minimum(np.bincount(shape.corners, minlength=len(x)), 4).astype(np.uint8)  # Fewer on a border.
     ups = matrices[:, 1, :3] / np.maximum(np.linalg.norm(matrices[:, :3, :3], axis=1) ** 2, 1e-30)

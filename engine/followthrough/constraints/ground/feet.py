@@ -1,6 +1,6 @@
 """The shape of a rig's soles, and when they stand. Everything is in the standard body's space."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -30,6 +30,8 @@ class Foot:
     depth: float
     half_width: float
     """All four in metres from the ankle."""
+    rounding: Floats = field(default_factory=lambda: np.zeros(_SAMPLES))
+    """How far the sole curves up from that depth, at even places from the heel to the toe."""
 
     @classmethod
     def of(cls, clip: Clip, calibration: Calibration, leg: int, skin: Floats | None) -> "Foot":
@@ -47,7 +49,9 @@ class Foot:
                 splay = geometry.about_axis(1, np.clip(np.arctan2(front[0], front[2]), -0.5, 0.5))
                 low, high = (points @ splay).min(0), (points @ splay).max(0)
                 axes = skeleton.rest_rotations[limb.end].T @ trunk @ splay
-                return cls(limb.end, axes, min(low[2], _HEEL), high[2], -low[1], (high[0] - low[0]) / 2)
+                heel, width = min(low[2], _HEEL), high[0] - low[0]
+                rounding = _lower_hull(points @ splay, np.linspace(heel, high[2], _SAMPLES)) - low[1]
+                return cls(limb.end, axes, heel, high[2], -low[1], width / 2, rounding)
         axes = calibration.alignments[limb.end] * [1, -1, -1]
         return cls(limb.end, axes, _HEEL, _TOE, ground.FOOT_CLEARANCES[0], _HALF_WIDTH)
 
@@ -55,7 +59,13 @@ class Foot:
         """`[point, 3]`: the two sides of the sole from heel to toe, in the foot's own axes."""
         along = np.repeat(np.linspace(self.heel - margin, self.toe + margin, _SAMPLES), 2)
         across = np.tile([-self.half_width, self.half_width], _SAMPLES)
-        return np.stack([across, np.full(len(along), -self.depth), along], 1)
+        return np.stack([across, np.repeat(self.rounding, 2) - self.depth, along], 1)
+
+    def keel(self, back: float, front: float) -> Floats:
+        """`[point, 3]`: the middle line of the sole, as far as it lies between these distances from the ankle."""
+        places = np.linspace(self.heel, self.toe, _SAMPLES)
+        along = np.clip(places, back, front)
+        return np.stack([0 * along, np.interp(along, places, self.rounding) - self.depth, along], 1)
 
     @property
     def pivots(self) -> Floats:
@@ -114,13 +124,14 @@ class FootTrack:
 
 def stances(tracks: list[FootTrack], pace: Floats, fps: float) -> list[list[slice]]:
     """Those of each foot. A walk has no flight, so its stances are lengthened until they meet."""
-    lowest, reach = np.minimum(*(track.heights for track in tracks)), round(_SWING_SECONDS * fps / 2)
-    # The model's walk can drift off its floor, so the floor is taken to be where the feet come down.
+    speeds, reach = [length(track.slips) * fps for track in tracks], round(_SWING_SECONDS * fps / 2)
+    lowest = np.where(speeds[0] < speeds[1], tracks[0].heights, tracks[1].heights)
+    # The model's walk can drift off its floor, so the floor is taken to be where the slower foot comes down.
     floor = np.lib.stride_tricks.sliding_window_view(np.pad(lowest, reach, "edge"), 2 * reach + 1).min(1)
     floor = np.clip(floor, -_MOST_DRIFT, _MOST_DRIFT)
     stands = np.zeros((2, len(pace)), bool)
     for leg, track in enumerate(tracks):
-        for stance in track.stances(floor, pace, fps):
+        for stance in track.stances(floor, np.maximum(pace, speeds[1 - leg] / 2), fps):
             stands[leg, stance] = True
     for gap in runs(~stands.any(0)):
         is_walk = (lowest - floor)[gap].max() < _SAME_PLACE and pace[gap].mean() < gait.RUNNING
@@ -130,6 +141,12 @@ def stances(tracks: list[FootTrack], pace: Floats, fps: float) -> list[list[slic
                 stands[:, gap.start : middle] = stands[:, gap.start - 1, None]
                 stands[:, middle : gap.stop] = stands[:, gap.stop : gap.stop + 1]
     return [runs(own) for own in stands]
+
+
+def _lower_hull(points: Floats, along: Floats) -> Floats:
+    """The height of the convex underside of `points` at some places along Z."""
+    slopes = np.linspace(-1, 1, 21)[:, None]
+    return ((points[:, 1] - slopes * points[:, 2]).min(1, keepdims=True) + slopes * along).max(0)
 
 
 def hips_track(clip: Clip, calibration: Calibration) -> Floats:

@@ -21,7 +21,7 @@ from .legs import CARRY_SECONDS, by_progress, envelope, overreach, with_feet
 from .surface import DROP, STEP, Surface, line_through
 
 _CLEARANCE = 0.025  # Metres by which a swinging sole clears an edge.
-_DELAYS = (0, 0.5, -0.5, 1, -1)  # How far a swing may put off its travel, to rise first, or hasten it, to drop last.
+_DELAYS = (0, 0.6, 1.2)  # How far a swing may put off its travel, to rise first, or hasten it, to drop last.
 _LIFT_SECONDS, _SINK_SECONDS, _JOIN_SECONDS = 0.3, 0.45, 0.5
 _SWING_SECONDS = 0.5  # For a swing of a metre or more, in which a rise counts double.
 _STAIRS = (0.04, 0.12)  # Metres of rise, from a step on a floor to one on stairs.
@@ -36,6 +36,8 @@ class Fitting:
     """What the variants of an excerpt share. Lengths are in the standard body's metres."""
 
     real: Clip
+    flat: Clip
+    """The excerpt as it is in the scene, and flattened."""
     calibration: Calibration
     feet: list[Foot]
     free: Mask
@@ -57,7 +59,8 @@ class Fitting:
         hips = hips_track(flat, self.calibration)
         if self._is_level(tracks, surface):
             return flat.shifted(flat.skeleton.body.hips, self.calibration.from_body(self.levels[:, 2:] * Y)), None
-        steps = self._footsteps(tracks, hips, surface)
+        limits = self._limits(hips, surface)
+        steps = self._footsteps(tracks, hips, limits, surface)
         first = max(int(self.free.any(1).argmax()) - 1, 0)
         is_tied = self.keeps_route or not self.free[self.free.any(1), Part.ROOT].all()
         leeway = None if self.sets_pace else footsteps.NUDGE if is_tied else _LEEWAY
@@ -71,7 +74,8 @@ class Fitting:
         clip = reach(self._sunk(flat, hips, carried, stood))
         swung = {leg: self._swung(leg, *stood[leg], steps, bases[leg, :, 1], clip, surface) for leg in legs}
         clip = with_feet(clip, self.calibration, swung)
-        return clip, next((step.frames.start for step in steps if step.is_limited), None)
+        astray = [gap.stop for gap in runs(np.isfinite(limits[0]) & self.free[:, Part.ROOT])]
+        return clip, min([step.frames.start for step in steps if step.is_limited] + astray, default=None)
 
     def _is_level(self, tracks: list[FootTrack], surface: Surface) -> bool:
         level = self.levels[0, 0]
@@ -85,11 +89,14 @@ class Fitting:
         known = track.foot.track(self.real, self.calibration).ankles
         return pinned | ~self.free[:, leg], np.where(pinned[:, None], self.pins[:, leg], known)
 
-    def _footsteps(self, tracks: list[FootTrack], hips: Floats, surface: Surface) -> list[Footstep]:
+    def _footsteps(self, tracks: list[FootTrack], hips: Floats, limits: Floats, surface: Surface) -> list[Footstep]:
         """In the order in which they land, from the last ones before the new frames."""
         fps = self.real.fps
         pace = length(np.gradient(hips, axis=0) * GROUND) * fps
-        limits, steps = self._limits(hips, surface), []
+        steps, shortening = (
+            [],
+            (hips_track(self.real, self.calibration) - hips_track(self.flat, self.calibration)) * GROUND,
+        )
         for leg, (track, own) in enumerate(zip(tracks, stances(tracks, pace, fps), strict=True)):
             given, places = self._given(leg, track)
             # A lone key shows no speed, so its foot stands if it is down.
@@ -100,7 +107,11 @@ class Fitting:
                 step = Footstep(leg, stance, stance.start + int(tilt.argmin()), bool(given[stance].any()))
                 if step.is_given:
                     step.shift = places[step.frame] - track.ankles[step.frame]
-                    step.shift[1] = step.shift[1] if self.free[step.frame, leg] else self.levels[step.frame, leg]
+                    place = places[step.frame]
+                    pinned = np.nan_to_num(surface.under(place, place[1] - STEP, place[1])[0], nan=step.shift[1])
+                    step.shift[1] = pinned if self.free[step.frame, leg] else self.levels[step.frame, leg]
+                else:
+                    step.shift = shortening[(stance.start + stance.stop) // 2].copy()
                 step.limits = (limits[0, step.frame], limits[1, step.frame])
                 steps.append(step)
         return sorted(steps, key=lambda step: (step.frames.start, step.frames.stop))
@@ -149,7 +160,10 @@ class Fitting:
             start = tracks[last.leg].ankles[last.frame]
             shifts[-1] = last.shift * self.sets_pace + rate @ (track.ankles[-1] - start)
             line, _ = line_through(np.array([start + last.shift, track.ankles[-1] + shifts[-1]]))
-            shifts[-1, 1], fixed[-1] = np.clip(surface.trace(line, last.shift[1])[0][-1], *last.limits), True
+            level = np.clip(surface.trace(line, last.shift[1])[0][-1], *last.limits)
+            lift = np.flatnonzero(fixed)[-1]
+            share = smoothstep((len(fixed) - 1 - lift) / (_LIFT_SECONDS * self.real.fps))
+            shifts[-1, 1], fixed[-1] = shifts[lift, 1] + (level - shifts[lift, 1]) * share, True
         return by_progress(shifts, fixed, track.ankles)
 
     def _stood(
@@ -165,9 +179,9 @@ class Fitting:
                 standing, frames = _rolled(flat, turns, step), step.frames
                 if step.is_given:
                     miss = eased_between(places[frames] - standing, given[frames])
-                    # A key's toes may dig in. They come out once the foot moves.
+                    # A key's foot may dig in or hover. It settles on the ground once it moves.
                     moved = length(standing - eased_between(standing, given[frames]))
-                    miss[:, 1] -= np.minimum(miss[:, 1], 0) * ramp(moved, 0, _CLEARANCE * 2)
+                    miss[:, 1] *= 1 - ramp(moved, 0, _CLEARANCE * 2)
                     standing += miss
                 ankles[frames], fixed[frames] = standing, True
             shifts = base + by_progress(ankles - flat.ankles - base, fixed, flat.ankles)
@@ -214,6 +228,9 @@ class Fitting:
             )
         left, pitch = flat.turns[..., 0], _pitch(flat.turns)
         less = -np.sin(pitch) * np.where(pitch > 0, _TOES_DOWN, _TOES_UP) * stairs
+        if (pinned := stands & ~np.isnan(self.pins[:, leg, 0])).any():
+            # A foot cannot roll under a pinned ankle.
+            less += (-pitch - less) * (1 - smoothstep(distance_to(pinned) / (_LIFT_SECONDS * fps)))
         turns = geometry.from_vector(left * less[:, None]) @ flat.turns
         if stands.any():
             turns = geometry.swing(Y, Y - eased_between(gradients, stands)) @ turns
@@ -251,7 +268,7 @@ def _pitch(turns: Floats) -> Floats:
 
 def _over_gaps(needs: Floats, free: Mask, width: float) -> Floats:
     """An envelope in the free frames. It falls short beside a known frame, where it would have to jump."""
-    curve, eased = np.zeros(len(needs)), needs * smoothstep(distance_to(~free) / (width / 2))
+    curve, eased = np.zeros(len(needs)), needs * smoothstep(distance_to(~free) / (0.7 * width))
     for gap in runs(free):
         curve[gap] = envelope(eased[gap], width, (False, gap.stop == len(free)))
     return curve
@@ -264,8 +281,7 @@ def _joined(miss: Floats, known: Mask, frames: float) -> Floats:
 
 def _rolled(flat: FootTrack, turns: Floats, step: Footstep) -> Floats:
     """`[frame, 3]`: the ankle of a foot that rolls on its footstep without sliding."""
-    sole = flat.foot.pivots
-    sole[:, 2] = np.clip(sole[:, 2], *step.edges)
+    sole = flat.foot.keel(*step.edges)
     pivots = rotate(turns[step.frames, None], sole)
     heights = dot(pivots, Y - step.gradient)
     weights = np.exp((heights.min(1, keepdims=True) - heights) / 0.005)
@@ -289,19 +305,25 @@ def _swing(
     """
     count = len(levels)
     inner, shares = slice(1, None if is_open else -1), np.linspace(0, 1, count)
-    airborne = np.minimum(3 * np.sin(np.pi * shares / (1 + is_open)), 1)[:, None]
+    # Of a swing that the motion's end cuts short, these are the shares of a whole one.
+    phases = shares * (min((count - 1) / (_SWING_SECONDS * fps), 0.75) if is_open else 1)
+    airborne = np.minimum(3 * np.sin(np.pi * phases), 1)[:, None]
     outline = track.foot.outline() + airborne[..., None] * (track.foot.outline(_CLEARANCE) - track.foot.outline())
     best, least = track.ankles, np.inf
-    for delay in _DELAYS if count < fps else _DELAYS[:1]:
-        times = (shares - delay * np.sin(np.pi * shares) ** 2 / 4) * (count - 1)
+    rises = levels[-1] >= levels[0]
+    for delay in np.multiply(_DELAYS, 1 if rises or is_open else -1) if count < fps else (0,):
+        times = (phases - delay * np.sin(np.pi * phases) ** 2 / 4) * (count - 1) / phases[-1]
         moved = replace(track, ankles=resample(track.ankles, times) * GROUND + track.ankles * Y)
         soles, level = moved.placed(outline), np.interp(times, np.arange(count), levels)[:, None]
-        heights = surface.under(soles, level - DROP, np.minimum(level + DROP, levels.max() + STEP))[0]
-        needs = np.nan_to_num(heights - soles[..., 1] + _CLEARANCE * airborne).max(1)
+        heights, gradients = surface.under(soles, level - DROP, np.minimum(level + DROP, levels.max() + STEP))
+        edges = np.abs(np.diff(heights) - dot(gradients[:, 1:], np.diff(soles, axis=1))) > _CLEARANCE
+        needs = np.nan_to_num(heights - soles[..., 1] + _CLEARANCE * airborne * edges.any()).max(1)
         moved.ankles[inner, 1] += envelope(
             np.maximum(needs, lack(moved.ankles) * airborne[:, 0])[inner], _LIFT_SECONDS * fps, (False, is_open)
         )
         accelerations = np.diff(moved.ankles, 2, axis=0, prepend=moved.ankles[:1], append=moved.ankles[-1:])
         if (cost := (accelerations[: count - is_open] ** 2).sum()) < least:
             best, least = moved.ankles, cost
+        if not (delay or (edges.any() and needs[inner].max() > _CLEARANCE)):
+            break
     return best[inner]

@@ -44,12 +44,12 @@ def with_floors(surface: Surface, tracks: list[FootTrack], past: Mask, fps: floa
 
 
 def flatten(
-    clip: Clip, calibration: Calibration, feet: list[Foot], surface: Surface, real: Mask, sets_pace: bool
+    clip: Clip, calibration: Calibration, feet: list[Foot], surface: Surface, real: Mask, lengthens: bool
 ) -> tuple[Clip, Floats]:
     """The flattened clip, and `[frame, 3]` the ground's height for the left foot, the right foot and the hips.
 
-    `real[frame, part]` is where the clip has the animator's motion. With `sets_pace`, short steps on stairs get the
-    length that they would have on a floor, so that the walk does not stay slow after the stairs.
+    `real[frame, part]` is where the clip has the animator's motion. With `lengthens`, short steps on stairs get the
+    length that they would have on a floor, because the model would take them for a shuffle.
     """
     tracks, hips = [foot.track(clip, calibration) for foot in feet], hips_track(clip, calibration)
     lowest = np.minimum(*(track.heights for track in tracks))
@@ -62,7 +62,7 @@ def flatten(
 
     places = np.stack([*(track.ankles for track in tracks), hips], 1)
     shifts = -levels[..., None] * Y
-    if sets_pace:
+    if lengthens:
         shifts += _lengthening(places, levels, stands & (length(gradients) < 0.1), int(real.all(1).sum()), clip.fps)
     levelled = []
     for leg, track in enumerate(tracks):

@@ -34,7 +34,10 @@ class Footstep:
     is_given: bool
     """Whether a known frame or a pin has already placed it."""
     shift: Floats = field(default_factory=lambda: np.zeros(3))
-    """From the flat floor to the ground. Its Y is the ground's height under the ankle."""
+    """From the flat floor to the ground. Its Y is the ground's height under the ankle.
+
+    Until it is placed, it undoes what flattening did to the length of the steps.
+    """
     gradient: Floats = field(default_factory=lambda: np.zeros(3))
     edges: tuple[float, float] = (-np.inf, np.inf)
     """Where the ground ends behind and before the ankle, if the sole sticks out over it."""
@@ -69,7 +72,7 @@ def place(
     result is the matrix by which the shift goes on changing with travel. A foot that `glides` on a treadmill stays put.
     """
     layers: list[_Choices] = []
-    links, rate = [], np.zeros((3, 3))
+    links, rate, expected = [], np.zeros((3, 3)), np.zeros(3)
     for step in steps:
         track = tracks[step.leg]
         ankle = track.ankles[step.frame] * GROUND
@@ -85,14 +88,16 @@ def place(
             back, forth = (max((1 - _SHORTEST) * stride, NUDGE / 2), NUDGE) if leeway is None else (leeway, leeway)
             moves = np.arange(-round(back / _SPACING), round(forth / _SPACING) + 1) * _SPACING
             moves = np.zeros(1) if glides[step.frame] else moves
-            places = ankle + origin * GROUND * (leeway is None) + moves[:, None] * direction
+            places = ankle + (origin if leeway is None else step.shift) * GROUND + moves[:, None] * direction
             outline = geometry.rotate(geometry.frame(Y, cross(Y, ahead)), track.foot.outline(_MARGIN)) * GROUND
             own = _choices(surface, before.ankle + origin, ankle, places, cross(Y, direction), outline)
-            own.costs[:] += _STRAYING_COST * (length(own.shifts * GROUND) / leeway) ** 2 if leeway else 0
+            own.costs[:] += _STRAYING_COST * (length((own.shifts - step.shift) * GROUND) / leeway) ** 2 if leeway else 0
 
         changes = own.shifts[:, None] - before.shifts
         rises = changes[..., 1] - dot(own.gradients[:, None], (ankle - before.ankle + changes) * GROUND)
-        costs = before.costs + own.costs[:, None] + (length(changes * GROUND) / max(stride, _SHORT_STEP)) ** 2
+        surprises = changes if leeway is None else changes - (step.shift - expected)
+        expected = step.shift
+        costs = before.costs + own.costs[:, None] + (length(surprises * GROUND) / max(stride, _SHORT_STEP)) ** 2
         costs += _RISE_COST * np.maximum(np.abs(rises) - _EASY_RISE, 0) ** 1.5
         costs += _LONG_COST * np.maximum(dot(changes, direction) - max(_LONG_STEP - stride, 0), 0) ** 2
         own, link = replace(own, costs=costs.min(1)), costs.argmin(1)

@@ -12,7 +12,8 @@ from ...core.geometry import GROUND, cross, dot, length
 STEP, DROP = 0.42, 0.6
 """The highest edges that a body steps up and down, in metres."""
 _STEEPEST = np.cos(np.radians(50))
-_CHUNK = 128  # Points that are tested against the triangles near them at once.
+_CHUNK = 128  # Points, or triangles, that share one test of their bounds.
+_BLOCK_SIZE = 0.5  # Metres.
 
 
 @dataclass(frozen=True)
@@ -92,15 +93,24 @@ class Surface:
         a, b, c = self._corners[..., ::2].transpose(1, 2, 0)
         return np.concatenate([np.minimum(np.minimum(a, b), c) - 1e-6, np.maximum(np.maximum(a, b), c) + 1e-6])
 
+    @cached_property
+    def _blocks(self) -> tuple[Ints, Floats]:
+        """Groups of neighbouring triangles, `[block, triangle]`, and their bounds. The last triangle fills them up."""
+        order = np.lexsort(np.floor(self._bounds[:2] / _BLOCK_SIZE))
+        blocks = np.concatenate([order, order[-1:].repeat(-len(order) % _CHUNK)]).reshape(-1, _CHUNK)
+        return blocks, np.concatenate([self._bounds[:2, blocks].min(2), self._bounds[2:, blocks].max(2)])
+
     def _overlaps(self, lows: Floats, highs: Floats) -> Iterator[tuple[Ints, Ints]]:
         """Pairs of a box and a triangle whose bounds overlap, seen from above."""
 
         def meets(bounds: Floats, low: Floats, high: Floats) -> Mask:
             return (bounds[0] <= high[0]) & (bounds[1] <= high[2]) & (bounds[2] >= low[0]) & (bounds[3] >= low[2])
 
+        blocks, block_bounds = self._blocks
         for first in range(0, len(lows), _CHUNK):
             low, high = lows[first : first + _CHUNK], highs[first : first + _CHUNK]
-            faces = np.flatnonzero(meets(self._bounds, low.min(0), high.max(0)))
+            faces = blocks[meets(block_bounds, low.min(0), high.max(0))].ravel()
+            faces = np.unique(faces[meets(self._bounds[:, faces], low.min(0), high.max(0))])
             at, face = np.nonzero(meets(self._bounds[:, faces], low.T[..., None], high.T[..., None]))
             yield at + first, faces[face]
 

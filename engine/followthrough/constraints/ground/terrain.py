@@ -64,7 +64,8 @@ class Terrain:
         surface = Surface(calibration.to_body(ground.vertices.astype(float)), ground.triangles)
         nearby, past = surface.near(hips_track(clip, calibration), 1.5), np.arange(span.start, span.stop) <= start
         nearby = with_floors(nearby, [foot.track(clip, calibration) for foot in feet], past, fps)
-        flat, levels = flatten(clip, calibration, feet, nearby, real, sets_pace)
+        lengthens = sets_pace or (excerpt.is_real and not is_steered)
+        flat, levels = flatten(clip, calibration, feet, nearby, real, lengthens)
         if ground.skin is None:
             # Without a skin, only the way that the feet stand shows how thick they are.
             lowest = np.minimum(*(foot.track(flat, calibration).heights for foot in feet))
@@ -111,8 +112,9 @@ class Terrain:
             if pin.limb in LEGS:
                 pins[pin.frames, pin.limb] = self.calibration.to_body(pin.target[pin.frames])
         levels, keeps_route = self.levels[excerpt.span], constraints.route is not None
+        own = self.flat.take(excerpt.span)
         fitting = Fitting(
-            excerpt.clip, self.calibration, self.feet, excerpt.free, levels, pins, self.sets_pace, keeps_route
+            excerpt.clip, own, self.calibration, self.feet, excerpt.free, levels, pins, self.sets_pace, keeps_route
         )
 
         def reach(clip: Clip) -> Clip:
@@ -120,10 +122,10 @@ class Terrain:
                 return effectors.bring_in_reach(constraints.effectors, clip, excerpt)
             return clip
 
-        clips = []
+        clips, hips = [], hips_track(batch, self.calibration)
+        # Shortened steps take the body off the place that it has on the flat floor.
+        surface = self.surface.near(hips, 2 + np.ptp(hips, axis=0).max() / 2)
         for flat, answer in zip(batch.variants(), answers, strict=True):
-            hips = hips_track(flat, self.calibration)
-            surface = self.surface.near(hips, 1.5 + self.sets_pace * np.ptp(hips, axis=0).max() / 2)
             treadmill = resample(answer.conditioning.treadmill, answer.conditioning.model_frames)
             glides = length(np.gradient(treadmill, axis=0)) * flat.fps > _GLIDING
             clip, off_ground = fitting.fit(flat, surface, glides, reach)
