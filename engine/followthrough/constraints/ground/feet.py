@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core import Floats, geometry
 from ...core.clip import Clip
-from ...core.geometry import GROUND, length, rotate, unit
+from ...core.geometry import GROUND, Y, cross, dot, length, rotate, unit
 from ...core.timing import runs
 from ...humanoid import gait, ground, standard
 from ...humanoid.retarget.to_body import Calibration, hips_of
@@ -15,6 +15,7 @@ from ...humanoid.retarget.to_body import Calibration, hips_of
 _HEEL, _TOE, _HALF_WIDTH = -0.06, 0.2, 0.04  # Metres from a human ankle.
 _SAMPLES = 7  # Along each side of a sole.
 _SAME_PLACE = 0.08  # Metres. A foot that is put down so near has not taken a step.
+_BRIEFEST = 0.07  # Seconds of a stance.
 _MOST_DRIFT = 0.15  # Metres between the floor and a foot that is meant to stand on it.
 _MOST_SLIDE = 0.15  # Metres that a standing foot may slide before that counts as a step.
 _SWING_SECONDS = 0.36  # The least that a step takes, where the stances beside it can spare the time.
@@ -88,6 +89,11 @@ class FootTrack:
         """`[frame, point, 3]` from points in the foot's own axes."""
         return self.ankles[:, None] + rotate(self.turns[:, None], points)
 
+    @property
+    def pitches(self) -> Floats:
+        """`[frame]`: radians by which the toes point down."""
+        return np.arctan2(-self.turns[:, 1, 2], dot(self.turns[..., 2], unit(cross(self.turns[..., 0], Y))))
+
     @cached_property
     def heights(self) -> Floats:
         """`[frame]`: of the heel or the ball, whichever is lower. Toes bend, so they do not count."""
@@ -112,7 +118,7 @@ class FootTrack:
             while (far := np.flatnonzero(length(slid[start : stance.stop] - slid[start]) > _MOST_SLIDE)).size:
                 stands[start + far[0] : start + far[0] + swing] = False
                 start = min(start + far[0] + swing, len(stands) - 1)
-        found = runs(stands)
+        found = [run for run in runs(stands) if run.stop - run.start > _BRIEFEST * fps or run.stop == len(stands)]
         for at in range(1, len(found)):
             before, after = found[at - 1 : at + 1]
             lack = max(swing - (after.start - before.stop), 0)

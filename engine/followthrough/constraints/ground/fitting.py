@@ -10,12 +10,13 @@ import numpy as np
 from ...core import Floats, Mask, geometry
 from ...core.body_map import LEGS, Part
 from ...core.clip import Clip
-from ...core.geometry import GROUND, Y, cross, dot, length, ramp, rotate, smoothstep, unit
+from ...core.geometry import GROUND, Y, dot, length, ramp, rotate, smoothstep
 from ...core.timing import blurred, distance_to, eased_between, resample, runs
 from ...humanoid.retarget.to_body import Calibration
 from ...postprocess.rig.seams import smooth_points
 from . import footsteps
 from .feet import Foot, FootTrack, hips_track, stances
+from .flattening import TOUCHING
 from .footsteps import Footstep
 from .legs import CARRY_SECONDS, by_progress, envelope, overreach, with_feet
 from .surface import DROP, STEP, Surface, line_through
@@ -24,6 +25,7 @@ _CLEARANCE = 0.025  # Metres by which a swinging sole clears an edge.
 _DELAYS = (0, 0.6, 1.2)  # How far a swing may put off its travel, to rise first, or hasten it, to drop last.
 _LIFT_SECONDS, _SINK_SECONDS, _JOIN_SECONDS = 0.3, 0.45, 0.5
 _SWING_SECONDS = 0.5  # For a swing of a metre or more, in which a rise counts double.
+_LONGEST_SWING = 1.0  # Seconds.
 _STAIRS = (0.04, 0.12)  # Metres of rise, from a step on a floor to one on stairs.
 _TOES_UP, _TOES_DOWN = 0.85, 0.45  # The shares of a foot's pitch that it loses on stairs.
 _TIPTOE = 0.85  # Radians by which a heel may rise.
@@ -107,14 +109,22 @@ class Fitting:
                 step = Footstep(leg, stance, stance.start + int(tilt.argmin()), bool(given[stance].any()))
                 if step.is_given:
                     step.shift = places[step.frame] - track.ankles[step.frame]
-                    place = places[step.frame]
-                    pinned = np.nan_to_num(surface.under(place, place[1] - STEP, place[1])[0], nan=step.shift[1])
-                    step.shift[1] = pinned if self.free[step.frame, leg] else self.levels[step.frame, leg]
+                    step.shift[1] = self._level_under(leg, step, places[step.frame], surface)
                 else:
                     step.shift = shortening[(stance.start + stance.stop) // 2].copy()
                 step.limits = (limits[0, step.frame], limits[1, step.frame])
                 steps.append(step)
         return sorted(steps, key=lambda step: (step.frames.start, step.frames.stop))
+
+    def _level_under(self, leg: int, step: Footstep, ankle: Floats, surface: Surface) -> float:
+        """The ground's height under the ankle of a foot that is pinned or known."""
+        if self.free[step.frame, leg]:
+            return float(np.nan_to_num(surface.under(ankle, ankle[1] - STEP, ankle[1])[0], nan=step.shift[1]))
+        foot = self.feet[leg]
+        (sole,) = foot.track(self.real.take(np.array([step.frame])), self.calibration).placed(foot.pivots)
+        heights, gradients = surface.under(sole, sole[:, 1].min() - STEP / 2, sole[:, 1].min() + TOUCHING)
+        heights = heights + dot(gradients, ankle - sole)
+        return float(self.levels[step.frame, leg] if np.isnan(heights).all() else np.nanmax(heights))
 
     def _limits(self, hips: Floats, surface: Surface) -> Floats:
         """`[2, frame]`: the lowest and highest ground from which the body still gets to its keys."""
@@ -164,7 +174,17 @@ class Fitting:
             lift = np.flatnonzero(fixed)[-1]
             share = smoothstep((len(fixed) - 1 - lift) / (_LIFT_SECONDS * self.real.fps))
             shifts[-1, 1], fixed[-1] = shifts[lift, 1] + (level - shifts[lift, 1]) * share, True
-        return by_progress(shifts, fixed, track.ankles)
+        shifts = by_progress(shifts, fixed, track.ankles)
+        for swing in runs(~fixed):
+            if swing.stop - swing.start > _LONGEST_SWING * self.real.fps:
+                # A foot that takes no step, as in a glide or a crawl, follows the ground under it.
+                ends = slice(swing.start - 1, swing.stop + 1)
+                line, index = line_through(track.ankles[ends] + shifts[ends])
+                frames = np.arange(len(fixed[ends]))
+                levels = np.interp(frames, index, surface.trace(line, shifts[ends.start, 1])[0])
+                levels = blurred(levels, CARRY_SECONDS * self.real.fps)
+                shifts[ends, 1] = levels + eased_between(shifts[ends, 1] - levels, fixed[ends])
+        return shifts
 
     def _stood(
         self, leg: int, flat: FootTrack, steps: list[Footstep], base: Floats, body: Clip
@@ -189,7 +209,7 @@ class Fitting:
             return FootTrack(flat.foot, ankles, turns), fixed
 
         track, fixed = on_footsteps(self._turns(leg, flat, own, steps))
-        room = np.maximum(_TIPTOE - _pitch(track.turns), 0)
+        room = np.maximum(_TIPTOE - track.pitches, 0)
         needs = np.minimum(overreach(body, self.calibration, leg, track.ankles) / flat.foot.toe, room) * fixed
         raised = np.minimum(_over_gaps(needs, ~given, _LIFT_SECONDS * fps), room)
         return on_footsteps(geometry.from_vector(track.turns[..., 0] * raised[:, None]) @ track.turns)
@@ -226,7 +246,7 @@ class Fitting:
             stairs = blurred(
                 np.interp(np.arange(count), landings, ramp(np.array(rises), *_STAIRS)), CARRY_SECONDS * fps
             )
-        left, pitch = flat.turns[..., 0], _pitch(flat.turns)
+        left, pitch = flat.turns[..., 0], flat.pitches
         less = -np.sin(pitch) * np.where(pitch > 0, _TOES_DOWN, _TOES_UP) * stairs
         if (pinned := stands & ~np.isnan(self.pins[:, leg, 0])).any():
             # A foot cannot roll under a pinned ankle.
@@ -259,11 +279,6 @@ class Fitting:
         shifts = self._meeting_keys(shifts - 0.7 * blurred(widened, CARRY_SECONDS * flat.fps)[:, None] * Y, hips)
         sinking = _over_gaps(needs(shifts), self.free[:, Part.ROOT], _SINK_SECONDS * flat.fps)
         return self._shifted(flat, shifts - sinking[:, None] * Y)
-
-
-def _pitch(turns: Floats) -> Floats:
-    """Radians by which a foot's toes point down."""
-    return np.arctan2(-turns[:, 1, 2], dot(turns[..., 2], unit(cross(turns[..., 0], Y))))
 
 
 def _over_gaps(needs: Floats, free: Mask, width: float) -> Floats:
@@ -311,7 +326,7 @@ def _swing(
     outline = track.foot.outline() + airborne[..., None] * (track.foot.outline(_CLEARANCE) - track.foot.outline())
     best, least = track.ankles, np.inf
     rises = levels[-1] >= levels[0]
-    for delay in np.multiply(_DELAYS, 1 if rises or is_open else -1) if count < fps else (0,):
+    for delay in np.multiply(_DELAYS, 1 if rises or is_open else -1) if count <= _LONGEST_SWING * fps else (0,):
         times = (phases - delay * np.sin(np.pi * phases) ** 2 / 4) * (count - 1) / phases[-1]
         moved = replace(track, ankles=resample(track.ankles, times) * GROUND + track.ankles * Y)
         soles, level = moved.placed(outline), np.interp(times, np.arange(count), levels)[:, None]

@@ -7,7 +7,7 @@ import numpy as np
 from ...core import Floats, Mask, geometry
 from ...core.body_map import LEGS, Part
 from ...core.clip import Clip
-from ...core.geometry import GROUND, Y, dot, length, unit
+from ...core.geometry import GROUND, Y, dot, length, ramp, unit
 from ...core.timing import blurred, bridges, eased_between, runs
 from ...humanoid import ground, standard
 from ...humanoid.retarget.to_body import Calibration
@@ -20,6 +20,7 @@ TOUCHING = 0.08
 _SWING_HEIGHT, _LOOK_AHEAD = 0.04, 0.12  # Metres.
 _STANDING_SPEED, _STOOD_SECONDS = 0.5, 0.3  # Metres a second, and seconds.
 _HIP_HEIGHT = 0.96 * standard.LEG_LENGTH  # Over the ankles, in a walk.
+_HEEL_RISE = ((-0.2, 0.1, 0.35), (0, 0.2, 1.2))  # Metres behind the hips, and the most radians of pitch there.
 _FLAT_STEP, _SHORTEST_STEP, _LEAST_RISE = 0.52, 0.22, 0.07  # Metres.
 
 
@@ -64,18 +65,31 @@ def flatten(
     shifts = -levels[..., None] * Y
     if lengthens:
         shifts += _lengthening(places, levels, stands & (length(gradients) < 0.1), int(real.all(1).sum()), clip.fps)
-    levelled = []
+    levelled, climbing = [], ramp(blurred(np.ptp(levels[:, :2], axis=1), _STOOD_SECONDS * clip.fps), 0.01, 0.04)
     for leg, track in enumerate(tracks):
         turn = geometry.swing(Y - gradients[:, leg], Y)
         sole = geometry.rotate(track.turns, track.foot.depth * Y)
         ankles = track.ankles + shifts[:, leg] - sole + geometry.rotate(turn, sole)
-        levelled.append(FootTrack(track.foot, ankles, turn @ track.turns))
+        level = FootTrack(track.foot, ankles, turn @ track.turns)
+        levelled.append(_off_tiptoe(level, hips + shifts[:, 2], climbing))
     root = clip.skeleton.body.hips
     flat = clip.shifted(root, calibration.from_body(shifts[:, 2]))
     sink = np.max([overreach(flat, calibration, leg, levelled[leg].ankles) for leg in LEGS], 0)
     sink = envelope(sink * real[:, Part.ROOT], _STOOD_SECONDS * clip.fps, (True, True))
     flat = flat.shifted(root, calibration.from_body(-eased_between(sink, real[:, Part.ROOT])[:, None] * Y))
     return with_feet(flat, calibration, dict(enumerate(levelled))), levels
+
+
+def _off_tiptoe(track: FootTrack, hips: Floats, share: Floats) -> FootTrack:
+    """Lower a heel that is only raised to reach a step. On a floor, a heel rises as its foot falls behind the hips."""
+    behind = dot(hips - track.ankles, unit(geometry.cross(track.turns[..., 0], Y)))
+    extra = np.maximum(track.pitches - np.interp(behind, *_HEEL_RISE), 0) * share
+    lowered = FootTrack(
+        track.foot, track.ankles, geometry.from_vector(-track.turns[..., 0] * extra[:, None]) @ track.turns
+    )
+    before, after = (one.placed(track.foot.pivots) for one in (track, lowered))
+    shifts = (before - after)[:, 2] * GROUND + (before[..., 1].min(1) - after[..., 1].min(1))[:, None] * Y
+    return replace(lowered, ankles=track.ankles + shifts)
 
 
 def _landmark(surface: Surface, height: float) -> float | None:
