@@ -17,7 +17,7 @@ from followthrough.core.body_map import Part
 from followthrough.core.errors import FollowthroughError
 from followthrough.core.geometry import Y, length
 from followthrough.evaluation.directed.ground import Footing, Profile, judge
-from followthrough.evaluation.obedience import standing
+from followthrough.evaluation.directed.obedience import standing
 from followthrough.request import Controls, Request
 from followthrough.tasks import InBetween, Predict, Vary
 from followthrough.worker import wire

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...core import Floats, geometry
+from ...core import Floats, Mask, geometry
 from ...core.clip import Clip
 from ...core.geometry import GROUND, Y, cross, dot, length, rotate, unit
 from ...core.timing import runs
@@ -128,8 +128,8 @@ class FootTrack:
         return found
 
 
-def stances(tracks: list[FootTrack], pace: Floats, fps: float) -> list[list[slice]]:
-    """Those of each foot. A walk has no flight, so its stances are lengthened until they meet."""
+def stances(tracks: list[FootTrack], pace: Floats, fps: float) -> Mask:
+    """`[foot, frame]`: where each stands. A walk has no flight, so its stances are lengthened until they meet."""
     speeds, reach = [length(track.slips) * fps for track in tracks], round(_SWING_SECONDS * fps / 2)
     lowest = np.where(speeds[0] < speeds[1], tracks[0].heights, tracks[1].heights)
     # The model's walk can drift off its floor, so the floor is taken to be where the slower foot comes down.
@@ -146,7 +146,17 @@ def stances(tracks: list[FootTrack], pace: Floats, fps: float) -> list[list[slic
             if gap.stop == len(pace) or not (stands[:, gap.start - 1] & stands[:, gap.stop]).any():
                 stands[:, gap.start : middle] = stands[:, gap.start - 1, None]
                 stands[:, middle : gap.stop] = stands[:, gap.stop : gap.stop + 1]
-    return [runs(own) for own in stands]
+    return stands
+
+
+def without_tilt(track: FootTrack, hips: Floats, share: Floats, fps: float) -> FootTrack:
+    """A walking foot is flat as the hips pass over it. The model can take a tilt in the past for the rig's build."""
+    passing = (length((hips - track.ankles) * GROUND) < _MOST_SLIDE) & (share > 0.99)
+    passing &= length(np.gradient(hips, axis=0)) * fps > np.maximum(gait.WALKING, 2 * length(track.slips) * fps)
+    tilts = share * (np.median(track.pitches[passing]) if passing.any() else 0)
+    return FootTrack(
+        track.foot, track.ankles, geometry.from_vector(-track.turns[..., 0] * tilts[:, None]) @ track.turns
+    )
 
 
 def _lower_hull(points: Floats, along: Floats) -> Floats:

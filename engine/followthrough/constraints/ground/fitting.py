@@ -15,14 +15,14 @@ from ...core.timing import blurred, distance_to, eased_between, resample, runs
 from ...humanoid.retarget.to_body import Calibration
 from ...postprocess.rig.seams import smooth_points
 from . import footsteps
-from .feet import Foot, FootTrack, hips_track, stances
+from .feet import Foot, FootTrack, hips_track, stances, without_tilt
 from .flattening import TOUCHING
 from .footsteps import Footstep
 from .legs import CARRY_SECONDS, by_progress, envelope, overreach, with_feet
 from .surface import DROP, STEP, Surface, line_through
 
 _CLEARANCE = 0.025  # Metres by which a swinging sole clears an edge.
-_DELAYS = (0, 0.6, 1.2)  # How far a swing may put off its travel, to rise first, or hasten it, to drop last.
+_DELAYS = (0, 0.4, 0.9, 1.6)  # How far a swing may put off its travel, to rise first, or hasten it, to drop last.
 _LIFT_SECONDS, _SINK_SECONDS, _JOIN_SECONDS = 0.3, 0.45, 0.5
 _SWING_SECONDS = 0.5  # For a swing of a metre or more, in which a rise counts double.
 _LONGEST_SWING = 1.0  # Seconds.
@@ -51,6 +51,7 @@ class Fitting:
     sets_pace: bool
     """Whether nothing fixes where the root ends, so that steps may be shortened."""
     keeps_route: bool
+    has_pins: bool
 
     def fit(self, flat: Clip, surface: Surface, glides: Mask, reach: Callable[[Clip], Clip]) -> tuple[Clip, int | None]:
         """The variant on the ground, and the first frame in which the keys keep it off the ground, if they do.
@@ -61,10 +62,12 @@ class Fitting:
         hips = hips_track(flat, self.calibration)
         if self._is_level(tracks, surface):
             return flat.shifted(flat.skeleton.body.hips, self.calibration.from_body(self.levels[:, 2:] * Y)), None
+        shares = [smoothstep(distance_to(~self.free[:, leg]) / (_LIFT_SECONDS * flat.fps)) for leg in LEGS]
+        tracks = [without_tilt(track, hips, share, flat.fps) for track, share in zip(tracks, shares, strict=True)]
         limits = self._limits(hips, surface)
         steps = self._footsteps(tracks, hips, limits, surface)
         first = max(int(self.free.any(1).argmax()) - 1, 0)
-        is_tied = self.keeps_route or not self.free[self.free.any(1), Part.ROOT].all()
+        is_tied = self.keeps_route or self.has_pins or not self.free[self.free.any(1), Part.ROOT].all()
         leeway = None if self.sets_pace else footsteps.NUDGE if is_tied else _LEEWAY
         rate = footsteps.place(steps, tracks, surface, self.levels[first, 2], leeway, glides)
         self._make_time(steps, tracks)
@@ -99,11 +102,14 @@ class Fitting:
             [],
             (hips_track(self.real, self.calibration) - hips_track(self.flat, self.calibration)) * GROUND,
         )
-        for leg, (track, own) in enumerate(zip(tracks, stances(tracks, pace, fps), strict=True)):
+        for leg, (track, stands) in enumerate(zip(tracks, stances(tracks, pace, fps), strict=True)):
             given, places = self._given(leg, track)
-            # A lone key shows no speed, so its foot stands if it is down.
-            lone = [run for run in runs(given) if run.stop - run.start == 1 and track.heights[run.start] < _CLEARANCE]
-            for stance in own + [run for run in lone if not any(one.start <= run.start < one.stop for one in own)]:
+            # A lone key shows no speed, and a pin is not yet met, so there a foot stands if it is down.
+            for run in runs(given):
+                is_pin = self.free[run.start, leg] and length(np.ptp(places[run], axis=0)) < _CLEARANCE
+                if is_pin or run.stop - run.start == 1:
+                    stands[run] |= track.heights[run].min() < (TOUCHING if is_pin else _CLEARANCE)
+            for stance in runs(stands):
                 # Of frames in which the foot is about as flat, an early one leaves room to lift it sooner.
                 tilt = np.linspace(0, 0.02, stance.stop - stance.start) - track.turns[stance, 1, 1] - 10 * given[stance]
                 step = Footstep(leg, stance, stance.start + int(tilt.argmin()), bool(given[stance].any()))
@@ -232,7 +238,8 @@ class Fitting:
             if not any(ends.start < frames.stop and frames.start < ends.stop for frames in limited):
                 lack = partial(overreach, body.take(ends), self.calibration, leg)
                 part = FootTrack(track.foot, ankles[ends], track.turns[ends])
-                ankles[swing] = _swing(part, levels[ends], surface, lack, body.fps, swing.stop == len(fixed))
+                beside = ankles[[max(swing.start - 2, 0), min(swing.stop + 1, len(fixed) - 1)]]
+                ankles[swing] = _swing(part, beside, levels[ends], surface, lack, body.fps, swing.stop == len(fixed))
         return replace(track, ankles=ankles)
 
     def _turns(self, leg: int, flat: FootTrack, own: list[Footstep], steps: list[Footstep]) -> Floats:
@@ -283,7 +290,7 @@ class Fitting:
 
 def _over_gaps(needs: Floats, free: Mask, width: float) -> Floats:
     """An envelope in the free frames. It falls short beside a known frame, where it would have to jump."""
-    curve, eased = np.zeros(len(needs)), needs * smoothstep(distance_to(~free) / (0.7 * width))
+    curve, eased = np.zeros(len(needs)), needs * smoothstep(distance_to(~free) / width)
     for gap in runs(free):
         curve[gap] = envelope(eased[gap], width, (False, gap.stop == len(free)))
     return curve
@@ -312,11 +319,18 @@ def _rolled(flat: FootTrack, turns: Floats, step: Footstep) -> Floats:
 
 
 def _swing(
-    track: FootTrack, levels: Floats, surface: Surface, lack: Callable[[Floats], Floats], fps: float, is_open: bool
+    track: FootTrack,
+    beside: Floats,
+    levels: Floats,
+    surface: Surface,
+    lack: Callable[[Floats], Floats],
+    fps: float,
+    is_open: bool,
 ) -> Floats:
     """The smoothest of a few timings of a swing, each lifted over what is under it, and by the `lack` of reach.
 
     The track includes the frame before the swing, and the one after it unless it `is_open`. The result does not.
+    `beside` has the ankle one frame further on each side.
     """
     count = len(levels)
     inner, shares = slice(1, None if is_open else -1), np.linspace(0, 1, count)
@@ -325,9 +339,9 @@ def _swing(
     airborne = np.minimum(3 * np.sin(np.pi * phases), 1)[:, None]
     outline = track.foot.outline() + airborne[..., None] * (track.foot.outline(_CLEARANCE) - track.foot.outline())
     best, least = track.ankles, np.inf
-    rises = levels[-1] >= levels[0]
-    for delay in np.multiply(_DELAYS, 1 if rises or is_open else -1) if count <= _LONGEST_SWING * fps else (0,):
-        times = (phases - delay * np.sin(np.pi * phases) ** 2 / 4) * (count - 1) / phases[-1]
+    rises = levels[-1] >= levels[0] or is_open
+    for delay in _DELAYS if count <= _LONGEST_SWING * fps else (0,):
+        times = (phases ** (1 + delay) if rises else 1 - (1 - phases) ** (1 + delay)) * (count - 1) / phases[-1]
         moved = replace(track, ankles=resample(track.ankles, times) * GROUND + track.ankles * Y)
         soles, level = moved.placed(outline), np.interp(times, np.arange(count), levels)[:, None]
         heights, gradients = surface.under(soles, level - DROP, np.minimum(level + DROP, levels.max() + STEP))
@@ -336,7 +350,7 @@ def _swing(
         moved.ankles[inner, 1] += envelope(
             np.maximum(needs, lack(moved.ankles) * airborne[:, 0])[inner], _LIFT_SECONDS * fps, (False, is_open)
         )
-        accelerations = np.diff(moved.ankles, 2, axis=0, prepend=moved.ankles[:1], append=moved.ankles[-1:])
+        accelerations = np.diff(moved.ankles, 2, axis=0, prepend=beside[:1], append=beside[1:])
         if (cost := (accelerations[: count - is_open] ** 2).sum()) < least:
             best, least = moved.ankles, cost
         if not (delay or (edges.any() and needs[inner].max() > _CLEARANCE)):

@@ -63,9 +63,12 @@ def flatten(
 
     places = np.stack([*(track.ankles for track in tracks), hips], 1)
     shifts = -levels[..., None] * Y
+    climbing = ramp(blurred(np.ptp(levels[:, :2], axis=1), _STOOD_SECONDS * clip.fps), 0.01, 0.04)
+    heights = hips[:, 1] - levels[:, 2]
+    shifts[:, 2, 1] += (blurred(heights, CARRY_SECONDS * clip.fps) - heights) * climbing
     if lengthens:
         shifts += _lengthening(places, levels, stands & (length(gradients) < 0.1), int(real.all(1).sum()), clip.fps)
-    levelled, climbing = [], ramp(blurred(np.ptp(levels[:, :2], axis=1), _STOOD_SECONDS * clip.fps), 0.01, 0.04)
+    levelled = []
     for leg, track in enumerate(tracks):
         turn = geometry.swing(Y - gradients[:, leg], Y)
         sole = geometry.rotate(track.turns, track.foot.depth * Y)
@@ -74,8 +77,8 @@ def flatten(
         levelled.append(_off_tiptoe(level, hips + shifts[:, 2], climbing))
     root = clip.skeleton.body.hips
     flat = clip.shifted(root, calibration.from_body(shifts[:, 2]))
-    sink = np.max([overreach(flat, calibration, leg, levelled[leg].ankles) for leg in LEGS], 0)
-    sink = envelope(sink * real[:, Part.ROOT], _STOOD_SECONDS * clip.fps, (True, True))
+    sink = np.max([overreach(flat, calibration, leg, levelled[leg].ankles) * stands[:, leg] for leg in LEGS], 0)
+    sink = envelope(sink, 2 * _STOOD_SECONDS * clip.fps, (True, True))
     flat = flat.shifted(root, calibration.from_body(-eased_between(sink, real[:, Part.ROOT])[:, None] * Y))
     return with_feet(flat, calibration, dict(enumerate(levelled))), levels
 

@@ -111,10 +111,17 @@ class Terrain:
         for pin in constraints.effectors:
             if pin.limb in LEGS:
                 pins[pin.frames, pin.limb] = self.calibration.to_body(pin.target[pin.frames])
-        levels, keeps_route = self.levels[excerpt.span], constraints.route is not None
-        own = self.flat.take(excerpt.span)
         fitting = Fitting(
-            excerpt.clip, own, self.calibration, self.feet, excerpt.free, levels, pins, self.sets_pace, keeps_route
+            excerpt.clip,
+            self.flat.take(excerpt.span),
+            self.calibration,
+            self.feet,
+            excerpt.free,
+            self.levels[excerpt.span],
+            pins,
+            self.sets_pace,
+            keeps_route=constraints.route is not None,
+            has_pins=bool(constraints.effectors),
         )
 
         def reach(clip: Clip) -> Clip:

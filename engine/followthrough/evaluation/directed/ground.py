@@ -16,7 +16,7 @@ from ...core.geometry import GROUND, Y, dot, length
 from ...request import Controls, Request
 from ...tasks import InBetween, Predict, Task, Vary
 from ..measures import Row, Runner, Scores, Summary, average, worst
-from ..obedience import standing
+from .obedience import standing
 
 FPS, _VARIANTS = 24, 4
 _SOLE = np.array([[0, -0.075, along] for along in np.linspace(-0.05, 0.195, 8)])  # From the ankle, heel to toe.
