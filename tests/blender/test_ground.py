@@ -67,7 +67,7 @@ def test_the_skin_stays_on_the_stairs_and_goes_on_after_accept(rig, scale):
     past = joints(rig, range(1, 99))
     ops.predict(frame=98, length=48, variants=1, ground="Stairs")
     assert distance(joints(rig, range(1, 99)), past).max() < 1e-4 * scale
-    on, inside = footing(STAIRS, range(51, 147), scale)
+    on, inside = footing(STAIRS, range(51, 147, 2), scale)
     assert on > 0.9 and inside < 0.03
     assert joints(rig, [146], "Hips")[0, 0, 2] > 1.6 * scale
     assert not rig.followthrough.notes

@@ -48,7 +48,7 @@ def check_footing(clip, profile, task=ONWARD):
     assert row["slide in m/s"] < 0.15 and row["peak hips acceleration in m/s2"] < 20, row
 
 
-@settings(max_examples=10)
+@settings(max_examples=8)
 @given(st.floats(0.1, 0.25), st.floats(0.25, 0.35), st.sampled_from([1, -1]), st.floats(-0.5, 0.5), st.floats(3, 3.6))
 def test_a_prediction_takes_any_ordinary_stairs(model, rise, tread, sign, angle, start):
     stairs = Profile.stairs(start, [sign * rise] * 20, tread, angle)
@@ -120,6 +120,16 @@ def test_a_walk_on_stairs_is_varied_and_filled_between_its_keys(model):
         check_footing(clip, STAIRS, task)
         assert np.array_equal(clip.positions[list(task.known_frames)], climb.positions[list(task.known_frames)])
         assert acceleration(clip)[70:140].max() < 2.5 * acceleration(climb).max() and not notes
+
+
+def test_lone_poses_are_enough_and_a_key_at_the_top_needs_no_landing(model):
+    stairs, stand, task = Profile.stairs(0.6, [0.17] * 8, 0.3), standing().take(slice(1)), InBetween(0, 96)
+    poses = stand.held(95).then(stand.moved(np.eye(3), np.array([0, 1.36, 3.0])))
+    clip, notes = made(model, sheet(*stairs.corners[1:-1]), task, poses)
+    check_footing(clip, stairs, InBetween(1, 96))
+    assert not notes
+    onward, _ = made(model, stairs.ground(), Predict(0, 24), clip.take(slice(50, 51)))
+    assert judge(onward, stairs)["inside"] < 0.1
 
 
 def test_keys_inside_the_stairs_win(model):

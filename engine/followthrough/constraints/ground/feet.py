@@ -1,6 +1,6 @@
 """The shape of a rig's soles, and when they stand. Everything is in the standard body's space."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from ...humanoid.retarget.to_body import Calibration, hips_of
 _HEEL, _TOE, _HALF_WIDTH = -0.06, 0.2, 0.04  # Metres from a human ankle.
 _SAMPLES = 7  # Along each side of a sole.
 _SAME_PLACE = 0.08  # Metres. A foot that is put down so near has not taken a step.
+_STILL = 0.3  # Metres a second.
 _BRIEFEST = 0.07  # Seconds of a stance.
 _MOST_DRIFT = 0.15  # Metres between the floor and a foot that is meant to stand on it.
 _MOST_SLIDE = 0.15  # Metres that a standing foot may slide before that counts as a step.
@@ -55,6 +56,14 @@ class Foot:
                 return cls(limb.end, axes, heel, high[2], -low[1], width / 2, rounding)
         axes = calibration.alignments[limb.end] * [1, -1, -1]
         return cls(limb.end, axes, _HEEL, _TOE, ground.FOOT_CLEARANCES[0], _HALF_WIDTH)
+
+    def as_it_stands(self, flat: Clip, calibration: Calibration, real: Mask) -> "Foot":
+        """Without a skin, only the way that a foot stands on the floor at zero shows how thick it is."""
+        track = self.track(flat, calibration)
+        stands = real & (length(track.slips) * flat.fps < _STILL) & (np.abs(track.heights) < _SAME_PLACE)
+        if stands.sum() < _SWING_SECONDS * flat.fps / 2:
+            return self
+        return replace(self, depth=self.depth + float(np.percentile(track.heights[stands], 30)))
 
     def outline(self, margin: float = 0) -> Floats:
         """`[point, 3]`: the two sides of the sole from heel to toe, in the foot's own axes."""
@@ -130,7 +139,7 @@ class FootTrack:
 
 def stances(tracks: list[FootTrack], pace: Floats, fps: float) -> Mask:
     """`[foot, frame]`: where each stands. A walk has no flight, so its stances are lengthened until they meet."""
-    speeds, reach = [length(track.slips) * fps for track in tracks], round(_SWING_SECONDS * fps / 2)
+    speeds, reach = [length(track.slips) * fps for track in tracks], round(_SWING_SECONDS * fps)
     lowest = np.where(speeds[0] < speeds[1], tracks[0].heights, tracks[1].heights)
     # The model's walk can drift off its floor, so the floor is taken to be where the slower foot comes down.
     floor = np.lib.stride_tricks.sliding_window_view(np.pad(lowest, reach, "edge"), 2 * reach + 1).min(1)

@@ -26,6 +26,7 @@ _DELAYS = (0, 0.4, 0.9, 1.6)  # How far a swing may put off its travel, to rise 
 _LIFT_SECONDS, _SINK_SECONDS, _JOIN_SECONDS = 0.3, 0.45, 0.5
 _SWING_SECONDS = 0.5  # For a swing of a metre or more, in which a rise counts double.
 _LONGEST_SWING = 1.0  # Seconds.
+_MOST_ACCELERATION = 90.0  # Of a lift, in metres and seconds.
 _STAIRS = (0.04, 0.12)  # Metres of rise, from a step on a floor to one on stairs.
 _TOES_UP, _TOES_DOWN = 0.85, 0.45  # The shares of a foot's pitch that it loses on stairs.
 _TIPTOE = 0.85  # Radians by which a heel may rise.
@@ -336,7 +337,8 @@ def _swing(
     inner, shares = slice(1, None if is_open else -1), np.linspace(0, 1, count)
     # Of a swing that the motion's end cuts short, these are the shares of a whole one.
     phases = shares * (min((count - 1) / (_SWING_SECONDS * fps), 0.75) if is_open else 1)
-    airborne = np.minimum(3 * np.sin(np.pi * phases), 1)[:, None]
+    airborne = smoothstep(2 * np.sin(np.pi * phases))[:, None]
+    most = _MOST_ACCELERATION / 2 * (np.minimum(shares, 1 if is_open else 1 - shares) * (count - 1) / fps) ** 2
     outline = track.foot.outline() + airborne[..., None] * (track.foot.outline(_CLEARANCE) - track.foot.outline())
     best, least = track.ankles, np.inf
     rises = levels[-1] >= levels[0] or is_open
@@ -347,11 +349,12 @@ def _swing(
         heights, gradients = surface.under(soles, level - DROP, np.minimum(level + DROP, levels.max() + STEP))
         edges = np.abs(np.diff(heights) - dot(gradients[:, 1:], np.diff(soles, axis=1))) > _CLEARANCE
         needs = np.nan_to_num(heights - soles[..., 1] + _CLEARANCE * airborne * edges.any()).max(1)
-        moved.ankles[inner, 1] += envelope(
-            np.maximum(needs, lack(moved.ankles) * airborne[:, 0])[inner], _LIFT_SECONDS * fps, (False, is_open)
-        )
+        needs = np.maximum(needs, lack(moved.ankles) * airborne[:, 0])
+        moved.ankles[inner, 1] += envelope(np.minimum(needs, most)[inner], _LIFT_SECONDS * fps, (False, is_open))
         accelerations = np.diff(moved.ankles, 2, axis=0, prepend=beside[:1], append=beside[1:])
-        if (cost := (accelerations[: count - is_open] ** 2).sum()) < least:
+        cost = ((accelerations[: count - is_open] * fps**2) ** 2).sum()
+        cost += ((np.maximum(needs - most, 0)[inner] * _MOST_ACCELERATION / _CLEARANCE) ** 2).sum()
+        if cost < least:
             best, least = moved.ankles, cost
         if not (delay or (edges.any() and needs[inner].max() > _CLEARANCE)):
             break

@@ -24,22 +24,23 @@ _HEEL_RISE = ((-0.2, 0.1, 0.35), (0, 0.2, 1.2))  # Metres behind the hips, and t
 _FLAT_STEP, _SHORTEST_STEP, _LEAST_RISE = 0.52, 0.22, 0.07  # Metres.
 
 
-def with_floors(surface: Surface, tracks: list[FootTrack], past: Mask, fps: float) -> Surface:
-    """Add the floor that the character stands on beside the mesh, and the one at the foot of its stairs."""
-    lowest = np.minimum(*(track.heights[past] for track in tracks))
-    beneath = [surface.under(track.ankles[past], lowest - 0.3, lowest + STEP)[0] for track in tracks]
-    beside, floors = lowest[np.isnan(beneath).all(0)], []
-    if len(beside):
-        own = ground.floor_height(beside[-round(ground.FLOOR_SECONDS * fps) :])
-        if (exact := _landmark(surface, own)) is not None:
-            floors.append(exact)
-        elif (np.abs(beside - own) < 0.03).sum() >= _STOOD_SECONDS * fps:
-            floors.append(own)
+def with_floors(surface: Surface, tracks: list[FootTrack], real: Mask, start: int, fps: float) -> Surface:
+    """Add the floors that the character stands on beside the mesh, and the one at the foot of its stairs."""
+    lowest, floors = np.minimum(*(track.heights for track in tracks)), []
+    beneath = [surface.under(track.ankles, lowest - 0.3, lowest + STEP)[0] for track in tracks]
+    is_beside = np.isnan(beneath).all(0) & real
+    for beside in (lowest[: start + 1][is_beside[: start + 1]], lowest[start + 1 :][is_beside[start + 1 :]]):
+        if len(beside):
+            own = ground.floor_height(beside[-round(ground.FLOOR_SECONDS * fps) :])
+            if (exact := _landmark(surface, own)) is not None:
+                floors.append(exact)
+            elif (np.abs(beside - own) < 0.03).sum() >= _STOOD_SECONDS * fps:
+                floors.append(own)
     # The underside of a slab is no floor, or a gap between two slabs would be a step down.
-    base, start = float(surface.vertices[:, 1].min()), lowest[-1]
-    if -0.01 < base < STEP and start > TOUCHING:
+    base = float(surface.vertices[:, 1].min())
+    if -0.01 < base < STEP and lowest[start] > TOUCHING:
         floors.append(0.0)
-    elif base < start - DROP:
+    elif base < lowest[start] - DROP:
         floors.append(base)
     return replace(surface, floors=tuple(floors))
 
@@ -148,7 +149,7 @@ def _across_gaps(levels: Floats, heights: Floats, real: Mask) -> Floats:
 def _lengthening(places: Floats, levels: Floats, on_tread: Mask, count: int, fps: float) -> Floats:
     """Shifts for `places[frame, 3, 3]` that lengthen the steps on stairs in the first `count` frames."""
     steps = sorted((run.start, run.stop, leg) for leg in LEGS for run in runs(on_tread[:count, leg]))
-    if len(steps) < 2:
+    if len(steps) < 2 or count < 2:
         return np.zeros(3)
     shifts, fixed = np.zeros((2, count, 3)), np.zeros((2, count), bool)
     directions = unit(blurred(np.gradient(places[:count, 2] * GROUND, axis=0), _STOOD_SECONDS * fps))

@@ -11,7 +11,6 @@ from ...core.clip import Clip
 from ...core.errors import FollowthroughError
 from ...core.geometry import Y, length
 from ...core.timing import resample, runs
-from ...humanoid.ground import floor_height
 from ...humanoid.retarget.continuity import PAST_SECONDS
 from ...humanoid.retarget.excerpt import Excerpt
 from ...humanoid.retarget.to_body import Calibration, check_finite, read_joints
@@ -22,7 +21,7 @@ from ..gaze import Gaze
 from ..pins import Pin
 from .feet import Foot, hips_track
 from .fitting import Fitting
-from .flattening import TOUCHING, flatten, with_floors
+from .flattening import flatten, with_floors
 from .surface import STEP, Ground, Surface, line_through
 
 _WIDEST_CRACK = 0.3  # Metres. A wider one is a gap.
@@ -62,15 +61,13 @@ class Terrain:
 
         feet = [Foot.of(clip, calibration, leg, ground.skin) for leg in LEGS]
         surface = Surface(calibration.to_body(ground.vertices.astype(float)), ground.triangles)
-        nearby, past = surface.near(hips_track(clip, calibration), 1.5), np.arange(span.start, span.stop) <= start
-        nearby = with_floors(nearby, [foot.track(clip, calibration) for foot in feet], past, fps)
+        nearby = surface.near(hips_track(clip, calibration), 1.5)
+        nearby = with_floors(
+            nearby, [foot.track(clip, calibration) for foot in feet], real.all(1), start - span.start, fps
+        )
         lengthens = sets_pace or (excerpt.is_real and not is_steered)
         flat, levels = flatten(clip, calibration, feet, nearby, real, lengthens)
-        if ground.skin is None:
-            # Without a skin, only the way that the feet stand shows how thick they are.
-            lowest = np.minimum(*(foot.track(flat, calibration).heights for foot in feet))
-            if abs(extra := floor_height(lowest[real.all(1)])) < TOUCHING:
-                feet = [replace(foot, depth=foot.depth + extra) for foot in feet]
+        feet = feet if ground.skin is not None else [foot.as_it_stands(flat, calibration, real.all(1)) for foot in feet]
         flat = whole.take(slice(span.start)).then(flat, whole.take(slice(span.stop, None)))
         levels = np.pad(levels, ((span.start, len(whole) - span.stop), (0, 0)), "edge")
         surface = replace(surface, floors=nearby.floors)
