@@ -36,7 +36,7 @@ def _joined(pieces: Pieces, metre: float, reach: float) -> tuple[Floats, Ints]:
     columns = np.concatenate([_placed(shape.vertices, matrices.astype(kind)) for shape, matrices in pieces], axis=1)
     if not np.isfinite(columns).all():
         raise FollowthroughError("The ground has vertices that are not numbers. Repair its mesh, or choose another.")
-    numbers = np.arange(columns.shape[1], dtype=np.int32)
+    numbers: Ints = np.arange(columns.shape[1], dtype=np.int32)
     if is_dense:
         features = np.concatenate([_features(shape, matrices) for shape, matrices in pieces])
         columns, numbers = _clustered(columns, features, metre, reach)

@@ -11,22 +11,29 @@ from ...core import Floats, Mask, geometry
 from ...core.body_map import LEGS, Part
 from ...core.clip import Clip
 from ...core.geometry import GROUND, Y, dot, length, ramp, rotate, smoothstep
-from ...core.timing import blurred, distance_to, eased_between, resample, runs
+from ...core.timing import blurred, bridges, distance_to, eased_between, runs
 from ...humanoid.retarget.to_body import Calibration
 from ...postprocess.rig.seams import smooth_points
 from . import footsteps
 from .feet import Foot, FootTrack, hips_track, stances, without_tilt
 from .flattening import TOUCHING
 from .footsteps import Footstep
-from .legs import CARRY_SECONDS, by_progress, envelope, overreach, with_feet
+from .legs import (
+    CARRY_SECONDS,
+    CLEARANCE,
+    LIFT_SECONDS,
+    LONGEST_SWING,
+    SWING_SECONDS,
+    by_progress,
+    envelope,
+    lifted_swing,
+    overreach,
+    with_feet,
+)
 from .surface import DROP, STEP, Surface, line_through
 
-_CLEARANCE = 0.025  # Metres by which a swinging sole clears an edge.
-_DELAYS = (0, 0.4, 0.9, 1.6)  # How far a swing may put off its travel, to rise first, or hasten it, to drop last.
-_LIFT_SECONDS, _SINK_SECONDS, _JOIN_SECONDS = 0.3, 0.45, 0.5
-_SWING_SECONDS = 0.5  # For a swing of a metre or more, in which a rise counts double.
-_LONGEST_SWING = 1.0  # Seconds.
-_MOST_ACCELERATION = 90.0  # Of a lift, in metres and seconds.
+_SINK_SECONDS, _JOIN_SECONDS = 0.45, 0.5
+_SETTLING = 0.08  # Metres that the hips travel while a foot settles.
 _STAIRS = (0.04, 0.12)  # Metres of rise, from a step on a floor to one on stairs.
 _TOES_UP, _TOES_DOWN = 0.85, 0.45  # The shares of a foot's pitch that it loses on stairs.
 _TIPTOE = 0.85  # Radians by which a heel may rise.
@@ -63,7 +70,7 @@ class Fitting:
         hips = hips_track(flat, self.calibration)
         if self._is_level(tracks, surface):
             return flat.shifted(flat.skeleton.body.hips, self.calibration.from_body(self.levels[:, 2:] * Y)), None
-        shares = [smoothstep(distance_to(~self.free[:, leg]) / (_LIFT_SECONDS * flat.fps)) for leg in LEGS]
+        shares = [smoothstep(distance_to(~self.free[:, leg]) / (LIFT_SECONDS * flat.fps)) for leg in LEGS]
         tracks = [without_tilt(track, hips, share, flat.fps) for track, share in zip(tracks, shares, strict=True)]
         limits = self._limits(hips, surface)
         steps = self._footsteps(tracks, hips, limits, surface)
@@ -107,9 +114,9 @@ class Fitting:
             given, places = self._given(leg, track)
             # A lone key shows no speed, and a pin is not yet met, so there a foot stands if it is down.
             for run in runs(given):
-                is_pin = self.free[run.start, leg] and length(np.ptp(places[run], axis=0)) < _CLEARANCE
+                is_pin = self.free[run.start, leg] and length(np.ptp(places[run], axis=0)) < CLEARANCE
                 if is_pin or run.stop - run.start == 1:
-                    stands[run] |= track.heights[run].min() < (TOUCHING if is_pin else _CLEARANCE)
+                    stands[run] |= track.heights[run].min() < (TOUCHING if is_pin else CLEARANCE)
             for stance in runs(stands):
                 # Of frames in which the foot is about as flat, an early one leaves room to lift it sooner.
                 tilt = np.linspace(0, 0.02, stance.stop - stance.start) - track.turns[stance, 1, 1] - 10 * given[stance]
@@ -154,7 +161,7 @@ class Fitting:
             given = self._given(leg, track)[0]
             for step, following in pairwise(step for step in steps if step.leg == leg):
                 line = track.ankles[following.frame] + following.shift - track.ankles[step.frame] - step.shift
-                seconds = _SWING_SECONDS * min(float(length(line * GROUND) + 2 * abs(line[1])), 1) ** 0.5
+                seconds = SWING_SECONDS * min(float(length(line * GROUND) + 2 * abs(line[1])), 1) ** 0.5
                 start, stop = step.frames.start, step.frames.stop
                 earliest = max(following.frames.start - round(seconds * self.real.fps), (start + stop + 1) // 2)
                 while stop > max(earliest, step.frame + 1) and stands[1 - leg, stop - 1] and not given[stop - 1]:
@@ -179,11 +186,11 @@ class Fitting:
             line, _ = line_through(np.array([start + last.shift, track.ankles[-1] + shifts[-1]]))
             level = np.clip(surface.trace(line, last.shift[1])[0][-1], *last.limits)
             lift = np.flatnonzero(fixed)[-1]
-            share = smoothstep((len(fixed) - 1 - lift) / (_LIFT_SECONDS * self.real.fps))
+            share = smoothstep((len(fixed) - 1 - lift) / (LIFT_SECONDS * self.real.fps))
             shifts[-1, 1], fixed[-1] = shifts[lift, 1] + (level - shifts[lift, 1]) * share, True
         shifts = by_progress(shifts, fixed, track.ankles)
         for swing in runs(~fixed):
-            if swing.stop - swing.start > _LONGEST_SWING * self.real.fps:
+            if swing.stop - swing.start > LONGEST_SWING * self.real.fps:
                 # A foot that takes no step, as in a glide or a crawl, follows the ground under it.
                 ends = slice(swing.start - 1, swing.stop + 1)
                 line, index = line_through(track.ankles[ends] + shifts[ends])
@@ -198,7 +205,8 @@ class Fitting:
     ) -> tuple[FootTrack, Mask]:
         """A foot on its footsteps, and the frames that these fix. Its heel rises where `body` is too high for it."""
         (given, places), fps = self._given(leg, flat), self.real.fps
-        own = [step for step in steps if step.leg == leg]
+        own, hips = [step for step in steps if step.leg == leg], hips_track(body, self.calibration)
+        travelled = np.cumsum(length(np.diff(hips, axis=0, prepend=hips[:1])))
 
         def on_footsteps(turns: Floats) -> tuple[FootTrack, Mask]:
             ankles, fixed = np.where(given[:, None], places, flat.ankles + base), given.copy()
@@ -206,9 +214,10 @@ class Fitting:
                 standing, frames = _rolled(flat, turns, step), step.frames
                 if step.is_given:
                     miss = eased_between(places[frames] - standing, given[frames])
-                    # A key's foot may dig in or hover. It settles on the ground once it moves.
-                    moved = length(standing - eased_between(standing, given[frames]))
-                    miss[:, 1] *= 1 - ramp(moved, 0, _CLEARANCE * 2)
+                    # A key's foot may dig in or hover. It settles on the ground as the body moves on.
+                    before, after, _ = bridges(given[frames])
+                    way = travelled[frames]
+                    miss[:, 1] *= 1 - smoothstep(np.minimum(abs(way - way[before]), abs(way - way[after])) / _SETTLING)
                     standing += miss
                 ankles[frames], fixed[frames] = standing, True
             shifts = base + by_progress(ankles - flat.ankles - base, fixed, flat.ankles)
@@ -218,7 +227,7 @@ class Fitting:
         track, fixed = on_footsteps(self._turns(leg, flat, own, steps))
         room = np.maximum(_TIPTOE - track.pitches, 0)
         needs = np.minimum(overreach(body, self.calibration, leg, track.ankles) / flat.foot.toe, room) * fixed
-        raised = np.minimum(_over_gaps(needs, ~given, _LIFT_SECONDS * fps), room)
+        raised = np.minimum(_over_gaps(needs, ~given, LIFT_SECONDS * fps), room)
         return on_footsteps(geometry.from_vector(track.turns[..., 0] * raised[:, None]) @ track.turns)
 
     def _swung(
@@ -240,7 +249,9 @@ class Fitting:
                 lack = partial(overreach, body.take(ends), self.calibration, leg)
                 part = FootTrack(track.foot, ankles[ends], track.turns[ends])
                 beside = ankles[[max(swing.start - 2, 0), min(swing.stop + 1, len(fixed) - 1)]]
-                ankles[swing] = _swing(part, beside, levels[ends], surface, lack, body.fps, swing.stop == len(fixed))
+                ankles[swing] = lifted_swing(
+                    part, beside, levels[ends], surface, lack, body.fps, swing.stop == len(fixed)
+                )
         return replace(track, ankles=ankles)
 
     def _turns(self, leg: int, flat: FootTrack, own: list[Footstep], steps: list[Footstep]) -> Floats:
@@ -258,12 +269,12 @@ class Fitting:
         less = -np.sin(pitch) * np.where(pitch > 0, _TOES_DOWN, _TOES_UP) * stairs
         if (pinned := stands & ~np.isnan(self.pins[:, leg, 0])).any():
             # A foot cannot roll under a pinned ankle.
-            less += (-pitch - less) * (1 - smoothstep(distance_to(pinned) / (_LIFT_SECONDS * fps)))
+            less += (-pitch - less) * (1 - smoothstep(distance_to(pinned) / (LIFT_SECONDS * fps)))
         turns = geometry.from_vector(left * less[:, None]) @ flat.turns
         if stands.any():
             turns = geometry.swing(Y, Y - eased_between(gradients, stands)) @ turns
         miss = geometry.to_vector(flat.foot.track(self.real, self.calibration).turns @ geometry.inverse(turns))
-        return geometry.from_vector(_joined(miss, known, _LIFT_SECONDS * fps)) @ turns
+        return geometry.from_vector(_joined(miss, known, LIFT_SECONDS * fps)) @ turns
 
     def _shifted(self, clip: Clip, shifts: Floats) -> Clip:
         return clip.shifted(clip.skeleton.body.hips, self.calibration.from_body(shifts))
@@ -317,45 +328,3 @@ def _rolled(flat: FootTrack, turns: Floats, step: Footstep) -> Floats:
     way = np.concatenate([np.zeros((1, 3)), -np.cumsum(moves, axis=0)]) * GROUND
     way += tilted * GROUND - way[at]
     return flat.ankles[step.frame] * GROUND + step.shift + way + (dot(way, step.gradient) - heights.min(1))[:, None] * Y
-
-
-def _swing(
-    track: FootTrack,
-    beside: Floats,
-    levels: Floats,
-    surface: Surface,
-    lack: Callable[[Floats], Floats],
-    fps: float,
-    is_open: bool,
-) -> Floats:
-    """The smoothest of a few timings of a swing, each lifted over what is under it, and by the `lack` of reach.
-
-    The track includes the frame before the swing, and the one after it unless it `is_open`. The result does not.
-    `beside` has the ankle one frame further on each side.
-    """
-    count = len(levels)
-    inner, shares = slice(1, None if is_open else -1), np.linspace(0, 1, count)
-    # Of a swing that the motion's end cuts short, these are the shares of a whole one.
-    phases = shares * (min((count - 1) / (_SWING_SECONDS * fps), 0.75) if is_open else 1)
-    airborne = smoothstep(2 * np.sin(np.pi * phases))[:, None]
-    most = _MOST_ACCELERATION / 2 * (np.minimum(shares, 1 if is_open else 1 - shares) * (count - 1) / fps) ** 2
-    outline = track.foot.outline() + airborne[..., None] * (track.foot.outline(_CLEARANCE) - track.foot.outline())
-    best, least = track.ankles, np.inf
-    rises = levels[-1] >= levels[0] or is_open
-    for delay in _DELAYS if count <= _LONGEST_SWING * fps else (0,):
-        times = (phases ** (1 + delay) if rises else 1 - (1 - phases) ** (1 + delay)) * (count - 1) / phases[-1]
-        moved = replace(track, ankles=resample(track.ankles, times) * GROUND + track.ankles * Y)
-        soles, level = moved.placed(outline), np.interp(times, np.arange(count), levels)[:, None]
-        heights, gradients = surface.under(soles, level - DROP, np.minimum(level + DROP, levels.max() + STEP))
-        edges = np.abs(np.diff(heights) - dot(gradients[:, 1:], np.diff(soles, axis=1))) > _CLEARANCE
-        needs = np.nan_to_num(heights - soles[..., 1] + _CLEARANCE * airborne * edges.any()).max(1)
-        needs = np.maximum(needs, lack(moved.ankles) * airborne[:, 0])
-        moved.ankles[inner, 1] += envelope(np.minimum(needs, most)[inner], _LIFT_SECONDS * fps, (False, is_open))
-        accelerations = np.diff(moved.ankles, 2, axis=0, prepend=beside[:1], append=beside[1:])
-        cost = ((accelerations[: count - is_open] * fps**2) ** 2).sum()
-        cost += ((np.maximum(needs - most, 0)[inner] * _MOST_ACCELERATION / _CLEARANCE) ** 2).sum()
-        if cost < least:
-            best, least = moved.ankles, cost
-        if not (delay or (edges.any() and needs[inner].max() > _CLEARANCE)):
-            break
-    return best[inner]
