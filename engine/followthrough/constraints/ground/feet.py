@@ -140,14 +140,15 @@ class FootTrack:
 def stances(tracks: list[FootTrack], pace: Floats, fps: float) -> Mask:
     """`[foot, frame]`: where each stands. A walk has no flight, so its stances are lengthened until they meet."""
     speeds, reach = [length(track.slips) * fps for track in tracks], round(_SWING_SECONDS * fps)
-    lowest = np.where(speeds[0] < speeds[1], tracks[0].heights, tracks[1].heights)
+    slower = np.where(speeds[0] < speeds[1], tracks[0].heights, tracks[1].heights)
     # The model's walk can drift off its floor, so the floor is taken to be where the slower foot comes down.
-    floor = np.lib.stride_tricks.sliding_window_view(np.pad(lowest, reach, "edge"), 2 * reach + 1).min(1)
+    floor = np.lib.stride_tricks.sliding_window_view(np.pad(slower, reach, "edge"), 2 * reach + 1).min(1)
     floor = np.clip(floor, -_MOST_DRIFT, _MOST_DRIFT)
     stands = np.zeros((2, len(pace)), bool)
     for leg, track in enumerate(tracks):
         for stance in track.stances(floor, np.maximum(pace, speeds[1 - leg] / 2), fps):
             stands[leg, stance] = True
+    lowest = np.minimum(*(track.heights for track in tracks))
     for gap in runs(~stands.any(0)):
         is_walk = (lowest - floor)[gap].max() < _SAME_PLACE and pace[gap].mean() < gait.RUNNING
         if is_walk and gap.start and gap.stop - gap.start < _SWING_SECONDS * fps:
