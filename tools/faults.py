@@ -13,7 +13,7 @@ from followthrough.bvh import bvh_files, read_bvh
 from followthrough.core import Floats
 from followthrough.core.clip import Clip
 from followthrough.core.geometry import GROUND, length
-from followthrough.evaluation import measures
+from followthrough.evaluation.clips import measures
 from followthrough.humanoid import ground, standard
 from followthrough.humanoid.retarget.to_body import Calibration, calibrate, hips_of
 from followthrough.models.backends.runtime import Model, load

@@ -27,6 +27,7 @@ from .request import Controls, Request, Result, check_size
 from .tasks.task import Plan
 
 _BATCH_FRAMES = 1500  # Summed over the variants that are retargeted together. More is no quicker, and takes memory.
+_TO_WAYPOINTS = 0.7  # The share of the variety on the way to a waypoint. With all of it, some variants duck or hop.
 _SAMPLING = 0.7  # Its share of the progress.
 
 
@@ -72,7 +73,7 @@ def run(
     sampler = VariantSampler(
         lambda given, noise: completion(model, given, noise, steps.window, lambda done: progress(_SAMPLING * done)),
         controls.seed,
-        controls.variety,
+        controls.variety * (_TO_WAYPOINTS if controls.waypoints and not directions.say_what_happens else 1),
         numbers if "noise" in spec.inputs else range(1),
     )
     conditioning = constraints.led_to_pins(conditioning, sampler)

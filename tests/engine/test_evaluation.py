@@ -9,7 +9,7 @@ from followthrough import pipeline, sample
 from followthrough.bvh import read_bvh
 from followthrough.cli import main
 from followthrough.core.geometry import length
-from followthrough.evaluation import measures
+from followthrough.evaluation.clips import measures
 from followthrough.request import Controls, Request, Result
 from followthrough.tasks import Predict
 from shared_data import shared

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from followthrough.evaluation.obedience import standing
 
 from clips import in_place
 from followthrough import sample
 from followthrough.core import bezier
 from followthrough.core.geometry import X, Y, about_axis
-from followthrough.evaluation import keyed
-from followthrough.evaluation.keyed import Blocking, Cycle, Hold
-from followthrough.evaluation.landing import Landing
-from followthrough.evaluation.measures import height_of
-from followthrough.evaluation.obedience import standing
+from followthrough.evaluation.clips import keyed
+from followthrough.evaluation.clips.keyed import Blocking, Cycle, Hold
+from followthrough.evaluation.clips.landing import Landing
+from followthrough.evaluation.clips.measures import height_of
 from followthrough.request import Controls, Result
 
 ROUND = 27  # Frames in one round of the sample walk.

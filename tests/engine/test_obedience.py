@@ -1,7 +1,6 @@
 """Each check of the Obedience measure passes a made-up motion of its kind, and no other."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -167,10 +166,5 @@ def test_the_shares_count_first_variants_and_all_variants():
 
     cases = [Obedience(prompt, check, obedience.standing()) for prompt, check in (("wait", "stand"), ("hop", "jump"))]
     summary = Obedience.summary([(case.name, case.score(run, Controls())) for case in cases])
-    assert list(summary.figures.values()) == pytest.approx([0.5, 0.5, 0])
+    assert list(summary.figures.values()) == pytest.approx([0.5, 0.5, 0, 0])
     assert summary.notes[0].splitlines()[1:] == ["    0.250  hop (the first variant fails)"]
-
-
-def test_a_model_without_text_says_so():
-    model = SimpleNamespace(settings=SimpleNamespace(spec=SimpleNamespace(inputs=("noise", "mask"))))
-    assert obedience.obstacle(model) == "the model takes no text"

@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from ..bvh import bvh_files, read_bvh
 from ..core.clip import Clip
-from ..evaluation.lookup import Lookup
+from ..evaluation.clips.lookup import Lookup
 from ..evaluation.report import MEASURES, Evaluation
 from ..humanoid.finding.skeleton import humanoid
 from ..models.backends.runtime import load

@@ -11,13 +11,16 @@ from ..core.errors import FollowthroughError
 from ..models.backends.runtime import Model
 from ..postprocess import steps
 from ..request import Controls
-from . import measures
-from .directed import obedience
+from .clips import measures
+from .clips.keyed import FEWEST_FRAMES, LONGEST_SECONDS, Blocking, Cycle, Hold
+from .clips.landing import Landing
+from .clips.lookup import Lookup
+from .clips.measures import Case, Row, Scores, Summary
+from .directed.gaze import Gazes
+from .directed.ground import Footing
+from .directed.like import Like
 from .directed.obedience import Obedience
-from .keyed import FEWEST_FRAMES, LONGEST_SECONDS, Blocking, Cycle, Hold
-from .landing import Landing
-from .lookup import Lookup
-from .measures import Case, Row, Scores, Summary
+from .directed.waypoints import Waypoints
 
 _NO_WINDOW = "no clip is 2.5 seconds or longer"
 # For each measure of clips: its cases in a clip, its summary, what a case is, and why there may be none.
@@ -31,9 +34,19 @@ _OF_CLIPS: dict[str, tuple[Callable[[str, Clip], Iterable[Case]], Callable[[Scor
     "hold": (Hold.cases, Hold.summary, "poses", "there is no clip"),
     "cycle": (Cycle.cases, Cycle.summary, "cycles", "no clip is a cycle"),
     "landing": (Landing.cases, Landing.summary, "airborne frames", "no clip has a jump from the floor"),
+    "like": (Like.cases, Like.summary, "references", "no clip is over half a second long"),
 }
-MEASURES = ("prediction", "in-between", *_OF_CLIPS, "obedience")
-_NEED_MASKS = ("in-between", "blocking", "hold")
+# The measures that make their own cases, on the sample character.
+_OF_SAMPLE: dict[str, tuple[Callable[[], Iterable[Case]], Callable[[Scores], Summary], str]] = {
+    "obedience": (Obedience.cases, Obedience.summary, "prompts"),
+    "waypoints": (Waypoints.cases, Waypoints.summary, "routes"),
+    "gaze": (Gazes.cases, Gazes.summary, "targets"),
+    "ground": (Footing.cases, Footing.summary, "scenes"),
+}
+MEASURES = ("prediction", "in-between", *_OF_CLIPS, *_OF_SAMPLE)
+# The input that a measure needs, and what is said of a model without it.
+_NEEDS = dict.fromkeys(("in-between", "blocking", "hold", "waypoints", "ground"), ("mask", "cannot lead to a pose"))
+_NEEDS |= {"obedience": ("text", "takes no text"), "like": ("memory", "has no memory")}
 _UNITS = {"Foot slide": "/s", "Liveliness": "/s", "Seam": "/s2"}
 
 
@@ -61,12 +74,11 @@ class Evaluation:
 
     def _add(self, measure: str, model: Model, every: int) -> str:
         """Take a measure in, or return why it does not apply."""
-        if measure in _NEED_MASKS and "mask" not in model.settings.spec.inputs:
-            return "the model cannot lead to a pose"
-        if measure == "obedience":
-            if reason := obedience.obstacle(model):
-                return reason
-            self.of_cases.append((list(Obedience.cases())[::every], Obedience.summary, "prompts"))
+        if measure in _NEEDS and _NEEDS[measure][0] not in model.settings.spec.inputs:
+            return f"the model {_NEEDS[measure][1]}"
+        if measure in _OF_SAMPLE:
+            make, summary, noun = _OF_SAMPLE[measure]
+            self.of_cases.append((list(make())[::every], summary, noun))
         elif measure in _OF_CLIPS:
             find, summary, noun, reason = _OF_CLIPS[measure]
             if not (cases := [case for name, clip in self.clips for case in find(name, clip)][::every]):
@@ -139,7 +151,7 @@ class Evaluation:
         summaries = self.summaries("Evaluating", self.skip)
         whole = _figures(summaries)
         columns = {"Whole": whole} | ({"Raw": _figures(self.summaries("The raw model", steps.NAMES))} if raw else {})
-        yield "Blocking and Cycle are ratios, Hold and Landing are in heights, and a share is from 0 to 1."
+        yield "Blocking, Cycle, Like and foot slide are ratios, Hold and Landing are in heights, and a share is from 0 to 1."
         yield f"{'Measure':<33}" + "".join(f"{title:>8}" for title in columns) + "  Cases"
         for (cases, _, noun), summary in zip(self.of_cases, summaries, strict=True):
             for name in summary.figures:

@@ -15,7 +15,7 @@ from .. import pipeline
 from ..bvh import read_bvh
 from ..core.clip import Clip
 from ..core.errors import FollowthroughError
-from ..evaluation import measures
+from ..evaluation.clips import measures
 from ..humanoid.finding.skeleton import humanoid
 from ..models.backends.torch_runtime import Network, TorchModel, network_from, new_network
 from ..models.file import ModelFile

@@ -10,7 +10,7 @@ from ...core.clip import Clip
 from ...core.geometry import angle_between, dot, unit
 from ...request import Controls, Request
 from ...tasks import Predict
-from ..measures import Row, Runner, Scores, Summary, average, worst
+from ..clips.measures import Row, Runner, Scores, Summary, average, worst
 from .waypoints import VARIANTS, pasts
 
 _CASES, _WITHIN = 8, 10  # For each past, and degrees.

@@ -15,7 +15,7 @@ from ...core.clip import Clip
 from ...core.geometry import GROUND, Y, dot, length
 from ...request import Controls, Request
 from ...tasks import InBetween, Predict, Task, Vary
-from ..measures import Row, Runner, Scores, Summary, average, worst
+from ..clips.measures import Row, Runner, Scores, Summary, average, worst
 from .obedience import standing
 
 FPS, _VARIANTS = 24, 4

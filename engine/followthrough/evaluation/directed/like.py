@@ -12,9 +12,9 @@ from ...humanoid import ground, standard
 from ...humanoid.retarget.to_body import calibrate, read_joints
 from ...request import Controls, Request
 from ...tasks import Predict
-from ..measures import Row, Runner, Scores, Summary, average, foot_slide, worst
+from ..clips.measures import CAPTURED_SLIDE, Row, Runner, Scores, Summary, average, foot_slide, worst
 from .checks import FPS
-from .obedience import CAPTURED_SLIDE, standing
+from .obedience import standing
 
 _SECONDS, _VARIANTS = 4, 4
 _PATH = np.array([[0, 0, 0], [0, 0, 2], [0.6, 0, 3], [1.6, 0, 3.5]], float)

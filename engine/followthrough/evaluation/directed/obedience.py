@@ -14,16 +14,13 @@ from ...humanoid import ground
 from ...humanoid.finding.skeleton import humanoid
 from ...humanoid.retarget.to_body import calibrate, read_joints
 from ...humanoid.root_space import RootSpace
-from ...models.backends.runtime import Model
 from ...request import Controls, Request
 from ...tasks import Predict
-from ..measures import VARIANTS, Row, Runner, Scores, Summary, average, foot_slide
+from ..clips.measures import CAPTURED_SLIDE, VARIANTS, Row, Runner, Scores, Summary, average, foot_slide
 from .checks import CHECKS, FPS
 from .prompts import PROMPTS
 
 _STANDING_SECONDS, _SECONDS = 2, 4
-CAPTURED_SLIDE = 0.142
-"""Metres a second: the foot slide of the true motion in CMU val. A prompted motion has no truth of its own."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +43,9 @@ class Obedience:
         variants = run(Request(task, self.past, replace(controls, variants=VARIANTS, prompt=parts))).variants
         obeys = [CHECKS[self.check](from_the_start(variant.take(slice(frame, None)))) for variant in variants]
         slide = np.mean([foot_slide(variant, frame) for variant in variants]) / calibrate(self.past).scale
-        return {"first": float(obeys[0]), "all": float(np.mean(obeys)), "slide": float(slide)}
+        row = {"first": float(obeys[0]), "all": float(np.mean(obeys)), "slide": float(slide)}
+        # In a run both feet are often in the air, which the measure counts as sliding.
+        return row if self.check.startswith(("run", "jog", "sprint")) else row | {"slide without runs": float(slide)}
 
     @staticmethod
     def summary(scores: Scores) -> Summary:
@@ -59,12 +58,9 @@ class Obedience:
         notes = ("\n".join(["The prompts that fail, with the share of variants that obey:", *failed]),)
         figures = {"Obedience, first variants": means["first"], "Obedience, all variants": means["all"]}
         figures["Obedience, foot slide"] = means["slide"] / CAPTURED_SLIDE
+        if "slide without runs" in means:
+            figures["Obedience, slide without runs"] = means["slide without runs"] / CAPTURED_SLIDE
         return Summary(figures, notes if failed else ())
-
-
-def obstacle(model: Model) -> str:
-    """Why Obedience cannot be measured, or nothing if it can."""
-    return "" if "text" in model.settings.spec.inputs else "the model takes no text"
 
 
 def standing() -> Clip:

@@ -12,11 +12,11 @@ from ...core.clip import Clip
 from ...core.geometry import GROUND, Y, about_axis, cross, length, unit
 from ...request import Controls, Request
 from ...tasks import Predict
-from ..measures import Row, Runner, Scores, Summary, average, foot_slide, worst
+from ..clips.measures import CAPTURED_SLIDE, Row, Runner, Scores, Summary, average, foot_slide, worst
 from .obedience import standing
 
 VARIANTS = 4
-_REAL_SLIDE = 0.1178  # Metres a second, in the test captures.
+
 _NEAR, _ALIGNED = 0.1, 20  # Metres and degrees.
 # Each kind of case: for each of its waypoints, the metres and the seconds from the one before, and the seconds there.
 _KINDS = {
@@ -71,7 +71,7 @@ class Waypoints:
             "met": float(max(misses) <= _NEAR and max(angles) <= _ALIGNED),
             "miss": float(max(misses)),
             "angle": float(max(angles)),
-            "slide": foot_slide(clip, len(self.past) - 1) / _REAL_SLIDE,
+            "slide": foot_slide(clip, len(self.past) - 1) / CAPTURED_SLIDE,
         }
 
     @staticmethod

@@ -6,21 +6,21 @@ from typing import cast
 
 import numpy as np
 
-from .. import pipeline
-from ..core import Floats, Ints
-from ..core.clip import Clip
-from ..core.errors import FollowthroughError
-from ..core.geometry import GROUND, Y
-from ..core.timing import at_rate
-from ..humanoid import gait, ground, standard
-from ..humanoid.retarget import to_body
-from ..humanoid.root_space import RootSpace
-from ..models.backends.runtime import Model
-from ..models.sampling.conditioning import Conditioning
-from ..models.sampling.noise import Noise
-from ..models.sampling.window import Sampled
-from ..models.settings import Settings
-from ..request import Request, Result
+from ... import pipeline
+from ...core import Floats, Ints
+from ...core.clip import Clip
+from ...core.errors import FollowthroughError
+from ...core.geometry import GROUND, Y
+from ...core.timing import at_rate
+from ...humanoid import gait, ground, standard
+from ...humanoid.retarget import to_body
+from ...humanoid.root_space import RootSpace
+from ...models.backends.runtime import Model
+from ...models.sampling.conditioning import Conditioning
+from ...models.sampling.noise import Noise
+from ...models.sampling.window import Sampled
+from ...models.settings import Settings
+from ...request import Request, Result
 
 _SPEC = Settings().spec
 _JOINTS = [standard.J.PELVIS, standard.J.THORAX, standard.J.HEAD, *standard.MIDDLES, *standard.ENDS]

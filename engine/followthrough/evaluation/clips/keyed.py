@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core import Floats, Ints, bezier
-from ..core.clip import Clip
-from ..core.geometry import GROUND, length
-from ..request import Controls, Request
-from ..tasks import InBetween, Predict
+from ...core import Floats, Ints, bezier
+from ...core.clip import Clip
+from ...core.geometry import GROUND, length
+from ...request import Controls, Request
+from ...tasks import InBetween, Predict
 from .measures import FUTURE, Row, Runner, Scores, Summary, average, distance, frames_of, height_of, worst
 
 LONGEST_SECONDS = 8

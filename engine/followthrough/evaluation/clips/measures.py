@@ -8,14 +8,14 @@ from typing import Protocol
 
 import numpy as np
 
-from ..core import Floats
-from ..core.clip import Clip
-from ..core.geometry import GROUND, length
-from ..humanoid import standard
-from ..humanoid.finding.skeleton import humanoid
-from ..humanoid.retarget.to_body import calibrate
-from ..request import Controls, Request, Result
-from ..tasks import InBetween, Predict
+from ...core import Floats
+from ...core.clip import Clip
+from ...core.geometry import GROUND, length
+from ...humanoid import standard
+from ...humanoid.finding.skeleton import humanoid
+from ...humanoid.retarget.to_body import calibrate
+from ...request import Controls, Request, Result
+from ...tasks import InBetween, Predict
 
 VARIANTS = 8
 # The protocol is the same for every model. These are frames at 24 fps.
@@ -24,6 +24,8 @@ Runner = Callable[[Request], Result]
 """The pipeline, with a model."""
 SLOW = 0.4
 """A first variant with less than this share of the true speed is counted as slow."""
+CAPTURED_SLIDE = 0.1178
+"""Metres a second: the foot slide of the CMU test clips. It is the reference for motion that has no truth."""
 _NAMED = 5
 Row = dict[str, float]
 Scores = list[tuple[str, Row]]

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..core import Floats
-from ..core.clip import Clip
-from ..core.geometry import length, unit
-from ..humanoid import ground, standard
-from ..humanoid.retarget.to_body import Calibration, calibrate, read_joints
-from ..humanoid.standard import HEIGHT, J
-from ..request import Controls, Request
-from ..tasks import Predict
+from ...core import Floats
+from ...core.clip import Clip
+from ...core.geometry import length, unit
+from ...humanoid import ground, standard
+from ...humanoid.retarget.to_body import Calibration, calibrate, read_joints
+from ...humanoid.standard import HEIGHT, J
+from ...request import Controls, Request
+from ...tasks import Predict
 from .keyed import period_of
 from .measures import VARIANTS, Row, Runner, Scores, Summary, worst
 

@@ -1,0 +1,1 @@
+"""Measures against the true motion of some clips."""
