@@ -16,7 +16,7 @@ TOOLS = ROOT / "tools"
 
 
 def demo(options: argparse.Namespace) -> None:
-    """Predict on a sample rig, and leave a .blend and an animated picture."""
+    """Prompt a sample rig up some stairs, and leave a .blend and an animated picture."""
     _run_with_extension("demo.py", options.out.resolve())
 
 
@@ -95,6 +95,12 @@ def data(options: argparse.Namespace) -> None:
     run(Path(sys.executable), TOOLS / "training_data.py", options.source.resolve(), options.out.resolve())
 
 
+def text(_: argparse.Namespace) -> None:
+    """Fetch the sentence encoder, and fit the classifier of prompts again."""
+    python = prepare(environments.available()[0], RUNNING, TESTING, CHECKING)
+    run(python, TOOLS / "text_files.py", PYTHONPATH=str(ROOT / "engine"))
+
+
 def pictures(_: argparse.Namespace) -> None:
     """Render the manual's pictures of motion again."""
     _run_with_extension("pictures.py", ROOT / "docs" / "pictures")
@@ -117,7 +123,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     parsers = {}
-    for command in (demo, test, lint, build, benchmark, faults, fuzz, window, papers, data, pictures):
+    for command in (demo, test, lint, build, benchmark, faults, fuzz, window, papers, data, text, pictures):
         parsers[command] = commands.add_parser(command.__name__, help=command.__doc__, description=command.__doc__)
         parsers[command].set_defaults(command=command)
     parsers[demo].add_argument("--out", type=Path, default=ROOT / "out", help="(default: out/)")

@@ -31,8 +31,12 @@ def spaced(frames: Iterable[int], new: range, first_place: int = 0) -> list[Obje
 
 
 def hips_at(frame: int) -> np.ndarray:
+    return bone_at("Hips", frame)
+
+
+def bone_at(name: str, frame: int) -> np.ndarray:
     bpy.context.scene.frame_set(frame)
-    return np.array(bpy.context.object.pose.bones["Hips"].head)
+    return np.array(bpy.context.object.pose.bones[name].head)
 
 
 def key_pose(frame: int) -> None:
@@ -133,16 +137,71 @@ def variety() -> list[Object]:
     return row
 
 
+def prompt() -> list[Object]:
+    ops.predict(frame=48, length=192, prompt="kick with the right leg, then wave with the left hand, then sit down")
+    kick = max(range(49, 97), key=lambda frame: bone_at("RightFoot", frame)[2])
+    return spaced([38, 48, kick - 5, kick, 108, 140, 160, 190, 235], range(49, 241))
+
+
+def like() -> list[Object]:
+    animation = bpy.context.object.animation_data
+    walk = animation.action
+    animation.action = walk.copy()
+    animation.action.name = "Zombie"
+    for frame in range(1, 49):
+        for name, pitch in {"Chest": 0.45, "LeftLowerArm": 0, "RightLowerArm": 0}.items():
+            bone = bpy.context.object.pose.bones[name]
+            bone.rotation_quaternion = (np.cos(pitch / 2), np.sin(pitch / 2), 0, 0)
+            bone.keyframe_insert("rotation_quaternion", frame=frame)
+        for side, sign in (("Left", -1), ("Right", 1)):
+            bone = bpy.context.object.pose.bones[f"{side}UpperArm"]
+            axis = bone.bone.matrix_local.to_3x3().transposed().col[2]
+            bone.rotation_quaternion = (np.cos(0.75), *axis * float(sign * np.sin(0.75)))
+            bone.keyframe_insert("rotation_quaternion", frame=frame)
+    animation.action = walk
+    ops.predict(frame=48, length=96, like="Zombie")
+    return statues(range(15, 145, 16), range(49, 145))
+
+
+def waypoints() -> list[Object]:
+    for frame, place, degrees in ((96, (1.0, -1.8, 0), 0), (168, (-0.6, -3.8, 0), -90)):
+        stage.waypoint(frame, hips_at(48) * [1, 1, 0] + place, degrees)
+    ops.predict(frame=48, length=120)
+    return statues([20, 48, 72, 96, 120, 140, 168], range(49, 169))
+
+
+def gaze() -> list[Object]:
+    bpy.ops.mesh.primitive_ico_sphere_add(radius=0.1, location=hips_at(48) + np.array([-0.9, -2.1, 1.3]))
+    ball = bpy.context.object
+    stage.paint(ball, stage.GUIDE)
+    bpy.context.view_layer.objects.active = bpy.data.objects["Sample"]
+    ops.add_pin(limb="GAZE", start=60, end=105, target=ball.name)
+    ops.predict(frame=48, length=84)
+    frames = range(30, 115, 17)
+    for frame in frames:  # The sample has no face.
+        bpy.context.scene.frame_set(frame)
+        head = bpy.context.object.pose.bones["Head"]
+        forward = np.array(head.matrix.to_3x3() @ head.bone.matrix_local.to_3x3().transposed()) @ [0, -1, 0]
+        guide(np.array(head.center) + np.outer([0, 0.4], forward), 0.012)
+    return [ball, *statues(frames, range(49, 133))]
+
+
+def ground() -> list[Object]:
+    steps = stage.stairs(hips_at(48)[1] - 0.9, [0.17] * 5 + [0] * 3 + [-0.17] * 4)
+    ops.predict(frame=48, length=168, ground=steps.name)
+    return statues(range(36, 217, 18), range(49, 217))
+
+
 def render(scene: Callable[[], list[Object]]) -> Image.Image:
     bpy.ops.wm.read_homefile(use_empty=True)
     ops.add_sample()
     subjects = scene()
     bpy.data.objects["Sample Body"].hide_render = True
     stage.set_up(900, 300)
-    stage.fit(subjects, _ABOVE if scene is path else _SIDE)
+    stage.fit(subjects, _ABOVE if scene in (path, waypoints) else _SIDE)
     return stage.photograph()
 
 
 if __name__ == "__main__":
-    for one in (predict, in_between, vary, switch, pin, path, loop, variety):
+    for one in (predict, in_between, vary, switch, pin, path, loop, variety, prompt, like, waypoints, gaze, ground):
         render(one).save(Path(sys.argv[1], f"{one.__name__}.jpg"), quality=88)

@@ -59,6 +59,32 @@ def paint(body: Object, colour: Colour) -> None:
     body.data.materials.append(material(colour))
 
 
+def stairs(start: float, rises: list[float], tread: float = 0.3) -> Object:
+    """One box for each step. They lead along -Y from `start`."""
+    boxes = [
+        [(x, start - tread * (step + y), z) for x in (-0.7, 0.7) for y in (0, 1) for z in (0, height)]
+        for step, height in enumerate(np.cumsum(rises))
+    ]
+    faces = np.array([(0, 1, 3, 2), (4, 6, 7, 5), (0, 4, 5, 1), (2, 3, 7, 6), (1, 5, 7, 3)])
+    steps = _add("Stairs", bpy.data.meshes.new("Stairs"))
+    faces = (faces + 8 * np.arange(len(boxes))[:, None, None]).reshape(-1, 4)
+    steps.data.from_pydata(np.reshape(boxes, (-1, 3)).tolist(), [], faces.tolist())
+    paint(steps, (0.6, 0.62, 0.68))
+    return steps
+
+
+def waypoint(frame: int, place: Iterable[float], degrees: float = 0) -> Object:
+    """The active rig's waypoint, as its button makes it, but thick enough to render."""
+    rig = bpy.context.object
+    bpy.ops.followthrough.add_waypoint()
+    pin, bpy.context.view_layer.objects.active = rig.followthrough.pins[-1], rig
+    pin.frame, target = frame, pin.target
+    target.location, target.rotation_euler.z = tuple(place), np.radians(degrees)
+    target.hide_render, target.data.dimensions, target.data.bevel_depth = False, "3D", 0.02
+    paint(target, GUIDE)
+    return target
+
+
 def freeze(body: Object, frame: int, colour: Colour, shift: Iterable[float] = (0, 0, 0)) -> Object:
     """A statue of a skinned mesh as it is at a frame."""
     bpy.context.scene.frame_set(frame)

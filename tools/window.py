@@ -85,16 +85,15 @@ def _cancel(screen: Screen, keys: int) -> None:
 
 def _direct(screen: Screen, keys: int) -> None:
     screen.hover(*_VIEWPORT)
-    screen.send("key", "F3", pause=1.5)
-    screen.send("type", "Add Mesh Plane", pause=1.5)
-    screen.send("key", "Return", pause=1.5)
+    screen.send("key", "shift+a", pause=1.5)
+    screen.send("type", "--delay", 200, "Plane", pause=2)
+    screen.send("key", "Return", pause=2)
     screen.click(*_BODY)
     for panel, field, name in ((_GROUND, (940, 440), "Plane"), (_LIKE, (880, 387), "Walk")):
         screen.click(*panel)
         screen.click(*field)
         screen.send("type", name, pause=1)
         screen.send("key", "Return")
-        _save(screen, name.lower())
         screen.click(*panel)
     screen.click(*_PINS)
     screen.click(960, _PINS[1] + 57)

@@ -12,7 +12,7 @@ from bpy.props import (
     PointerProperty,
     StringProperty,
 )
-from bpy.types import PropertyGroup
+from bpy.types import Context, PropertyGroup
 
 from followthrough.constraints.prompt.parts import MAX_PARTS, with_start
 from followthrough.request import MAX_VARIANTS
@@ -140,6 +140,12 @@ def _lock_toggle(key: str, name: str, description: str) -> Any:
     )
 
 
+def _redraw(_: PropertyGroup, context: Context) -> None:
+    """Blender does not redraw the timeline for a property that it does not store."""
+    for area in context.screen.areas if context.screen else ():
+        area.tag_redraw()
+
+
 def _part_start(part: int) -> Any:
     """Where a part of the prompt begins. The prompt's own text stores it."""
 
@@ -153,7 +159,9 @@ def _part_start(part: int) -> Any:
             settings.prompt = with_start(settings.prompt, part, min(max(frame, parts[part - 1].start + 1), after - 1))
 
     description = "The frame from which this part of the prompt takes over"
-    return IntProperty(name="From", description=description, options=set(), get=get_start, set=set_start)
+    return IntProperty(
+        name="From", description=description, options=set(), get=get_start, set=set_start, update=_redraw
+    )
 
 
 class SceneSettings(PropertyGroup):
@@ -195,7 +203,12 @@ class PinSettings(PropertyGroup):
         self.end = self.start + frames
 
     frame: IntProperty(
-        name="Frame", description="When the body gets there", options=set(), get=lambda pin: pin.start, set=_move
+        name="Frame",
+        description="When the body gets there",
+        options=set(),
+        get=lambda pin: pin.start,
+        set=_move,
+        update=_redraw,
     )
     stay: IntProperty(
         name="Stay",
@@ -204,6 +217,7 @@ class PinSettings(PropertyGroup):
         options=set(),
         get=lambda pin: pin.end - pin.start,
         set=_lengthen,
+        update=_redraw,
     )
 
 

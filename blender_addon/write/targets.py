@@ -28,6 +28,7 @@ def new_waypoint(collection: Collection, rig: Object, seconds: float) -> Object:
     target.location = places["hips"] + forward * _PACE * metre * seconds
     target.location.z = min(places[f"{side}_shin"][2] for side in ("left", "right")) - 0.5 * metre
     target.rotation_euler.z = np.arctan2(forward[0], -forward[1])
+    target.lock_rotation = (True, True, False)
     return target
 
 

@@ -62,7 +62,7 @@ def run(
     # 3. A guide, pins, the path and directions add to what is known, and all of it is put in the model's terms.
     excerpt = plan.guide(excerpt) if plan.guide and "guide" in spec.inputs else excerpt
     cues, remarks = cues_for(controls.prompt, excerpt)
-    directions, notes = Directions(cues, controls.like), notes + remarks
+    directions, notes = Directions(cues, controls.like, keeps_course=terrain is not None), notes + remarks
     constraints, in_scene = _constraints(request, excerpt, directions, terrain)
     conditioning = constraints.conditioning(spec)
     if plan.between_keys and not directions.say_what_happens:

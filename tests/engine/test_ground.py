@@ -193,3 +193,9 @@ def test_a_ground_crosses_the_pipe_and_a_broken_one_is_refused(model):
     for vertices, cause in ((np.empty((0, 3)), "no faces"), (ground.vertices * np.nan, "not numbers")):
         with pytest.raises(FollowthroughError, match=cause):
             made(model, replace(ground, vertices=vertices))
+
+
+def test_no_variant_veers_off_the_stairs(model):
+    controls = Controls(6, ground=Profile.stairs(3.2, [0.17] * 12, 0.3).ground())
+    for variant in pipeline.run(model, Request(Predict(47, 167), sample.walk(48), controls)).variants:
+        assert np.abs(variant.positions[:, 0, 0]).max() < 0.35

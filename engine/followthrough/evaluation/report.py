@@ -151,7 +151,7 @@ class Evaluation:
         summaries = self.summaries("Evaluating", self.skip)
         whole = _figures(summaries)
         columns = {"Whole": whole} | ({"Raw": _figures(self.summaries("The raw model", steps.NAMES))} if raw else {})
-        yield "Blocking, Cycle, Like and foot slide are ratios, Hold and Landing are in heights, and a share is from 0 to 1."
+        yield "Blocking, Cycle, Like and foot slide are ratios, Hold and Landing are in heights, and shares are of 1."
         yield f"{'Measure':<33}" + "".join(f"{title:>8}" for title in columns) + "  Cases"
         for (cases, _, noun), summary in zip(self.of_cases, summaries, strict=True):
             for name in summary.figures:

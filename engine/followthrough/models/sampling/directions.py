@@ -44,6 +44,8 @@ class Directions:
     facing: Floats | None = None
     gaze: Floats | None = None
     """`[frame, 3]`: where the body and the face point. Zero asks for nothing. Only a model with goals sees them."""
+    keeps_course: bool = False
+    """Whether every variant of a walk goes on along the same line, as it must on stairs."""
 
     @property
     def say_what_happens(self) -> bool:
@@ -60,6 +62,7 @@ class ModelDirections:
     """`[frame, joint, 3]`: the action to move like, travelling over a floor at zero."""
     goals: Floats
     """`[frame, 2, 3]`: facing and gaze."""
+    keeps_course: bool
 
     @classmethod
     def of(
@@ -80,7 +83,7 @@ class ModelDirections:
                 rows = np.flatnonzero(given[excerpt.span].any(1))
                 wanted = geometry.unit(excerpt.calibration.to_body(given[excerpt.span][rows]))
                 goals[frames[rows].round().astype(int), column] = wanted
-        return cls(cues, memory, reference, goals @ geometry.inverse(turns))
+        return cls(cues, memory, reference, goals @ geometry.inverse(turns), directions.keeps_course)
 
     def cue_after(self, frame: int) -> Cue | None:
         return next((cue for cue in reversed(self.cues) if cue.start <= frame), self.cues[0] if self.cues else None)

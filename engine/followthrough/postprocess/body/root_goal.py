@@ -28,7 +28,7 @@ def add_root_goal(window: Window) -> Window:
     past = conditioning.joints[:first]
     feet = past[-frames:, standard.ENDS[:2]]
     has_stood = len(feet) == frames and length(feet - feet[-1]).max() < _STOOD_WITHIN
-    is_long = len(conditioning.joints) - first > _LONG * spec.future
+    is_long = len(conditioning.joints) - first > _LONG * spec.future or conditioning.directions.keeps_course
     if conditioning.known[first:].any() or conditioning.is_directed or not (has_stood or is_long):
         return window
     guide, trust = window.guide()
@@ -46,8 +46,12 @@ def _goals(window: Window, past: Floats) -> Floats:
     anchors = window.joints[:, spec.anchor]
     going = (anchors[:, 0] - window.joints[:, 0, 0]) * GROUND
     going = np.where(length(going)[:, None] > 1e-6, going, standard.heading_of(anchors)[..., 2])
-    turn = geometry.about_axis(1, _turn(roots) * (len(roots) > spec.fps) + _STEERING * chance[:, 0])
+    own_turn = _turn(roots) * (len(roots) > spec.fps)
     distance = pace * spec.future / spec.fps * (1.02 + _HURRY * np.abs(chance[:, 1:]))
+    if window.conditioning.directions.keeps_course and not own_turn:
+        way = geometry.unit(roots[-1] - roots[0])
+        return roots[-1] + way * (geometry.dot(anchors[:, 0] - roots[-1], way)[:, None] + distance)
+    turn = geometry.about_axis(1, own_turn + _STEERING * chance[:, 0])
     return anchors[:, 0] + geometry.rotate(turn, geometry.unit(going)) * distance
 
 
