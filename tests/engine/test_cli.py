@@ -1,3 +1,4 @@
+import shlex
 import re
 import subprocess
 import sys
@@ -119,5 +120,5 @@ print(sorted({{'torch', 'bpy', 'onnxruntime'}} & set(sys.modules)))"""
 
 def test_the_manuals_commands_run():
     page = (ROOT / "docs" / "scripting.md").read_text(encoding="utf-8")
-    commands = [line.split()[1:] for line in page.splitlines() if line.startswith("followthrough ")]
-    assert [main(command) for command in commands] == [0] * 7
+    commands = [shlex.split(line)[1:] for line in page.splitlines() if line.startswith("followthrough ")]
+    assert [main(command) for command in commands] == [0] * 9
