@@ -5,7 +5,8 @@ from contextlib import ExitStack
 import bpy
 
 from .data import compat
-from .operators import body_map, models, scene, tasks, variants
+from .live import watcher
+from .operators import body_map, live, models, scene, tasks, variants
 from .session import ENGINE
 from .settings import properties
 from .ui import menus, overlay, panel, preferences
@@ -14,7 +15,7 @@ _CLEANUP = ExitStack()
 
 
 def register() -> None:
-    for module in (properties, preferences, tasks, variants, scene, body_map, models, panel, menus):
+    for module in (properties, preferences, tasks, variants, live, scene, body_map, models, panel, menus):
         for kind in module.CLASSES:
             bpy.utils.register_class(kind)
             _CLEANUP.callback(bpy.utils.unregister_class, kind)
@@ -22,7 +23,7 @@ def register() -> None:
     bpy.types.Object.followthrough = bpy.props.PointerProperty(type=properties.RigState, override=properties.OVERRIDE)
     for owner in (bpy.types.Scene, bpy.types.Object):
         _CLEANUP.callback(delattr, owner, "followthrough")
-    for module in (menus, overlay, compat):
+    for module in (menus, overlay, compat, watcher):
         module.register(_CLEANUP)
     _CLEANUP.callback(ENGINE.stop)
 

@@ -1,7 +1,8 @@
 """One press, from the rig to accepted keys.
 
 `Press` reads the rig into a request, which an operator hands to `ENGINE`. `Press.finish` solves the result for the
-rig's controls and writes it as pending variants. `accept` makes one of them ordinary keys.
+rig's controls and writes it as pending variants. `Refresh` makes some again, and `accept` makes one
+of them ordinary keys.
 """
 
 from contextlib import ExitStack
@@ -18,28 +19,37 @@ from followthrough.request import MAX_VARIANTS, Result
 from followthrough.worker.engine import Engine
 
 from .data import compat, curves, dependencies, rigs
+from .data.channels import Channels
 from .read import request
 from .rig import anatomy
 from .settings.tasks import TaskSettings
 from .solve.poses.posing import Poser
 from .solve.probing.pose_errors import pose_warnings
-from .solve.solving import solve
+from .solve.solving import Solution, solve
 from .write import variants
 from .write.key_reduction import reduce_keys
-from .write.pending import edits, ghosts, placing, storage
+from .write.pending import edits, ghosts, origins, placing, revisions, storage
+from .write.pending.origins import Origin
 
 ADDON = __package__  # Blender files the preferences under this name.
 ENGINE = Engine()
+Shares = dict[Object, Channels]
+"""The new keys of the rig and of its control objects."""
+Written = tuple[list[str], list[int] | None]
+"""Any warnings, and the pending variants as indices into the earlier ones and the new ones after them, if any stay."""
 _MOST_WATCHED_KEYS = 2000  # Of a longer curve, only the number of keys is watched.
 
 
 class Press:
     """Holds no Blender data while the engine works, because an undo or a deletion would leave it dangling."""
 
-    def __init__(self, scene: Scene, rig: Object, settings: TaskSettings) -> None:
-        self.settings = settings
-        self.prepared = request.prepare(scene, rig, settings)
-        self._rig_id = rig.session_uid
+    def __init__(self, scene: Scene, rig: Object, settings: TaskSettings, from_revisions: bool = False) -> None:
+        """With `from_revisions`, it starts from the changes that were made to kept keys while a variant showed."""
+        self.settings, self.rig_id, self._from_revisions = settings, rig.session_uid, from_revisions
+        revised = revisions.revisions_of(rig) if from_revisions else {}
+        self.inputs = origins.checksum(rig, settings.path, origins.checksum_of_keys(revised))
+        with revisions.applied(revised):
+            self.prepared = request.prepare(scene, rig, settings)
         self._state: tuple | None = None
 
     def watch(self, rig: Object) -> None:
@@ -48,20 +58,13 @@ class Press:
 
     def finish(self, scene: Scene, result: Result) -> list[str]:
         """Show the result, and return any warnings."""
-        rig = rigs.by_id(self._rig_id)
+        rig = rigs.by_id(self.rig_id)
         if rig is None or (self._state and _state_of(rig) != self._state):
             raise FollowthroughError("The rig changed while Followthrough worked, so nothing was written. Try again.")
         rigs.check_writable(rig)
-        settings, read = self.settings, self.prepared
+        read = self.prepared
         result = read.in_world(result)
-        poser = Poser(read.controls, read.settings, read.clip, read.first_frame, result, read.target)
-        with ExitStack() as stack:
-            source, graph = rig, read.controls.graph
-            if graph.constraints or graph.is_driven:
-                source = stack.enter_context(variants.as_animated(rig))
-                if read.secondary:
-                    source = stack.enter_context(placing.with_channels(scene, source, read.secondary))
-            solution = solve(scene, source, poser)
+        solution = self._solve(scene, rig, result)
         shares = {rig: solution.channels.with_shared(read.secondary) if read.secondary else solution.channels}
         if solution.objects:
             objects = dependencies.objects_of(rig)
@@ -70,15 +73,62 @@ class Press:
             raise FollowthroughError(
                 f"The new pose of '{rig.name}' cannot be keyed. Check that no bone is scaled to zero."
             )
-        if is_more := settings.first_variant > 0:
-            notes = variants.extend(scene, rig, shares, solution.spare, settings.first_variant + settings.variants)
-        else:
-            notes = variants.offer(scene, rig, asdict(settings), shares)
-        ghosts.store(rig, ghosts.Ghosts.of(result, read.first_frame, read.controls.take.space()), is_more)
-        misses = solution.notes or pose_warnings(scene, rig, read.controls, result, read.first_frame)
-        notes += [*read.notes, *result.notes, *misses]
-        rig.followthrough.notes = "\n".join(notes)
+        earlier = origins.load(rig)
+        made = [Origin(number, self.settings.variety, self.inputs) for number in result.numbers]
+        notes, order = self._write(scene, rig, shares, solution.spare, result.numbers)
+        origins.store(rig, made if order is None else [(earlier + made)[at] for at in order])
+        ghosts.store(rig, ghosts.Ghosts.of(result, read.first_frame, read.controls.take.space()), order)
+        shows_first = order is None or order[rig.followthrough.shown] == len(earlier)
+        if shows_first and not solution.notes:
+            notes += pose_warnings(scene, rig, read.controls, result, read.first_frame)
+        notes += [*read.notes, *result.notes, *solution.notes]
+        if shows_first:
+            rig.followthrough.notes = "\n".join(notes)
         return notes
+
+    def _solve(self, scene: Scene, rig: Object, result: Result) -> Solution:
+        read = self.prepared
+        poser = Poser(read.controls, read.settings, read.clip, read.first_frame, result, read.target)
+        with ExitStack() as stack:
+            source, graph = rig, read.controls.graph
+            if graph.constraints or graph.is_driven:
+                stack.enter_context(revisions.applied(revisions.revisions_of(rig) if self._from_revisions else {}))
+                source = stack.enter_context(variants.as_animated(rig))
+                if read.secondary:
+                    source = stack.enter_context(placing.with_channels(scene, source, read.secondary))
+            return solve(scene, source, poser)
+
+    def _write(
+        self, scene: Scene, rig: Object, shares: Shares, spare: Channels | None, numbers: tuple[int, ...]
+    ) -> Written:
+        settings = self.settings
+        if not settings.first_variant:
+            return variants.offer(scene, rig, asdict(settings), shares), None
+        notes = variants.extend(scene, rig, shares, spare, settings.first_variant + settings.variants)
+        return notes, list(range(rig.followthrough.count))
+
+
+class Refresh(Press):
+    """Makes pending variants again, with their seed, from the scene as it now is. They must have the same variety."""
+
+    def __init__(self, scene: Scene, rig: Object, indices: list[int]) -> None:
+        made, stored = origins.load(rig), TaskSettings(**storage.load(rig).settings)
+        self.indices, self._numbers = indices, [made[index].number for index in indices]
+        first, count = min(self._numbers), max(self._numbers) - min(self._numbers) + 1
+        if (path := bpy.data.objects.get(stored.path)) and path.mode == "EDIT":
+            path.update_from_editmode()
+        settings = replace(stored, first_variant=first, variants=count, variety=made[indices[0]].variety)
+        super().__init__(scene, rig, settings, from_revisions=True)
+
+    def _write(
+        self, scene: Scene, rig: Object, shares: Shares, spare: Channels | None, numbers: tuple[int, ...]
+    ) -> Written:
+        order = list(range(rig.followthrough.count))
+        for index, number in zip(self.indices, self._numbers, strict=True):
+            order[index] = len(order) + numbers.index(number) if number in numbers else index
+        if not set(numbers) & set(self._numbers):
+            raise FollowthroughError("Some variants cannot reach a pin, and stay as they were. Move it nearer.")
+        return variants.revise(scene, rig, shares, spare, order), order
 
 
 def settings_for_more(rig: Object, changes: dict[str, Any]) -> TaskSettings:

@@ -7,12 +7,15 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
+
 from screen import Screen, opened
 
 _VIEWPORT, _TAB, _SAMPLE, _TIMELINE_EDGE = (420, 560), (1044, 225), (900, 154), (700, 718)
 _LENGTH, _PRESS, _ACCEPT, _DISCARD = (948, 180), (900, 241), (840, 262), (960, 262)
 _VARIANTS = [(x, 180) for x in (815, 872, 930, 988)]
 _FEWER_KEYS, _LOCKS, _PINS, _BODY_MAP = (789, 232), (830, 305), (830, 331), (840, 409)
+_DRAG_STEPS = 30
 _PROMPT, _PART, _LIKE, _GROUND, _BODY = (900, 205), (948, 232), (830, 357), (830, 383), (660, 300)
 
 
@@ -21,6 +24,7 @@ def main(archive: Path, folder: Path, blender: list[str]) -> None:
         keys = _add_the_sample(screen)
         _predict_accept_and_undo(screen, keys)
         _cancel(screen, keys)
+        _drag_live(screen, keys)
         _direct(screen, keys)
         _use_menus_and_marks(screen, keys)
         state = screen.expect("The keys are as they began", keys=keys, variants=0)
@@ -81,6 +85,52 @@ def _cancel(screen: Screen, keys: int) -> None:
         if screen.expect(what, busy=False, keys=keys)["variants"]:
             screen.click(*_DISCARD)
     _type(screen, _LENGTH, 48)
+
+
+def _drag_live(screen: Screen, keys: int) -> None:
+    screen.click(*_PINS)
+    screen.click(840, _PINS[1] + 57)
+    screen.click(*_PINS)
+    screen.click(*_PRESS)
+    before = screen.expect("Variants walk to a waypoint", variants=4, at_waypoint=True)
+    screen.hover(*_VIEWPORT)
+    screen.send("key", "g", "shift+z")
+    pictures = []
+    for angle in np.linspace(0, 2 * np.pi, _DRAG_STEPS + 1)[1:-2]:
+        screen.send(
+            "mousemove",
+            *np.rint(_VIEWPORT + 110 * np.array([np.sin(angle), (1 - np.cos(angle)) / 3])).astype(int),
+            pause=0.6,
+        )
+        pictures.append(screen.picture().crop((60, 130, 1030, 660)).resize((727, 398)))
+    updates = screen.expect("The drag is still going on", variants=4)["updates"] - before["updates"]
+    if updates < len(pictures) / 2:
+        sys.exit(f"Failed: {len(pictures)} moves of the pointer gave only {updates} updates.")
+    print(f"ok  {len(pictures)} moves of the pointer give {updates} updates during the drag")
+    pictures[0].save(screen.folder / "live.gif", save_all=True, append_images=pictures[1:], duration=110, loop=0)
+    screen.send("click", 1)
+    screen.expect("Every variant follows the waypoint", at_waypoint=True, keys=keys)
+    screen.send("key", "ctrl+z")
+    state = screen.expect("The drag is one undo step", waypoint=before["waypoint"], variants=4, at_waypoint=True)
+
+    x, y = state["trail point"]
+    screen.hover(x, y)
+    screen.send("mousedown", 1)
+    for up in (10, 40, 80):
+        screen.send("mousemove", x, y - up)
+    screen.send("mouseup", 1, pause=2)
+    state = screen.expect("Dragging a point of a trail makes a pin", pins=2)
+    if np.hypot(*np.subtract(state["trail point"], (x, y - 80))) > 4:
+        sys.exit(f"Failed: the hand is at {state['trail point']}, and not under the pointer at {(x, y - 80)}.")
+    _save(screen, "trails")
+    screen.hover(*_VIEWPORT)
+    screen.send("key", "space", "g", "shift+z")
+    screen.send("mousemove", _VIEWPORT[0] + 25, _VIEWPORT[1], pause=2)
+    screen.send("click", 1, "key", "space")
+    if screen.expect("The motion follows during playback", at_waypoint=True)["waypoint"] == before["waypoint"]:
+        sys.exit("Failed: the waypoint did not move during playback.")
+    screen.send("key", "--delay", 500, *["ctrl+z"] * 4, pause=2)
+    screen.expect("Undo takes it all back", variants=0, pins=0, keys=keys)
 
 
 def _direct(screen: Screen, keys: int) -> None:

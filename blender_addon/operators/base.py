@@ -8,7 +8,7 @@ from bpy.types import Context, Object, Operator
 from followthrough.core.errors import FollowthroughError
 
 from ..data import rigs
-from ..session import ENGINE
+from ..live.watcher import WATCHER, is_busy
 
 
 class Reporting(Operator):
@@ -21,14 +21,17 @@ class Reporting(Operator):
 
     def attempt(self, context: Context, work: Callable[[], list[str] | None]) -> set[str]:
         """`work` returns None while it is not done."""
+        WATCHER.interrupt()
         try:
             notes = work()
         except FollowthroughError as error:
             self.report({"ERROR"}, str(error))
+            WATCHER.wake()
             return {"CANCELLED"}
         if notes is None:
             return {"RUNNING_MODAL"}
         context.view_layer.update()
+        WATCHER.watch()
         for note in notes:
             self.report({"WARNING"}, note)
         redraw(context)
@@ -48,7 +51,7 @@ class OnRig(Reporting):
         rig = rigs.active_rig(context)
         if rig is None:
             cls.poll_message_set(rigs.NO_RIG)
-        elif ENGINE.busy:
+        elif is_busy():
             cls.poll_message_set("Followthrough is still working. Wait for it, or press Esc.")
         elif cls.needs_variants and not rig.followthrough.count:
             cls.poll_message_set(f"'{rig.name}' has no variants. Press Predict first.")

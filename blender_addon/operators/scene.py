@@ -87,12 +87,7 @@ class RemovePin(OnRig):
         pins = self.rig.followthrough.pins
         if not 0 <= self.index < len(pins):
             raise FollowthroughError(f"There is no pin {self.index}: the rig has {len(pins)}, counted from 0.")
-        target = pins[self.index].own_target
-        rig = self.rig
-        pins.remove(self.index)
-        if target and not any(pin.target == target for member in bpy.data.objects for pin in member.followthrough.pins):
-            context.view_layer.objects.active = rig if context.view_layer.objects.active == target else context.object
-            targets.remove(target)
+        targets.remove_pin(context.view_layer, self.rig, self.index)
         return []
 
 

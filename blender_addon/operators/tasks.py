@@ -6,7 +6,7 @@ from typing import Any
 import bpy
 from bpy.types import Context, Event
 
-from ..session import ENGINE, Press, engine_for, settings_for_more
+from ..session import ENGINE, Press, Refresh, engine_for, settings_for_more
 from ..settings.properties import option
 from ..settings.tasks import ONE_VARIANT_MODELS, TASKS, TaskKind, TaskSettings
 from .base import OnRig, redraw
@@ -15,7 +15,7 @@ _SHARED_OPTIONS = ("variants", "seed", "variety", "path", "plant_feet", "model",
 
 
 class _Generate(OnRig):
-    """A subclass has `settings(context)`, which says what to make."""
+    """A subclass has `press(context)`, which says what to make."""
 
     def act(self, context: Context) -> list[str]:
         press = self._press(context)
@@ -68,11 +68,11 @@ class _Generate(OnRig):
 
     def _press(self, context: Context) -> Press:
         engine_for(context).start()  # It loads while the rig is read.
-        return Press(context.scene, self.rig, self.settings(context))
+        return self.press(context)
 
 
 class _Task(_Generate):
-    def settings(self, context: Context) -> TaskSettings:
+    def press(self, context: Context) -> Press:
         given: dict[str, Any] = {f.name: getattr(self, f.name) for f in fields(TaskSettings) if hasattr(self, f.name)}
         if self.kind.length:
             given["start"] = self.frame if self.is_set("frame") else context.scene.frame_current
@@ -81,7 +81,7 @@ class _Task(_Generate):
             given["model"] = "OWN"
         if self.model in ONE_VARIANT_MODELS and not self.is_set("variants"):
             given["variants"] = 1
-        return TaskSettings(**{**given, "lock": tuple(sorted(given.get("lock", ())))})
+        return Press(context.scene, self.rig, TaskSettings(**{**given, "lock": tuple(sorted(given.get("lock", ())))}))
 
     def invoke(self, context: Context, event: Event) -> set[str]:
         if context.scene.followthrough.model in ONE_VARIANT_MODELS and not self.is_set("variants"):
@@ -107,9 +107,19 @@ class MoreVariants(_Generate):
     variants: option("variants")
     variety: option("variety")
 
-    def settings(self, context: Context) -> TaskSettings:
+    def press(self, context: Context) -> Press:
         changes = {name: getattr(self, name) for name in ("variants", "variety") if self.is_set(name)}
-        return settings_for_more(self.rig, changes)
+        return Press(context.scene, self.rig, settings_for_more(self.rig, changes), from_revisions=True)
 
 
-CLASSES = (*(_operator(task, kind) for task, kind in TASKS.items()), MoreVariants)
+class RefreshVariant(_Generate):
+    """Make the variant that is showing again, with its seed, from the scene as it now is"""
+
+    bl_idname, bl_label = "followthrough.refresh", "Refresh Variant"
+    needs_variants = True
+
+    def press(self, context: Context) -> Press:
+        return Refresh(context.scene, self.rig, [self.rig.followthrough.shown])
+
+
+CLASSES = (*(_operator(task, kind) for task, kind in TASKS.items()), MoreVariants, RefreshVariant)

@@ -93,6 +93,12 @@ _OPTIONS: dict[str, tuple[Any, str, str, dict[str, Any]]] = {
         "Show the variants as ghosts, and mark locks, pins and the range",
         {"default": True},
     ),
+    "live": (
+        BoolProperty,
+        "Live",
+        "Make the variants follow as you drag a pin, a waypoint, a gaze target, the path or a point of a trail",
+        {"default": True},
+    ),
     "by": (IntProperty, "By", "How many variants to go on; negative goes back", {"default": 1}),
     "keep_keys": (BoolProperty, "Keep Keys", "Pass through every keyed pose in the range, and fill each gap", {}),
     "in_place": (BoolProperty, "In Place", "Remove the travel from the loop", {}),
@@ -240,6 +246,7 @@ class RigState(PropertyGroup):
     companions: CollectionProperty(type=Companion, override=OVERRIDE | {"USE_INSERTION"})
     stored: StringProperty(override=OVERRIDE)
     fingerprints: StringProperty(override=OVERRIDE)
+    origins: StringProperty(override=OVERRIDE)
     summary: StringProperty(override=OVERRIDE)
     notes: StringProperty(override=OVERRIDE)
     ghosts: StringProperty(override=OVERRIDE)

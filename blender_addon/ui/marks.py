@@ -15,6 +15,7 @@ from followthrough.humanoid.finding import slots
 from followthrough.humanoid.parts import held_by
 
 from ..data.stretching import key_frame
+from ..live.trails import Trails
 from ..settings import body_map
 from ..settings.planning import planned_range, prompt_parts
 from ..settings.tasks import TASKS
@@ -63,6 +64,15 @@ def of_variants(scene: Scene, rig: Object) -> Iterator[Stroke]:
         yield Stroke(np.stack([path[:-1], path[1:]], 1), colour, 3 if is_shown else 1.5)
         # The head's stick is the fifth from last, before those of the feet and hands.
         yield Stroke(np.roll(places[frame, seen.sticks], 4, axis=0), colour, 4 if is_shown else 2, str(variant + 1))
+
+
+def of_trails(scene: Scene, rig: Object) -> Iterator[Stroke]:
+    """A small star is a point that can be dragged."""
+    if scene.followthrough.live and (trails := Trails.of(scene, rig)):
+        colour, arms = colour_of(rig.followthrough.shown, 0.6), np.eye(3) * 0.012 * trails.metre
+        yield Stroke(np.stack([trails.places[:, :-1], trails.places[:, 1:]], 2).reshape(-1, 2, 3), colour, 1.5)
+        points = trails.places[:, trails.points, None]
+        yield Stroke(np.stack([points - arms, points + arms], 3).reshape(-1, 2, 3), (1.0, 1.0, 1.0, 0.9), 3)
 
 
 def of_controls(scene: Scene, rig: Object) -> Iterator[Stroke]:

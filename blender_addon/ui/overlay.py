@@ -45,7 +45,7 @@ def _strokes(context: Context) -> list[marks.Stroke]:
     if rig is None or not context.space_data.overlay.show_overlays:
         return []
     controls = marks.of_controls(context.scene, rig) if _is_tab_open(context) else ()
-    return [*marks.of_variants(context.scene, rig), *controls]
+    return [*marks.of_variants(context.scene, rig), *marks.of_trails(context.scene, rig), *controls]
 
 
 def _draw_strokes() -> None:

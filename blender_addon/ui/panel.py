@@ -8,6 +8,7 @@ from followthrough import palette
 from followthrough.humanoid.finding import slots
 
 from ..data import rigs
+from ..live.watcher import is_busy
 from ..session import ENGINE, engine_for
 from ..settings import body_map
 from ..settings.planning import planned_range, prompt_parts
@@ -38,7 +39,7 @@ class Main(_Sidebar):
             self.layout.operator("followthrough.add_sample", icon="OUTLINER_OB_ARMATURE")
             return
         self.layout.label(text=rig.name, icon="OUTLINER_OB_ARMATURE", translate=False)
-        if ENGINE.busy:
+        if is_busy():
             self.layout.progress(factor=ENGINE.active.progress, text="Working (Esc cancels)")
         elif rig.followthrough.count:
             self._draw_variants(context, rig)
@@ -64,8 +65,6 @@ class Main(_Sidebar):
     def _draw_variants(self, context: Context, rig: Object) -> None:
         state, settings = rig.followthrough, context.scene.followthrough
         self.layout.label(text=state.summary, translate=False)
-        for note in state.notes.splitlines():
-            draw_message(self.layout, context, note, "INFO")
         grid = self.layout.grid_flow(row_major=True, columns=4, even_columns=True, align=True)
         for index in range(state.count):
             icon = f"COLLECTION_COLOR_0{palette.ICON_NUMBERS[index % len(palette.ICON_NUMBERS)]}"
@@ -84,16 +83,23 @@ class Main(_Sidebar):
         row.scale_y = 1.5
         row.operator("followthrough.accept", text="Accept", icon="CHECKMARK")
         row.operator("followthrough.discard", text="Discard", icon="X")
+        row = self.layout.row(align=True)
+        row.prop(settings, "live", toggle=True)
+        row.operator("followthrough.refresh", text="Refresh", icon="FILE_REFRESH")
+        # Notes come last, so that the buttons stay where they are while a drag changes them.
+        for note in state.notes.splitlines():
+            draw_message(self.layout, context, note, "INFO")
 
 
 class _Control(_Sidebar):
     bl_parent_id = Main.bl_idname
     bl_options = {"DEFAULT_CLOSED"}
+    shows_with_variants = False
 
     @classmethod
     def poll(cls, context: Context) -> bool:
         rig = rigs.active_rig(context)
-        return rig is not None and not rig.followthrough.count and not ENGINE.busy
+        return rig is not None and (cls.shows_with_variants or not rig.followthrough.count) and not is_busy()
 
     def show_count(self, count: int) -> None:
         """A closed panel still tells that it affects the next press."""
@@ -131,6 +137,7 @@ class Locks(_Control):
 
 class Pins(_Control):
     bl_idname, bl_label = "FOLLOWTHROUGH_PT_pins", "Pins, Waypoints and Gaze"
+    shows_with_variants = True
 
     def draw_header_preset(self, context: Context) -> None:
         self.show_count(len(rigs.polled_rig(context).followthrough.pins))

@@ -1,8 +1,8 @@
-"""Objects to drag as a waypoint or a gaze target."""
+"""Objects to drag as the target of a pin, a waypoint or a gaze."""
 
 import bpy
 import numpy as np
-from bpy.types import Collection, Object
+from bpy.types import Collection, Object, ViewLayer
 
 from followthrough.core import Floats, geometry
 from followthrough.core.errors import FollowthroughError
@@ -15,38 +15,51 @@ _ARROW = ((0, 0), (0, -1.5), (0.25, -1.15), (0, -1.5), (-0.25, -1.15))
 
 
 def new_waypoint(collection: Collection, rig: Object, seconds: float) -> Object:
-    """A ring with an arrow, on the floor as far ahead of the character as it walks in this time."""
+    """On the floor, as far ahead of the character as it walks in this time."""
     places, forward, metre = _stance(rig)
-    angles = np.linspace(0, 2 * np.pi, 25)
-    lines = (np.stack([np.cos(angles), np.sin(angles)], 1), np.array(_ARROW))
-    curve = bpy.data.curves.new("Waypoint", "CURVE")
-    for line in lines:
-        spline = curve.splines.new("POLY")
-        spline.points.add(len(line) - 1)
-        spline.points.foreach_set("co", [number for x, y in 0.3 * metre * line for number in (x, y, 0, 1)])
-    target = _linked(collection, "Waypoint", curve)
-    target.location = places["hips"] + forward * _PACE * metre * seconds
-    target.location.z = min(places[f"{side}_shin"][2] for side in ("left", "right")) - 0.5 * metre
-    target.rotation_euler.z = np.arctan2(forward[0], -forward[1])
-    target.lock_rotation = (True, True, False)
-    return target
+    place = places["hips"] + forward * _PACE * metre * seconds
+    place[2] = min(places[f"{side}_shin"][2] for side in ("left", "right")) - 0.5 * metre
+    return ring(collection, place, forward, metre)
 
 
 def new_gaze_target(collection: Collection, rig: Object, seconds: float) -> Object:
     """At the height of the head, a little to the left of where the character walks in this time."""
     places, forward, metre = _stance(rig)
-    target = _linked(collection, "Gaze", None)
-    target.empty_display_type, target.empty_display_size = "SPHERE", 0.1 * metre
     ahead = forward * (1.5 + _PACE * seconds) + geometry.cross(geometry.Z, forward)
-    target.location = places.get("head", places["chest"]) + ahead * metre
+    return ball(collection, "Gaze", places.get("head", places["chest"]) + ahead * metre, 0.1 * metre)
+
+
+def ring(collection: Collection, place: Floats, forward: Floats, metre: float) -> Object:
+    """A waypoint, with an arrow along its -Y axis."""
+    angles, curve = np.linspace(0, 2 * np.pi, 25), bpy.data.curves.new("Waypoint", "CURVE")
+    for line in (np.stack([np.cos(angles), np.sin(angles)], 1), np.array(_ARROW)):
+        spline = curve.splines.new("POLY")
+        spline.points.add(len(line) - 1)
+        spline.points.foreach_set("co", [number for x, y in 0.3 * metre * line for number in (x, y, 0, 1)])
+    target = _linked(collection, "Waypoint", curve)
+    target.location, target.rotation_euler.z = place, np.arctan2(forward[0], -forward[1])
+    target.lock_rotation = (True, True, False)
     return target
 
 
-def remove(target: Object) -> None:
-    curve = target.data
-    bpy.data.objects.remove(target)
-    if curve and not curve.users:
-        bpy.data.curves.remove(curve)
+def ball(collection: Collection, name: str, place: Floats, radius: float) -> Object:
+    target = _linked(collection, name, None)
+    target.empty_display_type, target.empty_display_size, target.location = "SPHERE", radius, place
+    return target
+
+
+def remove_pin(view_layer: ViewLayer, rig: Object, index: int) -> None:
+    """An object that was made for the pin goes with it, unless another pin uses it."""
+    target = rig.followthrough.pins[index].own_target
+    rig.followthrough.pins.remove(index)
+    rig.update_tag()
+    if target and not any(pin.target == target for member in bpy.data.objects for pin in member.followthrough.pins):
+        if view_layer.objects.active == target:
+            view_layer.objects.active = rig
+        curve = target.data
+        bpy.data.objects.remove(target)
+        if curve and not curve.users:
+            bpy.data.curves.remove(curve)
 
 
 def _linked(collection: Collection, name: str, data: bpy.types.Curve | None) -> Object:

@@ -58,10 +58,35 @@ def _begin(scene: Scene, rig: Object, settings: dict[str, Any], channels: Channe
 def extend(
     scene: Scene, rig: Object, shares: dict[Object, Channels], spare: Channels | None, next_number: int
 ) -> list[str]:
-    """Add variants to those that are pending, and show the first new one.
+    """Add variants to those that are pending, and show the first new one."""
+    count = rig.followthrough.count
+    for member, pending in _joined(rig, shares, spare).items():
+        # `variants` stays, as More's default. Its sum with `first_variant` records the next number.
+        settings = pending.settings | {"first_variant": next_number - pending.settings["variants"]}
+        storage.store(member, replace(pending, settings=settings))
+    return show(scene, rig, count)
 
-    `spare` fills in the channels of the rig that only the old or only the new variants need.
-    """
+
+def revise(
+    scene: Scene, rig: Object, shares: dict[Object, Channels], spare: Channels | None, order: list[int]
+) -> list[str]:
+    """Replace pending variants. `order` picks from the pending ones and the new ones after them."""
+    joined, shown, notes = _joined(rig, shares, spare), rig.followthrough.shown, []
+    for member in joined:
+        _require_preview(member)
+    for member, pending in joined.items():
+        if order[shown] != shown:
+            notes += _play(scene, member, pending, order[shown])
+        channels = replace(
+            pending.channels, values=pending.channels.values[order], breaks=pending.channels.breaks[order]
+        )
+        storage.store(member, replace(pending, channels=channels))
+        member.followthrough.shown = shown
+    return notes
+
+
+def _joined(rig: Object, shares: dict[Object, Channels], spare: Channels | None) -> dict[Object, Pending]:
+    """The pending variants, and the new ones after them. `spare` fills in the rig's channels that only some need."""
     stored = {member: storage.load_renamed(member) for member in (rig, *storage.companions(rig))}
     if spare:
         old = stored[rig]
@@ -74,12 +99,9 @@ def extend(
         for member, old in stored.items()
     ):
         raise FollowthroughError(f"'{rig.name}' has changed since these variants were made. Accept or Discard them.")
-    for member, pending in stored.items():
-        # `variants` stays, as More's default. Its sum with `first_variant` records the next number.
-        settings = pending.settings | {"first_variant": next_number - pending.settings["variants"]}
-        channels = pending.channels.with_variants_of(shares[member])
-        storage.store(member, replace(pending, settings=settings, channels=channels))
-    return show(scene, rig, len(stored[rig].channels.values))
+    return {
+        member: replace(old, channels=old.channels.with_variants_of(shares[member])) for member, old in stored.items()
+    }
 
 
 def show(scene: Scene, rig: Object, index: int) -> list[str]:
@@ -93,6 +115,11 @@ def _show(scene: Scene, rig: Object, index: int) -> list[str]:
     if not 0 <= index < state.count:
         raise FollowthroughError(f"There is no variant {index}. Use an index from 0 to {state.count - 1}.")
     _require_preview(rig)
+    return _play(scene, rig, pending, index)
+
+
+def _play(scene: Scene, rig: Object, pending: Pending, index: int) -> list[str]:
+    state = rig.followthrough
     if pending.version > 1 and placing.swap(rig, pending, state.shown, index):
         state.shown = index
         return []

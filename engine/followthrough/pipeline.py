@@ -85,6 +85,7 @@ def run(
     retargeter = Retargeter(excerpt, own_motion(excerpt, spec), steps.body, steps.pose)
     keyed, moved = plan.changes or excerpt.changes()
     variants: list[Clip] = []
+    kept: list[int] = []
     refused: list[FollowthroughError] = []
     size = max(_BATCH_FRAMES // len(excerpt.clip), 1)
     for first in range(0, len(answers), size):
@@ -97,11 +98,12 @@ def run(
 
         # 6. They are fitted to the ground, and go back into the whole clip.
         rigs = terrain.fit(rigs, in_scene, batch) if terrain else rigs
-        for clip in in_scene.enforce(rigs, refusals):
+        for number, clip in zip(sampler.numbers[first:], in_scene.enforce(rigs, refusals), strict=False):
             if isinstance(clip, FollowthroughError):
                 refused.append(clip.with_traceback(None))  # Its traceback would keep the variant's arrays alive.
                 continue
             variants.append(in_scene.excerpt.put_back(clip, plan.past).take(slice(len(keyed))))
+            kept.append(number)
             if deliver:
                 deliver(Result((variants.pop(),), keyed, moved))
     if len(refused) == len(answers):
@@ -109,7 +111,7 @@ def run(
     if refused:
         notes.append(f"{len(refused)} of the variants could not reach a pin, and are left out.")
     notes = [*in_scene.notes, *notes, *(terrain.notes if terrain else ())]
-    return Result(tuple(variants), keyed, moved, tuple(notes), answers[0].replaced_by)
+    return Result(tuple(variants), keyed, moved, tuple(notes), answers[0].replaced_by, numbers=tuple(kept))
 
 
 def _constraints(

@@ -78,6 +78,8 @@ class Result:
     """The step, if any, that put another motion in place of the model's first variant."""
     skipped: int = 0
     """How many of the request's first frames the variants and masks leave out."""
+    numbers: tuple[int, ...] = ()
+    """Each variant's number. One that could not reach a pin is missing."""
 
     @property
     def new(self) -> Mask:

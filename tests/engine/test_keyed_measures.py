@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from followthrough.evaluation.obedience import standing
 
 from clips import in_place
 from followthrough import sample
@@ -14,6 +13,7 @@ from followthrough.evaluation.clips import keyed
 from followthrough.evaluation.clips.keyed import Blocking, Cycle, Hold
 from followthrough.evaluation.clips.landing import Landing
 from followthrough.evaluation.clips.measures import height_of
+from followthrough.evaluation.directed.obedience import standing
 from followthrough.request import Controls, Result
 
 ROUND = 27  # Frames in one round of the sample walk.

@@ -27,6 +27,8 @@ class Ghosts:
     """`[4, 4]`: puts a point on the floor."""
     telling_frame: int
     """The frame in which the variants differ most."""
+    rejoins: bool = False
+    """Whether the last frame is a key that stays."""
 
     @classmethod
     def of(cls, result: Result, first_frame: int, space: Floats) -> "Ghosts":
@@ -51,16 +53,16 @@ class Ghosts:
         spread = places.std(0).sum((1, 2))
         telling = int(spread.argmax()) if len(places) > 1 else len(spread) // 2
         first = first_frame + result.skipped + int(frames.start)
-        return cls(places, np.array(sticks), first, floor, first + telling)
+        return cls(places, np.array(sticks), first, floor, first + telling, bool(frames.stop <= len(result.new)))
 
 
-def store(rig: Object, ghosts: Ghosts, more: bool) -> None:
-    """With `more`, append to the stored ghosts."""
-    if more:
+def store(rig: Object, ghosts: Ghosts, order: list[int] | None) -> None:
+    """`order` picks from the stored ghosts and these after them. None keeps only these."""
+    if order is not None:
         old = load(rig)
         if old is None or old.places.shape[1:] != ghosts.places.shape[1:]:
             return
-        ghosts = replace(old, places=np.concatenate([old.places, ghosts.places]))
+        ghosts = replace(old, places=np.concatenate([old.places, ghosts.places])[order])
     rig.followthrough.ghosts = text = storage.encode(vars(ghosts))
     rig.followthrough.ghosts_checksum = zlib.crc32(text.encode()) >> 1 or 1
 

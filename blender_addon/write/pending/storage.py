@@ -4,6 +4,7 @@ import base64
 import io
 import json
 from dataclasses import asdict, dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import bpy
@@ -71,10 +72,18 @@ def store(rig: Object, pending: Pending) -> None:
 
 
 def load(rig: Object) -> Pending:
-    arrays = decode(rig.followthrough.stored)
+    """The result is shared between callers, so it must not be changed."""
+    if (pending := _decoded(rig.followthrough.stored)) is None:
+        raise FollowthroughError(f"The variants of '{rig.name}' come from a newer Followthrough. Update it.")
+    return pending
+
+
+@lru_cache(maxsize=4)
+def _decoded(text: str) -> Pending | None:
+    arrays = decode(text)
     header = json.loads(arrays["header"].item())
     if header["version"] > FORMAT_VERSION:
-        raise FollowthroughError(f"The variants of '{rig.name}' come from a newer Followthrough. Update it.")
+        return None
     names = tuple(Channel(*name) for name in header["names"])
     channels = Channels(names, header["first_frame"], *(arrays[name] for name in _ARRAYS))
     if "layer" in header:
@@ -89,7 +98,17 @@ def clear(rig: Object) -> None:
     state.original = state.preview = None
     state.companions.clear()
     compat.drop_stale_copy(rig, "followthrough")
-    for name in ("stored", "fingerprints", "summary", "notes", "ghosts", "ghosts_checksum", "count", "shown"):
+    for name in (
+        "stored",
+        "fingerprints",
+        "origins",
+        "summary",
+        "notes",
+        "ghosts",
+        "ghosts_checksum",
+        "count",
+        "shown",
+    ):
         state.property_unset(name)
 
 

@@ -1,0 +1,1 @@
+"""Live mode: pending variants follow what the animator drags."""
