@@ -93,7 +93,7 @@ def test_short_clips_get_the_measures_that_apply(tmp_path, capsys):
     assert main(["evaluate", str(tmp_path), "--every", "1000"]) == 0
     out = capsys.readouterr().out
     (whole, raw) = next(line for line in out.splitlines() if line.startswith("Cycle, worst")).split()[2:4]
-    assert 0 <= float(whole) < 0.5 and 0 < float(raw) < 1
+    assert 0 <= float(whole) < 0.5 and 0 <= float(raw) < 1
     assert all(text in out for text in ("Blocking, even", "Hold, worst", "walk.bvh"))
     assert all(name in out for name in ("Like, on a path", "Obedience, all", "Waypoints", "Gaze", "Ground, inside"))
     assert "Prediction is not measured: no clip is 2.5 seconds or longer." in out

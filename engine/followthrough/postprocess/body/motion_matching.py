@@ -1,6 +1,6 @@
 """Keep a style that the model would lose, by repeating an earlier part of the animator's own motion.
 
-Without a guide, a model sees half a second. That is a stride, but not a phrase of a dance, so its likeliest
+The likeliest motion is a mean over all futures. A dance has many, even given its memory, so the likeliest
 dance fades to standing, and a cycle unlike any capture drifts towards one that it knows.
 Joints are the standard body's, `[frame, joint, 3]`, at the clip's frame rate.
 """
@@ -48,9 +48,9 @@ def repeat_cycle(answers: list[Answer], sampler: VariantSampler, excerpt: Excerp
 
 
 def repeat_past(answers: list[Answer], sampler: VariantSampler, excerpt: Excerpt) -> list[Answer]:
-    """For a model without a guide: if its likeliest motion fades or drifts, a few variants repeat earlier segments."""
+    """If the model's likeliest motion fades or drifts, the first few variants each repeat an earlier segment."""
     conditioning, fps, new = answers[0].conditioning, excerpt.clip.fps, excerpt.free.any(1)
-    if not conditioning.is_open or "mask" not in conditioning.spec.inputs or "guide" in conditioning.spec.inputs:
+    if not conditioning.is_open or "mask" not in conditioning.spec.inputs or conditioning.trust[-1] >= _EXACT:
         return answers
     matches = find_matches(excerpt.long_past, fps)
     if not matches or not _is_lost(matches[0], sampler.likeliest(answers).on_clip_frames()[new]):
