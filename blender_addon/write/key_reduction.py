@@ -1,12 +1,15 @@
-"""Reduce accepted motion to few Bézier keys. What counts is how far the body moves, so each attempt is played."""
+"""Reduce accepted motion to few Bézier keys. What counts is how far the body moves, so each attempt is tried on it."""
 
+import itertools
+import time
 from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from bpy.types import FCurve, Object, Scene
+from bpy.types import Object, Scene
 
-from followthrough.core import Floats, Mask, geometry
+from followthrough.core import Floats, Ints, Mask, geometry
 from followthrough.core.clip import Clip
 from followthrough.core.timing import runs
 from followthrough.humanoid import standard
@@ -17,57 +20,140 @@ from ..data.channels import TRANSFORMS
 from ..data.curves import Clock
 from ..rig import anatomy, sampling
 from ..rig.graph import RigGraph
+from ..rig.sampling import Take
 from ..solve.controls.finding import RigControls
 from ..solve.probing.roles import probed
 from .action import keys
-from .action.fitting import fit_keys
+from .action.fitting import Splines, slopes_of
 from .pending import placing
 from .pending.storage import Pending
+from .trying import tried
 
 PLANTED_SHARE = 0.2
 """Of the tolerance, for a foot that stands."""
-_ATTEMPTS = 14
+_ATTEMPTS = 14  # After these, a frame that still misses gets a key in every track.
+_MARGIN = 0.995  # Blender plays keys in single precision.
 _STANDING_SPEED, _EXTENT = 0.15, 0.15  # Metres a second; and metres from a joint to the skin that it turns.
+_STEP_SECONDS, _FEWEST_FRAMES = 0.1, 48  # Of one step.
+_GROUP_FRAMES = 8000  # Summed over the tracks that are fitted in one step.
+_SAMPLING, _LEFT = 0.15, 0.7  # Shares of the progress: for the dense motion, and of the rest that an attempt leaves.
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Track:
     """The channels of one property, which share their keys' frames."""
 
-    curves: list[FCurve]
-    values: Floats
-    breaks: Mask
-    keyed: Mask
-    allowed: Floats
-    """`[frame]`, in the property's own unit."""
+    rows: list[int]
+    """In the pending channels."""
+    allowed: float
+    """A first guess, in the property's own unit."""
     moves: list[int]
     """The humanoid bones that it moves."""
 
 
+class _Group:
+    """Tracks that are fitted together. Arrays are `[track, frame, ...]`."""
+
+    def __init__(self, tracks: list[_Track], pending: Pending, variant: int) -> None:
+        channels, self.tracks = pending.channels, tracks
+        firsts, count = [track.rows[0] for track in tracks], channels.keyed.shape[1]
+        self.values, slopes = np.zeros((2, len(tracks), count, 4))
+        keyed, breaks = placing.keyed(pending)[firsts], channels.breaks[variant, firsts] & pending.rejoins
+        fixed = ~keyed | breaks | np.roll(breaks, 1, 1)
+        for at, track in enumerate(tracks):
+            self.values[at, :, : len(track.rows)] = channels.values[variant, track.rows].T
+            # Which of these two masks gets written depends on the action that keeps the variant.
+            for run in (*runs(keyed[at]), *runs(channels.keyed[firsts[at]])):
+                slopes[at, run], fixed[at, [run.start, run.stop - 1]] = slopes_of(self.values[at, run]), True
+        self.splines = Splines(self.values.reshape(-1, 4), slopes.reshape(-1, 4), fixed.ravel())
+        self.allowed = np.outer([track.allowed for track in tracks], np.ones(count))
+
+    def fit(self) -> Floats:
+        """Returns what the keys add to the dense values."""
+        self.splines.refine(self.allowed.ravel())
+        return self.splines.fitted.reshape(self.values.shape) - self.values
+
+    def tighten(self, excess: Floats, attempt: int) -> None:
+        """`excess[frame, bone]` is the body's miss as a share of its limit."""
+        for track, allowed in zip(self.tracks, self.allowed, strict=True):
+            if attempt >= _ATTEMPTS:
+                allowed[excess.max(1) > 1] = 0
+            elif track.moves:
+                worst = excess[:, track.moves].max(1)
+                allowed *= np.where(worst > 1, 0.55 / np.sqrt(np.clip(worst, 1, 4)), 1)
+
+
 def reduce_keys(scene: Scene, rig: Object, pending: Pending, variant: int, tolerance: float, spared: set[str]) -> None:
     """`tolerance` is a share of the height. The `spared` paths keep their keys."""
+    for _ in reducing_keys(scene, rig, pending, variant, tolerance, spared):
+        pass
+
+
+def reducing_keys(
+    scene: Scene,
+    rig: Object,
+    pending: Pending,
+    variant: int,
+    tolerance: float,
+    spared: set[str],
+    keep: Callable[[], Pending] | None = None,
+) -> Iterator[float]:
+    """`reduce_keys` in short steps, which yields the share that is done. The rig must play the variant.
+
+    Nothing changes until after the last yield, so the caller may stop at any of them. `keep` is called then, just
+    before the keys are written, and returns the variants with the layer that now holds them.
+    """
     graph, channels = RigGraph.of(rig, anatomy.humanoid_of(rig)), pending.channels
-    frames = range(channels.first_frame, channels.first_frame + channels.keyed.shape[1])
-    take = sampling.sample(scene, rig, graph, frames)
-    dense = take.clip(graph, sampling.fps_of(scene), take.space())
+    frames, takes = range(channels.first_frame, channels.first_frame + channels.keyed.shape[1]), []
+    for part in _in_steps(len(frames)):
+        takes.append(sampling.sample(scene, rig, graph, frames[part]))
+        yield _SAMPLING * part.stop / len(frames)
+    take = Take(*map(np.concatenate, zip(*(vars(one).values() for one in takes), strict=True)))
+    space, metres = take.space(), tolerance * standard.HEIGHT
+    dense = take.clip(graph, sampling.fps_of(scene), space)
     scale, controls = to_body.calibrate(dense).scale, probed(scene, rig, RigControls(graph, take, slice(None)), frames)
-    wanted, limits = _points(dense, scale), _limits(dense, scale, tolerance * standard.HEIGHT)
-    tracks = changed = _tracks(rig, pending, variant, controls, tolerance * standard.HEIGHT, spared)
-    for attempt in range(_ATTEMPTS + 1):
-        for track in changed:
-            track.allowed *= attempt < _ATTEMPTS  # The last attempt keys every frame.
-            _write(track, Clock(*pending.layer.clock), frames)
-        placing.refresh(rig)
-        played = sampling.sample(scene, rig, graph, frames).clip(graph, dense.fps, take.space())
-        excess = geometry.length(_points(played, scale) - wanted).max(2) / limits
-        changed = [track for track in tracks if track.moves and excess[:, track.moves].max() > 1]
-        for track in changed:
-            # Frames that only just pass are tightened too, or they would fail as soon as the keys shift.
-            worst = excess[:, track.moves].max(1)
-            tighter = np.where(worst > 1, 0.55 / np.sqrt(np.clip(worst, 1, 4)), 1)
-            track.allowed *= tighter * np.where(worst > 1 - 0.06 * attempt, 0.75, 1)
-        if not changed:
-            return
+    wanted, limits = _points(dense, scale), _limits(dense, scale, _MARGIN * metres)
+    tracks, size, groups = _tracks(pending, controls, metres, spared), max(_GROUP_FRAMES // len(frames), 1), []
+    for first in range(0, len(tracks), size):
+        yield _SAMPLING
+        groups.append(_Group(tracks[first : first + size], pending, variant))
+
+    rows, places = _places(graph, pending)
+    errors, changes = np.zeros(channels.keyed.shape), np.zeros(take.values.shape)
+    excess = np.zeros(limits.shape)
+    for attempt in itertools.count():
+        done, then = (1 - (1 - _SAMPLING) * _LEFT**count for count in (attempt, attempt + 1))
+        before = errors[rows]
+        for group in groups:
+            for track, error in zip(group.tracks, group.fit(), strict=True):
+                errors[track.rows] = error.T[: len(track.rows)]
+            yield done
+        changes.reshape(len(frames), -1)[:, places] = errors[rows].T
+        changed = np.flatnonzero((errors[rows] != before).any(0))
+        for part in _in_steps(len(changed)):
+            at = changed[part]
+            clip = tried(scene, rig, graph, _at(take, at), (at + frames.start).tolist(), changes[at], space)
+            excess[at] = geometry.length(_points(clip, scale) - wanted[at]).max(2) / limits[at]
+            yield done + (then - done) * part.stop / len(changed)
+        if excess.max() <= 1 or (attempt > _ATTEMPTS and not len(changed)):
+            break
+        for group in groups:
+            group.tighten(excess, attempt)
+    _write(rig, keep() if keep else pending, variant, groups)
+
+
+def _in_steps(count: int) -> Iterator[slice]:
+    """Parts of so many frames. Each is sized by how long the caller took over the one before."""
+    start, size = 0, 2.0 * _FEWEST_FRAMES
+    while start < count:
+        began, part = time.perf_counter(), slice(start, min(start + round(size), count))
+        yield part
+        size = max(size * min(_STEP_SECONDS / (time.perf_counter() - began + 1e-9), 8), _FEWEST_FRAMES)
+        start = part.stop
+
+
+def _at(take: Take, frames: Ints) -> Take:
+    return Take(*(array[frames] for array in vars(take).values()))
 
 
 def _points(clip: Clip, scale: float) -> Floats:
@@ -86,37 +172,45 @@ def _limits(clip: Clip, scale: float, metres: float) -> Floats:
     return limits
 
 
-def _tracks(
-    rig: Object, pending: Pending, variant: int, controls: RigControls, metres: float, spared: set[str]
-) -> list[_Track]:
-    channels, masks, rows = pending.channels, placing.keyed(pending), defaultdict(list)
-    for row, channel in enumerate(channels.names):
+def _tracks(pending: Pending, controls: RigControls, metres: float, spared: set[str]) -> list[_Track]:
+    rows = defaultdict(list)
+    for row, channel in enumerate(pending.channels.names):
         if channel.path.rpartition(".")[2] in TRANSFORMS and channel.path not in spared:
             rows[channel.path].append(row)
     skeleton, moves = controls.humanoid.skeleton, defaultdict(list)
     for bone in range(len(skeleton.bones)):
         for node in controls.of_bones([*skeleton.lineage(bone), *controls.body.spine * controls.graph.is_rigify]):
             moves[controls.graph.nodes[node].path].append(bone)
-    curves, unit = compat.curves_by_channel(rig), controls.leg / standard.LEG_LENGTH
+    unit = controls.leg / standard.LEG_LENGTH
     in_parent = np.linalg.norm((np.linalg.pinv(controls.take.parents[0]) @ controls.take.placements[0])[:3, 0])
     tracks = []
     for path, own in rows.items():
         owner, _, name = path.rpartition(".")
-        # A first guess. An arm's length turns an angle into a distance, and a quaternion holds half the angle.
+        # An arm's length turns an angle into a distance, and a quaternion holds half the angle.
         size = {"location": unit * (1 if owner else in_parent), "rotation_quaternion": 1.0}.get(name, 2.0)
-        values, breaks = channels.values[variant, own].T, channels.breaks[variant, own[0]] & pending.rejoins
-        allowed = np.full(len(values), metres * size)
-        tracks.append(
-            _Track([curves[channels.names[row]] for row in own], values, breaks, masks[own[0]], allowed, moves[owner])
-        )
+        tracks.append(_Track(own, float(metres * size), moves[owner]))
     return tracks
 
 
-def _write(track: _Track, clock: Clock, frames: range) -> None:
-    times, pieces = clock.times(frames), []
-    for run in runs(track.keyed):
-        chosen, values, slopes = fit_keys(track.values[run].astype(float), track.allowed[run])
-        pieces.append((times[run][chosen], values, track.breaks[run][chosen], slopes * clock.scale))
-    for axis, curve in enumerate(track.curves):
-        new = [keys.Run(at, values[:, axis], breaks, slopes[:, axis]) for at, values, breaks, slopes in pieces]
-        keys.replace(curve, new, 1 / clock.scale, None, rejoins=False)
+def _places(graph: RigGraph, pending: Pending) -> tuple[list[int], list[int]]:
+    """The rows of the channels that a take holds, and where each is in a frame of its flattened values."""
+    rows = {channel: row for row, channel in enumerate(pending.channels.names)}
+    channels = [channel for node in graph.nodes for channel in node.transform_channels]
+    places = [place for place, channel in enumerate(channels) if channel in rows]
+    return [rows[channels[place]] for place in places], places
+
+
+def _write(rig: Object, pending: Pending, variant: int, groups: list[_Group]) -> None:
+    channels, clock, masks = pending.channels, Clock(*pending.layer.clock), placing.keyed(pending)
+    curves, times = compat.curves_by_channel(rig), clock.times(np.arange(masks.shape[1]) + channels.first_frame)
+    for group in groups:
+        for at, track in enumerate(group.tracks):
+            breaks, pieces = channels.breaks[variant, track.rows[0]] & pending.rejoins, []
+            for run in runs(masks[track.rows[0]]):
+                span = slice(at * len(times) + run.start, at * len(times) + run.stop)
+                chosen, values, slopes = group.splines.keys(span)
+                pieces.append((times[run][chosen], values, breaks[run][chosen], slopes * clock.scale))
+            for axis, row in enumerate(track.rows):
+                new = [keys.Run(when, values[:, axis], steps, slopes[:, axis]) for when, values, steps, slopes in pieces]
+                keys.replace(curves[channels.names[row]], new, 1 / clock.scale, None, rejoins=False)
+    placing.refresh(rig)
