@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from bpy.types import Object, Scene
 
-from followthrough.core import Floats, Ints, Mask, geometry
+from followthrough.core import Floats, Ints, geometry
 from followthrough.core.clip import Clip
 from followthrough.core.timing import runs
 from followthrough.humanoid import standard
@@ -211,6 +211,8 @@ def _write(rig: Object, pending: Pending, variant: int, groups: list[_Group]) ->
                 chosen, values, slopes = group.splines.keys(span)
                 pieces.append((times[run][chosen], values, breaks[run][chosen], slopes * clock.scale))
             for axis, row in enumerate(track.rows):
-                new = [keys.Run(when, values[:, axis], steps, slopes[:, axis]) for when, values, steps, slopes in pieces]
+                new = [
+                    keys.Run(when, values[:, axis], steps, slopes[:, axis]) for when, values, steps, slopes in pieces
+                ]
                 keys.replace(curves[channels.names[row]], new, 1 / clock.scale, None, rejoins=False)
     placing.refresh(rig)

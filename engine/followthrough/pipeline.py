@@ -15,6 +15,7 @@ from .constraints.root.path import Travel
 from .core import Floats
 from .core.clip import Clip
 from .core.errors import FollowthroughError
+from .humanoid.retarget.cache import Cache
 from .humanoid.retarget.excerpt import Excerpt
 from .humanoid.retarget.to_rig import Retargeter
 from .models.backends.runtime import Model
@@ -22,6 +23,7 @@ from .models.sampling.conditioning import own_motion
 from .models.sampling.directions import Directions
 from .models.sampling.rolling import Completion, complete
 from .models.sampling.variants import VariantSampler
+from .models.settings import Spec
 from .postprocess.steps import Steps
 from .request import Controls, Request, Result, check_size
 from .tasks.task import Plan
@@ -37,34 +39,37 @@ def run(
     progress: Callable[[float], None] = lambda share: None,
     completion: Completion = complete,
     deliver: Callable[[Result], None] | None = None,
+    cache: Cache | None = None,
 ) -> Result:
     """`progress` is called between steps, and may raise to cancel. Another `completion` stands in for the network.
 
     `deliver` gets each variant as soon as it is made, and the result then holds none, which saves their memory.
+    A `cache` spares a request the stages in which it does not differ from the one before.
     """
     controls, spec = request.controls, model.settings.spec
     check_size(max(len(request.clip), request.task.last_frame), len(request.clip.skeleton.bones), controls.variants)
-    steps = Steps.without(controls.skip)
+    steps, cache = Steps.without(controls.skip), cache or Cache()
 
     # 1. The task says what is known and what is wanted.
-    plan = request.task.plan(request.clip)
+    plan = cache.call(type(request.task).plan, request.task, request.clip)
     notes = _check_model(model, plan, controls)
 
     # 2. The frames around the wanted ones are retargeted to the standard body, on a flat floor.
     free = locks.free_parts(plan.free, controls.locks, controls.locked_until)
-    excerpt = Excerpt.of(plan.clip, free, plan.strength, spec.future / spec.fps)
+    excerpt = cache.call(Excerpt.of, plan.clip, free, plan.strength, spec.future / spec.fps)
     terrain = None
     if controls.ground:
         is_steered = controls.path is not None or bool(controls.waypoints or controls.pins)
-        terrain = Terrain.of(controls.ground, excerpt, is_steered, request.first_frame)
-        excerpt = Excerpt.of(terrain.flat, free, plan.strength, spec.future / spec.fps)
+        terrain = cache.call(Terrain.of, controls.ground, excerpt, is_steered, request.first_frame).without_notes()
+        excerpt = cache.call(Excerpt.of, terrain.flat, free, plan.strength, spec.future / spec.fps, slot="flat")
 
     # 3. A guide, pins, the path and directions add to what is known, and all of it is put in the model's terms.
-    excerpt = plan.guide(excerpt) if plan.guide and "guide" in spec.inputs else excerpt
+    excerpt = cache.call(plan.guide, excerpt, slot="guide") if plan.guide and "guide" in spec.inputs else excerpt
     cues, remarks = cues_for(controls.prompt, excerpt)
     directions, notes = Directions(cues, controls.like, keeps_course=terrain is not None), notes + remarks
     constraints, in_scene = _constraints(request, excerpt, directions, terrain)
     conditioning = constraints.conditioning(spec)
+    retargeter = cache.call(_retargeter, excerpt, spec, steps)
     if plan.between_keys and not directions.say_what_happens:
         excerpt = replace(excerpt, may_hold=constraints.undisturbed())
 
@@ -76,13 +81,11 @@ def run(
         controls.variety * (_TO_WAYPOINTS if controls.waypoints and not directions.say_what_happens else 1),
         numbers if "noise" in spec.inputs else range(1),
     )
-    conditioning = constraints.led_to_pins(conditioning, sampler)
-    answers = sampler.sample(conditioning)
+    answers = constraints.sample(conditioning, sampler)
     for step in steps.variants:
         answers = step(answers, sampler, excerpt)
 
     # 5. The variants are retargeted to the rig, with post-processing at each level on the way.
-    retargeter = Retargeter(excerpt, own_motion(excerpt, spec), steps.body, steps.pose)
     keyed, moved = plan.changes or excerpt.changes()
     variants: list[Clip] = []
     refused: list[FollowthroughError] = []
@@ -110,6 +113,10 @@ def run(
         notes.append(f"{len(refused)} of the variants could not reach a pin, and are left out.")
     notes = [*in_scene.notes, *notes, *(terrain.notes if terrain else ())]
     return Result(tuple(variants), keyed, moved, tuple(notes), answers[0].replaced_by)
+
+
+def _retargeter(excerpt: Excerpt, spec: Spec, steps: Steps) -> Retargeter:
+    return Retargeter(excerpt, own_motion(excerpt, spec), steps.body, steps.pose)
 
 
 def _constraints(

@@ -1,7 +1,9 @@
 import bpy
 import numpy as np
 import pytest
-from blender_addon.write.action.fitting import fit_keys
+from blender_addon.write import variants
+from blender_addon.write.action.fitting import Splines, fit_keys, slopes_of
+from blender_addon.write.key_reduction import reducing_keys
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.interpolate import CubicHermiteSpline
@@ -9,6 +11,7 @@ from scipy.interpolate import CubicHermiteSpline
 from control_rigs import with_ik_legs
 from followthrough.core import geometry
 from scenes import curves, distance, joints
+from scenes import keys as keys_in
 
 ops = bpy.ops.followthrough
 HEIGHT = 1.73
@@ -46,6 +49,40 @@ def test_few_keys_in_a_gap_leave_its_ends_alone(rig):
     assert max(misses[:10].max(), misses[39:].max()) < 1e-5 < misses.max() < 0.01 * HEIGHT
 
 
+def steps_of(rig):
+    scene, pending = bpy.context.scene, variants.load_to_keep(rig)
+    return reducing_keys(scene, rig, pending, 0, 0.01, set(), lambda: variants.keep(scene, rig, pending, set())[1])
+
+
+@pytest.mark.parametrize("legs", ["FK", "IK"])
+def test_nothing_changes_and_nothing_temporary_is_held_before_the_last_step(rig, legs):
+    def state():
+        blocks = [len(found) for found in (bpy.data.objects, bpy.data.scenes, bpy.data.actions)]
+        return blocks, rig.followthrough.count, keys_in(rig.animation_data.action)
+
+    if legs == "IK":
+        with_ik_legs(rig, poles=True)
+    ops.predict(frame=48, length=24, variants=1)
+    before, dense, shares = state(), joints(rig, range(49, 73), *BODY), []
+    for share in steps_of(rig):
+        assert state() == before
+        shares.append(share)
+    assert len(shares) > 3 and (np.diff([0, *shares, 1]) >= -1e-9).all()
+    assert not rig.followthrough.count and new_keys(rig, 49, 72) < 12
+    assert distance(joints(rig, range(49, 73), *BODY), dense).max() <= 0.01 * HEIGHT
+
+
+def test_few_keys_above_the_nla_stay_within_the_tolerance(rig):
+    animation = rig.animation_data
+    animation.nla_tracks.new().strips.new("Walk", 1, animation.action)
+    animation.action = None
+    ops.vary(start=10, end=40, variants=1, lock={"LEFT_ARM"})
+    dense = joints(rig, range(1, 49), *BODY)
+    for _ in steps_of(rig):
+        pass
+    assert distance(joints(rig, range(1, 49), *BODY), dense).max() <= 0.01 * HEIGHT and new_keys(rig, 11, 39) < 15
+
+
 def test_a_tolerance_of_nothing_is_refused(rig):
     ops.predict(frame=48, length=4, variants=1)
     with pytest.raises(RuntimeError, match="tolerance is 0%"):
@@ -60,3 +97,15 @@ def test_chosen_keys_follow_a_track_within_what_is_allowed(seed, count, allowed)
     assert (keys.frames[0], keys.frames[-1]) == (0, count - 1) and np.allclose(keys.values[[0, -1]], values[[0, -1]])
     if count > 1:
         assert geometry.length(CubicHermiteSpline(*keys)(np.arange(count)) - values).max() <= allowed + 1e-9
+
+
+@given(st.integers(0, 2**31), st.integers(0, 399), st.sampled_from([0, 1e-3]))
+def test_a_tighter_limit_is_met_and_changes_only_the_frames_near_it(seed, frame, tighter):
+    values, allowed = np.random.default_rng(seed).normal(0, 0.02, (400, 4)).cumsum(0).cumsum(0), np.full(400, 0.05)
+    splines = Splines(values, slopes_of(values), np.isin(np.arange(400), (0, 399)))
+    splines.refine(allowed)
+    before, allowed[frame] = splines.fitted.copy(), tighter
+    splines.refine(allowed)
+    played = CubicHermiteSpline(*splines.keys(slice(None)))(np.arange(400))
+    assert np.allclose(played, splines.fitted) and (geometry.length(played - values) <= allowed + 1e-9).all()
+    assert (splines.fitted == before)[np.abs(np.arange(400) - frame) > 96].all()

@@ -1,5 +1,5 @@
-import shlex
 import re
+import shlex
 import subprocess
 import sys
 

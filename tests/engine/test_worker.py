@@ -57,13 +57,13 @@ def load(*arguments):
         time.sleep(0.005)
     return real_load(*arguments)
 
-def run(model, request, progress, deliver):
+def run(model, request, progress, deliver, cache):
     try:
         while request.task.end == 99 and not (folder / "finish").exists():
             progress(float((folder / "share").read_text() or 0))
             time.sleep(0.005)
         made = []  # Sent after `ended`, because sending waits for the client to read.
-        result = real_run(model, request, lambda share: None, deliver=made.append)
+        result = real_run(model, request, lambda share: None, deliver=made.append, cache=cache)
     finally:
         (folder / "ended").touch()
     for one in made:
@@ -198,18 +198,26 @@ def test_a_request_can_be_cancelled_before_it_is_through_the_pipe(engine, polls)
 
 
 def test_an_interrupted_run_is_cancelled_and_keeps_the_process(engine, paced, monkeypatch):
+    wait = engine.active._wait
+
     def press_ctrl_c(seconds):
         if engine.active.progress:
             engine.active.process.send_signal(signal.SIGINT)
             raise KeyboardInterrupt
-        time.sleep(seconds)
+        return wait(seconds)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(client, "time", SimpleNamespace(monotonic=time.monotonic, sleep=press_ctrl_c))
+        patch.setattr(engine.active, "_wait", press_ctrl_c)
         engine.run(PACED)
     process = engine.active.process
     assert not engine.busy
     assert len(engine.run(SHORT).variants[0]) == 13 and engine.active.process is process
+
+
+def test_a_submitted_request_is_worked_on_without_a_poll(engine, paced):
+    engine.submit(Request(Predict(3, 5), sample.walk(4), Controls(1)))
+    wait_for((paced / "ended").exists)
+    assert len(engine.poll(30).variants) == 1
 
 
 def test_a_killed_worker_is_reported_and_replaced(engine):

@@ -1,9 +1,10 @@
 """What a BVH file holds, and conversion between its channel values and a clip."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -55,11 +56,12 @@ class Bvh:
     def clip(self) -> Clip:
         rotations = np.tile(np.eye(3), (len(self.values), len(self.channels), 1, 1))
         offsets = np.tile(self.offsets, (len(self.values), 1, 1))
-        for bone, order, turns, axes, moves in self._layout():
+        for bone, _, _, axes, moves in self._layout():
             offsets[:, bone, axes] = self.values[:, moves]
-            for axis, column in zip(order, turns, strict=True):
-                turn = geometry.about_axis("XYZ".index(axis), np.radians(self.values[:, column]))
-                rotations[:, bone] = rotations[:, bone] @ turn
+        for order, (bones, turns) in self._by_order.items():
+            angles = np.radians(self.values[:, turns])
+            about = (geometry.about_axis("XYZ".index(axis), angles[..., at]) for at, axis in enumerate(order))
+            rotations[:, bones] = reduce(np.matmul, about)
         return Clip.from_local(replace(self.skeleton, bones=self._unique_names()), rotations, offsets, self.fps)
 
     def with_bones(self, bones: Sequence[int]) -> tuple["Bvh", Ints]:
@@ -85,21 +87,37 @@ class Bvh:
         """Replace the motion. A bone keeps its exact channel values in each frame where its pose is unchanged."""
         rotations, offsets = clip.local()
         shared = min(len(clip), len(self.values))
-        old_rotations, old_offsets = replace(self, values=self.values[:shared]).clip().local()
+        old_rotations, old_offsets = (array[:shared] for array in self._local)
         values = self.values[np.minimum(np.arange(len(clip)), shared - 1)]  # Added frames hold the last scales.
         turned, moved = np.ones((2, len(clip), len(self.channels)), bool)
         turned[:shared] = np.abs(rotations[:shared] - old_rotations).max((2, 3)) > 1e-9
         moved[:shared] = np.abs(offsets[:shared] - old_offsets).max(2) > 1e-9 * np.abs(offsets).max()
-        for bone, order, turns, axes, moves in self._layout():
-            values[np.ix_(moved[:, bone], moves)] = offsets[moved[:, bone], bone][:, axes]
-            frames = np.flatnonzero(turned[:, bone])
-            if order and len(frames):
-                full_order = order + "".join(axis for axis in "XYZ" if axis not in order)
-                eulers = np.degrees(geometry.to_euler(rotations[frames, bone], full_order))
-                for run in runs(turned[:, bone]):
-                    own = eulers[np.searchsorted(frames, run.start) :][: run.stop - run.start]
-                    values[run, turns] = _continuous(own, values[max(run.start - 1, 0), turns])
+        for bone, _, _, axes, moves in self._layout():
+            if moves:
+                values[np.ix_(moved[:, bone], moves)] = offsets[moved[:, bone], bone][:, axes]
+        for order, (bones, turns) in self._by_order.items():
+            full_order, alike = order + "".join(axis for axis in "XYZ" if axis not in order), defaultdict(list)
+            for at, bone in enumerate(bones):
+                alike[turned[:, bone].tobytes()].append(at)
+            for members in alike.values():
+                for run in runs(turned[:, bones[members[0]]]):
+                    eulers = np.degrees(geometry.to_euler(rotations[run, bones[members]], full_order))
+                    values[run, turns[members]] = _continuous(eulers, values[max(run.start - 1, 0), turns[members]])
         return replace(self, values=values)
+
+    @cached_property
+    def _local(self) -> tuple[Floats, Floats]:
+        """Each variant of a task is compared with it."""
+        return self.clip().local()
+
+    @cached_property
+    def _by_order(self) -> dict[str, tuple[Ints, Ints]]:
+        """For each rotation order, its bones and their columns, `[bone, axis]`."""
+        groups = defaultdict(list)
+        for bone, order, turns, _, _ in self._layout():
+            if order:
+                groups[order].append([bone, *turns])
+        return {order: (np.array(rows)[:, 0], np.array(rows)[:, 1:]) for order, rows in groups.items()}
 
     def _unique_names(self) -> tuple[str, ...]:
         """A body map knows a bone by its name, so a name that is empty or used twice gets the bone's number."""
@@ -120,15 +138,15 @@ class Bvh:
 
 
 def _continuous(angles: Floats, previous: Floats) -> Floats:
-    """For each of `[frame, 3]` in degrees, the equivalent Euler angles that are nearest to the frame before."""
+    """For each of `[frame, bone, 3]` in degrees, the equivalent Euler angles that are nearest to the frame before."""
 
     def apart(steps: Floats) -> Floats:
-        return np.abs((steps + 180) % 360 - 180).sum(1)
+        return np.abs((steps + 180) % 360 - 180).sum(-1)
 
-    angles = np.concatenate([previous[None], angles[:, : len(previous)]])
-    if len(previous) == 3:
+    angles = np.concatenate([previous[None], angles[..., : previous.shape[-1]]])
+    if previous.shape[-1] == 3:
         # Flipping two frames keeps their distance, so each step can be judged without the choices before it.
         flipped = angles * [1, -1, 1] + 180
-        flips = np.cumsum(apart(flipped[1:] - angles[:-1]) < apart(angles[1:] - angles[:-1])) % 2
-        angles[1:] = np.where(flips[:, None], flipped[1:], angles[1:])
+        flips = np.cumsum(apart(flipped[1:] - angles[:-1]) < apart(angles[1:] - angles[:-1]), axis=0) % 2
+        angles[1:] = np.where(flips[..., None], flipped[1:], angles[1:])
     return angles[1:] - 360 * np.cumsum(np.round(np.diff(angles, axis=0) / 360), axis=0)

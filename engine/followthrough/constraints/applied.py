@@ -16,7 +16,7 @@ from ..core.timing import runs
 from ..humanoid.retarget.excerpt import Excerpt
 from ..models.sampling.conditioning import Conditioning, PlannedRoute, Route
 from ..models.sampling.directions import Directions
-from ..models.sampling.variants import VariantSampler
+from ..models.sampling.variants import Answer, VariantSampler
 from ..models.settings import Spec
 from . import effectors, gaze
 from .gaze import Gaze, Look
@@ -81,15 +81,19 @@ class Constraints:
                 result[gap, [*carriers, pin.limb]] = False
         return result
 
-    def led_to_pins(self, conditioning: Conditioning, sampler: VariantSampler) -> Conditioning:
-        """With a route for the root, if the model's first answer walks away from a pin."""
+    def sample(self, conditioning: Conditioning, sampler: VariantSampler) -> list[Answer]:
+        """The sampler's variants. The root gets a route if the model's likeliest answer walks away from a pin."""
         if not self.effectors or self.route:
-            return conditioning
-        (answer,) = sampler.sample(conditioning, [0])
-        points = effectors.route_near(self.effectors, answer.on_clip_frames(), self.excerpt)
+            return sampler.sample(conditioning)
+        # One more variant in a batch costs little, and a lone one is then already made if it needs no route.
+        numbers = sorted({0, *sampler.numbers}) if len(sampler.numbers) == 1 else [0]
+        first = sampler.sample(conditioning, numbers)
+        points, need = effectors.route_near(self.effectors, first[0].on_clip_frames(), self.excerpt) or (None, 0.0)
+        free = [] if need == 1 else first[-1:] if len(sampler.numbers) == 1 else sampler.sample(conditioning)
         if points is None:
-            return conditioning
-        return replace(self, route=Route(points, np.zeros(len(points)))).conditioning(conditioning.spec)
+            return free
+        led = sampler.sample(replace(self, route=Route(points, np.zeros(len(points)))).conditioning(conditioning.spec))
+        return [one.mixed(other, 1 - need) for one, other in zip(led, free, strict=True)] if free else led
 
     def lead(self, batch: Clip) -> tuple[Clip, Refusals]:
         """Move the hips onto the route and its waypoints, and within reach of the pins. Planting comes after this."""

@@ -17,25 +17,30 @@ _EASE = 0.3  # Seconds in which a correction fades outside the pin's range.
 _MOST_PULL = 0.35  # Metres that the hips may be drawn towards a pin. More would drag the feet.
 _MOST_LEAN = 0.7  # Radians.
 _TOLERANCE = 0.002  # Metres.
-_OVERSTRETCH = 0.05  # Metres beyond a limb's length from which the root must be led.
+_OVERSTRETCH = (0.02, 0.18)  # Metres beyond a limb's length, from which the root is led a little, and wholly.
 _STANCE = (0.25, 0.4)  # Metres along the ground from a hip to its pinned foot, and from a shoulder to its hand.
 
 
-def route_near(effectors: list[Effector], body: Floats, excerpt: Excerpt) -> Floats | None:
+def route_near(effectors: list[Effector], body: Floats, excerpt: Excerpt) -> tuple[Floats, float] | None:
     """A route for the root, `[frame, 3]`, if the model's `body[frame, joint, 3]` walks away from a pin.
 
     Few captured clips stop for a pin, so the model can miss that it must. It does follow a route.
+    The number says how far the route is needed, up to 1. It rises gradually, so that a dragged pin makes no jump.
     """
     shift, free = np.zeros((len(body), 3)), excerpt.free[:, Part.ROOT]
+    needs = [0.0]
     for pin in effectors:
         line = body[:, ENDS[pin.limb]] - body[:, BASES[pin.limb]] - shift
-        longest = UPPER_LENGTHS[pin.limb] + LOWER_LENGTHS[pin.limb] + _OVERSTRETCH
-        if free[pin.frames].all() and (length(line)[pin.frames] > longest).any():
+        beyond = length(line)[pin.frames].max() - UPPER_LENGTHS[pin.limb] - LOWER_LENGTHS[pin.limb]
+        if free[pin.frames].all() and (need := float(np.interp(beyond, _OVERSTRETCH, (0, 1)))):
+            needs.append(need)
             stance, distance = _STANCE[pin.limb not in LEGS], length(line * GROUND)
             pull = geometry.unit(line * GROUND) * (distance - stance * np.tanh(distance / stance))[:, None]
             # The body gets there gradually, and afterwards goes on from where it stood.
-            shift += eased_between(pull * pin.frames[:, None], pin.frames | ~free)
-    return smooth_points((body[:, J.PELVIS] + shift) * GROUND, free, excerpt.clip.fps) if shift.any() else None
+            shift += eased_between(need / max(needs) * pull * pin.frames[:, None], pin.frames | ~free)
+    if not shift.any():
+        return None
+    return smooth_points((body[:, J.PELVIS] + shift) * GROUND, free, excerpt.clip.fps), max(needs)
 
 
 def bring_in_reach(effectors: list[Effector], clip: Clip, excerpt: Excerpt) -> Clip:
@@ -43,12 +48,14 @@ def bring_in_reach(effectors: list[Effector], clip: Clip, excerpt: Excerpt) -> C
     hips, free = clip.skeleton.body.hips, excerpt.free
     start = clip.positions[:, hips]
     for pin in 4 * effectors:
+        if not (shortfall := _shortfall(pin, clip))[pin.frames].any():
+            continue
         if free[pin.frames, Part.ROOT].all():
-            clip = clip.shifted(hips, pin.faded(_shortfall(pin, clip), free[:, Part.ROOT], _EASE * clip.fps))
+            clip = clip.shifted(hips, pin.faded(shortfall, free[:, Part.ROOT], _EASE * clip.fps))
         elif pin.limb not in LEGS and free[pin.frames, Part.TORSO].all():
             spine = clip.skeleton.body.spine[0]
             lever = ik.span_of(clip, pin.limb)[0] - clip.positions[:, spine]
-            turn = geometry.to_vector(geometry.swing(lever, lever + 1.3 * _shortfall(pin, clip)))
+            turn = geometry.to_vector(geometry.swing(lever, lever + 1.3 * shortfall))
             turn = geometry.unit(turn) * np.minimum(length(turn), _MOST_LEAN / 4)[:, None]
             turn = pin.faded(turn, free[:, Part.TORSO], _EASE * clip.fps)
             clip = clip.posed({spine: geometry.from_vector(turn) @ clip.rotations[:, spine]})

@@ -129,18 +129,31 @@ class Clip:
 
     def posed(self, rotations: Mapping[int, Floats]) -> "Clip":
         """Give some bones new world rotations, `[frame, 3, 3]`. All others follow their parents."""
-        result = replace(self, rotations=self.rotations.copy(), positions=self.positions.copy())
-        old, new = (np.moveaxis(clip.positions, -2, 0) for clip in (self, result))
-        old_turns, turns = (np.moveaxis(clip.rotations, -3, 0) for clip in (self, result))
+        old, old_turns, parents = self.positions, self.rotations, self.skeleton.parents
+        new, turns = old.copy(), old_turns.copy()
+        leaders: dict[int, int] = {}  # For each bone that turns, the nearest at or above it that has a new rotation.
         changes: dict[int, Floats] = {}
-        for bone, parent in enumerate(self.skeleton.parents):
-            if parent in changes:
-                new[bone] = new[parent] + geometry.rotate(changes[parent], old[bone] - old[parent])
+        for bone, parent in enumerate(parents):
             if bone in rotations:
-                changes[bone], turns[bone] = rotations[bone] @ geometry.inverse(old_turns[bone]), rotations[bone]
-            elif parent in changes:
-                changes[bone], turns[bone] = changes[parent], changes[parent] @ old_turns[bone]
-        return result
+                leaders[bone], turns[..., bone, :, :] = bone, rotations[bone]
+            elif parent in leaders:
+                leader = leaders[bone] = leaders[parent]
+                if leader not in changes:
+                    changes[leader] = rotations[leader] @ geometry.inverse(old_turns[..., leader, :, :])
+                turns[..., bone, :, :] = changes[leader] @ old_turns[..., bone, :, :]
+        if carried := [bone for bone, parent in enumerate(parents) if parent in leaders]:
+            above = [parents[bone] for bone in carried]
+            lines = old.take(carried, -2) - old.take(above, -2)
+            lines = geometry.rotate(
+                turns.take(above, -3), geometry.rotate(geometry.inverse(old_turns.take(above, -3)), lines)
+            )
+            for at, (bone, parent) in enumerate(zip(carried, above, strict=True)):
+                new[..., bone, :] = new[..., parent, :] + lines[..., at, :]
+        return replace(self, rotations=turns, positions=new)
+
+    def with_frames(self, span: slice, part: "Clip") -> "Clip":
+        """This clip with `part` in place of the frames in `span`."""
+        return self.take(slice(span.start)).then(part, self.take(slice(span.stop, None)))
 
     def shifted(self, bone: int, shift: Floats) -> "Clip":
         """Move one bone and its descendants by `[frame, 3]`."""

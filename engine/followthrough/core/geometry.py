@@ -10,6 +10,21 @@ from . import Floats
 X, Y, Z = np.eye(3)
 GROUND = np.array([1.0, 0.0, 1.0])
 _PAIRS = np.array([[1, 2, 3, 1, 1, 2, 0, 0, 0], [1, 2, 3, 2, 3, 3, 1, 2, 3]])
+# What each product of two of a quaternion's components adds to the nine entries of its matrix.
+_PAIR_SIGNS = np.array(
+    [
+        [0, 0, 0, 0, -1, 0, 0, 0, -1],  # xx
+        [-1, 0, 0, 0, 0, 0, 0, 0, -1],  # yy
+        [-1, 0, 0, 0, -1, 0, 0, 0, 0],  # zz
+        [0, 1, 0, 1, 0, 0, 0, 0, 0],  # xy
+        [0, 0, 1, 0, 0, 0, 1, 0, 0],  # xz
+        [0, 0, 0, 0, 0, 1, 0, 1, 0],  # yz
+        [0, 0, 0, 0, 0, -1, 0, 1, 0],  # wx
+        [0, 0, 1, 0, 0, 0, -1, 0, 0],  # wy
+        [0, -1, 0, 1, 0, 0, 0, 0, 0],  # wz
+    ],
+    float,
+)
 
 
 def length(vector: Floats) -> Floats:
@@ -22,9 +37,10 @@ def dot(a: Floats, b: Floats) -> Floats:
 
 def cross(a: Floats, b: Floats) -> Floats:
     """The same as `np.cross`, which is several times slower on small arrays."""
-    product = np.empty(np.broadcast(a, b).shape, np.result_type(a, b))
-    for axis, first, second in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
-        np.subtract(a[..., first] * b[..., second], a[..., second] * b[..., first], out=product[..., axis])
+    (ax, ay, az), (bx, by, bz) = (a[..., 0], a[..., 1], a[..., 2]), (b[..., 0], b[..., 1], b[..., 2])
+    first = ay * bz - az * by
+    product = np.empty((*first.shape, 3), first.dtype)
+    product[..., 0], product[..., 1], product[..., 2] = first, az * bx - ax * bz, ax * by - ay * bx
     return product
 
 
@@ -37,6 +53,8 @@ def inverse(rotation: Floats) -> Floats:
 
 
 def rotate(rotation: Floats, vector: Floats) -> Floats:
+    if rotation.ndim == 2 and vector.ndim > 1:  # One matrix product is three times as quick.
+        return (vector.reshape(-1, vector.shape[-1]) @ rotation.T).reshape(*vector.shape[:-1], len(rotation))
     return np.einsum("...ij,...j->...i", rotation, vector)
 
 
@@ -44,10 +62,9 @@ def frame(y_axis: Floats, x_hint: Floats) -> Floats:
     """The rotation whose Y points along `y_axis` and whose X is nearest to `x_hint`."""
     y = unit(y_axis)
     z = cross(x_hint, y)
-    parallel = length(z) < 1e-9
-    if parallel.any():
-        z = np.where(parallel[..., None], cross(np.eye(3)[np.abs(y).argmin(-1)], y), z)
-    z = unit(z)
+    size = length(z)[..., None]
+    parallel = size < 1e-9
+    z = unit(np.where(parallel, cross(np.eye(3)[np.abs(y).argmin(-1)], y), z)) if parallel.any() else z / size
     rotation = np.empty((*z.shape, 3))
     rotation[..., 0], rotation[..., 1], rotation[..., 2] = cross(y, z), y, z
     return rotation
@@ -64,8 +81,8 @@ def about_axis(axis: int, angle: Floats) -> Floats:
 
 def from_vector(turn: Floats) -> Floats:
     """The rotation about `turn` by its length in radians."""
-    half = length(turn)[..., None] / 2
-    return from_quaternion(np.concatenate([np.cos(half), turn * (np.sinc(half / np.pi) / 2)], -1))
+    angle = np.maximum(length(turn), 1e-30)[..., None]
+    return from_quaternion(np.concatenate([np.cos(angle / 2), turn * (np.sin(angle / 2) / angle)], -1))
 
 
 def to_vector(rotation: Floats) -> Floats:
@@ -86,16 +103,12 @@ def to_vector(rotation: Floats) -> Floats:
 
 def from_quaternion(quaternion: Floats) -> Floats:
     """The rotation for a quaternion `[..., 4]` in the order w, x, y, z. It need not be normalised."""
-    # Every entry of the matrix is a sum of products of two components.
-    products = (quaternion[..., _PAIRS[0]] * quaternion[..., _PAIRS[1]]) * (
-        2 / np.maximum(dot(quaternion, quaternion), 1e-60)
-    )[..., None]
-    xx, yy, zz, xy, xz, yz, wx, wy, wz = np.moveaxis(products, -1, 0)
-    rotation = np.empty((*xx.shape, 3, 3))
-    rotation[..., 0, 0], rotation[..., 0, 1], rotation[..., 0, 2] = 1 - yy - zz, xy - wz, xz + wy
-    rotation[..., 1, 0], rotation[..., 1, 1], rotation[..., 1, 2] = xy + wz, 1 - xx - zz, yz - wx
-    rotation[..., 2, 0], rotation[..., 2, 1], rotation[..., 2, 2] = xz - wy, yz + wx, 1 - xx - yy
-    return rotation
+    components = quaternion.reshape(-1, 4).T
+    products = components[_PAIRS[0]] * components[_PAIRS[1]]
+    products = products * (2 / np.maximum(dot(quaternion, quaternion), 1e-60)).ravel()
+    rotation = products.T @ _PAIR_SIGNS
+    rotation[:, ::4] += 1
+    return rotation.reshape(*quaternion.shape[:-1], 3, 3)
 
 
 def to_quaternion(rotation: Floats) -> Floats:
@@ -163,5 +176,5 @@ def ramp(values: Floats, low: float, high: float) -> Floats:
 
 
 def smoothstep(fraction: Floats) -> Floats:
-    fraction = np.clip(fraction, 0, 1)
+    fraction = np.minimum(np.maximum(fraction, 0), 1)  # `np.clip` takes longer to start than to work.
     return fraction * fraction * (3 - 2 * fraction)

@@ -15,17 +15,16 @@ def resample(values: Floats, times: Floats, known: Mask | None = None) -> Floats
     """
     if len(values) == 1 or (times == times.round()).all():
         return values[np.clip(times, 0, len(values) - 1).astype(int)]
-    ends = [(1, 1)] + [(0, 0)] * (values.ndim - 1)
-    if known is None:
-        known = np.ones((len(values), *[1] * (values.ndim - 1)), bool)
-    usable = np.pad(known[1:] & known[:-1], ends).astype(float)
-    steps = np.pad(np.diff(values, axis=0), ends) * usable
-    tangents = (steps[1:] + steps[:-1]) / np.maximum(usable[1:] + usable[:-1], 1)
-    times = np.clip(times, 0, len(values) - 1)
+    steps = np.zeros((len(values) + 1, *values.shape[1:]))
+    usable = np.zeros((len(steps), *([1] * (values.ndim - 1) if known is None else known.shape[1:])))
+    steps[1:-1], usable[1:-1] = values[1:] - values[:-1], 1 if known is None else known[1:] & known[:-1]
+    counted = steps if known is None else steps * usable
+    tangents = (counted[1:] + counted[:-1]) / np.maximum(usable[1:] + usable[:-1], 1)
+    times = np.minimum(np.maximum(times, 0), len(values) - 1)
     start = np.minimum(times.astype(int), len(values) - 2)
     t = (times - start).reshape(-1, *[1] * (values.ndim - 1))
-    line = values[start] + (values[start + 1] - values[start]) * t * t * (3 - 2 * t)
-    return line + t * (1 - t) * ((1 - t) * tangents[start] - t * tangents[start + 1])
+    line = values[start] + steps[start + 1] * (t * t * (3 - 2 * t))
+    return line + tangents[start] * (t * (1 - t) ** 2) - tangents[start + 1] * (t * t * (1 - t))
 
 
 def at_rate(values: Floats, fps: float, new_fps: float) -> Floats:
@@ -57,7 +56,8 @@ def neighbours(known: Mask, axis: int = 0) -> tuple[Ints, Ints]:
     count = known.shape[axis]
     index = np.arange(count, dtype=np.int32).reshape(-1, *[1] * (known.ndim - 1 - axis))
     before = np.maximum.accumulate(np.where(known, index, -1), axis)
-    after = np.flip(np.minimum.accumulate(np.flip(np.where(known, index, count), axis), axis), axis)
+    backwards = (*[slice(None)] * axis, slice(None, None, -1))
+    after = np.minimum.accumulate(np.where(known, index, count)[backwards], axis)[backwards]
     return before, after
 
 
@@ -90,12 +90,18 @@ def blurred(values: Floats, frames: float, keep_slope: bool = False) -> Floats:
     """Gaussian blur of `values[frame, ...]`, with sigma `frames`. The ends are held, or continued if `keep_slope`."""
     reach = round(2.5 * frames) + 1
     bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / frames) ** 2)
-    ends = [(reach, reach)] + [(0, 0)] * (values.ndim - 1)
-    padded = np.pad(values, ends, "reflect", reflect_type="odd") if keep_slope else np.pad(values, ends, "edge")
-    return np.lib.stride_tricks.sliding_window_view(padded, len(bell), axis=0) @ (bell / bell.sum())
+    if keep_slope:
+        padded = np.pad(values, [(reach, reach)] + [(0, 0)] * (values.ndim - 1), "reflect", reflect_type="odd")
+    else:
+        padded = values.take(np.arange(-reach, len(values) + reach), 0, mode="clip")
+    rows = np.ascontiguousarray(padded, float).reshape(len(padded), -1)
+    windows = np.ndarray((len(values), len(bell), rows.shape[1]), float, rows, 0, (rows.strides[0], *rows.strides))
+    return ((bell / bell.sum()) @ windows).reshape(values.shape)
 
 
 def runs(mask: Mask) -> list[slice]:
     """The stretches in which a mask over frames is true."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    padded = np.zeros(len(mask) + 2, bool)
+    padded[1:-1] = mask
+    edges = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
     return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]

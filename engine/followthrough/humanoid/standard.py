@@ -71,6 +71,7 @@ TIP_OFFSETS = np.array([[0, 0.045, -0.12]] * 2 + [[0, 0.12, 0]] * 2)
 HINGE_OFFSETS = np.array([0.08, -0.08, 0.08, -0.08])
 LEG_LENGTH = float(UPPER_LENGTHS[0] + LOWER_LENGTHS[0])
 HEIGHT = 1.72
+_PELVIS_FRAME = geometry.frame(X, PELVIS_OFFSET)
 
 
 def pose(segments: Floats, hips: Floats) -> Floats:
@@ -102,13 +103,20 @@ def segments_of(joints: Floats) -> Floats:
         return joints[..., end, :] - joints[..., start, :]
 
     hips = hips_of(joints)
-    rise = geometry.frame(line(J.R_HIP, J.L_HIP), joints[..., J.PELVIS, :] - hips)
-    pelvis = rise @ geometry.frame(X, PELVIS_OFFSET).T
-    chest = geometry.frame(line(J.SPINE, J.THORAX), line(J.R_SHOULDER, J.L_SHOULDER))
+    # Frames are made several at a time, because each call costs more than its arithmetic.
+    crown = line(J.NECK, J.HEAD)
+    axes = np.stack([line(J.R_HIP, J.L_HIP), line(J.SPINE, J.THORAX), crown], -2)
+    hints = (
+        joints[..., J.PELVIS, :] - hips,
+        line(J.R_SHOULDER, J.L_SHOULDER),
+        geometry.cross(crown, line(J.NECK, J.FACE)),
+    )
+    frames = geometry.frame(axes, np.stack(hints, -2))
+    pelvis, chest, head = frames[..., 0, :, :] @ _PELVIS_FRAME.T, frames[..., 1, :, :], frames[..., 2, :, :]
     sacrum = hips + rotate(pelvis, PELVIS_OFFSET + SACRUM_OFFSET)
-    waist = geometry.frame(joints[..., J.SPINE, :] - sacrum, pelvis[..., 0] + chest[..., 0])
-    head = geometry.frame(line(J.NECK, J.HEAD), geometry.cross(line(J.NECK, J.HEAD), line(J.NECK, J.FACE)))
-    neck = geometry.frame(line(J.THORAX, J.NECK), chest[..., 0] + head[..., 0])
+    axes = np.stack([joints[..., J.SPINE, :] - sacrum, line(J.THORAX, J.NECK)], -2)
+    frames = geometry.frame(axes, np.stack([pelvis[..., 0], head[..., 0]], -2) + chest[..., None, :, 0])
+    waist, neck = frames[..., 0, :, :], frames[..., 1, :, :]
 
     collar_roots = joints[..., [J.SPINE], :] + rotate(chest[..., None, :, :], COLLAR_OFFSETS)
     collars = _aim(chest[..., None, :, :], SHOULDER_OFFSETS, joints[..., BASES[2:], :] - collar_roots)

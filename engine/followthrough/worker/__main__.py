@@ -13,6 +13,7 @@ from typing import Any, BinaryIO
 
 from .. import pipeline
 from ..core.errors import BackendError, FollowthroughError
+from ..humanoid.retarget.cache import Cache
 from ..models.backends.runtime import cached_model
 from ..request import Request
 from . import wire
@@ -38,12 +39,13 @@ def serve(device: str | None = None) -> None:
     # Load the default model while Blender reads the rig. If that fails, the first request reports why.
     with suppress(Exception):
         cached_model(Request.model, device)
+    cache = Cache()
     for number in itertools.count(1):
         with suppress(_Cancelled):
-            _answer(number, inbox, pipe, device)
+            _answer(number, inbox, pipe, device, cache)
 
 
-def _answer(number: int, inbox: SimpleQueue[bytes], pipe: BinaryIO, device: str | None) -> None:
+def _answer(number: int, inbox: SimpleQueue[bytes], pipe: BinaryIO, device: str | None, cache: Cache) -> None:
     """Wait for the client's next message, and run its request until it is done or another message arrives."""
     next_report = 0.0
 
@@ -66,7 +68,9 @@ def _answer(number: int, inbox: SimpleQueue[bytes], pipe: BinaryIO, device: str 
         send(loading=True)
         model = cached_model(request.model, device)
         progress(0.0)
-        result = pipeline.run(model, request, progress, deliver=lambda one: send(variants=one.trimmed().variants))
+        result = pipeline.run(
+            model, request, progress, deliver=lambda one: send(variants=one.trimmed().variants), cache=cache
+        )
         send(result=result.trimmed(), backend=model.backend)
     except FollowthroughError as error:
         send(error=str(error), fault=isinstance(error, BackendError))

@@ -1,6 +1,7 @@
-"""Talk to the worker by polling, because Blender's Python must not block or use threads."""
+"""Talk to the worker without threads, and wait only as long as the caller allows, because Blender must not block."""
 
 import os
+import selectors
 import struct
 import subprocess
 import sys
@@ -22,6 +23,7 @@ PATIENCE = 20.0
 _LOADING_FACTOR, _PYTORCH_FACTOR = 9, 3
 _LONGEST_GAP = 1.0  # The most seconds of silence counted between two polls, since the computer may have slept.
 _CHUNK = 1 << 20
+_GRACE = 0.002  # Seconds to wait for the rest of a message, which would otherwise move by one pipeful in each poll.
 _LAUNCHER = Path(__file__).with_name("launch.py")
 _REFUSAL = "followthrough: "  # How the launcher begins its own messages.
 
@@ -73,6 +75,12 @@ class Worker:
         if sys.platform != "win32":  # On Windows, non-blocking pipes need Python 3.12.
             os.set_blocking(self._sink, False)
             os.set_blocking(self._source, False)
+        if sys.platform == "linux":
+            import fcntl
+
+            for pipe in (self._sink, self._source):
+                with suppress(OSError):  # The system may allow less. Most requests then take several writes.
+                    fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, _CHUNK)
 
     def stop(self) -> None:
         """End the process, and with it any request."""
@@ -89,6 +97,8 @@ class Worker:
         self._queue(wire.pack({"request": request}))
         self.busy, self.progress = True, 0.0
         self._silence, self._last_poll = 0.0, time.monotonic()
+        if sys.platform != "win32":  # There a write would wait for a worker that is still starting.
+            self._try_to_write()
 
     def cancel(self) -> None:
         """Give up the request without waiting. The process drops it after the current step, and stays warm."""
@@ -98,8 +108,7 @@ class Worker:
         self._queue(wire.pack({}))
         # The process cannot begin a partly written request, so the rest can wait and go with the next one.
         if has_arrived:
-            with suppress(OSError):  # The next request deals with a full pipe or a dead process.
-                self._write()
+            self._try_to_write()
 
     def poll(self, seconds: float = 0.0) -> Result | None:
         """Return the request's result if it arrives within `seconds`."""
@@ -115,10 +124,23 @@ class Worker:
             if self._silence > PATIENCE * factor:
                 raise self._failure("stopped answering")
             if not exchanged:
-                if now >= deadline:
+                if now < deadline:
+                    self._wait(min(deadline - now, _LONGEST_GAP))
+                elif not ((self._outgoing or self._incoming) and self._wait(_GRACE)):
                     break
-                time.sleep(0.001)
         return None
+
+    def _wait(self, seconds: float) -> bool:
+        """Until the pipe is ready, or at most so long. Returns whether it is ready."""
+        if sys.platform == "win32":  # There only sockets can be waited on.
+            time.sleep(min(seconds, 0.0005))
+            with suppress(OSError):  # A read then reports the broken pipe.
+                return _readable(self._source)
+            return True
+        pipe, event = (self._sink, selectors.EVENT_WRITE) if self._outgoing else (self._source, selectors.EVENT_READ)
+        with selectors.DefaultSelector() as selector:
+            selector.register(pipe, event)
+            return bool(selector.select(seconds))
 
     def _launch(self) -> tuple[list[str], dict[str, str]]:
         if self.python:
@@ -137,6 +159,15 @@ class Worker:
 
     def _write(self) -> None:
         self._outgoing = self._outgoing[os.write(self._sink, self._outgoing[:_CHUNK]) :]
+
+    def _try_to_write(self) -> None:
+        try:
+            self._write()
+        except OSError:
+            pass  # The next poll deals with a full pipe or a dead process.
+        except KeyboardInterrupt:  # As in `_exchange`.
+            self.stop()
+            raise
 
     def _exchange(self) -> bool:
         """Write or read one chunk, and return whether any bytes moved."""

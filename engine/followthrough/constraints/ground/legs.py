@@ -37,11 +37,12 @@ def overreach(clip: Clip, calibration: Calibration, leg: int, ankles: Floats) ->
 
 def with_feet(clip: Clip, calibration: Calibration, tracks: Mapping[int, FootTrack]) -> Clip:
     """The clip with each of these legs ending in its track."""
+    if not tracks:
+        return clip
+    ankles = calibration.from_body(np.stack([track.ankles for track in tracks.values()], 1))
+    feet = {track.foot.bone: calibration.upright.T @ track.turns @ track.foot.axes.T for track in tracks.values()}
     for as_bent in (False, True):
-        rotations: dict[int, Floats] = {}
-        for leg, track in tracks.items():
-            rotations |= ik.two_bone(clip, calibration, leg, calibration.from_body(track.ankles), as_bent)
-            rotations[track.foot.bone] = calibration.upright.T @ track.turns @ track.foot.axes.T
+        rotations = ik.two_bones(clip, calibration, list(tracks), ankles, as_bent) | feet
         clip = clip.posed(rotations)
     return clip
 
@@ -62,7 +63,8 @@ def envelope(needs: Floats, width: float, open_ends: tuple[bool, bool]) -> Float
     frames, curve = np.arange(len(needs)), np.zeros(len(needs))
     while (lack := needs - curve).max() > 1e-4:
         peak = int(lack.argmax())
-        before, after = np.where(open_ends, width, np.minimum(width, [peak + 1, len(needs) - peak]))
+        before = width if open_ends[0] else min(width, peak + 1)
+        after = width if open_ends[1] else min(width, len(needs) - peak)
         sides = np.where(frames < peak, before, after)
         curve += lack[peak] * smoothstep(1 - np.abs(frames - peak) / sides)
     return curve

@@ -13,6 +13,7 @@ STEP, DROP = 0.42, 0.6
 """The highest edges that a body steps up and down, in metres."""
 _STEEPEST = np.cos(np.radians(50))
 _CHUNK = 128  # Points, or triangles, that share one test of their bounds.
+_FEW_PAIRS = 100_000  # So many pairs of a box and a triangle are quicker to test all at once.
 _BLOCK_SIZE = 0.5  # Metres.
 
 
@@ -45,14 +46,15 @@ class Surface:
     def under(self, points: Floats, low: Floats | float, high: Floats | float) -> tuple[Floats, Floats]:
         """The highest surface between two heights at each of `points[..., 3]`, or NaN, and its gradient `[..., 3]`."""
         shape = points.shape[:-1]
-        lows, highs = (np.broadcast_to(limit, shape).ravel() for limit in (low, high))
+        lows, highs = (np.full(shape, limit).ravel() for limit in (low, high))
         heights, gradients = np.full(len(lows), np.nan), np.zeros((len(lows), 3))
         for floor in self.floors[::-1]:
             heights[(lows <= floor) & (floor <= highs)] = floor
         at, layers, slopes = self._layers(points.reshape(-1, 3))
         fits = (lows[at] <= layers) & (layers <= highs[at])
-        found, highest = np.unique(at[fits], return_index=True)
-        heights[found], gradients[found] = layers[fits][highest], slopes[fits][highest]
+        at, layers, slopes = at[fits], layers[fits], slopes[fits]
+        highest = at != np.append(-1, at[:-1])
+        heights[at[highest]], gradients[at[highest]] = layers[highest], slopes[highest]
         return heights.reshape(shape), gradients.reshape(*shape, 3)
 
     def trace(self, line: Floats, level: float) -> tuple[Floats, Mask]:
@@ -94,6 +96,19 @@ class Surface:
         return np.concatenate([np.minimum(np.minimum(a, b), c) - 1e-6, np.maximum(np.maximum(a, b), c) + 1e-6])
 
     @cached_property
+    def _planes(self) -> Floats:
+        """`[9, triangle]`: a corner, then how two barycentric coordinates and the height change along X and Z.
+
+        Those are NaN for a triangle that is too steep to walk on.
+        """
+        first, second, third = self._corners.swapaxes(0, 1)
+        one, other = second - first, third - first
+        normals = cross(one, other)
+        up = np.where(np.abs(normals[:, 1]) > _STEEPEST * length(normals), normals[:, 1], np.nan)
+        rates = np.array([-other[:, 2], other[:, 0], one[:, 2], -one[:, 0], -normals[:, 0], -normals[:, 2]])
+        return np.concatenate([first.T, rates / up])
+
+    @cached_property
     def _blocks(self) -> tuple[Ints, Floats]:
         """Groups of neighbouring triangles, `[block, triangle]`, and their bounds. The last triangle fills them up."""
         order = np.lexsort(np.floor(self._bounds[:2] / _BLOCK_SIZE))
@@ -106,6 +121,10 @@ class Surface:
         def meets(bounds: Floats, low: Floats, high: Floats) -> Mask:
             return (bounds[0] <= high[0]) & (bounds[1] <= high[2]) & (bounds[2] >= low[0]) & (bounds[3] >= low[2])
 
+        if len(lows) * len(self.triangles) <= _FEW_PAIRS:
+            pairs = np.flatnonzero(meets(self._bounds, lows.T[..., None], highs.T[..., None]))
+            yield np.divmod(pairs, max(len(self.triangles), 1))
+            return
         blocks, block_bounds = self._blocks
         for first in range(0, len(lows), _CHUNK):
             low, high = lows[first : first + _CHUNK], highs[first : first + _CHUNK]
@@ -117,15 +136,14 @@ class Surface:
     def _layers(self, points: Floats) -> tuple[Ints, Floats, Floats]:
         """For each walkable surface over or under a point, highest first: the point's index, height and gradient."""
         at, faces = map(np.concatenate, zip(*self._overlaps(points, points), strict=True))
-        first, second, third = self._corners[faces].swapaxes(0, 1)
-        normals, offsets = cross(second - first, third - first), points[at] - first
-        up = np.where(np.abs(normals[:, 1]) > _STEEPEST * length(normals), normals[:, 1], np.nan)
-        u, v = cross(offsets, third - first)[:, 1] / up, cross(second - first, offsets)[:, 1] / up
-        inside = (u >= -1e-6) & (v >= -1e-6) & (u + v <= 1 + 1e-6)
-        gradients = -(normals * GROUND)[inside] / up[inside, None]
-        heights = first[inside, 1] + dot(gradients, offsets[inside])
-        order = np.lexsort((-heights, at[inside]))
-        return at[inside][order], heights[order], gradients[order]
+        x, y, z, ux, uz, vx, vz, slope_x, slope_z = self._planes.take(faces, 1)
+        x, z = points[at, 0] - x, points[at, 2] - z
+        u, v, heights = ux * x + uz * z, vx * x + vz * z, y + slope_x * x + slope_z * z
+        inside = np.flatnonzero((u >= -1e-6) & (v >= -1e-6) & (u + v <= 1 + 1e-6))
+        order = inside[np.lexsort((-heights[inside], at[inside]))]
+        gradients = np.zeros((len(order), 3))
+        gradients[:, 0], gradients[:, 2] = slope_x[order], slope_z[order]
+        return at[order], heights[order], gradients
 
 
 def within(plan: Floats, triangles: Ints, low: Floats, high: Floats) -> Mask:

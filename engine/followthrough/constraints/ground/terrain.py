@@ -73,6 +73,10 @@ class Terrain:
         surface = replace(surface, floors=nearby.floors)
         return cls(ground.name, surface, calibration, feet, whole, flat, levels, start, sets_pace, first_frame)
 
+    def without_notes(self) -> "Terrain":
+        """For a request of its own."""
+        return replace(self, _notes={})
+
     @property
     def notes(self) -> list[str]:
         """On what the variants that were fitted so far have met."""

@@ -90,6 +90,16 @@ class Move:
         return at_ease if seconds > _SPARE * at_ease else seconds
 
     def course(self, seconds: float) -> Course:
+        if seconds not in self._courses:
+            self._courses[seconds] = self._course(seconds)
+        return self._courses[seconds]
+
+    @cached_property
+    def _courses(self) -> dict[float, Course]:
+        """A move is checked against its time before it is made."""
+        return {}
+
+    def _course(self, seconds: float) -> Course:
         times, (leaving, arriving) = np.linspace(0, seconds, _SAMPLES + 1), self._velocities
         steady = self._way / seconds
         sidesteps, *turns = self._turns(self._way - (leaving + arriving) * min(_TURN_SECONDS, seconds) / 2, seconds)

@@ -31,7 +31,7 @@ def with_rests(route: PlannedRoute, pins: Sequence[Effector], excerpt: Excerpt) 
     """With a standing pose where the body comes to rest after a move, and where it sets off again."""
     fps, free = excerpt.clip.fps, excerpt.free[:, Part.ROOT]
     first = int(free.argmax())
-    pose = _standing_pose(excerpt.joints[max(first - round(ground.FLOOR_SECONDS * fps), 0) : first])
+    pose = excerpt.cache.call(_standing_pose, excerpt.joints[max(first - round(ground.FLOOR_SECONDS * fps), 0) : first])
     if pose is None or excerpt.strength is not None:
         return route
     steps = length(np.diff(np.column_stack([route.points, route.headings]), axis=0))

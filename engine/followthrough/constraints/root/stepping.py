@@ -12,7 +12,7 @@ from ...core import Floats, Mask, geometry
 from ...core.body_map import LEGS
 from ...core.clip import Clip
 from ...core.geometry import GROUND, length
-from ...core.timing import blurred, distance_to, eased_between, runs
+from ...core.timing import blurred, distance_to, eased_between, neighbours, runs
 from ...humanoid import ground
 from ...humanoid.retarget import ik
 from ...humanoid.retarget.excerpt import Excerpt
@@ -38,7 +38,8 @@ def with_steps(clip: Clip, routed: Mask, pins: Sequence[Effector], excerpt: Exce
     for gap in runs(excerpt.free[:, LEGS].all(1) & excerpt.moving[:, clip.skeleton.body.hips]):
         free[gap] = routed[gap].any()
     real, ankles = ~excerpt.free.any(1), [limb.end for limb in clip.skeleton.body.limbs[:2]]
-    treadmill = np.cumsum(treadmill_steps(excerpt.joints, real | (excerpt.strength is not None), free, fps), axis=0)
+    steps = treadmill_steps(excerpt.joints, real | (excerpt.strength is not None), free, fps, excerpt.cache)
+    treadmill = np.cumsum(steps, axis=0)
     points = soles(clip, calibration) + treadmill[:, None, None]
     floor = ground.floor_height(points[real, ..., 1].min((1, 2)))
     sideways = (calibration.upright @ clip.rotations[:, ankles] @ calibration.alignments[ankles])[..., 0]
@@ -70,7 +71,7 @@ def with_steps(clip: Clip, routed: Mask, pins: Sequence[Effector], excerpt: Exce
 
 
 def _steps(track: Floats) -> Floats:
-    return np.diff(track, axis=0, prepend=track[:1])
+    return track - np.concatenate([track[:1], track[:-1]])
 
 
 def _slip(points: Floats) -> Floats:
@@ -94,13 +95,19 @@ def _added_steps(slip: Floats, spin: Floats, stands: Mask, may_step: Mask, headi
     drift = np.cumsum(np.concatenate([slip / _DRIFT, spin[..., None] / _TWIST], axis=2), axis=0)
     count, ahead = max(round(_STEP_SECONDS * fps), 2), round(_LOOK_AHEAD * fps)
     lifts, landed, frame = np.zeros(stands.shape), np.zeros(2, int), 1
+    # A step needs the foot free to go, and the other one standing, until it is over.
+    frames, next_lifted = np.arange(len(stands))[:, None], neighbours(~stands)[1]
+    can_step = (next_lifted[:, ::-1] >= frames + count) & (neighbours(~may_step)[1] > frames + count)
+    last_lifted, options = neighbours(~stands)[0], can_step.tolist()
     while frame + count < len(stands):
-        landed[~stands[frame]] = frame
+        if not any(options[frame]):
+            frame += 1
+            continue
         urges = np.zeros(2)
         for leg in LEGS:
-            if stands[frame : frame + count, 1 - leg].all() and may_step[frame : frame + count + 1, leg].all():
-                until = frame + int(np.append(stands[frame : frame + ahead, leg], False).argmin()) - 1
-                now, soon = drift[[frame, until], leg] - drift[landed[leg], leg]
+            if options[frame][leg]:
+                until = min(next_lifted[frame, leg], frame + ahead) - 1
+                now, soon = drift[[frame, until], leg] - drift[max(landed[leg], last_lifted[frame, leg]), leg]
                 # The foot on the side to which the body goes or turns leads, or the legs would cross.
                 leftwards = soon[0] * np.cos(headings[frame]) - soon[2] * np.sin(headings[frame]) + soon[3]
                 if length(now) > 0.15 and length(soon) > 1:
@@ -132,9 +139,16 @@ def _lag(slip: Floats, stands: Mask, lifted: Mask, free: Mask) -> Floats:
         # A foot stands where the body has it for most of the time, or else where a known frame has it.
         first = None if free[stance.start - 1] else drift[stance.start - 1]
         last = None if stance.stop == len(free) or free[stance.stop] else drift[stance.stop]
-        ends = [end for end in (first, last) if end is not None] or [np.median(drift[stance], axis=0)]
-        rests[stance] = np.linspace(ends[0], ends[-1], stance.stop - stance.start + 2)[1:-1]
+        ends = [end for end in (first, last) if end is not None] or [_median(drift[stance])]
+        count = stance.stop - stance.start
+        rests[stance] = ends[0] + (ends[-1] - ends[0]) * (np.arange(1, count + 1) / (count + 1))[:, None]
     return eased_between(rests, planted | ~free) - drift
+
+
+def _median(values: Floats) -> Floats:
+    """Over the first axis. `np.median` takes ten times as long for so few values."""
+    ordered = np.sort(values, 0)
+    return (ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 
 
 def _limited(vectors: Floats, most: float) -> Floats:
@@ -154,11 +168,10 @@ def _posed(clip: Clip, turns: Floats, shifts: Floats, sway: Floats, free: Mask, 
     shift = sway - np.outer(1.5 * blurred(drop, 0.1 * clip.fps), geometry.Y)
     ease = geometry.smoothstep(distance_to(~free) / (_STEP_SECONDS * clip.fps))
     clip = clip.shifted(body.hips, calibration.from_body(shift * ease[:, None]))
+    turned = {}
     for leg in LEGS:
         limb, about = body.limbs[leg], np.outer(turns[:, leg], calibration.upright[1])
-        knee, foot = geometry.from_vector(_KNEE_SHARE * about), geometry.from_vector(about)
-        clip = clip.posed(
-            {limb.upper: knee @ clip.rotations[:, limb.upper], limb.end: foot @ clip.rotations[:, limb.end]}
-        )
-        clip = clip.posed(ik.two_bone(clip, calibration, leg, goals[leg]))
-    return clip
+        knee, foot = geometry.from_vector(np.array([_KNEE_SHARE * about, about]))
+        turned |= {limb.upper: knee @ clip.rotations[:, limb.upper], limb.end: foot @ clip.rotations[:, limb.end]}
+    clip = clip.posed(turned)
+    return clip.posed(ik.two_bones(clip, calibration, LEGS, np.stack(goals, 1)))

@@ -130,6 +130,8 @@ def put_on_goals(clip: Clip, goals: Sequence[Goal], excerpt: Excerpt) -> Clip:
 
 def missed(clip: Clip, goals: Sequence[Goal], excerpt: Excerpt) -> list[tuple[str, str]]:
     """The name of each goal that the finished motion does not meet, and why."""
+    if not goals:
+        return []
     hips = hips_on_ground(clip, excerpt.calibration)
     reason = "is not met, because a pin draws the hips away. Move the two nearer to each other."
     return [(goal.name, reason) for goal in goals if goal.name and goal.misses(*hips).any()]

@@ -1,15 +1,16 @@
 """The frames of a clip that matter to a request, retargeted to the standard body."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from ...core import Floats, Mask
 from ...core.body_map import Part
-from ...core.clip import Clip
+from ...core.clip import Clip, Skeleton
 from ..ground import FLOOR_SECONDS
 from ..parts import PART_OF_JOINT
+from .cache import Cache
 from .continuity import PAST_SECONDS, unbroken_end, unbroken_start
 from .to_body import Calibration, calibrate, check_finite, read_joints
 
@@ -35,6 +36,8 @@ class Excerpt:
     """`[frame]`: from 0 to 1, how far the joints that are not known serve as a guide."""
     may_hold: Mask | None = None
     """`[frame, part]`: where equal keys mean a hold. None if the ends of the gaps are not the animator's keys."""
+    cache: Cache = field(default_factory=Cache, compare=False)
+    """Shared with the excerpts that are made from this one."""
 
     @classmethod
     def of(cls, whole: Clip, free: Mask, strength: float | None, seconds_after: float) -> "Excerpt":
@@ -56,13 +59,7 @@ class Excerpt:
     @cached_property
     def moving(self) -> Mask:
         """`[frame, bone]`: where a bone gets new motion. A bone that carries a locked one is locked too."""
-        skeleton, moving = self.clip.skeleton, np.zeros(self.clip.positions.shape[:2], bool)
-        for part in Part:
-            moving[:, skeleton.body.bones_of(part)] = self.free[:, part, None]
-        for part in Part:
-            for bone in skeleton.body.bones_of(part):
-                moving[:, skeleton.lineage(bone)] &= self.free[:, part, None]
-        return moving
+        return self.cache.call(_moving, self.clip.skeleton, self.free)
 
     @property
     def has_locks(self) -> bool:
@@ -72,10 +69,7 @@ class Excerpt:
     def long_past(self) -> Floats:
         """`[frame, joint, 3]`: several seconds of unbroken motion before the new frames, if the clip has them."""
         first = self.span.start + int(self.free.any(1).argmax())
-        past = self.whole.take(slice(max(first - round(PAST_SECONDS * self.clip.fps), 0), first))
-        check_finite(past.skeleton.name, past.positions, past.rotations)
-        joints = read_joints(past, self.calibration)
-        return joints[unbroken_start(joints, len(joints) - 1) :]
+        return self.cache.call(_past_before, self.whole, first, self.calibration)
 
     def changes(self) -> tuple[Mask, Mask]:
         """`[frame, bone]` over the whole clip: where a bone gets a new rotation, and where a new offset."""
@@ -88,3 +82,20 @@ class Excerpt:
         past = past or self.whole.take(slice(0))
         before, after = self.whole.take(slice(len(past), self.span.start)), self.whole.take(slice(self.span.stop, None))
         return past.then(before, variant.take(slice(max(len(past) - self.span.start, 0), None)), after)
+
+
+def _moving(skeleton: Skeleton, free: Mask) -> Mask:
+    moving = np.zeros((len(free), len(skeleton.bones)), bool)
+    for part in Part:
+        moving[:, skeleton.body.bones_of(part)] = free[:, part, None]
+    for part in Part:
+        for bone in skeleton.body.bones_of(part):
+            moving[:, skeleton.lineage(bone)] &= free[:, part, None]
+    return moving
+
+
+def _past_before(whole: Clip, first: int, calibration: Calibration) -> Floats:
+    past = whole.take(slice(max(first - round(PAST_SECONDS * whole.fps), 0), first))
+    check_finite(past.skeleton.name, past.positions, past.rotations)
+    joints = read_joints(past, calibration)
+    return joints[unbroken_start(joints, len(joints) - 1) :]

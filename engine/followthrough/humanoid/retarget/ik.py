@@ -1,5 +1,7 @@
 """Two-bone inverse kinematics."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...core import Floats, geometry
@@ -9,6 +11,7 @@ from ..standard import BASES, ENDS, HINGE_OFFSETS, HINGES, LOWER_LENGTHS, MIDDLE
 from .to_body import Calibration
 
 _SHORTENED = (0.02, 0.08)  # Metres that a limb lacks, from too few to matter to enough to bend it anew.
+_STRAIGHT = 1e-6  # Radians. A joint limit leaves a limb exactly straight, and rounding must not decide how it bends.
 
 
 def span_of(clip: Clip, index: int) -> tuple[Floats, Floats, Floats]:
@@ -26,10 +29,18 @@ def two_bone(
     A limb that is bent sideways or backwards only comes near by its hinge. With `as_bent` it bends in the
     plane that it is in, which closes the last millimetres.
     """
-    limb = clip.skeleton.body.limbs[index]
-    base, middle, end = (clip.positions[..., bone, :] for bone in (limb.upper, limb.lower, limb.end))
-    upper, lower = middle - base, end - middle
-    hinge = (clip.rotations[..., limb.upper, :, :] @ calibration.alignments[limb.upper])[..., 0]
+    return two_bones(clip, calibration, [index], target[..., None, :], as_bent)
+
+
+def two_bones(
+    clip: Clip, calibration: Calibration, indices: Sequence[int], target: Floats, as_bent: bool = False
+) -> dict[int, Floats]:
+    """`two_bone` for several limbs at once, with `target[frame, limb, 3]`."""
+    limbs = [clip.skeleton.body.limbs[index] for index in indices]
+    uppers, lowers, ends = np.array([(limb.upper, limb.lower, limb.end) for limb in limbs]).T
+    base, middle, end = (clip.positions.take(bones, -2) for bones in (uppers, lowers, ends))
+    upper, lower, upper_turns = middle - base, end - middle, clip.rotations.take(uppers, -3)
+    hinge = rotate(upper_turns, calibration.alignments[uppers, :, 0])
     hinge = geometry.frame(upper, 1e-6 * hinge + geometry.cross(unit(upper), unit(lower)) if as_bent else hinge)[..., 0]
 
     # Turning the lower bone by an angle about the hinge makes upper . lower = size * cos(angle + bend).
@@ -39,13 +50,14 @@ def two_bone(
     new_bend = np.arccos(np.clip(wanted / np.maximum(size, 1e-30), -0.96, 1))
     # An overstretched limb has no nearby solution on its proper side, so it is eased over.
     effort = geometry.smoothstep(length(target - end) / (0.01 * calibration.scale))
-    new_bend = np.where(bend < 0, np.maximum(new_bend * (2 * effort - 1), bend), new_bend)
+    new_bend = np.where(bend < -_STRAIGHT, np.maximum(new_bend * (2 * effort - 1), bend), new_bend)
     flex = geometry.from_vector(hinge * ((new_bend - bend) * (effort > 0))[..., None])
     aim = geometry.swing(unit(upper + rotate(flex, lower)), target - base)
+    turned = (aim @ upper_turns, aim @ flex @ clip.rotations.take(lowers, -3), clip.rotations.take(ends, -3))
     return {
-        limb.upper: aim @ clip.rotations[..., limb.upper, :, :],
-        limb.lower: aim @ flex @ clip.rotations[..., limb.lower, :, :],
-        limb.end: clip.rotations[..., limb.end, :, :],
+        bone: rotations[..., at, :, :]
+        for bones, rotations in zip((uppers, lowers, ends), turned, strict=True)
+        for at, bone in enumerate(bones.tolist())
     }
 
 

@@ -70,9 +70,12 @@ class Retargeter:
         poses = Poses(rotations, np.where(self.hips_move[:, None, None], hips, self._hips[:, None]))
         for step in self._pose_steps:
             poses = step(poses, self)
-        clip = clip.posed(dict(zip(self.bones, np.moveaxis(poses.rotations, 2, 0), strict=True)))
-        shift = (poses.hips - hips_of(clip.positions, clip.skeleton.body)) * self.hips_move[:, None, None]
-        return clip.shifted(clip.skeleton.body.hips, shift)
+        span = slice(self.first, int(np.flatnonzero(new)[-1]) + 1)
+        part = clip.take(span).posed(dict(zip(self.bones, np.moveaxis(poses.rotations[span], 2, 0), strict=True)))
+        shift = (poses.hips[span] - hips_of(part.positions, clip.skeleton.body)) * self.hips_move[span, None, None]
+        part = part.shifted(clip.skeleton.body.hips, shift)
+        clip.rotations[span], clip.positions[span] = part.rotations, part.positions
+        return clip
 
     def _processed(self, joints: Floats, known: Mask) -> Floats:
         for step in self._body_steps:
@@ -83,10 +86,10 @@ class Retargeter:
         """The rotation that the body gives each bone, before the bone's own offset."""
         segments, upright = standard.segments_of(joints), self.calibration.upright
         frames = segments[..., self._weights.argmax(1), :, :]
-        for column in np.flatnonzero(self._weights.max(1) < 1):
-            used = np.flatnonzero(self._weights[column])
-            blend = np.einsum("s,...sij->...ij", self._weights[column, used], segments[..., used, :, :])
-            frames[..., column, :, :] = geometry.frame(blend[..., 1], blend[..., 0])
+        columns = np.flatnonzero(self._weights.max(1) < 1)
+        used = np.flatnonzero(self._weights[columns].any(0))
+        blend = np.einsum("bs,...sij->...bij", self._weights[columns][:, used], segments[..., used, :, :])
+        frames[..., columns, :, :] = geometry.frame(blend[..., 1], blend[..., 0])
         return frames if upright[1, 1] == 1 else upright.T @ frames
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from ...core import Floats, Mask, geometry
 from ...core.timing import blurred, bridges, distance_to, known_at, resample, runs, stretched_times
 from ...humanoid import ground, standard
+from ...humanoid.retarget.cache import Cache
 from ...humanoid.retarget.excerpt import Excerpt
 from ...humanoid.standard import J
 from ..settings import Spec
@@ -93,7 +94,7 @@ class Conditioning:
         planned = route if isinstance(route, PlannedRoute) else None
         routed = ~whole & (np.interp(times, np.arange(len(free)), planned.frames) > 0 if planned else bool(route))
         travels = _travels(body, whole, routed)
-        glide = treadmill_steps(body, real, travels, fps)
+        glide = treadmill_steps(body, real, travels, fps, excerpt.cache)
         # One waypoint a second. Denser ones would dictate the gait: a pelvis surges and sways, and a route does not.
         waypoints = ~known[:, J.PELVIS, 0] & ((np.arange(len(body)) - first + 1) % fps == 0)
         waypoints[-1] = not known[-1, J.PELVIS, 0]
@@ -179,9 +180,10 @@ def _times(excerpt: Excerpt, spec: Spec) -> Floats:
     return stretched_times(knots, len(free), excerpt.clip.fps / spec.fps, open_end=bool(free[-1].any()))
 
 
-def treadmill_steps(body: Floats, real: Mask, travels: Mask, fps: float) -> Floats:
+def treadmill_steps(body: Floats, real: Mask, travels: Mask, fps: float, cache: Cache) -> Floats:
     """`[frame, 3]`: the travel that a cycle in place implies in each frame. It fades where the body really travels."""
-    return _treadmill_velocities(body, real, fps) * np.exp(-distance_to(~travels) / (SETTLING * fps))[:, None]
+    velocities = cache.call(_treadmill_velocities, body * real[:, None, None], real, fps, slot=f"treadmill at {fps}")
+    return velocities * np.exp(-distance_to(~travels) / (SETTLING * fps))[:, None]
 
 
 def _travels(body: Floats, whole: Mask, routed: Mask) -> Mask:

@@ -71,12 +71,10 @@ class ModelDirections:
         """`frames` and `turns` are the conditioning's `model_frames` and `turns`."""
         starts = (frames[np.clip(cue.start - excerpt.span.start, 0, len(frames) - 1)] for cue in directions.cues)
         cues = tuple(replace(cue, start=round(start)) for cue, start in zip(directions.cues, starts, strict=True))
-        reference, memory = _reference(directions.like, spec.fps) if directions.like else None, None
+        reference, memory = excerpt.cache.call(_reference, directions.like, spec.fps) if directions.like else None, None
         if "memory" in spec.inputs and (reference is not None or not cues):  # The own past would work against a text.
             past, fps = (excerpt.long_past, excerpt.clip.fps) if reference is None else (reference, spec.fps)
-            if (chosen := optional.memory_frames(len(past), fps)) is not None:
-                remembered = cycles.travelling(past, fps)[None, chosen]
-                memory = optional.memory_features(remembered, np.array([reference is not None]))
+            memory = excerpt.cache.call(_memory, past, fps, reference is not None)
         goals = np.zeros((len(turns), 2, 3))
         for column, given in enumerate((directions.facing, directions.gaze)):
             if given is not None and "goals" in spec.inputs:
@@ -87,6 +85,12 @@ class ModelDirections:
 
     def cue_after(self, frame: int) -> Cue | None:
         return next((cue for cue in reversed(self.cues) if cue.start <= frame), self.cues[0] if self.cues else None)
+
+
+def _memory(joints: Floats, fps: float, is_reference: bool) -> Floats | None:
+    if (chosen := optional.memory_frames(len(joints), fps)) is None:
+        return None
+    return optional.memory_features(cycles.travelling(joints, fps)[None, chosen], np.array([is_reference]))
 
 
 def _reference(like: Clip, fps: int) -> Floats:

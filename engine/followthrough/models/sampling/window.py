@@ -115,7 +115,14 @@ class Window:
         condition = fill.condition(known) | self._optional_inputs(fill, space)
         if model.settings.architecture.fan:
             direction = np.zeros((len(local), fan.SIZE))
-            if len(local) == 1 and time == 1 and not (self.known[spec.past :].any() or self.conditioning.is_directed):
+            # Only the first window fans out, so that a variant is the same whether or not others are made with it.
+            is_first = self.anchor < self.conditioning.first
+            if (
+                is_first
+                and is_shared
+                and time == 1
+                and not (self.known[spec.past :].any() or self.conditioning.is_directed)
+            ):
                 direction, noise = _fanned(noise, model.settings.guidance.fan_noise)
             condition = fan.directed(condition, direction)
         inputs = Inputs(condition, fill.difference(local), (fill.gain == 0).reshape(flat), time, has_target)

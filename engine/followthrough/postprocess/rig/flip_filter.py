@@ -46,7 +46,10 @@ def limit_speeds(poses: Poses, rig: Retargeter) -> Poses:
     most = np.maximum(np.maximum(1.2 * seen.max(0), 2 * needed.max(0)), _FASTEST / rig.clip.fps)
     rotations, moving = poses.rotations[rig.first :], rig.moving[rig.first :]
     for turns, free in ((rotations, moving), (rotations[::-1], moving[::-1])):
-        sudden, lagging = ((angle_between(turns[1:], turns[:-1]) > most + 1e-6).any(1) & free[1:]).any(1), False
+        too_fast = (angle_between(turns[1:], turns[:-1]) > most + 1e-6).any(1)
+        if not too_fast.any():
+            break
+        sudden, lagging = (too_fast & free[1:]).any(1), False
         for frame in range(1, len(turns)):
             if lagging or sudden[frame - 1]:
                 step = geometry.to_vector(turns[frame] @ inverse(turns[frame - 1]))
@@ -72,18 +75,24 @@ def _tips(joints: Floats, known: Mask, fps: float) -> Floats:
     return ends + rotate(lowers, unit(tips + (usual - tips) * doubt[..., None])) * _TIP_LENGTHS[:, None]
 
 
-def _pelvis(joints: Floats, known: Mask, fps: float) -> Floats:
-    def trunk(body: Floats) -> Floats:
-        rise, left = body[..., J.SPINE, :] - standard.hips_of(body), body[..., J.L_HIP, :] - body[..., J.R_HIP, :]
-        return geometry.frame(rise, left)
+def _trunk(body: Floats) -> Floats:
+    rise, left = body[..., J.SPINE, :] - standard.hips_of(body), body[..., J.L_HIP, :] - body[..., J.R_HIP, :]
+    return geometry.frame(rise, left)
 
+
+_NEUTRAL_PELVIS = PELVIS_OFFSET @ _trunk(standard.standing())
+
+
+def _pelvis(joints: Floats, known: Mask, fps: float) -> Floats:
     hips, own = standard.hips_of(joints), joints[:, :, J.PELVIS]
     doubt = spread(ramp(np.abs(length(own - hips) / length(PELVIS_OFFSET) - 1), *_PELVIS_ERRORS), known, fps)
-    neutral = hips + rotate(trunk(joints), PELVIS_OFFSET @ trunk(standard.standing()))
+    neutral = hips + rotate(_trunk(joints), _NEUTRAL_PELVIS)
     return own + (neutral - own) * doubt[..., None]
 
 
 def spread(doubt: Floats, known: Mask, fps: float) -> Floats:
     """Widen a weight from 0 to 1 over the frames nearby, but not into the known ones."""
+    if not doubt.any():
+        return doubt
     frames = _DOUBT_SECONDS * fps
     return (np.minimum(1.6 * blurred(doubt, frames), 1).T * smoothstep(distance_to(known) / (2 * frames))).T

@@ -63,11 +63,13 @@ def stop_at_straight(poses: Poses, rig: Retargeter) -> Poses:
         return [rotations[..., bones, :, :] @ alignments[bones] for bones in (uppers, lowers)]
 
     least = bend_of(*segments(rig.rotations)).min(0, initial=0, where=rig.real[:, lowers])
-    made = poses.rotations[new]
-    upper, lower = segments(made)
-    turns = geometry.from_vector(upper[..., 0] * np.maximum(least - bend_of(upper, lower), 0)[..., None])
-    made[:, :, lowers] = turns @ made[:, :, lowers]
-    poses.rotations[new] = made
+    upper, lower = segments(poses.rotations[new[0] : new[-1] + 1])
+    excess = (least - bend_of(upper, lower)) * rig.moving[new[0] : new[-1] + 1].any(1)[:, None, None]
+    frames, variants, which = beyond = np.nonzero(excess > 0)
+    bent = new[0] + frames, variants, np.array(lowers, int)[which]
+    poses.rotations[bent] = (
+        geometry.from_vector(upper[..., 0][beyond] * excess[beyond][:, None]) @ poses.rotations[bent]
+    )
     return poses
 
 
@@ -78,9 +80,11 @@ def _limit_twist(hinge: Floats, upper: Floats, known: Mask, most: float) -> Floa
         return np.arctan2(dot(cross(hinge[frames], before), upper[frames]), dot(hinge[frames], before))
 
     sudden = (np.abs(twist(hinge[:-1], slice(1, None))) > most).any((1, 2)) & ~known[1:]
-    for frame in range(1 + int(sudden.argmax()), len(hinge)) if sudden.any() else ():
-        if not known[frame]:
+    lagging = False
+    for frame in range(1, len(hinge)):
+        if sudden[frame - 1] or (lagging and not known[frame]):
             lag = twist(hinge[frame - 1], frame)
             lag = (lag - np.clip(lag, -most, most))[..., None]
             hinge[frame] = hinge[frame] * np.cos(lag) + cross(upper[frame], hinge[frame]) * np.sin(lag)
+            lagging = bool(lag.any())
     return hinge

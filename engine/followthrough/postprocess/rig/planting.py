@@ -33,7 +33,7 @@ def plant_feet(clip: Clip, excerpt: Excerpt, answers: list[Answer]) -> Clip:
     calibration, free = excerpt.calibration, excerpt.free[:, LEGS]
     if not free.any():
         return clip
-    treadmill = np.stack([resample(one.conditioning.treadmill, one.conditioning.model_frames) for one in answers], 1)
+    treadmill = _on_clip_frames([one.conditioning.treadmill for one in answers], answers)
     points = soles(clip, calibration) + treadmill[:, :, None, None]
     heights = points[..., 1].min(3)
     floor = ground.floor_height(heights[~free.any(1), 0].min(1))
@@ -45,11 +45,11 @@ def plant_feet(clip: Clip, excerpt: Excerpt, answers: list[Answer]) -> Clip:
     hips = calibration.to_body(clip.positions[:, :, calibration.body_map.hips]) + treadmill
     pace = length(np.diff(hips, axis=0, prepend=hips[:1]) * GROUND)[..., None] * clip.fps
     contact = gait.contact(heights, length(slip) * clip.fps, pace)[..., None]
-    for at, answer in enumerate(answers):
-        if answer.contacts is not None:
-            # The model says when a foot stands, even if it lets that foot slide. A foot that it lifts is never held.
-            predicted = ramp(resample(answer.contacts, answer.conditioning.model_frames), *_PREDICTED)
-            contact[:, at, :, 0] = predicted * gait.contact(heights[:, at], 0 * heights[:, at], pace[:, at])
+    if rows := [at for at, answer in enumerate(answers) if answer.contacts is not None]:
+        # The model says when a foot stands, even if it lets that foot slide. A foot that it lifts is never held.
+        told = [answers[at] for at in rows]
+        predicted = ramp(_on_clip_frames([one.contacts for one in told if one.contacts is not None], told), *_PREDICTED)
+        contact[..., 0][:, rows] = predicted * gait.contact(heights, 0 * heights, pace)[:, rows]
 
     held = np.zeros_like(slip)
     keep, stopped, limits = np.exp(-(1 - contact) / (_RELEASE * clip.fps)), contact * slip, free * _LIMIT
@@ -66,14 +66,21 @@ def plant_feet(clip: Clip, excerpt: Excerpt, answers: list[Answer]) -> Clip:
     rising = first * (1 - smoothstep((frames - before) / (_RELEASE * clip.fps)))
     held[..., 1] = np.maximum(depths - np.where(after == len(clip), rising, np.maximum(first, last)), 0) * free[:, None]
 
-    rotations: dict[int, Floats] = {}
-    for leg in np.flatnonzero(free.any(0)).tolist():
-        base, end, straight = ik.span_of(clip, leg)
-        line: Floats = end + calibration.from_body(held[:, :, leg]) - base
+    new, legs = np.flatnonzero(free.any(1)), np.flatnonzero(free.any(0)).tolist()
+    span = slice(new[0], new[-1] + 1)
+    part, targets = clip.take(span), []
+    for leg in legs:
+        base, end, straight = ik.span_of(part, leg)
+        line: Floats = end + calibration.from_body(held[span, :, leg]) - base
         # Straightening only a share of the way that is left keeps the knee from snapping.
         present = length(end - base)
         room = np.maximum(0.8 * (straight - present), 1e-9 * straight)
         extra = length(line) - present
         extra = np.where(extra > 0, room * np.tanh(extra / room), extra)
-        rotations |= ik.two_bone(clip, calibration, leg, base + geometry.unit(line) * (present + extra)[..., None])
-    return clip.posed(rotations)
+        targets.append(base + geometry.unit(line) * (present + extra)[..., None])
+    return clip.with_frames(span, part.posed(ik.two_bones(part, calibration, legs, np.stack(targets, -2))))
+
+
+def _on_clip_frames(tracks: list[Floats], answers: list[Answer]) -> Floats:
+    """`[frame, variant, ...]` from a track for each answer, at the model's frames. All have the same ones."""
+    return resample(np.stack(tracks, 1), answers[0].conditioning.model_frames)

@@ -21,7 +21,8 @@ def smooth_seams(poses: Poses, rig: Retargeter) -> Poses:
         masks.setdefault(free.tobytes(), []).append(bone)
     rotations = poses.rotations
     for bones in masks.values():
-        rotations[:, :, bones] = _smooth_rotations(rotations[:, :, bones], rig.moving[:, bones[0]], rig.clip.fps)
+        free = rig.moving[rig.first :, bones[0]]
+        rotations[rig.first :, :, bones] = _smooth_rotations(rotations[rig.first :, :, bones], free, rig.clip.fps)
     return Poses(rotations, smooth_points(poses.hips, rig.hips_move, rig.clip.fps))
 
 
