@@ -55,7 +55,7 @@ def curves_in(action: Action | None, slot: str) -> list[FCurve]:
     if not _HAS_SLOTS:
         return list(action.fcurves)
     bags = (bag for layer in action.layers for strip in layer.strips for bag in strip.channelbags)
-    return [curve for bag in bags if bag.slot.identifier == resolve(action, slot) for curve in bag.fcurves]
+    return [curve for bag in bags if bag.slot.identifier == resolve(action, slot) for curve in bag.fcurves.values()]
 
 
 def curves_of(rig: Object) -> list[FCurve]:

@@ -3,10 +3,13 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import bpy
 import numpy as np
-from bpy.types import Object, Scene
+from bpy.types import Curve, Object, Scene, Spline
+from mathutils import Matrix
+from mathutils.geometry import interpolate_bezier
 
 from followthrough.core import Floats, geometry
 from followthrough.core.clip import Clip
@@ -19,6 +22,7 @@ from .anatomy import column, rotations_of
 from .graph import OBJECT, Constraint, RigGraph, weight_of
 
 LOCATION, ROTATION, SCALE = slice(0, 3), slice(3, 7), slice(7, 10)
+_RESOLUTION = 32  # Points on each segment of a path.
 Y_UP = np.array([[1.0, 0, 0, 0], [0, 0, 1, 0], [0, -1, 0, 0], [0, 0, 0, 1]])
 
 
@@ -103,8 +107,23 @@ def values_of(scene: Scene, rig: Object, channels: Sequence[Channel], frames: Se
 
 def matrices_of(scene: Scene, member: Object, frames: Sequence[int]) -> Floats:
     """`[frame, 4, 4]`: any object in the world."""
+    if (matrix := _still_matrix(member)) is not None:
+        return np.tile(np.array(matrix), (len(frames), 1, 1))
     with scratch_scene(scene, member) as scratch:
         return np.array([np.array(seen.matrix_world) for seen in _each(scratch, frames, member)])
+
+
+def _still_matrix(member: Object) -> Matrix | None:
+    """Where an object is, if nothing animates it or its parents. `matrix_world` lags until Blender evaluates it."""
+    animation, parent = member.animation_data, member.parent
+    is_animated = animation and (animation.action or len(animation.nla_tracks) or len(animation.drivers))
+    if is_animated or len(member.constraints) or member.rigid_body:
+        return None
+    if parent is None:
+        return member.matrix_basis
+    # A curve can carry its children along itself.
+    above = _still_matrix(parent) if member.parent_type == "OBJECT" and parent.type != "CURVE" else None
+    return None if above is None else above @ member.matrix_parent_inverse @ member.matrix_basis
 
 
 def _is_moved_by_others(rig: Object) -> bool:
@@ -200,17 +219,32 @@ def curve_points(scene: Scene, curve: Object, frame: int) -> Floats:
     """`[point, 3]`: a curve object's centre line in the world, where it is at this frame."""
     if curve.type != "CURVE" or len(curve.data.splines) != 1:
         raise FollowthroughError(f"'{curve.name}' is not a curve of one piece. Choose a curve object with one spline.")
-    line = curve.data.copy()
+    spline = curve.data.splines[0]
+    is_plain = len(spline.bezier_points) > 1 and not curve.data.shape_keys
+    points = _bezier_points(spline) if is_plain else _meshed_points(curve.data)
+    if spline.use_cyclic_u:
+        points = np.concatenate([points, points[:1]])
+    (matrix,) = matrices_of(scene, curve, [frame])
+    return geometry.rotate(matrix[:3, :3], points) + matrix[:3, 3]
+
+
+def _bezier_points(spline: Spline) -> Floats:
+    """As Blender would mesh it, but without new data blocks, each of which makes it rebuild the scene's relations."""
+    knots, points = list(spline.bezier_points), []
+    for left, right in pairwise(knots + knots[: spline.use_cyclic_u]):
+        steps = 1 if left.handle_right_type == right.handle_left_type == "VECTOR" else _RESOLUTION
+        points += interpolate_bezier(left.co, left.handle_right, right.handle_left, right.co, steps + 1)[:-1]
+    return np.array([point[:] for point in (points if spline.use_cyclic_u else [*points, knots[-1].co])])
+
+
+def _meshed_points(data: Curve) -> Floats:
+    line = data.copy()
     line.dimensions, line.bevel_mode = "3D", "ROUND"
     line.bevel_depth = line.extrude = line.offset = 0
-    line.splines[0].resolution_u = 32
+    line.splines[0].resolution_u = _RESOLUTION
     holder = bpy.data.objects.new("Followthrough", line)
     try:
-        points = np.array([vertex.co for vertex in holder.to_mesh().vertices]).reshape(-1, 3)
-        if line.splines[0].use_cyclic_u:
-            points = np.concatenate([points, points[:1]])
+        return np.array([vertex.co for vertex in holder.to_mesh().vertices]).reshape(-1, 3)
     finally:
         bpy.data.objects.remove(holder)
         bpy.data.curves.remove(line)
-    (matrix,) = matrices_of(scene, curve, [frame])
-    return geometry.rotate(matrix[:3, :3], points) + matrix[:3, 3]

@@ -36,6 +36,10 @@ def probed(scene: Scene, rig: Object, controls: RigControls, frames: Sequence[in
     return controls.with_roles(roles)
 
 
+def remembered() -> tuple[tuple[Role, ...], ...]:
+    return tuple(_REMEMBERED.values())
+
+
 def forget() -> None:
     """A constraint's settings can change what a control does, and they are not watched."""
     _REMEMBERED.clear()

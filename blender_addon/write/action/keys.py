@@ -39,6 +39,8 @@ def replace(curve: FCurve, runs: list[Run], step: float, resting: float | None, 
 
     `resting` is the value of a curve without keys. With None, motion outside the runs is not protected.
     """
+    if len(runs) == 1 and resting is not None and _replace_in_place(curve, runs[0], step, rejoins):
+        return
     keys = _read(curve)
     if not len(keys) and resting is not None:
         keys = _generated(runs[0].times[:1] - step, np.array([resting]), step)
@@ -56,15 +58,17 @@ def replace(curve: FCurve, runs: list[Run], step: float, resting: float | None, 
 def locate(curve: FCurve, times: Floats) -> tuple[Floats, Floats] | None:
     """All the curve's points, and the index of the one at each time; None if one is missing."""
     points = column(curve, "co")
-    found = np.searchsorted(points[:, 0], times - SAME_FRAME)
-    if found[-1] == len(points) or np.abs(points[found, 0] - times).max() > SAME_FRAME:
+    frames = points[:, 0]
+    found = frames.searchsorted(times - SAME_FRAME)
+    if found[-1] == len(points) or (frames[found] - times).max() > SAME_FRAME:
         return None
     return points, found
 
 
 def are_automatic(curve: FCurve, found: Floats) -> bool:
     """Whether these keys have the handles that `replace` gave them. Others would not outlast new values."""
-    return all((column(curve, f"handle_{side}_type")[found] == AUTO_CLAMPED).all() for side in ("left", "right"))
+    left, right = column(curve, "handle_left_type")[found], column(curve, "handle_right_type")[found]
+    return left.tobytes() == right.tobytes() == np.int32(AUTO_CLAMPED).tobytes() * len(found)
 
 
 def overwrite(curve: FCurve, points: Floats, found: Floats, values: Floats, steps: dict[int, bool]) -> None:
@@ -91,6 +95,49 @@ def unroll(curve: FCurve, times: Floats, step: float) -> None:
             other.mute = False
         modifier.mute = True
         _merge(curve, keys, repeats, step)
+
+
+def _replace_in_place(curve: FCurve, run: Run, step: float, rejoins: bool) -> bool:
+    """The quick way for imported motion, whose keys are dense and have no handles that count.
+
+    The old keys are neither moved nor added to. Returns False, and changes nothing, if they would have to be.
+    """
+    if run.slopes is not None or not count(curve):
+        return False
+    interpolations = column(curve, "interpolation")
+    if interpolations.max() > LINEAR:
+        return False
+    co, points = column(curve, "co"), curve.keyframe_points
+    start, end, size = float(run.times[0]), float(run.times[-1]), len(run.times)
+    edges = np.array([start - step - SAME_FRAME, start - SAME_FRAME, end + SAME_FRAME, end + step + SAME_FRAME])
+    before, first, stop, after = co[:, 0].searchsorted(edges).tolist()
+    if before == first or (rejoins and after == stop) or (stop - first < size and stop < len(co)):
+        return False
+    for at in range(stop - 1, first + size - 1, -1):
+        points.remove(points[at], fast=True)
+    new = slice(first, first + size)
+    if stop > first:  # Added keys are automatic Bézier keys already.
+        for name in ("handle_left_type", "handle_right_type"):
+            _fill(curve, name, new, AUTO_CLAMPED)
+    points.add(max(size - (stop - first), 0))
+    if stop > first or run.breaks.any():
+        interpolations = np.concatenate(
+            [interpolations[:first], np.where(run.breaks, CONSTANT, BEZIER), interpolations[stop:]], dtype=np.int32
+        )
+        points.foreach_set("interpolation", interpolations)
+    _fill(curve, "type", new, curves.GENERATED)
+    co = np.concatenate([co[:first], np.empty((size, 2), np.float32), co[stop:]])
+    co[new, 0], co[new, 1] = run.times, run.values
+    points.foreach_set("co", co.ravel())
+    points.handles_recalc()
+    return True
+
+
+def _fill(curve: FCurve, name: str, keys: slice, value: int) -> None:
+    values = column(curve, name)
+    if (values[keys] != value).any():
+        values[keys] = value
+        curve.keyframe_points.foreach_set(name, values)
 
 
 def _keys_of(run: Run, step: float) -> Floats:

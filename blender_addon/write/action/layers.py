@@ -11,7 +11,7 @@ from bpy.types import Action, NlaStrip, Object, Scene
 from followthrough.core.errors import FollowthroughError
 
 from ...data import compat, curves, rigs, stretching
-from ...data.channels import Channel, Channels
+from ...data.channels import Channels
 from ...data.curves import Clock
 from ...data.dependencies import stand_in
 
@@ -40,7 +40,7 @@ class Layer:
 def choose(rig: Object, channels: Channels, rejoins: bool) -> Layer:
     """Refuses a rig on which the channels cannot be made to play."""
     animation, wanted = rig.animation_data_create(), set(channels.names)
-    own = [curve for curve in compat.curves_of(rig) if Channel.of(curve) in wanted]
+    own = [curve for curve in compat.curves_of(rig) if (curve.data_path, curve.array_index) in wanted]
     for curve in own:
         if curve.mute or (curve.group and curve.group.mute):
             raise FollowthroughError(f"The channel {curve.data_path} is muted, so new keys would not play. Unmute it.")

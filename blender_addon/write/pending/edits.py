@@ -9,10 +9,13 @@ from bpy.types import FCurve, Object
 from followthrough.core import Floats
 
 from ...data import compat
-from ...data.channels import Channel
-from ...data.curves import ALIGNED, BEZIER, FREE, column
+from ...data.curves import ALIGNED, BEZIER, FREE, checksum, column
 from . import placing
 from .storage import Pending
+
+_MOST_KNOWN = 10_000
+_KNOWN: dict[tuple[str, int, int], int] = {}
+"""Fingerprints, by the curve's path and `checksum`. Most curves are copied unchanged from press to press."""
 
 
 def label(curve: FCurve) -> str:
@@ -30,9 +33,18 @@ def edited_curves(rig: Object, pending: Pending) -> set[str]:
     return {name for name in written | now if written.get(name, -1) != now.get(name, -1)}
 
 
-def fingerprint(curve: FCurve, points: Floats | None = None, new: Floats | None = None) -> int:
+def fingerprint(curve: FCurve) -> int:
+    """It changes with the keys, but not with their selection."""
+    key = (curve.data_path, *checksum(curve))
+    if key not in _KNOWN:
+        if len(_KNOWN) >= _MOST_KNOWN:
+            _KNOWN.clear()
+        _KNOWN[key] = _fingerprint(curve, column(curve, "co"))
+    return _KNOWN[key]
+
+
+def _fingerprint(curve: FCurve, points: Floats, new: Floats | None = None) -> int:
     """It leaves out the values of the `new` keys, which differ between variants, and automatic handles."""
-    points = column(curve, "co") if points is None else points
     interpolations = column(curve, "interpolation")
     if new is not None:
         points[new, 1] = 0
@@ -46,18 +58,21 @@ def fingerprint(curve: FCurve, points: Floats | None = None, new: Floats | None 
             parts.append(kinds)
             if placed.any():
                 parts.append(np.rint(column(curve, side)[placed] * [100, 5000]).astype(int))
-    return zlib.crc32(b"".join(np.ascontiguousarray(part).tobytes() for part in parts))
+    return zlib.crc32(b"".join([part.tobytes() for part in parts]))
 
 
 def _fingerprints(rig: Object, pending: Pending) -> dict[str, int | None]:
     preview, layer = rig.followthrough.preview, pending.layer
     slot = next(iter(compat.slots_in(preview)), "") if layer.is_above or not layer.slot else layer.slot
-    curves = {Channel.of(curve): curve for curve in compat.curves_in(preview, slot)}
+    curves = {(curve.data_path, curve.array_index): curve for curve in compat.curves_in(preview, slot)}
     if pending.version == 1:
         names = ("co", "handle_left", "handle_right", "interpolation")
         return {
             label(curve): zlib.crc32(b"".join(column(curve, n).tobytes() for n in names)) for curve in curves.values()
         }
     found = placing.located(curves, pending, rig.followthrough.shown)
-    new = {pending.channels.names[row]: where for row, (_, *where) in found.items()}
-    return {label(curve): fingerprint(curve, *new.get(channel, [])) for channel, curve in curves.items()}
+    new: dict[tuple, int] = {pending.channels.names[row]: _fingerprint(*where) for row, where in found.items()}
+    return {
+        f"{path}[{axis}]": new[path, axis] if (path, axis) in new else fingerprint(curve)
+        for (path, axis), curve in curves.items()
+    }

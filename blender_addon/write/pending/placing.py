@@ -42,8 +42,9 @@ def swap(rig: Object, pending: Pending, shown: int, variant: int) -> bool:
     if len(found) < len(channels.names) or not all(keys.are_automatic(curve, at) for curve, _, at in found.values()):
         return False
     changes = (channels.breaks[variant] != channels.breaks[shown]) & pending.rejoins
+    is_changed = changes.any(1).tolist()
     for row, (curve, points, indices) in found.items():
-        steps = np.flatnonzero(changes[row, masks[row]]).tolist()
+        steps = np.flatnonzero(changes[row, masks[row]]).tolist() if is_changed[row] else []
         breaks = {at: bool(channels.breaks[variant, row, masks[row]][at]) for at in steps}
         keys.overwrite(curve, points, indices, channels.values[variant, row, masks[row]], breaks)
     refresh(rig)

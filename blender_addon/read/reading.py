@@ -1,0 +1,210 @@
+"""Read the rig's motion and controls for a press, and keep them until something that they depend on is edited."""
+
+import math
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+
+import bpy
+import numpy as np
+from bpy.types import FCurve, Object, Scene
+
+from followthrough.core.body_map import Part
+from followthrough.core.clip import Clip
+from followthrough.core.errors import FollowthroughError
+from followthrough.humanoid.retarget.to_body import check_finite
+from followthrough.request import check_size
+from followthrough.tasks import Loop
+from followthrough.tasks.switch import check_action
+
+from ..data import curves, dependencies, rigs, stretching
+from ..data.channels import Channel, Channels
+from ..data.contents import Keyed, contents_of
+from ..rig import anatomy, sampling
+from ..rig.graph import RigGraph
+from ..rig.sampling import Take
+from ..settings.tasks import TaskSettings
+from ..solve.controls.finding import RigControls
+from ..solve.probing import roles
+from ..solve.probing.roles import probed
+from ..write import variants
+from ..write.action import layers
+from ..write.pending import placing, storage
+from . import leaders, replaced, secondary
+
+_SECONDS_AFTER = 2.0
+_MOST_KEPT = 2
+_KEPT: dict[int, tuple[tuple, "Reading"]] = {}
+"""By the rig's id: all that its last reading depended on, and that reading."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """It holds no Blender data. Presses share it, so it must not be changed. Frames are those of the keys."""
+
+    start: int
+    end: int
+    frames: range
+    """Those of `clip`, and of the controls' take."""
+    clip: Clip
+    controls: RigControls
+    target: Take | None
+    secondary: Channels | None
+    poses: list[int]
+    """The frames in which the body has keys, if the task can keep them."""
+    locked_until: int | None
+    notes: list[str]
+
+
+def reading_of(scene: Scene, rig: Object, settings: TaskSettings) -> Reading:
+    """The animator's own keys, even while a variant shows."""
+    with ExitStack() as stack:
+        keyed = _keyed(rig)
+        source = rig if keyed else stack.enter_context(variants.as_animated(rig))
+        # A loop and a switch also read custom properties, and a switch the pose at the playhead.
+        is_watched = not (settings.kind.is_cycle or "action" in settings.kind.options)
+        contents = contents_of(source, keyed) if is_watched else None
+        inputs = (contents, rig.followthrough.body_map, _timing(scene), _asked(settings))
+        known, read = _KEPT.pop(rig.session_uid, (None, None))
+        if read is None or known != (*inputs, roles.remembered()):
+            read = _read(scene, rig, stack.enter_context(variants.as_animated(rig)) if keyed else source, settings)
+    if contents is not None:
+        _KEPT[rig.session_uid] = (*inputs, roles.remembered()), read
+        if len(_KEPT) > _MOST_KEPT:
+            del _KEPT[next(iter(_KEPT))]
+    return read
+
+
+def _keyed(rig: Object) -> Keyed | None:
+    """What the rig played before its variants, if they changed only its action. No stand-in is needed to compare it."""
+    state, animation = rig.followthrough, rig.animation_data
+    if not (state.count and state.original and animation and animation.action == state.preview):
+        return None
+    pending = storage.load_renamed(rig)
+    if pending.layer.kind != "action" or storage.companions(rig):
+        return None
+    return Keyed(state.original, pending.layer.slot, dict(zip(pending.channels.names, pending.resting, strict=True)))
+
+
+def _timing(scene: Scene) -> tuple:
+    render = scene.render
+    return render.fps, render.fps_base, render.frame_map_old, render.frame_map_new, scene.frame_start, scene.frame_end
+
+
+def _asked(settings: TaskSettings) -> TaskSettings:
+    """Without the settings that only the engine needs."""
+    return replace(settings, variants=1, first_variant=0, seed=0, variety=0, strength=0, path="", prompt="", like="")
+
+
+def _read(scene: Scene, rig: Object, source: Object, settings: TaskSettings) -> Reading:
+    """`source` is the rig as the animator keyed it."""
+    fps, kind = sampling.fps_of(scene), settings.kind
+    humanoid = anatomy.humanoid_of(rig)
+    bones = [humanoid.source.bones[bone] for bone in dict.fromkeys(humanoid.bones)]
+    with ExitStack() as stack:
+        animated = leaders.animated_range(rig, source, bones)
+        settings = _in_key_frames(scene, settings, animated)
+        start, end = settings.start, settings.end
+        kind.task(start, end).check(fps)
+        leaders.check_free(scene, rig, source, bones, [start + 1, (start + end + 1) // 2, end])
+        if animated is None:
+            raise FollowthroughError(f"'{rig.name}' has no animation. Key a pose, or give it an action.")
+        graph = RigGraph.of(source, humanoid)
+        target = others = None
+        if kind.is_cycle or "action" in kind.options:
+            possible = RigControls.possible(graph, sampling.sample(scene, source, graph, [start]))
+            possible = probed(scene, source, possible, [start])
+            if kind.is_cycle:
+                eased = range(Loop(start, end).last_kept(fps), end + 1)
+                others = secondary.for_loop(scene, source, possible, start, eased)
+            else:
+                target, others = _sample_action(scene, source, possible, settings)
+        if others:
+            source = stack.enter_context(placing.with_channels(scene, source, others))
+        frames = _frames_to_sample(settings, animated, fps, target)
+        check_size(len(frames), len(humanoid.bones), settings.variants)
+        take = sampling.sample(scene, source, graph, frames)
+        check_finite(rig.name, take.poses, take.placements)
+        asked = slice(start - frames.start, None if target else end + 1 - frames.start)
+        rig_controls = probed(scene, source, RigControls(graph, take, asked), frames)
+        locked_until, notes = _locked_until(scene, source, rig_controls, settings)
+        poses = _keyed_frames(source, rig_controls) if "keep_keys" in kind.options else []
+        if held := replaced.settled(scene, source, rig_controls, settings):
+            others, source = held, stack.enter_context(placing.with_channels(scene, source, held))
+            take = sampling.sample(scene, source, graph, frames)
+            rig_controls = probed(scene, source, RigControls(graph, take, asked), frames)
+    gone = replaced.frames_of(settings, frames, poses)
+    clip = replaced.unstretched(take.clip(graph, fps, take.space()), rig_controls, gone, settings.lock)
+    return Reading(start, end, frames, clip, rig_controls, target, others, poses, locked_until, notes)
+
+
+def _in_key_frames(scene: Scene, settings: TaskSettings, animated: tuple[float, float] | None) -> TaskSettings:
+    """Under Time Stretching the playhead can stand between two frames of the keys. What it shows stays as it is."""
+    start, end = (stretching.key_frame(scene, frame) for frame in (settings.start, settings.end))
+    if settings.kind.length and animated:
+        exact = stretching.key_time(scene, settings.start)
+        start = math.ceil(exact) if math.ceil(exact) <= animated[1] + 1e-3 else math.floor(exact)
+        if settings.end > settings.start:
+            end = max(math.ceil(stretching.key_time(scene, settings.end)), start + 1)
+    return replace(settings, start=start, end=end)
+
+
+def _frames_to_sample(settings: TaskSettings, animated: tuple[float, float], fps: float, target: Take | None) -> range:
+    """Outside its keys a rig only holds still. That is not motion, so the model is not shown it."""
+    first = math.ceil(min(max(settings.start - settings.kind.seconds_before * fps, animated[0] - 1e-3), settings.start))
+    last = settings.end
+    if target:
+        last += _played_length(len(target.poses), fps)
+    elif settings.kind.rejoins:
+        last = math.floor(max(min(settings.end + _SECONDS_AFTER * fps, animated[1] + 1e-3), settings.end))
+    return range(first, last + 1)
+
+
+def _played_length(count: int, fps: float) -> int:
+    return max(count, round(fps / 2) + 1)
+
+
+def _sample_action(scene: Scene, rig: Object, controls: RigControls, settings: TaskSettings) -> tuple[Take, Channels]:
+    action = bpy.data.actions.get(settings.action)
+    if action is None:
+        missing = f"There is no action '{settings.action}'" if settings.action else "No action is chosen"
+        raise FollowthroughError(f"{missing}. Choose the action or pose to switch to.")
+    slot = rigs.slot_for(rig, action)
+    played = rigs.frames_of(action, slot)
+    check_action(action.name, len(played), sampling.fps_of(scene))
+    frames = range(settings.start, settings.end + 1 + _played_length(len(played), sampling.fps_of(scene)))
+    # What the action does not key stays as it is when the switch begins.
+    animated = [channel for channel in map(Channel.of, rigs.playing_curves(rig)) if channel.exists_on(rig)]
+    (leaving,) = sampling.values_of(scene, rig, animated, [settings.start])
+    with layers.playing_alone(rig, action, slot) as copy:
+        keyed = set(map(Channel.of, rigs.playing_curves(copy)))
+        for channel, value in zip(animated, leaving.tolist(), strict=True):
+            if channel not in keyed and isinstance(present := channel.value_on(rig), float | bool):
+                channel.set_on(copy, type(present)(value))
+        others = secondary.for_switch(scene, rig, controls, copy, played, frames, settings.end)
+        return sampling.sample(scene, copy, controls.graph, played), others
+
+
+def _locked_until(
+    scene: Scene, rig: Object, controls: RigControls, settings: TaskSettings
+) -> tuple[int | None, list[str]]:
+    """In a prediction, a lock lasts as long as its parts have keys."""
+    if not (settings.kind.length and settings.lock):
+        return None, []
+    animated = rigs.animated_range(rig, _curves_of_parts(rig, controls, [Part[name] for name in settings.lock]))
+    last = math.floor(min(animated[1] + 1e-3, settings.end)) if animated else settings.start
+    if last >= settings.end:
+        return None, []
+    shown = stretching.scene_frame(scene, last)
+    return last, [f"The locked parts have no keys after frame {shown}, so they are predicted from there."]
+
+
+def _keyed_frames(rig: Object, controls: RigControls) -> list[int]:
+    times = [curves.column(curve, "co")[:, 0] for curve in _curves_of_parts(rig, controls, list(Part))]
+    return np.unique(np.round(curves.Clock.of(rig).frames(np.concatenate([[], *times])))).astype(int).tolist()
+
+
+def _curves_of_parts(rig: Object, controls: RigControls, parts: list[Part]) -> list[FCurve]:
+    bones = [bone for part in parts for bone in controls.body.bones_of(part)]
+    own = rigs.curves_on(rig, {controls.graph.nodes[node].path for node in controls.of_bones(bones)})
+    objects = [dependencies.objects_of(rig)[name] for name in controls.objects_of(bones)]
+    return own + [curve for member in objects for curve in rigs.curves_on(member, {""})]
