@@ -16,10 +16,7 @@ def from_numbers(numbers: Floats, mode: str) -> Floats:
 def to_numbers(rotations: Floats, mode: str, previous: Floats) -> Floats:
     """`[frame, ..., 3, 3]` as numbers, each near to those of the frame before."""
     if mode not in ("QUATERNION", "AXIS_ANGLE"):
-        options, numbers = _eulers(rotations, mode), np.empty(rotations.shape[:-1])
-        for frame in range(len(numbers)):
-            numbers[frame] = previous = _nearest(options[:, frame], previous, np.ones(3))
-        return numbers
+        return _continued(_eulers(rotations, mode), previous)
     quaternions = geometry.to_quaternion(rotations)
     if mode == "QUATERNION":
         return _unflipped(quaternions, previous)
@@ -56,6 +53,19 @@ def _eulers(rotations: Floats, mode: str) -> Floats:
     """`[2, ..., 3]`: the two sets of angles that give each rotation."""
     angles = geometry.to_euler(rotations, mode[::-1])
     return np.stack([angles, angles * [1, -1, 1] + np.pi])[..., np.argsort(_axes(mode))]
+
+
+def _continued(options: Floats, previous: Floats) -> Floats:
+    """`_nearest`, frame after frame. The two sets mirror each other, so where they swap is known without a loop."""
+    earlier = np.concatenate([np.broadcast_to(previous, options[0, :1].shape), options[0, :-1]])
+    same, other = np.abs(_wrapped(options - earlier)) @ np.ones(3)
+    angles = np.where((np.cumsum(other < same, axis=0) % 2 == 1)[..., None], options[1], options[0])
+    turns = np.rint(np.diff(angles, axis=0, prepend=earlier[:1]) / (2 * np.pi))
+    return angles - 2 * np.pi * np.cumsum(turns, axis=0)
+
+
+def _wrapped(angles: Floats) -> Floats:
+    return angles - 2 * np.pi * np.rint(angles / (2 * np.pi))
 
 
 def _nearest(options: Floats, near: Floats, weights: Floats) -> Floats:

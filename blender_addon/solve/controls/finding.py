@@ -194,7 +194,7 @@ class RigControls:
 
     def _trace(self, bone: int, handles: Sequence[int | None] = ()) -> Iterator[Turn]:
         if bone not in self.humanoid.tails:
-            yield from self._follow(Turn(self.graph.body[bone], bone, np.eye(3)), handles, set())
+            yield from self._follow(Turn(self.graph.body[bone], bone), handles, set())
 
     def _follow(self, turn: Turn, handles: Sequence[int | None], seen: set[int]) -> Iterator[Turn]:
         """The nodes at which a bone's rotation begins: controls, and the bones of IK chains."""
@@ -233,9 +233,8 @@ class RigControls:
 
     def _relative(self, turn: Turn, node: int) -> Turn:
         """The turn of a node that keeps its rotation relative to `turn.node`."""
-        return Turn(
-            node, turn.bone, turn.offset @ geometry.inverse(self._rotations[:, turn.node]) @ self._rotations[:, node]
-        )
+        offset = geometry.inverse(self._rotations[:, turn.node]) @ self._rotations[:, node]
+        return Turn(node, turn.bone, offset if turn.offset is None else turn.offset @ offset)
 
     def _ancestors(self, node: int, switched: bool = True) -> Iterator[int]:
         seen = set()

@@ -13,11 +13,11 @@ from ...rig.graph import Constraint, Node
 
 @dataclass(frozen=True)
 class Turn:
-    """A node that turns with a bone of the humanoid. Its rotation is the bone's times `offset[frame]`."""
+    """A node that turns with a bone of the humanoid. Its rotation is the bone's times any `offset[frame]`."""
 
     node: int
     bone: int
-    offset: Floats
+    offset: Floats | None = None
 
 
 @dataclass(frozen=True)

@@ -110,12 +110,13 @@ class Poser:
         return placements
 
     def _wanted(self, turn: Turn) -> Floats:
-        offset = turn.offset if turn.offset.ndim == 2 else turn.offset[self.span.frames]
-        return self.rotations[:, :, turn.bone] @ offset
+        own = self.rotations[:, :, turn.bone]
+        return own if turn.offset is None else own @ turn.offset[self.span.frames]
 
     def _turn(self, turn: Turn, frames: Mask) -> None:
         if frames.any():
-            self._rotate(turn.node, self._wanted(turn) @ inverse(self.replay.rotation(turn.node)), frames)
+            self.replay.turn_to(turn.node, self._wanted(turn), frames)
+            self.turned[turn.node] = frames | self.turned.get(turn.node, False)
 
     def _bend(self, bend: Bend) -> None:
         carries_hips = [self.controls.body.hips] * (bend.node == self.controls.cog)

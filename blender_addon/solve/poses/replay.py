@@ -42,14 +42,17 @@ class Replay:
 
     def turn(self, control: int, by: Floats, frames: Mask) -> None:
         """Rotate a control, as far as its locks allow."""
-        node, space = self.nodes[control], self._space(control)
-        own = inverse(space) @ by @ space @ self._own(control)
-        if not node.open_rotation.all():
-            own = rotations.within_locks(own, self.take.values[:, control, ROTATION], node.mode, node.open_rotation)
-        own[0] = self._own(control)[0]
-        own[:, ~frames] = own[0, ~frames]
-        self.own[control] = own
-        self._forget(control)
+        space = self._space(control)
+        self._set_own(control, inverse(space) @ by @ space @ self._own(control), frames)
+
+    def turn_to(self, control: int, wanted: Floats, frames: Mask) -> None:
+        """As `turn`, to a rotation. Without constraints, that takes half as many products."""
+        if self.nodes[control].constraints or control in self.seeds or ("rotation", control) in self._held:
+            self.turn(control, wanted @ inverse(self.rotation(control)), frames)
+            return
+        space = self._space(control)
+        undone = inverse(self.old_rotations[:, :, control]) @ space[:1] @ self._own(control)[:1]
+        self._set_own(control, inverse(space) @ wanted @ undone, frames)
 
     def move(self, control: int, by: Floats, frames: Mask) -> None:
         to_own = np.linalg.pinv(self._location_axes(control)) @ inverse(self._parent_turn(control))
@@ -62,6 +65,15 @@ class Replay:
         """Fix a bone at the pose that IK will give it."""
         self._held["rotation", node], self._held["position", node] = rotation, position
         self._forget(node)
+
+    def _set_own(self, control: int, own: Floats, frames: Mask) -> None:
+        node = self.nodes[control]
+        if not node.open_rotation.all():
+            own = rotations.within_locks(own, self.take.values[:, control, ROTATION], node.mode, node.open_rotation)
+        own[0] = self._own(control)[0]
+        own[:, ~frames] = own[0, ~frames]
+        self.own[control] = own
+        self._forget(control)
 
     def _remembered(self, what: str, node: int, work_out: Callable[[int], Floats], old: Floats) -> Floats:
         self._users[node].update(self._working[-1:])
@@ -139,7 +151,8 @@ class Replay:
         if self._is_reparented(node):
             return self._parent_turn(node) @ self.old_rotations[:, :, node] @ inverse(self._own(node)[:1])
         if own.inherits_rotation:
-            return self.rotation(own.parent) @ own.rest[:3, :3]
+            above = self.rotation(own.parent)
+            return (above.reshape(-1, 3) @ own.rest[:3, :3].copy()).reshape(above.shape)
         rest = np.eye(3)
         while node != OBJECT:
             rest, node = self.nodes[node].rest[:3, :3] @ rest, self.nodes[node].parent

@@ -15,6 +15,7 @@ from ...rig.sampling import LOCATION, ROTATION
 from ..controls.steps import Role
 from ..poses.posing import Poser
 from .correction import Corrector, Goal
+from .lengths import LimbScales
 from .pose_errors import TOLERANCE
 from .roles import states_of
 from .stage import Stage
@@ -32,7 +33,9 @@ class VariantSolver:
         self._matters = poser.keyed.copy()
         self._matters[:, self.controls.body.hips] |= poser.moved
         self._offsets = self._known_offsets() if self.controls.is_probed else None
-        self._is_proven = False
+        self._is_proven = self._are_scales_proven = False
+        scales, is_switched = LimbScales(stage, self.controls), len(set(states_of(stage.graph, poser.take))) > 1
+        self._scales = scales if scales.limbs and not is_switched else None
 
     def solve(self, variant: int) -> tuple[Floats, Floats]:
         """Its numbers, `[frame, node, 10]`, and the misses that remain, `[frame, bone]`."""
@@ -45,14 +48,16 @@ class VariantSolver:
             for at in np.flatnonzero(poser.span.new).tolist()
         ]
         if not self.controls.is_probed:
-            for goal in goals[:: -_GLANCE if self._is_proven else -1]:
-                misses[goal.at] = corrector.misses(goal, numbers[goal.at])
-                if misses[goal.at].max() > TOLERANCE * (0.7 if self._is_proven else 1):
-                    break
-            else:
+            if (found := self._checked(corrector, goals, numbers, self._is_proven)) is not None:
                 self._is_proven = True
-                return numbers, misses
-        self._is_proven = False
+                return numbers, found
+            self._is_proven = False
+            if self._scales:
+                numbers = self._scales.applied(goals, numbers)
+                found = self._checked(corrector, goals, numbers, self._are_scales_proven)
+                self._are_scales_proven = found is not None
+                if found is not None:
+                    return numbers, found
         for goal in goals:
             if self.controls.is_probed:
                 for role in compress(self.controls.roles, goal.is_open):
@@ -60,6 +65,15 @@ class VariantSolver:
                     numbers[goal.at, role.node, part] = numbers[goal.at - 1, role.node, part]
             numbers[goal.at], misses[goal.at] = corrector.correct(goal, numbers[goal.at])
         return numbers, misses
+
+    def _checked(self, corrector: Corrector, goals: list[Goal], numbers: Floats, is_glance: bool) -> Floats | None:
+        """The misses, `[frame, bone]`, or None as soon as one is too large."""
+        misses = np.zeros(self.poser.keyed.shape)
+        for goal in goals[:: -_GLANCE if is_glance else -1]:
+            misses[goal.at] = corrector.misses(goal, numbers[goal.at])
+            if misses[goal.at].max() > TOLERANCE * (0.7 if is_glance else 1):
+                return None
+        return misses
 
     def _frames_of(self, role: Role) -> Mask:
         poser, body = self.poser, self.controls.body
