@@ -1,4 +1,4 @@
-"""Time the installed extension on the sample character, beside the papers' method: `benchmark.py [PRESSES]`."""
+"""Time the installed extension beside the papers' method: `benchmark.py PRESSES REFRESHES [FOLDER OF RIGS]`."""
 
 import os
 import statistics
@@ -11,17 +11,18 @@ from pathlib import Path
 import bpy
 import numpy as np
 
+import benchmark_rigs
+from benchmark_rigs import addon, dragged
 from environments import ROOT
 from layouts import drawn
 
 _REPEATS = 11
 _FINGER_BONES = 20  # On each hand, which brings the sample to the size of a Mixamo rig.
 _LONG_ACTION = 50_000
-_ADDON = "bl_ext.user_default.followthrough"
 ops = bpy.ops.followthrough
 
 
-def main(presses: int) -> None:
+def main(presses: int, refreshes: int, rigs: Path | None) -> None:
     rig = _character(fingers=True)
     print(f"Blender {bpy.app.version_string}, {os.cpu_count()} cores, {len(rig.pose.bones)} bones")
     _report("First press, 8 variants of 2 s", _press(), repeats=1)
@@ -36,9 +37,17 @@ def main(presses: int) -> None:
     _time_panel("Draw the panel, all open")
     _press()()
     _report("Show another variant", ops.step_variant, undo=lambda: None)
+    ops.show_variant(index=0)
+    for name, limb, frame in (("a waypoint", "ROOT", 96), ("a hand pin", "LEFT_HAND", 72)):
+        rig.followthrough.pins.clear()
+        ops.refresh()
+        drag = dragged(rig, limb, frame)
+        seconds = _report(f"Refresh after moving {name}", drag, undo=lambda: None)
+        print(f"{'':<40}The baseline takes {baseline / seconds:.0f} times as long")
+    _soak(refreshes, "refreshes", lambda _: drag())
+    rig.followthrough.pins.clear()
     ops.discard()
-    if presses:
-        _soak(presses)
+    _soak(presses, "presses", lambda seed: (ops.predict(frame=48, length=24, variants=2, seed=seed), ops.discard()))
 
     rig.children[0].modifiers.new("Dense", "SUBSURF").levels = 3
     bpy.context.view_layer.objects.active = rig.children[0]
@@ -49,6 +58,7 @@ def main(presses: int) -> None:
     short = _report("With 24 bones and 240 frames of keys", _press())
     _lengthen(rig, _LONG_ACTION)
     _report(f"With {_LONG_ACTION:,} frames of keys", _press(), short, 5)
+    benchmark_rigs.report(rigs, baseline, usual, _REPEATS)
 
 
 def _press(length: int = 48, variants: int = 8) -> Callable[[], object]:
@@ -78,7 +88,7 @@ def _add_fingers(rig: bpy.types.Object) -> None:
 
 def _lengthen(rig: bpy.types.Object, count: int) -> None:
     """Repeat the walk's first cycle before it."""
-    for curve in sys.modules[_ADDON + ".data.compat"].curves_of(rig):
+    for curve in addon("data.compat").curves_of(rig):
         start, later = curve.evaluate(1), curve.evaluate(28)
         frames = np.arange(49 - count, 49)
         values = np.array([curve.evaluate(1 + phase) for phase in range(27)])[(frames - 1) % 27]
@@ -113,7 +123,7 @@ def _report(
 
 def _time_panel(name: str) -> None:
     """The panel's own code; Blender's layout and painting need a window."""
-    panels = sys.modules[_ADDON + ".ui.panel"].CLASSES
+    panels = addon("ui.panel").CLASSES
     _report(name, lambda: [drawn(panel) for panel in panels], repeats=101, undo=lambda: None)
 
 
@@ -122,20 +132,19 @@ def _baseline() -> float:
     return float(subprocess.check_output([sys.executable, ROOT / "tools" / "baseline.py"], env=environment))
 
 
-def _soak(presses: int) -> None:
-    for count in range(presses + 1):
-        if count in (presses // 10, presses):
+def _soak(times: int, name: str, work: Callable[[int], object]) -> None:
+    for count in range(1, times + 1):
+        work(count)
+        if count in (times // 10, times // 2, times):
             blocks = sum(
                 len(found) for name in dir(bpy.data) if hasattr(found := getattr(bpy.data, name), "foreach_get")
             )
             memory = f"Blender {_memory(Path('/proc/self/status'), 'VmRSS')}, worker {_memory(_worker(), 'VmRSS')}"
-            print(f"{f'After {count} presses':<40}{memory}, {blocks} data blocks", flush=True)
-        ops.predict(frame=48, length=24, variants=2, seed=count)
-        ops.discard()
+            print(f"{f'After {count} {name}':<40}{memory}, {blocks} data blocks", flush=True)
 
 
 def _worker() -> Path:
-    return Path("/proc", str(sys.modules[_ADDON + ".session"].ENGINE.active.process.pid), "status")
+    return Path("/proc", str(addon("session").ENGINE.active.process.pid), "status")
 
 
 def _memory(status: Path, field: str) -> str:
@@ -146,4 +155,4 @@ def _memory(status: Path, field: str) -> str:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]))
+    main(int(sys.argv[1]), int(sys.argv[2]), Path(sys.argv[3]) if sys.argv[3:] else None)

@@ -53,7 +53,10 @@ def build(options: argparse.Namespace) -> None:
 def benchmark(options: argparse.Namespace) -> None:
     """Time a press beside the papers' method, and weigh the worker."""
     prepare(environments.available()[0], RUNNING, TESTING, CHECKING)
-    _run_with_extension("benchmark.py", str(options.presses))
+    rigs = [options.rigs.resolve()] if options.rigs else []
+    if rigs and not rigs[0].is_dir():
+        raise SystemExit(f"There is no folder {options.rigs}. Give --rigs one with .blend, BVH, FBX or glTF files.")
+    _run_with_extension("benchmark.py", str(options.presses), str(options.refreshes), *rigs)
 
 
 def faults(options: argparse.Namespace) -> None:
@@ -131,6 +134,8 @@ def main() -> None:
     parsers[build].add_argument("--platform", action="append", choices=WHEEL_TAGS, help="(default: all)")
     parsers[build].add_argument("--out", type=Path, default=ROOT / "dist", help="(default: dist/)")
     parsers[benchmark].add_argument("--presses", type=int, default=0, help="also watch memory over this many presses")
+    parsers[benchmark].add_argument("--refreshes", type=int, default=0, help="the same, over this many refreshes")
+    parsers[benchmark].add_argument("--rigs", type=Path, metavar="FOLDER", help="also time every rig in this folder")
     parsers[faults].add_argument("folder", type=Path)
     parsers[faults].add_argument("--model", default="wavelet", help="a shipped model or a file (default %(default)s)")
     parsers[fuzz].add_argument("--seconds", type=int, default=120, help="for each reader (default %(default)s)")

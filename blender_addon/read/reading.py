@@ -74,6 +74,10 @@ def reading_of(scene: Scene, rig: Object, settings: TaskSettings) -> Reading:
     return read
 
 
+def forget() -> None:
+    _KEPT.clear()
+
+
 def _keyed(rig: Object) -> Keyed | None:
     """What the rig played before its variants, if they changed only its action. No stand-in is needed to compare it."""
     state, animation = rig.followthrough, rig.animation_data
