@@ -5,6 +5,7 @@ rig's controls and writes it as pending variants. `Refresh` makes some again, an
 of them ordinary keys.
 """
 
+from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -21,7 +22,6 @@ from followthrough.worker.engine import Engine
 from .data import compat, curves, dependencies, rigs
 from .data.channels import Channels
 from .read import request
-from .rig import anatomy
 from .settings.tasks import TaskSettings
 from .solve.poses.posing import Poser
 from .solve.probing.pose_errors import pose_warnings
@@ -145,19 +145,27 @@ def settings_for_more(rig: Object, changes: dict[str, Any]) -> TaskSettings:
     return more
 
 
-def accept(scene: Scene, rig: Object, tolerance: float | None) -> list[str]:
-    """Keep the shown variant. A `tolerance`, as a share of the height, reduces its keys."""
+def accept(scene: Scene, rig: Object, tolerance: float | None, notes: list[str]) -> Iterator[float]:
+    """Keep the shown variant, and add any warnings to `notes`. A `tolerance`, as a share of the height, reduces keys.
+
+    That is slow, so it yields the share that is done. Nothing has changed if the caller stops at a yield.
+    """
     pending, shown = variants.load_to_keep(rig), rig.followthrough.shown
-    if tolerance is not None:
-        anatomy.humanoid_of(rig)  # It may refuse, which it must do before anything changes.
     others = {member: variants.load_to_keep(member) for member in storage.companions(rig)}
     edited = edits.edited_curves(rig, pending)
-    notes, pending = variants.keep(scene, rig, pending, edited)
-    for member, share in others.items():
-        notes += variants.keep(scene, member, share, edits.edited_curves(member, share))[0]
-    if tolerance is not None:
-        reduce_keys(scene, rig, pending, shown, tolerance, {label.rpartition("[")[0] for label in edited})
-    return notes
+
+    def keep() -> storage.Pending:
+        own, kept = variants.keep(scene, rig, pending, edited)
+        notes.extend(own)
+        for member, share in others.items():
+            notes.extend(variants.keep(scene, member, share, edits.edited_curves(member, share))[0])
+        return kept
+
+    if tolerance is None:
+        keep()
+    else:
+        spared = {label.rpartition("[")[0] for label in edited}
+        yield from reduce_keys(scene, rig, pending, shown, tolerance, spared, keep)
 
 
 def engine_for(context: Context) -> Engine:

@@ -11,6 +11,7 @@ from pathlib import Path
 import bpy
 import numpy as np
 
+import benchmark_keys
 import benchmark_rigs
 from benchmark_rigs import addon, dragged
 from environments import ROOT
@@ -58,6 +59,7 @@ def main(presses: int, refreshes: int, rigs: Path | None) -> None:
     short = _report("With 24 bones and 240 frames of keys", _press())
     _lengthen(rig, _LONG_ACTION)
     _report(f"With {_LONG_ACTION:,} frames of keys", _press(), short, 5)
+    benchmark_keys.report()
     benchmark_rigs.report(rigs, baseline, usual, _REPEATS)
 
 

@@ -1,4 +1,4 @@
-"""Time Accept with Fewer Keys on the sample character. The extension must be enabled."""
+"""The benchmark's rows for Accept with Fewer Keys, on the sample character."""
 
 import statistics
 import time
@@ -9,7 +9,7 @@ _FRAMES, _SHORT, _VARIANTS, _REPEATS = 720, 144, 1, 3
 ops = bpy.ops.followthrough
 
 
-def main() -> None:
+def report() -> None:
     _time(_SHORT)  # The engine starts.
     press, accept = _medians(_FRAMES)
     print(
@@ -33,7 +33,3 @@ def _time(frames: int) -> tuple[float, float]:
     pressed = time.perf_counter()
     ops.accept(reduce_keys=True)
     return pressed - began, time.perf_counter() - pressed
-
-
-if __name__ == "__main__":
-    main()

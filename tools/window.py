@@ -84,6 +84,15 @@ def _cancel(screen: Screen, keys: int) -> None:
         screen.send("key", key)
         if screen.expect(what, busy=False, keys=keys)["variants"]:
             screen.click(*_DISCARD)
+    _type(screen, _LENGTH, 1440)
+    screen.click(*_PRESS)
+    screen.expect("A long press ends", variants=4, busy=False)
+    screen.hover(*_ACCEPT)
+    screen.send("click", 1, pause=0)
+    screen.expect("Fewer Keys does not block", busy=True)
+    screen.send("key", "Escape")
+    screen.expect("Esc cancels Fewer Keys, and the variants stay", busy=False, variants=4, keys=keys)
+    screen.click(*_DISCARD)
     _type(screen, _LENGTH, 48)
 
 

@@ -20,8 +20,8 @@ _MOST_KEYS = 5000  # In a curve. A few seconds of a longer one are sampled soone
 _IGNORED = ("rna_type", "select", "active", "show_expanded", "custom_shape_", "color")
 _POSED = ("matrix", "matrix_basis", *TRANSFORMS)
 _OBJECT = attrgetter("type", "parent_type", "parent_bone", "rotation_mode", "hide_viewport")
-_OBJECT_ARRAYS = ("lock_location", "lock_rotation", "lock_scale", "matrix_parent_inverse", "delta_location")
-_OBJECT_ARRAYS += ("delta_rotation_euler", "delta_rotation_quaternion", "delta_scale")  # type: ignore[assignment]
+_OBJECT_ARRAYS = ["lock_location", "lock_rotation", "lock_scale", "matrix_parent_inverse", "delta_location"]
+_OBJECT_ARRAYS += ["delta_rotation_euler", "delta_rotation_quaternion", "delta_scale"]
 _ANIMATION = attrgetter("use_nla", "action_blend_type", "action_influence", "action_extrapolation")
 _CURVE = attrgetter("data_path", "array_index", "mute", "lock", "extrapolation", "is_valid")
 _WATCHED_PATHS = ("pose.bones[", '["', *TRANSFORMS)
@@ -195,7 +195,8 @@ class _Walk:
         self._add_animation(rig.data)
 
     def _add_struct(self, struct: Any, left_out: tuple[str, ...] = ()) -> None:
-        scalars, arrays, pointers, collections = _fields(type(struct), left_out)
+        kind: type = type(struct)
+        scalars, arrays, pointers, collections = _fields(kind, left_out)
         self.values.append(scalars(struct))
         for name in arrays:
             self.values.append(np.array(getattr(struct, name)).tobytes())

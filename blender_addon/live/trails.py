@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from bpy.types import Context, Object, PropertyGroup, Scene
 
-from followthrough.constraints.pins import PIN_LIMBS
+from followthrough.constraints.limbs.pins import PIN_LIMBS
 from followthrough.core import Floats, Ints, geometry
 from followthrough.core.errors import FollowthroughError
 from followthrough.humanoid import standard

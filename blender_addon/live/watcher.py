@@ -28,6 +28,8 @@ class Watcher:
     running: Refresh | None = None
     updates: int = 0
     """How often a shown variant has been made again."""
+    is_paused: bool = False
+    """While another operator works on the variants in steps."""
     _began: float = 0.0
     _edited: float = 0.0
     _keys_changed: bool = True
@@ -60,7 +62,7 @@ class Watcher:
 
     def tick(self, scene: Scene) -> float | None:
         """Returns the seconds until it has more to do, or None if all is up to date."""
-        if not scene.followthrough.live:
+        if self.is_paused or not scene.followthrough.live:
             self.interrupt()
             return None
         if ENGINE.busy and not self.running:
@@ -127,8 +129,8 @@ WATCHER = Watcher()
 
 
 def is_busy() -> bool:
-    """Whether the engine works on a press. A live update gives way to anything."""
-    return ENGINE.busy and not WATCHER.running
+    """Whether a press or Fewer Keys is at work. A live update gives way to anything."""
+    return WATCHER.is_paused or (ENGINE.busy and not WATCHER.running)
 
 
 def register(cleanup: ExitStack) -> None:

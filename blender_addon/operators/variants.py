@@ -1,15 +1,20 @@
 """Show, accept and discard pending variants."""
 
+import time
+
+import bpy
 from bpy.types import Context, Event
 
 from followthrough.core.errors import FollowthroughError
 
 from .. import session
+from ..live.watcher import WATCHER
 from ..settings.properties import option
 from ..write import variants
 from .base import OnRig
 
 _MOST_TOLERANCE = 20
+_SECONDS_BETWEEN_EVENTS = 0.15
 
 
 class ShowVariant(OnRig):
@@ -45,16 +50,65 @@ class Accept(OnRig):
     reduce_keys: option("reduce_keys")
     tolerance: option("tolerance")
 
+    def act(self, context: Context) -> list[str]:
+        self._begin(context)
+        for _ in self._steps:
+            pass
+        return self._notes
+
     def invoke(self, context: Context, event: Event) -> set[str]:
         self.fill_from_panel(context, {})
-        return self.execute(context)
+        if bpy.app.background or not self.reduce_keys:
+            return self.execute(context)
 
-    def act(self, context: Context) -> list[str]:
+        def begin() -> None:
+            self._begin(context)
+            WATCHER.is_paused = True
+            self._timer = context.window_manager.event_timer_add(0.01, window=context.window)
+            context.window_manager.modal_handler_add(self)
+
+        return self.attempt(context, begin)
+
+    def modal(self, context: Context, event: Event) -> set[str]:
+        """No other event is passed on, because the steps hold the rig, which an edit or an undo would invalidate."""
+        if event.type == "ESC" and event.value == "PRESS":
+            self.cancel(context)
+            self.report({"INFO"}, "Cancelled. The variants are still pending.")
+            return {"CANCELLED"}
+        status = {"RUNNING_MODAL"}
+        if event.type == "TIMER":
+            try:
+                status = self.attempt(context, lambda: self._advance(context))
+            except Exception:
+                self.cancel(context)
+                raise
+        if status != {"RUNNING_MODAL"}:
+            self.cancel(context)
+        return status
+
+    def cancel(self, context: Context) -> None:
+        context.window_manager.event_timer_remove(self._timer)
+        if context.workspace:
+            context.workspace.status_text_set(None)
+        WATCHER.is_paused = False
+        WATCHER.wake()
+
+    def _begin(self, context: Context) -> None:
         if not 0 < self.tolerance <= _MOST_TOLERANCE:
             raise FollowthroughError(
                 f"The tolerance is {self.tolerance:g}%. Use more than 0, and up to {_MOST_TOLERANCE}."
             )
-        return session.accept(context.scene, self.rig, self.tolerance / 100 if self.reduce_keys else None)
+        self._notes: list[str] = []
+        tolerance = self.tolerance / 100 if self.reduce_keys else None
+        self._steps = session.accept(context.scene, self.rig, tolerance, self._notes)
+
+    def _advance(self, context: Context) -> list[str] | None:
+        deadline = time.monotonic() + _SECONDS_BETWEEN_EVENTS
+        for share in self._steps:
+            if time.monotonic() > deadline:
+                context.workspace.status_text_set(f"Fewer Keys: {share:.0%}. Esc cancels.")
+                return None
+        return self._notes
 
 
 class Discard(OnRig):

@@ -3,7 +3,7 @@
 from bpy.types import Object, PropertyGroup, Scene
 
 from followthrough.constraints.gaze import Gaze
-from followthrough.constraints.pins import PIN_LIMBS, Pin
+from followthrough.constraints.limbs.pins import PIN_LIMBS, Pin
 from followthrough.constraints.root.waypoints import Waypoint
 from followthrough.core import Floats
 from followthrough.core.errors import FollowthroughError

@@ -7,7 +7,7 @@ import numpy as np
 from bpy.types import Object, Scene
 
 from followthrough import palette
-from followthrough.constraints.pins import PIN_LIMBS
+from followthrough.constraints.limbs.pins import PIN_LIMBS
 from followthrough.constraints.prompt.parts import PromptPart
 from followthrough.core import Floats
 from followthrough.core.body_map import Part

@@ -83,25 +83,20 @@ class _Group:
                 allowed *= np.where(worst > 1, 0.55 / np.sqrt(np.clip(worst, 1, 4)), 1)
 
 
-def reduce_keys(scene: Scene, rig: Object, pending: Pending, variant: int, tolerance: float, spared: set[str]) -> None:
-    """`tolerance` is a share of the height. The `spared` paths keep their keys."""
-    for _ in reducing_keys(scene, rig, pending, variant, tolerance, spared):
-        pass
-
-
-def reducing_keys(
+def reduce_keys(
     scene: Scene,
     rig: Object,
     pending: Pending,
     variant: int,
     tolerance: float,
     spared: set[str],
-    keep: Callable[[], Pending] | None = None,
+    keep: Callable[[], Pending],
 ) -> Iterator[float]:
-    """`reduce_keys` in short steps, which yields the share that is done. The rig must play the variant.
+    """Works in short steps, and yields the share that is done. The rig must play the variant.
 
-    Nothing changes until after the last yield, so the caller may stop at any of them. `keep` is called then, just
-    before the keys are written, and returns the variants with the layer that now holds them.
+    `tolerance` is a share of the height. The `spared` paths keep their keys. Nothing changes until after the last
+    yield, so the caller may stop at any of them. `keep` is called then, just before the keys are written, and returns
+    the variants with the layer that now holds them.
     """
     graph, channels = RigGraph.of(rig, anatomy.humanoid_of(rig)), pending.channels
     frames, takes = range(channels.first_frame, channels.first_frame + channels.keyed.shape[1]), []
@@ -139,7 +134,7 @@ def reducing_keys(
             break
         for group in groups:
             group.tighten(excess, attempt)
-    _write(rig, keep() if keep else pending, variant, groups)
+    _write(rig, keep(), variant, groups)
 
 
 def _in_steps(count: int) -> Iterator[slice]:

@@ -9,7 +9,7 @@ from .constraints import locks
 from .constraints.applied import Constraints
 from .constraints.gaze import Gaze
 from .constraints.ground.terrain import Terrain
-from .constraints.pins import Pin
+from .constraints.limbs.pins import Pin
 from .constraints.prompt.cues import cues_for
 from .constraints.root.path import Travel
 from .core import Floats

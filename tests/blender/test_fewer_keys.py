@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from blender_addon.write import variants
 from blender_addon.write.action.fitting import Splines, fit_keys, slopes_of
-from blender_addon.write.key_reduction import reducing_keys
+from blender_addon.write.key_reduction import reduce_keys
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.interpolate import CubicHermiteSpline
@@ -51,7 +51,7 @@ def test_few_keys_in_a_gap_leave_its_ends_alone(rig):
 
 def steps_of(rig):
     scene, pending = bpy.context.scene, variants.load_to_keep(rig)
-    return reducing_keys(scene, rig, pending, 0, 0.01, set(), lambda: variants.keep(scene, rig, pending, set())[1])
+    return reduce_keys(scene, rig, pending, 0, 0.01, set(), lambda: variants.keep(scene, rig, pending, set())[1])
 
 
 @pytest.mark.parametrize("legs", ["FK", "IK"])

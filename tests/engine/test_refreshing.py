@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from followthrough import pipeline, sample
-from followthrough.constraints import effectors
-from followthrough.constraints.pins import Pin
+from followthrough.constraints.limbs import effectors
+from followthrough.constraints.limbs.pins import Pin
 from followthrough.constraints.root.waypoints import Waypoint
 from followthrough.core import geometry
 from followthrough.core.body_map import Part

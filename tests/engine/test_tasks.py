@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from clips import HEIGHT, acceleration, at, in_place, pace, with_other_axes
 from followthrough import pipeline, sample
-from followthrough.constraints.pins import Pin
+from followthrough.constraints.limbs.pins import Pin
 from followthrough.core import geometry
 from followthrough.core.body_map import ARMS, LEGS, Part
 from followthrough.core.clip import Clip

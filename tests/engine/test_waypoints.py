@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from clips import at, in_place, pace
 from followthrough import pipeline, sample
-from followthrough.constraints.pins import Pin
+from followthrough.constraints.limbs.pins import Pin
 from followthrough.constraints.root.path import Travel
 from followthrough.constraints.root.waypoints import Waypoint
 from followthrough.core.body_map import LEGS, Part

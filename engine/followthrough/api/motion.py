@@ -12,8 +12,8 @@ import numpy as np
 from ..bvh import read_bvh
 from ..bvh.rows import Rows
 from ..bvh.writer import to_chunks
-from ..constraints import pins
 from ..constraints.gaze import Gaze
+from ..constraints.limbs import pins
 from ..constraints.prompt.parts import split
 from ..constraints.root.waypoints import Waypoint
 from ..core import Floats

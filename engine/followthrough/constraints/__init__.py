@@ -1,1 +1,1 @@
-"""What the new motion must do: locks, pins and a path."""
+"""What the new motion must do: locks, pins, waypoints, a path, a gaze, a prompt and the ground."""

@@ -18,9 +18,10 @@ from ..models.sampling.conditioning import Conditioning, PlannedRoute, Route
 from ..models.sampling.directions import Directions
 from ..models.sampling.variants import Answer, VariantSampler
 from ..models.settings import Spec
-from . import effectors, gaze
+from . import gaze
 from .gaze import Gaze, Look
-from .pins import Effector, Pin, with_pin
+from .limbs import effectors
+from .limbs.pins import Effector, Pin, with_pin
 from .root import path, planning, stepping
 from .root.waypoints import Goal, Waypoint, missed, put_on_goals
 

@@ -95,7 +95,8 @@ def blurred(values: Floats, frames: float, keep_slope: bool = False) -> Floats:
     else:
         padded = values.take(np.arange(-reach, len(values) + reach), 0, mode="clip")
     rows = np.ascontiguousarray(padded, float).reshape(len(padded), -1)
-    windows = np.ndarray((len(values), len(bell), rows.shape[1]), float, rows, 0, (rows.strides[0], *rows.strides))
+    shape = (len(values), len(bell), rows.shape[1])
+    windows: Floats = np.ndarray(shape, float, rows, 0, (rows.strides[0], *rows.strides))
     return ((bell / bell.sum()) @ windows).reshape(values.shape)
 
 

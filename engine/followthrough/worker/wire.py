@@ -13,7 +13,7 @@ import numpy as np
 
 from ..constraints.gaze import Gaze
 from ..constraints.ground.surface import Ground
-from ..constraints.pins import Pin
+from ..constraints.limbs.pins import Pin
 from ..constraints.prompt.parts import PromptPart
 from ..constraints.root.path import Travel
 from ..constraints.root.waypoints import Waypoint

@@ -15,10 +15,10 @@ from ...humanoid.retarget.continuity import PAST_SECONDS
 from ...humanoid.retarget.excerpt import Excerpt
 from ...humanoid.retarget.to_body import Calibration, check_finite, read_joints
 from ...models.sampling.variants import Answer
-from .. import effectors
 from ..applied import Constraints
 from ..gaze import Gaze
-from ..pins import Pin
+from ..limbs import effectors
+from ..limbs.pins import Pin
 from .feet import Foot, hips_track
 from .fitting import Fitting
 from .flattening import flatten, with_floors

@@ -18,7 +18,7 @@ from ...humanoid.retarget.excerpt import Excerpt
 from ...humanoid.retarget.to_body import calibrate, read_joints
 from ...models.sampling.conditioning import SETTLING, PlannedRoute, Route
 from ...models.sampling.directions import Directions
-from ..pins import Effector
+from ..limbs.pins import Effector
 from . import path
 from .moves import STILL, Move, State
 from .reach import Reach, Stop

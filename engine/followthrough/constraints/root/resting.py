@@ -13,7 +13,7 @@ from ...humanoid import ground, standard
 from ...humanoid.retarget.excerpt import Excerpt
 from ...humanoid.standard import ENDS, EXTREMITIES, LOWERS, UPPERS, J
 from ...models.sampling.conditioning import PlannedRoute
-from ..pins import Effector
+from ..limbs.pins import Effector
 
 _STILL = 0.01  # Metres and radians a second.
 _EASY_TURN = 3.0  # Radians a second.

@@ -18,7 +18,7 @@ from ...humanoid.retarget import ik
 from ...humanoid.retarget.excerpt import Excerpt
 from ...models.sampling.conditioning import treadmill_steps
 from ...postprocess.rig.planting import soles
-from ..pins import Effector
+from ..limbs.pins import Effector
 from .waypoints import bearing, hips_on_ground, wrapped
 
 _LOW, _UPRIGHT = 0.05, 0.55  # Metres over the floor: the most for a standing sole, and the least for hips that step.

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ..core import Floats, geometry
-from ..core.body_map import LEGS, Part
-from ..core.clip import Clip
-from ..core.geometry import GROUND, length
-from ..core.timing import eased_between
-from ..humanoid.retarget import ik
-from ..humanoid.retarget.excerpt import Excerpt
-from ..humanoid.standard import BASES, ENDS, LOWER_LENGTHS, UPPER_LENGTHS, J
-from ..postprocess.rig.seams import smooth_points
+from ...core import Floats, geometry
+from ...core.body_map import LEGS, Part
+from ...core.clip import Clip
+from ...core.geometry import GROUND, length
+from ...core.timing import eased_between
+from ...humanoid.retarget import ik
+from ...humanoid.retarget.excerpt import Excerpt
+from ...humanoid.standard import BASES, ENDS, LOWER_LENGTHS, UPPER_LENGTHS, J
+from ...postprocess.rig.seams import smooth_points
 from .pins import Effector
 
 _EASE = 0.3  # Seconds in which a correction fades outside the pin's range.

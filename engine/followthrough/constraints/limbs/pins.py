@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core import Floats, Mask
-from ..core.body_map import Part
-from ..core.errors import FollowthroughError
-from ..core.geometry import length
-from ..core.timing import distance_to, eased_between, runs
-from ..humanoid.retarget.excerpt import Excerpt
-from ..humanoid.retarget.ik import with_limb_length
-from ..humanoid.standard import ENDS, HINGES, MIDDLES, TIPS
+from ...core import Floats, Mask
+from ...core.body_map import Part
+from ...core.errors import FollowthroughError
+from ...core.geometry import length
+from ...core.timing import distance_to, eased_between, runs
+from ...humanoid.retarget.excerpt import Excerpt
+from ...humanoid.retarget.ik import with_limb_length
+from ...humanoid.standard import ENDS, HINGES, MIDDLES, TIPS
 
 PIN_LIMBS = {
     "LEFT_HAND": Part.LEFT_ARM,

@@ -1,0 +1,1 @@
+"""Where hands and feet go: pins, and how they are met."""
