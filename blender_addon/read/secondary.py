@@ -15,7 +15,11 @@ def for_switch(
     scene: Scene, rig: Object, controls: RigControls, other: Object, played: range, frames: range, end: int
 ) -> Channels:
     """Ease from the first of `frames` to the values of `other` after `end`, and then play its frames."""
-    names = _channels(rig, controls, [Channel.of(curve) for curve in compat.curves_of(other) if curves.plays(curve)])
+    animated = [Channel.of(curve) for curve in compat.curves_of(other) if curves.plays(curve)]
+    # The rig's own keys must not go on shaping the body, where the action has none to replace them.
+    body = {controls.graph.nodes[node].name for node in controls.graph.body}
+    animated += [channel for channel in map(Channel.of, rigs.playing_curves(rig)) if channel.bone in body]
+    names = _channels(rig, controls, animated)
     present, times = sampling.values_of(scene, rig, names, frames), np.array(frames)[:, None]
     wanted = sampling.values_of(scene, other, names, played)[np.clip(times[:, 0] - end - 1, 0, len(played) - 1)]
     wanted = nearest_numbers(names, wanted, wanted[0], present[0])

@@ -30,6 +30,8 @@ from .tasks.task import Plan
 
 _BATCH_FRAMES = 1500  # Summed over the variants that are retargeted together. More is no quicker, and takes memory.
 _TO_WAYPOINTS = 0.7  # The share of the variety on the way to a waypoint. With all of it, some variants duck or hop.
+# Above a strength of 0.6 the noised motion no longer holds the model back, so the variety grows in its place.
+_BY_STRENGTH = ((0.6, 0.8, 1.0), (0.75, 1.0, 1.4))
 _SAMPLING = 0.7  # Its share of the progress.
 
 
@@ -78,7 +80,7 @@ def run(
     sampler = VariantSampler(
         lambda given, noise: completion(model, given, noise, steps.window, lambda done: progress(_SAMPLING * done)),
         controls.seed,
-        controls.variety * (_TO_WAYPOINTS if controls.waypoints and not directions.say_what_happens else 1),
+        _variety(controls, plan, directions),
         numbers if "noise" in spec.inputs else range(1),
     )
     answers = constraints.sample(conditioning, sampler)
@@ -115,6 +117,11 @@ def run(
         notes.append(f"{len(refused)} of the variants could not reach a pin, and are left out.")
     notes = [*in_scene.notes, *notes, *(terrain.notes if terrain else ())]
     return Result(tuple(variants), keyed, moved, tuple(notes), answers[0].replaced_by, numbers=tuple(kept))
+
+
+def _variety(controls: Controls, plan: Plan, directions: Directions) -> float:
+    share = 1.0 if plan.strength is None else float(np.interp(plan.strength, *_BY_STRENGTH))
+    return controls.variety * share * (_TO_WAYPOINTS if controls.waypoints and not directions.say_what_happens else 1)
 
 
 def _retargeter(excerpt: Excerpt, spec: Spec, steps: Steps) -> Retargeter:

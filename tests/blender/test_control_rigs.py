@@ -114,10 +114,12 @@ def test_claras_feet_and_poles_are_keyed():
     before = keys(rig.animation_data.action)
     notes, misses, _ = press(rig, "predict", 24, 60)
     assert not notes and max(misses.values()) < 0.01
-    ops.switch(frame=24, length=12, action="Run", variants=1)
+    notes, misses, _ = press(rig, "switch", 24, 36, action="Run")  # Only the walk keys the thighs' locations.
+    assert not notes and max(misses.values()) < 0.01
     knees = joints(rig, range(37, 58), "LowerLeg.L", "LowerLeg.R")
     ops.discard()
     walk = rig.animation_data.action
+    bpy.context.scene.frame_set(24)
     play(rig, bpy.data.actions["Run"])
     assert (
         np.abs(

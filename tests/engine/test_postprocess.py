@@ -9,7 +9,7 @@ from followthrough.humanoid.standard import TIPS, J
 from followthrough.models.sampling.window import Window
 from followthrough.request import Controls, Request
 from followthrough.tasks import InBetween, Predict, Vary
-from round_trip import answered
+from round_trip import answered, answered_with_truth
 
 WALK = sample.walk(72)
 
@@ -64,7 +64,7 @@ def test_an_elbow_that_was_keyed_backwards_does_not_twist_at_the_seam():
     rotations[40:, arm.lower] = geometry.inverse(rotations[40:, arm.lower] @ rotations[40:, arm.lower])
     rotations[44:, arm.lower] = rotations[44, arm.lower]
     clip = WALK.from_local(WALK.skeleton, rotations, offsets, WALK.fps)
-    (made,) = answered(Predict(60, 68), clip, lambda given: given.joints).variants
+    (made,) = answered_with_truth(Predict(60, 68), clip.take(slice(69)), clip.take(slice(69))).variants
     assert degrees(made.rotations[60:69], clip.rotations[60:69]).max() < 5
 
 

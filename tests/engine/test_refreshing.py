@@ -21,7 +21,7 @@ from followthrough.request import Controls, Request
 from followthrough.tasks import InBetween, Predict, Vary
 
 WALK = sample.walk(60)
-HAND = WALK.skeleton.body.limbs[Part.LEFT_ARM].end
+_, ELBOW, HAND = WALK.skeleton.body.limbs[Part.LEFT_ARM].bones
 FIRST = Request(Predict(29, 53), WALK, Controls(1, first_variant=1))
 
 
@@ -43,7 +43,7 @@ EDITS = {
     "in-between": lambda request: replace(request, task=InBetween(29, 53)),
     "vary": lambda request: replace(request, task=Vary(29, 53, 0.5)),
     "a lock": lambda request: with_controls(request, locks=(Part.RIGHT_ARM,)),
-    "a pin": lambda request: with_controls(request, pins=(Pin(Part.LEFT_ARM, 48, 49, WALK.positions[48, HAND]),)),
+    "a pin": lambda request: with_controls(request, pins=(Pin(Part.LEFT_ARM, 48, 49, WALK.positions[48, ELBOW]),)),
     "a waypoint": lambda request: with_controls(request, waypoints=(Waypoint(50, 50, WALK.positions[48, 0]),)),
     "a ground": lambda request: with_controls(
         request, ground=Profile.stairs(WALK.positions[40, 0, 2], [2], 1).ground()

@@ -70,6 +70,7 @@ def enforce(effectors: list[Effector], clip: Clip, excerpt: Excerpt) -> Clip:
     for pin in effectors:
         bone, free = limbs[pin.limb].end, excerpt.free[:, pin.limb]
         goal = clip.positions[:, bone] + pin.faded(pin.target - clip.positions[:, bone], free, _EASE * clip.fps)
+        goal = smooth_points(goal, free & ~pin.frames, clip.fps)  # A pin's ends are seams too.
         clip = clip.posed(ik.two_bone(clip, calibration, pin.limb, goal))
         rotations = ik.two_bone(clip, calibration, pin.limb, goal, as_bent=True)
         if pin.source is not None and pin.limb in LEGS:
