@@ -135,6 +135,7 @@ def _drag_live(screen: Screen, keys: int) -> None:
     screen.hover(*_VIEWPORT)
     screen.send("key", "space", "g", "shift+z")
     screen.send("mousemove", _VIEWPORT[0] + 25, _VIEWPORT[1], pause=2)
+    screen.expect("The motion follows before the drag ends", at_waypoint=True)
     screen.send("click", 1, "key", "space")
     if screen.expect("The motion follows during playback", at_waypoint=True)["waypoint"] == before["waypoint"]:
         sys.exit("Failed: the waypoint did not move during playback.")

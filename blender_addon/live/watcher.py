@@ -1,6 +1,8 @@
 """Notice edits, and make the pending variants again without blocking: the shown one first, and the rest at a pause."""
 
+import math
 import time
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 
@@ -32,16 +34,19 @@ class Watcher:
     """While another operator works on the variants in steps."""
     _began: float = 0.0
     _edited: float = 0.0
-    _keys_changed: bool = True
+    _keys_due: float = 0.0
+    """When the keys must be compared again."""
     _is_writing: bool = False
     _revisions: dict[int, int] = field(default_factory=dict)
     """For each rig, the checksum of its revised keys, which are slow to find."""
+    _seen: dict[int, int] = field(default_factory=dict)
+    """For each rig, the latest checksum of all its inputs."""
 
     def watch(self) -> None:
         """Call it whenever variants may have come or gone."""
         self.interrupt()
         pending = (one for one in bpy.data.objects if one.type == "ARMATURE" and one.followthrough.count)
-        self.rig_ids, self._keys_changed = [rig.session_uid for rig in pending if not rig.library], True
+        self.rig_ids, self._keys_due = [rig.session_uid for rig in pending if not rig.library], 0.0
         self.wake()
 
     def interrupt(self) -> None:
@@ -50,10 +55,10 @@ class Watcher:
             self.running = None
             ENGINE.cancel()
 
-    def notice(self, scene: Scene, depsgraph: Depsgraph) -> None:
+    def notice(self, scene: Scene, keys_within: float) -> None:
+        """Look for an edit. Keys are slow to compare, which may wait for so many seconds."""
         if self.rig_ids and not self._is_writing and scene.followthrough.live:
-            self._keys_changed |= depsgraph.id_type_updated("ACTION")
-            self._edited = time.monotonic()
+            self._keys_due = min(self._keys_due, time.monotonic() + keys_within)
             self.wake()
 
     def wake(self) -> None:
@@ -67,6 +72,8 @@ class Watcher:
             return None
         if ENGINE.busy and not self.running:
             return _PAUSE
+        if self._keys_due <= time.monotonic():
+            self._revisions, self._keys_due = {}, math.inf
         self._is_writing = True
         try:
             if self.running:
@@ -84,7 +91,7 @@ class Watcher:
         try:
             if not (result := ENGINE.poll(_POLL)):
                 may_yield = not shows or time.monotonic() - self._began > _PATIENCE
-                if may_yield and self._edited > self._began and self._checksum(rig) != refresh.inputs:
+                if may_yield and self._checksum(rig) != refresh.inputs:
                     self.interrupt()
                 return
             self.running = None
@@ -114,15 +121,15 @@ class Watcher:
                 _give_up(rig, indices, inputs, error)
                 _show()
             return _POLL
-        return None
+        return None if self._keys_due == math.inf else _PAUSE / 10
 
     def _checksum(self, rig: Object) -> int:
-        if self._keys_changed:
-            self._revisions.clear()
-            self._keys_changed = False
         if rig.session_uid not in self._revisions:
             self._revisions[rig.session_uid] = origins.checksum_of_keys(revisions.revisions_of(rig))
-        return origins.checksum(rig, storage.load(rig).settings["path"], self._revisions[rig.session_uid])
+        checksum = origins.checksum(rig, storage.load(rig).settings["path"], self._revisions[rig.session_uid])
+        if checksum != self._seen.get(rig.session_uid):
+            self._seen[rig.session_uid], self._edited = checksum, time.monotonic()
+        return checksum
 
 
 WATCHER = Watcher()
@@ -135,8 +142,12 @@ def is_busy() -> bool:
 
 def register(cleanup: ExitStack) -> None:
     handlers = bpy.app.handlers
-    pairs = [(when, _watch) for when in (handlers.load_post, handlers.undo_post, handlers.redo_post)]
-    for when, handler in (*pairs, (handlers.depsgraph_update_post, _notice)):
+    pairs: list[tuple[list, Callable]] = [
+        *((when, _watch) for when in (handlers.load_post, handlers.undo_post, handlers.redo_post)),
+        (handlers.depsgraph_update_post, _notice),
+        (handlers.frame_change_post, _notice_frame),
+    ]
+    for when, handler in pairs:
         when.append(handler)
         cleanup.callback(when.remove, handler)
     cleanup.callback(_stop)
@@ -164,7 +175,13 @@ def _tick() -> float | None:
 
 @persistent
 def _notice(scene: Scene, depsgraph: Depsgraph) -> None:
-    WATCHER.notice(scene, depsgraph)
+    WATCHER.notice(scene, 0 if depsgraph.id_type_updated("ACTION") else math.inf)
+
+
+@persistent
+def _notice_frame(scene: Scene, *_: object) -> None:
+    """During playback an edit is evaluated with the next frame, and Blender reports only that."""
+    WATCHER.notice(scene, _PAUSE)
 
 
 @persistent

@@ -97,6 +97,15 @@ def test_nothing_happens_with_live_mode_off_or_while_a_keyed_target_plays(rig, w
     assert WATCHER.updates == updates + 1
 
 
+def test_an_edit_that_is_evaluated_with_the_next_frame_wakes_live_mode(rig, waypoint, monkeypatch):
+    settle()
+    woken = []
+    monkeypatch.setattr(WATCHER, "wake", lambda: woken.append(True))
+    waypoint.location.x += 0.5
+    bpy.context.scene.frame_set(60)
+    assert woken
+
+
 def test_live_mode_follows_the_points_of_a_path(rig):
     curve = bpy.data.objects.new("Way", bpy.data.curves.new("Way", "CURVE"))
     bpy.context.scene.collection.objects.link(curve)
