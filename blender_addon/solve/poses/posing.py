@@ -23,6 +23,8 @@ from .root_motion import RootMotion
 from .rotation_channels import to_channels
 from .span import Span
 
+_STRAIGHT = 0.01  # The squared sine of a bend so slight that its plane says little.
+
 
 class Poser:
     """Arrays are `[row, frame of the span, ...]`, as in `Replay`."""
@@ -151,6 +153,8 @@ class Poser:
             self._shift(ik.handle, self._tip(ik) - replay.position(constraint.target), frames)
         for seed in ik.seeds:
             self._turn(seed, frames)
+        if constraint.pole is None and [seed.bone for seed in ik.seeds] == [ik.limb.upper]:
+            self._rotate(ik.seeds[0].node, self._twist_into_plane(ik), frames)
         if ik.pole_handle is not None and constraint.pole is not None:
             self._shift(ik.pole_handle, self._pole(ik, constraint.pole) - replay.position(constraint.pole), frames)
         for turn in ik.chain:
@@ -163,6 +167,14 @@ class Poser:
             return end
         length = self.graph.nodes[last.node].length * geometry.length(self.take.poses[:, last.node, :3, 1])
         return end + self._wanted(last)[..., 1] * length[:, None]
+
+    def _twist_into_plane(self, ik: LimbIk) -> Floats:
+        """Without a pole, IK bends a limb about its upper bone's hinge. That must be square to the wanted bend."""
+        upper, lower = np.moveaxis(unit(np.diff(self.positions[:, :, list(ik.limb.bones)], axis=2)), 2, 0)
+        plane, turns = geometry.cross(upper, lower), self.rotations[:, :, ik.limb.upper]
+        hinge = rotate(turns, unit(rotate(inverse(turns[0]), plane[0]).sum(0)))
+        wanted = _STRAIGHT * hinge + plane * np.maximum(geometry.dot(plane, hinge), 0)[..., None]
+        return geometry.frame(upper, wanted) @ inverse(geometry.frame(upper, hinge))
 
     def _pole(self, ik: LimbIk, node: int) -> Floats:
         pole, span = Pole(self.graph, ik, node, self.whole.poses), self.span

@@ -19,6 +19,8 @@ from ..controls.steps import Role
 from .pose_errors import TOLERANCE, misses_of, turns_between
 from .stage import Stage, location_axes, own_rotation, set_rotation, turn
 
+FADES_IN = 0.4 * TOLERANCE
+"""The miss from which a traced control's correction begins."""
 _SNAPS, _STEPS, _STALE = 10, 8, 6
 _NUDGE, _LONGEST_STEP, _DAMPING = 0.004, 0.6, 0.004  # In radians or leg lengths.
 
@@ -73,7 +75,7 @@ class Corrector:
         start, matrices = numbers, self._play(goal, numbers)
         miss = self._misses(goal, matrices).max()
         # Traced controls are nearly right already. Their correction fades in, so that no frame stands out.
-        share = float(miss > self.close if self.controls.is_probed else ramp(miss, 0.4 * TOLERANCE, TOLERANCE))
+        share = float(miss > self.close if self.controls.is_probed else ramp(miss, FADES_IN, TOLERANCE))
         if share:
             numbers, matrices = self._snap(goal, numbers, matrices, goal.is_open)
             numbers, settled = self._refine(goal, numbers, matrices, [self.trunk])

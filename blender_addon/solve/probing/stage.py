@@ -60,7 +60,7 @@ class Stage:
             for name in ("location", self.nodes[bones + row].rotation_property, "scale"):
                 setattr(self._objects[row], name, _part(numbers[bones + row], name))
         self._placed = numbers[bones:].copy()
-        self._rig.update_tag(refresh={"OBJECT", "DATA"})
+        self._rig.update_tag(refresh={"OBJECT"})
         if at == self._at:
             scratch.view_layers[0].depsgraph.update()
         else:

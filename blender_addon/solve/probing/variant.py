@@ -1,12 +1,12 @@
 """Check each variant in Blender, and correct the ones that miss."""
 
-from itertools import compress
+from itertools import compress, pairwise
 
 import numpy as np
 
 from followthrough.core import Floats, Mask, geometry
 from followthrough.core.geometry import inverse, rotate
-from followthrough.core.timing import eased_between
+from followthrough.core.timing import eased_between, runs
 
 from ...rig import rotations
 from ...rig.anatomy import rotations_of
@@ -14,13 +14,14 @@ from ...rig.graph import OBJECT
 from ...rig.sampling import LOCATION, ROTATION
 from ..controls.steps import Role
 from ..poses.posing import Poser
-from .correction import Corrector, Goal
+from .correction import FADES_IN, Corrector, Goal
 from .lengths import LimbScales
 from .pose_errors import TOLERANCE
 from .roles import states_of
 from .stage import Stage
 
-_GLANCE = 3  # Once the first variant has proved right, the others are checked at every third frame.
+_GLANCE = 4  # After the first variant, every fourth frame is checked first.
+_NEARLY_EXACT = 0.6 * TOLERANCE
 
 
 class VariantSolver:
@@ -33,7 +34,7 @@ class VariantSolver:
         self._matters = poser.keyed.copy()
         self._matters[:, self.controls.body.hips] |= poser.moved
         self._offsets = self._known_offsets() if self.controls.is_probed else None
-        self._is_proven = self._are_scales_proven = False
+        self._has_checked = self._needs_scales = False
         scales, is_switched = LimbScales(stage, self.controls), len(set(states_of(stage.graph, poser.take))) > 1
         self._scales = scales if scales.limbs and not is_switched else None
 
@@ -48,16 +49,11 @@ class VariantSolver:
             for at in np.flatnonzero(poser.span.new).tolist()
         ]
         if not self.controls.is_probed:
-            if (found := self._checked(corrector, goals, numbers, self._is_proven)) is not None:
-                self._is_proven = True
-                return numbers, found
-            self._is_proven = False
-            if self._scales:
-                numbers = self._scales.applied(goals, numbers)
-                found = self._checked(corrector, goals, numbers, self._are_scales_proven)
-                self._are_scales_proven = found is not None
-                if found is not None:
-                    return numbers, found
+            numbers, misses = self._checked(corrector, goals, numbers)
+            worst = misses.max(1)
+            # A correction fades in from `FADES_IN`, so each stretch above that is corrected whole or not at all.
+            wrong = [run for run in runs(~(worst <= FADES_IN)) if not (worst[run] <= TOLERANCE).all()]
+            goals = [goal for goal in goals if any(run.start <= goal.at < run.stop for run in wrong)]
         for goal in goals:
             if self.controls.is_probed:
                 for role in compress(self.controls.roles, goal.is_open):
@@ -66,13 +62,30 @@ class VariantSolver:
             numbers[goal.at], misses[goal.at] = corrector.correct(goal, numbers[goal.at])
         return numbers, misses
 
-    def _checked(self, corrector: Corrector, goals: list[Goal], numbers: Floats, is_glance: bool) -> Floats | None:
-        """The misses, `[frame, bone]`, or None as soon as one is too large."""
-        misses = np.zeros(self.poser.keyed.shape)
-        for goal in goals[:: -_GLANCE if is_glance else -1]:
+    def _checked(self, corrector: Corrector, goals: list[Goal], numbers: Floats) -> tuple[Floats, Floats]:
+        """The numbers, with limb scales once any variant has needed them, and their misses."""
+        if self._scales and not self._needs_scales:
+            misses = self._misses(corrector, goals, numbers, stops_at=TOLERANCE)
+            if (misses <= TOLERANCE).all():
+                return numbers, misses
+            self._needs_scales = True
+        numbers = self._scales.applied(goals, numbers) if self._scales else numbers
+        return numbers, self._misses(corrector, goals, numbers)
+
+    def _misses(self, corrector: Corrector, goals: list[Goal], numbers: Floats, stops_at: float = np.inf) -> Floats:
+        """`[frame, bone]`. After the first variant, frames between two nearly exact ones are passed over."""
+        misses, stride = np.zeros(self.poser.keyed.shape), _GLANCE if self._has_checked else 1
+        sampled = sorted({*range(0, len(goals), stride), len(goals) - 1})
+        for goal in (goals[at] for at in sampled):
             misses[goal.at] = corrector.misses(goal, numbers[goal.at])
-            if misses[goal.at].max() > TOLERANCE * (0.7 if is_glance else 1):
-                return None
+            if misses[goal.at].max() > stops_at:
+                return misses
+        for before, after in pairwise(sampled):
+            ends = misses[[goals[before].at, goals[after].at]]
+            for goal in goals[before + 1 : after]:
+                is_near = ends.max() <= _NEARLY_EXACT
+                misses[goal.at] = ends.mean(0) if is_near else corrector.misses(goal, numbers[goal.at])
+        self._has_checked = True
         return misses
 
     def _frames_of(self, role: Role) -> Mask:
