@@ -23,6 +23,8 @@ def register() -> None:
     bpy.types.Object.followthrough = bpy.props.PointerProperty(type=properties.RigState, override=properties.OVERRIDE)
     for owner in (bpy.types.Scene, bpy.types.Object):
         _CLEANUP.callback(delattr, owner, "followthrough")
+    bpy.types.WindowManager.followthrough_progress = bpy.props.FloatProperty()
+    _CLEANUP.callback(delattr, bpy.types.WindowManager, "followthrough_progress")
     for module in (menus, overlay, compat, watcher):
         module.register(_CLEANUP)
     _CLEANUP.callback(ENGINE.stop)

@@ -56,25 +56,16 @@ class Press:
         """For a press that does not block: the animator can change the rig before the result comes."""
         self._state = _state_of(rig)
 
-    def finish(self, scene: Scene, result: Result) -> list[str]:
-        """Show the result, and return any warnings."""
-        rig = rigs.by_id(self.rig_id)
-        if rig is None or (self._state and _state_of(rig) != self._state):
-            raise FollowthroughError("The rig changed while Followthrough worked, so nothing was written. Try again.")
-        rigs.check_writable(rig)
-        read = self.prepared
-        result = read.in_world(result)
-        solution = self._solve(scene, rig, result)
-        shares = {rig: solution.channels.with_shared(read.secondary) if read.secondary else solution.channels}
-        if solution.objects:
-            objects = dependencies.objects_of(rig)
-            shares |= {objects[name]: channels for name, channels in solution.objects.items()}
-        if not all(np.isfinite(channels.values).all() for channels in shares.values()):
-            raise FollowthroughError(
-                f"The new pose of '{rig.name}' cannot be keyed. Check that no bone is scaled to zero."
-            )
+    def progress(self, share: float) -> float:
+        """Of the whole press, when the engine has done this share of its request."""
+        return share
+
+    def finish(self, scene: Scene, result: Result) -> list[str] | None:
+        """Show the result, and return any warnings. None means that `prepared` has a further request."""
+        read, (rig, result, solution, shares) = self.prepared, self.solved(scene, result)
         earlier = origins.load(rig)
-        made = [Origin(number, self.settings.variety, self.inputs) for number in result.numbers]
+        inputs = None if self.settings.kind.mends else self.inputs  # It follows no pins.
+        made = [Origin(number, self.settings.variety, inputs) for number in result.numbers]
         notes, order = self._write(scene, rig, shares, solution.spare, result.numbers)
         origins.store(rig, made if order is None else [(earlier + made)[at] for at in order])
         ghosts.store(rig, ghosts.Ghosts.of(result, read.first_frame, read.controls.take.space()), order)
@@ -85,6 +76,28 @@ class Press:
         if shows_first:
             rig.followthrough.notes = "\n".join(notes)
         return notes
+
+    def solved(self, scene: Scene, result: Result) -> tuple[Object, Result, Solution, Shares]:
+        """The rig, the result in its world, and the keys that give it."""
+        rig, read = rigs.by_id(self.rig_id), self.prepared
+        if rig is None or (self._state and _state_of(rig) != self._state):
+            raise FollowthroughError("The rig changed while Followthrough worked, so nothing was written. Try again.")
+        rigs.check_writable(rig)
+        result = read.in_world(result)
+        solution = self._solve(scene, rig, result)
+        shares = {rig: solution.channels.with_shared(read.secondary) if read.secondary else solution.channels}
+        if read.followers:
+            moving, still = read.followers.channels(result, read.settings.start)
+            shares[rig] = shares[rig].with_shared(moving)
+            solution = replace(solution, spare=solution.spare.with_shared(still) if solution.spare else still)
+        if solution.objects:
+            objects = dependencies.objects_of(rig)
+            shares |= {objects[name]: channels for name, channels in solution.objects.items()}
+        if not all(np.isfinite(channels.values).all() for channels in shares.values()):
+            raise FollowthroughError(
+                f"The new pose of '{rig.name}' cannot be keyed. Check that no bone is scaled to zero."
+            )
+        return rig, result, solution, shares
 
     def _solve(self, scene: Scene, rig: Object, result: Result) -> Solution:
         read = self.prepared

@@ -41,5 +41,9 @@ def in_place(clip):
 
 
 def write_walk(path, frames=48, fps=24):
-    write_bvh(Bvh.of(sample.walk(frames, fps)), path)
+    return write_clip(sample.walk(frames, fps), path)
+
+
+def write_clip(clip, path):
+    write_bvh(Bvh.of(clip), path)
     return path

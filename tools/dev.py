@@ -104,6 +104,12 @@ def text(_: argparse.Namespace) -> None:
     run(python, TOOLS / "text_files.py", PYTHONPATH=str(ROOT / "engine"))
 
 
+def denoiser(options: argparse.Namespace) -> None:
+    """Train Clean Up's denoiser again, on a folder of clean captures."""
+    python = prepare(environments.available()[0], RUNNING, TESTING, CHECKING)
+    run(python, TOOLS / "denoiser.py", options.folder.resolve(), str(options.steps), PYTHONPATH=str(ROOT / "engine"))
+
+
 def pictures(_: argparse.Namespace) -> None:
     """Render the manual's pictures of motion again."""
     _run_with_extension("pictures.py", ROOT / "docs" / "pictures")
@@ -126,7 +132,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     parsers = {}
-    for command in (demo, test, lint, build, benchmark, faults, fuzz, window, papers, data, text, pictures):
+    for command in (demo, test, lint, build, benchmark, faults, fuzz, window, papers, data, text, denoiser, pictures):
         parsers[command] = commands.add_parser(command.__name__, help=command.__doc__, description=command.__doc__)
         parsers[command].set_defaults(command=command)
     parsers[demo].add_argument("--out", type=Path, default=ROOT / "out", help="(default: out/)")
@@ -143,6 +149,8 @@ def main() -> None:
     parsers[window].add_argument("blender", nargs="*", default=["blender"], help="the command that starts Blender")
     parsers[data].add_argument("source", type=Path, help="the folder that holds cmu/ and mixed/")
     parsers[data].add_argument("--out", type=Path, default=ROOT / ".cache" / "train", help="(default: .cache/train/)")
+    parsers[denoiser].add_argument("folder", type=Path)
+    parsers[denoiser].add_argument("--steps", type=int, default=12_000, help="(default %(default)s)")
     parsers[papers].add_argument("arguments", nargs=argparse.REMAINDER)
     options = parser.parse_args()
     options.command(options)

@@ -77,6 +77,24 @@ class Channels:
         first, last = np.flatnonzero(self.keyed.any(0))[[0, -1]].tolist()
         return range(self.first_frame + first, self.first_frame + last + 1)
 
+    @classmethod
+    def in_turn(cls, parts: list["Channels"]) -> "Channels":
+        """Parts with the same channels. Each overlaps the one before, and overrides it after its own first frame."""
+        first, last = parts[0], parts[-1]
+        frames = np.arange(last.first_frame - first.first_frame + last.keyed.shape[1])
+        keyed, values, breaks = (
+            array.take(frames, -1, mode="clip") for array in (first.keyed, first.values, first.breaks)
+        )
+        turns = np.array(["rotation" in name.path for name in first.names])
+        for part in parts[1:]:
+            rows, seam = [part.names.index(name) for name in first.names], part.first_frame - first.first_frame
+            span = slice(seam + 1, seam + part.keyed.shape[1])
+            for whole, own in ((keyed, part.keyed), (values, part.values), (breaks, part.breaks)):
+                whole[..., span] = own[..., rows, 1:]
+            # Each part has chosen its own signs and whole turns.
+            breaks[:, turns, seam] = (np.abs(values[:, turns, seam + 1] - values[:, turns, seam]) > 0.9).any(1)[:, None]
+        return cls(first.names, first.first_frame, keyed, values, breaks)
+
     def with_shared(self, shared: "Channels", among: tuple[Channel, ...] | None = None) -> "Channels":
         """Add the channels of `shared` that are missing here. If it has one variant, that goes with every variant."""
         wanted = set(shared.names if among is None else among) - set(self.names)

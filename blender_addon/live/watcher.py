@@ -104,7 +104,8 @@ class Watcher:
 
     def _begin(self, scene: Scene) -> float | None:
         for rig in filter(None, map(rigs.by_id, self.rig_ids)):
-            if not rig.followthrough.count or rig.name not in scene.objects or rig.mode == "EDIT":
+            state = rig.followthrough
+            if not state.count or state.shows_before or rig.name not in scene.objects or rig.mode == "EDIT":
                 continue
             made, inputs, shown = origins.load(rig), self._checksum(rig), rig.followthrough.shown
             if not (stale := [index for index, one in enumerate(made) if one.inputs not in (None, inputs)]):

@@ -9,6 +9,7 @@ from followthrough.core.errors import FollowthroughError
 
 from ..data import rigs
 from ..live.watcher import WATCHER, is_busy
+from ..write import variants
 
 
 class Reporting(Operator):
@@ -41,6 +42,8 @@ class Reporting(Operator):
 class OnRig(Reporting):
     bl_options = {"UNDO"}
     needs_variants = False
+    works_before = False
+    """Whether it may run while the rig plays what it had before its variants."""
 
     @property
     def rig(self) -> Object:
@@ -58,6 +61,11 @@ class OnRig(Reporting):
         else:
             return True
         return False
+
+    def attempt(self, context: Context, work: Callable[[], list[str] | None]) -> set[str]:
+        if not self.works_before and (rig := rigs.active_rig(context)) and rig.followthrough.shows_before:
+            variants.show_before(rig, False)
+        return super().attempt(context, work)
 
     def is_set(self, argument: str) -> bool:
         return self.properties.is_property_set(argument)

@@ -1,17 +1,18 @@
 """The operators that make motion. From a script they wait for the engine; from the interface they do not."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import bpy
 from bpy.types import Context, Event
 
+from ..sections import SectionedPress, whole_take
 from ..session import ENGINE, Press, Refresh, engine_for, settings_for_more
 from ..settings.properties import option
 from ..settings.tasks import ONE_VARIANT_MODELS, TASKS, TaskKind, TaskSettings
 from .base import OnRig, redraw
 
-_SHARED_OPTIONS = ("variants", "seed", "variety", "path", "plant_feet", "model", "weights")
+_SHARED_OPTIONS = ("variants", "seed", "variety", "plant_feet", "model", "weights")
 
 
 class _Generate(OnRig):
@@ -19,7 +20,9 @@ class _Generate(OnRig):
 
     def act(self, context: Context) -> list[str]:
         press = self._press(context)
-        return press.finish(context.scene, ENGINE.run(press.prepared.request))
+        while (notes := press.finish(context.scene, ENGINE.run(press.prepared.request))) is None:
+            pass
+        return notes
 
     def invoke(self, context: Context, event: Event) -> set[str]:
         if bpy.app.background:
@@ -43,8 +46,11 @@ class _Generate(OnRig):
             return {"PASS_THROUGH"}
 
         def collect() -> list[str] | None:
-            result = ENGINE.poll(0.005)
-            return self._running.finish(context.scene, result) if result else None
+            if not (result := ENGINE.poll(0.005)):
+                return None
+            if (notes := self._running.finish(context.scene, result)) is None:
+                ENGINE.submit(self._running.prepared.request)
+            return notes
 
         try:
             status = self.attempt(context, collect)
@@ -52,7 +58,8 @@ class _Generate(OnRig):
             self.cancel(context)
             raise
         if status == {"RUNNING_MODAL"}:
-            context.workspace.status_text_set(f"Followthrough: {ENGINE.active.progress:.0%}. Esc cancels.")
+            share = context.window_manager.followthrough_progress = self._running.progress(ENGINE.active.progress)
+            context.workspace.status_text_set(f"Followthrough: {share:.0%}. Esc cancels.")
             redraw(context, "UI")
             return {"PASS_THROUGH"}
         self.cancel(context)
@@ -79,21 +86,28 @@ class _Task(_Generate):
             given["end"] = given["start"] + self.length
         if self.weights and not self.is_set("model"):
             given["model"] = "OWN"
-        if self.model in ONE_VARIANT_MODELS and not self.is_set("variants"):
+        if (self.kind.mends or self.model in ONE_VARIANT_MODELS) and not self.is_set("variants"):
             given["variants"] = 1
-        return Press(context.scene, self.rig, TaskSettings(**{**given, "lock": tuple(sorted(given.get("lock", ())))}))
+        settings = TaskSettings(**{**given, "lock": tuple(sorted(given.get("lock", ())))})
+        if not self.kind.mends:
+            return Press(context.scene, self.rig, settings)
+        ends = dict(zip(("start", "end"), whole_take(context.scene, self.rig), strict=True))
+        ends = {name: frame for name, frame in ends.items() if not self.is_set(name)}
+        return SectionedPress(context.scene, self.rig, replace(settings, **ends))
 
     def invoke(self, context: Context, event: Event) -> set[str]:
-        if context.scene.followthrough.model in ONE_VARIANT_MODELS and not self.is_set("variants"):
+        panel = context.scene.followthrough
+        if (self.kind.mends or panel.model in ONE_VARIANT_MODELS) and not self.is_set("variants"):
             self.variants = 1
-        self.fill_from_panel(context, {"length": self.kind.length})
+        unfilled = dict.fromkeys(("start", "end"), "") if self.kind.mends and panel.whole_take else {}
+        self.fill_from_panel(context, {"length": self.kind.length, **unfilled})
         return super().invoke(context, event)
 
 
 def _operator(task: str, kind: TaskKind) -> type:
     """Scripts call the task's length `length`, whichever of the panel's options holds it."""
     names = [*kind.options, *["frame"] * bool(kind.length), *["lock"] * kind.has_locks, *_SHARED_OPTIONS]
-    names += ["prompt", "like", "ground"] * kind.is_directed
+    names += ["path"] * (not kind.mends) + ["prompt", "like", "ground"] * kind.is_directed
     arguments = {"length" if name == kind.length else name: option(name) for name in names}
     labels = {"bl_idname": f"followthrough.{task}", "bl_label": kind.label, "bl_description": kind.description}
     return type(task, (_Task,), {**labels, "task": task, "kind": kind, "__annotations__": arguments})

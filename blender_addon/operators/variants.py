@@ -11,7 +11,7 @@ from .. import session
 from ..live.watcher import WATCHER
 from ..settings.properties import option
 from ..write import variants
-from .base import OnRig
+from .base import OnRig, redraw
 
 _MOST_TOLERANCE = 20
 _SECONDS_BETWEEN_EVENTS = 0.15
@@ -40,6 +40,18 @@ class StepVariant(OnRig):
     def act(self, context: Context) -> list[str]:
         state = self.rig.followthrough
         return variants.show(context.scene, self.rig, (state.shown + self.by) % state.count)
+
+
+class FlipBefore(OnRig):
+    """Flip between the keys as they were and the variant"""
+
+    bl_idname, bl_label = "followthrough.flip_before", "Before and After"
+    bl_options = {"UNDO_GROUPED"}
+    needs_variants = works_before = True
+
+    def act(self, context: Context) -> list[str]:
+        variants.show_before(self.rig, not self.rig.followthrough.shows_before)
+        return []
 
 
 class Accept(OnRig):
@@ -92,6 +104,7 @@ class Accept(OnRig):
             context.workspace.status_text_set(None)
         WATCHER.is_paused = False
         WATCHER.wake()
+        redraw(context)
 
     def _begin(self, context: Context) -> None:
         if not 0 < self.tolerance <= _MOST_TOLERANCE:
@@ -106,6 +119,8 @@ class Accept(OnRig):
         deadline = time.monotonic() + _SECONDS_BETWEEN_EVENTS
         for share in self._steps:
             if time.monotonic() > deadline:
+                context.window_manager.followthrough_progress = share
+                redraw(context, "UI")
                 context.workspace.status_text_set(f"Fewer Keys: {share:.0%}. Esc cancels.")
                 return None
         return self._notes
@@ -121,4 +136,4 @@ class Discard(OnRig):
         return variants.discard(self.rig)
 
 
-CLASSES = (ShowVariant, StepVariant, Accept, Discard)
+CLASSES = (ShowVariant, StepVariant, FlipBefore, Accept, Discard)

@@ -29,9 +29,10 @@ from ..solve.probing.roles import probed
 from ..write import variants
 from ..write.action import layers
 from ..write.pending import placing, storage
-from . import leaders, replaced, secondary
+from . import leaders, replaced
+from .secondary import easing
+from .secondary.following import Followers
 
-_SECONDS_AFTER = 2.0
 _MOST_KEPT = 2
 _KEPT: dict[int, tuple[tuple, "Reading"]] = {}
 """By the rig's id: all that its last reading depended on, and that reading."""
@@ -53,6 +54,7 @@ class Reading:
     """The frames in which the body has keys, if the task can keep them."""
     locked_until: int | None
     notes: list[str]
+    followers: Followers | None
 
 
 def reading_of(scene: Scene, rig: Object, settings: TaskSettings) -> Reading:
@@ -119,7 +121,7 @@ def _read(scene: Scene, rig: Object, source: Object, settings: TaskSettings) -> 
             possible = probed(scene, source, possible, [start])
             if kind.is_cycle:
                 eased = range(Loop(start, end).last_kept(fps), end + 1)
-                others = secondary.for_loop(scene, source, possible, start, eased)
+                others = easing.for_loop(scene, source, possible, start, eased)
             else:
                 target, others = _sample_action(scene, source, possible, settings)
         if others:
@@ -136,9 +138,10 @@ def _read(scene: Scene, rig: Object, source: Object, settings: TaskSettings) -> 
             others, source = held, stack.enter_context(placing.with_channels(scene, source, held))
             take = sampling.sample(scene, source, graph, frames)
             rig_controls = probed(scene, source, RigControls(graph, take, asked), frames)
-    gone = replaced.frames_of(settings, frames, poses)
-    clip = replaced.unstretched(take.clip(graph, fps, take.space()), rig_controls, gone, settings.lock)
-    return Reading(start, end, frames, clip, rig_controls, target, others, poses, locked_until, notes)
+        gone = replaced.frames_of(settings, frames, poses)
+        clip = replaced.unstretched(take.clip(graph, fps, take.space()), rig_controls, gone, settings.lock)
+        followers = Followers.of(scene, source, rig_controls, settings, frames, clip) if kind.carries_on else None
+    return Reading(start, end, frames, clip, rig_controls, target, others, poses, locked_until, notes, followers)
 
 
 def _in_key_frames(scene: Scene, settings: TaskSettings, animated: tuple[float, float] | None) -> TaskSettings:
@@ -159,7 +162,7 @@ def _frames_to_sample(settings: TaskSettings, animated: tuple[float, float], fps
     if target:
         last += _played_length(len(target.poses), fps)
     elif settings.kind.rejoins:
-        last = math.floor(max(min(settings.end + _SECONDS_AFTER * fps, animated[1] + 1e-3), settings.end))
+        last = math.floor(max(min(settings.end + settings.kind.seconds_after * fps, animated[1] + 1e-3), settings.end))
     return range(first, last + 1)
 
 
@@ -184,7 +187,7 @@ def _sample_action(scene: Scene, rig: Object, controls: RigControls, settings: T
         for channel, value in zip(animated, leaving.tolist(), strict=True):
             if channel not in keyed and isinstance(present := channel.value_on(rig), float | bool):
                 channel.set_on(copy, type(present)(value))
-        others = secondary.for_switch(scene, rig, controls, copy, played, frames, settings.end)
+        others = easing.for_switch(scene, rig, controls, copy, played, frames, settings.end)
         return sampling.sample(scene, copy, controls.graph, played), others
 
 

@@ -18,7 +18,7 @@ from ..rig import graph as rig_graph
 from ..rig import sampling
 from ..settings.tasks import TaskSettings
 from ..solve.controls.finding import RigControls
-from . import secondary
+from .secondary import easing
 
 
 def frames_of(settings: TaskSettings, frames: range, poses: list[int]) -> Mask:
@@ -57,12 +57,10 @@ def settled(scene: Scene, rig: Object, controls: RigControls, settings: TaskSett
         return None
     frames = range(settings.start, settings.end + 1)
     present = sampling.values_of(scene, rig, names, frames)
-    last = (
-        secondary.nearest_numbers(names, present[-1], present[-1], present[0]) if settings.kind.rejoins else present[0]
-    )
+    last = easing.nearest_numbers(names, present[-1], present[-1], present[0]) if settings.kind.rejoins else present[0]
     values = present[0] + (last - present[0]) * geometry.smoothstep(np.linspace(0, 1, len(frames)))[:, None]
     count = len(frames) - settings.kind.rejoins
-    found = secondary.changed(names, frames[:count], present[:count], values[:count])
+    found = easing.changed(names, frames[:count], present[:count], values[:count])
     return found if found.names else None
 
 

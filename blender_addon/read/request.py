@@ -30,6 +30,7 @@ from .carriers import Carriage
 from .ground import read_ground
 from .pins import read_pins
 from .reading import reading_of
+from .secondary.following import Followers
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class Prepared:
     """With its range in the keys' frames."""
     to_floor: Floats
     """`[frame, 4, 4]`: from `clip` to the request's."""
+    followers: Followers | None
 
     def in_world(self, result: Result) -> Result:
         """The engine's result, back in the space of `clip`."""
@@ -73,7 +75,7 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
     space, first = take.space(), frames.start
     carriage = Carriage.of(scene, rig, graph, take, frames, settings)
     to_engine = carriage.to_floor @ space
-    pins, waypoints, gazes = read_pins(scene, rig, settings, frames, to_engine)
+    pins, waypoints, gazes = ((), (), ()) if kind.mends else read_pins(scene, rig, settings, frames, to_engine)
     prompt, remarks = _prompt(scene, as_asked, first)
     controls = Controls(
         variants=settings.variants,
@@ -95,14 +97,25 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
     values: dict[str, Any] = asdict(settings) | {"keys": inside if settings.keep_keys else ()}
     values["has_curves"] = bool(poses) and (settings.keep_keys or not inside)
     values["target"] = carriage.clip_of_action(target, graph, fps, space) if target else None
-    task = kind.task(**{field.name: values[field.name] for field in fields(kind.task)}).shifted(-first)
+    task = kind.task(**{field.name: values[field.name] for field in fields(kind.task) if field.name in values}).shifted(
+        -first
+    )
     on_floor = floor.carried(read.clip, carriage.to_floor)
     if settings.ground:
         controls = replace(controls, ground=read_ground(scene, rig, settings, to_engine[start - first], on_floor))
     request = Request(task, on_floor, controls, first, _model(settings))
     notes = [*read.notes, *carriage.notes, *remarks]
     return Prepared(
-        request, read.clip, first, read.controls, target, read.secondary, notes, settings, carriage.to_floor
+        request,
+        read.clip,
+        first,
+        read.controls,
+        target,
+        read.secondary,
+        notes,
+        settings,
+        carriage.to_floor,
+        read.followers,
     )
 
 

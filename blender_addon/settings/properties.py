@@ -71,7 +71,7 @@ _OPTIONS: dict[str, tuple[Any, str, str, dict[str, Any]]] = {
     "strength": (
         FloatProperty,
         "Strength",
-        "From a slight change to a new performance",
+        "How much may change, from nothing to as much as the task can",
         {"default": TaskSettings.strength, "soft_min": 0, "soft_max": 1, "subtype": "FACTOR"},
     ),
     "plant_feet": (BoolProperty, "Plant Feet", "Keep standing feet from sliding", {"default": True}),
@@ -99,6 +99,7 @@ _OPTIONS: dict[str, tuple[Any, str, str, dict[str, Any]]] = {
         "Make the variants follow as you drag a pin, a waypoint, a gaze target, the path or a point of a trail",
         {"default": True},
     ),
+    "whole_take": (BoolProperty, "Whole Take", "Clean up from the first key to the last", {"default": True}),
     "by": (IntProperty, "By", "How many variants to go on; negative goes back", {"default": 1}),
     "keep_keys": (BoolProperty, "Keep Keys", "Pass through every keyed pose in the range, and fill each gap", {}),
     "in_place": (BoolProperty, "In Place", "Remove the travel from the loop", {}),
@@ -249,6 +250,8 @@ class RigState(PropertyGroup):
     origins: StringProperty(override=OVERRIDE)
     summary: StringProperty(override=OVERRIDE)
     notes: StringProperty(override=OVERRIDE)
+    mended: StringProperty(override=OVERRIDE)
+    shows_before: BoolProperty(options=set(), override=OVERRIDE)
     ghosts: StringProperty(override=OVERRIDE)
     ghosts_checksum: IntProperty(options=set(), override=OVERRIDE)
     count: IntProperty(options=set(), override=OVERRIDE)

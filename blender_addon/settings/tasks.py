@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from followthrough.humanoid.retarget.continuity import PAST_SECONDS
 from followthrough.request import Controls
-from followthrough.tasks import InBetween, Loop, Predict, Switch, Task, Vary
+from followthrough.tasks import CleanUp, InBetween, Loop, Predict, Switch, Task, Vary
+from followthrough.tasks.clean_up import CONTEXT_SECONDS
 
 ONE_VARIANT_MODELS = ("HAAR",)
 
@@ -28,8 +29,13 @@ class TaskKind:
     is_cycle: bool = False
     is_directed: bool = False
     """Whether it takes a prompt, an action to move like, and a ground."""
+    mends: bool = False
+    """Whether it keeps the performance. It then follows no pins or path, and takes a whole take at once."""
+    carries_on: bool = False
+    """Whether the bones beside the body go on too."""
     seconds_before: float = 1.5
-    """How much earlier motion the engine gets."""
+    seconds_after: float = 2.0
+    """How much earlier motion the engine gets, and how much later motion if it rejoins."""
 
 
 TASKS: dict[str, TaskKind] = {
@@ -42,6 +48,7 @@ TASKS: dict[str, TaskKind] = {
         length="length",
         has_locks=True,
         is_directed=True,
+        carries_on=True,
         seconds_before=PAST_SECONDS,
     ),
     "in_between": TaskKind(
@@ -73,6 +80,18 @@ TASKS: dict[str, TaskKind] = {
         length="transition",
     ),
     "loop": TaskKind(Loop, 4, "Loop", "Make a range cycle without a jump", ("start", "end", "in_place"), is_cycle=True),
+    "clean_up": TaskKind(
+        CleanUp,
+        5,
+        "Clean Up",
+        "Mend a capture's tremor, wild and frozen frames, swapped sides and sliding feet",
+        ("start", "end", "strength"),
+        has_locks=True,
+        rejoins=True,
+        mends=True,
+        seconds_before=CONTEXT_SECONDS,
+        seconds_after=CONTEXT_SECONDS,
+    ),
 }
 
 

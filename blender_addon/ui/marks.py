@@ -19,7 +19,7 @@ from ..live.trails import Trails
 from ..settings import body_map
 from ..settings.planning import planned_range, prompt_parts
 from ..settings.tasks import TASKS
-from ..write.pending import ghosts
+from ..write.pending import ghosts, mended
 
 Colour = tuple[float, ...]
 _LOCKED, _PINNED, _PLANNED = (1.0, 1.0, 1.0, 0.75), (0.3, 1.0, 0.9, 1.0), (1.0, 1.0, 1.0, 0.07)
@@ -100,11 +100,14 @@ def of_controls(scene: Scene, rig: Object) -> Iterator[Stroke]:
 
 def bands(scene: Scene, rig: Object, with_plan: bool) -> Iterator[Band]:
     """In the keys' frames, since the editors draw keys unstretched."""
-    if seen := ghosts.load(rig):
+    if (seen := ghosts.load(rig)) and not rig.followthrough.mended:
         yield Band(
             seen.first_frame, seen.first_frame + seen.places.shape[1] - 1, colour_of(rig.followthrough.shown, 0.2)
         )
-    elif with_plan:
+    elif rig.followthrough.count:
+        yield from (Band(first, last, colour_of(kind, 0.9), kind) for kind, first, last in mended.load(rig))
+        return
+    elif with_plan and not (TASKS[scene.followthrough.task].mends and scene.followthrough.whole_take):
         first, last = planned_range(scene)
         parts = prompt_parts(scene) or (PromptPart("", first),)
         for at, (part, end) in enumerate(zip(parts, [*(part.start for part in parts[1:]), last], strict=True)):

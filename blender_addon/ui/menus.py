@@ -22,7 +22,7 @@ class Tasks(Menu):
         layout.separator()
         layout.operator("followthrough.step_variant", text="Next Variant").by = 1
         layout.operator("followthrough.step_variant", text="Previous Variant").by = -1
-        for name in ("more_variants", "refresh", "accept", "discard"):
+        for name in ("flip_before", "more_variants", "refresh", "accept", "discard"):
             layout.operator(f"followthrough.{name}")
 
 

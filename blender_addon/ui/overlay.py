@@ -86,9 +86,11 @@ def _draw_bands() -> None:
     region, scale = context.region, context.preferences.system.ui_scale
     shader = gpu.shader.from_builtin("UNIFORM_COLOR")
     for band in marks.bands(context.scene, rig, _is_tab_open(context)):
+        left, right = (region.view2d.view_to_region(frame, 0, clip=False)[0] for frame in (band.first, band.last))
+        if right < -4 * scale or left > region.width:
+            continue
         shader.bind()
         gpu.state.blend_set("ALPHA")
-        left, right = (region.view2d.view_to_region(frame, 0, clip=False)[0] for frame in (band.first, band.last))
         right = max(right, left + 4 * scale)  # A waypoint has one frame.
         top = region.height - scale * (_RULER - 3 if band.row is None else _RULER + _ROW * band.row)
         bottom = 0 if band.row is None else top - scale * (_ROW - 2)

@@ -9,7 +9,7 @@ from followthrough.humanoid.finding import slots
 
 from ..data import rigs
 from ..live.watcher import is_busy
-from ..session import ENGINE, engine_for
+from ..session import engine_for
 from ..settings import body_map
 from ..settings.planning import planned_range, prompt_parts
 from ..settings.tasks import ONE_VARIANT_MODELS, TASKS
@@ -40,7 +40,7 @@ class Main(_Sidebar):
             return
         self.layout.label(text=rig.name, icon="OUTLINER_OB_ARMATURE", translate=False)
         if is_busy():
-            self.layout.progress(factor=ENGINE.active.progress, text="Working (Esc cancels)")
+            self.layout.progress(factor=context.window_manager.followthrough_progress, text="Working (Esc cancels)")
         elif rig.followthrough.count:
             self._draw_variants(context, rig)
         else:
@@ -51,8 +51,10 @@ class Main(_Sidebar):
         settings = context.scene.followthrough
         self.layout.prop(settings, "task", text="")
         column = self.form().column(align=True)
-        for name in TASKS[settings.task].options:
-            column.prop(settings, name)
+        kind = TASKS[settings.task]
+        for name in (*["whole_take"] * kind.mends, *kind.options):
+            if not (kind.mends and settings.whole_take and name in ("start", "end")):
+                column.prop(settings, name)
         if TASKS[settings.task].is_directed:
             self.layout.prop(settings, "prompt", text="", placeholder="Prompt: walk, then sit down")
             column = self.layout.column(align=True)
@@ -86,6 +88,7 @@ class Main(_Sidebar):
         row = self.layout.row(align=True)
         row.prop(settings, "live", toggle=True)
         row.operator("followthrough.refresh", text="Refresh", icon="FILE_REFRESH")
+        row.operator("followthrough.flip_before", text="Before", depress=state.shows_before)
         # Notes come last, so that the buttons stay where they are while a drag changes them.
         for note in state.notes.splitlines():
             draw_message(self.layout, context, note, "INFO")

@@ -134,6 +134,24 @@ def _play(scene: Scene, rig: Object, pending: Pending, index: int) -> list[str]:
     return notes
 
 
+def show_before(rig: Object, before: bool) -> None:
+    """Play the animator's own keys in place of the shown variant, or the variant again."""
+    for member in (rig, *storage.companions(rig)):
+        state = member.followthrough
+        if not state.count or state.shows_before == before:
+            continue
+        pending, animation = storage.load_renamed(member), member.animation_data_create()
+        if before:
+            _require_preview(member)
+        state.shows_before = before
+        if pending.layer.is_above:
+            animation.action_influence = float(not before)
+        elif state.original and state.preview and animation.action in (state.original, state.preview):
+            layers.play(member, state.original if before else state.preview, pending.layer, pending.channels.frames)
+            _rest(member, pending)
+        member.update_tag(refresh={"TIME"})
+
+
 def load_to_keep(rig: Object) -> Pending:
     """Refuses variants that the rig no longer plays."""
     pending = storage.load_renamed(rig)
@@ -242,7 +260,11 @@ def _keep_edits(rig: Object, action: Action) -> list[str]:
 
 def _restore(rig: Object, pending: Pending, original: Action | None, preview: Action | None) -> None:
     layers.restore(rig, pending.layer, original, preview)
-    # A channel with a curve gets its value from that.
+    _rest(rig, pending)
+
+
+def _rest(rig: Object, pending: Pending) -> None:
+    """Give the channels that have no curve their old values."""
     playing = {Channel.of(curve) for curve in compat.curves_of(rig) if curves.count(curve)}
     for channel, value in zip(pending.channels.names, pending.resting, strict=True):
         if channel not in playing and channel.exists_on(rig):

@@ -55,9 +55,11 @@ def run(
     # 1. The task says what is known and what is wanted.
     plan = cache.call(type(request.task).plan, request.task, request.clip)
     notes = _check_model(model, plan, controls)
+    free = locks.free_parts(plan.free, controls.locks, controls.locked_until)
+    if not free.any():
+        return _as_planned(plan, controls, deliver)
 
     # 2. The frames around the wanted ones are retargeted to the standard body, on a flat floor.
-    free = locks.free_parts(plan.free, controls.locks, controls.locked_until)
     excerpt = cache.call(Excerpt.of, plan.clip, free, plan.strength, spec.future / spec.fps)
     terrain = None
     if controls.ground:
@@ -116,7 +118,17 @@ def run(
     if refused:
         notes.append(f"{len(refused)} of the variants could not reach a pin, and are left out.")
     notes = [*in_scene.notes, *notes, *(terrain.notes if terrain else ())]
-    return Result(tuple(variants), keyed, moved, tuple(notes), answers[0].replaced_by, numbers=tuple(kept))
+    replaced_by = answers[0].replaced_by
+    return Result(tuple(variants), keyed, moved, tuple(notes), replaced_by, numbers=tuple(kept), mended=plan.mended)
+
+
+def _as_planned(plan: Plan, controls: Controls, deliver: Callable[[Result], None] | None) -> Result:
+    """The task has left nothing to the model."""
+    assert plan.changes
+    numbers = tuple(range(controls.first_variant, controls.first_variant + controls.variants))
+    for _ in numbers if deliver else ():
+        deliver(Result((plan.clip,), *plan.changes))  # type: ignore[misc]
+    return Result(() if deliver else (plan.clip,) * len(numbers), *plan.changes, numbers=numbers, mended=plan.mended)
 
 
 def _variety(controls: Controls, plan: Plan, directions: Directions) -> float:
@@ -155,7 +167,7 @@ def _check_model(model: Model, plan: Plan, controls: Controls) -> list[str]:
     """Refuse what the model has no input for. Returns notes on what it can do only in part."""
     needs = {
         "make further variants": ("noise", controls.first_variant > 0),
-        "lead to a pose, or vary a motion": ("mask", not plan.free[-1]),
+        "lead to a pose, or vary a motion": ("mask", plan.free.any() and not plan.free[-1].any()),
         "honour locks": ("mask", bool(controls.locks)),
         "honour pins": ("mask", bool(controls.pins)),
         "follow a path": ("mask", controls.path is not None),

@@ -80,6 +80,8 @@ class Result:
     """How many of the request's first frames the variants and masks leave out."""
     numbers: tuple[int, ...] = ()
     """Each variant's number. One that could not reach a pin is missing."""
+    mended: Mask | None = None
+    """`[frame, damage]`: what Clean Up found. `trimmed` leaves it whole."""
 
     @property
     def new(self) -> Mask:

@@ -104,6 +104,8 @@ def clear(rig: Object) -> None:
         "origins",
         "summary",
         "notes",
+        "mended",
+        "shows_before",
         "ghosts",
         "ghosts_checksum",
         "count",

@@ -12,11 +12,12 @@ import numpy as np
 from ..bvh import read_bvh
 from ..bvh.rows import Rows
 from ..bvh.writer import to_chunks
+from ..cleaning.damage import summary
 from ..constraints.gaze import Gaze
 from ..constraints.limbs import pins
 from ..constraints.prompt.parts import split
 from ..constraints.root.waypoints import Waypoint
-from ..core import Floats
+from ..core import Floats, Mask
 from ..core.body_map import Part
 from ..core.clip import Clip
 from ..core.errors import FollowthroughError
@@ -26,9 +27,9 @@ from ..humanoid.finding.skeleton import HumanoidSkeleton
 from ..models.backends.runtime import cached_model
 from ..models.sampling.directions import REFERENCE_SECONDS
 from ..request import Controls
-from ..tasks import InBetween, Loop, Predict, Switch, Task, Vary
+from ..tasks import CleanUp, InBetween, Loop, Predict, Switch, Task, Vary
 from ..tasks.switch import check_action
-from . import chunks
+from . import chunks, sections
 
 Lock = Literal["LEFT_LEG", "RIGHT_LEG", "LEFT_ARM", "RIGHT_ARM", "TORSO", "HEAD", "ROOT"]
 PIN_KINDS = (*pins.PIN_LIMBS, "ROOT", "GAZE")
@@ -73,6 +74,7 @@ class Motion:
     _corrections: slots.Picks = field(repr=False)
     notes: tuple[str, ...] = ()
     """What you should know about how its file was mended, or how the task that made it was met."""
+    _mended: Mask | None = field(default=None, repr=False)
 
     @classmethod
     def read(cls, path: str | PathLike[str], body_map: str | PathLike[str] | None = None) -> "Motion":
@@ -160,6 +162,35 @@ class Motion:
     ) -> list["Motion"]:
         return self._make(Loop(start, self._or_last(end), in_place), (), options)
 
+    def clean_up(
+        self,
+        start: int = 0,
+        end: int | None = None,
+        *,
+        strength: float = CleanUp.strength,
+        lock: Iterable[Lock] = (),
+        **options: Unpack[Options],
+    ) -> list["Motion"]:
+        """Mend a capture. The variants differ only where tracking froze."""
+        task = CleanUp(start, self._or_last(end), strength, tuple(lock), includes_ends=True)
+        controls = replace(controls_of(options, task.lock), locked_until=None)
+        if options.get("pins") or options.get("path") is not None:
+            raise FollowthroughError("Clean Up keeps the performance, so it takes no pins and no path. Use Vary.")
+        self._check(task)
+        model = cached_model(options.get("model", "wavelet"), options.get("device"))
+        progress = options.get("progress", lambda share: None)
+        made, marks = sections.clean_up(model, self._recording, self._corrections, task, controls, progress)
+        notes = (summary(marks, self.fps),)
+        return [Motion(replace(self._recording, rows=rows), self._corrections, notes, marks) for rows in made]
+
+    def _check(self, task: Task) -> None:
+        for frame in task.known_frames:
+            if not 0 <= frame < len(self):
+                raise FollowthroughError(
+                    f"'{self._recording.header.skeleton.name}' has no frame {frame}. Use frames 0 to {len(self) - 1}."
+                )
+        task.check(self.fps)
+
     def _or_last(self, frame: int | None) -> int:
         return len(self) - 1 if frame is None else frame
 
@@ -174,12 +205,7 @@ class Motion:
     ) -> list["Motion"]:
         first = chunks.first_frame(task, self.fps)
         controls = controls_of(options, lock, first, len(self))
-        for frame in task.known_frames:
-            if not 0 <= frame < len(self):
-                raise FollowthroughError(
-                    f"'{self._recording.header.skeleton.name}' has no frame {frame}. Use frames 0 to {len(self) - 1}."
-                )
-        task.check(self.fps)
+        self._check(task)
         parts, remarks = split(prompt, task.start, task.end, self.fps)
         parts = tuple(replace(part, start=part.start - first) for part in parts)
         controls = replace(controls, prompt=parts, like=None if like is None else like._as_reference())
@@ -215,6 +241,12 @@ def positions_of(motion: Motion, start: int, stop: int) -> Floats:
         positions[at : at + len(values)] = replace(header, values=values).clip().positions
         at += len(values)
     return positions
+
+
+def damage_of(motion: Motion) -> Mask:
+    """`[frame, damage]` for a motion that `clean_up` made."""
+    assert motion._mended is not None
+    return motion._mended
 
 
 def write_all(motions: Sequence[Motion], paths: Sequence[Path]) -> None:

@@ -6,13 +6,14 @@ import sys
 from collections.abc import Sequence
 
 from ..core.errors import FollowthroughError
-from . import evaluate, motion, preview, train
+from . import clean_up, evaluate, motion, preview, train
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="followthrough", description="Carry on and direct humanoid motion.")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     motion.add_commands(commands)
+    clean_up.add_command(commands)
     preview.add_command(commands)
     train.add_command(commands)
     evaluate.add_command(commands)

@@ -1,6 +1,8 @@
 """The commands that make motion, from one BVH file to others. Frames count from 0."""
 
 import argparse
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -77,15 +79,14 @@ def _run(options: argparse.Namespace) -> None:
     first: Path = options.output
     inputs = [options.input, options.action, options.like, options.weights, options.body_map]
     check_outputs([first], inputs)
-    others = [first.with_stem(f"{first.stem}_{number + 1}") for number in range(1, min(options.variants, MAX_VARIANTS))]
-    check_outputs(others, inputs)
+    check_outputs(outputs := numbered(first, options.variants), inputs)
     chosen = model_options(options)
     chosen["variants"], chosen["seed"], chosen["variety"] = options.variants, options.seed, options.variety
     chosen["pins"], chosen["plant_feet"] = [_pin(text) for text in options.pin], options.plant_feet
     chosen["path"] = None if options.path is None else _path(options.path)
     arguments = {name: getattr(options, name) for name in _ARGUMENTS[options.task]}
     # A long file takes long to read, so first check all that does not depend on it.
-    _check_numbers(arguments)
+    check_numbers(arguments)
     split(arguments.get("prompt", ""), 0, MAX_PARTS, 1)
     controls_of(chosen)
     check_model(chosen)
@@ -94,17 +95,27 @@ def _run(options: argparse.Namespace) -> None:
         arguments["action"] = read_motion(options.action)
     if options.like:
         arguments["like"] = read_motion(options.like)
-    with tqdm(total=100, desc="Generating", bar_format="{l_bar}{bar}| {elapsed}", leave=False, disable=None) as bar:
+    with progress_bar("Generating") as chosen["progress"]:
+        made = getattr(motion, options.task)(**arguments, **chosen)
+    write_all(made, outputs)
+    print(*outputs[: len(made)], *made[0].notes, sep="\n")
+
+
+def numbered(first: Path, variants: int) -> list[Path]:
+    return [first, *(first.with_stem(f"{first.stem}_{at + 1}") for at in range(1, min(variants, MAX_VARIANTS)))]
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
+    with tqdm(total=100, desc=title, bar_format="{l_bar}{bar}| {elapsed}", leave=False, disable=None) as bar:
 
         def show(share: float) -> None:
             bar.update(round(100 * share) - bar.n)
 
-        made = getattr(motion, options.task)(**arguments, **chosen, progress=show)
-    write_all(made, [first, *others])
-    print(*[first, *others][: len(made)], *made[0].notes, sep="\n")
+        yield show
 
 
-def _check_numbers(arguments: dict[str, Any]) -> None:
+def check_numbers(arguments: dict[str, Any]) -> None:
     """Refuse those that are wrong for any file."""
     given = {name: value for name, value in arguments.items() if value is not None}
     if (frame := min(0, *(given.get(name, 0) for name in ("frame", "start", "end")), *given.get("keys", ()))) < 0:

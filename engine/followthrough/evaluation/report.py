@@ -12,6 +12,7 @@ from ..models.backends.runtime import Model
 from ..postprocess import steps
 from ..request import Controls
 from .clips import measures
+from .clips.cleaning import Cleaning
 from .clips.keyed import FEWEST_FRAMES, LONGEST_SECONDS, Blocking, Cycle, Hold
 from .clips.landing import Landing
 from .clips.lookup import Lookup
@@ -34,6 +35,7 @@ _OF_CLIPS: dict[str, tuple[Callable[[str, Clip], Iterable[Case]], Callable[[Scor
     "hold": (Hold.cases, Hold.summary, "poses", "there is no clip"),
     "cycle": (Cycle.cases, Cycle.summary, "cycles", "no clip is a cycle"),
     "landing": (Landing.cases, Landing.summary, "airborne frames", "no clip has a jump from the floor"),
+    "clean-up": (Cleaning.cases, Cleaning.summary, "captures", "no clip is over two seconds long"),
     "like": (Like.cases, Like.summary, "references", "no clip is over half a second long"),
 }
 # The measures that make their own cases, on the sample character.
@@ -45,7 +47,9 @@ _OF_SAMPLE: dict[str, tuple[Callable[[], Iterable[Case]], Callable[[Scores], Sum
 }
 MEASURES = ("prediction", "in-between", *_OF_CLIPS, *_OF_SAMPLE)
 # The input that a measure needs, and what is said of a model without it.
-_NEEDS = dict.fromkeys(("in-between", "blocking", "hold", "waypoints", "ground"), ("mask", "cannot lead to a pose"))
+_NEEDS = dict.fromkeys(
+    ("in-between", "blocking", "hold", "clean-up", "waypoints", "ground"), ("mask", "cannot lead to a pose")
+)
 _NEEDS |= {"obedience": ("text", "takes no text"), "like": ("memory", "has no memory")}
 _UNITS = {"Foot slide": "/s", "Liveliness": "/s", "Seam": "/s2"}
 
@@ -151,7 +155,7 @@ class Evaluation:
         summaries = self.summaries("Evaluating", self.skip)
         whole = _figures(summaries)
         columns = {"Whole": whole} | ({"Raw": _figures(self.summaries("The raw model", steps.NAMES))} if raw else {})
-        yield "Blocking, Cycle, Like and foot slide are ratios, Hold and Landing are in heights, and shares are of 1."
+        yield "Hold and Landing are in heights, shares are of 1, and most other figures are ratios."
         yield f"{'Measure':<33}" + "".join(f"{title:>8}" for title in columns) + "  Cases"
         for (cases, _, noun), summary in zip(self.of_cases, summaries, strict=True):
             for name in summary.figures:

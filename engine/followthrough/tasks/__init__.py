@@ -1,5 +1,6 @@
 """What an animator can ask for. Each task says what is known and what is wanted, as a `Plan`."""
 
+from .clean_up import CleanUp
 from .in_between import InBetween
 from .loop import Loop
 from .predict import Predict
@@ -7,4 +8,4 @@ from .switch import Switch
 from .task import Task
 from .vary import Vary
 
-__all__ = ["InBetween", "Loop", "Predict", "Switch", "Task", "Vary"]
+__all__ = ["CleanUp", "InBetween", "Loop", "Predict", "Switch", "Task", "Vary"]

@@ -22,7 +22,7 @@ class Plan:
 
     clip: Clip
     free: Mask
-    """`[frame]`: true where new motion is wanted. The first frame is always known."""
+    """`[frame]` or `[frame, part]`: true where the model is to make new motion. The first frame is always known."""
     strength: float | None = None
     """From 0 to 1, how far to depart from the clip's own motion in the free frames. None ignores that motion."""
     past: Clip | None = None
@@ -33,6 +33,8 @@ class Plan:
     """Adds a guide, for a model that takes one."""
     between_keys: bool = False
     """Whether each gap lies between two of the animator's keys, so that equal ones mean a hold."""
+    mended: Mask | None = None
+    """`[frame, damage]`: what the task has mended in `clip`."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class Task:
     ends_on_pose: ClassVar[bool] = True
     """Whether `end` is a known pose that the new motion leads to. Otherwise it is the last new frame."""
     shortest: ClassVar[int] = 2
+    longest_seconds: ClassVar[int] = MAX_SECONDS
 
     def plan(self, clip: Clip) -> Plan:
         raise NotImplementedError
@@ -64,12 +67,12 @@ class Task:
         """Refuse a range of which nothing can be made. Call it while the frames have the user's numbers."""
         if not 1 <= fps <= MAX_FPS:
             raise FollowthroughError(f"The frame rate is {fps:g}. Use one from 1 to {MAX_FPS} frames a second.")
-        start, length, most = self.start, self.end - self.start, round(MAX_SECONDS * fps)
+        start, length, most = self.start, self.end - self.start, round(self.longest_seconds * fps)
         name = f"The range {start} to {self.end}"
         if not self.ends_on_pose:
             if not 1 <= length <= most:
                 raise FollowthroughError(
-                    f"A length of {length} frames cannot be made. Ask for 1 to {most} ({MAX_SECONDS} seconds)."
+                    f"A length of {length} frames cannot be made. Ask for 1 to {most} ({self.longest_seconds} seconds)."
                 )
         elif length < 0:
             raise FollowthroughError(f"{name} runs backwards. Swap its start and end.")
@@ -79,7 +82,7 @@ class Task:
             )
         elif length > most:
             raise FollowthroughError(
-                f"{name} is over {MAX_SECONDS} seconds long. End it at frame {start + most} or sooner."
+                f"{name} is over {self.longest_seconds} seconds long. End it at frame {start + most} or sooner."
             )
 
 

@@ -39,6 +39,22 @@ def save_model(network: Network, settings: Settings, path: Path) -> None:
     write_whole(path, model.SerializeToString())
 
 
+def save_plain(network: nn.Module, name: str, shape: tuple[int, ...], path: Path) -> None:
+    """A network that is only run, and has one input of `[1, frame, *shape]`."""
+    with _quiet():
+        program = torch.onnx.export(
+            network.eval(),
+            (torch.zeros(1, 32, *shape),),
+            input_names=[name],
+            dynamic_shapes=({1: torch.export.Dim.DYNAMIC},),
+            opset_version=_OPSET,
+            verbose=False,
+        )
+    assert program
+    graph = program.model_proto.graph
+    write_whole(path, _model_of(list(graph.node), graph, len(graph.input)).SerializeToString())
+
+
 def _signature(network: Network) -> tuple[dict[str, tuple[int, ...]], list[str]]:
     """The shape of each input after its batch, and the names of the outputs."""
     if isinstance(network, HaarMoDic):
@@ -86,9 +102,11 @@ def _trace(network: Network) -> onnx.ModelProto:
     assert program
     graph = program.model_proto.graph
     casts = [helper.make_node("Cast", [WEIGHT_PREFIX + name], [name], to=onnx.TensorProto.FLOAT) for name in weights]
-    plain = helper.make_graph(
-        [*casts, *graph.node], "network", graph.input[: len(inputs)], graph.output, graph.initializer
-    )
+    return _model_of([*casts, *graph.node], graph, len(inputs))
+
+
+def _model_of(nodes: list[onnx.NodeProto], graph: onnx.GraphProto, inputs: int) -> onnx.ModelProto:
+    plain = helper.make_graph(nodes, "network", graph.input[:inputs], graph.output, graph.initializer)
     # The exporter's notes hold stack traces with this computer's paths, and would enlarge the file.
     for item in (*plain.node, *plain.input, *plain.output, *plain.initializer):
         item.ClearField("metadata_props")

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core import Floats, Ints, bezier
+from ...core.body_map import Part
 from ...core.clip import Clip
-from ...core.geometry import GROUND, length
+from ...core.geometry import GROUND, angle_between, length
 from ...request import Controls, Request
 from ...tasks import InBetween, Predict
 from .measures import FUTURE, Row, Runner, Scores, Summary, average, distance, frames_of, height_of, worst
@@ -19,6 +20,7 @@ FEWEST_FRAMES = 2 * _KEYS_APART + 1
 _CLEARLY_WORSE, _UNNOTICED = 1.25, 0.005  # A ratio, and the heights that are added to both of its errors.
 _ROUNDS = 4
 _SAME_POSE, _NEAR_POSE, _LEAST_MOTION, _LEAST_TRAVEL = 0.002, 0.01, 0.01, 0.05  # Heights.
+_LEAST_TURN = 0.02  # Radians by which a secondary bone must move, on average, to count.
 
 
 @dataclass(frozen=True)
@@ -107,11 +109,21 @@ class Cycle:
         truth, known = self.truth, self.frame + 1
         request = Request(Predict(self.frame, len(truth) - 1), truth.take(slice(known)), replace(controls, variants=1))
         (first,) = run(request).variants
-        return {"ratio": distance(first.positions[known:], truth.positions[known:]) / self.held_error()}
+        row = {"ratio": distance(first.positions[known:], truth.positions[known:]) / self.held_error()}
+        body = [bone for part in Part for bone in truth.skeleton.body.bones_of(part)]
+        others = [bone for bone in truth.skeleton.family(truth.skeleton.body.hips) if bone not in body]
+        made, true = (clip.take(slice(self.frame, None)).local()[0][:, others] for clip in (first, truth))
+        if (moves := angle_between(true[1:], true[0]).mean(0) > _LEAST_TURN).any():
+            error, held = (angle_between(true[1:], one)[:, moves].mean() for one in (made[1:], true[0]))
+            row["others"] = float(error / held)
+        return row
 
     @staticmethod
     def summary(scores: Scores) -> Summary:
-        return _mean_and_worst("Cycle", [(name, row["ratio"]) for name, row in scores])
+        summary = _mean_and_worst("Cycle", [(name, row["ratio"]) for name, row in scores])
+        if others := [row["others"] for _, row in scores if "others" in row]:
+            summary.figures["Cycle, secondary bones"] = float(np.mean(others))
+        return summary
 
 
 def even_keys(action: Clip) -> Ints:

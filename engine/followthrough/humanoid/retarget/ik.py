@@ -21,6 +21,15 @@ def span_of(clip: Clip, index: int) -> tuple[Floats, Floats, Floats]:
     return base, end, length(middle - base) + length(end - middle)
 
 
+def short_of_straight(clip: Clip, index: int, target: Floats) -> Floats:
+    """The target, drawn in. Straightening only a share of the way that is left keeps a knee from snapping."""
+    base, end, straight = span_of(clip, index)
+    present = length(end - base)
+    room, extra = np.maximum(0.8 * (straight - present), 1e-9 * straight), length(target - base) - present
+    extra = np.where(extra > 0, room * np.tanh(extra / room), extra)
+    return base + unit(target - base) * (present + extra)[..., None]
+
+
 def two_bone(
     clip: Clip, calibration: Calibration, index: int, target: Floats, as_bent: bool = False
 ) -> dict[int, Floats]:

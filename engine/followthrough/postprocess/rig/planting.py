@@ -68,16 +68,8 @@ def plant_feet(clip: Clip, excerpt: Excerpt, answers: list[Answer]) -> Clip:
 
     new, legs = np.flatnonzero(free.any(1)), np.flatnonzero(free.any(0)).tolist()
     span = slice(new[0], new[-1] + 1)
-    part, targets = clip.take(span), []
-    for leg in legs:
-        base, end, straight = ik.span_of(part, leg)
-        line: Floats = end + calibration.from_body(held[span, :, leg]) - base
-        # Straightening only a share of the way that is left keeps the knee from snapping.
-        present = length(end - base)
-        room = np.maximum(0.8 * (straight - present), 1e-9 * straight)
-        extra = length(line) - present
-        extra = np.where(extra > 0, room * np.tanh(extra / room), extra)
-        targets.append(base + geometry.unit(line) * (present + extra)[..., None])
+    part, shifts = clip.take(span), calibration.from_body(held[span])
+    targets = [ik.short_of_straight(part, leg, ik.span_of(part, leg)[1] + shifts[:, :, leg]) for leg in legs]
     return clip.with_frames(span, part.posed(ik.two_bones(part, calibration, legs, np.stack(targets, -2))))
 
 

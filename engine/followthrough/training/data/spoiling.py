@@ -29,6 +29,16 @@ def tracked(joints: Floats, random: np.random.Generator) -> tuple[Floats, Floats
     return blurred(spoilt, 0.3 + 0.6 * damage, keep_slope=True), 1 / (1 + (misses / 0.15) ** 2)
 
 
+def trembling(joints: Floats, turn: float, shift: float, fps: float, random: np.random.Generator) -> Floats:
+    """With tremor of about `turn` radians on each bone and `shift` metres on the root, which may also drift."""
+    sizes = turn * np.exp(random.normal(0, random.choice([0, 0.4]), (standard.SEGMENTS, 1)))
+    turns = _local(joints) @ geometry.from_vector(random.normal(size=(len(joints), standard.SEGMENTS, 3)) * sizes)
+    drift = blurred(random.normal(size=(3 * len(joints), 3)), random.uniform(0.04, 0.4) * fps)
+    drift *= random.uniform(0.004, 0.025) * (random.random() < 0.6) / drift.std()
+    wobble = drift[len(joints) : -len(joints)] + random.normal(size=(len(joints), 3)) * shift
+    return _posed(turns, standard.hips_of(joints) + wobble)
+
+
 def _local(joints: Floats) -> Floats:
     segments = standard.segments_of(joints)
     segments[:, 1:] = geometry.inverse(segments[:, _PARENTS[1:]]) @ segments[:, 1:]

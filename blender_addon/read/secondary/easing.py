@@ -1,14 +1,14 @@
-"""Secondary channels, which a switch or a loop eases too: fingers, scale, custom properties and the like."""
+"""Ease secondary channels across a switch or a loop."""
 
 import numpy as np
 from bpy.types import Object, Scene
 
 from followthrough.core import Floats, geometry
 
-from ..data import compat, curves, rigs
-from ..data.channels import TRANSFORMS, Channel, Channels
-from ..rig import rotations, sampling
-from ..solve.controls.finding import RigControls
+from ...data import compat, curves, rigs
+from ...data.channels import TRANSFORMS, Channel, Channels
+from ...rig import rotations, sampling
+from ...solve.controls.finding import RigControls
 
 
 def for_switch(
@@ -19,7 +19,7 @@ def for_switch(
     # The rig's own keys must not go on shaping the body, where the action has none to replace them.
     body = {controls.graph.nodes[node].name for node in controls.graph.body}
     animated += [channel for channel in map(Channel.of, rigs.playing_curves(rig)) if channel.bone in body]
-    names = _channels(rig, controls, animated)
+    names = channels_among(rig, controls, animated)
     present, times = sampling.values_of(scene, rig, names, frames), np.array(frames)[:, None]
     wanted = sampling.values_of(scene, other, names, played)[np.clip(times[:, 0] - end - 1, 0, len(played) - 1)]
     wanted = nearest_numbers(names, wanted, wanted[0], present[0])
@@ -30,7 +30,7 @@ def for_switch(
 
 def for_loop(scene: Scene, rig: Object, controls: RigControls, start: int, frames: range) -> Channels:
     """Over `frames`, ease each channel towards the value that it has at `start`."""
-    names = _channels(rig, controls, [Channel.of(curve) for curve in rigs.playing_curves(rig)])
+    names = channels_among(rig, controls, [Channel.of(curve) for curve in rigs.playing_curves(rig)])
     names = [name for name in names if isinstance(name.value_on(rig), float)]
     first, *rest = sampling.values_of(scene, rig, names, [start, *frames])
     present, eased = np.array(rest), geometry.smoothstep(np.linspace(0, 1, len(frames)))[:, None]
@@ -39,7 +39,7 @@ def for_loop(scene: Scene, rig: Object, controls: RigControls, start: int, frame
     )
 
 
-def _channels(rig: Object, controls: RigControls, animated: list[Channel]) -> list[Channel]:
+def channels_among(rig: Object, controls: RigControls, animated: list[Channel]) -> list[Channel]:
     """Leave out the channels that the solver keys, and the pose of bones outside the body, which stay put."""
     nodes = controls.graph.nodes
     turned = {nodes[node].path for node in controls.of_bones(list(range(len(controls.humanoid.bones))))}

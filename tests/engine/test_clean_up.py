@@ -1,0 +1,154 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from followthrough import FollowthroughError, Motion, Pin, pipeline, sample
+from followthrough.bvh import read_bvh
+from followthrough.cleaning.damage import Damage
+from followthrough.cleaning.tracks import Tracks
+from followthrough.cli import main
+from followthrough.core import geometry
+from followthrough.core.geometry import length
+from followthrough.evaluation.clips.cleaning import best_blur, frozen, swapped, trembling
+from followthrough.evaluation.clips.measures import distance, foot_slide
+from followthrough.humanoid.retarget.to_body import calibrate
+from followthrough.request import Controls, Request
+from followthrough.tasks import CleanUp, clean_up
+from followthrough.worker import wire
+
+from clips import write_clip
+
+WALK = sample.walk(120)
+BODY = WALK.skeleton.body
+SPOILT = trembling(WALK, np.random.default_rng(0))
+
+
+@pytest.fixture
+def mend(model):
+    def mended(clip, start=0, end=None, variants=1, **options):
+        task = CleanUp(start, len(clip) - 1 if end is None else end, includes_ends=True, **options)
+        return pipeline.run(model, Request(task, clip, Controls(variants)))
+
+    return mended
+
+
+def miss(result, truth=WALK):
+    return distance(result.variants[0].positions, truth.positions)
+
+
+@pytest.mark.parametrize("fps", [24, 60])
+def test_tremor_is_mended_better_than_by_any_blur(mend, fps):
+    truth = WALK.at_rate(fps)
+    spoilt = trembling(truth, np.random.default_rng(1))
+    result = mend(spoilt)
+    assert miss(result, truth) < 0.8 * best_blur(spoilt, truth)
+    assert result.mended[:, Damage.TREMOR].all() and not result.mended[:, Damage.SWAPPED].any()
+
+
+def test_a_clean_motion_stays_and_nothing_is_marked(mend):
+    result = mend(WALK)
+    assert length(result.variants[0].positions - WALK.positions).max() < 0.008 and not result.mended.any()
+
+
+def test_wild_frames_are_found_and_nothing_else(mend):
+    tracks = Tracks.of(WALK)
+    tracks.turns[[30, 70, 71], BODY.limbs[2].upper] @= geometry.from_vector(np.array([0.3, 0.5, 0.4]))
+    result = mend(tracks.posed())
+    assert np.flatnonzero(result.mended[:, Damage.WILD]).tolist() == [30, 70, 71]
+    assert length(result.variants[0].positions - WALK.positions).max() < 0.02
+
+
+def test_the_model_fills_a_freeze_but_a_hold_stays(mend):
+    result = mend(spoilt := frozen(WALK, slice(50, 68)), variants=2)
+    assert np.flatnonzero(result.mended[:, Damage.FROZEN]).tolist() == list(range(50, 68))
+    assert miss(result) < 0.15 * distance(spoilt.positions, WALK.positions)
+    assert 0 < distance(*(one.positions for one in result.variants)) < 0.02
+    assert not mend(WALK.take(np.r_[:50, [49] * 18, 50:100])).mended[:, Damage.FROZEN].any()
+
+
+def test_one_frozen_arm_is_made_again_and_the_rest_stays(mend):
+    tracks, arm = Tracks.of(WALK), BODY.bones_of(2)
+    tracks.turns[50:64, arm] = tracks.turns[49, arm]
+    misses = [length(one.positions - WALK.positions)[50:64] for one in (mend(tracks.posed()).variants[0], tracks.posed())]
+    assert misses[0][:, arm[-1]].mean() < 0.5 * misses[1][:, arm[-1]].mean() and misses[0][:, BODY.head].max() < 0.005
+
+
+@pytest.mark.parametrize("clip", [WALK, SPOILT], ids=["clean", "trembling"])
+def test_swapped_legs_are_put_back(mend, clip):
+    result = mend(swapped(clip, slice(42, 70)))
+    assert np.abs(np.flatnonzero(result.mended[:, Damage.SWAPPED])[[0, -1]] - [42, 69]).max() <= 1
+    assert miss(result) < 1.2 * miss(mend(clip)) + 0.002
+
+
+def test_a_drifting_root_stops_sliding_the_feet(mend):
+    drift = np.outer(0.12 * np.sin(np.arange(len(WALK)) / 9), geometry.X)
+    result = mend(spoilt := WALK.shifted(BODY.hips, drift))
+    assert foot_slide(result.variants[0], 0) < 0.5 * foot_slide(spoilt, 0) and result.mended[:, Damage.FEET].any()
+
+
+def test_sunken_feet_come_up(mend):
+    dip = np.outer(-0.07 * geometry.smoothstep(2 - np.abs(np.arange(len(WALK)) - 60) / 9), geometry.Y)
+    (made,) = mend(WALK.shifted(BODY.hips, dip)).variants
+    feet = [limb.end for limb in BODY.limbs[:2]]
+    assert (made.positions - WALK.positions)[54:66, feet, 1].max(1).min() > -0.025
+
+
+@settings(max_examples=6)
+@given(st.integers(0, 100), st.integers(2, 19), st.sampled_from(["LEFT_LEG", "RIGHT_ARM", "HEAD", "ROOT"]))
+def test_a_lock_and_the_frames_outside_the_range_stay(model, start, count, lock):
+    (made,) = pipeline.run(model, Request(CleanUp(start, start + count, lock=(lock,)), SPOILT, Controls(1))).variants
+    moves = length(made.positions - SPOILT.positions)
+    held = {"LEFT_LEG": BODY.limbs[0].end, "RIGHT_ARM": BODY.limbs[3].end, "HEAD": BODY.head, "ROOT": BODY.hips}[lock]
+    assert max(moves[: start + 1].max(), moves[start + count :].max(), moves[:, held].max()) < 1e-9 < moves.max()
+
+
+def test_strength_goes_from_nothing_to_all(mend):
+    moves = [miss(mend(SPOILT, strength=strength), SPOILT) for strength in (0, 0.4, 0.8, 1)]
+    assert moves[0] < 1e-9 and moves == sorted(moves)
+
+
+@pytest.mark.parametrize(("frames", "fps"), [(3, 24), (7, 120), (20, 1), (40, 12)])
+def test_a_short_or_coarse_clip_is_no_worse(mend, frames, fps):
+    truth, spoilt = (replace(one.take(slice(frames)), fps=fps) for one in (WALK, SPOILT))
+    assert miss(mend(spoilt), truth) < 1.3 * distance(spoilt.positions, truth.positions)
+
+
+def test_the_marks_cross_the_pipe(mend):
+    result = mend(SPOILT, 5, 50).trimmed()
+    assert (wire.unpack(wire.pack({"result": result})[8:])["result"].mended == result.mended).all()
+
+
+def test_sections_join_without_a_jolt(tmp_path, monkeypatch):
+    truth = sample.walk(400)
+    motion = Motion.read(write_clip(trembling(truth, np.random.default_rng(2)), tmp_path / "in.bvh"))
+    (whole,) = motion.clean_up()
+    monkeypatch.setattr(clean_up, "_SECTION_SECONDS", (4, 4))
+    shares = []
+    (joined,) = motion.clean_up(progress=shares.append)
+    metre = calibrate(truth).scale * np.ptp(whole.positions[..., 1]) / np.ptp(truth.positions[..., 1])
+    assert len(shares) == 4 and length(np.diff(joined.positions - whole.positions, 2, axis=0)).max() < 0.01 * metre
+    assert whole.notes[0].startswith("Mended: tremor (16.7 s), wild frames (")
+    with pytest.raises(FollowthroughError, match="no pins"):
+        motion.clean_up(pins=[Pin("LEFT_FOOT", 1, 5)])
+
+
+def test_the_command_takes_a_folder_and_goes_on_past_a_bad_file(tmp_path, capsys):
+    source = tmp_path / "takes"
+    (source / "day 2").mkdir(parents=True)
+    write_clip(SPOILT, source / "day 2" / "shaky.bvh")
+    write_clip(WALK, source / "good.bvh")
+    (source / "bad.bvh").write_text("HIERARCHY")
+    before = {path: path.read_bytes() for path in source.rglob("*.bvh")}
+    assert main(["clean-up", str(source), "-o", str(tmp_path / "clean")]) == 1
+    out, error = capsys.readouterr()
+    heading, bad, shaky, good = out.splitlines()
+    assert "Tremor" in heading and bad.split() == ["bad.bvh", "failed"] and "1 of 3 files" in error
+    assert "5.0 s" in shaky and good.split() == ["good.bvh", *"-----"]
+    assert len(read_bvh(tmp_path / "clean" / "day 2" / "shaky.bvh").values) == len(WALK)
+    for output in (source, source / "day 2"):
+        assert main(["clean-up", str(source), "-o", str(output)]) == 1
+    assert main(["clean-up", str(source / "good.bvh"), "-o", str(source / "good.bvh")]) == 1
+    assert {path: path.read_bytes() for path in source.rglob("*.bvh")} == before
