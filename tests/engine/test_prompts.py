@@ -113,7 +113,10 @@ def test_the_classifier_knows_the_vocabulary_and_none_of_the_measures_prompts():
     assert not {prompt.lower().strip(".") for prompt in PROMPTS} & {way for ways in learnt.values() for way in ways}
 
 
-@pytest.mark.parametrize("check", ["walk backward", "run forward", "turn left", "crouch", "raise left", "raise right"])
+@pytest.mark.parametrize(
+    "check",
+    ["walk backward", "run forward", "turn left", "crouch", "raise left", "raise right", "punch left", "lie down"],
+)
 def test_a_stand_obeys(model, check):
     prompt = check + " hand" * check.startswith("raise")
     result = prompted(model, prompt)

@@ -17,6 +17,7 @@ from .rig import flip_filter, holds, joint_limits, landing, planting, seams
 _STEPS: tuple[tuple[str, str, Callable[..., Any]], ...] = (
     ("root_goal", "before", root_goal.add_root_goal),
     ("prompt_goals", "before", prompted.add_prompt_goals),
+    ("prompt_poses", "before", prompted.add_prompt_poses),
     ("like_guide", "before", like.add_reference_guide),
     ("low_pass", "output", window.low_pass),
     ("redraw_disobedient", "after", prompted.redraw_disobedient),

@@ -11,6 +11,7 @@ from ...humanoid.retarget.excerpt import Excerpt
 from ...models.sampling.directions import Cue
 from .meaning import classifier, meaning_of
 from .parts import PromptPart
+from .poses import key_poses
 from .vocabulary import ACTIONS
 
 _TIMES = {"twice": 2, "two times": 2, "three times": 3, "four times": 4, "repeatedly": 99, "over and over": 99}
@@ -63,8 +64,8 @@ def _cue(name: str, side: str, start: int) -> Cue:
     if action.velocity:
         velocity = np.array([sign * action.velocity[0], 0, action.velocity[1]])
     turn = None if action.turn is None else sign * np.radians(action.turn)
-    is_once = action.then is not None
-    return Cue(start, classifier().text_of(label), label, is_once, velocity, turn)
+    is_once, is_calm = action.then is not None, name == "stand" or name.startswith("stay")
+    return Cue(start, classifier().text_of(label), label, is_once, velocity, turn, key_poses(name, sign > 0), is_calm)
 
 
 def _left_out(sentence: str, followed: str) -> list[str]:

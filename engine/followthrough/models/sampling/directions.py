@@ -32,6 +32,10 @@ class Cue:
     """`[3]`: metres a second, as seen from the body."""
     turn: float | None = None
     """Radians to the left: in all if the action happens once, and otherwise in each second."""
+    poses: tuple[tuple[float, Floats], ...] = ()
+    """Seconds after `start`, and a key pose as seen from where the body was then."""
+    is_calm: bool = False
+    """Whether the body only stays as it is."""
 
 
 @dataclass(frozen=True)

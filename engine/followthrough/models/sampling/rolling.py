@@ -49,7 +49,8 @@ def complete(
             window = prepare(window)
         if not is_keyed[anchor]:
             pace = length((given[:, spec.anchor, 0] - given[:, 0, 0]) * GROUND) * spec.fps / spec.anchor
-            window = replace(window, noise=replace(noise, sizes=noise.sizes * np.interp(pace, *_ROLLED_NOISE)))
+            sizes = window.noise.sizes * np.interp(pace, *_ROLLED_NOISE)
+            window = replace(window, noise=replace(noise, sizes=sizes))
         made = window.sample()
         for step in steps.after:
             made = step(made, window)

@@ -19,6 +19,7 @@ from ..transform import Transform
 from .noise import Noise
 
 _LAST_NOISE_TIME = 0.991  # At pure noise, a noise prediction says nothing about the signal.
+_FIRST_PUSH = 0.25
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class Inputs:
     strength: float = 1.0
     """Below 1, sampling starts from `signal` noised to this time, and so stays near its unknown values too."""
     has_target: bool = False
+    emphasis: float = 1.0
+    """The share of the guidance that a text gets."""
 
 
 def sample(
@@ -63,7 +66,7 @@ class Sampler:
             name: model.put(values.repeat(batch // len(values), 0)) for name, values in given.condition.items()
         }
         self.signal, self.known = model.put(given.signal), model.put(given.known)
-        self.has_text = "text" in given.condition and given.condition["text"].any()
+        self.has_text = given.emphasis > 0 and "text" in given.condition and given.condition["text"].any()
         self.further: list[Any] = []
         self.ones = model.put(np.ones(batch))
         self.neighbours = model.put(np.abs(rows[:, None] - rows) <= 1)  # m = 3
@@ -98,10 +101,11 @@ class Sampler:
         condition = {name: values[rows] for name, values in self.condition.items()}
         conditional, _, *self.further = self.model.run(noisy=noisy[rows], time=times[rows], **condition)
         if self.has_text:
-            plain = self.model.run(noisy=noisy[rows], time=times[rows], **condition | {"text": 0 * condition["text"]})[
-                0
-            ]
-            conditional = plain + guidance.text_cfg * (conditional - plain)
+            without = condition | {"text": 0 * condition["text"]}
+            plain, *_ = self.model.run(noisy=noisy[rows], time=times[rows], **without)
+            # The first step's answer is a mean, whose large shapes are right already. Later steps sharpen it.
+            push = (guidance.text_cfg - 1) * self.given.emphasis * (_FIRST_PUSH if time == 1 else 1)
+            conditional = conditional + push * (conditional - plain)
         if guidance.cfg == 1:
             return conditional
         nothing = {name: 0 * values for name, values in self.condition.items()}

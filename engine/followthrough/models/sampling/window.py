@@ -62,6 +62,8 @@ class Window:
     """`[variant, 3]`: a goal for the last frame."""
     own_guide: tuple[Floats, Floats] | None = None
     """In place of what `guide` returns. Its trust is `[variant, frame, joint]`."""
+    emphasis: float = 1.0
+    """The share of the guidance that a text gets."""
 
     def for_rows(self, rows: Ints, noise: Noise) -> "Window":
         """These variants, with other noise."""
@@ -126,6 +128,7 @@ class Window:
                 direction, noise = _fanned(noise, model.settings.guidance.fan_noise)
             condition = fan.directed(condition, direction)
         inputs = Inputs(condition, fill.difference(local), (fill.gain == 0).reshape(flat), time, has_target)
+        inputs = replace(inputs, emphasis=self.emphasis)
         difference, *logits = sample(model, inputs, noise, self.anchor, progress=self.progress)
         for step in self.steps.output:
             difference = step(difference, spec)

@@ -1,4 +1,4 @@
-"""Help a text along: give a gait its pace and a turn its angle, and sample an action again if it does not happen."""
+"""Help a text along: with a pace, an angle or key poses, and by sampling an action again if it does not happen."""
 
 from dataclasses import replace
 
@@ -8,10 +8,13 @@ from ...core import Floats, Mask, geometry
 from ...core.geometry import GROUND, Z
 from ...humanoid import standard
 from ...humanoid.recognition.actions import labels
+from ...humanoid.root_space import RootSpace
 from ...models.sampling.window import Sampled, Window
 
 _ACCELERATION = 3.0  # Metres a second squared.
 _PACE_SPREAD = 0.05  # The share by which a noise of 1 changes the pace.
+_NOISE_SHARES = {False: 0.75, True: 0.3}  # By whether the cue is calm.
+_COASTING = 0.4  # Seconds at its pace for which a moving body goes on, before the key poses.
 _ROUNDS, _CANDIDATES = 2, 4
 
 
@@ -42,10 +45,36 @@ def add_prompt_goals(window: Window) -> Window:
     return window if cue.turn is None else replace(window, facing=ways[:, -1] @ Z)
 
 
+def add_prompt_poses(window: Window) -> Window:
+    """Give an action its key poses, unless something else says where the body is. A text needs less noise too."""
+    conditioning, spec = window.conditioning, window.conditioning.spec
+    cue = conditioning.directions.cue_after(window.anchor)
+    if cue is None:
+        return window
+    window = replace(window, noise=replace(window.noise, sizes=window.noise.sizes * _NOISE_SHARES[cue.is_calm]))
+    begun = max(cue.start, conditioning.first - 1)
+    keys = {begun + round(seconds * spec.fps) - window.anchor + spec.anchor: pose for seconds, pose in cue.poses}
+    keys = {frame: pose for frame, pose in keys.items() if spec.past <= frame < spec.frames}
+    if not keys or conditioning.known[window.anchor + 1 :][: spec.future].any():
+        return replace(window, emphasis=0) if cue.is_calm else window
+    joints, known, frames = window.joints.copy(), window.known.copy(), list(keys)
+    poses = np.tile(np.array(list(keys.values())), (len(joints), 1, 1, 1))
+    start = window.made[:, begun]
+    coasting = (start - window.made[:, max(begun - 2, 0)])[:, :1] * GROUND * spec.fps / 2 * _COASTING
+    joints[:, frames], known[frames] = RootSpace.of(start + coasting).leave(poses), True
+    return replace(window, joints=joints, known=known, emphasis=0)
+
+
 def redraw_disobedient(made: Sampled, window: Window) -> Sampled:
     """Rejection sampling, by the labels that the text was trained on. A variant stays if no candidate does better."""
     cue = window.conditioning.directions.cue_after(window.anchor)
-    if cue is None or not cue.action or (cue.velocity is not None and not cue.is_once) or window.has_known_parts:
+    if (
+        cue is None
+        or not cue.action
+        or cue.poses
+        or (cue.velocity is not None and not cue.is_once)
+        or window.has_known_parts
+    ):
         return made
     failing = np.flatnonzero(~_obeys(made.joints, cue.action, window))
     for done in range(0, _ROUNDS * _CANDIDATES, _CANDIDATES):

@@ -20,11 +20,11 @@ _KEYED_PAST_SHARE = 0.07
 # In-between training adds inserted holds, reversed clips and spliced gait changes, in these shares.
 # An open future gets none of them, because a prediction would then stop, turn back or bolt.
 _HOLDS_SHARE, _REVERSED_SHARE, _SPLICED_SHARE = 0.2, 0.15, 0.12
-_LOOP_SHARES = {"blocking": 0.55, "predict": 0.14, "target pose": 0.1, "like": 0.15}
+_LOOP_SHARES = {"blocking": 0.55, "predict": 0.14, "target pose": 0.04, "like": 0.15}
 _FANNED_SHARE = 0.45
 # A window with a text or a reference often gets another past. The past would otherwise decide what follows.
 _FROM_STAND_SHARE, _FROM_ACTION_SHARE = 0.45, 0.25
-_GUIDED_SHARES = {"blocking": 0.8, "target pose": 0.5, "target motion": 0.4, "predict": 0.8, "path": 0.3}
+_GUIDED_SHARES = {"blocking": 0.8, "target pose": 0.7, "target motion": 0.4, "predict": 0.8, "path": 0.3}
 _MEMORY_SHARE, _FACING_SHARE, _GAZE_SHARE = 0.85, 0.6, 0.1
 
 

@@ -11,16 +11,16 @@ from ...humanoid.standard import ENDS, JOINTS, TIPS
 from ...models.settings import Spec
 
 KINDS = {
-    "predict": 0.28,
-    "text": 0.17,
-    "like": 0.04,
-    "target pose": 0.16,
+    "predict": 0.24,
+    "text": 0.15,
+    "like": 0.02,
+    "target pose": 0.32,
     "target motion": 0.04,
-    "blocking": 0.13,
-    "locks": 0.06,
-    "pins": 0.03,
-    "path": 0.065,
-    "clean up": 0.02,
+    "blocking": 0.09,
+    "locks": 0.05,
+    "pins": 0.025,
+    "path": 0.055,
+    "clean up": 0.005,
     "nothing": 0.005,
 }
 OPEN_ENDED = ("predict", "text", "like", "locks", "pins", "path")
