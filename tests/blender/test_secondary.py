@@ -32,7 +32,9 @@ def tailed(rig):
 
 
 def angles(rig, frames):
-    return np.array([(bpy.context.scene.frame_set(frame), rig.pose.bones["Tail"].rotation_euler.x)[1] for frame in frames])
+    return np.array(
+        [(bpy.context.scene.frame_set(frame), rig.pose.bones["Tail"].rotation_euler.x)[1] for frame in frames]
+    )
 
 
 def test_a_tail_keeps_its_phase_and_the_other_bones_keep_their_keys(tailed):
@@ -48,9 +50,9 @@ def test_a_tail_keeps_its_phase_and_the_other_bones_keep_their_keys(tailed):
 
 
 def test_toes_without_keys_bend_at_push_off(rig):
-    action, toe = rig.animation_data.action, rig.pose.bones["LeftToes"]
+    toe = rig.pose.bones["LeftToes"]
     for frame in range(1, 49):
-        toe.keyframe_delete("rotation_quaternion", frame=frame) if "LeftToes" in changed_bones({}, action) else None
+        toe.keyframe_delete("rotation_quaternion", frame=frame)
     toe.rotation_quaternion = (1, 0, 0, 0)
     ops.predict(frame=48, length=48, variants=1)
     tips, bends = [], []

@@ -53,6 +53,8 @@ def test_stiff_toes_bend_at_push_off_and_stay_above_the_floor(model):
         forward = clip.rotations[104:, TOE] @ WALK.skeleton.rest_rotations[TOE].T @ geometry.Z
         return (clip.positions[104:, TOE] + 0.06 * forward)[:, 1].min() - clip.positions[104:, TOE, 1].min()
 
-    stiff = WALK.posed({TOE: WALK.rotations[:, FOOT] @ WALK.skeleton.rest_rotations[FOOT].T @ WALK.skeleton.rest_rotations[TOE]})
+    stiff = WALK.posed(
+        {TOE: WALK.rotations[:, FOOT] @ WALK.skeleton.rest_rotations[FOOT].T @ WALK.skeleton.rest_rotations[TOE]}
+    )
     assert lowest_tip(predicted(model, stiff, skip=("secondary_bones",))[0]) < -0.015
     assert all(lowest_tip(made) > -0.006 for made in predicted(model, stiff, variants=3))

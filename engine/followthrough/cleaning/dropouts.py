@@ -45,7 +45,7 @@ def wild(values: Floats, tremor: Floats, fps: float) -> Mask:
     found = length(values - _running_median(values, reach)) > least + reach * np.maximum(usual - 2.2 * tremor, 0)
     # The median hides a single wild frame within a fast motion, where a cubic through its neighbours does not.
     misses = np.zeros(found.shape)
-    misses[2:-2] = length(np.diff(values, 4, axis=0)) / 6
+    misses[2:-2] = length(np.diff(bridged(values, found, fps), 4, axis=0)) / 6
     is_peak = (misses >= np.roll(misses, 1, 0)) & (misses >= np.roll(misses, -1, 0))
     return found | (is_peak & (misses > 1.25 * least + 0.5 * np.maximum(usual - 2.2 * tremor, 0)))
 

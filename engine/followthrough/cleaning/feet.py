@@ -14,7 +14,7 @@ from ..postprocess.rig.planting import soles
 
 _HEIGHTS, _SPEEDS = (0.025, 0.06), (0.25, 0.55)  # Metres and metres a second, from surely standing to surely lifted.
 _SLIDING = (0.11, 0.17)  # Metres a second of the slower foot, from what clean captures have to damage.
-_SUNKEN, _STAIR = (0.025, 0.04), (0.11, 0.15)  # Metres under the floor. What is deeper stands on a lower one.
+_SUNKEN, _STAIR = (0.035, 0.05), (0.11, 0.15)  # Metres under the floor. What is deeper stands on a lower one.
 _STIFFNESS = (0.12, 0.6)  # Seconds over which a standing foot is averaged, against tremor and against sliding.
 _JUDGING_SECONDS, _SPEED_SECONDS, _ROOT_SECONDS = 1.2, 0.06, 0.1
 _NOTICED, _UNDER_HIPS = 0.012, 0.4  # Metres.
@@ -41,7 +41,7 @@ def planted(clip: Clip, trembles: Floats, free: Mask, calibration: Calibration) 
     weights = stands + 1e-3
     moves = (moves * weights[..., None]).sum(2) / weights.sum(2)[..., None]
 
-    depths = -heights.max(2) * (stands.max(2) > 0.1)
+    depths = -heights.min(2) * (speeds.min(2) < _SPEEDS[1])
     sunken = depths * ramp(depths, *_SUNKEN) * (1 - ramp(depths, *_STAIR))
     moves[..., 1] += np.minimum(1.3 * blurred(sunken, _SPEED_SECONDS * fps), np.maximum(-heights.min(2), 0))
     legs = [leg for leg in LEGS if free[leg]]

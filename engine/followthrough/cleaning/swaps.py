@@ -11,8 +11,8 @@ from ..humanoid.retarget.to_body import Calibration
 from .tracks import Tracks
 
 _MIRROR = np.diag([-1.0, 1, 1])
-# In radians, summed over the six bones of a pair: a jolt worth a look, and the cost of a change and of a second.
-_JOLT, _CHANGE, _SECOND = 0.9, 0.35, 0.15
+# In radians, over all six bones of a pair: a jolt worth a look, and the cost of a change and of a second.
+_JOLT, _CHANGE, _SECOND = 0.3, 0.12, 0.06
 _PACE_SECONDS = 0.15
 
 
@@ -23,8 +23,8 @@ def unswapped(tracks: Tracks, calibration: Calibration) -> tuple[Tracks, Mask]:
     for pair, carrier in ((body.limbs[:2], body.pelvis), (body.limbs[2:], body.spine[-1])):
         bones = [*pair[0].bones, *pair[1].bones]
         jolts = _size(np.diff(turns[:, bones], 2, axis=0))
-        usual = 1.5 * np.exp(blurred(np.log(jolts + 1e-3), _PACE_SECONDS * tracks.clip.fps))
-        if (jolts - usual).max() > _JOLT:
+        usual = 1.3 * np.exp(blurred(np.log(jolts + 1e-3), _PACE_SECONDS * tracks.clip.fps))
+        if (jolts**2 - usual**2).max() > _JOLT**2:
             readings = _readings(tracks, calibration, bones, carrier)
             chosen = _smoothest(readings, usual, tracks.clip.fps)
             turns[:, bones], found = readings[chosen, np.arange(len(turns))], found | (chosen > 0)
@@ -53,7 +53,7 @@ def _smoothest(readings: Floats, usual: Floats, fps: float) -> Ints:
     # A change of reading at a frame is judged by how far it lands from where the old one was going.
     expected = 2 * readings[:, 1:-1] - readings[:, :-2]
     costs = np.array([_size(readings[:, 2:] - old) for old in expected]).transpose(2, 0, 1)
-    costs = np.maximum(costs - usual[:, None, None], 0) + _CHANGE * (kinds[:, None] != kinds)
+    costs = np.sqrt(np.maximum(costs**2 - usual[:, None, None] ** 2, 0)) + _CHANGE * (kinds[:, None] != kinds)
     # In the frame after a swap, every reading jolts back, whichever was chosen.
     own = costs[:, kinds, kinds]
     costs[1:, kinds, kinds] = np.maximum(own[1:] - own[:-1], 0)
@@ -70,5 +70,5 @@ def _smoothest(readings: Floats, usual: Floats, fps: float) -> Ints:
 
 
 def _size(differences: Floats) -> Floats:
-    """Roughly in radians, summed over the bones, from differences of rotation matrices."""
-    return np.sqrt((differences**2).sum((-2, -1)) / 2).sum(-1)
+    """Roughly in radians, over all the bones, from differences of rotation matrices."""
+    return np.sqrt((differences**2).sum((-3, -2, -1)) / 2)

@@ -129,7 +129,7 @@ class Toe:
         angles = np.clip(np.arcsin(np.clip(-pointing @ up, -1, 1)) - allowed, 0, _MOST_BEND)
         angles *= geometry.smoothstep(np.arange(len(angles)) / (_BEND_SECONDS * past.fps))[:, None]
         # A toe has one hinge, and a foot that lies on its side or on its instep does not bend it.
-        hinge = calibration.alignments[foot, :, 0]
+        hinge = -calibration.alignments[foot, :, 0]
         lifting = geometry.cross(rotate(feet, hinge), pointing) @ up
         return geometry.from_vector(hinge * (angles * geometry.ramp(lifting, 0, 0.3))[..., None]) @ turns
 
