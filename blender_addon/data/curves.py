@@ -49,7 +49,7 @@ class Clock:
         start, later = (animation.nla_tweak_strip_time_to_scene(time) for time in (0, 1024))
         return cls(start, (later - start) / 1024)
 
-    def times(self, frames: Sequence[int] | Floats) -> Floats:
+    def times(self, frames: Sequence[float] | Floats) -> Floats:
         return (np.asarray(frames, float) - self.start) / self.scale
 
     def frames(self, times: Sequence[float] | Floats) -> Floats:

@@ -91,9 +91,9 @@ class _Task(_Generate):
         settings = TaskSettings(**{**given, "lock": tuple(sorted(given.get("lock", ())))})
         if not self.kind.mends:
             return Press(context.scene, self.rig, settings)
-        ends = dict(zip(("start", "end"), whole_take(context.scene, self.rig), strict=True))
-        ends = {name: frame for name, frame in ends.items() if not self.is_set(name)}
-        return SectionedPress(context.scene, self.rig, replace(settings, **ends))
+        first, last = whole_take(context.scene, self.rig)
+        start, end = settings.start if self.is_set("start") else first, settings.end if self.is_set("end") else last
+        return SectionedPress(context.scene, self.rig, replace(settings, start=start, end=end))
 
     def invoke(self, context: Context, event: Event) -> set[str]:
         panel = context.scene.followthrough

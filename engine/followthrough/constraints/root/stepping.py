@@ -168,7 +168,7 @@ def _posed(clip: Clip, turns: Floats, shifts: Floats, sway: Floats, free: Mask, 
     shift = sway - np.outer(1.5 * blurred(drop, 0.1 * clip.fps), geometry.Y)
     ease = geometry.smoothstep(distance_to(~free) / (_STEP_SECONDS * clip.fps))
     clip = clip.shifted(body.hips, calibration.from_body(shift * ease[:, None]))
-    turned = {}
+    turned: dict[int, Floats] = {}
     for leg in LEGS:
         limb, about = body.limbs[leg], np.outer(turns[:, leg], calibration.upright[1])
         knee, foot = geometry.from_vector(np.array([_KNEE_SHARE * about, about]))
