@@ -7,6 +7,7 @@ from pathlib import Path
 import bpy
 import numpy as np
 from bpy.types import Object
+from mathutils import Quaternion, Vector
 from PIL import Image
 
 import stage
@@ -192,6 +193,49 @@ def ground() -> list[Object]:
     return statues(range(36, 217, 18), range(49, 217))
 
 
+def trail(bone: str, frames: range, shift: Iterable[float]) -> Object:
+    return guide(np.array([bone_at(bone, frame) for frame in frames]) + np.array(shift), 0.006)
+
+
+def clean_up() -> list[Object]:
+    random, rig, row = np.random.default_rng(1), bpy.context.object, []
+    for frame in range(1, 49):
+        bpy.context.scene.frame_set(frame)
+        for bone in rig.pose.bones:
+            is_wild = frame == 25 and "Upper" in bone.name
+            bone.rotation_quaternion @= Quaternion(random.normal(0, 0.35 if is_wild else 0.03, 3))
+        key_pose(frame)
+    for shift, new in (((0, 0, 0), range(0)), ((0, -3.1, 0), range(48))):
+        row += statues([6, 25, 44], new, shift)
+        for bone in ("RightHand", "RightFoot"):
+            trail(bone, range(3, 47), np.add(shift, (-0.1, 0, 0)))
+        ops.clean_up()
+    return row
+
+
+def secondary() -> list[Object]:
+    rig, body = bpy.context.object, bpy.data.objects["Sample Body"]
+    bpy.ops.object.mode_set(mode="EDIT")
+    tail = rig.data.edit_bones.new("Tail")
+    tail.parent = rig.data.edit_bones["Hips"]
+    tail.head, tail.tail = tail.parent.head + Vector((0, 0.08, 0)), tail.parent.head + Vector((0, 0.55, 0))
+    bpy.ops.object.mode_set(mode="OBJECT")
+    bones = rig.pose.bones
+    for frame in range(1, 49):
+        bones["Tail"].rotation_quaternion = Quaternion((1, 0, 0), 0.6 * np.sin(2 * np.pi * frame / 27))
+        bones["Tail"].keyframe_insert("rotation_quaternion", frame=frame)
+        for toes in (bones["LeftToes"], bones["RightToes"]):
+            toes.keyframe_delete("rotation_quaternion", frame=frame)
+            toes.rotation_quaternion = (1, 0, 0, 0)
+    ops.predict(frame=48, length=48)
+    row = []
+    for place, frame in enumerate(range(34, 89, 7)):
+        shift = np.array([0, -1.05 * place, 0]) - hips_at(frame) * [1, 1, 0]
+        row.append(stage.freeze(body, frame, stage.NEW if frame > 48 else stage.KEYED, shift))
+        guide(np.array([bones["Tail"].head, bones["Tail"].tail]) + shift, 0.025)
+    return row
+
+
 def render(scene: Callable[[], list[Object]]) -> Image.Image:
     bpy.ops.wm.read_homefile(use_empty=True)
     ops.add_sample()
@@ -203,5 +247,6 @@ def render(scene: Callable[[], list[Object]]) -> Image.Image:
 
 
 if __name__ == "__main__":
-    for one in (predict, in_between, vary, switch, pin, path, loop, variety, prompt, like, waypoints, gaze, ground):
+    tasks = (predict, secondary, in_between, vary, clean_up, switch, loop)
+    for one in (*tasks, pin, path, variety, prompt, like, waypoints, gaze, ground):
         render(one).save(Path(sys.argv[1], f"{one.__name__}.jpg"), quality=88)

@@ -187,7 +187,7 @@ def _use_menus_and_marks(screen: Screen, keys: int) -> None:
     screen.hover(*_VIEWPORT)
     screen.send("key", "ctrl+Tab")
     screen.expect("Pose Mode", mode="POSE")
-    for words, variants in (("Predict", 4), ("Discard Variants", 0)):
+    for words, variants in (("Predict", 4), ("Discard Variants", 0), ("Clean Up", 1), ("Discard Variants", 0)):
         screen.send("key", "F3", pause=1.5)
         screen.send("type", "Followthrough " + words, pause=1.5)
         _save(screen, "search", point_away=False)
