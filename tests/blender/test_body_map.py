@@ -15,7 +15,7 @@ def test_a_correction_is_used_saved_and_reset(rig, tmp_path):
     bones.left_collar, bones.head = "", "Neck"
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "shot.blend"))
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "shot.blend"))
-    ops.predict(frame=48, length=6, variants=1)
+    ops.in_between(start=30, end=42, variants=1)
     changed = changed_bones(before, bpy.context.object.animation_data.action)
     assert {"Neck", "RightShoulder"} <= changed and not {"Head", "LeftShoulder"} & changed
     ops.reset_body_map()

@@ -37,7 +37,8 @@ def test_a_production_rig_walks_on_its_visible_controls(rig, build, upper, other
         notes, misses, _ = press(rig, *task)
         changed = changed_bones(before, rig.animation_data.action)
         assert not notes and max(misses.values()) < 0.005
-        assert changed == controls | {name.replace("Left", "Right") for name in others}
+        fingers = {upper + "LeftFingers", upper + "RightFingers"} if task[0] == "predict" else set()
+        assert changed == controls | fingers | {name.replace("Left", "Right") for name in others}
         assert acceleration(joints(rig, range(task[1] - 2, task[2] + 1), *skin)).max() < 2 * acceleration(past).max()
     ops.vary(start=26, end=38, lock={"LEFT_LEG", "RIGHT_LEG"}, variants=1)
     feet = [at for at, name in enumerate(skin) if name.endswith("Foot")]

@@ -27,6 +27,8 @@ class _ToeBone:
     toe: Toe
     mode: str
     columns: list[int]
+    earlier: Floats
+    """`[frame, column]`: its numbers in the past."""
 
 
 @dataclass(frozen=True)
@@ -64,10 +66,10 @@ class Followers:
         units = np.array([controls.leg if one.path.endswith("location") else 1 for one in names])
         found = Round.of(past, before / units, np.unique([one.path for one in names], return_inverse=True)[1])
         found = found and replace(found, values=found.values * units[found.repeats])
+        columns = {name: [names.index(one) for one in turned[name]] for name in toes if name not in moving}
         bones = [
-            _ToeBone(toe, rig.pose.bones[name].rotation_mode, [names.index(one) for one in turned[name]])
-            for name, toe in toes.items()
-            if name not in moving
+            _ToeBone(toes[name], rig.pose.bones[name].rotation_mode, own, before[:, own])
+            for name, own in columns.items()
         ]
         return cls(tuple(names), before[-1], past, calibration, found, bones) if found or bones else None
 
@@ -79,8 +81,11 @@ class Followers:
         if self.round:
             values[1:, :, self.round.repeats] = self.round.beside(variants)[1:]
         for bone in self.toes:
-            own = bone.toe.rest @ rotations.from_numbers(values[..., bone.columns], bone.mode)
-            bent = bone.toe.bent(self.past, variants, own, self.calibration)
+            earlier, own = (
+                bone.toe.rest @ rotations.from_numbers(one, bone.mode)
+                for one in (bone.earlier, values[..., bone.columns])
+            )
+            bent = bone.toe.bent(self.past, earlier, variants, own, self.calibration)
             if np.abs(bent - own).max() > 1e-3:
                 numbers = rotations.to_numbers(bone.toe.rest.T @ bent, bone.mode, self.present[bone.columns])
                 values[1:, :, bone.columns] = numbers[1:]

@@ -108,10 +108,10 @@ class Toe:
         """A heel or a helper is a foot's child too."""
         return bool(self.offset @ self._forward(calibration) > 0.04 * calibration.scale)
 
-    def bent(self, past: Clip, variants: Clip, turns: Floats, calibration: Calibration) -> Floats:
+    def bent(self, past: Clip, earlier: Floats, variants: Clip, turns: Floats, calibration: Calibration) -> Floats:
         """`turns[frame, variant, 3, 3]` in the foot's space, raised where the tip would be under the floor.
 
-        The variants begin at the past's last frame.
+        `earlier` are the past's turns. The variants begin at its last frame.
         """
         foot, up, forward = past.skeleton.body.limbs[self.leg].end, calibration.upright[1], self._forward(calibration)
         known, balls = (
@@ -119,14 +119,19 @@ class Toe:
             for clip in (past, variants)
         )
         # The floor is where the ball of the foot is lowest nearby, which also holds on stairs.
-        reach = max(round(0.4 * past.fps), 1)
-        heights = np.concatenate([np.repeat(known[-1 - reach : -1, None], balls.shape[1], 1), balls])
-        padded = np.pad(heights, ((reach + len(balls) - len(heights), reach), (0, 0)), "edge")
-        lifts = balls - np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1, 0).min(-1)
-        feet = variants.rotations[..., foot, :, :]
-        pointing = rotate(feet @ turns @ self.rest.T, forward)
+        reach, now = max(round(0.4 * past.fps), 1), len(past) - 1
+        heights = np.concatenate([np.repeat(known[:-1, None], balls.shape[1], 1), balls])
+        padded = np.pad(heights, ((reach, reach), (0, 0)), "edge")
+        lifts = heights - np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1, 0).min(-1)
         allowed = np.arcsin(np.minimum(lifts / (_TOE_SHARE * (self.offset @ forward)), 1))
-        angles = np.clip(np.arcsin(np.clip(-pointing @ up, -1, 1)) - allowed, 0, _MOST_BEND)
+        feet = variants.rotations[..., foot, :, :]
+        before, pointing = (
+            rotate(one @ self.rest.T, forward) for one in (past.rotations[:, foot] @ earlier, feet @ turns)
+        )
+        # What the animator has let a toe do is right, however it seems: a rest pose may have its heel raised.
+        dips = np.arcsin(np.clip(-before @ up, -1, 1)) - allowed[: now + 1, 0]
+        usual = np.quantile(dips, 0.95 if np.ptp(earlier, axis=0).max() > _STILL else 0.5)
+        angles = np.clip(np.arcsin(np.clip(-pointing @ up, -1, 1)) - allowed[now:] - max(usual, 0), 0, _MOST_BEND)
         angles *= geometry.smoothstep(np.arange(len(angles)) / (_BEND_SECONDS * past.fps))[:, None]
         # A toe has one hinge, and a foot that lies on its side or on its instep does not bend it.
         hinge = -calibration.alignments[foot, :, 0]

@@ -56,5 +56,5 @@ def _with_toe_bent(past: Clip, variants: Clip, bone: int, turns: Floats, offset:
         if foot == skeleton.body.limbs[leg].end and excerpt.free[-1, leg]:
             toe = Toe(leg, offset, skeleton.rest_rotations[foot].T @ skeleton.rest_rotations[bone])
             if toe.is_ahead(excerpt.calibration):
-                return toe.bent(past, variants, turns, excerpt.calibration)
+                return toe.bent(past, past.local()[0][:, bone], variants, turns, excerpt.calibration)
     return turns
