@@ -58,3 +58,8 @@ def test_stiff_toes_bend_at_push_off_and_stay_above_the_floor(model):
     )
     assert lowest_tip(predicted(model, stiff, skip=("secondary_bones",))[0]) < -0.015
     assert all(lowest_tip(made) > -0.006 for made in predicted(model, stiff, variants=3))
+
+
+def test_a_toe_that_always_seemed_to_point_down_is_not_raised(model):
+    truth = WALK.posed({TOE: WALK.rotations[:, TOE] @ geometry.about_axis(0, np.array(0.6))})
+    assert turns(predicted(model, truth)[0], truth).mean() < 0.12
