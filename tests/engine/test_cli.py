@@ -121,4 +121,4 @@ print(sorted({{'torch', 'bpy', 'onnxruntime'}} & set(sys.modules)))"""
 def test_the_manuals_commands_run():
     page = (ROOT / "docs" / "scripting.md").read_text(encoding="utf-8")
     commands = [shlex.split(line)[1:] for line in page.splitlines() if line.startswith("followthrough ")]
-    assert [main(command) for command in commands] == [0] * 9
+    assert [main(command) for command in commands] == [0] * 10

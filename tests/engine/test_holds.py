@@ -93,6 +93,12 @@ def test_a_gap_of_one_whole_cycle_goes_on_moving(model, task):
     assert wander(on.positions[27:55]) > 0.2 * HEIGHT and np.allclose(on.positions, off.positions, atol=1e-6)
 
 
+def test_a_pause_in_the_middle_of_a_walk_holds(model):
+    paused = WALK.take(slice(28)).held(24).then(WALK.take(slice(28, 60)))
+    (made,) = pipeline.run(model, Request(InBetween(27, 51), paused, Controls(1))).variants
+    assert wander(made.positions[27:52]) < 1e-6
+
+
 @pytest.mark.parametrize("task", [Loop(0, 30), Switch(10, 30, WALK.take(slice(1))), Vary(0, 30)])
 def test_other_tasks_have_no_holds(model, task):
     still = WALK.take(slice(1)).held(30)

@@ -10,8 +10,8 @@ from followthrough.core import Floats
 from followthrough.core.body_map import LEGS, Part
 from followthrough.core.clip import Clip
 from followthrough.core.geometry import length
+from followthrough.humanoid.retarget.secondary import Round, Toe
 from followthrough.humanoid.retarget.to_body import Calibration, calibrate
-from followthrough.humanoid.secondary import Round, Toe
 from followthrough.request import Result
 
 from ...data import compat, curves, rigs

@@ -1,7 +1,7 @@
 """Run a request on a BVH file's channels, in chunks of bones and frames, so that memory stays bounded.
 
 The pipeline gets the frames near the range, and the body with as many further bones as fit one chunk. That is usually
-all of them. The model moves no others, so the task's plan alone says what they do.
+all of them. The model moves no others, so they follow the task's plan, or go on in step with the body.
 """
 
 from collections.abc import Callable
@@ -12,12 +12,15 @@ import numpy as np
 from .. import pipeline
 from ..bvh import Bvh
 from ..bvh.rows import Rows
+from ..constraints.locks import free_parts
 from ..core import Floats, Ints, geometry
 from ..core.clip import Clip
 from ..humanoid.finding import slots
 from ..humanoid.finding.skeleton import HumanoidSkeleton, pick_bones
 from ..humanoid.retarget.continuity import PAST_SECONDS
+from ..humanoid.retarget.excerpt import Excerpt
 from ..models.backends.runtime import Model
+from ..postprocess.rig.secondary import carry_on
 from ..request import Controls, Request, Result, check_size
 from ..tasks import Switch, Task
 
@@ -76,20 +79,23 @@ def run(
     seen = recording.part(near[np.linspace(len(near) - 1, 0, _POSES, endpoint=False).astype(int)]).clip()
     picks = pick_bones(seen.skeleton, seen.positions, geometry.Z, corrections)
 
-    def prepare(bones: list[int]) -> tuple[Request, Callable[[Clip], Floats]]:
-        """The request for these bones, and the way back from its answer to their channels."""
+    def prepare(bones: list[int]) -> tuple[Request, Callable[[Clip], Floats], Callable[[Floats], Clip]]:
+        """The request for these bones, and the ways from a clip to their channels and back."""
         part = recording.part(near, bones)
         clip = part.clip()
         humanoid, own = HumanoidSkeleton.of(clip.skeleton, picks, whole=True), task
         if action:
             own = Switch(task.start, task.end, humanoid.reduce(action.clip_at(fps, opening, bones)))
-        request = Request(own, humanoid.reduce(clip), controls, first)
-        return request, lambda made: part.with_clip(humanoid.expand(made)).values
+        return (
+            Request(own, humanoid.reduce(clip), controls, first),
+            lambda made: part.with_clip(humanoid.expand(made)).values,
+            lambda values: humanoid.reduce(replace(part, values=values).clip()),
+        )
 
     variants: list[Floats] = []
     body = HumanoidSkeleton.of(seen.skeleton, picks, whole=False)
     main, *others = _bone_chunks(body, CHUNK_POSES // max(len(near), task.end + len(opening)))
-    (request, to_values), done = prepare(main), recording.header.with_bones(main)[1]
+    (request, to_values, _), done = prepare(main), recording.header.with_bones(main)[1]
 
     def keep(one: Result) -> None:
         values = to_values(one.variants[0])
@@ -98,12 +104,19 @@ def run(
 
     notes = pipeline.run(model, request, progress, deliver=keep).notes
     for bones in others:
-        request, to_values = prepare(bones)
+        request, to_values, to_clip = prepare(bones)
         plan, columns = request.task.plan(request.clip), recording.header.with_bones(bones)[1]
         planned = plan.past.then(plan.clip.take(slice(len(plan.past), None))) if plan.past else plan.clip
         values, is_new = to_values(planned.take(slice(len(variants[0])))), ~np.isin(columns, done)
         for variant in variants:
             variant[:, columns[is_new]] = values[:, is_new]
+        if plan.free[-1].any() and np.ptp(values[:, is_new], axis=0).any():
+            free = free_parts(plan.free, controls.locks, controls.locked_until)
+            excerpt = Excerpt.of(plan.clip, free, plan.strength, _SECONDS_AFTER)
+            for variant in variants:
+                made = to_clip(variant[:, columns])
+                (carried,) = carry_on(Clip.batch([made.take(excerpt.span)]), excerpt, []).variants()
+                variant[:, columns[is_new]] = to_values(made.with_frames(excerpt.span, carried))[:, is_new]
 
     def after(values: Floats) -> Rows:
         if action:

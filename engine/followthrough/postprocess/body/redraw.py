@@ -17,6 +17,7 @@ _SPARE_NUMBER = 32  # No variant has this number, and it has no direction of the
 _FROZEN = 0.45  # A share of the known speed.
 _MORE_NOISE = (1.3, 1.6, 2.0)
 _DISTINCT = 0.16  # Metres between two variants' hands, at full variety.
+_JOLT = 25.0  # Metres a second squared. A variant that whips its hands harder is worse than a dull one.
 
 
 def redraw_tumbles(made: Sampled, window: Window) -> Sampled:
@@ -60,5 +61,11 @@ def redraw_alike(answers: list[Answer], sampler: VariantSampler, excerpt: Excerp
         if len(rows := np.flatnonzero((apart < wanted) & (numbers > 0))):
             again = sampler.sample_with(conditioning, sampler.noise(numbers[rows].tolist(), scale))
             for row, answer in zip(rows, again, strict=True):
-                answers[row] = answer
+                if _jolt(answer) < max(_JOLT, _jolt(answers[row])):
+                    answers[row] = answer
     return answers
+
+
+def _jolt(answer: Answer) -> float:
+    """The hands' largest acceleration, in metres a second squared."""
+    return float(length(np.diff(answer.joints[:, ENDS[2:]], 2, axis=0)).max() * answer.conditioning.spec.fps**2)

@@ -51,8 +51,10 @@ def _find_holds(excerpt: Excerpt, free: Mask) -> tuple[Mask, Mask]:
         stays = length(clip.positions[last] - clip.positions[first]) < _SAME_PLACE * scale
         same, placed = equal(first, last, _SAME_ANGLE) & allowed, stays[[limb.end for limb in body.limbs]]
         same[Part.ROOT] &= stays[body.hips]
-        if _passes_at_speed(excerpt, known, first, -1) and _passes_at_speed(excerpt, known, last, 1):
-            # The gap is a whole cycle long. Only a part that takes no share in the cycle holds.
+        is_flat = length(excerpt.whole.positions[excerpt.span][gap] - clip.positions[first]).max() < _SAME_PLACE * scale
+        if not is_flat and _passes_at_speed(excerpt, known, first, -1) and _passes_at_speed(excerpt, known, last, 1):
+            # The gap is a whole cycle long, and the animator has not made it a pause.
+            # Only a part that takes no share in the cycle holds.
             same &= equal(first - 1, first, _STILL / clip.fps) & equal(last, last + 1, _STILL / clip.fps)
             steps = length(clip.positions[[first, last + 1]] - clip.positions[[first - 1, last]]).max(0)
             rests = steps < _STILL * scale / clip.fps

@@ -28,7 +28,7 @@ def keep_on_floor(batch: Clip, excerpt: Excerpt, answers: list[Answer]) -> Clip:
     answered = np.stack([true_clearance(answer.on_clip_frames()) for answer in answers], 1) - floor
     landed = has_landed(np.where(new, np.minimum(answered, heights), np.inf), batch.fps)
 
-    hover = _hover(np.maximum(heights - CLEAR / 4, 0) * landed, batch.fps)
+    hover = _hover(np.maximum(heights, 0) * landed, batch.fps)
     hover *= geometry.smoothstep(np.cumsum(landed, 0) / (_SETTLING_SECONDS * batch.fps))
     # Feet that sink are left to planting, which bends the legs.
     depth = np.maximum(-joints.min(2) - _THICKNESS / 2, 0) * landed
@@ -42,7 +42,7 @@ def _hover(heights: Floats, fps: float) -> Floats:
     for variant, rest in enumerate((heights - hover).T):
         for hop in runs(rest > CLEAR / 4):
             if (hop.stop - hop.start) / fps > _SLOWEST * air_time(rest[hop].max()):
-                hover[hop, variant] += rest[hop] - CLEAR / 4
+                hover[hop, variant] += rest[hop]
     return hover
 
 

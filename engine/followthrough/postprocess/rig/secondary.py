@@ -7,7 +7,7 @@ from ...core.body_map import LEGS, Part
 from ...core.clip import Clip
 from ...humanoid.retarget.continuity import PAST_SECONDS
 from ...humanoid.retarget.excerpt import Excerpt
-from ...humanoid.secondary import Round, Toe
+from ...humanoid.retarget.secondary import Round, Toe
 from ...models.sampling.variants import Answer
 
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core import Floats, Ints, geometry
-from ..core.clip import Clip
-from ..core.geometry import length, rotate
-from ..core.timing import blurred, resample
-from .retarget.to_body import Calibration
+from ...core import Floats, Ints, geometry
+from ...core.clip import Clip
+from ...core.geometry import length, rotate
+from ...core.timing import blurred, resample
+from .to_body import Calibration
 
 _SHORTEST, _COMPARED = 0.25, 0.4  # Seconds.
 _RATE = 30  # The most frames a second at which the phase is followed.
