@@ -84,6 +84,12 @@ def test_swapped_legs_are_put_back(mend, clip):
     assert miss(result) < 1.2 * miss(mend(clip)) + 0.002
 
 
+@pytest.mark.parametrize("frames", [8, 13, 18])
+def test_a_freeze_of_half_a_stride_is_not_taken_for_a_swap(mend, frames):
+    marks = mend(frozen(SPOILT, slice(50, 50 + frames))).mended
+    assert marks[:, Damage.FROZEN].sum() == frames and not marks[:, Damage.SWAPPED].any()
+
+
 def test_a_drifting_root_stops_sliding_the_feet(mend):
     drift = np.outer(0.12 * np.sin(np.arange(len(WALK)) / 9), geometry.X)
     result = mend(spoilt := WALK.shifted(BODY.hips, drift))

@@ -13,11 +13,12 @@ from .tracks import Tracks
 _MIRROR = np.diag([-1.0, 1, 1])
 # In radians, over all six bones of a pair: a jolt worth a look, and the cost of a change and of a second.
 _JOLT, _CHANGE, _SECOND = 0.3, 0.12, 0.06
+_DOUBT = 1.4  # A change must explain its jolt, because any reading may make a wild frame a little smaller.
 _PACE_SECONDS = 0.15
 
 
-def unswapped(tracks: Tracks, calibration: Calibration) -> tuple[Tracks, Mask]:
-    """Also `[frame]`: where a pair of limbs was swapped."""
+def unswapped(tracks: Tracks, calibration: Calibration, is_frozen: Mask) -> tuple[Tracks, Mask]:
+    """Also `[frame]`: where a pair of limbs was swapped. `is_frozen` is `[frame, bone]`."""
     body, turns = calibration.body_map, tracks.turns.copy()
     found = np.zeros(len(turns), bool)
     for pair, carrier in ((body.limbs[:2], body.pelvis), (body.limbs[2:], body.spine[-1])):
@@ -26,7 +27,7 @@ def unswapped(tracks: Tracks, calibration: Calibration) -> tuple[Tracks, Mask]:
         usual = 1.3 * np.exp(blurred(np.log(jolts + 1e-3), _PACE_SECONDS * tracks.clip.fps))
         if (jolts**2 - usual**2).max() > _JOLT**2:
             readings = _readings(tracks, calibration, bones, carrier)
-            chosen = _smoothest(readings, usual, tracks.clip.fps)
+            chosen = _smoothest(readings, usual, is_frozen[:, bones].any(1), tracks.clip.fps)
             turns[:, bones], found = readings[chosen, np.arange(len(turns))], found | (chosen > 0)
     return replace(tracks, turns=turns), found
 
@@ -47,13 +48,17 @@ def _readings(tracks: Tracks, calibration: Calibration, bones: list[int], carrie
     return np.array(readings)
 
 
-def _smoothest(readings: Floats, usual: Floats, fps: float) -> Ints:
+def _smoothest(readings: Floats, usual: Floats, is_frozen: Mask, fps: float) -> Ints:
     """The reading for each frame, by a Viterbi search. A jolt that is `usual` for its moment costs nothing."""
     count, kinds = readings.shape[1], np.arange(len(readings))
     # A change of reading at a frame is judged by how far it lands from where the old one was going.
     expected = 2 * readings[:, 1:-1] - readings[:, :-2]
     costs = np.array([_size(readings[:, 2:] - old) for old in expected]).transpose(2, 0, 1)
-    costs = np.sqrt(np.maximum(costs**2 - usual[:, None, None] ** 2, 0)) + _CHANGE * (kinds[:, None] != kinds)
+    costs = np.sqrt(np.maximum(costs**2 - usual[:, None, None] ** 2, 0))
+    costs = np.where(kinds[:, None] == kinds, costs, _DOUBT * costs + _CHANGE)
+    # Half a stride after a freeze, the legs seem to have changed places. So its jump says nothing of the sides.
+    unknown = is_frozen[:-2] | is_frozen[1:-1] | is_frozen[2:]
+    costs[unknown] = np.where(kinds[:, None] == kinds, 0, np.inf)
     # In the frame after a swap, every reading jolts back, whichever was chosen.
     own = costs[:, kinds, kinds]
     costs[1:, kinds, kinds] = np.maximum(own[1:] - own[:-1], 0)

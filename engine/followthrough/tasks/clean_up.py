@@ -84,11 +84,11 @@ def _mended(clip: Clip, free: Mask, is_open: Mask, boost: float) -> tuple[Clip, 
     """The clip, its marks `[frame, damage]`, and `[frame, part]` where the model is to make the motion."""
     fps, body, calibration = clip.fps, clip.skeleton.body, calibrate(clip)
     own, marks = Tracks.of(clip), np.zeros((len(clip), len(Damage)), bool)
-    tracks, marks[:, Damage.SWAPPED] = swaps.unswapped(own, calibration)
+    parts, size = [body.bones_of(part) for part in Part], block_size(fps)
+    is_frozen = dropouts.frozen(own, [list(range(len(is_open))), *parts[: Part.TORSO]], calibration.scale)
+    tracks, marks[:, Damage.SWAPPED] = swaps.unswapped(own, calibration, is_frozen)
 
-    signals, parts = Signals.of(tracks, calibration.scale), [body.bones_of(part) for part in Part]
-    bones, size = [bone for part in parts for bone in part], block_size(fps)
-    is_frozen = dropouts.frozen(tracks, [list(range(len(is_open))), *parts[: Part.TORSO]], calibration.scale)
+    signals, bones = Signals.of(tracks, calibration.scale), [bone for part in parts for bone in part]
     is_wild = dropouts.wild(signals.values, tremor.tremor_of(signals.values, ~is_frozen, fps, size), fps) & ~is_frozen
     for kind, found in ((Damage.FROZEN, is_frozen), (Damage.WILD, is_wild)):
         marks[:, kind] = (found & np.append(is_open, free[Part.ROOT])).any(1)
