@@ -21,7 +21,7 @@ def demo(options: argparse.Namespace) -> None:
 
 
 def test(options: argparse.Namespace) -> None:
-    """Run the tests: all of them on one Blender, and Blender's own on the others too."""
+    """Run the engine's tests once, and the add-on's on the oldest and the newest Blender."""
     first, *others = blenders = environments.available()
     for blender in set(BLENDERS) - set(blenders):
         print(f"Not tested on Blender {blender.name}: Python {blender.python_version} was not found.")
@@ -32,8 +32,11 @@ def test(options: argparse.Namespace) -> None:
     if options.pytest:
         run(main, "-m", "pytest", *options.pytest)
         return
-    suites = [(main, "--ignore=tests/blender"), *((python, "tests/blender") for python in (main, *pythons))]
-    run_together([(python, "-m", "pytest", "-q", "-p", "no:cacheprovider", which) for python, which in suites])
+    suites = [(main, ["--ignore=tests/blender"]), *((python, ["tests/blender"]) for python in pythons)]
+    # The first Blender lies between the other two, so it needs only the tests of what differs between versions.
+    own = [f"tests/blender/test_{name}.py" for name in ("as_it_comes", "nla", "promises", "variants")]
+    suites.append((main, own if len(pythons) == 2 else ["tests/blender"]))
+    run_together([(python, "-m", "pytest", "-q", "-p", "no:cacheprovider", *which) for python, which in suites])
 
 
 def lint(_: argparse.Namespace) -> None:
