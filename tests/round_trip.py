@@ -18,14 +18,14 @@ def answered(task, clip, answer, skip=("plant_feet",)):
     )
 
 
-def answered_with_truth(task, clip, truth):
+def answered_with_truth(task, clip, truth, **options):
     free = task.plan(clip).free[:, None].repeat(7, 1)
 
     def true_motion(given):
         seeing = Conditioning.of(Excerpt.of(truth, free, 0, 2), given.spec)
         return seeing.joints - seeing.shift[:, None] + given.shift[:, None]
 
-    return answered(task, clip, true_motion)
+    return answered(task, clip, true_motion, **options)
 
 
 def with_true_future(clip, frame):

@@ -64,8 +64,9 @@ def test_an_elbow_that_was_keyed_backwards_does_not_twist_at_the_seam():
     rotations[40:, arm.lower] = geometry.inverse(rotations[40:, arm.lower] @ rotations[40:, arm.lower])
     rotations[44:, arm.lower] = rotations[44, arm.lower]
     clip = WALK.from_local(WALK.skeleton, rotations, offsets, WALK.fps)
-    (made,) = answered_with_truth(Predict(60, 68), clip.take(slice(69)), clip.take(slice(69))).variants
-    assert degrees(made.rotations[60:69], clip.rotations[60:69])[:, list(arm.bones)].max() < 5
+    skip = ("plant_feet", "secondary_bones")
+    (made,) = answered_with_truth(Predict(60, 68), clip.take(slice(69)), clip.take(slice(69)), skip=skip).variants
+    assert degrees(made.rotations[60:69], clip.rotations[60:69]).max() < 5
 
 
 def test_a_knee_that_snaps_straight_at_the_seam_does_not_bend_backwards():
