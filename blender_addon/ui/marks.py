@@ -100,13 +100,13 @@ def of_controls(scene: Scene, rig: Object) -> Iterator[Stroke]:
 
 def bands(scene: Scene, rig: Object, with_plan: bool) -> Iterator[Band]:
     """In the keys' frames, since the editors draw keys unstretched."""
-    if (seen := ghosts.load(rig)) and not rig.followthrough.mended:
+    if rig.followthrough.mended:
+        yield from (Band(first, last, colour_of(kind, 0.9), kind) for kind, first, last in mended.load(rig))
+        return
+    if seen := ghosts.load(rig):
         yield Band(
             seen.first_frame, seen.first_frame + seen.places.shape[1] - 1, colour_of(rig.followthrough.shown, 0.2)
         )
-    elif rig.followthrough.count:
-        yield from (Band(first, last, colour_of(kind, 0.9), kind) for kind, first, last in mended.load(rig))
-        return
     elif with_plan and not (TASKS[scene.followthrough.task].mends and scene.followthrough.whole_take):
         first, last = planned_range(scene)
         parts = prompt_parts(scene) or (PromptPart("", first),)
