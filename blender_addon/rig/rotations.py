@@ -19,9 +19,9 @@ def to_numbers(rotations: Floats, mode: str, previous: Floats) -> Floats:
         return _continued(_eulers(rotations, mode), previous)
     quaternions = geometry.to_quaternion(rotations)
     if mode == "QUATERNION":
-        return _unflipped(quaternions, previous)
-    quaternions = _unflipped(quaternions, geometry.to_quaternion(from_numbers(previous, mode)))
-    axes = _unflipped(geometry.unit(quaternions[..., 1:] + 1e-9 * previous[..., 1:]), previous[..., 1:])
+        return geometry.unflipped(quaternions, previous)
+    quaternions = geometry.unflipped(quaternions, geometry.to_quaternion(from_numbers(previous, mode)))
+    axes = geometry.unflipped(geometry.unit(quaternions[..., 1:] + 1e-9 * previous[..., 1:]), previous[..., 1:])
     angles = 2 * np.arctan2(geometry.dot(quaternions[..., 1:], axes), quaternions[..., 0])
     angles = np.unwrap(np.concatenate([np.broadcast_to(previous[..., 0], angles[:1].shape), angles]), axis=0)[1:]
     return np.concatenate([angles[..., None], axes], axis=-1)
@@ -72,8 +72,3 @@ def _nearest(options: Floats, near: Floats, weights: Floats) -> Floats:
     away = (options - near + np.pi) % (2 * np.pi) - np.pi
     first, second = geometry.dot(np.abs(away), weights.astype(float))
     return near + np.where((first <= second)[..., None], away[0], away[1])
-
-
-def _unflipped(vectors: Floats, previous: Floats) -> Floats:
-    earlier = np.concatenate([np.broadcast_to(previous, vectors[:1].shape), vectors[:-1]])
-    return vectors * np.cumprod(np.where(geometry.dot(vectors, earlier) < 0, -1, 1), axis=0)[..., None]

@@ -126,8 +126,9 @@ def _as_planned(plan: Plan, controls: Controls, deliver: Callable[[Result], None
     """The task has left nothing to the model."""
     assert plan.changes
     numbers = tuple(range(controls.first_variant, controls.first_variant + controls.variants))
-    for _ in numbers if deliver else ():
-        deliver(Result((plan.clip,), *plan.changes))  # type: ignore[misc]
+    if deliver:
+        for _ in numbers:
+            deliver(Result((plan.clip,), *plan.changes))
     return Result(() if deliver else (plan.clip,) * len(numbers), *plan.changes, numbers=numbers, mended=plan.mended)
 
 

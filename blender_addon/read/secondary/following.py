@@ -9,7 +9,7 @@ from bpy.types import Object, Scene
 from followthrough.core import Floats
 from followthrough.core.body_map import LEGS, Part
 from followthrough.core.clip import Clip
-from followthrough.core.geometry import length
+from followthrough.core.geometry import length, unflipped
 from followthrough.humanoid.retarget.secondary import Round, Toe
 from followthrough.humanoid.retarget.to_body import Calibration, calibrate
 from followthrough.request import Result
@@ -141,8 +141,8 @@ def _toes(
 
 def _rotation_channels(rig: Object, name: str) -> list[Channel]:
     bone = rig.pose.bones[name]
-    kind = {"QUATERNION": "quaternion", "AXIS_ANGLE": "axis_angle"}.get(bone.rotation_mode, "euler")
-    return [Channel(bone.path_from_id(f"rotation_{kind}"), axis) for axis in range(TRANSFORMS[f"rotation_{kind}"])]
+    turning = rigs.rotation_property(bone.rotation_mode)
+    return [Channel(bone.path_from_id(turning), axis) for axis in range(TRANSFORMS[turning])]
 
 
 def _unflipped(names: list[Channel], values: Floats) -> Floats:
@@ -152,8 +152,7 @@ def _unflipped(names: list[Channel], values: Floats) -> Floats:
         columns[channel.path].append(at)
     for path, own in columns.items():
         if path.endswith("rotation_quaternion") and len(own) == 4:
-            signs = np.where((values[1:, own] * values[:-1, own]).sum(1) < 0, -1, 1)
-            values[1:, own] *= np.cumprod(signs)[:, None]
+            values[:, own] = unflipped(values[:, own])
         elif path.endswith("rotation_euler"):
             values[:, own] = np.unwrap(values[:, own], axis=0)
     return values[::-1]

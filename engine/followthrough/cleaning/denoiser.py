@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..core import Floats, geometry
-from ..core.errors import FollowthroughError
-from ..core.files import read_bytes, weights_folder
+from ..core.files import weights_folder
 from ..core.timing import blurred
 from ..humanoid import ground, standard
+from ..models.onnx_sessions import open_network
 
 FILE = weights_folder() / "denoiser.onnx"
 RATES = (20.0, 41.0)
@@ -56,13 +56,5 @@ def denoised(joints: Floats, tremor: Floats, fps: float) -> Floats:
 
 @cache
 def _session() -> Any:
-    try:
-        from ..models.backends.onnx_runtime import onnxruntime  # A Python that was chosen for PyTorch may lack it.
-    except ImportError:
-        raise FollowthroughError("Clean Up needs ONNX Runtime. In this Python, run: pip install onnxruntime") from None
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = 1
-    try:
-        return onnxruntime.InferenceSession(read_bytes(FILE), options, ["CPUExecutionProvider"])
-    except Exception:  # Its errors share no narrower base class.
-        raise FollowthroughError("The file for Clean Up is damaged. Install Followthrough again.") from None
+    damaged = "The file for Clean Up is damaged. Install Followthrough again."
+    return open_network(FILE, "Clean Up needs ONNX Runtime.", damaged)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core import Floats, Mask, geometry
-from ..core.clip import Clip
+from ..core.clip import Clip, Skeleton
 from ..core.timing import blurred
 
 _BASE_SECONDS = 0.15
@@ -21,15 +21,11 @@ class Tracks:
 
     @classmethod
     def of(cls, clip: Clip) -> "Tracks":
-        parents = list(clip.skeleton.parents)
-        parents[clip.skeleton.body.hips] = -1
-        return cls(clip, *replace(clip, skeleton=replace(clip.skeleton, parents=tuple(parents))).local())
+        return cls(clip, *replace(clip, skeleton=_rooted_at_hips(clip.skeleton)).local())
 
     def posed(self) -> Clip:
-        skeleton, parents = self.clip.skeleton, list(self.clip.skeleton.parents)
-        parents[skeleton.body.hips] = -1
-        made = Clip.from_local(replace(skeleton, parents=tuple(parents)), self.turns, self.offsets, self.clip.fps)
-        return replace(made, skeleton=skeleton)
+        made = Clip.from_local(_rooted_at_hips(self.clip.skeleton), self.turns, self.offsets, self.clip.fps)
+        return replace(made, skeleton=self.clip.skeleton)
 
     def towards(self, other: "Tracks", shares: Floats | Mask) -> "Tracks":
         """`shares` is `[frame or 1, bone or 1]`, from 0 for these tracks to 1 for the other ones."""
@@ -54,10 +50,7 @@ class Signals:
 
     @classmethod
     def of(cls, tracks: Tracks, metre: float) -> "Signals":
-        quaternions = geometry.to_quaternion(tracks.turns)
-        quaternions[1:] *= np.cumprod(np.where(geometry.dot(quaternions[1:], quaternions[:-1]) < 0, -1, 1), 0)[
-            ..., None
-        ]
+        quaternions = geometry.unflipped(geometry.to_quaternion(tracks.turns))
         base = geometry.from_quaternion(blurred(quaternions, _BASE_SECONDS * tracks.clip.fps))
         steps = np.zeros(tracks.offsets.shape)
         steps[1:] = np.cumsum(geometry.to_vector(geometry.inverse(base[:-1]) @ base[1:]), 0)
@@ -71,6 +64,12 @@ class Signals:
         return replace(
             self.tracks, turns=self._base @ geometry.from_vector(values[:, :-1] - self._steps), offsets=offsets
         )
+
+
+def _rooted_at_hips(skeleton: Skeleton) -> Skeleton:
+    parents = list(skeleton.parents)
+    parents[skeleton.body.hips] = -1
+    return replace(skeleton, parents=tuple(parents))
 
 
 def block_size(fps: float) -> int:

@@ -16,6 +16,7 @@ from ..core.body_map import Part
 from ..core.errors import FollowthroughError
 from ..request import MAX_VARIANTS, Controls
 from ..tasks import Task, Vary
+from ..tasks.task import check_strength
 from .options import add_model_options, check_model, check_outputs, model_options, read_motion
 
 _ARGUMENTS = {
@@ -122,8 +123,7 @@ def check_numbers(arguments: dict[str, Any]) -> None:
         raise FollowthroughError(f"A file has no frame {frame}. Frames count from 0.")
     if given.get("length", 1) < 1:
         raise FollowthroughError(f"A length of {given['length']} frames cannot be made. Ask for 1 or more.")
-    if not 0 <= given.get("strength", 0) <= 1:
-        raise FollowthroughError(f"Strength is {given['strength']}. Use a value from 0 to 1.")
+    check_strength(given.get("strength", 0))
     if "end" in given and given["end"] - given["start"] < Task.shortest:
         Task(given["start"], given["end"]).check(fps=1)  # So short a range is refused at any frame rate.
 

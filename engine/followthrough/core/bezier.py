@@ -43,8 +43,7 @@ def _slopes(spans: Floats, secants: Floats) -> Floats:
 
 def rotation_curve(keys: Ints, rotations: Floats, frames: Ints) -> Floats:
     """The same for `rotations[key, ..., 3, 3]`, keyed as quaternions."""
-    quaternions = geometry.to_quaternion(rotations)
-    quaternions[1:] *= np.cumprod(np.where(geometry.dot(quaternions[1:], quaternions[:-1]) < 0, -1, 1), 0)[..., None]
+    quaternions = geometry.unflipped(geometry.to_quaternion(rotations))
     return geometry.from_quaternion(curve(keys, quaternions, frames))
 
 

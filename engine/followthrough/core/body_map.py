@@ -45,6 +45,10 @@ class BodyMap:
     collars: tuple[int | None, ...]
     limbs: tuple[Limb, ...]
 
+    @property
+    def bones(self) -> list[int]:
+        return [bone for part in Part for bone in self.bones_of(part)]
+
     def bones_of(self, part: Part) -> list[int]:
         """The bones that get new keys when `part` moves."""
         if part == Part.ROOT:

@@ -126,6 +126,13 @@ def to_quaternion(rotation: Floats) -> Floats:
     return unit(np.moveaxis(np.take_along_axis(rows, largest[None, None], 0)[0], 0, -1))
 
 
+def unflipped(vectors: Floats, previous: Floats | None = None) -> Floats:
+    """Quaternions or axes, `[frame, ..., number]`, each with the sign that is nearest to the frame before."""
+    first = vectors[:1] if previous is None else np.broadcast_to(previous, vectors[:1].shape)
+    signs = np.where(dot(vectors, np.concatenate([first, vectors[:-1]])) < 0, -1, 1)
+    return vectors * np.cumprod(signs, axis=0)[..., None]
+
+
 def from_euler(angles: Floats, order: str) -> Floats:
     """The inverse of `to_euler`."""
     first, second, third = (about_axis("XYZ".index(axis), angles[..., at]) for at, axis in enumerate(order))

@@ -12,10 +12,9 @@ from ..constraints.locks import free_parts
 from ..core import Mask, geometry
 from ..core.body_map import Part
 from ..core.clip import Clip
-from ..core.errors import FollowthroughError
 from ..core.timing import runs
 from ..humanoid.retarget.to_body import calibrate
-from .task import Plan, Task
+from .task import Plan, Task, check_strength
 
 CONTEXT_SECONDS = 4.0
 """How much motion on either side of a range helps to judge it."""
@@ -46,17 +45,17 @@ class CleanUp(Task):
         return [replace(self, start=start, end=end) for start, end in zip(starts, ends, strict=True)]
 
     def plan(self, clip: Clip) -> Plan:
-        if not 0 <= self.strength <= 1:
-            raise FollowthroughError(f"Strength is {self.strength}. Use a value from 0 to 1.")
+        check_strength(self.strength)
         body, (free,) = clip.skeleton.body, free_parts(np.ones(1, bool), (Part[name] for name in self.lock), None)
-        is_open = np.isin(np.arange(len(clip.skeleton.bones)), clip.skeleton.family(body.hips))
+        carried = np.isin(np.arange(len(clip.skeleton.bones)), clip.skeleton.family(body.hips))
+        own, is_open = Tracks.of(clip), carried.copy()
         for part in (part for part in Part if not free[part]):
             is_open[body.bones_of(part)] = False
             if part < Part.TORSO:
                 is_open[clip.skeleton.family(body.bones_of(part)[0])] = False
-        for bone in np.flatnonzero(~is_open):
-            is_open[clip.skeleton.lineage(bone)] &= bone not in clip.skeleton.family(body.hips)
-        mended, marks, lost = _mended(clip, free, is_open, 1 + max(self.strength - _FULL, 0) / (1 - _FULL))
+        for bone in np.flatnonzero(carried & ~is_open):
+            is_open[clip.skeleton.lineage(bone)] = False
+        mended, marks, lost = _mended(own, free, is_open, 1 + max(self.strength - _FULL, 0) / (1 - _FULL))
 
         frames, fade = np.arange(len(clip)), _fade(clip.fps)
         inside = (frames > self.start) & (frames < self.end)
@@ -64,7 +63,6 @@ class CleanUp(Task):
         # A range that ends within the take fades into it.
         rising, falling = (frames - self.start) / fade + (self.start == 0), (self.end - frames) / fade
         shares = geometry.smoothstep(np.minimum(rising, falling + (self.end == len(clip) - 1))) * inside
-        own = Tracks.of(clip)
         made, base = own.towards(Tracks.of(mended), min(self.strength / _FULL, 1) * is_open), own
         if self.lead:
             lead = self.lead.take(slice(fade + 1))
@@ -80,15 +78,15 @@ def _fade(fps: float) -> int:
     return max(round(_FADE_SECONDS * fps), 1)
 
 
-def _mended(clip: Clip, free: Mask, is_open: Mask, boost: float) -> tuple[Clip, Mask, Mask]:
+def _mended(own: Tracks, free: Mask, is_open: Mask, boost: float) -> tuple[Clip, Mask, Mask]:
     """The clip, its marks `[frame, damage]`, and `[frame, part]` where the model is to make the motion."""
-    fps, body, calibration = clip.fps, clip.skeleton.body, calibrate(clip)
-    own, marks = Tracks.of(clip), np.zeros((len(clip), len(Damage)), bool)
+    fps, body, calibration = own.clip.fps, own.clip.skeleton.body, calibrate(own.clip)
+    marks = np.zeros((len(own.clip), len(Damage)), bool)
     parts, size = [body.bones_of(part) for part in Part], block_size(fps)
     is_frozen = dropouts.frozen(own, [list(range(len(is_open))), *parts[: Part.TORSO]], calibration.scale)
     tracks, marks[:, Damage.SWAPPED] = swaps.unswapped(own, calibration, is_frozen)
 
-    signals, bones = Signals.of(tracks, calibration.scale), [bone for part in parts for bone in part]
+    signals, bones = Signals.of(tracks, calibration.scale), body.bones
     is_wild = dropouts.wild(signals.values, tremor.tremor_of(signals.values, ~is_frozen, fps, size), fps) & ~is_frozen
     for kind, found in ((Damage.FROZEN, is_frozen), (Damage.WILD, is_wild)):
         marks[:, kind] = (found & np.append(is_open, free[Part.ROOT])).any(1)

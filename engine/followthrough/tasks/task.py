@@ -7,7 +7,6 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ..core import Mask
-from ..core.body_map import Part
 from ..core.clip import Clip
 from ..core.errors import FollowthroughError
 from ..humanoid.retarget.excerpt import Excerpt
@@ -86,6 +85,11 @@ class Task:
             )
 
 
+def check_strength(strength: float) -> None:
+    if not 0 <= strength <= 1:
+        raise FollowthroughError(f"Strength is {strength}. Use a value from 0 to 1.")
+
+
 def frames_between(count: int, start: int, end: int) -> Mask:
     return (np.arange(count) > start) & (np.arange(count) < end)
 
@@ -100,6 +104,6 @@ def changes_after(start: int, old: Clip, new: Clip, free: Mask) -> list[Mask]:
     may_change = (np.arange(len(new)) > start)[:, None] & carried
     keyed = may_change & (np.abs(rotations - old_rotations).max((2, 3)) > 1e-5)
     moved = may_change & (np.abs(offsets - old_offsets).max(2) > 1e-5 * size)
-    keyed[np.flatnonzero(free)[:, None], [bone for part in Part for bone in body_map.bones_of(part)]] = True
+    keyed[np.flatnonzero(free)[:, None], body_map.bones] = True
     moved[free, body_map.hips] = True
     return [keyed, moved]

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core import Floats, Ints, bezier
-from ...core.body_map import Part
 from ...core.clip import Clip
 from ...core.geometry import GROUND, angle_between, length
 from ...request import Controls, Request
@@ -110,7 +109,7 @@ class Cycle:
         request = Request(Predict(self.frame, len(truth) - 1), truth.take(slice(known)), replace(controls, variants=1))
         (first,) = run(request).variants
         row = {"ratio": distance(first.positions[known:], truth.positions[known:]) / self.held_error()}
-        body = [bone for part in Part for bone in truth.skeleton.body.bones_of(part)]
+        body = truth.skeleton.body.bones
         others = [bone for bone in truth.skeleton.family(truth.skeleton.body.hips) if bone not in body]
         made, true = (clip.take(slice(self.frame, None)).local()[0][:, others] for clip in (first, truth))
         if (moves := angle_between(true[1:], true[0]).mean(0) > _LEAST_TURN).any():

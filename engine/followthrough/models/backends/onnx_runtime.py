@@ -1,15 +1,12 @@
 """The bundled back end: ONNX Runtime on the CPU."""
 
-import os
-
 import numpy as np
 
 from ...core import Floats
 from ..file import ModelFile
+from ..onnx_sessions import import_onnxruntime
 
-# Newer releases report their use over the network unless this is set before they load.
-os.environ["ORT_DISABLE_TELEMETRY"] = "1"
-import onnxruntime
+onnxruntime = import_onnxruntime()
 
 
 class OnnxModel:

@@ -5,13 +5,13 @@ import unicodedata
 from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ...core import Floats
 from ...core.errors import FollowthroughError
 from ...core.files import read_bytes, weights_folder
+from ..onnx_sessions import open_network
 
 SIZE = 384
 FOLDER = weights_folder() / "text"
@@ -22,18 +22,7 @@ _MOST_TOKENS = 126
 
 class Encoder:
     def __init__(self, network: Path, tokenize: Callable[[str], list[int]]) -> None:
-        try:
-            import onnxruntime  # A Python that was chosen for PyTorch may lack it.
-        except ImportError:
-            raise FollowthroughError(
-                "Prompts need ONNX Runtime. In this Python, run: pip install onnxruntime"
-            ) from None
-        options, self._tokenize = onnxruntime.SessionOptions(), tokenize
-        options.intra_op_num_threads = 1
-        try:
-            self._session: Any = onnxruntime.InferenceSession(read_bytes(network), options, ["CPUExecutionProvider"])
-        except Exception:  # Its errors share no narrower base class.
-            raise FollowthroughError(DAMAGED) from None
+        self._session, self._tokenize = open_network(network, "Prompts need ONNX Runtime.", DAMAGED), tokenize
 
     def __call__(self, sentences: Iterable[str]) -> Floats:
         """`[sentence, SIZE]`, of unit length. Each runs alone, because quantising would mix it with the others."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...core import Floats, geometry
-from ...core.body_map import LEGS, Part
+from ...core.body_map import LEGS
 from ...core.clip import Clip
 from ...humanoid.retarget.continuity import PAST_SECONDS
 from ...humanoid.retarget.excerpt import Excerpt
@@ -14,7 +14,7 @@ from ...models.sampling.variants import Answer
 def carry_on(clip: Clip, excerpt: Excerpt, answers: list[Answer]) -> Clip:
     """For a batch of clips. A bone that has motion of its own in the new frames keeps it."""
     skeleton, whole, new = clip.skeleton, excerpt.whole, excerpt.free.any(1)
-    body = {bone for part in Part for bone in skeleton.body.bones_of(part)}
+    body = skeleton.body.bones
     others = [bone for bone in skeleton.family(skeleton.body.hips) if bone not in body]
     if not (others and new[-1]):
         return clip
@@ -29,15 +29,17 @@ def carry_on(clip: Clip, excerpt: Excerpt, answers: list[Answer]) -> Clip:
 
     variants = clip.take(slice(last, None))
     numbers = np.tile(later[0, others].ravel(), (*variants.positions.shape[:2], 1))
-    earlier = _numbers(past, excerpt.calibration.scale)[:, others].reshape(len(past), -1)
-    if found := Round.of(past, earlier, np.arange(len(others)).repeat(12)):
+    earlier = _numbers(past, excerpt.calibration.scale)[:, others]
+    if found := Round.of(past, earlier.reshape(len(past), -1), np.arange(len(others)).repeat(12)):
         numbers[1:, :, found.repeats] = found.beside(variants)[1:]
     numbers = numbers.reshape(*numbers.shape[:2], len(others), 4, 3)
     turns, offsets = geometry.frame(numbers[..., :3, 1], numbers[..., :3, 0]), numbers[..., 3, :]
     rotations, positions = variants.rotations, variants.positions
     for at, bone in enumerate(others):
         parent, offset = skeleton.parents[bone], offsets[:, :, at] * excerpt.calibration.scale
-        own = _with_toe_bent(past, variants, bone, turns[:, :, at], offset[0, 0], excerpt)
+        own = _with_toe_bent(
+            past, earlier[:, at, :9].reshape(-1, 3, 3), variants, bone, turns[:, :, at], offset[0, 0], excerpt
+        )
         rotations[1:, :, bone] = (rotations[:, :, parent] @ own)[1:]
         positions[1:, :, bone] = (positions[:, :, parent] + geometry.rotate(rotations[:, :, parent], offset))[1:]
     return clip
@@ -49,12 +51,14 @@ def _numbers(clip: Clip, metre: float) -> Floats:
     return np.concatenate([rotations.reshape(*offsets.shape[:2], 9), offsets / metre], 2)
 
 
-def _with_toe_bent(past: Clip, variants: Clip, bone: int, turns: Floats, offset: Floats, excerpt: Excerpt) -> Floats:
+def _with_toe_bent(
+    past: Clip, earlier: Floats, variants: Clip, bone: int, turns: Floats, offset: Floats, excerpt: Excerpt
+) -> Floats:
     skeleton = past.skeleton
     foot = skeleton.parents[bone]
     for leg in LEGS:
         if foot == skeleton.body.limbs[leg].end and excerpt.free[-1, leg]:
             toe = Toe(leg, offset, skeleton.rest_rotations[foot].T @ skeleton.rest_rotations[bone])
             if toe.is_ahead(excerpt.calibration):
-                return toe.bent(past, past.local()[0][:, bone], variants, turns, excerpt.calibration)
+                return toe.bent(past, earlier, variants, turns, excerpt.calibration)
     return turns
