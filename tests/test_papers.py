@@ -3,12 +3,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from PIL import Image
 
 from followthrough import sample
 from followthrough.core import geometry
 from followthrough.core.errors import FollowthroughError
 from followthrough.humanoid.retarget import to_body
-from papers import datasets, mpjpe
+from papers import best_of, datasets, mpjpe
 from papers.__main__ import main
 from papers.protocols import PROTOCOLS
 from shared_data import shared
@@ -16,9 +17,9 @@ from shared_data import shared
 
 def test_humaneva_gives_the_held_pose_check():
     protocol = PROTOCOLS["humaneva"]
-    _, windows = protocol.read(shared("papers/data_3d_humaneva15.npz"), validate=False)
-    assert len(windows) == 188
-    assert protocol.held_pose(windows)[1:3].round(3).tolist() == [0.565, 0.749]
+    _, windows, count = protocol.read(shared("papers/data_3d_humaneva15.npz"), validate=False)
+    assert len(windows) == count == 188
+    assert protocol.held_pose(windows, range(count))[1:3].round(3).tolist() == [0.565, 0.749]
 
 
 def test_human36m_gives_the_held_pose_check():
@@ -34,7 +35,7 @@ def test_the_measures_on_a_case_worked_by_hand():
         return np.array(places, float)[..., None, None] * geometry.X
 
     windows, samples = poses([0, 1, 2], [0, -1, -3]), {0: poses([1, 5], [5, 2]), 1: poses([-1, -3], [-1, -3])}
-    figures = replace(PROTOCOLS["humaneva"], past=1, future=2).measure(windows, samples)
+    figures = replace(PROTOCOLS["humaneva"], past=1, future=2).measure(windows, samples).mean(0)
     assert figures.tolist() == [(5 + 0) / 2, (1.5 + 0) / 2, 0, (1.5 + 5 + 3.5 + 0) / 4, (0 + 5 + 5 + 0) / 4]
 
 
@@ -57,6 +58,28 @@ def test_a_benchmark_is_one_command_on_a_position_file(positions, tmp_path, caps
     assert main([benchmark, str(positions), "--steps", "2", "--batch", "4", "--out", str(tmp_path), *options]) == 0
     printed = capsys.readouterr().out
     assert row in printed and "2 steps of 4" in printed and "nan" not in printed
+
+
+def test_our_fan_learns_a_walk_and_the_picture_shows_every_recipe(positions, tmp_path, capsys):
+    words = ["h36m", str(positions), "--batch", "8", "--out", str(tmp_path), "--small", "--sampling-steps", "2"]
+    assert main([*words, "--steps", "120", "--every", "9"]) == 0
+    held, ours = (float(line[26:].split()[1]) for line in capsys.readouterr().out.splitlines()[3:5])
+    assert ours < 0.6 * held
+    assert main([*words, "--steps", "1", "--picture", str(tmp_path / "futures.png")]) == 0
+    assert len(Image.open(tmp_path / "futures.png").getcolors(10**6)) > 8
+
+
+def test_an_ablation_is_a_paired_difference(positions, tmp_path, capsys):
+    """After one step the samples are wild, and only the same noise makes a guidance of no effect show as none."""
+    words = "--recipe humanmac --small --steps 1 --batch 2 --seeds 2 --sampling-steps 2 --every 11 --ablations"
+    assert main(["h36m", str(positions), "--out", str(tmp_path), *words.split()]) == 0
+    rows = {line[:26].strip(): line[26:].split() for line in capsys.readouterr().out.splitlines()}
+    assert set(rows["CFG off"]) == {"0.000", "+-0.000"} and float(rows["No masks"][0]) != 0
+
+
+def test_the_standard_error_counts_windows_and_seeds():
+    values = np.add.outer([0.0, 6.0], [-4.0, 4.0])[..., None]
+    assert np.allclose(best_of.mean_and_error(values), [[3], [5]])
 
 
 def test_a_position_file_never_runs_code(tmp_path):

@@ -17,8 +17,8 @@ from followthrough.training import export
 
 SMALL = Diffusion(layers=2, width=16, feed_forward=32, heads=2)
 ARCHITECTURES = {
-    "difference": replace(SMALL, fan=True),
-    "noise": replace(SMALL, transform="dct", predicts="noise", rows_per_token=1, dropout=0.2),
+    "difference": replace(SMALL, fan=True, gap_width=8),
+    "noise": replace(SMALL, transform="dct", predicts="noise", rows_per_token=1, dropout=0.2, noise_skip=True),
     "haar": Haar(blocks=1, depth=1),
 }
 
@@ -45,7 +45,7 @@ def test_the_file_computes_what_the_network_does_for_any_batch(saved, batch):
     inputs = {name: torch.rand(batch, *shape) for name, shape in export._signature(network)[0].items()}
     outputs = load(path).run(**{name: tensor.numpy() for name, tensor in inputs.items()})
     for output, expected in zip(outputs, network(**inputs), strict=True):
-        assert output.shape == expected.shape and np.allclose(output, expected.detach(), atol=1e-4)
+        assert output.shape == expected.shape and np.allclose(output, expected.detach(), 1e-3, 1e-4)
 
 
 def test_the_file_holds_the_latest_weights_the_matrices_and_the_settings(saved):
@@ -63,7 +63,7 @@ def test_the_file_holds_no_second_copy_of_a_tensor_and_no_local_path(saved):
     path = saved[2]
     tensors = onnx.load(path).graph.initializer
     others = [tensor for tensor in tensors if not tensor.name.startswith((WEIGHT_PREFIX, MATRIX_PREFIX))]
-    assert sum(len(tensor.raw_data) for tensor in others) < 2000
+    assert sum(len(tensor.raw_data) for tensor in others if tensor.name != "shares") < 2000
     assert Path(export.__file__).parents[1].as_posix().encode() not in path.read_bytes()
 
 

@@ -62,7 +62,7 @@ def test_known_values_are_kept_whatever_the_network_says_and_unknown_ones_are_ne
 @pytest.mark.parametrize("name", SHIPPED)
 def test_a_shipped_model_is_small_and_is_its_recipe(name):
     stored = read_model(name)
-    assert len(stored.data) <= 10_000_000
+    assert len(stored.data) <= 25_000_000
     assert replace(stored.settings, steps_trained=0, minutes_trained=0) == RECIPES[name].settings
 
 

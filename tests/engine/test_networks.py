@@ -13,6 +13,7 @@ from followthrough.models.backends.torch_runtime import TorchModel, new_network
 from followthrough.models.networks import haarmodic
 from followthrough.models.recipes import RECIPES, SHIPPED
 from followthrough.models.sampling.sampler import Inputs, Sampler
+from followthrough.models.schedule import SCHEDULES
 from followthrough.models.settings import Guidance, Haar, Settings, Spec
 from followthrough.request import Controls, Request
 from followthrough.tasks import Predict
@@ -60,6 +61,7 @@ def test_haarmodic_and_its_loss_agree_with_a_plain_computation():
 
 def test_the_noise_loss_is_nothing_for_a_network_that_finds_the_noise(monkeypatch):
     architecture = replace(RECIPES["humanmac"].settings.architecture, layers=1, width=16, schedule="linear")
+    architecture = replace(architecture, noise_skip=False)
     network, motion = new_network(Settings(architecture)), np.random.default_rng(0).normal(size=(8, 60, 78))
     objective = NoiseObjective(network, lambda *_: motion)
     assert objective(np.random.default_rng(0), 8).item() == pytest.approx(1, abs=0.05)
@@ -71,6 +73,17 @@ def test_the_noise_loss_is_nothing_for_a_network_that_finds_the_noise(monkeypatc
 
     monkeypatch.setattr(network, "forward", find_noise)
     assert objective(np.random.default_rng(0), 8).item() < 1e-6
+
+
+@pytest.mark.parametrize("name", SCHEDULES)
+def test_with_its_skip_an_untrained_network_finds_the_noise_in_a_held_pose(name):
+    architecture = replace(RECIPES["motionwavelet"].shrunk().settings.architecture, schedule=name)
+    network, time = new_network(Settings(architecture)), np.array([0.00991, 0.3, 0.7777, 0.991])
+    held = np.random.default_rng(0).normal(size=(4, 1, 78)).repeat(60, 1)
+    objective = NoiseObjective(network, lambda *_: held)
+    noisy, noise = objective.noised(held, time)
+    found, _ = network(noisy, objective.tensor(time), objective.tensor(held[:, :12]))
+    assert (found - noise).abs().max() < 0.01
 
 
 @pytest.mark.parametrize("name", SHIPPED)

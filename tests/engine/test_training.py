@@ -64,18 +64,10 @@ def test_fine_tuning_lowers_the_error_on_held_out_clips_and_lists_what_it_skips(
     assert not (folder.parent / "model.checkpoint").exists()
 
 
-@pytest.mark.parametrize(
-    "words", ["humanmac --schedule sigmoid", "motionwavelet --transform db2", "haarmodic", "dct --afresh"]
-)
-def test_each_kind_of_recipe_trains_afresh_and_then_predicts(folder, monkeypatch, words):
-    name = words.split()[0]
-    recipe = recipes.RECIPES[name]
-    if name != "haarmodic":
-        small = replace(recipe.settings.architecture, layers=2, width=32, feed_forward=32)
-        monkeypatch.setitem(
-            recipes.RECIPES, name, replace(recipe, settings=replace(recipe.settings, architecture=small))
-        )
-    assert main(["train", "clips", "--steps", "2", "--batch", "4", "--hold-out", "0", "--model", *words.split()]) == 0
+@pytest.mark.parametrize("words", ["motionwavelet --transform db2 --schedule sigmoid", "haarmodic"])
+def test_a_papers_recipe_trains_afresh_and_then_predicts_on_both_back_ends(folder, words):
+    options = ["--small", "--steps", "2", "--batch", "4", "--hold-out", "0"]
+    assert main(["train", "clips", *options, "--model", *words.split()]) == 0
     walk = sample.walk(24)
     ours, theirs = (
         pipeline.run(load("model.onnx", device), Request(Predict(23, 40), walk, Controls(1))).variants[0]
@@ -84,9 +76,24 @@ def test_each_kind_of_recipe_trains_afresh_and_then_predicts(folder, monkeypatch
     assert len(ours) == 41 and length(ours.positions - theirs.positions).mean() < 0.01
 
 
+def test_the_gap_network_trains_alone_and_is_otherwise_left_as_it_is(folder, capsys):
+    def changed(before, after):
+        before, after = read_model(before).weights, read_model(after).weights
+        return {name.startswith("gaps.") for name in before if not np.array_equal(before[name], after[name])}
+
+    assert main(["train", "clips", "--model", "dct", "--gap-network"]) == 1
+    assert "no gap network" in capsys.readouterr().err
+    words = ["train", "clips", "--steps", "30", "--batch", "32", "--hold-out", "0.3"]
+    assert main([*words, "--afresh", "--small", "--gap-network", "-o", "gaps.onnx"]) == 0
+    before, after = (float(word) for word in capsys.readouterr().out.splitlines()[-1].split()[-4::2])
+    assert after < before
+    assert main(["train", "clips", "--steps", "2", "--batch", "4", "--hold-out", "0", "--start-from", "gaps.onnx"]) == 0
+    assert changed("gaps.onnx", "model.onnx") == {False}
+
+
 def test_a_killed_run_resumes_with_the_same_result(folder, capsys):
     words = ["train", "clips", "--model", "dct", "--hold-out", "0", "--steps", "16", "--batch", "4"]
-    words += ["--save-every", "8", "-o"]
+    words += ["--optimiser", "soap", "--average", "0.9", "--save-every", "8", "-o"]
     threads = {"OMP_NUM_THREADS": str(torch.get_num_threads())}
     with subprocess.Popen(
         [sys.executable, "-m", "followthrough", *words, "broken.onnx"], env=ENVIRONMENT | threads

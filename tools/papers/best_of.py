@@ -2,97 +2,84 @@
 
 import argparse
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-import torch
-from tqdm import tqdm
 
 from followthrough.core import Floats
+from followthrough.core.errors import FollowthroughError
 from followthrough.models.backends.runtime import Model
-from followthrough.models.networks.translinear import TransLinear
-from followthrough.models.recipes import RECIPES, Recipe
-from followthrough.models.sampling.noise import Noise
-from followthrough.models.sampling.sampler import Inputs, sample
-from followthrough.models.settings import Diffusion, Guidance, Settings
-from followthrough.training.loop import Plan
-from followthrough.training.objectives import NoiseObjective, Objective
+from followthrough.training.optimisation.plan import Plan
 
-from . import own_recipe
-from .protocols import MEASURES, PROTOCOLS, SAMPLES, Protocol
-from .running import random_windows, trained
+from .protocols import MEASURES, PROTOCOLS
+from .trial import Trial
 
-_SMALL = Diffusion(rows_per_token=6, layers=3, width=128, feed_forward=256)
-_SMALL_DCT = replace(_SMALL, transform="dct", dct_rows=24, rows_per_token=3)
-OWN_RECIPES = {
-    name: Recipe(Settings(architecture, Guidance(steps=8)), 15_000, 2e-3, weight_decay=0.1)
-    for name, architecture in (("ours", _SMALL), ("ours-dct", _SMALL_DCT))
+# Each ablation changes the guidance, and is compared with an earlier one or with the recipe itself. The masks
+# transform the motion there and back at every step, as WMSG does, so WMSG is tried without them.
+_ABLATIONS: dict[str, tuple[dict[str, Any], str]] = {
+    "CFG off": ({"cfg": 1.0}, ""),
+    "CFG 1.5": ({"cfg": 1.5}, "CFG off"),
+    "TABG": ({"tabg": 1.0}, ""),
+    "No masks": ({"blend_known": False, "wmsg": False}, ""),
+    "WMSG": ({"blend_known": False, "wmsg": True}, "No masks"),
 }
-_ABLATIONS: dict[str, dict] = {
-    "WMSG": {"wmsg": True, "blend_known": False},
-    "no WMSG": {"wmsg": False, "blend_known": False},
-    "CFG 1.5": {"cfg": 1.5, "tabg": 0.0},
-    "CFG 1.5, TABG": {"cfg": 1.5, "tabg": 1.0},
-    "4 steps": {"steps": 4},
-    "100 steps": {"steps": 100},
-}
+_WITH_DCT = {"motionwavelet": "motionwavelet-dct", "ours-wavelet": "ours-dct"}
 
 
 def run(options: argparse.Namespace) -> None:
-    protocol, own = PROTOCOLS[options.benchmark], options.recipe in OWN_RECIPES
-    takes, windows = protocol.read(options.data, options.validate)
-    recipe = OWN_RECIPES[options.recipe] if own else RECIPES[options.recipe + protocol.recipe_suffix]
-    settings = recipe.settings
-    if options.small:
-        sizes = {name: getattr(_SMALL, name) for name in ("layers", "width", "feed_forward", "heads")}
-        settings = replace(settings, architecture=replace(settings.architecture, **sizes))
-    rate = options.learning_rate or recipe.learning_rate
-    plan = Plan(options.steps or recipe.steps, options.batch or recipe.batch, rate, recipe.weight_decay)
-    name = f"{options.benchmark}-{options.recipe}{'-small' * options.small}-{plan.steps}{'-val' * options.validate}"
-    torch.manual_seed(0)
-    objective = _objective(settings, protocol, takes)
-    model = trained(objective, settings, plan, options.out / f"{name}.checkpoint", options.device)
+    protocol = PROTOCOLS[options.benchmark]
+    if options.ablations and options.recipe == "ours":
+        raise FollowthroughError("This recipe has no guidance to switch. Choose another --recipe for --ablations.")
+    takes, windows, count = protocol.read(options.data, options.validate)
+    chosen = range(0, count, options.every)
 
-    print(f"{len(windows[:: options.every])} windows\n{'':<26}" + "".join(f"{measure:>8}" for measure in MEASURES))
-    _print_row("Held pose", protocol.held_pose(windows, options.every))
-    _print_row(options.recipe, _figures(model, protocol, windows, options.every))
-    if own:
-        _print_row(f"  {SAMPLES} merged from {4 * SAMPLES}", _figures(model, protocol, windows, options.every, 4))
-    for label, changes in _ABLATIONS.items() if options.ablations else ():
-        model.settings = replace(settings, guidance=replace(settings.guidance, **changes))
-        if model.settings != settings:
-            _print_row(f"  {label}", _figures(model, protocol, windows, options.every))
+    def figures(trial: Trial, models: list[Model], **changes: Any) -> Floats:
+        """`[seed, window, measure]`."""
+        settings = trial.recipe.settings
+        guidance = replace(settings.guidance, steps=options.sampling_steps or settings.guidance.steps, **changes)
+        for model in models:
+            model.settings = replace(settings, guidance=guidance)
+        return np.array([trial.figures(model, windows, chosen) for model in models])
+
+    trial, models = trained_models(options.recipe, takes, options)
+    print(f"{len(chosen)} windows\n{'':<26}" + "".join(f"{measure:>16}" for measure in MEASURES))
+    _print_row("Held pose", protocol.held_pose(windows, chosen))
+    rows = {"": figures(trial, models)}
+    means = rows[""].mean(1)
+    _print_row(options.recipe, means.mean(0), means.std(0, ddof=1) if len(means) > 1 else None)
     for paper, published in protocol.published.items():
         _print_row(f"{paper}, published", np.array(published))
+    if not options.ablations:
+        return
+    print("Differences, with their standard errors")
+    for label, (changes, other) in _ABLATIONS.items():
+        rows[label] = figures(trial, models, **changes)
+        _print_row(label + f", from {other}" * bool(other), *mean_and_error(rows[label] - rows[other]))
+    if dct := _WITH_DCT.get(options.recipe):
+        _print_row("DCT", *mean_and_error(figures(*trained_models(dct, takes, options)) - rows[""]))
 
 
-def _figures(model: Model, protocol: Protocol, windows: Floats, every: int, surplus: int = 1) -> Floats:
-    assert isinstance(model.settings.architecture, Diffusion)
-    predict = own_recipe.predict if model.settings.architecture.predicts == "difference" else _predict_as_published
-    chosen = tqdm(range(0, len(windows), every), "Sampling", unit="window", leave=False, disable=None)
-    return protocol.measure(
-        windows, {at: predict(model, protocol, windows[at], at, surplus * SAMPLES) for at in chosen}
-    )
+def trained_models(name: str, takes: list[Floats], options: argparse.Namespace) -> tuple[Trial, list[Model]]:
+    """One for each training seed."""
+    trial, models = Trial.named(name, PROTOCOLS[options.benchmark], options.small), []
+    changes = ("steps", "batch", "learning_rate", "optimiser", "rate_schedule", "average")
+    for seed in range(options.seeds):
+        plan = Plan.of(trial.recipe, seed=seed, **{change: getattr(options, change) for change in changes})
+        is_small = options.small and not name.startswith("ours")
+        words = [options.benchmark, name, *["small"] * is_small, *["val"] * options.validate, *vars(plan).values()]
+        checkpoint = options.out / f"{'-'.join(map(str, words))}.checkpoint"
+        models.append(trial.model(takes, plan, checkpoint, options.device))
+    return trial, models
 
 
-def _objective(settings: Settings, protocol: Protocol, takes: list[Floats]) -> Objective:
-    assert isinstance(settings.architecture, Diffusion)
-    spec = own_recipe.spec_of(protocol)
-    network = TransLinear(settings.architecture, spec, settings.architecture.transform_for(spec))
-    if settings.architecture.predicts == "difference":
-        return own_recipe.OwnObjective(network, protocol, takes)
-    return NoiseObjective(
-        network,
-        lambda random, size, step: random_windows(takes, random, size, spec.frames).reshape(size, spec.frames, -1),
-    )
+def mean_and_error(values: Floats) -> tuple[Floats, Floats]:
+    """Of `[seed, window, measure]`. The standard error counts both the choice of windows and that of seeds."""
+    means = (values.mean(0), values.mean(1))
+    return values.mean((0, 1)), np.sqrt(sum(mean.var(0, ddof=1) / len(mean) for mean in means if len(mean) > 1))
 
 
-def _predict_as_published(model: Model, protocol: Protocol, window: Floats, seed: int, count: int) -> Floats:
-    frames, past = np.arange(len(window)), protocol.past
-    padded = window[None, np.minimum(frames, past - 1)].reshape(1, len(window), -1).repeat(count, 0)
-    given = Inputs({"state": padded[:, :past]}, padded, np.broadcast_to(frames[:, None] < past, padded.shape))
-    (made,) = sample(model, given, Noise(seed, range(count), np.ones(count)))
-    return made.reshape(count, *window.shape)[:, past:]
-
-
-def _print_row(name: str, values: Floats) -> None:
-    print(f"{name:<26}" + "".join(f"{value:8.3f}" for value in values), flush=True)
+def _print_row(name: str, values: Floats, spreads: Floats | None = None) -> None:
+    cells = [f"{value:.3f}" for value in values]
+    if spreads is not None:
+        cells = [f"{cell} +-{spread:.3f}" for cell, spread in zip(cells, spreads + 0 * values, strict=True)]
+    print(f"{name:<26}" + "".join(f"{cell:>16}" for cell in cells), flush=True)

@@ -1,113 +1,100 @@
-"""Our recipe on the papers' root-less poses: the clean difference from a fill, seen from the body's heading.
+"""Our recipe for best of 50: the gap network's MLP bends a plain fill, once for each of a fan's 50 directions.
 
-HumanEva-I has about a minute of training motion, which a network soon knows by heart. So each
-example is mirrored, retimed and reshaped, and its past is shown only roughly.
+As in the product, a future is learnt under the direction that already comes nearest to it, so no two samples are
+spent on one future. The training motion shows each past only one future, so a past also borrows those of similar poses.
 """
 
-from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from scipy.cluster.vq import kmeans2
-from torch import Tensor
+import torch
+from scipy.spatial.distance import cdist
+from torch import Tensor, nn
 
-from followthrough.core import Floats, geometry
+from followthrough.core import Floats, Ints
 from followthrough.models.backends.runtime import Model
-from followthrough.models.networks.translinear import TransLinear
+from followthrough.models.inputs import gaps
+from followthrough.models.networks.branches import gap_weights
+from followthrough.models.recipes import Recipe
 from followthrough.models.sampling.noise import Noise
-from followthrough.models.sampling.sampler import Inputs, sample
-from followthrough.models.settings import Spec
+from followthrough.models.settings import Settings, Spec
 from followthrough.training.objectives import Objective
 
-from .protocols import SAMPLES, Protocol
+from .protocols import SAMPLES
+from .windows import Windows
 
-_UNIT = 0.25  # Metres in one unit of difference.
-_SPEED, _SPREADS = 0.12, (0.03, 0.15)  # How much speed, size and amplitude vary, as shares.
-_POSTURE, _PAST_NOISE = 0.015, 0.03  # Metres.
-_NOISE_SIZES = (1.0, 5.0)
-
-
-def spec_of(protocol: Protocol) -> Spec:
-    channels = 3 * (len(protocol.joints) - 1)
-    return Spec(
-        protocol.past, protocol.future, features="benchmark", channels=channels, mask_size=1, state_size=4 * channels
-    )
+RECIPE = Recipe(Settings(), 3_000, 3e-3, 32, 0.1, "soap")
+_WIDTH, _JUDGED_FRAMES = 128, 6
+_PAST_NOISE = 0.02  # Metres. The past is shown only roughly in training.
+_STRAY_SHARE, _FINAL_WEIGHT = 0.01, 0.5
+_BORROWED, _BORROWED_WEIGHT = 8, 1.0  # The futures that a past borrows, and their weight together.
+_SIMILAR, _TURN = 0.55, 0.25  # Metres between similar poses, and the spread of their headings in radians.
+_POOL, _POOL_STEPS = 3000, 200
 
 
-@dataclass(frozen=True)
-class Framed:
-    """Arrays are `[batch, frame, channel]`, turned so that the last known pose faces one way."""
+class FanNetwork(nn.Module):
+    def __init__(self, spec: Spec) -> None:
+        super().__init__()
+        self.spec = spec
+        self.weights = gap_weights(gaps.shapes(_WIDTH, 4 * spec.channels + SAMPLES, spec.channels)).requires_grad_()
+        nn.init.normal_(self.weights["output"], std=0.02)  # The directions must differ from the start.
 
-    headings: Floats
-    motion: Floats
-    fill: Floats
-    gain: Floats
-    state: Floats
-
-    @classmethod
-    def of(cls, protocol: Protocol, windows: Floats) -> "Framed":
-        past, frames = protocol.past, windows.shape[1]
-        left = windows[:, past - 1, protocol.left[::3]].sum(1) - windows[:, past - 1, protocol.right[::3]].sum(1)
-        headings = geometry.frame(geometry.Z, left).astype(np.float32)
-        motion = (windows.reshape(len(windows), -1, 3) @ headings).reshape(len(windows), frames, -1)
-        last, since = motion[:, past - 1, None], np.maximum(np.arange(frames, dtype=np.float32) + 1 - past, 0)[:, None]
-        fade, lags = past / 2.5, np.array([2, past // 2, past - 1])
-        velocities = (last - motion[:, past - 1 - lags]) / lags[:, None].astype(np.float32)
-        fill = np.where(since > 0, last + velocities[:, :1] * fade * (1 - np.exp(-since / fade)), motion)
-        state = np.concatenate([2 * last, 3 * past * velocities], axis=1).reshape(len(windows), -1)
-        return cls(headings, motion, fill, (1 - np.exp(-since / past))[None], state)
-
-    def condition(self, random: np.random.Generator) -> dict[str, Floats]:
-        """With noise on the last pose and its velocities."""
-        size, _, channels = self.fill.shape
-        blur = _PAST_NOISE * random.standard_normal((size, 4, channels), np.float32)
-        state = self.state + (blur * np.array([[2], [6], [5], [4]], np.float32)).reshape(size, -1)
-        return {"state": state, "fill": 2 * (self.fill + blur[:, :1]), "mask": self.gain.repeat(size, 0)}
+    def forward(self, pasts: Tensor, directions: Tensor, since: Tensor) -> Tensor:
+        """`[batch, direction, frame, channel]`: the poses so many frames after `pasts[batch, frame, channel]`."""
+        past, last = self.spec.past, pasts[:, -1:]
+        lags = torch.tensor([2, past // 2, past - 1], device=pasts.device)
+        velocities = (last - pasts[:, past - 1 - lags]) / lags[:, None]
+        state = torch.cat([2 * last, 3 * past * velocities], dim=1)
+        if self.training:
+            state = state + _PAST_NOISE * torch.randn_like(state) * state.new_tensor([[2], [6], [5], [4]])
+        state = state.flatten(1)[:, None].expand(-1, directions.shape[1], -1)
+        features = torch.cat([state, 12.0 * nn.functional.one_hot(directions, SAMPLES)], dim=2)
+        # One quick rise, and sines that are free at the far end.
+        fade, numbers = past / 4, torch.arange(1, gaps.WAVES, device=pasts.device)
+        rise = 1 - torch.exp(-since[:, None] / fade)
+        sines = torch.sin(torch.pi * (numbers - 0.5) * since[:, None] / self.spec.future) * 2 / (1 + numbers)
+        bent = gaps.bend(dict(self.weights), features.flatten(0, 1), 0.05 * torch.cat([rise, sines], dim=1))
+        return (last + velocities[:, :1] * fade * rise)[:, None] + bent.unflatten(0, directions.shape)
 
 
-class OwnObjective(Objective):
-    def __init__(self, network: TransLinear, protocol: Protocol, takes: list[Floats]) -> None:
-        super().__init__(network)
-        self.protocol, self.frames = protocol, protocol.past + protocol.future
-        self.takes = [take for take in takes if len(take) > 0.6 * self.frames]
-        weights = np.array([len(take) - self.frames / 2 for take in self.takes])
-        self.chances = weights / weights.sum()
+class FanObjective(Objective):
+    """The size of a batch is its number of pasts."""
+
+    def __init__(self, network: FanNetwork, windows: Windows) -> None:
+        super().__init__(network)  # type: ignore[arg-type]
+        self.windows = windows
+        self._pool = lru_cache(1)(lambda number: windows.draw(np.random.default_rng(number), _POOL, _TURN))
 
     def forward(self, random: np.random.Generator, size: int, step: int = 0) -> Tensor:
-        framed = Framed.of(self.protocol, self._windows(random, size))
-        difference = (framed.motion - framed.fill) / np.maximum(_UNIT * framed.gain, 1e-6)
-        predicted = self.predicted_difference(difference, framed.condition(random), random)[0]
-        error = (predicted - self.tensor(difference)) * self.tensor(_UNIT * framed.gain)
-        return error[:, self.protocol.past :].norm(dim=-1).mean()
+        own, spec = self.windows.draw(random, size), self.spec
+        shares = (np.arange(_JUDGED_FRAMES) + random.random(_JUDGED_FRAMES)) / _JUDGED_FRAMES
+        since = np.append(1 + (shares * spec.future).astype(int), spec.future)
+        pool, frames = self._pool(step // _POOL_STEPS), spec.anchor + since
+        borrowed = pool[self._similar(own, pool, random)[..., None], frames]
+        futures = self.tensor(np.concatenate([own[:, None, frames], borrowed], axis=1))
+        pasts, times = self.tensor(own[:, : spec.past]), self.tensor(since)
+        with torch.no_grad():
+            every = torch.arange(SAMPLES, device=pasts.device).expand(size, -1)
+            answers = self.network.eval()(pasts, every, times)
+            nearest = _error(torch.cdist(futures.transpose(1, 2), answers.transpose(1, 2)).movedim(1, -1)).argmin(-1)
+            is_stray = torch.rand(nearest.shape, device=pasts.device) < _STRAY_SHARE
+            directions = torch.where(is_stray, torch.randint_like(nearest, SAMPLES), nearest)
+        errors = _error((self.network.train()(pasts, directions, times) - futures).norm(dim=-1))
+        return errors[:, 0].mean() + _BORROWED_WEIGHT * errors[:, 1:].mean()
 
-    def _windows(self, random: np.random.Generator, size: int) -> Floats:
-        windows = []
-        for take in (self.takes[index] for index in random.choice(len(self.takes), size, p=self.chances)):
-            speed = min(np.exp(_SPEED * random.normal()), (len(take) - 1.01) / self.frames)
-            times = random.uniform(0, len(take) - 1 - speed * self.frames) + speed * np.arange(self.frames)
-            before, share = times.astype(int), (times % 1).astype(np.float32)[:, None, None]
-            windows.append(take[before] * (1 - share) + take[before + 1] * share)
-        motion = np.array(windows)
-        mirror, sides = random.random(size) < 0.5, np.arange(motion.shape[2])
-        sides[[*self.protocol.left, *self.protocol.right]] = [*self.protocol.right, *self.protocol.left]
-        motion[mirror] = motion[mirror][:, :, sides] * np.array([-1, 1, 1], np.float32)
-        mean = motion.mean(1, keepdims=True)
-        scale, amplitude = (1 + spread * random.standard_normal((size, 1, 1, 1), np.float32) for spread in _SPREADS)
-        return scale * (mean + amplitude * (motion - mean)) + _POSTURE * random.standard_normal(mean.shape, np.float32)
+    def _similar(self, own: Floats, pool: Floats, random: np.random.Generator) -> Ints:
+        """`[batch, window]`: any of the pool's windows whose last known pose is similar, or else the nearest."""
+        distances = cdist(own[:, self.spec.anchor], pool[:, self.spec.anchor])
+        ranks = np.maximum(distances, _SIMILAR) + 0.01 * random.random(distances.shape)
+        return ranks.argpartition(_BORROWED)[:, :_BORROWED]
 
 
-def predict(model: Model, protocol: Protocol, window: Floats, seed: int, candidates: int) -> Floats:
-    """`[sample, future frame, joint, 3]`, from the window's past alone.
+def _error(distances: Tensor) -> Tensor:
+    """From `[..., frame]`, of which the last is the final pose."""
+    return distances[..., :-1].mean(-1) + _FINAL_WEIGHT * distances[..., -1]
 
-    Like the product's variants, the samples go from likely to surprising. More `candidates` than
-    samples are merged by k-means, so that no two samples are spent on one future.
-    """
-    past = protocol.past
-    framed = Framed.of(protocol, window[None, np.minimum(np.arange(len(window)), past - 1)].repeat(candidates, 0))
-    condition = framed.condition(np.random.default_rng(seed))
-    given = Inputs(condition, 0 * framed.fill, np.broadcast_to(framed.gain == 0, framed.fill.shape))
-    noise = Noise(seed, range(candidates), np.linspace(*_NOISE_SIZES, candidates))
-    motion = framed.fill + _UNIT * framed.gain * sample(model, given, noise)[0]
-    if candidates > SAMPLES:
-        _, groups = kmeans2(motion[:, past + 4 :: 5].reshape(candidates, -1), SAMPLES, minit="++", seed=seed)
-        motion = np.array([motion[groups == group].mean(0) for group in np.unique(groups)])
-    return (motion.reshape(len(motion), len(window), -1, 3) @ framed.headings[0].T)[:, past:]
+
+def predict(model: Model, past: Floats, noise: Noise) -> Floats:
+    """`[sample, future frame, channel]`, from a past of `[1, frame, channel]`. The directions need no noise."""
+    directions, since = model.put(np.arange(SAMPLES)[None]).long(), np.arange(1, model.settings.spec.future + 1)
+    return model.get(model.run(pasts=model.put(past), directions=directions, since=model.put(since))[0])

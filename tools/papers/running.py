@@ -7,14 +7,15 @@ import numpy as np
 from followthrough.core import Floats
 from followthrough.models.backends.torch_runtime import TorchModel
 from followthrough.models.settings import Settings
-from followthrough.training.loop import Plan, joined, optimise
 from followthrough.training.objectives import Objective
+from followthrough.training.optimisation.loop import joined, optimise
+from followthrough.training.optimisation.plan import Plan
 
 
 def trained(objective: Objective, settings: Settings, plan: Plan, checkpoint: Path, device: str) -> TorchModel:
     checkpoint.parent.mkdir(parents=True, exist_ok=True)
     with joined(device) as process:
-        done = optimise(objective, settings, plan, process, checkpoint)
+        done = optimise(objective, objective.network, settings, plan, process, checkpoint)
     model = TorchModel(objective.network, settings, device)
     size = sum(weight.numel() for weight in objective.network.parameters()) / 1e6
     print(f"{size:.2f}M weights, {done.steps_trained} steps of {plan.batch} in {done.minutes_trained:.1f} minutes")

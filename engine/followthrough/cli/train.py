@@ -9,9 +9,10 @@ from ..bvh import bvh_files
 from ..core.errors import FollowthroughError
 from ..models.backends.runtime import DEVICES
 from ..models.file import ModelFile, locate, read_model
-from ..models.recipes import RECIPES, SHIPPED
+from ..models.recipes import GAP_NETWORK, RECIPES, SHIPPED, Recipe
 from ..models.schedule import SCHEDULES
 from ..models.settings import Diffusion, Settings
+from ..training.optimisation.plan import OPTIMISERS, RATE_SCHEDULES, Plan
 from .options import positive, require
 
 _TUNING_STEPS, _TUNING_RATE = 3000, 1e-4
@@ -28,16 +29,32 @@ def add_command(commands: Any) -> None:
     start.add_argument("--afresh", action="store_true", help="start from nothing, not from the shipped weights")
     start.add_argument("--start-from", type=Path, metavar="FILE", help="go on from this model")
     add("--add-inputs", action="store_true", help="give an older model the inputs that --model has today")
+    add("--small", action="store_true", help="for a new model: a network that trains on a CPU in minutes")
+    add("--gap-network", action="store_true", help="train the gap network alone; it is otherwise left as it is")
     add("--captions", type=Path, metavar="CSV", help="also train the text input; columns clip, start_s, end_s, text")
     add("--transform", help="for a new diffusion model: dct, or any discrete wavelet of PyWavelets")
     add("--schedule", choices=SCHEDULES, help="for a new diffusion model")
     add("--steps", type=positive, help=f"(default: {_TUNING_STEPS}, or the recipe's own for a new model)")
     add("--learning-rate", type=float, help=f"(default: {_TUNING_RATE}, or the recipe's own for a new model)")
     add("--batch", type=positive, help="(default: the recipe's own)")
+    add_optimiser_options(parser)
     add("--hold-out", type=float, default=0.1, metavar="SHARE", help="clips kept to measure on (default %(default)s)")
     add("--save-every", type=positive, default=500, metavar="STEPS", help="(default %(default)s)")
     add("--device", choices=DEVICES, default="auto")
     add("--seed", type=int, default=0)
+
+
+def add_optimiser_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--optimiser", choices=OPTIMISERS, help="(default: the recipe's own)")
+    add("--rate-schedule", choices=RATE_SCHEDULES, help="how the learning rate falls (default: the recipe's own)")
+    add("--average", type=_decay, metavar="DECAY", help="keep a moving average of the weights; 0 keeps none")
+
+
+def _decay(text: str) -> float:
+    if not 0 <= (decay := float(text)) < 1:
+        raise argparse.ArgumentTypeError(f"{text} is not from 0 to below 1. Try 0.995.")
+    return decay
 
 
 def _run(options: argparse.Namespace) -> None:
@@ -50,9 +67,8 @@ def _run(options: argparse.Namespace) -> None:
         or not 0 <= options.hold_out < 1
     ):
         raise FollowthroughError("Use a --seed of 0 or more, a --learning-rate above 0, and a --hold-out below 1.")
-    start, files, recipe = _start(options), bvh_files(options.folder), RECIPES[options.model]
-    steps, rate = (recipe.steps, recipe.learning_rate) if isinstance(start, Settings) else (_TUNING_STEPS, _TUNING_RATE)
-    rate = options.learning_rate or rate
+    recipe = RECIPES[options.model].shrunk() if options.small else RECIPES[options.model]
+    start, files = _start(options, recipe.settings), bvh_files(options.folder)
     if isinstance(start, ModelFile) and output.exists() and output.samefile(start.path):
         raise FollowthroughError(f"'{output}' is the model to start from, and would be lost. Give -o another name.")
     stored, settings = (start, start.settings) if isinstance(start, ModelFile) else (None, start)
@@ -62,6 +78,11 @@ def _run(options: argparse.Namespace) -> None:
         inputs = tuple(dict.fromkeys(settings.spec.inputs + recipe.settings.spec.inputs))
         contacts = settings.spec.contacts or recipe.settings.spec.contacts
         settings = replace(settings, spec=replace(settings.spec, inputs=inputs, contacts=contacts))
+        if isinstance(old := settings.architecture, Diffusion) and not old.gap_width:
+            gap_width = getattr(recipe.settings.architecture, "gap_width", 0)
+            settings = replace(settings, architecture=replace(old, gap_width=gap_width))
+    if options.gap_network and not getattr(settings.architecture, "gap_width", 0):
+        raise FollowthroughError("This model has no gap network. Add --add-inputs, or leave --gap-network out.")
     if options.captions and "text" not in settings.spec.inputs:
         raise FollowthroughError("This model has no text input. Add --add-inputs, or leave --captions out.")
     require(
@@ -73,30 +94,45 @@ def _run(options: argparse.Namespace) -> None:
         "scipy",
         *["huggingface_hub", "tokenizers"] * bool(options.captions),
     )
-    from ..training.loop import Plan  # PyTorch is optional, and slow to load.
-    from ..training.text.captions import read_captions
+    from ..training.text.captions import read_captions  # PyTorch is optional, and slow to load.
     from ..training.train import Start, train
 
-    batch = options.batch or recipe.batch
-    plan = Plan(options.steps or steps, batch, rate, recipe.weight_decay, options.seed, options.save_every)
+    plan = _plan(options, recipe, is_new=stored is None)
     captions = read_captions(options.captions) if options.captions else None
-    report = train(files, output, Start(settings, stored), plan, options.hold_out, options.device, captions)
+    report = train(
+        files, output, Start(settings, stored, options.gap_network), plan, options.hold_out, options.device, captions
+    )
     if report is None:
         return
     print(f"{output}: {report.settings.steps_trained} steps, {report.settings.minutes_trained:.1f} minutes in all")
     if report.errors:
         print(f"Held out: {', '.join(path.name for path in report.held_out)}")
-        print("Prediction error on them, where a held pose is 1: {:.3f} before, {:.3f} after".format(*report.errors))
+        what = (
+            "In-between error on them, where slerp"
+            if options.gap_network
+            else "Prediction error on them, where a held pose"
+        )
+        print("{} is 1: {:.3f} before, {:.3f} after".format(what, *report.errors))
     elif options.hold_out:
         print("No held-out clip has 2.5 seconds of motion, so the error was not measured. Add clips.")
 
 
-def _start(options: argparse.Namespace) -> ModelFile | Settings:
+def _plan(options: argparse.Namespace, recipe: Recipe, is_new: bool) -> Plan:
+    if options.gap_network:
+        recipe = GAP_NETWORK
+    elif not is_new:
+        recipe = replace(recipe, steps=_TUNING_STEPS, learning_rate=_TUNING_RATE, rate_schedule="linear", average=0.0)
+    names = ("steps", "batch", "learning_rate", "seed", "save_every", "optimiser", "rate_schedule", "average")
+    return Plan.of(recipe, **{name: getattr(options, name) for name in names})
+
+
+def _start(options: argparse.Namespace, settings: Settings) -> ModelFile | Settings:
     changes = {name: value for name in ("transform", "schedule") if (value := getattr(options, name))}
-    settings = RECIPES[options.model].settings
     if options.start_from or (options.model in SHIPPED and not options.afresh):
         if changes:
             raise FollowthroughError("A trained model keeps its transform and schedule. Add --afresh to choose others.")
+        if options.small:
+            raise FollowthroughError("A trained model keeps its size. Leave --small out, or start --afresh.")
         return read_model(options.start_from or locate(options.model))
     if changes and not isinstance(settings.architecture, Diffusion):
         raise FollowthroughError("A Haar model has no transform or schedule to choose. Leave those options out.")

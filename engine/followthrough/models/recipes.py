@@ -14,20 +14,43 @@ class Recipe:
     learning_rate: float
     batch: int = 64
     weight_decay: float = 0.0
+    optimiser: str = "adamw"
+    rate_schedule: str = "linear"
+    average: float = 0.0
+    """The decay of a moving average of the weights, or 0 for none."""
+
+    def shrunk(self) -> "Recipe":
+        """With a diffusion network that trains on a CPU in minutes. Its transform, loss and sampler stay."""
+        architecture = self.settings.architecture
+        if not isinstance(architecture, Diffusion):
+            return replace(self, steps=min(self.steps, _SMALL_STEPS))
+        rows = max(architecture.dct_rows // 5, 1) if architecture.transform == "dct" else 6
+        small = replace(architecture, rows_per_token=rows, layers=3, width=128, feed_forward=256, heads=4, dropout=0.0)
+        small = replace(small, gap_width=min(small.gap_width, 128))
+        return Recipe(replace(self.settings, architecture=small), _SMALL_STEPS, 3e-3, 64, self.weight_decay, "soap")
 
 
 _HUMANMAC = Diffusion(
-    "dct", 20, "noise", rows_per_token=1, layers=8, width=512, feed_forward=1024, heads=8, dropout=0.2
+    "dct", 20, "noise", rows_per_token=1, layers=8, width=512, feed_forward=1024, heads=8, dropout=0.2, noise_skip=True
 )
 _COMPLETION = Guidance(steps=100, blend_known=True, guided_share=1.0, switch_share=0.8)
 _MOTIONWAVELET = replace(_HUMANMAC, transform="bior2.8", layers=12, width=768, feed_forward=1536)
-_ALL_GUIDANCE = Guidance(steps=100, cfg=1.5, wmsg=True, tabg=1.0, blend_known=True)
+_ALL_GUIDANCE = Guidance(steps=100, cfg=0.6, wmsg=True, tabg=1.0, blend_known=True)
 _FEW_STEPS = Guidance(wmsg=True, temperature=1.4)
+
+_SMALL_STEPS, _PAPER_STEPS, _PAPER_AVERAGE = 1_500, 400_000, 0.995
+
+
+def _published(architecture: Diffusion, guidance: Guidance, rate: float, decay: float, schedule: str) -> Recipe:
+    return Recipe(Settings(architecture, guidance), _PAPER_STEPS, rate, 64, decay, "adamw", schedule, _PAPER_AVERAGE)
+
 
 SHIPPED = ("wavelet", "dct", "haar")
 RECIPES = {
     "wavelet": Recipe(
-        Settings(Diffusion(fan=True), replace(_FEW_STEPS, fan_noise=0.72), Spec(inputs=INPUTS, contacts=True)),
+        Settings(
+            Diffusion(fan=True, gap_width=384), replace(_FEW_STEPS, fan_noise=0.72), Spec(inputs=INPUTS, contacts=True)
+        ),
         100_000,
         1.5e-3,
         weight_decay=0.1,
@@ -36,14 +59,17 @@ RECIPES = {
         Settings(Diffusion("dct", rows_per_token=3, width=192, feed_forward=384), _FEW_STEPS), 6_000, 2e-3, 64, 0.1
     ),
     "haar": Recipe(Settings(Haar(), spec=Spec(24, 10, inputs=())), 4_000, 3e-3),
-    "motionwavelet": Recipe(Settings(_MOTIONWAVELET, _ALL_GUIDANCE), 400_000, 1e-4, weight_decay=0.01),
-    "motionwavelet-humaneva": Recipe(
-        Settings(replace(_MOTIONWAVELET, layers=6, feed_forward=1024), replace(_ALL_GUIDANCE, wmsg=False, tabg=0.0)),
-        400_000,
+    "motionwavelet": _published(_MOTIONWAVELET, _ALL_GUIDANCE, 1e-4, 0.01, "motionwavelet"),
+    "motionwavelet-humaneva": _published(
+        replace(_MOTIONWAVELET, layers=6, feed_forward=1024),
+        replace(_ALL_GUIDANCE, cfg=0.3, wmsg=False, tabg=0.0),
         1e-4,
-        weight_decay=0.01,
+        0.01,
+        "motionwavelet-humaneva",
     ),
-    "humanmac": Recipe(Settings(_HUMANMAC, _COMPLETION), 400_000, 3e-4),
-    "humanmac-humaneva": Recipe(Settings(replace(_HUMANMAC, dct_rows=10, layers=4), _COMPLETION), 400_000, 3e-4),
+    "humanmac": _published(_HUMANMAC, _COMPLETION, 3e-4, 0.0, "humanmac"),
+    "humanmac-humaneva": _published(replace(_HUMANMAC, dct_rows=10, layers=4), _COMPLETION, 3e-4, 0.0, "humanmac"),
     "haarmodic": Recipe(Settings(Haar(), spec=Spec(50, 10, inputs=())), 80_000, 3e-4, batch=256),
 }
+GAP_NETWORK = Recipe(RECIPES["wavelet"].settings, 4_000, 1.6e-3, 768, 0.1, "soap")
+"""How the gap network is trained, before the rest of its model."""

@@ -6,20 +6,20 @@ import numpy as np
 
 from ..core import Floats
 
-_STEPS = 1000
+STEPS = 1000
 _FIRST_BETA, _LAST_BETA = 1e-4, 0.02
 
 
 def _from_ramp(ramp: Floats) -> Callable[[Floats], Floats]:
     products = np.cumprod(np.append(1, 1 - _FIRST_BETA - (_LAST_BETA - _FIRST_BETA) * ramp))
-    return lambda time: np.interp(time * _STEPS, np.arange(_STEPS + 1), products)
+    return lambda time: np.interp(time * STEPS, np.arange(STEPS + 1), products)
 
 
 # Each gives alpha_bar, up to a factor.
 SCHEDULES: dict[str, Callable[[Floats], Floats]] = {
     "cosine": lambda time: np.cos((time + 0.008) / 1.008 * np.pi / 2) ** 2,
-    "linear": _from_ramp(np.linspace(0, 1, _STEPS)),
-    "sigmoid": _from_ramp(1 / (1 + np.exp(-np.linspace(-6, 6, _STEPS)))),
+    "linear": _from_ramp(np.linspace(0, 1, STEPS)),
+    "sigmoid": _from_ramp(1 / (1 + np.exp(-np.linspace(-6, 6, STEPS)))),
     "sqrt": lambda time: np.maximum(1 - np.sqrt(time + 1e-4), 0),
 }
 

@@ -8,8 +8,9 @@ from ..core.errors import FollowthroughError
 from .schedule import SCHEDULES
 from .transform import Transform
 
-FORMAT_VERSION = 3
-"""Versions 1 and 2 lack `spec`, and version 1 also `fan` and `fan_noise`. The defaults give their behaviour."""
+FORMAT_VERSION = 4
+"""Up to version 3 there is no `gap_width` or `noise_skip`, up to 2 no `spec`, and in 1 no `fan` or `fan_noise`.
+The defaults give their behaviour."""
 INPUTS = ("mask", "noise", "guide", "memory", "text", "goals")
 
 
@@ -59,6 +60,14 @@ class Diffusion:
     dropout: float = 0.0
     fan: bool = False
     """Whether a model of differences also takes a direction: see `fan.py`."""
+    gap_width: int = 0
+    """The width of a model of differences' gap network, or 0 for none: see `inputs/gaps.py`."""
+    noise_skip: bool = False
+    """Whether a model of noise takes its estimate of the motion from its noisy input, by a skip connection.
+
+    Otherwise every value of the noise must pass through the blocks, and the first sampling step magnifies their
+    error 70 times.
+    """
 
     def transform_for(self, spec: Spec) -> Transform:
         if self.transform == "dct":

@@ -15,7 +15,7 @@ from ..core.timing import at_rate
 from ..humanoid import standard
 from .data import spoiling
 from .export import save_plain
-from .loop import Plan
+from .optimisation.plan import Plan
 
 _WIDTH, _DILATIONS = 128, (1, 2, 4, 8, 1, 2)
 _FRAMES, _POOL = 72, 3000  # Spoiling is as slow as learning, so each example stays in a pool for a while.

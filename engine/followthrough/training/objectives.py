@@ -12,18 +12,21 @@ from ..core import Floats, Ints
 from ..models import fan, schedule
 from ..models.backends.torch_runtime import Network
 from ..models.inputs.features import Fill, add_difference
+from ..models.inputs.gaps import bend
 from ..models.networks.haarmodic import HaarMoDic
 from ..models.networks.translinear import TransLinear
 from .data.examples import Batch, Examples
+from .data.gaps import gap_examples
+from .data.takes import Takes
 from .loss import motion_error
 
 Windows = Callable[[np.random.Generator, int, int], Floats]
 """Draws a number of windows for a step of the run, `[batch, frame, channel]`."""
 
-_PURE_NOISE_SHARE = 0.2
-_TARGETED_SPEED_WEIGHT = 0.15
+_PURE_NOISE_SHARE = 0.3
 _FANNED_PURE_NOISE_SHARE = 0.55
 _CONTACT_WEIGHT = 0.05
+_HIGHEST_SNR = 5.0
 _ECHO_STEPS = 16
 _FAN_INPUTS = ("state", "fill", "mask", "memory")  # A fanned example has no others.
 _STRAY_SHARE = 0.04  # These futures get any direction, so that every direction gives real motion.
@@ -97,7 +100,7 @@ class MaskedObjective(Objective):
             self.tensor(batch.joints[:, self.spec.anchor :]),
             self.tensor(batch.weights[:, self.spec.past :]),
         )
-        speed_weights = self.tensor(np.where(batch.open_ended, 1, _TARGETED_SPEED_WEIGHT))
+        speed_weights = self.tensor(batch.speed_weights)
         with torch.autocast("cuda" if joints.is_cuda else "cpu", enabled=False):
             loss = motion_error(joints[:, self.spec.anchor :], truth, weights, speed_weights)
             for logits in contacts:
@@ -127,18 +130,39 @@ class MaskedObjective(Objective):
         return directions[np.arange(len(rows)), np.where(strays, 0, nearest)]
 
 
+class GapObjective(Objective):
+    """The gap network's mean joint distance. Short gaps count for more, as their errors are smaller."""
+
+    def __init__(self, network: TransLinear, takes: Takes) -> None:
+        super().__init__(network.requires_grad_(False))
+        self.weights, self.takes = network.gaps.requires_grad_(True), takes
+
+    def forward(self, random: np.random.Generator, size: int, step: int = 0) -> Tensor:
+        examples, since, truth = gap_examples(self.takes, random, size, step, self.spec.future)
+        bent = bend(dict(self.weights), self.tensor(examples.features()), self.tensor(examples.waves(since)))
+        error = (bent + self.tensor(examples.plain_fill(since) - truth)).unflatten(2, (-1, 3))
+        error = torch.cat([error[:, :, :1], error[:, :, 1:] + error[:, :, :1]], dim=2)
+        return (error.norm(dim=-1).mean((1, 2)) * self.tensor((24 / examples.spans) ** 0.7)).mean()
+
+
 class NoiseObjective(Objective):
     """The diffusion papers' one loss (HumanMAC, equation 4)."""
 
-    def __init__(self, network: TransLinear, windows: Windows) -> None:
+    def __init__(self, network: TransLinear, windows: Windows, unconditional: float = 0.1) -> None:
         super().__init__(network)
-        self.windows = windows
+        self.windows, self.unconditional, self.architecture = windows, unconditional, network.architecture
 
     def forward(self, random: np.random.Generator, size: int, step: int = 0) -> Tensor:
-        motion, time = self.windows(random, size, step), random.integers(1, 1001, size) / 1000
+        motion, time = self.windows(random, size, step), random.integers(1, schedule.STEPS + 1, size) / schedule.STEPS
         noisy, noise = self.noised(motion, time)
-        condition = self.sometimes({"state": motion[:, : self.spec.past]}, 0.1, random)
-        return (self.network(noisy, self.tensor(time), **condition)[0] - noise).square().mean()
+        condition = self.sometimes({"state": motion[:, : self.spec.past]}, self.unconditional, random)
+        errors = (self.network(noisy, self.tensor(time), **condition)[0] - noise).square().mean((1, 2))
+        if self.architecture.noise_skip:
+            # The skip magnifies a small error in the motion where there is little noise. Min-SNR weighting (Hang
+            # and others, 2023) keeps those steps from drowning the rest.
+            signal, spread = schedule.shares(self.architecture.schedule, time)
+            errors = errors * self.tensor(_HIGHEST_SNR / np.maximum((signal / spread) ** 2, _HIGHEST_SNR))
+        return errors.mean()
 
 
 class HaarObjective(Objective):

@@ -17,7 +17,7 @@ from ..core.clip import Clip
 from ..core.errors import FollowthroughError
 from ..evaluation.clips import measures
 from ..humanoid.finding.skeleton import humanoid
-from ..models.backends.torch_runtime import Network, TorchModel, network_from, new_network
+from ..models.backends.torch_runtime import Network, TorchModel, gap_arrays, network_from, new_network
 from ..models.file import ModelFile
 from ..models.networks.branches import TEXT_COMPONENTS
 from ..models.networks.haarmodic import HaarMoDic
@@ -26,10 +26,12 @@ from ..models.settings import Settings
 from .data.examples import Examples
 from .data.takes import SHORTEST_SECONDS, Takes, is_long_enough
 from .export import save_model
-from .loop import Plan, joined, optimise
-from .objectives import HaarObjective, MaskedObjective, NoiseObjective, Objective
+from .objectives import GapObjective, HaarObjective, MaskedObjective, NoiseObjective, Objective
+from .optimisation.loop import joined, optimise
+from .optimisation.plan import Plan
 from .text.captions import Caption, Captions
 
+_RESTYLED_GAPS = 0.35  # The gap network is small, and learns true motion less well from more.
 _MOST_SAMPLING_STEPS = 800  # Bounds the time that measuring takes.
 
 
@@ -39,6 +41,8 @@ class Start:
 
     settings: Settings
     stored: ModelFile | None
+    gaps_only: bool = False
+    """Whether its gap network is to be trained, and not the rest."""
 
     def network(self) -> Network:
         network = new_network(self.settings, self.stored.transform if self.stored else None)
@@ -52,7 +56,7 @@ class Report:
     settings: Settings
     held_out: list[Path]
     errors: tuple[float, float] | None
-    """The Prediction measure before and after, if a held-out clip was long enough for it."""
+    """The Prediction measure, or In-between for a gap network, before and after. It needs a long enough clip."""
 
 
 def train(
@@ -74,21 +78,29 @@ def train(
         settings, network = start.settings, start.network()
         untrained = deepcopy(network)
         leader = process.rank == 0
-        takes = Takes(_usable(kept[process.rank % len(kept) :: process.count], leader), settings.spec.fps)
-        examples = Examples(takes, settings.spec, None if written is None else _captions(network, takes, written))
+        clips = _usable(kept[process.rank % len(kept) :: process.count], leader)
+        objective: Objective
+        if start.gaps_only:
+            assert isinstance(network, TransLinear)
+            objective = GapObjective(network, Takes(clips, settings.spec.fps, _RESTYLED_GAPS))
+        else:
+            takes = Takes(clips, settings.spec.fps)
+            captions = None if written is None else _captions(network, takes, written)
+            examples = Examples(takes, settings.spec, captions, gap_arrays(network))
+            objective = objective_for(network, examples, (plan.seed, process.rank))
         windows = [window for clip in _usable(held if leader else [], False) for window in measures.windows(clip)]
-        save = partial(save_model, network, path=output)
-        objective = _objective(network, examples, (plan.seed, process.rank))
-        settings = optimise(objective, settings, plan, process, checkpoint, save)
+        save = partial(save_model, path=output)
+        settings = optimise(objective, network, settings, plan, process, checkpoint, save)
     if not leader:
         return None
-    save(settings)
+    save(network, settings)
     checkpoint.unlink(missing_ok=True)
     if not windows:
         return Report(settings, held, None)
     windows = windows[:: 1 + len(windows) * settings.guidance.steps // _MOST_SAMPLING_STEPS]
     models = (TorchModel(one, settings, device) for one in (untrained, network))
-    before, after = (measures.prediction(partial(pipeline.run, model), windows) for model in models)
+    measure = measures.in_between if start.gaps_only else measures.prediction
+    before, after = (measure(partial(pipeline.run, model), windows) for model in models)
     return Report(settings, held, (before, after))
 
 
@@ -115,7 +127,7 @@ def _captions(network: Network, takes: Takes, written: list[Caption]) -> Caption
     return captions
 
 
-def _objective(network: Network, examples: Examples, seed: tuple[int, int]) -> Objective:
+def objective_for(network: Network, examples: Examples, seed: tuple[int, int]) -> Objective:
     if isinstance(network, HaarMoDic):
         return HaarObjective(network, partial(examples.plain, reversible=True))
     if network.architecture.predicts == "noise":

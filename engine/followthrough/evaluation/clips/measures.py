@@ -101,6 +101,15 @@ def prediction(run: Runner, cases: list[tuple[Clip, int]]) -> float:
     return float(sums[0] / max(sums[1], 1e-9))
 
 
+def in_between(run: Runner, cases: list[tuple[Clip, int]]) -> float:
+    """The In-between ratio of all the gaps together, with windows counted as in `prediction`."""
+    sums = np.zeros(2)
+    for truth, frame in cases:
+        errors, slerped = of_in_betweens(run, truth, frame, Controls()), references(truth, frame)
+        sums += np.sum([(error, slerped[name]) for name, error in errors.items()], 0) / calibrate(truth).scale
+    return float(sums[0] / max(sums[1], 1e-9))
+
+
 def average(rows: list[dict[str, float]]) -> dict[str, float]:
     columns = defaultdict(list)
     for row in rows:

@@ -13,6 +13,7 @@ class OnnxModel:
     def __init__(self, stored: ModelFile) -> None:
         self.settings, self.backend = stored.settings, f"ONNX Runtime {onnxruntime.__version__} on the CPU"
         self.transform = stored.transform and stored.transform.map(np.array)  # A copy is aligned, and so quick.
+        self.gaps = stored.gap_weights()
         onnxruntime.disable_telemetry_events()
         options = onnxruntime.SessionOptions()
         options.log_severity_level = 3

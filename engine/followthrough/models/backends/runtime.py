@@ -19,6 +19,8 @@ class Model(Protocol):
     settings: Settings
     transform: Transform | None
     backend: str
+    gaps: dict[str, Floats]
+    """The gap network's weights, if there is one. It runs in NumPy."""
 
     def run(self, **inputs: Any) -> Any:
         """The network's outputs, as a sequence."""

@@ -31,6 +31,10 @@ def network_from(stored: ModelFile) -> Network:
     return network
 
 
+def gap_arrays(network: Network) -> dict[str, Floats]:
+    return {name: weight.detach().cpu().numpy() for name, weight in getattr(network, "gaps", {}).items()}
+
+
 def find_device(name: str) -> torch.device:
     present = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available(), "cpu": True}
     if name == "auto":
@@ -47,6 +51,7 @@ class TorchModel:
         self.backend = f"PyTorch {torch.__version__} on {self.device.type}{name}"
         self.network = network.to(self.device).eval()
         self.transform = network.transform if isinstance(network, TransLinear) else None
+        self.gaps = {} if self.device.type == "meta" else gap_arrays(network)
 
     def run(self, **inputs: Tensor) -> tuple[Tensor, ...]:
         with torch.no_grad():

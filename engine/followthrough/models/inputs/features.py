@@ -16,6 +16,8 @@ from ...humanoid.standard import JOINTS
 from ..settings import Spec
 
 _ROOT_FADE, _JOINT_FADE, _GAIN_FRAMES = 20.0, 3.0, 8.0
+FADES = np.repeat([_ROOT_FADE] + [_JOINT_FADE] * (JOINTS - 1), 3)
+"""For each channel."""
 _ROUNDING = 6.0  # Frames.
 # Metres in one unit of difference. The root moves every joint, so it stands out of the noise first.
 _UNITS = np.array([0.4] + [0.8] * (JOINTS - 1), np.float32)[:, None]
@@ -96,6 +98,16 @@ def bent_to_known(joints: Floats, given: Floats, known: Mask) -> Floats:
     return joints + _interpolate_body(given - joints, known, _JOINT_FADE, np.zeros((JOINTS, 3)))[0]
 
 
+def hermite(
+    first: Floats, last: Floats, leaving: Floats, arriving: Floats, since: Floats, span: Floats, fade: Floats | float
+) -> Floats:
+    """A Hermite curve, `since` frames into its `span`. The velocities at its ends fade in `fade` frames."""
+    fraction, slope = since / span, (last - first) / span
+    after_first = fade * (1 - np.exp(-since / fade)) * (1 - fraction) ** 2
+    before_last = fade * (1 - np.exp((since - span) / fade)) * fraction**2
+    return first + slope * (since - after_first + before_last) + leaving * after_first - arriving * before_last
+
+
 def _interpolate_body(joints: Floats, known: Mask, root_fade: float, default: Floats) -> tuple[Floats, Floats]:
     """The root's path, then the pose around it; also each value's distance in frames to a known one.
 
@@ -110,10 +122,7 @@ def _interpolate_body(joints: Floats, known: Mask, root_fade: float, default: Fl
 
 
 def _interpolate(values: Floats, known: Mask, fade: float, default: Floats) -> tuple[Floats, Floats]:
-    """Fill `values[batch, frame, track, :]` along frames; also give each frame's distance to a known one.
-
-    Between known frames this is a Hermite curve whose end velocities fade in `fade` frames.
-    """
+    """Fill `values[batch, frame, track, :]` along frames; also give each frame's distance to a known one."""
     batch, count, tracks = known.shape
     frames = np.arange(count, dtype=np.int32)[:, None]
     first_rows = (np.arange(batch, dtype=np.int32) * count * tracks)[:, None, None] + np.arange(tracks, dtype=np.int32)
@@ -143,13 +152,10 @@ def _interpolate(values: Floats, known: Mask, fade: float, default: Floats) -> t
     since, until = floats(frames - start), floats(end - frames)
     span = floats(np.maximum(end - start, 1))
     between = floats(end > start)
-    fraction = between * since / span
-    start_value = at(values, start)
-    slope = (at(values, end) - start_value) / span
-    leaving = floats(has_before) * fade * (1 - np.exp(-np.abs(since) / fade)) * (1 - fraction) ** 2
-    arriving = fade * (1 - np.exp(-np.abs(until) / fade)) * fraction**2
-    filled = start_value + slope * (since - leaving + arriving) + at(velocity, start) * leaving
-    filled -= at(velocity, end) * arriving
+    first, leaving = at(values, start), at(velocity, start) * floats(has_before)
+    # Beyond the last known frame the gap has no end.
+    endless = np.where(between > 0, span, np.float32(np.inf))
+    filled = hermite(first, at(values, end), leaving, at(velocity, end), np.abs(since), endless, fade)
     # Midway between two known frames the distance is rounded off: a corner in the gain would be a pop in the motion.
     width = np.minimum(span / 2, _ROUNDING)
     rounding = between * np.maximum(width - np.abs(since - until), 0) ** 2 / (4 * width)

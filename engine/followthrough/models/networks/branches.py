@@ -18,6 +18,15 @@ def zero_linear(inputs: int, outputs: int, bias: bool = False) -> nn.Linear:
     return layer
 
 
+def gap_weights(shapes: dict[str, tuple[int, ...]]) -> nn.ParameterDict:
+    """They are frozen, because the gap network has a training run of its own."""
+    weights = nn.ParameterDict()
+    for name, shape in shapes.items():
+        size = 0 if name == "output" else 0.5 / math.sqrt(shape[1])
+        weights[name] = nn.Parameter(size * torch.randn(shape), requires_grad=False)
+    return weights
+
+
 class Memory(nn.Module):
     """The remembered poses have no order. Their mean joins the context, and each token attends to them."""
 

@@ -2,18 +2,21 @@
 
 import math
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from .. import fan
+from .. import fan, schedule
+from ..inputs import gaps
 from ..inputs.optional import GOAL_SIZE
 from ..settings import Diffusion, Spec
 from ..transform import Transform
-from .branches import Memory, Text, zero_linear
+from .branches import Memory, Text, gap_weights, zero_linear
 
 _FREQUENCIES = 8
 _GATE_SCALE = 0.25
+_MOTION_SCALE = 0.25  # Of the blocks' output, in the units of the coefficients.
 
 
 class Block(nn.Module):
@@ -44,6 +47,8 @@ class Block(nn.Module):
 class TransLinear(nn.Module):
     """One or more rows of coefficients make a token. A condition of zeros is no condition."""
 
+    shares: Tensor
+
     def __init__(self, architecture: Diffusion, spec: Spec, transform: Transform) -> None:
         super().__init__()
         self.architecture, self.spec, self.bands = architecture, spec, transform.bands
@@ -60,6 +65,9 @@ class TransLinear(nn.Module):
             self.embed_state = nn.Linear(spec.state_size + fan.SIZE * architecture.fan, width)
         else:
             self.embed_state = nn.Linear(self.rows * self.columns, width)
+        if architecture.noise_skip:
+            shares = np.stack(schedule.shares(architecture.schedule, np.linspace(0, 1, schedule.STEPS + 1)), 1)
+            self.register_buffer("shares", torch.tensor(shares, dtype=torch.float32), persistent=False)
         self.embed_time = nn.Linear(2 * _FREQUENCIES, width)
         self.mix_context = nn.Linear(width, width)
         self.position = nn.Parameter(0.3 * torch.randn(self.count, width))
@@ -80,6 +88,8 @@ class TransLinear(nn.Module):
             self.embed_goals = zero_linear(self.group * GOAL_SIZE, width)
         if spec.contacts:
             self.contacts = zero_linear(width, self.group * 2, bias=True)
+        # The gap network works on the fill, before this one runs. Its weights are kept here, to be saved with it.
+        self.gaps = gap_weights(gaps.shapes(architecture.gap_width))
 
     @property
     def transform(self) -> Transform:
@@ -94,9 +104,14 @@ class TransLinear(nn.Module):
             difference, *rest = self.difference(noisy, time, state, **others)
             return self.transform.encode(difference), *rest
         padding = state[:, -1:].expand(-1, self.spec.future, -1)
-        context = self._context(time, self.transform.encode(torch.cat([state, padding], dim=1)).flatten(1))
+        observed = self.transform.encode(torch.cat([state, padding], dim=1))
+        context = self._context(time, observed.flatten(1))
         tokens, attention = self._through_blocks(self.embed_noisy(self._tokens(noisy)) + self.position, context)
-        return self._rows(self.output, tokens), attention
+        rows = self._rows(self.output, tokens)
+        if not self.architecture.noise_skip:
+            return rows, attention
+        signal, spread = self._shares_at(time)
+        return (noisy - signal * (observed + _MOTION_SCALE * rows.float())) / spread, attention
 
     def difference(
         self, noisy: Tensor, time: Tensor, state: Tensor, fill: Tensor, mask: Tensor, **optional: Tensor
@@ -132,6 +147,13 @@ class TransLinear(nn.Module):
                 difference = difference + gate * (optional["guide"] - difference)
             contacts = [to_frames @ self._rows(self.contacts, tokens)] if self.spec.contacts else []
         return difference, attention, *contacts
+
+    def _shares_at(self, time: Tensor) -> tuple[Tensor, ...]:
+        """`schedule.shares`, from a table, so that it is part of the exported graph."""
+        steps = time * schedule.STEPS
+        before = steps.floor().clamp(max=schedule.STEPS - 1)
+        low, high = self.shares[before.long()], self.shares[before.long() + 1]
+        return (low + (high - low) * (steps - before)[:, None])[:, None].split(1, dim=-1)
 
     def _context(self, time: Tensor, state: Tensor) -> Tensor:
         angles = time[:, None] * torch.arange(1, _FREQUENCIES + 1, device=time.device) * (math.pi / 2)

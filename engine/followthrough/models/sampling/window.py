@@ -12,6 +12,7 @@ from .. import fan
 from ..backends.runtime import Model
 from ..inputs import optional
 from ..inputs.features import Fill, add_difference, bent_to_known, from_channels, to_channels
+from ..inputs.gaps import with_gaps_bent
 from ..settings import Diffusion, Spec
 from .conditioning import Conditioning
 from .noise import Noise
@@ -107,7 +108,8 @@ class Window:
         space = RootSpace.of(given[:, spec.anchor])
         local = space.enter(given)
         known = np.broadcast_to(self.known, local.shape)
-        fill, flat = Fill.around(local, known, spec), (len(local), spec.frames, spec.channels)
+        fill = with_gaps_bent(Fill.around(local, known, spec), known, model.gaps)
+        flat = (len(local), spec.frames, spec.channels)
         has_target = bool(self.known[spec.past :].all((1, 2)).any())
         if model.settings.architecture.predicts == "noise":
             signal, fixed = to_channels(fill.joints if time == 1 else local), (known & known[:, :, :1]).reshape(flat)

@@ -11,17 +11,18 @@ from ...humanoid.root_space import RootSpace
 from ...humanoid.standard import ENDS, TIPS, J
 from ...models.inputs import optional
 from ...models.inputs.features import Fill, to_channels
+from ...models.inputs.gaps import Weights, with_gaps_bent
 from ...models.settings import Spec
 from ..text.captions import Captions
 from . import augment, masks, splicing, spoiling
 from .takes import Kind, Take, Takes
 
 _KEYED_PAST_SHARE = 0.07
-# In-between training adds inserted holds, reversed clips and spliced gait changes, in these shares.
-# An open future gets none of them, because a prediction would then stop, turn back or bolt.
-_HOLDS_SHARE, _REVERSED_SHARE, _SPLICED_SHARE = 0.2, 0.15, 0.12
-_LOOP_SHARES = {"blocking": 0.55, "predict": 0.14, "target pose": 0.04, "like": 0.15}
-_FANNED_SHARE = 0.45
+_SPLICED_PATH_SHARE = 0.36
+_LOOP_SHARES = {"blocking": 0.55, "predict": 0.14, "like": 0.15}
+_FANNED_SHARE = 0.5
+# A target pose says how much the body must move. A prediction without a direction is the most apt to freeze.
+_TARGETED_SPEED_WEIGHT, _LIKELIEST_SPEED_WEIGHT = 0.1, 2.0
 # A window with a text or a reference often gets another past. The past would otherwise decide what follows.
 _FROM_STAND_SHARE, _FROM_ACTION_SHARE = 0.45, 0.25
 _GUIDED_SHARES = {"blocking": 0.8, "target pose": 0.7, "target motion": 0.4, "predict": 0.8, "path": 0.3}
@@ -35,8 +36,8 @@ class Batch:
     condition: dict[str, Floats]
     weights: Floats
     """`[batch, frame]`: how much each frame counts in the loss."""
-    open_ended: Mask
-    """`[batch]`: true where no target pose says how much the body must move."""
+    speed_weights: Floats
+    """`[batch]`: how much it matters that the body moves as much as the true one."""
     fanned: Mask
     """`[batch]`: true where nothing but the past is known, and the future is to be learnt under a direction."""
     contacts: Floats
@@ -55,10 +56,10 @@ class _Example:
 
 
 class Examples:
-    def __init__(self, takes: Takes, spec: Spec, captions: Captions | None = None) -> None:
-        self.spec, self.takes, self.captions = spec, takes, captions
+    def __init__(self, takes: Takes, spec: Spec, captions: Captions | None = None, gaps: Weights | None = None) -> None:
+        self.spec, self.takes, self.captions, self.gaps = spec, takes, captions, gaps or {}
         self._floor_frames = round(ground.FLOOR_SECONDS * spec.fps)
-        has = {"text": bool(captions), "like": "memory" in spec.inputs, "clean up": "guide" in spec.inputs}
+        has = {"text": bool(captions), "like": "memory" in spec.inputs}
         shares = np.array([share * has.get(kind, True) for kind, share in masks.KINDS.items()])
         self._chances = shares / shares.sum()
 
@@ -72,7 +73,7 @@ class Examples:
         known, weights = np.array([row.known for row in rows]), np.array([row.weights for row in rows])
         space = RootSpace.of(joints[:, spec.anchor])
         joints = space.enter(joints)
-        fill = Fill.around(joints, known, spec)
+        fill = with_gaps_bent(Fill.around(joints, known, spec), known, self.gaps)
         weights *= fill.gain.any((2, 3)) & ~(tumbles_unasked(joints, known) & (kinds != "text"))[:, None]
 
         inputs = optional.with_zeros(optional.guide_features(fill, space.enter(guide), trust), spec, size)
@@ -84,8 +85,9 @@ class Examples:
         for at, row in enumerate(rows):
             if row.text is not None:
                 inputs["text"][at] = row.text
-        open_ended = np.isin(kinds, masks.OPEN_ENDED)
-        return Batch(joints, fill, fill.condition(known) | inputs, weights, open_ended, fanned, _contacts(joints, spec))
+        speeds = np.where(np.isin(kinds, masks.OPEN_ENDED), 1, _TARGETED_SPEED_WEIGHT)
+        speeds[(kinds == "predict") & ~fanned] = _LIKELIEST_SPEED_WEIGHT
+        return Batch(joints, fill, fill.condition(known) | inputs, weights, speeds, fanned, _contacts(joints, spec))
 
     def plain(self, random: np.random.Generator, size: int, step: int, reversible: bool) -> Floats:
         """`[batch, frame, channel]`, for the papers' recipes. A past that is too short holds its first pose."""
@@ -125,9 +127,7 @@ class Examples:
             remembered = take.joints if kind == "like" else past
             if (chosen := optional.memory_frames(len(remembered), spec.fps)) is not None:
                 example.memory = remembered[chosen]
-        if kind == "clean up":
-            example.guide, example.trust = spoiling.tracked(joints, random)
-        elif "guide" in spec.inputs and not is_fanned and random.random() < _GUIDED_SHARES.get(kind, 0):
+        if "guide" in spec.inputs and not is_fanned and random.random() < _GUIDED_SHARES.get(kind, 0):
             keys = np.flatnonzero(known.all((1, 2)))
             if keys[-1] > spec.anchor:
                 example.guide, example.trust[: keys[-1]] = spoiling.curves(joints, masks.beside_gaps(keys)), 1
@@ -153,24 +153,19 @@ class Examples:
 
     def _moment(self, random: np.random.Generator, step: int, kind: str) -> tuple[Take, int, Floats | None]:
         """A take, the frame in it that is the window's anchor, and a sentence for what follows."""
-        spec, has_target = self.spec, kind not in (*masks.OPEN_ENDED, "clean up")
+        spec, has_target = self.spec, kind not in masks.OPEN_ENDED
         if self.captions and (kind == "text" or (kind == "target pose" and random.random() < 0.08)):
             described = self.captions.draw(random)
             return *self.takes.around(described.clip, described.frame, described.is_mirrored), described.vector
         if random.random() < _LOOP_SHARES.get(kind, 0):
             take = self.takes.draw(random, step, Kind.LOOP)
+        elif has_target:
+            take = self.takes.towards_pose(random, step)
         else:
-            take = self.takes.draw(random, step, _kind_of_take(random, has_target, kind == "path"))
-            if has_target and random.random() < _REVERSED_SHARE:
-                take = Take(take.joints[::-1], take.lowest[::-1])
+            is_spliced = kind == "path" and random.random() < _SPLICED_PATH_SHARE
+            take = self.takes.draw(random, step, Kind.SPLICED if is_spliced else Kind.PLAIN)
         count = len(take.joints)
         return take, int(random.integers(0, max(count - spec.future + 6, min(count - 8, spec.past), 1))), None
-
-
-def _kind_of_take(random: np.random.Generator, has_target: bool, has_path: bool) -> Kind:
-    if random.random() < _SPLICED_SHARE * (has_target + 3 * has_path):
-        return Kind.SPLICED
-    return Kind.HOLDS if has_target and random.random() < _HOLDS_SHARE else Kind.PLAIN
 
 
 def _floor(take: Take, anchor: int, frames: int, random: np.random.Generator) -> Floats:

@@ -11,16 +11,15 @@ from ...humanoid.standard import ENDS, JOINTS, TIPS
 from ...models.settings import Spec
 
 KINDS = {
-    "predict": 0.24,
+    "predict": 0.32,
     "text": 0.15,
     "like": 0.02,
-    "target pose": 0.32,
+    "target pose": 0.24,
     "target motion": 0.04,
-    "blocking": 0.09,
+    "blocking": 0.095,
     "locks": 0.05,
     "pins": 0.025,
     "path": 0.055,
-    "clean up": 0.005,
     "nothing": 0.005,
 }
 OPEN_ENDED = ("predict", "text", "like", "locks", "pins", "path")
@@ -49,7 +48,7 @@ def random_mask(random: np.random.Generator, kind: str, joints: Floats, spec: Sp
         keys = spec.anchor + _key_poses(joints[spec.anchor :], random)
         known[keys], used = True, keys[-1]
 
-    combined = kind not in ("predict", "blocking", "clean up")
+    combined = kind not in ("predict", "blocking")
     if kind == "locks":
         _lock(known, spec, random)
     if kind == "pins" or (combined and random.random() < 0.05):

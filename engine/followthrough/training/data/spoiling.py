@@ -17,18 +17,6 @@ def curves(joints: Floats, keys: Ints) -> Floats:
     return _posed(turns, bezier.curve(keys, standard.hips_of(joints[keys]), frames))
 
 
-def tracked(joints: Floats, random: np.random.Generator) -> tuple[Floats, Floats]:
-    """As from a cheap tracker, with tremor, wild frames and a drifting root. Also `[frame, joint]` a trust in it."""
-    shape, damage = (len(joints), standard.SEGMENTS), random.uniform(0, 1.6)
-    sizes = np.radians(0.9 * damage + 17 * (random.random(shape) < 0.015 * damage))
-    turns = _local(joints) @ geometry.from_vector(random.normal(size=(*shape, 3)) * sizes[..., None])
-    drift = blurred(random.normal(size=(len(joints), 3)), 4) * 0.04 * damage
-    spoilt = _posed(turns, standard.hips_of(joints) + drift)
-    # A cleaner can tell roughly how far off each joint is, and smooths before it asks the model.
-    misses = geometry.length(spoilt - joints - drift[:, None]) * random.uniform(0.6, 1.4, joints.shape[:2])
-    return blurred(spoilt, 0.3 + 0.6 * damage, keep_slope=True), 1 / (1 + (misses / 0.15) ** 2)
-
-
 def trembling(joints: Floats, turn: float, shift: float, fps: float, random: np.random.Generator) -> Floats:
     """With tremor of about `turn` radians on each bone and `shift` metres on the root, which may also drift."""
     sizes = turn * np.exp(random.normal(0, random.choice([0, 0.4]), (standard.SEGMENTS, 1)))

@@ -22,7 +22,8 @@ from .splicing import spliced
 _SECONDS = 10
 SHORTEST_SECONDS = 0.75
 _STILL = 0.08  # Metres a second, as a mean over the joints of a body that stands.
-_RESTYLED_SHARE = 0.7
+_REVERSED_SHARE = 0.1
+_TOWARDS_POSE_SHARES = (0.76, 0.12, 0.08, 0.04)  # Of each `Kind`.
 # Augmenting a take for every window would take as long as the network's step. So takes are numbered, and each
 # step draws from a range of numbers that moves on a little. A take is made from its number, so a run can resume.
 _IN_USE, _NEW_PER_STEP = (1024, 128, 128, 256), (3, 0.25, 0.25, 1)
@@ -44,7 +45,9 @@ class Take:
 
 
 class Takes:
-    def __init__(self, clips: Iterable[Clip], fps: int) -> None:
+    def __init__(self, clips: Iterable[Clip], fps: int, restyled: float = 0.55) -> None:
+        """`restyled` is the share of takes that get another build, posture, course and speed."""
+        self.restyled = restyled
         self.fps, self.past_frames = fps, round(PAST_SECONDS * fps)
         self.clips: list[Floats] = []
         self.names: list[str] = []
@@ -64,6 +67,14 @@ class Takes:
 
     def draw(self, random: np.random.Generator, step: int, kind: Kind = Kind.PLAIN) -> Take:
         return self._numbered(kind, int(step * _NEW_PER_STEP[kind]) + int(random.integers(_IN_USE[kind])))
+
+    def towards_pose(self, random: np.random.Generator, step: int) -> Take:
+        """For in-betweens, which also learn from inserted holds, spliced gait changes and reversed clips.
+
+        An open future gets none of these, because a prediction would then stop, bolt or turn back.
+        """
+        take = self.draw(random, step, Kind(np.searchsorted(np.cumsum(_TOWARDS_POSE_SHARES), random.random())))
+        return Take(take.joints[::-1], take.lowest[::-1]) if random.random() < _REVERSED_SHARE else take
 
     def around(self, clip: int, frame: int, is_mirrored: bool) -> tuple[Take, int]:
         """The seconds around a frame of a clip as they are, and that frame's place in them."""
@@ -106,7 +117,7 @@ class Takes:
         joints, count = self.clips[random.choice(len(self.clips), p=self._chances[kind])], _SECONDS * self.fps
         start = np.clip(random.integers(len(joints)) - count // 2, 0, max(len(joints) - count, 0))
         joints = joints[start : start + count]
-        if random.random() > _RESTYLED_SHARE:
+        if random.random() > self.restyled:
             return joints
         return augment.restyled(joints, self.fps, random, keeps_cycle=kind == Kind.LOOP)
 

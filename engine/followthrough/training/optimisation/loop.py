@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -14,32 +15,17 @@ import torch
 from torch import distributed, nn
 from tqdm import tqdm
 
-from ..core.errors import FollowthroughError
-from ..core.files import write_whole
-from ..models.backends.torch_runtime import find_device
-from ..models.settings import Settings
-from .objectives import Objective
+from ...core.errors import FollowthroughError
+from ...core.files import write_whole
+from ...models.backends.torch_runtime import Network, find_device
+from ...models.settings import Settings
+from .plan import Plan
+from .soap import Soap
 
-_WARM_UP_STEPS = 150
 _CUDA_ADVICE = (
     "This is a CPU build of PyTorch. For an NVIDIA GPU, run `pip uninstall torch`, "
     "then install a CUDA build with the command from https://pytorch.org/get-started/locally/"
 )
-
-
-@dataclass(frozen=True)
-class Plan:
-    steps: int
-    batch: int
-    learning_rate: float
-    weight_decay: float = 0.0
-    seed: int = 0
-    save_every: int = 500
-
-    def rate_at(self, step: int) -> float:
-        """It falls to nothing, which settles the weights as the papers' moving average does."""
-        warm_up = min(_WARM_UP_STEPS, self.steps // 4 + 1)
-        return self.learning_rate * min((step + 1) / warm_up, 1) * (1 - step / self.steps)
 
 
 @dataclass(frozen=True)
@@ -97,19 +83,24 @@ def _lacks_cuda() -> bool:
 
 
 def optimise(
-    objective: Objective,
+    objective: nn.Module,
+    network: Network,
     settings: Settings,
     plan: Plan,
     process: Process,
     checkpoint: Path,
-    save: Callable[[Settings], None] = lambda settings: None,
+    save: Callable[[Network, Settings], None] = lambda network, settings: None,
 ) -> Settings:
-    """Train the objective's network. A checkpoint that is there is resumed. `save` is called beside each new one."""
-    network, leader = objective.to(process.device).train().network, process.rank == 0
-    optimizer = torch.optim.AdamW(network.parameters(), betas=(0.9, 0.98), weight_decay=plan.weight_decay, fused=True)
-    first_step = 0
+    """Train a network on the loss that its objective returns.
+
+    A checkpoint that is there is resumed. `save` is called beside each new one. If the plan has a moving average
+    of the weights, that is what is saved, and what the network holds at the end.
+    """
+    objective.to(process.device).train()
+    optimizer, averaged = _optimizer(network, plan), deepcopy(network) if plan.average else network
+    first_step, leader = 0, process.rank == 0
     if checkpoint.exists():
-        settings, first_step = _resume(checkpoint, network, optimizer, settings)
+        settings, first_step = _resume(checkpoint, network, averaged, optimizer, settings)
         if leader:
             print(f"Resuming '{checkpoint}' at step {first_step}.", file=sys.stderr)
     module: nn.Module = objective
@@ -130,6 +121,11 @@ def optimise(
             raise FollowthroughError(f"Training diverged at step {step}. Try a lower --learning-rate.")
         optimizer.param_groups[0]["lr"] = plan.rate_at(step)
         optimizer.step()
+        if plan.average:
+            # Early on the average is shorter, so that a brief run does not end near its starting weights.
+            share = 1 - min(plan.average, (step + 1) / (step + 10))
+            for mean, weight in zip(averaged.parameters(), network.parameters(), strict=True):
+                mean.detach().lerp_(weight.detach(), share)
         minutes = settings.minutes_trained + (time.monotonic() - began) / 60
         settings = replace(settings, steps_trained=settings.steps_trained + 1, minutes_trained=minutes)
         losses = [*losses[-500:], loss.item()]
@@ -137,13 +133,23 @@ def optimise(
         if leader and ((step + 1) % plan.save_every == 0 or step + 1 == plan.steps):
             buffer = io.BytesIO()
             state = {"network": network.state_dict(), "optimizer": optimizer.state_dict()}
+            state |= {"averaged": averaged.state_dict()} if plan.average else {}
             torch.save({**state, "settings": settings.to_json(), "step": step + 1}, buffer)
             write_whole(checkpoint, buffer.getvalue())
-            save(settings)
+            save(averaged, settings)
+    network.load_state_dict(averaged.state_dict())
     return settings
 
 
-def _resume(path: Path, network: nn.Module, optimizer: torch.optim.Optimizer, wanted: Settings) -> tuple[Settings, int]:
+def _optimizer(network: nn.Module, plan: Plan) -> torch.optim.Optimizer:
+    if plan.optimiser == "soap":
+        return Soap(network.parameters(), plan.weight_decay)
+    return torch.optim.AdamW(network.parameters(), betas=(0.9, 0.98), weight_decay=plan.weight_decay, fused=True)
+
+
+def _resume(
+    path: Path, network: nn.Module, averaged: nn.Module, optimizer: torch.optim.Optimizer, wanted: Settings
+) -> tuple[Settings, int]:
     try:
         state = torch.load(path, map_location="cpu", weights_only=True)
     except Exception:  # PyTorch's errors here share no narrower base class.
@@ -151,8 +157,11 @@ def _resume(path: Path, network: nn.Module, optimizer: torch.optim.Optimizer, wa
     settings = Settings.from_json(state["settings"], path.name)
     if (settings.architecture, settings.spec) != (wanted.architecture, wanted.spec):
         raise FollowthroughError(f"'{path}' is from a run with another model. Remove it, or give -o another name.")
+    averaged.load_state_dict(state.get("averaged", state["network"]))
     network.load_state_dict(state["network"])
-    optimizer.load_state_dict(state["optimizer"])
+    # A run that goes on with another optimiser keeps its weights, and starts its moments again.
+    if ("betas" in state["optimizer"]["param_groups"][0]) == isinstance(optimizer, torch.optim.AdamW):
+        optimizer.load_state_dict(state["optimizer"])
     return settings, state["step"]
 
 

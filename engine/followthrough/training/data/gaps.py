@@ -1,0 +1,46 @@
+"""Examples for the gap network. Only the frames that it needs are read, which makes them cheap."""
+
+import numpy as np
+
+from ...core import Floats, Ints, geometry
+from ...humanoid import ground
+from ...humanoid.root_space import RootSpace
+from ...models.inputs.features import to_channels
+from ...models.inputs.gaps import AFTER, BEFORE, Gaps
+from .takes import Takes
+
+_PER_TAKE, _JUDGED_FRAMES = 8, 6
+# The chances that motion, keys or nothing is known beside a gap.
+_BEFORE_CHANCES, _AFTER_CHANCES = (0.7, 0.2, 0.1), (0.12, 0.23, 0.65)
+
+
+def gap_examples(
+    takes: Takes, random: np.random.Generator, size: int, step: int, longest: int
+) -> tuple[Gaps, Floats, Floats]:
+    """Some gaps, `[gap, frame]` a few frames into each, and `[gap, frame, channel]` the true motion there."""
+    chosen = [takes.towards_pose(random, step) for _ in range(-(-size // _PER_TAKE))]
+    lasts = np.repeat([len(take.joints) - 1 for take in chosen], _PER_TAKE)[:, None]
+    wanted = np.minimum(3 + (longest + 3) * random.random(lasts.shape) ** 1.15, longest).astype(int)
+    spans = np.minimum(wanted, lasts)
+    starts = random.integers(lasts - spans + 1)
+    earlier = np.minimum(_lags(random, BEFORE, spans, _BEFORE_CHANCES), starts)
+    later = np.minimum(_lags(random, AFTER, spans, _AFTER_CHANCES), lasts - starts - spans)
+    shares = (np.arange(_JUDGED_FRAMES) + random.random((len(spans), _JUDGED_FRAMES))) / _JUDGED_FRAMES
+    since = 1 + (shares * (spans - 1)).astype(int)
+    frames = starts + np.hstack([since, 0 * spans, spans, -earlier, spans + later])
+    joints = np.concatenate(
+        [
+            take.joints[own] - np.float32(ground.floor_height(take.lowest)) * geometry.Y.astype(np.float32)
+            for take, own in zip(chosen, np.split(frames, len(chosen)), strict=True)
+        ]
+    )
+    joints[..., 1] += random.normal(0, 0.012, (len(joints), 1, 1))  # The product finds the floor only roughly.
+    joints = RootSpace.of(joints[:, _JUDGED_FRAMES]).enter(joints)
+    gaps = Gaps(joints[:, _JUDGED_FRAMES:], spans[:, 0], np.hstack([earlier, later]))
+    return gaps, since, to_channels(joints[:, :_JUDGED_FRAMES])
+
+
+def _lags(random: np.random.Generator, wanted: Ints, spans: Ints, chances: tuple[float, ...]) -> Ints:
+    kinds = random.choice(3, spans.shape, p=chances)
+    spacing = np.clip(spans * np.exp(random.normal(0, 0.5, spans.shape)), 2, 40).astype(int)
+    return np.choose(kinds, [wanted, -(-wanted // spacing) * spacing, 0])
