@@ -85,6 +85,30 @@ def in_between() -> list[Object]:
     return spaced([38, 48, 58, 68, 78, 86, 93, 100, 108], range(49, 108))
 
 
+def blocking() -> list[Object]:
+    """Blender's curves through three poses, and under them the first variant."""
+    rig, keys, frames = bpy.context.object, (1, 24, 47), (1, 7, 12, 18, 24, 30, 35, 41, 47)
+    poses = []
+    for frame in keys:
+        bpy.context.scene.frame_set(frame)
+        poses.append([bone.matrix_basis.copy() for bone in rig.pose.bones])
+    rig.animation_data.action = None
+    for frame, pose in zip(keys, poses, strict=True):
+        for bone, matrix in zip(rig.pose.bones, pose, strict=True):
+            bone.matrix_basis = matrix
+        key_pose(frame)
+
+    def row(colour: tuple[float, ...], height: float) -> list[Object]:
+        body = bpy.data.objects["Sample Body"]
+        places = [np.array([0, -0.85 * at, height]) - hips_at(frame) * [1, 1, 0] for at, frame in enumerate(frames)]
+        pairs = zip(frames, places, strict=True)
+        return [stage.freeze(body, frame, stage.KEYED if frame in keys else colour, place) for frame, place in pairs]
+
+    curves = row(stage.GUIDE, 2.0)
+    ops.in_between(start=keys[0], end=keys[-1], keep_keys=True)
+    return curves + row(stage.NEW, 0.0)
+
+
 def vary() -> list[Object]:
     ops.vary(start=1, end=48, lock=_LEGS, variants=6, strength=1, variety=0.7)
     row = []
@@ -241,12 +265,12 @@ def render(scene: Callable[[], list[Object]]) -> Image.Image:
     ops.add_sample()
     subjects = scene()
     bpy.data.objects["Sample Body"].hide_render = True
-    stage.set_up(900, 300)
+    stage.set_up(900, 480 if scene is blocking else 300)
     stage.fit(subjects, _ABOVE if scene in (path, waypoints) else _SIDE)
     return stage.photograph()
 
 
 if __name__ == "__main__":
-    tasks = (predict, secondary, in_between, vary, clean_up, switch, loop)
+    tasks = (predict, secondary, in_between, blocking, vary, clean_up, switch, loop)
     for one in (*tasks, pin, path, variety, prompt, like, waypoints, gaze, ground):
         render(one).save(Path(sys.argv[1], f"{one.__name__}.jpg"), quality=88)

@@ -14,7 +14,7 @@ from followthrough.models.settings import Spec
 
 SPEC, WALK = Spec(), sample.walk(60)
 JOINTS = to_body.read_joints(WALK, to_body.calibrate(WALK))[None]
-WEIGHTS = read_model("wavelet").gap_weights()
+WEIGHTS = gaps.stored_weights(read_model("wavelet"))
 KEYS = st.sets(st.integers(0, 59), min_size=1, max_size=30).map(lambda keys: sorted(keys | {SPEC.anchor}))
 
 
@@ -65,4 +65,4 @@ def test_a_file_that_lacks_a_gap_weight_is_called_damaged():
     stored = read_model("wavelet")
     del stored.weights["gaps.embed"]
     with pytest.raises(FollowthroughError, match="damaged"):
-        stored.gap_weights()
+        gaps.stored_weights(stored)

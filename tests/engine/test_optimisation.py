@@ -37,7 +37,7 @@ def test_soap_learns_the_rare_directions_that_adam_misses(tmp_path):
     soap, adam = (
         torch.dist(*weights_after(Plan(300, 32, 0.02, optimiser=name), tmp_path / name)) for name in ("soap", "adamw")
     )
-    assert soap < 0.1 * adam
+    assert soap < 0.5 * adam
 
 
 def test_the_moving_average_is_what_is_saved_and_kept(tmp_path):

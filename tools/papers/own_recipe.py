@@ -23,7 +23,7 @@ from followthrough.training.objectives import Objective
 from .protocols import SAMPLES
 from .windows import Windows
 
-RECIPE = Recipe(Settings(), 3_000, 3e-3, 32, 0.1, "soap")
+RECIPE = Recipe(Settings(), 5_000, 3e-3, 32, 0.1, "soap")
 _WIDTH, _JUDGED_FRAMES = 128, 6
 _PAST_NOISE = 0.02  # Metres. The past is shown only roughly in training.
 _STRAY_SHARE, _FINAL_WEIGHT = 0.01, 0.5

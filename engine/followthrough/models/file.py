@@ -13,7 +13,6 @@ import numpy as np
 from ..core import Floats
 from ..core.errors import FollowthroughError
 from ..core.files import read_bytes, weights_folder
-from .inputs import gaps
 from .recipes import SHIPPED
 from .settings import Diffusion, Settings, Spec
 from .transform import Transform
@@ -35,12 +34,6 @@ class ModelFile:
     weights: dict[str, Floats]
     """By their names in the network's state dict, as 16-bit floats."""
     transform: Transform | None
-
-    def gap_weights(self) -> dict[str, Floats]:
-        shapes = gaps.shapes(getattr(self.settings.architecture, "gap_width", 0))
-        if any(np.shape(self.weights.get(f"gaps.{name}", ())) != shape for name, shape in shapes.items()):
-            raise self.damaged()
-        return {name: self.weights[f"gaps.{name}"].astype(np.float32) for name in shapes}
 
     def damaged(self) -> FollowthroughError:
         return _damaged(self.path)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...core import Floats
 from ..file import ModelFile
+from ..inputs import gaps
 from ..onnx_sessions import import_onnxruntime
 
 onnxruntime = import_onnxruntime()
@@ -13,7 +14,7 @@ class OnnxModel:
     def __init__(self, stored: ModelFile) -> None:
         self.settings, self.backend = stored.settings, f"ONNX Runtime {onnxruntime.__version__} on the CPU"
         self.transform = stored.transform and stored.transform.map(np.array)  # A copy is aligned, and so quick.
-        self.gaps = stored.gap_weights()
+        self.gaps = gaps.stored_weights(stored)
         onnxruntime.disable_telemetry_events()
         options = onnxruntime.SessionOptions()
         options.log_severity_level = 3

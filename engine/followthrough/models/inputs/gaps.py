@@ -1,6 +1,6 @@
 """The gap network: a small MLP that bends the fill between two known poses into the likeliest motion.
 
-It sees one gap as one vector, so it learns from some forty times as many examples a second as TransLinear does.
+It sees one gap as one vector, so it learns from many times more examples a second than TransLinear does.
 TransLinear then corrects this better fill, for the guide, the memory, the text and each variant's noise.
 """
 
@@ -15,6 +15,7 @@ from ...core.geometry import inverse
 from ...core.timing import neighbours
 from ...humanoid.root_space import RootSpace
 from ...humanoid.standard import JOINTS
+from ..file import ModelFile
 from .features import FADES, Fill, hermite, to_channels
 
 Weights = Mapping[str, Any]
@@ -32,6 +33,13 @@ def shapes(width: int, features: int = _FEATURES, channels: int = 3 * JOINTS) ->
     for block in range(_BLOCKS):
         every |= {f"{name}{block}": (width, width) for name in ("gate", "value", "merge")}
     return every if width else {}
+
+
+def stored_weights(stored: ModelFile) -> dict[str, Floats]:
+    wanted = shapes(getattr(stored.settings.architecture, "gap_width", 0))
+    if any(np.shape(stored.weights.get(f"gaps.{name}", ())) != shape for name, shape in wanted.items()):
+        raise stored.damaged()
+    return {name: stored.weights[f"gaps.{name}"].astype(np.float32) for name in wanted}
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,8 @@ from .branches import Memory, Text, gap_weights, zero_linear
 
 _FREQUENCIES = 8
 _GATE_SCALE = 0.25
-_MOTION_SCALE = 0.25  # Of the blocks' output, in the units of the coefficients.
+# The size of the blocks' output in a model of noise. The DCT gathers a motion in a few large coefficients.
+_WAVELET_SCALE, _DCT_SCALE = 0.25, 1.0
 
 
 class Block(nn.Module):
@@ -111,7 +112,8 @@ class TransLinear(nn.Module):
         if not self.architecture.noise_skip:
             return rows, attention
         signal, spread = self._shares_at(time)
-        return (noisy - signal * (observed + _MOTION_SCALE * rows.float())) / spread, attention
+        scale = _DCT_SCALE if self.architecture.transform == "dct" else _WAVELET_SCALE
+        return (noisy - signal * (observed + scale * rows.float())) / spread, attention
 
     def difference(
         self, noisy: Tensor, time: Tensor, state: Tensor, fill: Tensor, mask: Tensor, **optional: Tensor

@@ -48,6 +48,12 @@ def _direction(gradient: Tensor, state: dict[str, Any]) -> Tensor:
             statistics.addmm_(rows, rows.T, beta=_STATISTICS_BETA)
     if count in (4, 16) or count % _ROTATE_EVERY == 0:
         _update_bases(state)
+        if is_early and len(state["bases"]) == 2:
+            # These bases are unlike the ones before, so the second moment is estimated from their eigenvalues.
+            sizes = [
+                (state["statistics"][side] @ basis * basis).sum(0).relu() for side, basis in state["bases"].items()
+            ]
+            state["square"] = state["square"].sum() * torch.outer(*(size / (size.sum() + 1e-30) for size in sizes))
     return direction
 
 
@@ -58,13 +64,13 @@ def _rotated(matrix: Tensor, bases: dict[int, Tensor]) -> Tensor:
 
 
 def _update_bases(state: dict[str, Any]) -> None:
-    """One power iteration. Both moments are carried over into the new bases."""
+    """One power iteration. The second moment is only sorted: rotating it would drown the rare directions."""
     changes = {}
     for side, statistics in state["statistics"].items():
         basis = state["bases"][side]
-        product = statistics @ basis / statistics.trace().clamp(min=1e-30) + 1e-9 * basis
+        product = statistics @ basis / statistics.trace().clamp(min=1e-30) + 1e-12 * basis
         order = (basis * product).sum(0).argsort(descending=True)
         state["bases"][side] = torch.linalg.qr(product[:, order]).Q.contiguous()
+        state["square"] = state["square"].index_select(side, order)
         changes[side] = basis.T @ state["bases"][side]
     state["mean"] = _rotated(state["mean"], changes)
-    state["square"] = _rotated(state["square"], {side: change.square() for side, change in changes.items()})
