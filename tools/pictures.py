@@ -98,7 +98,7 @@ def blocking() -> list[Object]:
             bone.matrix_basis = matrix
         key_pose(frame)
 
-    def row(colour: tuple[float, ...], height: float) -> list[Object]:
+    def row(colour: tuple[float, float, float], height: float) -> list[Object]:
         body = bpy.data.objects["Sample Body"]
         places = [np.array([0, -0.85 * at, height]) - hips_at(frame) * [1, 1, 0] for at, frame in enumerate(frames)]
         pairs = zip(frames, places, strict=True)

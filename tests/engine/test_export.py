@@ -63,7 +63,8 @@ def test_the_file_holds_no_second_copy_of_a_tensor_and_no_local_path(saved):
     path = saved[2]
     tensors = onnx.load(path).graph.initializer
     others = [tensor for tensor in tensors if not tensor.name.startswith((WEIGHT_PREFIX, MATRIX_PREFIX))]
-    assert sum(len(tensor.raw_data) for tensor in others if tensor.name != "shares") < 2000
+    schedule_table = 8008 * getattr(saved[1].architecture, "noise_skip", False)
+    assert sum(len(tensor.raw_data) for tensor in others) < 2000 + schedule_table
     assert Path(export.__file__).parents[1].as_posix().encode() not in path.read_bytes()
 
 

@@ -154,7 +154,7 @@ class TransLinear(nn.Module):
         """`schedule.shares`, from a table, so that it is part of the exported graph."""
         steps = time * schedule.STEPS
         before = steps.floor().clamp(max=schedule.STEPS - 1)
-        low, high = self.shares[before.long()], self.shares[before.long() + 1]
+        low, high = self.shares[torch.stack([before, before + 1]).long()].unbind(0)
         return (low + (high - low) * (steps - before)[:, None])[:, None].split(1, dim=-1)
 
     def _context(self, time: Tensor, state: Tensor) -> Tensor:

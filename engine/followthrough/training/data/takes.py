@@ -73,7 +73,8 @@ class Takes:
 
         An open future gets none of these, because a prediction would then stop, bolt or turn back.
         """
-        take = self.draw(random, step, Kind(np.searchsorted(np.cumsum(_TOWARDS_POSE_SHARES), random.random())))
+        kind = Kind(int(np.searchsorted(np.cumsum(_TOWARDS_POSE_SHARES), random.random())))
+        take = self.draw(random, step, kind)
         return Take(take.joints[::-1], take.lowest[::-1]) if random.random() < _REVERSED_SHARE else take
 
     def around(self, clip: int, frame: int, is_mirrored: bool) -> tuple[Take, int]:
