@@ -52,7 +52,9 @@ def positions(tmp_path_factory):
     return path
 
 
-@pytest.mark.parametrize(("words", "row"), [("h36m --every 30 --recipe ours-wavelet", "MotionWavelet, published"), ("mpjpe", "Ours / held")])
+@pytest.mark.parametrize(
+    ("words", "row"), [("h36m --every 30 --recipe ours-wavelet", "MotionWavelet, published"), ("mpjpe", "Ours / held")]
+)
 def test_a_benchmark_is_one_command_on_a_position_file(positions, tmp_path, capsys, words, row):
     benchmark, *options = words.split()
     assert main([benchmark, str(positions), "--steps", "2", "--batch", "4", "--out", str(tmp_path), *options]) == 0

@@ -4,7 +4,7 @@ import pytest
 import torch
 
 from followthrough import FollowthroughError
-from followthrough.training import loop
+from followthrough.training.optimisation import loop
 
 
 @pytest.fixture

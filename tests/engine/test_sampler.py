@@ -120,6 +120,17 @@ def test_guided_sampling_is_motionwavelets_algorithm(masks, wmsg, tabg):
     assert np.allclose(result, idwt(noisy), atol=1e-3)
 
 
+def test_tabg_adds_no_noise_of_its_own_through_a_skip():
+    class Sure(MadeUp):
+        def run(self, noisy, time, state):
+            signal, spread = schedule.shares("cosine", time[0])
+            return (noisy - signal * self.transform.encode(MOTION)) / spread, np.full(noisy.shape[:2], 2.0)
+
+    model = Sure(Transform.dct(FRAMES, FRAMES, CHANNELS), Guidance(steps=5, cfg=0.5, tabg=1, guided_share=1))
+    model.settings = replace(model.settings, architecture=Diffusion(predicts="noise", noise_skip=True))
+    assert np.allclose(model.sample()[0], MOTION, atol=1e-4)
+
+
 def test_a_clean_prediction_is_the_result_of_the_last_step():
     transform = Transform.dct(FRAMES, FRAMES, CHANNELS)
     result, draws = MadeUp(transform, replace(Guidance(), steps=1, temperature=2), "difference").sample(strength=0.5)

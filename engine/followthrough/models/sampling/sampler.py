@@ -117,7 +117,11 @@ class Sampler:
             renoised = signal * self.clean(noisy, free, time) + noise_size * tabg_noise
             attended = ((attention > guidance.tabg_threshold) * self.ones[:, None]) @ self.neighbours
             perturbed = noisy + (attended > 0)[..., None] * (renoised - noisy)
-            free = free + guidance.tabg * (self.model.run(noisy=perturbed, time=times, **nothing)[0] - free)
+            changed = self.model.run(noisy=perturbed, time=times, **nothing)[0]
+            if self.process.noise_skip:
+                # The skip would hand the added noise on to the sample. Only its effect on the motion is wanted.
+                changed = changed - (perturbed - noisy) / spread
+            free = free + guidance.tabg * (changed - free)
         return free + guidance.cfg * (conditional - free)
 
     def clean(self, noisy: Any, output: Any, time: float) -> Any:
