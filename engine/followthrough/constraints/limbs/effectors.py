@@ -15,6 +15,7 @@ from .pins import Effector
 
 _EASE = 0.3  # Seconds in which a correction fades outside the pin's range.
 _MOST_PULL = 0.35  # Metres that the hips may be drawn towards a pin. More would drag the feet.
+_GIVE = 0.06  # Metres before an arm is straight at which it starts to hold the body back. All at once is a jolt.
 _MOST_LEAN = 0.7  # Radians.
 _TOLERANCE = 0.002  # Metres.
 _OVERSTRETCH = (0.02, 0.18)  # Metres beyond a limb's length, from which the root is led a little, and wholly.
@@ -47,8 +48,9 @@ def bring_in_reach(effectors: list[Effector], clip: Clip, excerpt: Excerpt) -> C
     """Draw the hips towards pins that are too far, or lean the spine where the hips are locked."""
     hips, free = clip.skeleton.body.hips, excerpt.free
     start = clip.positions[:, hips]
-    for pin in 4 * effectors:
-        if not (shortfall := _shortfall(pin, clip))[pin.frames].any():
+    for number, pin in enumerate(4 * effectors):
+        give = _GIVE * excerpt.calibration.scale * (number < len(effectors) and pin.limb not in LEGS)
+        if not (shortfall := _shortfall(pin, clip, give))[pin.frames].any():
             continue
         if free[pin.frames, Part.ROOT].all():
             clip = clip.shifted(hips, pin.faded(shortfall, free[:, Part.ROOT], _EASE * clip.fps))
@@ -82,9 +84,11 @@ def enforce(effectors: list[Effector], clip: Clip, excerpt: Excerpt) -> Clip:
     return clip
 
 
-def _shortfall(pin: Effector, clip: Clip) -> Floats:
-    """`[frame, 3]`: how far the limb's base must move for the pin to be in reach."""
+def _shortfall(pin: Effector, clip: Clip, give: float) -> Floats:
+    """`[frame, 3]`: how far the limb's base must move for the pin to be in reach. It sets in gradually over `give`."""
     base, end, straight = ik.span_of(clip, pin.limb)
     line = pin.target - base
     comfortable = np.maximum(0.995 * straight, length(end - base))
-    return geometry.unit(line) * np.maximum(length(line) - comfortable, 0)[:, None]
+    beyond = length(line) - comfortable
+    rounding = np.maximum(give - np.abs(beyond), 0) ** 2 / (4 * give) if give and beyond[pin.frames].max() > 0 else 0
+    return geometry.unit(line) * (np.maximum(beyond, 0) + rounding)[:, None]
