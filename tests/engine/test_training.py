@@ -59,6 +59,7 @@ def test_fine_tuning_lowers_the_error_on_held_out_clips_and_lists_what_it_skips(
     before, after = (float(word) for word in printed.out.splitlines()[-1].split()[-4::2])
     assert after < before
     assert read_model("model.onnx").settings.steps_trained == read_model("wavelet").settings.steps_trained + 40
+    assert np.array_equal(*(read_model(name).weights["gaps.output"] for name in ("model.onnx", "wavelet")))
     for name, reason in (("broken", "line 2"), ("brief", "shorter than"), ("worm", "humanoid")):
         assert any(f"{name}.bvh: " in line and reason in line for line in printed.err.splitlines())
     assert not (folder.parent / "model.checkpoint").exists()
@@ -76,19 +77,14 @@ def test_a_papers_recipe_trains_afresh_and_then_predicts_on_both_back_ends(folde
     assert len(ours) == 41 and length(ours.positions - theirs.positions).mean() < 0.01
 
 
-def test_the_gap_network_trains_alone_and_is_otherwise_left_as_it_is(folder, capsys):
-    def changed(before, after):
-        before, after = read_model(before).weights, read_model(after).weights
-        return {name.startswith("gaps.") for name in before if not np.array_equal(before[name], after[name])}
-
+def test_the_gap_network_trains_alone(folder, capsys):
     assert main(["train", "clips", "--model", "dct", "--gap-network"]) == 1
     assert "no gap network" in capsys.readouterr().err
     words = ["train", "clips", "--steps", "30", "--batch", "32", "--hold-out", "0.3"]
     assert main([*words, "--afresh", "--small", "--gap-network", "-o", "gaps.onnx"]) == 0
     before, after = (float(word) for word in capsys.readouterr().out.splitlines()[-1].split()[-4::2])
     assert after < before
-    assert main(["train", "clips", "--steps", "2", "--batch", "4", "--hold-out", "0", "--start-from", "gaps.onnx"]) == 0
-    assert changed("gaps.onnx", "model.onnx") == {False}
+    assert not read_model("gaps.onnx").weights["output.weight"].any()
 
 
 def test_a_killed_run_resumes_with_the_same_result(folder, capsys):
