@@ -5,8 +5,8 @@ import time
 import numpy as np
 
 from followthrough.models.backends.torch_runtime import TorchModel, new_network
+from followthrough.models.noise import Noise
 from followthrough.models.recipes import RECIPES
-from followthrough.models.sampling.noise import Noise
 from followthrough.models.sampling.sampler import Inputs, sample
 
 _SAMPLES = 8

@@ -10,8 +10,8 @@ from followthrough.cleaning.denoiser import FILE
 from followthrough.core.timing import at_rate
 from followthrough.humanoid.finding.skeleton import humanoid
 from followthrough.humanoid.retarget.to_body import calibrate, read_joints
+from followthrough.models.recipes import Plan
 from followthrough.training.denoiser import train_denoiser
-from followthrough.training.optimisation.plan import Plan
 
 _FPS = 24
 

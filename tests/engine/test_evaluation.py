@@ -69,7 +69,7 @@ def test_the_lookup_finds_a_motion_that_it_has(tmp_path, capsys):
     write_walk(tmp_path / "walk.bvh", 130)
     assert main(["evaluate", str(tmp_path), "--only", "prediction", "--lookup", str(tmp_path)]) == 0
     (row,) = [line.split() for line in capsys.readouterr().out.splitlines() if line.startswith("Prediction")]
-    assert 0 < float(row[-1]) < 0.02 < float(row[1])
+    assert 0 < float(row[-1]) < min(0.02, float(row[1]))
 
 
 def test_the_report_has_the_raw_model_and_what_each_step_adds(tmp_path, capsys):

@@ -17,7 +17,7 @@ from followthrough.training import export
 
 SMALL = Diffusion(layers=2, width=16, feed_forward=32, heads=2)
 ARCHITECTURES = {
-    "difference": replace(SMALL, fan=True, gap_width=8),
+    "difference": replace(SMALL, fan=True, gap_width=8, proposal_width=8),
     "noise": replace(SMALL, transform="dct", predicts="noise", rows_per_token=1, dropout=0.2, noise_skip=True),
     "haar": Haar(blocks=1, depth=1),
 }

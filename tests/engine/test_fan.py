@@ -41,7 +41,7 @@ def test_a_future_is_learnt_under_the_direction_that_comes_nearest(monkeypatch):
     assert len(rows) > 10 and np.isclose(chosen[:, 0], tried[0].amax(1), atol=1e-6).mean() > 0.8
 
 
-def test_the_shipped_fan_spreads_a_walk_further_than_chance_does(model):
+def test_the_shipped_models_first_variants_spread_a_walk_further_than_chance_does(model):
     def spread(first):
         request = Request(Predict(47, 95), sample.walk(48), Controls(fan.COUNT, first_variant=first))
         ends = [variant.positions[-1, 0] for variant in pipeline.run(model, request).variants]

@@ -7,6 +7,8 @@ from followthrough import sample
 from followthrough.core.errors import FollowthroughError
 from followthrough.core.geometry import about_axis, length, rotate
 from followthrough.humanoid.retarget import to_body
+from followthrough.models.backends.onnx_runtime import OnnxModel
+from followthrough.models.backends.runtime import load
 from followthrough.models.file import read_model
 from followthrough.models.inputs import gaps
 from followthrough.models.inputs.features import Fill, to_channels
@@ -14,7 +16,7 @@ from followthrough.models.settings import Spec
 
 SPEC, WALK = Spec(), sample.walk(60)
 JOINTS = to_body.read_joints(WALK, to_body.calibrate(WALK))[None]
-WEIGHTS = gaps.stored_weights(read_model("wavelet"))
+WEIGHTS = load("wavelet").gaps
 KEYS = st.sets(st.integers(0, 59), min_size=1, max_size=30).map(lambda keys: sorted(keys | {SPEC.anchor}))
 
 
@@ -65,4 +67,4 @@ def test_a_file_that_lacks_a_gap_weight_is_called_damaged():
     stored = read_model("wavelet")
     del stored.weights["gaps.embed"]
     with pytest.raises(FollowthroughError, match="damaged"):
-        gaps.stored_weights(stored)
+        OnnxModel(stored)

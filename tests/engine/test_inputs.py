@@ -52,7 +52,7 @@ def test_new_inputs_leave_an_older_network_as_it_was():
     stored = read_model(OLD)
     settings = replace(stored.settings, spec=SPEC)
     grown = TorchModel(Start(settings, stored).network(), settings, "cpu")
-    controls = Controls(2, skip=("plant_feet", "motion_matching", "redraw_frozen"))
+    controls = Controls(2, skip=("plant_feet", "motion_matching"))
     old = pipeline.run(load(OLD), Request(InBetween(60, 90), WALK, controls))
     new = pipeline.run(grown, Request(InBetween(60, 90), WALK, controls))
     hips = [body(result.variants[1])[:, 0] for result in (old, new)]

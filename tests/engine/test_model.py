@@ -12,9 +12,9 @@ from scipy import fft
 from environments import ROOT
 from followthrough.core.errors import FollowthroughError
 from followthrough.models.backends.runtime import load
-from followthrough.models.file import locate, read_model
+from followthrough.models.file import SHIPPED, locate, read_model
 from followthrough.models.inputs.features import Fill, add_difference
-from followthrough.models.recipes import RECIPES, SHIPPED
+from followthrough.models.recipes import RECIPES
 from followthrough.models.settings import Settings, Spec
 from followthrough.models.transform import Transform
 from followthrough.postprocess.body.window import low_pass

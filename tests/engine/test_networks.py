@@ -10,8 +10,9 @@ from followthrough import pipeline, sample
 from followthrough.models import fan
 from followthrough.models.backends.runtime import load
 from followthrough.models.backends.torch_runtime import TorchModel, new_network
+from followthrough.models.file import SHIPPED
 from followthrough.models.networks import haarmodic
-from followthrough.models.recipes import RECIPES, SHIPPED
+from followthrough.models.recipes import RECIPES
 from followthrough.models.sampling.sampler import Inputs, Sampler
 from followthrough.models.schedule import SCHEDULES
 from followthrough.models.settings import Guidance, Haar, Settings, Spec

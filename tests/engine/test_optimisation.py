@@ -3,9 +3,9 @@ from dataclasses import replace
 import pytest
 import torch
 
+from followthrough.models.recipes import Plan
 from followthrough.models.settings import Settings
 from followthrough.training.optimisation.loop import Process, optimise
-from followthrough.training.optimisation.plan import Plan
 
 
 class Regression(torch.nn.Module):

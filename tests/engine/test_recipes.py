@@ -17,7 +17,6 @@ from followthrough.tasks import InBetween, Predict
 from followthrough.training.data.examples import Examples
 from followthrough.training.data.takes import Takes
 from followthrough.training.optimisation.loop import Process, optimise
-from followthrough.training.optimisation.plan import Plan
 from followthrough.training.train import objective_for
 
 WALK = sample.walk(120)
@@ -30,7 +29,7 @@ def trained(name, folder, **changes):
     torch.manual_seed(0)
     network = new_network(settings)
     objective = objective_for(network, Examples(Takes(MOTIONS, 24, restyled=0), settings.spec), (0, 0))
-    plan = Plan.of(recipe, steps=36 if "wavelet" in name or name == "dct" else 80, batch=12, learning_rate=3e-3)
+    plan = replace(recipe.plan, steps=36 if "wavelet" in name or name == "dct" else 80, batch=12, learning_rate=3e-3)
     optimise(objective, network, settings, plan, Process(0, 1, torch.device("cpu")), folder / "checkpoint")
     return TorchModel(network, settings, "cpu")
 

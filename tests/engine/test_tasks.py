@@ -16,7 +16,7 @@ from followthrough.core.geometry import GROUND, length
 from followthrough.humanoid.retarget.continuity import without_steps
 from followthrough.humanoid.retarget.to_body import calibrate, read_joints
 from followthrough.models.backends.runtime import load
-from followthrough.models.recipes import SHIPPED
+from followthrough.models.file import SHIPPED
 from followthrough.postprocess.body.motion_matching import find_matches
 from followthrough.request import Controls, Request
 from followthrough.tasks import InBetween, Loop, Predict, Switch, Vary

@@ -22,12 +22,16 @@ from followthrough.humanoid.retarget import to_body
 from followthrough.models import recipes
 from followthrough.models.backends.runtime import load
 from followthrough.models.file import read_model
+from followthrough.models.recipes.stages import stages_of
 from followthrough.models.settings import Spec
 from followthrough.request import Controls, Request
 from followthrough.tasks import InBetween, Predict
 from followthrough.training.data import augment
 from followthrough.training.data.splicing import spliced
 from followthrough.training.data.takes import Takes
+from followthrough.training.mlp_objectives import GapObjective, ProposalObjective
+from followthrough.training.optimisation.loop import Process, optimise
+from followthrough.training.train import Start
 
 ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT / "engine"), "OMP_NUM_THREADS": "1"}
 
@@ -39,6 +43,9 @@ def folder(tmp_path, monkeypatch):
     for number in range(3):
         write_walk(tmp_path / "clips" / f"walk {number}.BVH", 80 + 5 * number)
     return tmp_path / "clips"
+
+
+PARTS = {"gap": "gaps.output", "proposal": "proposals.output", "main": "output.weight"}
 
 
 def same_weights(first, second):
@@ -58,11 +65,12 @@ def test_fine_tuning_lowers_the_error_on_held_out_clips_and_lists_what_it_skips(
     printed = capsys.readouterr()
     before, after = (float(word) for word in printed.out.splitlines()[-1].split()[-4::2])
     assert after < before
-    assert read_model("model.onnx").settings.steps_trained == read_model("wavelet").settings.steps_trained + 40
-    assert np.array_equal(*(read_model(name).weights["gaps.output"] for name in ("model.onnx", "wavelet")))
+    assert read_model("model.onnx").settings.steps_trained == read_model("wavelet").settings.steps_trained + 50
+    tuned, shipped = (read_model(name).weights for name in ("model.onnx", "wavelet"))
+    assert not any(np.array_equal(tuned[part], shipped[part]) for part in PARTS.values())
     for name, reason in (("broken", "line 2"), ("brief", "shorter than"), ("worm", "humanoid")):
         assert any(f"{name}.bvh: " in line and reason in line for line in printed.err.splitlines())
-    assert not (folder.parent / "model.checkpoint").exists()
+    assert not list(folder.parent.glob("*.checkpoint"))
 
 
 @pytest.mark.parametrize("words", ["motionwavelet --transform db2 --schedule sigmoid", "haarmodic"])
@@ -77,14 +85,33 @@ def test_a_papers_recipe_trains_afresh_and_then_predicts_on_both_back_ends(folde
     assert len(ours) == 41 and length(ours.positions - theirs.positions).mean() < 0.01
 
 
-def test_the_gap_network_trains_alone(folder, capsys):
+def test_a_model_without_a_gap_network_says_so(folder, capsys):
     assert main(["train", "clips", "--model", "dct", "--gap-network"]) == 1
     assert "no gap network" in capsys.readouterr().err
-    words = ["train", "clips", "--steps", "30", "--batch", "32", "--hold-out", "0.3"]
-    assert main([*words, "--afresh", "--small", "--gap-network", "-o", "gaps.onnx"]) == 0
-    before, after = (float(word) for word in capsys.readouterr().out.splitlines()[-1].split()[-4::2])
-    assert after < before
-    assert not read_model("gaps.onnx").weights["output.weight"].any()
+
+
+@pytest.mark.parametrize("part", ["gap", "proposal"])
+def test_an_mlp_trains_alone_and_learns(part, tmp_path):
+    recipe, walks = recipes.RECIPES["wavelet"].shrunk(), Takes([sample.walk(90)], 24, restyled=0)
+    (stage,) = stages_of(recipe.settings, recipe.plan, True, part, {"steps": 60, "batch": 32})
+    torch.manual_seed(0)
+    network = Start(recipe.settings, None).network()
+    objective = {"gap": GapObjective, "proposal": ProposalObjective}[part](network, walks)
+    before = objective(np.random.default_rng(0), 64).item()
+    optimise(objective, network, recipe.settings, stage.plan, Process(0, 1, torch.device("cpu")), tmp_path / "run")
+    assert objective(np.random.default_rng(0), 64).item() < 0.8 * before
+    assert [name for name, weight in PARTS.items() if network.state_dict()[weight].any()] == [part]
+
+
+def test_a_run_trains_the_mlps_first_unless_one_part_is_asked_for():
+    recipe = recipes.RECIPES["wavelet"]
+    stages = stages_of(recipe.settings, recipe.plan, False, None, {"steps": 80, "seed": 3, "batch": None})
+    assert [(one.part, one.plan.steps, one.plan.seed) for one in stages] == [
+        ("gap", 10, 3),
+        ("proposal", 10, 3),
+        ("main", 80, 3),
+    ]
+    assert stages_of(recipe.settings, recipe.plan, False, "main", {"steps": 80, "seed": 3}) == stages[-1:]
 
 
 def test_a_killed_run_resumes_with_the_same_result(folder, capsys):

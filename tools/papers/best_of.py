@@ -9,7 +9,6 @@ import numpy as np
 from followthrough.core import Floats
 from followthrough.core.errors import FollowthroughError
 from followthrough.models.backends.runtime import Model
-from followthrough.training.optimisation.plan import Plan
 
 from .protocols import MEASURES, PROTOCOLS
 from .trial import Trial
@@ -36,7 +35,7 @@ def run(options: argparse.Namespace) -> None:
     def figures(trial: Trial, models: list[Model], **changes: Any) -> Floats:
         """`[seed, window, measure]`."""
         settings = trial.recipe.settings
-        guidance = replace(settings.guidance, steps=options.sampling_steps or settings.guidance.steps, **changes)
+        guidance = replace(settings.guidance, **changes)
         for model in models:
             model.settings = replace(settings, guidance=guidance)
         return np.array([trial.figures(model, windows, chosen) for model in models])
@@ -62,9 +61,12 @@ def run(options: argparse.Namespace) -> None:
 def trained_models(name: str, takes: list[Floats], options: argparse.Namespace) -> tuple[Trial, list[Model]]:
     """One for each training seed."""
     trial, models = Trial.named(name, PROTOCOLS[options.benchmark], options.small), []
-    changes = ("steps", "batch", "learning_rate", "optimiser", "rate_schedule", "average")
+    if options.sampling_steps:
+        settings = trial.recipe.settings
+        settings = replace(settings, guidance=replace(settings.guidance, steps=options.sampling_steps))
+        trial = replace(trial, recipe=replace(trial.recipe, settings=settings))
     for seed in range(options.seeds):
-        plan = Plan.of(trial.recipe, seed=seed, **{change: getattr(options, change) for change in changes})
+        plan = trial.recipe.plan.changed(vars(options) | {"seed": seed})
         is_small = options.small and not name.startswith("ours")
         words = [options.benchmark, name, *["small"] * is_small, *["val"] * options.validate, *vars(plan).values()]
         checkpoint = options.out / f"{'-'.join(map(str, words))}.checkpoint"

@@ -8,8 +8,8 @@ from torch import Tensor
 from followthrough.core import Floats
 from followthrough.models.backends.runtime import Model
 from followthrough.models.networks.translinear import TransLinear
-from followthrough.models.recipes import Recipe
-from followthrough.models.sampling.noise import Noise
+from followthrough.models.noise import Noise
+from followthrough.models.recipes import Plan, Recipe
 from followthrough.models.sampling.sampler import Inputs, sample
 from followthrough.models.settings import Diffusion, Guidance, Settings, Spec
 from followthrough.training.objectives import Objective
@@ -20,7 +20,7 @@ from .windows import Windows
 _WAVELET = Diffusion(rows_per_token=6, layers=3, width=128, feed_forward=256)
 _DCT = replace(_WAVELET, transform="dct", dct_rows=24, rows_per_token=3)
 RECIPES = {
-    name: Recipe(Settings(architecture, Guidance(steps=8)), 15_000, 2e-3, weight_decay=0.1)
+    name: Recipe(Settings(architecture, Guidance(steps=8)), Plan(15_000, 64, 2e-3, 0.1))
     for name, architecture in (("ours-wavelet", _WAVELET), ("ours-dct", _DCT))
 }
 _UNIT, _PAST_NOISE = 0.25, 0.03  # Metres: in one unit of difference, and of noise on the past.

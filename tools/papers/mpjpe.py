@@ -11,10 +11,9 @@ from followthrough.core.errors import FollowthroughError
 from followthrough.core.geometry import frame, length
 from followthrough.models.backends.runtime import Model
 from followthrough.models.networks.haarmodic import HaarMoDic
-from followthrough.models.recipes import RECIPES
+from followthrough.models.recipes import RECIPES, Plan
 from followthrough.models.settings import Haar
 from followthrough.training.objectives import HaarObjective
-from followthrough.training.optimisation.plan import Plan
 
 from .datasets import Takes, read_exponential_maps, read_positions
 from .running import random_windows, trained
@@ -49,9 +48,7 @@ def run(options: argparse.Namespace) -> None:
     torch.manual_seed(0)
     spec = replace(settings.spec, features="benchmark", channels=3 * len(SEEN))
     objective = HaarObjective(HaarMoDic(settings.architecture, spec), draw)
-    plan = Plan(options.steps or 20_000, options.batch or 32, options.learning_rate or 2e-3, weight_decay=1e-4)
-    chosen = {name: getattr(options, name) for name in ("optimiser", "rate_schedule", "average")}
-    plan = replace(plan, **{name: value for name, value in chosen.items() if value is not None})
+    plan = Plan(20_000, 32, 2e-3, 1e-4).changed(vars(options))
     model = trained(objective, settings, plan, options.out / f"haarmodic-{plan.steps}.checkpoint", options.device)
     held, ours = held_pose(windows), errors(windows, _rolled(model, windows[:, :_PAST, SEEN]))
     rows = {"Held pose": held, "Ours": ours, "Ours / held": ours / held}

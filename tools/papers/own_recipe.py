@@ -13,17 +13,17 @@ from torch import Tensor, nn
 
 from followthrough.core import Floats, Ints
 from followthrough.models.backends.runtime import Model
-from followthrough.models.inputs import gaps
-from followthrough.models.networks.branches import gap_weights
-from followthrough.models.recipes import Recipe
-from followthrough.models.sampling.noise import Noise
+from followthrough.models.inputs import gaps, mlp
+from followthrough.models.networks.branches import mlp_weights
+from followthrough.models.noise import Noise
+from followthrough.models.recipes import Plan, Recipe
 from followthrough.models.settings import Settings, Spec
 from followthrough.training.objectives import Objective
 
 from .protocols import SAMPLES
 from .windows import Windows
 
-RECIPE = Recipe(Settings(), 5_000, 3e-3, 32, 0.1, "soap")
+RECIPE = Recipe(Settings(), Plan(5_000, 32, 3e-3, 0.1, optimiser="soap"))
 _WIDTH, _JUDGED_FRAMES = 128, 6
 _PAST_NOISE = 0.02  # Metres. The past is shown only roughly in training.
 _STRAY_SHARE, _FINAL_WEIGHT = 0.01, 0.5
@@ -36,7 +36,7 @@ class FanNetwork(nn.Module):
     def __init__(self, spec: Spec) -> None:
         super().__init__()
         self.spec = spec
-        self.weights = gap_weights(gaps.shapes(_WIDTH, 4 * spec.channels + SAMPLES, spec.channels)).requires_grad_()
+        self.weights = mlp_weights(mlp.shapes(_WIDTH, 4 * spec.channels + SAMPLES, gaps.WAVES * spec.channels))
         nn.init.normal_(self.weights["output"], std=0.02)  # The directions must differ from the start.
 
     def forward(self, pasts: Tensor, directions: Tensor, since: Tensor) -> Tensor:

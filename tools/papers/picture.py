@@ -1,7 +1,6 @@
 """Draw the last poses of some futures from each recipe, beside the pose that they start from."""
 
 import argparse
-from dataclasses import replace
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
@@ -35,10 +34,6 @@ def run(options: argparse.Namespace) -> None:
 
     for number, (name, label) in enumerate(_RECIPES.items()):
         trial, (model, *_) = trained_models(name, takes, options)
-        guidance = model.settings.guidance
-        model.settings = replace(
-            model.settings, guidance=replace(guidance, steps=options.sampling_steps or guidance.steps)
-        )
         for block, at in enumerate((2 * np.arange(_PASTS) + 1) * count // (2 * _PASTS)):
             row = block * len(_RECIPES) + number
             view = headings_of(protocol, windows[at, None])[0] @ _VIEW

@@ -5,7 +5,7 @@ import numpy as np
 from followthrough.core import Floats
 from followthrough.models.backends.runtime import Model
 from followthrough.models.networks.translinear import TransLinear
-from followthrough.models.sampling.noise import Noise
+from followthrough.models.noise import Noise
 from followthrough.models.sampling.sampler import Inputs, sample
 from followthrough.training.objectives import NoiseObjective
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from followthrough.core import Floats
 from followthrough.models.backends.torch_runtime import TorchModel
+from followthrough.models.recipes import Plan
 from followthrough.models.settings import Settings
 from followthrough.training.objectives import Objective
 from followthrough.training.optimisation.loop import joined, optimise
-from followthrough.training.optimisation.plan import Plan
 
 
 def trained(objective: Objective, settings: Settings, plan: Plan, checkpoint: Path, device: str) -> TorchModel:

@@ -13,11 +13,10 @@ from tqdm import tqdm
 from followthrough.core import Floats
 from followthrough.models.backends.runtime import Model
 from followthrough.models.backends.torch_runtime import new_network
-from followthrough.models.recipes import RECIPES, Recipe
-from followthrough.models.sampling.noise import Noise
+from followthrough.models.noise import Noise
+from followthrough.models.recipes import RECIPES, Plan, Recipe
 from followthrough.models.settings import Settings, Spec
 from followthrough.training.objectives import Objective
-from followthrough.training.optimisation.plan import Plan
 
 from . import diffusion_recipe, own_recipe, published_recipes
 from .protocols import SAMPLES, Protocol

@@ -121,6 +121,9 @@ def _cause(rig: Object, controls: RigControls, take: sampling.Take, bones: list[
     found = [one for way in ways for at in way for one in acting if at in (one.owner, *one.chain)]
     if found:
         return named(next((one for one in found if one.kind == "IK"), found[0]))
+    # The solver spreads a miss, so a hindered limb may reach its pose at the cost of the rest.
+    if elsewhere := [one for one in acting if hinders(one) and not graph.is_rigify]:
+        return named(elsewhere[0])
     return f"The scale or the parent of '{nodes[graph.body[bones[0]]].name}'", "Check it, and press again."
 
 

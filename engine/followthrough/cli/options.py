@@ -10,7 +10,7 @@ from pathlib import Path
 from ..api import Motion, Options
 from ..core.errors import FollowthroughError
 from ..models.backends.runtime import DEVICES, cached_model
-from ..models.recipes import SHIPPED
+from ..models.file import SHIPPED
 
 
 def add_model_options(parser: argparse.ArgumentParser) -> None:

@@ -8,14 +8,13 @@ from typing import Any
 from ..bvh import bvh_files
 from ..core.errors import FollowthroughError
 from ..models.backends.runtime import DEVICES
-from ..models.file import ModelFile, locate, read_model
-from ..models.recipes import GAP_NETWORK, RECIPES, SHIPPED, Recipe
+from ..models.file import SHIPPED, ModelFile, locate, read_model
+from ..models.recipes import RECIPES
+from ..models.recipes.plan import OPTIMISERS, RATE_SCHEDULES
+from ..models.recipes.stages import PARTS, TUNING, stages_of
 from ..models.schedule import SCHEDULES
 from ..models.settings import Diffusion, Settings
-from ..training.optimisation.plan import OPTIMISERS, RATE_SCHEDULES, Plan
 from .options import positive, require
-
-_TUNING_STEPS, _TUNING_RATE = 3000, 1e-4
 
 
 def add_command(commands: Any) -> None:
@@ -30,12 +29,17 @@ def add_command(commands: Any) -> None:
     start.add_argument("--start-from", type=Path, metavar="FILE", help="go on from this model")
     add("--add-inputs", action="store_true", help="give an older model the inputs that --model has today")
     add("--small", action="store_true", help="for a new model: a network that trains on a CPU in minutes")
-    add("--gap-network", action="store_true", help="train the gap network alone; it is otherwise left as it is")
+    alone = parser.add_mutually_exclusive_group()
+    for name in PARTS:
+        said = f"train the {name} network alone"
+        alone.add_argument(f"--{name}-network", dest="part", action="store_const", const=name, help=said)
     add("--captions", type=Path, metavar="CSV", help="also train the text input; columns clip, start_s, end_s, text")
     add("--transform", help="for a new diffusion model: dct, or any discrete wavelet of PyWavelets")
     add("--schedule", choices=SCHEDULES, help="for a new diffusion model")
-    add("--steps", type=positive, help=f"(default: {_TUNING_STEPS}, or the recipe's own for a new model)")
-    add("--learning-rate", type=float, help=f"(default: {_TUNING_RATE}, or the recipe's own for a new model)")
+    add("--steps", type=positive, help=f"(default: {TUNING['steps']}, or the recipe's own for a new model)")
+    add(
+        "--learning-rate", type=float, help=f"(default: {TUNING['learning_rate']}, or the recipe's own for a new model)"
+    )
     add("--batch", type=positive, help="(default: the recipe's own)")
     add_optimiser_options(parser)
     add("--hold-out", type=float, default=0.1, metavar="SHARE", help="clips kept to measure on (default %(default)s)")
@@ -73,16 +77,11 @@ def _run(options: argparse.Namespace) -> None:
         raise FollowthroughError(f"'{output}' is the model to start from, and would be lost. Give -o another name.")
     stored, settings = (start, start.settings) if isinstance(start, ModelFile) else (None, start)
     if options.add_inputs:
-        if getattr(settings.architecture, "predicts", "") != "difference":
-            raise FollowthroughError("This kind of model takes no further inputs. Leave --add-inputs out.")
-        inputs = tuple(dict.fromkeys(settings.spec.inputs + recipe.settings.spec.inputs))
-        contacts = settings.spec.contacts or recipe.settings.spec.contacts
-        settings = replace(settings, spec=replace(settings.spec, inputs=inputs, contacts=contacts))
-        if isinstance(old := settings.architecture, Diffusion) and not old.gap_width:
-            gap_width = getattr(recipe.settings.architecture, "gap_width", 0)
-            settings = replace(settings, architecture=replace(old, gap_width=gap_width))
-    if options.gap_network and not getattr(settings.architecture, "gap_width", 0):
-        raise FollowthroughError("This model has no gap network. Add --add-inputs, or leave --gap-network out.")
+        settings = _with_inputs(settings, recipe.settings)
+    if not (stages := stages_of(settings, recipe.plan, stored is None, options.part, vars(options))):
+        raise FollowthroughError(
+            f"This model has no {options.part} network. Add --add-inputs, or leave --{options.part}-network out."
+        )
     if options.captions and "text" not in settings.spec.inputs:
         raise FollowthroughError("This model has no text input. Add --add-inputs, or leave --captions out.")
     require(
@@ -97,11 +96,8 @@ def _run(options: argparse.Namespace) -> None:
     from ..training.text.captions import read_captions  # PyTorch is optional, and slow to load.
     from ..training.train import Start, train
 
-    plan = _plan(options, recipe, is_new=stored is None)
     captions = read_captions(options.captions) if options.captions else None
-    report = train(
-        files, output, Start(settings, stored, options.gap_network), plan, options.hold_out, options.device, captions
-    )
+    report = train(files, output, Start(settings, stored), stages, options.hold_out, options.device, captions)
     if report is None:
         return
     print(f"{output}: {report.settings.steps_trained} steps, {report.settings.minutes_trained:.1f} minutes in all")
@@ -109,7 +105,7 @@ def _run(options: argparse.Namespace) -> None:
         print(f"Held out: {', '.join(path.name for path in report.held_out)}")
         what = (
             "In-between error on them, where slerp"
-            if options.gap_network
+            if options.part == "gap"
             else "Prediction error on them, where a held pose"
         )
         print("{} is 1: {:.3f} before, {:.3f} after".format(what, *report.errors))
@@ -117,13 +113,19 @@ def _run(options: argparse.Namespace) -> None:
         print("No held-out clip has 2.5 seconds of motion, so the error was not measured. Add clips.")
 
 
-def _plan(options: argparse.Namespace, recipe: Recipe, is_new: bool) -> Plan:
-    if options.gap_network:
-        recipe = GAP_NETWORK
-    elif not is_new:
-        recipe = replace(recipe, steps=_TUNING_STEPS, learning_rate=_TUNING_RATE, rate_schedule="linear", average=0.0)
-    names = ("steps", "batch", "learning_rate", "seed", "save_every", "optimiser", "rate_schedule", "average")
-    return Plan.of(recipe, **{name: getattr(options, name) for name in names})
+def _with_inputs(settings: Settings, wanted: Settings) -> Settings:
+    old, spec = settings.architecture, settings.spec
+    if not isinstance(old, Diffusion) or old.predicts != "difference":
+        raise FollowthroughError("This kind of model takes no further inputs. Leave --add-inputs out.")
+    inputs = tuple(dict.fromkeys(spec.inputs + wanted.spec.inputs))
+    gaps, proposals = (
+        getattr(old, name) or getattr(wanted.architecture, name, 0) for name in ("gap_width", "proposal_width")
+    )
+    return replace(
+        settings,
+        architecture=replace(old, gap_width=gaps, proposal_width=proposals, fan=old.fan and not proposals),
+        spec=replace(spec, inputs=inputs, contacts=spec.contacts or wanted.spec.contacts),
+    )
 
 
 def _start(options: argparse.Namespace, settings: Settings) -> ModelFile | Settings:

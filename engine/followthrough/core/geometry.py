@@ -182,6 +182,11 @@ def ramp(values: Floats, low: float, high: float) -> Floats:
     return smoothstep((values - low) / (high - low))
 
 
+def rounded_ramp(values: Floats, width: float) -> Floats:
+    """The larger of each value and 0, with the corner rounded off from `-width` to `width`."""
+    return np.maximum(values, 0) + np.maximum(width - np.abs(values), 0) ** 2 / (4 * width or 1)
+
+
 def smoothstep(fraction: Floats) -> Floats:
     fraction = np.minimum(np.maximum(fraction, 0), 1)  # `np.clip` takes longer to start than to work.
     return fraction * fraction * (3 - 2 * fraction)

@@ -13,10 +13,10 @@ import numpy as np
 from ..core import Floats
 from ..core.errors import FollowthroughError
 from ..core.files import read_bytes, weights_folder
-from .recipes import SHIPPED
 from .settings import Diffusion, Settings, Spec
 from .transform import Transform
 
+SHIPPED = ("wavelet", "dct", "haar")
 METADATA_KEY = "followthrough"
 WEIGHT_PREFIX, MATRIX_PREFIX = "weight:", "matrix:"
 
@@ -34,6 +34,12 @@ class ModelFile:
     weights: dict[str, Floats]
     """By their names in the network's state dict, as 16-bit floats."""
     transform: Transform | None
+
+    def part(self, name: str, shapes: dict[str, tuple[int, ...]]) -> dict[str, Floats]:
+        """The weights of one module, as 32-bit floats. They must have these shapes."""
+        if any(np.shape(self.weights.get(f"{name}.{own}", ())) != shape for own, shape in shapes.items()):
+            raise self.damaged()
+        return {own: self.weights[f"{name}.{own}"].astype(np.float32) for own in shapes}
 
     def damaged(self) -> FollowthroughError:
         return _damaged(self.path)

@@ -8,9 +8,9 @@ from ..core.errors import FollowthroughError
 from .schedule import SCHEDULES
 from .transform import Transform
 
-FORMAT_VERSION = 4
-"""Up to version 3 there is no `gap_width` or `noise_skip`, up to 2 no `spec`, and in 1 no `fan` or `fan_noise`.
-The defaults give their behaviour."""
+FORMAT_VERSION = 5
+"""Up to version 4 there is no `proposal_width`, up to 3 no `gap_width` or `noise_skip`, up to 2 no `spec`, and in 1
+no `fan` or `fan_noise`. The defaults give their behaviour."""
 INPUTS = ("mask", "noise", "guide", "memory", "text", "goals")
 
 
@@ -62,6 +62,8 @@ class Diffusion:
     """Whether a model of differences also takes a direction: see `fan.py`."""
     gap_width: int = 0
     """The width of a model of differences' gap network, or 0 for none: see `inputs/gaps.py`."""
+    proposal_width: int = 0
+    """The same for its proposal network, which needs the guide and replaces the fan: see `inputs/proposals.py`."""
     noise_skip: bool = False
     """Whether a model of noise takes its estimate of the motion from its noisy input, by a skip connection.
 
@@ -106,7 +108,7 @@ class Guidance:
     temperature: float = 1.0
     """The size of the starting noise. A few steps spread too little when it is 1."""
     fan_noise: float = 1.0
-    """The share of that noise for a variant that has a direction of the fan."""
+    """The share of that noise for a variant that has a proposal or a direction of the fan."""
     text_cfg: float = 3.0
     """Classifier-free guidance on the text alone, if there is one."""
 

@@ -26,7 +26,6 @@ _STEPS: tuple[tuple[str, str, Callable[..., Any]], ...] = (
     ("floor", "after", window.lift_from_floor),
     ("repeat_cycle", "variants", motion_matching.repeat_cycle),
     ("motion_matching", "variants", motion_matching.repeat_past),
-    ("redraw_frozen", "variants", redraw.redraw_frozen),
     ("redraw_alike", "variants", redraw.redraw_alike),
     ("falling", "variants", falling.land),
     ("joint_limits", "body", joint_limits.limit_hinges),

@@ -13,9 +13,9 @@ from ..cleaning.denoiser import CHANNELS, FEATURES, RATES, Spoilt
 from ..core import Floats
 from ..core.timing import at_rate
 from ..humanoid import standard
+from ..models.recipes import Plan
 from .data import spoiling
 from .export import save_plain
-from .optimisation.plan import Plan
 
 _WIDTH, _DILATIONS = 128, (1, 2, 4, 8, 1, 2)
 _FRAMES, _POOL = 72, 3000  # Spoiling is as slow as learning, so each example stays in a pool for a while.

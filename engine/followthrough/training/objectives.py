@@ -10,14 +10,11 @@ from torch.nn import functional
 
 from ..core import Floats, Ints
 from ..models import fan, schedule
-from ..models.backends.torch_runtime import Network
+from ..models.backends.torch_runtime import MLPS, Network
 from ..models.inputs.features import Fill, add_difference
-from ..models.inputs.gaps import bend
 from ..models.networks.haarmodic import HaarMoDic
 from ..models.networks.translinear import TransLinear
 from .data.examples import Batch, Examples
-from .data.gaps import gap_examples
-from .data.takes import Takes
 from .loss import motion_error
 
 Windows = Callable[[np.random.Generator, int, int], Floats]
@@ -33,9 +30,13 @@ _STRAY_SHARE = 0.04  # These futures get any direction, so that every direction 
 
 
 class Objective(nn.Module):
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, mlp: str = "") -> None:
+        """Only the weights of that MLP are trained, or without one, all but the MLPs'."""
         super().__init__()
         self.network, self.spec = network, network.spec
+        for name, weight in network.named_parameters():
+            module = name.partition(".")[0]
+            weight.requires_grad_(module == mlp if mlp else module not in MLPS)
 
     def tensor(self, array: Floats) -> Tensor:
         return torch.from_numpy(np.ascontiguousarray(array, np.float32)).to(next(self.parameters()).device)
@@ -128,21 +129,6 @@ class MaskedObjective(Objective):
         nearest = distances.sum(1).reshape(-1, fan.COUNT).argmin(1).cpu().numpy()
         strays = random.random(len(rows)) < _STRAY_SHARE
         return directions[np.arange(len(rows)), np.where(strays, 0, nearest)]
-
-
-class GapObjective(Objective):
-    """The gap network's mean joint distance. Short gaps count for more, as their errors are smaller."""
-
-    def __init__(self, network: TransLinear, takes: Takes) -> None:
-        super().__init__(network.requires_grad_(False))
-        self.weights, self.takes = network.gaps.requires_grad_(True), takes
-
-    def forward(self, random: np.random.Generator, size: int, step: int = 0) -> Tensor:
-        examples, since, truth = gap_examples(self.takes, random, size, step, self.spec.future)
-        bent = bend(dict(self.weights), self.tensor(examples.features()), self.tensor(examples.waves(since)))
-        error = (bent + self.tensor(examples.plain_fill(since) - truth)).unflatten(2, (-1, 3))
-        error = torch.cat([error[:, :, :1], error[:, :, 1:] + error[:, :, :1]], dim=2)
-        return (error.norm(dim=-1).mean((1, 2)) * self.tensor((24 / examples.spans) ** 0.7)).mean()
 
 
 class NoiseObjective(Objective):

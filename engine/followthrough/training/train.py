@@ -1,7 +1,7 @@
 """Train a model on the motion in some BVH files, and measure what it gained on clips that it did not see."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
@@ -17,21 +17,22 @@ from ..core.clip import Clip
 from ..core.errors import FollowthroughError
 from ..evaluation.clips import measures
 from ..humanoid.finding.skeleton import humanoid
-from ..models.backends.torch_runtime import Network, TorchModel, gap_arrays, network_from, new_network
+from ..models.backends.torch_runtime import Network, TorchModel, mlp_arrays, network_from, new_network
 from ..models.file import ModelFile
 from ..models.networks.branches import TEXT_COMPONENTS
 from ..models.networks.haarmodic import HaarMoDic
 from ..models.networks.translinear import TransLinear
+from ..models.recipes import Stage
 from ..models.settings import Settings
 from .data.examples import Examples
 from .data.takes import SHORTEST_SECONDS, Takes, is_long_enough
 from .export import save_model
-from .objectives import GapObjective, HaarObjective, MaskedObjective, NoiseObjective, Objective
+from .mlp_objectives import GapObjective, ProposalObjective
+from .objectives import HaarObjective, MaskedObjective, NoiseObjective, Objective
 from .optimisation.loop import joined, optimise
-from .optimisation.plan import Plan
 from .text.captions import Caption, Captions
 
-_RESTYLED_GAPS = 0.35  # The gap network is small, and learns true motion less well from more.
+_MLP_OBJECTIVES = {"gap": GapObjective, "proposal": ProposalObjective}
 _MOST_SAMPLING_STEPS = 800  # Bounds the time that measuring takes.
 
 
@@ -41,13 +42,13 @@ class Start:
 
     settings: Settings
     stored: ModelFile | None
-    gaps_only: bool = False
-    """Whether its gap network is to be trained, and not the rest."""
 
     def network(self) -> Network:
         network = new_network(self.settings, self.stored.transform if self.stored else None)
         if self.stored:
-            network.load_state_dict(network.state_dict() | network_from(self.stored).state_dict())
+            new, old = network.state_dict(), network_from(self.stored).state_dict()
+            # A model whose fan gives way to proposals loses the last inputs of its state.
+            network.load_state_dict(new | {name: own[..., : new[name].shape[-1]] for name, own in old.items()})
         return network
 
 
@@ -63,13 +64,16 @@ def train(
     files: list[Path],
     output: Path,
     start: Start,
-    plan: Plan,
+    stages: Sequence[Stage],
     hold_out: float,
     device: str,
     written: list[Caption] | None,
 ) -> Report | None:
     """The text input is trained only with `written` captions. Only the first process of a run reports."""
-    checkpoint = output.with_suffix(".checkpoint")
+    plan = stages[-1].plan
+    # An earlier stage's checkpoint stays to the end, so that a resumed run passes through it at once.
+    suffixes = [f".{stage.part}.checkpoint" for stage in stages[:-1]] + [".checkpoint"]
+    checkpoints = [output.with_suffix(suffix) for suffix in suffixes]
     order = np.random.default_rng(plan.seed).permutation(len(files))
     held_count = min(int(np.ceil(hold_out * len(files))), len(files) - 1)
     held, kept = ([files[index] for index in sorted(part)] for part in (order[:held_count], order[held_count:]))
@@ -78,28 +82,32 @@ def train(
         settings, network = start.settings, start.network()
         untrained = deepcopy(network)
         leader = process.rank == 0
-        clips = _usable(kept[process.rank % len(kept) :: process.count], leader)
-        objective: Objective
-        if start.gaps_only:
-            assert isinstance(network, TransLinear)
-            objective = GapObjective(network, Takes(clips, settings.spec.fps, _RESTYLED_GAPS))
-        else:
-            takes = Takes(clips, settings.spec.fps)
-            captions = None if written is None else _captions(network, takes, written)
-            examples = Examples(takes, settings.spec, captions, gap_arrays(network))
-            objective = objective_for(network, examples, (plan.seed, process.rank))
+        takes = Takes(_usable(kept[process.rank % len(kept) :: process.count], leader), settings.spec.fps)
+        captions = None if written is None else _captions(network, takes, written)
         windows = [window for clip in _usable(held if leader else [], False) for window in measures.windows(clip)]
         save = partial(save_model, path=output)
-        settings = optimise(objective, network, settings, plan, process, checkpoint, save)
+        for stage, checkpoint in zip(stages, checkpoints, strict=True):
+            own = takes.with_restyled(stage.restyled)
+            if stage.part in _MLP_OBJECTIVES:
+                assert isinstance(network, TransLinear)
+                objective: Objective = _MLP_OBJECTIVES[stage.part](network, own)
+            else:
+                examples = Examples(own, settings.spec, captions, mlp_arrays(network))
+                objective = objective_for(network, examples, (plan.seed, process.rank))
+            if leader and len(stages) > 1:
+                print(f"The {stage.part} network:", file=sys.stderr)
+            saving = save if stage is stages[-1] else None
+            settings = optimise(objective, network, settings, stage.plan, process, checkpoint, saving)
     if not leader:
         return None
     save(network, settings)
-    checkpoint.unlink(missing_ok=True)
+    for checkpoint in checkpoints:
+        checkpoint.unlink(missing_ok=True)
     if not windows:
         return Report(settings, held, None)
     windows = windows[:: 1 + len(windows) * settings.guidance.steps // _MOST_SAMPLING_STEPS]
     models = (TorchModel(one, settings, device) for one in (untrained, network))
-    measure = measures.in_between if start.gaps_only else measures.prediction
+    measure = measures.in_between if stages[-1].part == "gap" else measures.prediction
     before, after = (measure(partial(pipeline.run, model), windows) for model in models)
     return Report(settings, held, (before, after))
 

@@ -90,5 +90,4 @@ def _shortfall(pin: Effector, clip: Clip, give: float) -> Floats:
     line = pin.target - base
     comfortable = np.maximum(0.995 * straight, length(end - base))
     beyond = length(line) - comfortable
-    rounding = np.maximum(give - np.abs(beyond), 0) ** 2 / (4 * give) if give and beyond[pin.frames].max() > 0 else 0
-    return geometry.unit(line) * (np.maximum(beyond, 0) + rounding)[:, None]
+    return geometry.unit(line) * geometry.rounded_ramp(beyond, give * (beyond[pin.frames].max() > 0))[:, None]

@@ -16,8 +16,8 @@ from ...humanoid import gait, ground, standard
 from ...humanoid.retarget import to_body
 from ...humanoid.root_space import RootSpace
 from ...models.backends.runtime import Model
+from ...models.noise import Noise
 from ...models.sampling.conditioning import Conditioning
-from ...models.sampling.noise import Noise
 from ...models.sampling.window import Sampled
 from ...models.settings import Settings
 from ...request import Request, Result
@@ -54,7 +54,7 @@ class Lookup:
 
     def run(self, request: Request) -> Result:
         """The pipeline, with lookup in place of a network."""
-        controls = replace(request.controls, skip=(*request.controls.skip, "motion_matching", "redraw_frozen"))
+        controls = replace(request.controls, skip=(*request.controls.skip, "motion_matching"))
         return pipeline.run(cast(Model, self), replace(request, controls=controls), completion=self._complete)
 
     def _complete(self, model: Model, conditioning: Conditioning, noise: Noise, *unused: object) -> Sampled:

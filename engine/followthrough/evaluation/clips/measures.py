@@ -93,20 +93,21 @@ def of_in_betweens(run: Runner, truth: Clip, frame: int, controls: Controls) -> 
 
 
 def prediction(run: Runner, cases: list[tuple[Clip, int]]) -> float:
-    """The Prediction ratio alone. Each window counts by its body's size, so clips may have different units."""
-    sums = np.zeros(2)
-    for truth, frame in cases:
-        held = distance(truth.positions[frame + 1 :], truth.positions[frame])
-        sums += np.array([of_predictions(run, truth, frame, Controls())["Prediction"], held]) / calibrate(truth).scale
-    return float(sums[0] / max(sums[1], 1e-9))
+    """The Prediction ratio alone."""
+    return _ratio(run, cases, of_predictions, ["Prediction"])
 
 
 def in_between(run: Runner, cases: list[tuple[Clip, int]]) -> float:
-    """The In-between ratio of all the gaps together, with windows counted as in `prediction`."""
+    """The In-between ratio of all the gaps together."""
+    return _ratio(run, cases, of_in_betweens, [f"In-between {gap}" for gap in GAPS])
+
+
+def _ratio(run: Runner, cases: list[tuple[Clip, int]], measure: Callable[..., Row], names: list[str]) -> float:
+    """Each window counts by its body's size, so clips may have different units."""
     sums = np.zeros(2)
     for truth, frame in cases:
-        errors, slerped = of_in_betweens(run, truth, frame, Controls()), references(truth, frame)
-        sums += np.sum([(error, slerped[name]) for name, error in errors.items()], 0) / calibrate(truth).scale
+        rows = measure(run, truth, frame, Controls()), references(truth, frame)
+        sums += np.array([sum(row[name] for name in names) for row in rows]) / calibrate(truth).scale
     return float(sums[0] / max(sums[1], 1e-9))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...core import Floats
 from ..file import ModelFile
-from ..inputs import gaps
+from ..inputs import gaps, proposals
 from ..onnx_sessions import import_onnxruntime
 
 onnxruntime = import_onnxruntime()
@@ -14,7 +14,9 @@ class OnnxModel:
     def __init__(self, stored: ModelFile) -> None:
         self.settings, self.backend = stored.settings, f"ONNX Runtime {onnxruntime.__version__} on the CPU"
         self.transform = stored.transform and stored.transform.map(np.array)  # A copy is aligned, and so quick.
-        self.gaps = gaps.stored_weights(stored)
+        architecture = stored.settings.architecture
+        self.gaps = stored.part("gaps", gaps.shapes(getattr(architecture, "gap_width", 0)))
+        self.proposals = stored.part("proposals", proposals.shapes(getattr(architecture, "proposal_width", 0)))
         onnxruntime.disable_telemetry_events()
         options = onnxruntime.SessionOptions()
         options.log_severity_level = 3

@@ -20,7 +20,8 @@ class Model(Protocol):
     transform: Transform | None
     backend: str
     gaps: dict[str, Floats]
-    """The gap network's weights, if there is one. It runs in NumPy."""
+    proposals: dict[str, Floats]
+    """The weights of the gap network and of the proposal network, if the model has them. They run in NumPy."""
 
     def run(self, **inputs: Any) -> Any:
         """The network's outputs, as a sequence."""

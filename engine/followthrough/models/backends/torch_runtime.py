@@ -13,6 +13,7 @@ from ..settings import Haar, Settings
 from ..transform import Transform
 
 Network = TransLinear | HaarMoDic
+MLPS = ("gaps", "proposals")
 
 
 def new_network(settings: Settings, transform: Transform | None = None) -> Network:
@@ -31,8 +32,10 @@ def network_from(stored: ModelFile) -> Network:
     return network
 
 
-def gap_arrays(network: Network) -> dict[str, Floats]:
-    return {name: weight.detach().cpu().numpy() for name, weight in getattr(network, "gaps", {}).items()}
+def mlp_arrays(network: Network) -> list[dict[str, Floats]]:
+    """The weights of the gap network and of the proposal network."""
+    parts = (getattr(network, name, {}) for name in MLPS)
+    return [{name: own.detach().cpu().numpy() for name, own in part.items() if not own.is_meta} for part in parts]
 
 
 def find_device(name: str) -> torch.device:
@@ -51,7 +54,7 @@ class TorchModel:
         self.backend = f"PyTorch {torch.__version__} on {self.device.type}{name}"
         self.network = network.to(self.device).eval()
         self.transform = network.transform if isinstance(network, TransLinear) else None
-        self.gaps = {} if self.device.type == "meta" else gap_arrays(network)
+        self.gaps, self.proposals = mlp_arrays(network)
 
     def run(self, **inputs: Tensor) -> tuple[Tensor, ...]:
         with torch.no_grad():

@@ -4,7 +4,6 @@ It sees one gap as one vector, so it learns from many times more examples a seco
 TransLinear then corrects this better fill, for the guide, the memory, the text and each variant's noise.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,32 +13,20 @@ from ...core import Floats, Ints, Mask
 from ...core.geometry import inverse
 from ...core.timing import neighbours
 from ...humanoid.root_space import RootSpace
-from ...humanoid.standard import JOINTS
-from ..file import ModelFile
+from ...humanoid.standard import JOINTS, mirrored
+from . import mlp
 from .features import FADES, Fill, hermite, to_channels
 
-Weights = Mapping[str, Any]
-"""NumPy arrays or PyTorch tensors, by the names of `shapes`."""
 BEFORE, AFTER = np.array([1, 2, 4, 8]), np.array([1, 4])
 """It also sees the nearest known poses that are at least so many frames before and after the gap."""
 _SIDES = len(BEFORE) + len(AFTER)
-_BLOCKS, WAVES, _FREQUENCIES = 3, 10, 6
+WAVES, _FREQUENCIES = 10, 6
 _FEATURES = (2 + _SIDES) * 3 * JOINTS + 2 * _SIDES + 2 * _FREQUENCIES
 
 
-def shapes(width: int, features: int = _FEATURES, channels: int = 3 * JOINTS) -> dict[str, tuple[int, ...]]:
-    """The shape of each weight. A width of 0 means that there is no network."""
-    every: dict[str, tuple[int, ...]] = {"embed": (width, features), "output": (WAVES * channels, width)}
-    for block in range(_BLOCKS):
-        every |= {f"{name}{block}": (width, width) for name in ("gate", "value", "merge")}
-    return every if width else {}
-
-
-def stored_weights(stored: ModelFile) -> dict[str, Floats]:
-    wanted = shapes(getattr(stored.settings.architecture, "gap_width", 0))
-    if any(np.shape(stored.weights.get(f"gaps.{name}", ())) != shape for name, shape in wanted.items()):
-        raise stored.damaged()
-    return {name: stored.weights[f"gaps.{name}"].astype(np.float32) for name in wanted}
+def shapes(width: int) -> mlp.Shapes:
+    """A width of 0 means that there is no network."""
+    return mlp.shapes(width, _FEATURES, WAVES * 3 * JOINTS) if width else {}
 
 
 @dataclass(frozen=True)
@@ -77,33 +64,33 @@ class Gaps:
         return hermite(first, last, velocities[0], -velocities[1], since[..., None], spans, FADES)
 
 
-def bend(weights: Weights, features: Any, waves: Any) -> Any:
-    """`[gap, frame, channel]`: the difference from the plain fill. The same lines run in NumPy and in PyTorch."""
-    state = features @ weights["embed"].T
-    for block in range(_BLOCKS):
-        level = state / ((state * state).mean(-1)[:, None] + 1e-6) ** 0.5
-        gate, value = (level @ weights[f"{name}{block}"].T for name in ("gate", "value"))
-        state = state + (gate * (gate > 0) * value) @ weights[f"merge{block}"].T
-    return waves @ (state @ weights["output"].T).reshape(len(state), WAVES, -1)
+def bend(weights: mlp.Weights, features: Any, waves: Any) -> Any:
+    """`[gap, frame, channel]`: the difference from the plain fill."""
+    return waves @ (mlp.encode(weights, features) @ weights["output"].T).reshape(len(features), WAVES, -1)
 
 
-def with_gaps_bent(fill: Fill, known: Mask, weights: Weights) -> Fill:
+def with_gaps_bent(fill: Fill, known: Mask, weights: mlp.Weights) -> Fill:
     """Only a gap in which nothing at all is known is bent. `known` is `[batch, frame, joint, 3]`."""
+    if not weights:
+        return fill
     whole, count = known.all((2, 3)), known.shape[1]
     (before, after), counts = neighbours(whole, 1), known.any((2, 3)).cumsum(1)
     rows, starts = np.nonzero(whole[:, :-1] & ~whole[:, 1:] & (after[:, 1:] < count))
     ends = after[rows, starts + 1]
     is_empty = (counts[rows, ends] - counts[rows, starts] == 1) & (starts >= fill.spec.anchor)
-    if not (weights and is_empty.any()):
+    if not is_empty.any():
         return fill
     rows, starts, ends = (values[is_empty, None] for values in (rows, starts, ends))
     earlier = np.maximum(before[rows, np.maximum(starts - BEFORE, 0)], after[rows, 0])
     later = np.minimum(after[rows, np.minimum(ends + AFTER, count - 1)], before[rows, -1])
     poses = fill.joints[rows, np.hstack([starts, ends, earlier, later])]
     space, spans = RootSpace.of(poses[:, 0]), (ends - starts)[:, 0]
-    gaps = Gaps(space.enter(poses), spans, np.hstack([starts - earlier, later - ends]))
+    # The mean of its answers to a gap and to the mirror image is 1% nearer the truth than either.
+    poses, lags = space.enter(poses), np.hstack([starts - earlier, later - ends])
+    gaps = Gaps(np.concatenate([poses, mirrored(poses)]), np.tile(spans, 2), np.tile(lags, (2, 1)))
     since: Ints = np.arange(1, spans.max())
-    moves = bend(weights, gaps.features(), gaps.waves(since[None])).reshape(len(spans), -1, JOINTS, 3)
+    own, other = bend(weights, gaps.features(), gaps.waves(since[None])).reshape(2, len(spans), -1, JOINTS, 3)
+    moves = (own + mirrored(other)) / 2
     moves[:, :, 1:] += moves[:, :, :1]
     gap, frame = np.nonzero(since < spans[:, None])
     joints = fill.joints.copy()

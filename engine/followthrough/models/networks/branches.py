@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from ..inputs import optional, text
+from ..inputs import mlp, optional, text
 
 _MEMORY_WIDTH, TEXT_COMPONENTS = 96, 64
 
@@ -18,12 +18,11 @@ def zero_linear(inputs: int, outputs: int, bias: bool = False) -> nn.Linear:
     return layer
 
 
-def gap_weights(shapes: dict[str, tuple[int, ...]]) -> nn.ParameterDict:
-    """They are frozen, because the gap network has a training run of its own."""
+def mlp_weights(shapes: mlp.Shapes) -> nn.ParameterDict:
     weights = nn.ParameterDict()
     for name, shape in shapes.items():
         size = 0 if name == "output" else 0.5 / math.sqrt(shape[1])
-        weights[name] = nn.Parameter(size * torch.randn(shape), requires_grad=False)
+        weights[name] = nn.Parameter(size * torch.randn(shape))
     return weights
 
 

@@ -8,11 +8,11 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from .. import fan, schedule
-from ..inputs import gaps
+from ..inputs import gaps, proposals
 from ..inputs.optional import GOAL_SIZE
 from ..settings import Diffusion, Spec
 from ..transform import Transform
-from .branches import Memory, Text, gap_weights, zero_linear
+from .branches import Memory, Text, mlp_weights, zero_linear
 
 _FREQUENCIES = 8
 _GATE_SCALE = 0.25
@@ -89,8 +89,9 @@ class TransLinear(nn.Module):
             self.embed_goals = zero_linear(self.group * GOAL_SIZE, width)
         if spec.contacts:
             self.contacts = zero_linear(width, self.group * 2, bias=True)
-        # The gap network works on the fill, before this one runs. Its weights are kept here, to be saved with it.
-        self.gaps = gap_weights(gaps.shapes(architecture.gap_width))
+        # The two MLPs run before this network does. Their weights are kept here, to be saved with it.
+        self.gaps = mlp_weights(gaps.shapes(architecture.gap_width))
+        self.proposals = mlp_weights(proposals.shapes(architecture.proposal_width))
 
     @property
     def transform(self) -> Transform:

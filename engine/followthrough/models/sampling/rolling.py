@@ -12,9 +12,10 @@ from ...humanoid import standard
 from ...humanoid.root_space import RootSpace
 from ..backends.runtime import Model
 from ..inputs.features import bent_to_known, from_channels, to_channels
+from ..noise import Noise
 from ..settings import Spec
 from .conditioning import Conditioning
-from .noise import Noise
+from .proposing import with_proposals
 from .window import Sampled, Window, WindowSteps
 
 # A window that goes on from generated motion gets a share of the noise: 0.92 of it at 0.3 m/s, and 0.65 at 0.7 m/s.
@@ -51,6 +52,7 @@ def complete(
             pace = length((given[:, spec.anchor, 0] - given[:, 0, 0]) * GROUND) * spec.fps / spec.anchor
             sizes = window.noise.sizes * np.interp(pace, *_ROLLED_NOISE)
             window = replace(window, noise=replace(noise, sizes=sizes))
+        window = with_proposals(window)
         made = window.sample()
         for step in steps.after:
             made = step(made, window)

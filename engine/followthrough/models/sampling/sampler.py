@@ -14,12 +14,13 @@ import numpy as np
 from ...core import Floats, Mask
 from .. import schedule
 from ..backends.runtime import Model
+from ..noise import Noise
 from ..settings import Diffusion, Guidance
 from ..transform import Transform
-from .noise import Noise
 
 _LAST_NOISE_TIME = 0.991  # At pure noise, a noise prediction says nothing about the signal.
 _FIRST_PUSH = 0.25
+_LEAST_NOISE = 0.5  # A variant with less of the noise gets only a share of what the later steps change.
 
 
 @dataclass(frozen=True)
@@ -34,22 +35,29 @@ class Inputs:
     has_target: bool = False
     emphasis: float = 1.0
     """The share of the guidance that a text gets."""
+    is_open: bool = False
+    """Whether nothing but its past says what the body does."""
 
 
 def sample(
     model: Model, given: Inputs, noise: Noise, *key: int, progress: Callable[[float], None] = lambda share: None
 ) -> tuple[Floats, ...]:
     """`[variant, frame, channel]`, then the further outputs of the last step. Each `key` gives other noise."""
-    sampler = Sampler(model, given, len(noise.numbers))
+    sampler = Sampler(model, given, len(noise.numbers), noise.sizes)
     draws = noise.normal((sampler.draws, *sampler.transform.shape), *key).swapaxes(0, 1)
     motion = sampler.run(model.put(draws), progress)
     return tuple(map(model.get, (motion, *sampler.further)))
 
 
 class Sampler:
-    """Everything is put on the device before the loop begins."""
+    """Everything is put on the device before the loop begins.
 
-    def __init__(self, model: Model, given: Inputs, batch: int) -> None:
+    Our networks give their best estimate in the first step. The later steps turn noise into detail, and without
+    noise they drift towards the commonest motion. Between keys or on a route, that plants the feet. In an open future
+    it is standing still, so there `sizes` of 0 keep the first answer.
+    """
+
+    def __init__(self, model: Model, given: Inputs, batch: int, sizes: Floats | float = 1.0) -> None:
         assert isinstance(model.settings.architecture, Diffusion) and model.transform
         self.model, self.given, self.process = model, given, model.settings.architecture
         self.transform: Transform = model.transform
@@ -67,6 +75,10 @@ class Sampler:
         }
         self.signal, self.known = model.put(given.signal), model.put(given.known)
         self.has_text = given.emphasis > 0 and "text" in given.condition and given.condition["text"].any()
+        has_estimate = self.process.predicts == "difference" and given.strength == 1 and given.is_open
+        kept = np.maximum(1 - np.ones(batch) * sizes / _LEAST_NOISE, 0) * has_estimate
+        self.kept = model.put(kept[:, None, None]) if kept.any() else None
+        self.times = [top, 0.0] if (kept == 1).all() else self.times
         self.further: list[Any] = []
         self.ones = model.put(np.ones(batch))
         self.neighbours = model.put(np.abs(rows[:, None] - rows) <= 1)  # m = 3
@@ -83,6 +95,8 @@ class Sampler:
             progress(step / guidance.steps)
             guided = step < self.guided_steps
             output = self.guided_output(noisy, time, next(draws) if guided and guidance.tabg else None)
+            if not step:
+                first = (output, *self.further)
             noisy = self.ddim_step(noisy, self.clean(noisy, output, time), time, next_time)
             if guidance.blend_known and guided:
                 # HumanMAC's equations 5 and 7, and MotionWavelet's 12 and 13.
@@ -91,6 +105,9 @@ class Sampler:
                 noisy = transform.encode(self.known * noised_truth + (1 - self.known) * transform.decode(noisy))
             elif guidance.wmsg:
                 noisy = transform.encode(transform.decode(noisy))  # MotionWavelet's equation 8.
+        if self.kept is not None:
+            pairs = zip(first, (noisy, *self.further), strict=True)
+            noisy, *self.further = (last + self.kept * (estimate - last) for estimate, last in pairs)
         return transform.decode(noisy)
 
     def guided_output(self, noisy: Any, time: float, tabg_noise: Any) -> Any:

@@ -8,8 +8,8 @@ import numpy as np
 from ...core import Floats
 from ...core.errors import BackendError
 from ...core.geometry import inverse
+from ..noise import Noise
 from .conditioning import Conditioning
-from .noise import Noise
 from .window import Sampled
 
 _MOST_NOISE = 2.0  # More contorts the body.

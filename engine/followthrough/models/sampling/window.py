@@ -13,9 +13,9 @@ from ..backends.runtime import Model
 from ..inputs import optional
 from ..inputs.features import Fill, add_difference, bent_to_known, from_channels, to_channels
 from ..inputs.gaps import with_gaps_bent
+from ..noise import Noise
 from ..settings import Diffusion, Spec
 from .conditioning import Conditioning
-from .noise import Noise
 from .sampler import Inputs, sample
 
 
@@ -62,7 +62,7 @@ class Window:
     facing: Floats | None = None
     """`[variant, 3]`: a goal for the last frame."""
     own_guide: tuple[Floats, Floats] | None = None
-    """In place of what `guide` returns. Its trust is `[variant, frame, joint]`."""
+    """In place of what `guide` returns. Its trust may also be `[variant, frame, joint]`."""
     emphasis: float = 1.0
     """The share of the guidance that a text gets."""
 
@@ -76,6 +76,13 @@ class Window:
     def has_known_parts(self) -> bool:
         """Whether a lock or a pin fixes a part of the body in a frame that is not wholly known."""
         return bool(self.known[~self.known.all((1, 2)), :, 1].any())
+
+    @property
+    def fans_out(self) -> bool:
+        """Whether variants are sent different ways. Only the first window does so, and only if nothing is asked for."""
+        conditioning = self.conditioning
+        is_asked = self.known[conditioning.spec.past :].any() or conditioning.is_directed or conditioning.noise_time < 1
+        return self.anchor < conditioning.first and not is_asked
 
     def with_root_goal(self, goals: Floats) -> "Window":
         """With a place on the ground, `[variant, 3]`, for the root in the last frame."""
@@ -103,7 +110,7 @@ class Window:
     def sample(self) -> Sampled:
         model, spec, noise, time = self.model, self.conditioning.spec, self.noise, self.conditioning.noise_time
         assert isinstance(model.settings.architecture, Diffusion)
-        is_shared = (self.joints == self.joints[:1]).all() and not self.own_guide  # As in a first window.
+        is_shared = (self.joints == self.joints[:1]).all()  # As in a first window.
         given = self.joints[:1] if is_shared else self.joints
         space = RootSpace.of(given[:, spec.anchor])
         local = space.enter(given)
@@ -119,18 +126,11 @@ class Window:
         condition = fill.condition(known) | self._optional_inputs(fill, space)
         if model.settings.architecture.fan:
             direction = np.zeros((len(local), fan.SIZE))
-            # Only the first window fans out, so that a variant is the same whether or not others are made with it.
-            is_first = self.anchor < self.conditioning.first
-            if (
-                is_first
-                and is_shared
-                and time == 1
-                and not (self.known[spec.past :].any() or self.conditioning.is_directed)
-            ):
+            if self.fans_out:
                 direction, noise = _fanned(noise, model.settings.guidance.fan_noise)
             condition = fan.directed(condition, direction)
         inputs = Inputs(condition, fill.difference(local), (fill.gain == 0).reshape(flat), time, has_target)
-        inputs = replace(inputs, emphasis=self.emphasis)
+        inputs = replace(inputs, emphasis=self.emphasis, is_open=self.conditioning.is_open)
         difference, *logits = sample(model, inputs, noise, self.anchor, progress=self.progress)
         for step in self.steps.output:
             difference = step(difference, spec)
@@ -144,7 +144,7 @@ class Window:
             given["text"] = cue.vector[None]
         if self.own_guide or self.conditioning.trust.any():
             guide, trust = self.own_guide or self.guide()
-            local = space.enter(np.broadcast_to(guide[: len(fill.joints)], fill.joints.shape))
+            local = space.enter(np.broadcast_to(guide, (len(self.joints), *guide.shape[1:])))
             given |= optional.guide_features(fill, local, np.atleast_3d(trust))
         goals[: fill.spec.past] = goals[self.frames.argmax() + 1 :] = 0
         if goals.any() or self.facing is not None:

@@ -1,20 +1,15 @@
 """Sample a variant again, with other noise, when its first answer has a known fault."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ...core.geometry import length
 from ...humanoid.recognition.tumbling import tumbles_unasked
 from ...humanoid.retarget.excerpt import Excerpt
 from ...humanoid.standard import ENDS
-from ...models.sampling.noise import Noise
 from ...models.sampling.variants import Answer, VariantSampler
 from ...models.sampling.window import Sampled, Window
 
 _RETRIES, _NOISE = 4, 0.85
-_SPARE_NUMBER = 32  # No variant has this number, and it has no direction of the fan.
-_FROZEN = 0.45  # A share of the known speed.
 _MORE_NOISE = (1.3, 1.6, 2.0)
 _DISTINCT = 0.16  # Metres between two variants' hands, at full variety.
 _JOLT = 25.0  # Metres a second squared. A variant that whips its hands harder is worse than a dull one.
@@ -32,20 +27,6 @@ def redraw_tumbles(made: Sampled, window: Window) -> Sampled:
                 made.replace_row(row, again, 0)
                 break
     return made
-
-
-def redraw_frozen(answers: list[Answer], sampler: VariantSampler, excerpt: Excerpt) -> list[Answer]:
-    """The likeliest motion is a mean over all futures. Where they disagree it freezes, and then gets some noise."""
-    conditioning, spec = answers[0].conditioning, answers[0].conditioning.spec
-    if not (conditioning.is_open and "noise" in spec.inputs and sampler.numbers[0] == 0 and sampler.variety):
-        return answers
-    speeds, first = length(np.diff(answers[0].joints, axis=0)).mean(1), conditioning.first
-    past, later = speeds[max(first - spec.past, 0) : first - 1], speeds[first + spec.fps // 2 :]
-    if not len(past) or len(later) < spec.fps // 4 or np.median(later) >= _FROZEN * past.mean():
-        return answers
-    # The seed is fixed, so that the user's seed cannot change variant 0.
-    noise = Noise(0, [_SPARE_NUMBER], np.array([_NOISE * min(2 * sampler.variety, 1)]))
-    return [replace(sampler.sample_with(conditioning, noise)[0], replaced_by="redraw_frozen"), *answers[1:]]
 
 
 def redraw_alike(answers: list[Answer], sampler: VariantSampler, excerpt: Excerpt) -> list[Answer]:

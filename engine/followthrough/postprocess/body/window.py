@@ -34,7 +34,7 @@ def lift_from_floor(made: Sampled, window: Window) -> Sampled:
     conditioning = window.conditioning
     keys = conditioning.joints[conditioning.known.all((1, 2)) | (conditioning.noise_time < 1)][conditioning.first - 1 :]
     depth = _height(keys).min(initial=0) - _GIVE - _height(made.joints)
-    lift = np.where(depth > _GIVE, depth, np.maximum(depth + _GIVE, 0) ** 2 / (4 * _GIVE))
+    lift = geometry.rounded_ramp(depth, _GIVE)
     return made._replace(joints=made.joints + lift[..., None, None] * geometry.Y)
 
 

@@ -1,5 +1,6 @@
 """Training examples: windows drawn from takes, with the masks and inputs that the product's controls make."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +10,10 @@ from ...humanoid import cycles, gait, ground, standard
 from ...humanoid.recognition.tumbling import tumbles_unasked
 from ...humanoid.root_space import RootSpace
 from ...humanoid.standard import ENDS, TIPS, J
-from ...models.inputs import optional
+from ...models.inputs import optional, proposals
 from ...models.inputs.features import Fill, to_channels
-from ...models.inputs.gaps import Weights, with_gaps_bent
+from ...models.inputs.gaps import with_gaps_bent
+from ...models.inputs.mlp import Weights
 from ...models.settings import Spec
 from ..text.captions import Captions
 from . import augment, masks, splicing, spoiling
@@ -20,7 +22,7 @@ from .takes import Kind, Take, Takes
 _KEYED_PAST_SHARE = 0.07
 _SPLICED_PATH_SHARE = 0.36
 _LOOP_SHARES = {"blocking": 0.55, "predict": 0.14, "like": 0.15}
-_FANNED_SHARE = 0.5
+_FANNED_SHARE, _PROPOSED_SHARES = 0.5, {"predict": 0.62, "path": 0.25}
 # A target pose says how much the body must move. A prediction without a direction is the most apt to freeze.
 _TARGETED_SPEED_WEIGHT, _LIKELIEST_SPEED_WEIGHT = 0.1, 2.0
 # A window with a text or a reference often gets another past. The past would otherwise decide what follows.
@@ -39,7 +41,7 @@ class Batch:
     speed_weights: Floats
     """`[batch]`: how much it matters that the body moves as much as the true one."""
     fanned: Mask
-    """`[batch]`: true where nothing but the past is known, and the future is to be learnt under a direction."""
+    """`[batch]`: true where the future is to be learnt under the nearest proposal, or direction of a fan."""
     contacts: Floats
     """`[batch, frame, foot]`."""
 
@@ -51,13 +53,19 @@ class _Example:
     weights: Floats
     guide: Floats
     trust: Floats
+    past: Floats
+    """`[frame, joint, 3]`: all that is known up to the anchor, also before the window."""
     memory: Floats | None = None
     text: Floats | None = None
 
 
 class Examples:
-    def __init__(self, takes: Takes, spec: Spec, captions: Captions | None = None, gaps: Weights | None = None) -> None:
-        self.spec, self.takes, self.captions, self.gaps = spec, takes, captions, gaps or {}
+    def __init__(
+        self, takes: Takes, spec: Spec, captions: Captions | None = None, mlps: Sequence[Weights] = ({}, {})
+    ) -> None:
+        """`mlps` are the weights of the model's gap network and proposal network."""
+        self.spec, self.takes, self.captions = spec, takes, captions
+        self.gaps, self.proposals = mlps
         self._floor_frames = round(ground.FLOOR_SECONDS * spec.fps)
         has = {"text": bool(captions), "like": "memory" in spec.inputs}
         shares = np.array([share * has.get(kind, True) for kind, share in masks.KINDS.items()])
@@ -65,8 +73,11 @@ class Examples:
 
     def batch(self, random: np.random.Generator, size: int, step: int = 0) -> Batch:
         spec, kinds = self.spec, random.choice(list(masks.KINDS), size, p=self._chances)
-        fanned = (kinds == "predict") & (random.random(size) < _FANNED_SHARE)
+        shares = _PROPOSED_SHARES if self.proposals else {"predict": _FANNED_SHARE}
+        fanned = random.random(size) < [shares.get(kind, 0) for kind in kinds]
         rows = [self._example(random, step, *pair) for pair in zip(kinds, fanned, strict=True)]
+        if self.proposals and fanned.any():
+            self._propose([rows[at] for at in np.flatnonzero(fanned)])
         joints, guide, trust = (
             np.array([getattr(row, name) for row in rows], np.float32) for name in ("joints", "guide", "trust")
         )
@@ -104,6 +115,16 @@ class Examples:
             joints[row] = take.joints[chosen] - _floor(take, chosen[spec.anchor], self._floor_frames, random)
         return to_channels(RootSpace.of(joints[:, spec.anchor]).enter(joints))
 
+    def _propose(self, rows: list[_Example]) -> None:
+        """Guide each example with the proposal that comes nearest to its future."""
+        anchor = self.spec.anchor
+        poses, lags = map(np.array, zip(*(proposals.last_poses(row.past) for row in rows), strict=True))
+        for row, heads in zip(rows, proposals.propose(self.proposals, poses, lags, self.spec.future), strict=True):
+            misses = (
+                geometry.length(heads[:, 3::3] - row.joints[anchor + 3 :: 3]).mean(2) @ row.weights[anchor + 3 :: 3]
+            )
+            row.guide, row.trust[:] = np.concatenate([row.joints[:anchor], heads[misses.argmin()]]), 1
+
     def _example(self, random: np.random.Generator, step: int, kind: str, is_fanned: bool) -> _Example:
         spec = self.spec
         take, anchor, text = self._moment(random, step, kind)
@@ -120,9 +141,11 @@ class Examples:
             joints[: spec.past] = augment.keyed(joints[: spec.past], random)
         known[~exists] = False
         weights = (np.where(np.arange(spec.frames) > used, 0.15, 1) * exists).astype(np.float32)
-        example = _Example(joints, known, weights, joints, np.zeros(joints.shape[:2]), text=text)
+        has_past, seen = bool(known[0, 0, 1]), joints[: spec.past][known[: spec.past, 0, 1]]
+        if has_past:
+            seen = np.concatenate([past[-1 - proposals.LAGS[-1] : -spec.past] - floor, seen])
+        example = _Example(joints, known, weights, joints, np.zeros(joints.shape[:2]), seen, text=text)
 
-        has_past = bool(known[0, 0, 1])
         if "memory" in spec.inputs and (kind == "like" or (has_past and random.random() < _MEMORY_SHARE)):
             remembered = take.joints if kind == "like" else past
             if (chosen := optional.memory_frames(len(remembered), spec.fps)) is not None:

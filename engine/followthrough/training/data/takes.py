@@ -1,6 +1,7 @@
 """Augmented stretches of the training clips. They are made as they are needed, so memory holds each clip only once."""
 
 from collections.abc import Iterable
+from copy import copy
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import lru_cache
@@ -64,6 +65,12 @@ class Takes:
             raise FollowthroughError("No clip can be trained on. Add humanoid BVH files of a second or more.")
         self._chances = (weights / np.sum(weights, 0)).T
         self._numbered = lru_cache(2 * sum(_IN_USE))(self._make)
+
+    def with_restyled(self, share: float) -> "Takes":
+        """The same clips, of whose takes another share is restyled."""
+        other = copy(self)
+        other.restyled, other._numbered = share, lru_cache(2 * sum(_IN_USE))(other._make)
+        return other
 
     def draw(self, random: np.random.Generator, step: int, kind: Kind = Kind.PLAIN) -> Take:
         return self._numbered(kind, int(step * _NEW_PER_STEP[kind]) + int(random.integers(_IN_USE[kind])))

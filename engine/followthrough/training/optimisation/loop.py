@@ -18,8 +18,8 @@ from tqdm import tqdm
 from ...core.errors import FollowthroughError
 from ...core.files import write_whole
 from ...models.backends.torch_runtime import Network, find_device
+from ...models.recipes import Plan
 from ...models.settings import Settings
-from .plan import Plan
 from .soap import Soap
 
 _CUDA_ADVICE = (
@@ -89,7 +89,7 @@ def optimise(
     plan: Plan,
     process: Process,
     checkpoint: Path,
-    save: Callable[[Network, Settings], None] = lambda network, settings: None,
+    save: Callable[[Network, Settings], None] | None = None,
 ) -> Settings:
     """Train a network on the loss that its objective returns.
 
@@ -125,7 +125,8 @@ def optimise(
             # Early on the average is shorter, so that a brief run does not end near its starting weights.
             share = 1 - min(plan.average, (step + 1) / (step + 10))
             for mean, weight in zip(averaged.parameters(), network.parameters(), strict=True):
-                mean.detach().lerp_(weight.detach(), share)
+                if weight.requires_grad:
+                    mean.detach().lerp_(weight.detach(), share)
         minutes = settings.minutes_trained + (time.monotonic() - began) / 60
         settings = replace(settings, steps_trained=settings.steps_trained + 1, minutes_trained=minutes)
         losses = [*losses[-500:], loss.item()]
@@ -136,7 +137,8 @@ def optimise(
             state |= {"averaged": averaged.state_dict()} if plan.average else {}
             torch.save({**state, "settings": settings.to_json(), "step": step + 1}, buffer)
             write_whole(checkpoint, buffer.getvalue())
-            save(averaged, settings)
+            if save:
+                save(averaged, settings)
     network.load_state_dict(averaged.state_dict())
     return settings
 

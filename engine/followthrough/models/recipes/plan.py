@@ -1,11 +1,9 @@
 """The plan of a training run: its length, its optimiser, and its learning rate over time. It needs no PyTorch."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
-
-from ...models.recipes import Recipe
 
 OPTIMISERS = ("soap", "adamw")
 _WARM_UP_STEPS = 150
@@ -43,11 +41,9 @@ class Plan:
     average: float = 0.0
     """The decay of a moving average of the weights, or 0 for none. A rate that falls to nothing needs none."""
 
-    @classmethod
-    def of(cls, recipe: Recipe, **changes: Any) -> "Plan":
-        """The recipe's own plan, with those changes that are not None."""
-        own = {name: value for name, value in vars(recipe).items() if name != "settings"}
-        return replace(cls(**own), **{name: value for name, value in changes.items() if value is not None})
+    def changed(self, options: Mapping[str, Any]) -> "Plan":
+        """With those of a command's options that are fields of a plan, and were given."""
+        return replace(self, **{name: options[name] for name in vars(self) if options.get(name) is not None})
 
     def rate_at(self, step: int) -> float:
         warm_up = min((step + 1) / min(_WARM_UP_STEPS, self.steps // 4 + 1), 1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core import Floats, Ints
+from ..core import Floats, Ints
 
 _ATTEMPT = 1000  # A variant that is sampled again adds this to its number.
 

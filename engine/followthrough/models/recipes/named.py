@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-from .settings import INPUTS, Diffusion, Guidance, Haar, Settings, Spec
+from ..settings import INPUTS, Diffusion, Guidance, Haar, Settings, Spec
+from .plan import Plan
 
 
 @dataclass(frozen=True)
@@ -10,24 +11,18 @@ class Recipe:
     """A model, and how to train it from nothing."""
 
     settings: Settings
-    steps: int
-    learning_rate: float
-    batch: int = 64
-    weight_decay: float = 0.0
-    optimiser: str = "adamw"
-    rate_schedule: str = "linear"
-    average: float = 0.0
-    """The decay of a moving average of the weights, or 0 for none."""
+    plan: Plan
 
     def shrunk(self) -> "Recipe":
         """With a diffusion network that trains on a CPU in minutes. Its transform, loss and sampler stay."""
         architecture = self.settings.architecture
         if not isinstance(architecture, Diffusion):
-            return replace(self, steps=min(self.steps, _SMALL_STEPS))
+            return replace(self, plan=replace(self.plan, steps=min(self.plan.steps, _SMALL_STEPS)))
         rows = max(architecture.dct_rows // 5, 1) if architecture.transform == "dct" else 6
         small = replace(architecture, rows_per_token=rows, layers=3, width=128, feed_forward=256, heads=4, dropout=0.0)
-        small = replace(small, gap_width=min(small.gap_width, 128))
-        return Recipe(replace(self.settings, architecture=small), _SMALL_STEPS, 3e-3, 64, self.weight_decay, "soap")
+        small = replace(small, gap_width=min(small.gap_width, 128), proposal_width=min(small.proposal_width, 128))
+        plan = Plan(_SMALL_STEPS, 64, 3e-3, self.plan.weight_decay, optimiser="soap")
+        return Recipe(replace(self.settings, architecture=small), plan)
 
 
 _HUMANMAC = Diffusion(
@@ -42,23 +37,24 @@ _SMALL_STEPS, _PAPER_STEPS, _PAPER_AVERAGE = 1_500, 400_000, 0.995
 
 
 def _published(architecture: Diffusion, guidance: Guidance, rate: float, decay: float, schedule: str) -> Recipe:
-    return Recipe(Settings(architecture, guidance), _PAPER_STEPS, rate, 64, decay, "adamw", schedule, _PAPER_AVERAGE)
+    plan = Plan(_PAPER_STEPS, 64, rate, decay, rate_schedule=schedule, average=_PAPER_AVERAGE)
+    return Recipe(Settings(architecture, guidance), plan)
 
 
-SHIPPED = ("wavelet", "dct", "haar")
 RECIPES = {
     "wavelet": Recipe(
         Settings(
-            Diffusion(fan=True, gap_width=384), replace(_FEW_STEPS, fan_noise=0.72), Spec(inputs=INPUTS, contacts=True)
+            Diffusion(gap_width=384, proposal_width=384),
+            replace(_FEW_STEPS, fan_noise=0.5),
+            Spec(inputs=INPUTS, contacts=True),
         ),
-        100_000,
-        1.5e-3,
-        weight_decay=0.1,
+        Plan(100_000, 64, 1.5e-3, 0.1),
     ),
     "dct": Recipe(
-        Settings(Diffusion("dct", rows_per_token=3, width=192, feed_forward=384), _FEW_STEPS), 6_000, 2e-3, 64, 0.1
+        Settings(Diffusion("dct", rows_per_token=3, width=192, feed_forward=384), _FEW_STEPS),
+        Plan(6_000, 64, 2e-3, 0.1),
     ),
-    "haar": Recipe(Settings(Haar(), spec=Spec(24, 10, inputs=())), 4_000, 3e-3),
+    "haar": Recipe(Settings(Haar(), spec=Spec(24, 10, inputs=())), Plan(4_000, 64, 3e-3)),
     "motionwavelet": _published(_MOTIONWAVELET, _ALL_GUIDANCE, 1e-4, 0.01, "motionwavelet"),
     "motionwavelet-humaneva": _published(
         replace(_MOTIONWAVELET, layers=6, feed_forward=1024),
@@ -69,7 +65,5 @@ RECIPES = {
     ),
     "humanmac": _published(_HUMANMAC, _COMPLETION, 3e-4, 0.0, "humanmac"),
     "humanmac-humaneva": _published(replace(_HUMANMAC, dct_rows=10, layers=4), _COMPLETION, 3e-4, 0.0, "humanmac"),
-    "haarmodic": Recipe(Settings(Haar(), spec=Spec(50, 10, inputs=())), 80_000, 3e-4, batch=256),
+    "haarmodic": Recipe(Settings(Haar(), spec=Spec(50, 10, inputs=())), Plan(80_000, 256, 3e-4)),
 }
-GAP_NETWORK = Recipe(RECIPES["wavelet"].settings, 4_000, 1.6e-3, 768, 0.1, "soap")
-"""How the gap network is trained, before the rest of its model."""

@@ -1,13 +1,12 @@
-"""Examples for the gap network. Only the frames that it needs are read, which makes them cheap."""
+"""Examples for the gap network."""
 
 import numpy as np
 
-from ...core import Floats, Ints, geometry
-from ...humanoid import ground
-from ...humanoid.root_space import RootSpace
-from ...models.inputs.features import to_channels
-from ...models.inputs.gaps import AFTER, BEFORE, Gaps
-from .takes import Takes
+from ....core import Floats, Ints
+from ....models.inputs.features import to_channels
+from ....models.inputs.gaps import AFTER, BEFORE, Gaps
+from ..takes import Takes
+from .poses import TURNOVER, in_root_space, on_floor
 
 _PER_TAKE, _JUDGED_FRAMES = 8, 6
 # The chances that motion, keys or nothing is known beside a gap.
@@ -18,7 +17,7 @@ def gap_examples(
     takes: Takes, random: np.random.Generator, size: int, step: int, longest: int
 ) -> tuple[Gaps, Floats, Floats]:
     """Some gaps, `[gap, frame]` a few frames into each, and `[gap, frame, channel]` the true motion there."""
-    chosen = [takes.towards_pose(random, step) for _ in range(-(-size // _PER_TAKE))]
+    chosen = [takes.towards_pose(random, TURNOVER * step) for _ in range(-(-size // _PER_TAKE))]
     lasts = np.repeat([len(take.joints) - 1 for take in chosen], _PER_TAKE)[:, None]
     wanted = np.minimum(3 + (longest + 3) * random.random(lasts.shape) ** 1.15, longest).astype(int)
     spans = np.minimum(wanted, lasts)
@@ -28,14 +27,7 @@ def gap_examples(
     shares = (np.arange(_JUDGED_FRAMES) + random.random((len(spans), _JUDGED_FRAMES))) / _JUDGED_FRAMES
     since = 1 + (shares * (spans - 1)).astype(int)
     frames = starts + np.hstack([since, 0 * spans, spans, -earlier, spans + later])
-    joints = np.concatenate(
-        [
-            take.joints[own] - np.float32(ground.floor_height(take.lowest)) * geometry.Y.astype(np.float32)
-            for take, own in zip(chosen, np.split(frames, len(chosen)), strict=True)
-        ]
-    )
-    joints[..., 1] += random.normal(0, 0.012, (len(joints), 1, 1))  # The product finds the floor only roughly.
-    joints = RootSpace.of(joints[:, _JUDGED_FRAMES]).enter(joints)
+    joints = in_root_space(on_floor(chosen, frames), _JUDGED_FRAMES, random)
     gaps = Gaps(joints[:, _JUDGED_FRAMES:], spans[:, 0], np.hstack([earlier, later]))
     return gaps, since, to_channels(joints[:, :_JUDGED_FRAMES])
 

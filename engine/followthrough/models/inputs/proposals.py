@@ -1,0 +1,86 @@
+"""The proposal network: a small MLP that gives eight different futures for one past.
+
+Each true future is learnt only by the head that already comes nearest to it (multiple-choice learning; Lee and
+others, 2016), so the heads spread over what may happen. Head 0 also learns from every future how much a body moves.
+A proposal is the guide for one variant, and TransLinear adds the noise, the memory and the contacts.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...core import Floats, Ints
+from ...humanoid.root_space import RootSpace
+from ...humanoid.standard import JOINTS
+from . import mlp
+from .features import FADES, from_channels, to_channels
+
+COUNT, WAVES = 8, 16
+LAGS = np.array([0, 1, 2, 4, 7, 11, 16, 22, 29, 36])
+"""It sees the poses so many frames before the last known one."""
+_FEATURES = len(LAGS) * 3 * JOINTS + 2 * (len(LAGS) - 1)
+_RISE = 6.0  # Frames.
+_HEAD_SCALE = 8  # The heads' own weights start small, like the others, but must soon tell them apart.
+UNITS = np.repeat(np.array([0.45] + [0.15] * (JOINTS - 1), np.float32), 3)
+"""Metres in one unit of each channel of the output."""
+
+
+def shapes(width: int) -> mlp.Shapes:
+    """A width of 0 means that there is no network."""
+    heads: mlp.Shapes = dict.fromkeys(("gate", "value", "merge"), (width, width))
+    heads |= dict.fromkeys(("head_gate", "head_value", "head_state"), (COUNT, width))
+    return mlp.shapes(width, _FEATURES, WAVES * 3 * JOINTS) | heads if width else {}
+
+
+@dataclass(frozen=True)
+class Pasts:
+    """Each is in the root space of its last pose."""
+
+    poses: Floats
+    """`[past, lag, joint, 3]`."""
+    lags: Ints
+    """`[past, lag]`: as `LAGS`, but no further back than the past goes."""
+
+    def features(self) -> Floats:
+        channels, lags = to_channels(self.poses), self.lags[:, 1:].astype(np.float32)
+        speeds = (channels[:, :1] - channels[:, 1:]) * (16 / np.maximum(lags, 1) ** 0.75)[..., None]
+        parts = [3 * channels[:, 0], speeds.reshape(len(lags), -1), 2.0 * (lags == LAGS[1:]), np.log1p(lags) / 2]
+        return np.concatenate(parts, axis=1, dtype=np.float32)
+
+    def plain_fill(self, since: Ints) -> Floats:
+        """`[past, frame, channel]`: what `Fill.around` gives so many frames later."""
+        last, before = to_channels(self.poses[:, :2])[:, :, None].swapaxes(0, 1)
+        return last + (last - before) * (FADES * (1 - np.exp(-since[:, None] / FADES))).astype(np.float32)
+
+
+def waves(since: Ints, future: int) -> Floats:
+    """`[frame, wave]`: the cosines that the network weights, which rise from nothing at the last known pose."""
+    numbers, since = np.arange(WAVES), since[:, None]
+    cosines = np.cos(np.pi * numbers * since / future) / (1 + numbers) ** 0.8
+    return (cosines * (1 - np.exp(-since / _RISE))).astype(np.float32)
+
+
+def decode(weights: mlp.Weights, state: Any, heads: Any) -> Any:
+    """`[past, head, wave, channel]`: the weights of the waves, for the numbers in `heads[past, head]`."""
+    level = mlp.normalised(state)
+    gate, value, shift = (_HEAD_SCALE * weights[f"head_{name}"][heads] for name in ("gate", "value", "state"))
+    gate, value = gate + (level @ weights["gate"].T)[:, None], value + (level @ weights["value"].T)[:, None]
+    state = state[:, None] + shift + mlp.gated(gate, value) @ weights["merge"].T
+    return (state.reshape(-1, state.shape[2]) @ weights["output"].T).reshape(*state.shape[:2], -1, 3 * JOINTS)
+
+
+def last_poses(past: Floats) -> tuple[Floats, Ints]:
+    """From `[..., frame, joint, 3]`: the poses that the network sees, and their lags."""
+    lags = np.minimum(LAGS, past.shape[-3] - 1)
+    return past[..., -1 - lags, :, :], lags
+
+
+def propose(weights: mlp.Weights, poses: Floats, lags: Ints, future: int) -> Floats:
+    """`[past, head, 1 + future, joint, 3]`, from the last known pose on. The arguments are from `last_poses`."""
+    space, since = RootSpace.of(poses[:, 0]), np.arange(future + 1)
+    pasts = Pasts(space.enter(poses), np.broadcast_to(lags, poses.shape[:2]))
+    amounts = decode(weights, mlp.encode(weights, pasts.features()), np.arange(COUNT)[None])
+    channels = pasts.plain_fill(since)[:, None] + waves(since, future) @ amounts * UNITS
+    joints = space.leave(from_channels(channels.reshape(len(poses), -1, 3 * JOINTS)))
+    return joints.reshape(len(poses), COUNT, -1, JOINTS, 3)
