@@ -118,6 +118,13 @@ def pictures(_: argparse.Namespace) -> None:
     _run_with_extension("pictures.py", ROOT / "docs" / "pictures")
 
 
+def sweep(options: argparse.Namespace) -> None:
+    """Put every action of some skinned rigs through each task, and picture the worst results."""
+    if missing := [path for path in options.files if not path.is_file()]:
+        raise SystemExit(f"There is no file {missing[0]}. Give .blend, FBX or glTF files of skinned rigs.")
+    _run_with_extension("sweep.py", options.out.resolve(), *(path.resolve() for path in options.files))
+
+
 def _built(python: Path) -> Path:
     run(python, TOOLS / "package.py", ROOT / "dist", this_platform())
     return max((ROOT / "dist").glob(f"followthrough-*-{this_platform()}.zip"), key=lambda path: path.stat().st_mtime)
@@ -135,7 +142,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     parsers = {}
-    for command in (demo, test, lint, build, benchmark, faults, fuzz, window, papers, data, text, denoiser, pictures):
+    checks = (test, lint, benchmark, faults, sweep, fuzz, window, papers)
+    for command in (demo, build, *checks, data, text, denoiser, pictures):
         parsers[command] = commands.add_parser(command.__name__, help=command.__doc__, description=command.__doc__)
         parsers[command].set_defaults(command=command)
     parsers[demo].add_argument("--out", type=Path, default=ROOT / "out", help="(default: out/)")
@@ -147,6 +155,8 @@ def main() -> None:
     parsers[benchmark].add_argument("--rigs", type=Path, metavar="FOLDER", help="also time every rig in this folder")
     parsers[faults].add_argument("folder", type=Path)
     parsers[faults].add_argument("--model", default="wavelet", help="a shipped model or a file (default %(default)s)")
+    parsers[sweep].add_argument("files", type=Path, nargs="+")
+    parsers[sweep].add_argument("--out", type=Path, default=ROOT / "out" / "sweep", help="(default: out/sweep/)")
     parsers[fuzz].add_argument("--seconds", type=int, default=120, help="for each reader (default %(default)s)")
     parsers[window].add_argument("--out", type=Path, default=ROOT / "out" / "window", help="(default: out/window/)")
     parsers[window].add_argument("blender", nargs="*", default=["blender"], help="the command that starts Blender")
