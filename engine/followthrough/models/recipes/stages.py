@@ -26,7 +26,7 @@ _MLPS = (
     Stage("gap", Plan(9_000, 768, 1.6e-3, 0.1, optimiser="soap"), 0.35),
     Stage("proposal", Plan(7_500, 640, 1.6e-3, 0.1, optimiser="soap"), 0.7),
 )
-_RESTYLED = 0.55
+RESTYLED = 0.55
 _SETTLING_STEPS = 100  # SOAP's first steps disturb trained weights. A shorter stage could not make up for them.
 _MLP_STEP_SHARE, _MLP_BATCH_FACTOR, _MLP_TUNING_RATE = 1 / 8, 4, 5e-4  # Beside a run of the main network.
 
@@ -36,7 +36,7 @@ def stages_of(
 ) -> list[Stage]:
     """From the recipe's plan and the command's options. There are none if the model lacks the `part` asked for."""
     mlps = [stage for stage in _MLPS if getattr(settings.architecture, f"{stage.part}_width", 0)]
-    main = Stage("main", plan.changed({} if is_new else TUNING).changed(options), _RESTYLED)
+    main = Stage("main", plan.changed({} if is_new else TUNING).changed(options), RESTYLED)
     if part:
         return [replace(stage, plan=stage.plan.changed(options)) for stage in (*mlps, main) if stage.part == part]
     return [*(_beside(stage, main.plan, is_new) for stage in mlps), main]

@@ -17,7 +17,7 @@ from ...models.inputs.mlp import Weights
 from ...models.settings import Spec
 from ..text.captions import Captions
 from . import augment, masks, splicing, spoiling
-from .takes import Kind, Take, Takes
+from .takes import Kind, Take, Takes, anchor_count
 
 _KEYED_PAST_SHARE = 0.07
 _SPLICED_PATH_SHARE = 0.36
@@ -187,8 +187,7 @@ class Examples:
         else:
             is_spliced = kind == "path" and random.random() < _SPLICED_PATH_SHARE
             take = self.takes.draw(random, step, Kind.SPLICED if is_spliced else Kind.PLAIN)
-        count = len(take.joints)
-        return take, int(random.integers(0, max(count - spec.future + 6, min(count - 8, spec.past), 1))), None
+        return take, int(random.integers(anchor_count(len(take.joints), spec))), None
 
 
 def _floor(take: Take, anchor: int, frames: int, random: np.random.Generator) -> Floats:

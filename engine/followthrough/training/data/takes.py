@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core import Floats, geometry
+from ...core import Floats, Ints, geometry
 from ...core.clip import Clip
 from ...core.errors import FollowthroughError
 from ...core.geometry import GROUND
@@ -17,6 +17,8 @@ from ...core.timing import at_rate
 from ...humanoid import cycles, gait, ground, standard
 from ...humanoid.retarget import to_body
 from ...humanoid.retarget.continuity import PAST_SECONDS
+from ...models.recipes.stages import RESTYLED
+from ...models.settings import Spec
 from . import augment
 from .splicing import spliced
 
@@ -46,7 +48,7 @@ class Take:
 
 
 class Takes:
-    def __init__(self, clips: Iterable[Clip], fps: int, restyled: float = 0.55) -> None:
+    def __init__(self, clips: Iterable[Clip], fps: int, restyled: float = RESTYLED) -> None:
         """`restyled` is the share of takes that get another build, posture, course and speed."""
         self.restyled = restyled
         self.fps, self.past_frames = fps, round(PAST_SECONDS * fps)
@@ -128,6 +130,11 @@ class Takes:
         if random.random() > self.restyled:
             return joints
         return augment.restyled(joints, self.fps, random, keeps_cycle=kind == Kind.LOOP)
+
+
+def anchor_count(frames: Ints | int, spec: Spec) -> Ints:
+    """How many first frames of a take may be a window's anchor. The future may run a little past its end."""
+    return np.maximum(frames - spec.future + 6, np.clip(frames - 8, 1, spec.past))
 
 
 def is_long_enough(clip: Clip) -> bool:

@@ -9,7 +9,7 @@ from ....humanoid.recognition.tumbling import tumbles_unasked
 from ....models.inputs.proposals import LAGS, Pasts
 from ....models.settings import Spec
 from .. import augment
-from ..takes import Kind, Takes
+from ..takes import Kind, Takes, anchor_count
 from .poses import TURNOVER, in_root_space, on_floor
 
 STRIDE = 2
@@ -32,7 +32,7 @@ def future_examples(takes: Takes, random: np.random.Generator, size: int, step: 
     kinds = np.where(random.random(-(-size // _PER_TAKE)) < _LOOP_SHARE, Kind.LOOP, Kind.PLAIN)
     chosen = [takes.draw(random, TURNOVER * step, Kind(kind)) for kind in kinds]
     counts = np.repeat([len(take.joints) for take in chosen], _PER_TAKE)[:, None]
-    anchors = random.integers(np.maximum(counts - spec.future + 6, np.clip(counts - 8, 1, spec.past)))
+    anchors = random.integers(anchor_count(counts, spec))
     lengths = np.where(random.random(counts.shape) < _SHORT_PAST_SHARE, random.integers(-3, 24, counts.shape), LAGS[-1])
     lags, since = np.minimum(LAGS, np.clip(lengths, 0, anchors)), np.arange(0, spec.future + 1, STRIDE)
     joints = on_floor(chosen, np.minimum(np.hstack([anchors - lags, anchors + since]), counts - 1))
