@@ -8,31 +8,25 @@ from ...core.timing import blurred, runs
 from ...humanoid.recognition.flight import CLEAR, air_time, has_landed, true_clearance
 from ...humanoid.retarget.excerpt import Excerpt
 from ...models.sampling.variants import Answer
-from .planting import soles
+from .floor import lowest
 
 _LONGEST_HOP = 0.8  # Seconds in the air.
 _SLOWEST = 1.5  # The time that a hop may take, over that of a real one of its height.
-_THICKNESS = 0.05  # Metres from a joint to the skin.
 _EASE_SECONDS, _SETTLING_SECONDS = 0.04, 0.25
 
 
 def keep_on_floor(batch: Clip, excerpt: Excerpt, answers: list[Answer]) -> Clip:
-    """For a batch of clips: take away any height that is kept for longer than a hop, and lift a trunk that sinks."""
+    """For a batch of clips: take away any height that is kept for longer than a hop."""
     if (floor := answers[0].floor) is None:
         return batch
     body, calibration, new = batch.skeleton.body, excerpt.calibration, excerpt.free.any(1)[:, None]
-    bones = [body.head, *(bone for limb in body.limbs for bone in (limb.upper, limb.lower))]
-    bones += [arm.end for arm in body.limbs[2:]]
-    joints = calibration.to_body(batch.positions[:, :, bones])[..., 1] - floor - _THICKNESS
-    heights = np.minimum(soles(batch, calibration)[..., 1].min((2, 3)) - floor, joints.min(2))
+    heights = lowest(batch, calibration) - floor
     answered = np.stack([true_clearance(answer.on_clip_frames()) for answer in answers], 1) - floor
     landed = has_landed(np.where(new, np.minimum(answered, heights), np.inf), batch.fps)
 
     hover = _hover(np.maximum(heights, 0) * landed, batch.fps)
     hover *= geometry.smoothstep(np.cumsum(landed, 0) / (_SETTLING_SECONDS * batch.fps))
-    # Feet that sink are left to planting, which bends the legs.
-    depth = np.maximum(-joints.min(2) - _THICKNESS / 2, 0) * landed
-    lift = np.maximum(blurred(depth - hover, _EASE_SECONDS * batch.fps), depth - np.maximum(heights, 0)) * new
+    lift = -np.minimum(blurred(hover, _EASE_SECONDS * batch.fps), np.maximum(heights, 0)) * new
     return batch.shifted(body.hips, calibration.from_body(lift[..., None] * geometry.Y))
 
 

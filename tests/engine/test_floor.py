@@ -1,0 +1,72 @@
+"""The floor on the rig, whatever the model answers."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from clips import at
+from followthrough import pipeline, sample
+from followthrough.core import geometry
+from followthrough.core.body_map import ARMS, LEGS
+from followthrough.core.clip import Clip
+from followthrough.models.sampling.window import Sampled
+from followthrough.request import Controls, Request
+from followthrough.tasks import InBetween
+
+JOINTS = ["Head"] + [side + bone for side in ("Left", "Right") for bone in ("UpperArm", "LowerArm", "Hand", "LowerLeg")]
+FRAMES = 49
+
+
+def long_bodied(factor, bones=("Spine",)):
+    """A stand on the zero plane. From these bones on, the body is so many times as long, as on a cartoon."""
+    clip = sample.walk(1).held(FRAMES - 1)
+    rotations, offsets = clip.local()
+    for bone in bones:
+        offsets[:, clip.skeleton.family(clip.skeleton.bones.index(bone))] *= factor
+    return Clip.from_local(clip.skeleton, rotations, offsets, clip.fps)
+
+
+def bowing(clip, model, turn, drop, **controls):
+    """The variant for a model whose body tips forwards and drops in the middle of the gap."""
+
+    def tipped(model, given, noise, steps, progress):
+        share = np.sin(np.linspace(0, np.pi, len(given.joints))) ** 2
+        roots = given.joints[:, :1]
+        joints = geometry.rotate(geometry.about_axis(0, turn * share)[:, None], given.joints - roots) + roots
+        joints[..., 1] = np.maximum(joints[..., 1] - drop * share[:, None], 0.02)
+        return Sampled(np.where(given.known, given.joints, joints)[None])
+
+    controls = Controls(variants=1, **controls)
+    request = Request(InBetween(0, FRAMES - 1), clip, replace(controls, skip=("holds", *controls.skip)))
+    return pipeline.run(model, request, completion=tipped).variants[0]
+
+
+@settings(max_examples=15)
+@given(st.floats(1, 2.5), st.floats(1.2, 2) | st.floats(-2, -1.2), st.floats(0.5, 0.9))
+def test_no_joint_of_any_build_goes_through_the_floor(model, trunk, turn, drop):
+    assert at(bowing(long_bodied(trunk), model, turn, drop), *JOINTS)[..., 1].min() > -0.03
+
+
+def test_a_long_trunk_is_lifted_where_the_standard_body_is_clear(model):
+    clip = long_bodied(2.5)
+    raw, lifted = (bowing(clip, model, 2.0, 0.5, skip=skip) for skip in (("floor",), ()))
+    assert at(raw, "Head")[..., 1].min() < -0.1 and at(lifted, "Head")[..., 1].min() > 0.1
+    np.testing.assert_allclose(lifted.positions[[0, 1, -2, -1]], raw.positions[[0, 1, -2, -1]], atol=1e-6)
+
+
+def test_low_hands_come_up_without_lifting_the_body(model):
+    clip = long_bodied(2.2, ("LeftLowerArm", "RightLowerArm"))
+    raw, lifted = (bowing(clip, model, 0.0, 0.38, skip=skip) for skip in (("floor",), ()))
+    assert at(raw, "LeftHand")[..., 1].min() < 0 < at(lifted, "LeftHand")[..., 1].min()
+    np.testing.assert_allclose(at(lifted, "Hips"), at(raw, "Hips"), atol=0.06)
+
+
+@pytest.mark.parametrize("locks", [LEGS, ARMS])
+def test_a_lock_is_not_moved_for_the_floor(model, locks):
+    clip = long_bodied(2.5)
+    made = bowing(clip, model, 2.0, 0.5, locks=tuple(locks))
+    ends = [clip.skeleton.body.limbs[limb].end for limb in locks]
+    np.testing.assert_allclose(made.positions[:, ends], clip.positions[:, ends], atol=1e-6)
