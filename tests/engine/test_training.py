@@ -29,6 +29,7 @@ from followthrough.tasks import InBetween, Predict
 from followthrough.training.data import augment
 from followthrough.training.data.splicing import spliced
 from followthrough.training.data.takes import Takes
+from followthrough.training.held_out import gains
 from followthrough.training.mlp_objectives import GapObjective, ProposalObjective
 from followthrough.training.optimisation.loop import Process, optimise
 from followthrough.training.train import Start
@@ -83,6 +84,12 @@ def test_a_papers_recipe_trains_afresh_and_then_predicts_on_both_back_ends(folde
         for device in (None, "cpu")
     )
     assert len(ours) == 41 and length(ours.positions - theirs.positions).mean() < 0.01
+
+
+def test_actions_too_short_for_prediction_are_measured_by_blocking(model):
+    (gain,) = gains([sample.walk(30)], model, load("dct"), only_gaps=False)
+    assert gain.measure == "Blocking" and 0 < gain.before < 1 and gain.after != gain.before
+    assert not gains([sample.walk(30)], load("haar"), load("haar"), only_gaps=False)
 
 
 def test_a_model_without_a_gap_network_says_so(folder, capsys):

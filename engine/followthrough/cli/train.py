@@ -101,16 +101,12 @@ def _run(options: argparse.Namespace) -> None:
     if report is None:
         return
     print(f"{output}: {report.settings.steps_trained} steps, {report.settings.minutes_trained:.1f} minutes in all")
-    if report.errors:
+    if report.gains:
         print(f"Held out: {', '.join(path.name for path in report.held_out)}")
-        what = (
-            "In-between error on them, where slerp"
-            if options.part == "gap"
-            else "Prediction error on them, where a held pose"
-        )
-        print("{} is 1: {:.3f} before, {:.3f} after".format(what, *report.errors))
+        for gain in report.gains:
+            print("{} error on them, where {} is 1: {:.3f} before, {:.3f} after".format(*gain))
     elif options.hold_out:
-        print("No held-out clip has 2.5 seconds of motion, so the error was not measured. Add clips.")
+        print("No held-out clip is long enough for a measure, so the error was not measured. Add clips.")
 
 
 def _with_inputs(settings: Settings, wanted: Settings) -> Settings:

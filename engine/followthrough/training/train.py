@@ -11,11 +11,9 @@ import numpy as np
 import torch
 from tqdm import tqdm
 
-from .. import pipeline
 from ..bvh import read_bvh
 from ..core.clip import Clip
 from ..core.errors import FollowthroughError
-from ..evaluation.clips import measures
 from ..humanoid.finding.skeleton import humanoid
 from ..models.backends.torch_runtime import Network, TorchModel, mlp_arrays, network_from, new_network
 from ..models.file import ModelFile
@@ -27,13 +25,13 @@ from ..models.settings import Settings
 from .data.examples import Examples
 from .data.takes import SHORTEST_SECONDS, Takes, is_long_enough
 from .export import save_model
+from .held_out import Gain, gains
 from .mlp_objectives import GapObjective, ProposalObjective
 from .objectives import HaarObjective, MaskedObjective, NoiseObjective, Objective
 from .optimisation.loop import joined, optimise
 from .text.captions import Caption, Captions
 
 _MLP_OBJECTIVES = {"gap": GapObjective, "proposal": ProposalObjective}
-_MOST_SAMPLING_STEPS = 800  # Bounds the time that measuring takes.
 
 
 @dataclass(frozen=True)
@@ -56,8 +54,7 @@ class Start:
 class Report:
     settings: Settings
     held_out: list[Path]
-    errors: tuple[float, float] | None
-    """The Prediction measure, or In-between for a gap network, before and after. It needs a long enough clip."""
+    gains: list[Gain]
 
 
 def train(
@@ -84,7 +81,7 @@ def train(
         leader = process.rank == 0
         takes = Takes(_usable(kept[process.rank % len(kept) :: process.count], leader), settings.spec.fps)
         captions = None if written is None else _captions(network, takes, written)
-        windows = [window for clip in _usable(held if leader else [], False) for window in measures.windows(clip)]
+        unseen = list(_usable(held if leader else [], False))
         save = partial(save_model, path=output)
         for stage, checkpoint in zip(stages, checkpoints, strict=True):
             own = takes.with_restyled(stage.restyled)
@@ -103,13 +100,8 @@ def train(
     save(network, settings)
     for checkpoint in checkpoints:
         checkpoint.unlink(missing_ok=True)
-    if not windows:
-        return Report(settings, held, None)
-    windows = windows[:: 1 + len(windows) * settings.guidance.steps // _MOST_SAMPLING_STEPS]
-    models = (TorchModel(one, settings, device) for one in (untrained, network))
-    measure = measures.in_between if stages[-1].part == "gap" else measures.prediction
-    before, after = (measure(partial(pipeline.run, model), windows) for model in models)
-    return Report(settings, held, (before, after))
+    before, after = (TorchModel(one, settings, device) for one in (untrained, network))
+    return Report(settings, held, gains(unseen, before, after, only_gaps=stages[-1].part == "gap"))
 
 
 def _usable(files: list[Path], show_progress: bool) -> Iterator[Clip]:
