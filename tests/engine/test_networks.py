@@ -109,7 +109,7 @@ def test_nothing_in_the_sampling_loop_leaves_the_device(name):
         condition = {"state": signal[:, : settings.spec.past]}
     if settings.architecture.fan:
         condition = fan.directed(condition, np.ones((5, fan.SIZE)))
-    sampler = Sampler(model, Inputs(condition, signal, signal > 0, strength=0.8), len(signal))
+    sampler = Sampler(model, Inputs(condition, signal, signal > 0, strength=0.8), np.ones(len(signal)))
     noise = model.put(np.zeros((sampler.draws, 5, *model.transform.shape)))
     model.put = model.get = None
     result = sampler.run(noise)

@@ -49,7 +49,7 @@ class MadeUp:
         return np.asarray(array, float)
 
     def sample(self, **options):
-        sampler = Sampler(self, Inputs({"state": np.ones(1)}, MOTION, KNOWN, **options), len(MOTION))
+        sampler = Sampler(self, Inputs({"state": np.ones(1)}, MOTION, KNOWN, **options), np.ones(len(MOTION)))
         noise = np.random.default_rng(1).normal(size=(sampler.draws, 1, *self.transform.shape))
         return sampler.run(noise), iter(noise)
 

@@ -43,7 +43,7 @@ def sample(
     model: Model, given: Inputs, noise: Noise, *key: int, progress: Callable[[float], None] = lambda share: None
 ) -> tuple[Floats, ...]:
     """`[variant, frame, channel]`, then the further outputs of the last step. Each `key` gives other noise."""
-    sampler = Sampler(model, given, len(noise.numbers), noise.sizes)
+    sampler = Sampler(model, given, noise.sizes)
     draws = noise.normal((sampler.draws, *sampler.transform.shape), *key).swapaxes(0, 1)
     motion = sampler.run(model.put(draws), progress)
     return tuple(map(model.get, (motion, *sampler.further)))
@@ -57,12 +57,13 @@ class Sampler:
     it is standing still, so there `sizes` of 0 keep the first answer.
     """
 
-    def __init__(self, model: Model, given: Inputs, batch: int, sizes: Floats | float = 1.0) -> None:
+    def __init__(self, model: Model, given: Inputs, sizes: Floats) -> None:
+        """`sizes` is `[variant]`: the size of each one's noise."""
         assert isinstance(model.settings.architecture, Diffusion) and model.transform
         self.model, self.given, self.process = model, given, model.settings.architecture
         self.transform: Transform = model.transform
         self.guidance: Guidance = model.settings.guidance
-        steps, rows = self.guidance.steps, np.arange(self.transform.shape[0])
+        batch, steps, rows = len(sizes), self.guidance.steps, np.arange(self.transform.shape[0])
         top = given.strength * (_LAST_NOISE_TIME if self.process.predicts == "noise" else 1)
         self.times = np.linspace(top, 0, steps + 1).tolist()
         self.guided_steps = round(
@@ -76,7 +77,7 @@ class Sampler:
         self.signal, self.known = model.put(given.signal), model.put(given.known)
         self.has_text = given.emphasis > 0 and "text" in given.condition and given.condition["text"].any()
         has_estimate = self.process.predicts == "difference" and given.strength == 1 and given.is_open
-        kept = np.maximum(1 - np.ones(batch) * sizes / _LEAST_NOISE, 0) * has_estimate
+        kept = np.maximum(1 - sizes / _LEAST_NOISE, 0) * has_estimate
         self.kept = model.put(kept[:, None, None]) if kept.any() else None
         self.times = [top, 0.0] if (kept == 1).all() else self.times
         self.further: list[Any] = []
