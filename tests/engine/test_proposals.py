@@ -17,6 +17,7 @@ from followthrough.models.settings import INPUTS, Spec
 from followthrough.postprocess import steps
 from followthrough.request import Controls, Request
 from followthrough.tasks import Predict
+from followthrough.training.data import masks
 from followthrough.training.data.examples import Examples
 from followthrough.training.data.sparse.futures import future_examples
 from followthrough.training.data.takes import Takes
@@ -59,6 +60,22 @@ def test_an_example_shows_no_more_of_the_past_than_its_lags_say():
     is_repeat = np.diff(lags) == 0
     assert 0.1 < is_repeat.mean() < 0.7 and np.array_equal(poses[:, 1:][is_repeat], poses[:, :-1][is_repeat])
     assert np.allclose(examples.joints[:, 0], poses[:, 0], atol=1e-6)
+
+
+def test_a_short_action_is_learnt_from_its_middle_too_and_stays_in_its_last_pose():
+    stopping = WALK.take(np.minimum(np.arange(36), 33))
+    takes = Takes([WALK], 24, restyled=0)
+    takes.clips = [to_body.read_joints(stopping, to_body.calibrate(WALK))]
+    examples = future_examples(takes, np.random.default_rng(0), 200, 0, SPEC)
+    assert examples.pasts.lags.max() > 24 and 0 < np.median(examples.weights[:, -1]) < 1
+
+
+def test_a_reference_is_learnt_as_a_guide_that_is_exact_where_it_has_all_the_trust(monkeypatch):
+    monkeypatch.setattr(masks, "KINDS", {"like": 1.0})
+    batch = Examples(Takes([WALK], 24, restyled=0), SPEC).batch(np.random.default_rng(0), 60)
+    guides = add_difference(batch.fill.joints, *batch.fill.gains(), batch.condition["guide"])
+    misses, trust = length(guides - batch.joints)[:, -12].mean(1), batch.condition["trust"][:, -12, 1:].min(1)
+    assert np.median(misses[trust == 1]) < 1e-3 and np.median(misses[(trust > 0) & (trust < 0.85)]) > 0.02
 
 
 def test_translinear_learns_each_future_with_the_nearest_proposal_as_its_guide():

@@ -12,6 +12,7 @@ JOINTS_OF: dict[Part, list[Joint]] = {
     Part.TORSO: [J.SPINE, J.THORAX],
     Part.ROOT: [J.PELVIS, J.L_HIP, J.R_HIP],
 }
+LOWER_BODY = [joint for part in (*LEGS, Part.ROOT) for joint in JOINTS_OF[part]]
 PART_OF_JOINT = [next(part for part in Part if joint in JOINTS_OF[part]) for joint in Joint]
 
 

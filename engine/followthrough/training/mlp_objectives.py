@@ -18,8 +18,9 @@ from .objectives import Objective
 _COMPARED_FRAMES = 4  # Of a future, to find the nearest head.
 # A network that recognises a training clip sends every head its way, so the past is shown only roughly.
 _DROPOUT, _FEATURE_NOISE = 0.15, 0.05
-_SPEED_WEIGHT = 1.5
+_SPEED_WEIGHT = 2.0
 _STRAY_SHARE = 0.02  # These futures go to any head, so that every head gives real motion for every past.
+_OFF_FLOOR = 0.15  # Metres, as a mean over a future, beyond the true one's.
 _FIRST_EVERY, _FIRST_WEIGHT, _PACE_WEIGHT = 4, 0.1, 0.08  # Head 0 also learns from every fourth future.
 
 
@@ -49,13 +50,15 @@ class ProposalObjective(Objective):
         features, some = self.tensor(examples.pasts.features()), slice(None, None, _FIRST_EVERY)
         rough = functional.dropout(features, _DROPOUT) + _FEATURE_NOISE * torch.randn_like(features)
         rough[some] = features[some]  # Head 0 would otherwise take its pace from the noise.
+        # The fill carries a fast rise or drop on for a metre. The network can take that back only if it sees the step.
+        rough[:, proposals.ROOT_SPEED] = features[:, proposals.ROOT_SPEED]
         state = mlp.encode(weights, rough)
         fill = self.tensor(from_channels(examples.pasts.plain_fill(examples.since)))
         truth, counted = self.tensor(examples.joints), self.tensor(examples.weights)
         waves = self.tensor(proposals.waves(examples.since, self.spec.future))
         stride = len(waves) // _COMPARED_FRAMES
         few = slice(stride // 2 + 1, None, stride)
-        heads = self._nearest(state, waves[few], truth[:, few] - fill[:, few], counted[:, few])
+        heads = self._learners(state, waves[few], fill[:, few], truth[:, few], counted[:, few])
         heads = torch.where(
             torch.rand_like(counted[:, 0]) < _STRAY_SHARE, torch.randint_like(heads, proposals.COUNT), heads
         )
@@ -75,15 +78,22 @@ class ProposalObjective(Objective):
         )
 
     @torch.no_grad()
-    def _nearest(self, state: Tensor, waves: Tensor, wanted: Tensor, counted: Tensor) -> Tensor:
-        """`[past]`: the head whose move from the fill is nearest to the `wanted` one, in the frames of `waves`."""
+    def _learners(self, state: Tensor, waves: Tensor, fill: Tensor, truth: Tensor, counted: Tensor) -> Tensor:
+        """`[past]`: the head that is nearest to the truth in the frames of `waves`, unless one floats or sinks.
+
+        After a rare past, such as half a roll, only the nearest head would ever learn that there is a floor.
+        """
         # With few frames, it is quicker to apply the waves to the last layer than to its output.
         output = (waves @ self.weights["output"].reshape(proposals.WAVES, -1)).reshape(-1, state.shape[1])
         heads = torch.arange(proposals.COUNT, device=state.device)[None]
         moves = proposals.decode(dict(self.weights) | {"output": output}, state, heads) * self.tensor(proposals.UNITS)
-        distances = (_joint_moves(moves) - wanted[:, None]).norm(dim=-1).mean(-1)
+        joints = fill[:, None] + _joint_moves(moves)
+        distances = (joints - truth[:, None]).norm(dim=-1).mean(-1)
         # The output starts at zero, so chance must decide between equal heads.
-        return ((distances * counted[:, None]).sum(-1) + 1e-5 * torch.rand_like(distances[..., 0])).argmin(1)
+        nearest = ((distances * counted[:, None]).sum(-1) + 1e-5 * torch.rand_like(distances[..., 0])).argmin(1)
+        misses = (joints[..., 1].amin(-1).abs() - truth[:, None, ..., 1].amin(-1).abs()) * (counted[:, None] > 0)
+        worst = misses.mean(-1).max(1)
+        return torch.where(worst.values > _OFF_FLOOR, worst.indices, nearest)
 
 
 def _joint_moves(channels: Tensor) -> Tensor:

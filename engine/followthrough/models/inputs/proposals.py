@@ -20,6 +20,8 @@ COUNT, WAVES = 8, 16
 LAGS = np.array([0, 1, 2, 4, 7, 11, 16, 22, 29, 36])
 """It sees the poses so many frames before the last known one."""
 _FEATURES = len(LAGS) * 3 * JOINTS + 2 * (len(LAGS) - 1)
+ROOT_SPEED = slice(3 * JOINTS, 3 * JOINTS + 3)
+"""The features with the root's last step, which the plain fill carries on."""
 _RISE = 6.0  # Frames.
 _HEAD_SCALE = 8  # The heads' own weights start small, like the others, but must soon tell them apart.
 UNITS = np.repeat(np.array([0.45] + [0.15] * (JOINTS - 1), np.float32), 3)

@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...core import Floats, Ints, geometry
-from ...core.body_map import LEGS, Part
 from ...core.geometry import GROUND, length
 from ...core.timing import resample
 from ...humanoid import gait, standard
-from ...humanoid.parts import JOINTS_OF
+from ...humanoid.parts import LOWER_BODY
 from ...humanoid.root_space import RootSpace
 from ...humanoid.standard import J
 from ...models.sampling.window import Window
@@ -21,7 +20,6 @@ _SCATTER = 0.012  # Metres of mismatch that a noise of 1 adds to each frame, so 
 _SECONDS_PER_METRE = 4  # Of mismatch: the time that the body gets to find its way into the reference.
 _ACCELERATION, _LONGEST_DELAY = 4.0, 0.9  # Metres a second squared, and seconds.
 _MOVING = gait.WALKING / 2
-_LOWER_BODY = [joint for part in (*LEGS, Part.ROOT) for joint in JOINTS_OF[part]]
 
 
 def add_reference_guide(window: Window) -> Window:
@@ -47,7 +45,7 @@ def add_reference_guide(window: Window) -> Window:
     trust = np.clip(seconds / delays.clip(1e-3, _LONGEST_DELAY)[:, None], 0, 1)
     trust = np.repeat((_TRUST * trust * (1 - _BOLDNESS * window.noise.sizes[:, None]))[..., None], standard.JOINTS, 2)
     # A gesture on a path leaves the walking to the model, and a walk that must stay leaves it the standing.
-    trust[..., _LOWER_BODY] *= travels or max(pace, own_pace) <= _MOVING or np.median(reference[:, J.NECK, 1]) < 0.8
+    trust[..., LOWER_BODY] *= travels or max(pace, own_pace) <= _MOVING or np.median(reference[:, J.NECK, 1]) < 0.8
     return replace(window, own_guide=(np.concatenate([window.joints[:, : spec.anchor], guide], axis=1), trust))
 
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from ...core import Floats, Mask, geometry
 from ...humanoid import cycles, gait, ground, standard
+from ...humanoid.parts import LOWER_BODY
 from ...humanoid.recognition.tumbling import tumbles_unasked
 from ...humanoid.root_space import RootSpace
-from ...humanoid.standard import ENDS, TIPS, J
+from ...humanoid.standard import ENDS, JOINTS, TIPS, J
 from ...models.inputs import optional, proposals
 from ...models.inputs.features import Fill, to_channels
 from ...models.inputs.gaps import with_gaps_bent
@@ -20,14 +21,15 @@ from . import augment, masks, splicing, spoiling
 from .takes import Kind, Take, Takes, anchor_count
 
 _KEYED_PAST_SHARE = 0.07
-_SPLICED_PATH_SHARE = 0.36
+_SPLICED_PATH_SHARE, _TUMBLE_SHARE = 0.36, 0.04
 _LOOP_SHARES = {"blocking": 0.55, "predict": 0.14, "like": 0.15}
 _FANNED_SHARE, _PROPOSED_SHARES = 0.5, {"predict": 0.62, "path": 0.25}
 # A target pose says how much the body must move. A prediction without a direction is the most apt to freeze.
 _TARGETED_SPEED_WEIGHT, _LIKELIEST_SPEED_WEIGHT = 0.1, 2.0
 # A window with a text or a reference often gets another past. The past would otherwise decide what follows.
 _FROM_STAND_SHARE, _FROM_ACTION_SHARE = 0.45, 0.25
-_GUIDED_SHARES = {"blocking": 0.8, "target pose": 0.7, "target motion": 0.4, "predict": 0.8, "path": 0.3}
+_GUIDED_SHARES = {"blocking": 0.8, "target pose": 0.7, "target motion": 0.4, "predict": 0.8, "path": 0.3, "like": 0.8}
+_LEAST_TRUST, _DRIFT_FRAMES, _UPPER_BODY_SHARE = 0.65, 10, 0.15  # Of a reference. No trust would mean all the drift.
 _MEMORY_SHARE, _FACING_SHARE, _GAZE_SHARE = 0.85, 0.6, 0.1
 
 
@@ -103,7 +105,7 @@ class Examples:
     def plain(self, random: np.random.Generator, size: int, step: int, reversible: bool) -> Floats:
         """`[batch, frame, channel]`, for the papers' recipes. A past that is too short holds its first pose."""
         spec = self.spec
-        joints = np.empty((size, spec.frames, standard.JOINTS, 3), np.float32)
+        joints = np.empty((size, spec.frames, JOINTS, 3), np.float32)
         for row in range(size):
             take = self.takes.draw(random, step)
             count = len(take.joints)
@@ -134,6 +136,7 @@ class Examples:
         known, used = masks.random_mask(random, kind, joints[: np.flatnonzero(exists)[-1] + 1], spec)
         floor = _floor(take, anchor, self._floor_frames if known[0, 0, 1] else spec.past, random)
         joints, past = joints - floor, take.joints[max(anchor - self.takes.past_frames, 0) : anchor + 1]
+        unspliced = joints
         if kind in ("text", "like") and (other := self._other_past(random, joints[spec.anchor])):
             joints, past = splicing.started(other[0], joints, spec.past, spec.fps), other[1]
             exists[: spec.past] = True
@@ -152,7 +155,9 @@ class Examples:
                 example.memory = remembered[chosen]
         if "guide" in spec.inputs and not is_fanned and random.random() < _GUIDED_SHARES.get(kind, 0):
             keys = np.flatnonzero(known.all((1, 2)))
-            if keys[-1] > spec.anchor:
+            if kind == "like":
+                example.guide, example.trust = _reference_guide(unspliced, joints is not unspliced, spec, random)
+            elif keys[-1] > spec.anchor:
                 example.guide, example.trust[: keys[-1]] = spoiling.curves(joints, masks.beside_gaps(keys)), 1
             elif has_past and (rounds := cycles.next_rounds(past, spec.future, spec.fps)):
                 example.guide = np.concatenate([joints[: spec.past], rounds[0] - floor])
@@ -184,10 +189,22 @@ class Examples:
             take = self.takes.draw(random, step, Kind.LOOP)
         elif has_target:
             take = self.takes.towards_pose(random, step)
+        elif kind == "predict" and random.random() < _TUMBLE_SHARE:
+            take = self.takes.draw(random, step, Kind.TUMBLE)
         else:
             is_spliced = kind == "path" and random.random() < _SPLICED_PATH_SHARE
             take = self.takes.draw(random, step, Kind.SPLICED if is_spliced else Kind.PLAIN)
         return take, int(random.integers(anchor_count(len(take.joints), spec))), None
+
+
+def _reference_guide(
+    joints: Floats, is_spliced: bool, spec: Spec, random: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """A guide and its trust as Like gives them: the trust rises while the body finds its way into the reference."""
+    level, seconds = min(random.uniform(_LEAST_TRUST, 1.15), 1), random.uniform(0.01, 0.9 if is_spliced else 0.2)
+    trust = np.outer(geometry.ramp(np.arange(spec.frames) - spec.anchor, 0, seconds * spec.fps), [level] * JOINTS)
+    trust[:, LOWER_BODY] *= random.random() > _UPPER_BODY_SHARE
+    return spoiling.out_of_step(joints, _DRIFT_FRAMES * (1 - level), random), trust
 
 
 def _floor(take: Take, anchor: int, frames: int, random: np.random.Generator) -> Floats:

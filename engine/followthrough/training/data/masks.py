@@ -11,9 +11,9 @@ from ...humanoid.standard import ENDS, JOINTS, TIPS
 from ...models.settings import Spec
 
 KINDS = {
-    "predict": 0.32,
+    "predict": 0.3,
     "text": 0.15,
-    "like": 0.02,
+    "like": 0.04,
     "target pose": 0.24,
     "target motion": 0.04,
     "blocking": 0.095,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...core import Floats, Ints, bezier, geometry
-from ...core.timing import blurred
+from ...core.timing import blurred, resample
 from ...humanoid import standard
 
 # Each of the standard body's segments hangs from this one. The pelvis hangs from nothing.
@@ -15,6 +15,13 @@ def curves(joints: Floats, keys: Ints) -> Floats:
     frames = np.arange(len(joints))
     turns = bezier.rotation_curve(keys, _local(joints[keys]), frames)
     return _posed(turns, bezier.curve(keys, standard.hips_of(joints[keys]), frames))
+
+
+def out_of_step(joints: Floats, frames: float, random: np.random.Generator) -> Floats:
+    """The same motion, whose timing drifts by about so many frames."""
+    times = np.arange(len(joints))
+    drift = np.sin(random.uniform(0, 2 * np.pi) + random.uniform(0.04, 0.12) * times)
+    return resample(joints, np.clip(times + frames * drift, 0, times[-1]))
 
 
 def trembling(joints: Floats, turn: float, shift: float, fps: float, random: np.random.Generator) -> Floats:

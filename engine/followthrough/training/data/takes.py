@@ -25,11 +25,12 @@ from .splicing import spliced
 _SECONDS = 10
 SHORTEST_SECONDS = 0.75
 _STILL = 0.08  # Metres a second, as a mean over the joints of a body that stands.
+_TIPPING = 4.0  # Radians a second, of a trunk that rolls or falls.
 _REVERSED_SHARE = 0.1
-_TOWARDS_POSE_SHARES = (0.76, 0.12, 0.08, 0.04)  # Of each `Kind`.
+_TOWARDS_POSE_SHARES = (0.73, 0.12, 0.08, 0.04, 0.03)  # Of each `Kind`.
 # Augmenting a take for every window would take as long as the network's step. So takes are numbered, and each
 # step draws from a range of numbers that moves on a little. A take is made from its number, so a run can resume.
-_IN_USE, _NEW_PER_STEP = (1024, 128, 128, 256), (3, 0.25, 0.25, 1)
+_IN_USE, _NEW_PER_STEP = (1024, 128, 128, 256, 128), (3, 0.25, 0.25, 1, 0.25)
 
 
 class Kind(IntEnum):
@@ -38,6 +39,8 @@ class Kind(IntEnum):
     SPLICED = 2
     LOOP = 3
     """A short action that ends in its first pose, as keyed actions do. It may run in place."""
+    TUMBLE = 4
+    """From a clip in which the trunk tips over fast, as in a roll or a fall. They are rare, and unlike the rest."""
 
 
 @dataclass(frozen=True)
@@ -106,7 +109,10 @@ class Takes:
         speed = geometry.length(np.diff(joints, axis=0)).mean() * self.fps
         size, low, pace = frames**0.6, augment.lowness(joints).mean(), gait.pace_of(joints, self.fps)
         plain = size * (1 + min(speed, 2.5)) * (1 + low)
-        return [plain, size * (1 + 12 * low), 0.05 + min(pace, 3) ** 1.5, (is_loop + 1e-6) * (0.3 + min(speed, 1))]
+        trunks = geometry.unit(joints[:, standard.J.THORAX] - joints[:, standard.J.PELVIS])
+        tips = (geometry.length(np.diff(trunks, axis=0)) * self.fps > _TIPPING) & (trunks[1:, 1] < 0.5)
+        gait_change, loop = 0.05 + min(pace, 3) ** 1.5, (is_loop + 1e-6) * (0.3 + min(speed, 1))
+        return [plain, size * (1 + 12 * low), gait_change, loop, tips.mean() + 1e-6]
 
     def _make(self, kind: Kind, number: int) -> Take:
         random = np.random.default_rng([kind, number])
@@ -133,8 +139,12 @@ class Takes:
 
 
 def anchor_count(frames: Ints | int, spec: Spec) -> Ints:
-    """How many first frames of a take may be a window's anchor. The future may run a little past its end."""
-    return np.maximum(frames - spec.future + 6, np.clip(frames - 8, 1, spec.past))
+    """How many first frames of a take may be a window's anchor. The future may run a little past its end.
+
+    A keyed roll or fall is shorter than a window. Nearly all of its frames count, or the model would never go on
+    from its middle.
+    """
+    return np.maximum(frames - spec.future + 6, np.clip(frames - 8, 1, spec.frames))
 
 
 def is_long_enough(clip: Clip) -> bool:

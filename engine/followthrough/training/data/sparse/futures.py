@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....core import Floats, Ints
+from ....core.geometry import length
 from ....humanoid.recognition.tumbling import tumbles_unasked
 from ....models.inputs.proposals import LAGS, Pasts
 from ....models.settings import Spec
@@ -15,7 +16,10 @@ from .poses import TURNOVER, in_root_space, on_floor
 STRIDE = 2
 """Every so many frames of a future are judged."""
 _PER_TAKE = 8
-_LOOP_SHARE, _SHORT_PAST_SHARE, _KEYED_PAST_SHARE = 0.08, 0.25, 0.05
+_KINDS = {Kind.PLAIN: 0.86, Kind.LOOP: 0.08, Kind.TUMBLE: 0.06}
+_SHORT_PAST_SHARE, _KEYED_PAST_SHARE = 0.25, 0.05
+# An action that ends slower than this, in metres a second, is taken to stay in its last pose. Those frames count less.
+_RESTING, _REST_WEIGHT = 0.25, 0.2
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,7 @@ class Futures:
 
 
 def future_examples(takes: Takes, random: np.random.Generator, size: int, step: int, spec: Spec) -> Futures:
-    kinds = np.where(random.random(-(-size // _PER_TAKE)) < _LOOP_SHARE, Kind.LOOP, Kind.PLAIN)
+    kinds = random.choice(list(_KINDS), -(-size // _PER_TAKE), p=list(_KINDS.values()))
     chosen = [takes.draw(random, TURNOVER * step, Kind(kind)) for kind in kinds]
     counts = np.repeat([len(take.joints) for take in chosen], _PER_TAKE)[:, None]
     anchors = random.integers(anchor_count(counts, spec))
@@ -43,5 +47,7 @@ def future_examples(takes: Takes, random: np.random.Generator, size: int, step: 
     joints = in_root_space(joints, 0, random)
     is_known = np.zeros(joints.shape, bool)
     is_known[:, : len(LAGS)] = lags[..., None, None] < spec.past
-    weights = (anchors + since < counts) & ~tumbles_unasked(joints, is_known)[:, None]
+    rests = np.repeat([length(take.joints[-1] - take.joints[-2]).mean() * spec.fps for take in chosen], _PER_TAKE)
+    weights = np.where(anchors + since < counts, 1, _REST_WEIGHT * (rests[:, None] < _RESTING))
+    weights *= ~tumbles_unasked(joints, is_known)[:, None]
     return Futures(Pasts(joints[:, : len(LAGS)], lags), since, joints[:, len(LAGS) :], weights)
