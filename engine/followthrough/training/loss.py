@@ -14,7 +14,7 @@ _BONE_STARTS, _BONE_ENDS = BASES + MIDDLES + ENDS[:2], MIDDLES + ENDS + TIPS[:2]
 
 
 def motion_error(joints: Tensor, truth: Tensor, weights: Tensor, speed_weights: Tensor, stride: int = 1) -> Tensor:
-    """Joints are `[batch, 1 + frame, joint, 3]`, from the anchor on; `weights` is `[batch, frame]`.
+    """`[batch]`. Joints are `[batch, 1 + frame, joint, 3]`, from the anchor on; `weights` is `[batch, frame]`.
 
     `speed_weights` is `[batch]`: how much it matters that the body moves as much as the true one.
     With a `stride` of 2, only every second frame is given.
@@ -30,7 +30,7 @@ def motion_error(joints: Tensor, truth: Tensor, weights: Tensor, speed_weights: 
     per_frame = position + (3 * velocity + 1.5 * slide) / stride + 0.5 * stretch
     per_frame += speed_weights[:, None] * _speed_loss(joints, truth, stride)
     # Short gaps have few frames to learn from; the root lets them count for more, but not equally.
-    return ((per_frame * weights).sum(1) / (weights.sum(1).clamp(min=1) * weights.shape[1]).sqrt()).mean()
+    return (per_frame * weights).sum(1) / (weights.sum(1).clamp(min=1) * weights.shape[1]).sqrt()
 
 
 def pace_error(joints: Tensor, truth: Tensor, weights: Tensor, stride: int) -> Tensor:

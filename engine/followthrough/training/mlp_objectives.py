@@ -70,7 +70,7 @@ class ProposalObjective(Objective):
             with torch.autocast("cuda" if fill.is_cuda else "cpu", enabled=False):
                 moves = waves @ _joint_moves(amounts * self.tensor(proposals.UNITS)).flatten(2)
                 joints = fill[rows] + moves.unflatten(2, (JOINTS, 3))
-                return joints, motion_error(joints, truth[rows], counted[rows, 1:], speed_weights[rows], STRIDE)
+                return joints, motion_error(joints, truth[rows], counted[rows, 1:], speed_weights[rows], STRIDE).mean()
 
         (_, nearest), (joints, first) = error(slice(None), heads), error(some, 0 * heads)
         return (

@@ -103,7 +103,8 @@ class MaskedObjective(Objective):
         )
         speed_weights = self.tensor(batch.speed_weights)
         with torch.autocast("cuda" if joints.is_cuda else "cpu", enabled=False):
-            loss = motion_error(joints[:, self.spec.anchor :], truth, weights, speed_weights)
+            errors = motion_error(joints[:, self.spec.anchor :], truth, weights, speed_weights)
+            loss = (errors * self.tensor(batch.importance)).mean()
             for logits in contacts:
                 labels, counted = self.tensor(batch.contacts), self.tensor(batch.weights[..., None])
                 loss = loss + _CONTACT_WEIGHT * functional.binary_cross_entropy_with_logits(logits, labels, counted)

@@ -30,6 +30,8 @@ _TARGETED_SPEED_WEIGHT, _LIKELIEST_SPEED_WEIGHT = 0.1, 2.0
 _FROM_STAND_SHARE, _FROM_ACTION_SHARE = 0.45, 0.25
 _GUIDED_SHARES = {"blocking": 0.8, "target pose": 0.7, "target motion": 0.4, "predict": 0.8, "path": 0.3, "like": 0.8}
 _LEAST_TRUST, _DRIFT_FRAMES, _UPPER_BODY_SHARE = 0.65, 10, 0.15  # Of a reference. No trust would mean all the drift.
+# Where curves miss by less than so many metres, spoiling them by a little makes them clearly worse, so it counts more.
+_USUAL_MISS, _MOST_IMPORTANCE = 0.04, 5.0
 _MEMORY_SHARE, _FACING_SHARE, _GAZE_SHARE = 0.85, 0.6, 0.1
 
 
@@ -46,6 +48,8 @@ class Batch:
     """`[batch]`: true where the future is to be learnt under the nearest proposal, or direction of a fan."""
     contacts: Floats
     """`[batch, frame, foot]`."""
+    importance: Floats
+    """`[batch]`: how much each example counts in the loss."""
 
 
 @dataclass
@@ -59,6 +63,7 @@ class _Example:
     """`[frame, joint, 3]`: all that is known up to the anchor, also before the window."""
     memory: Floats | None = None
     text: Floats | None = None
+    importance: float = 1.0
 
 
 class Examples:
@@ -100,7 +105,8 @@ class Examples:
                 inputs["text"][at] = row.text
         speeds = np.where(np.isin(kinds, masks.OPEN_ENDED), 1, _TARGETED_SPEED_WEIGHT)
         speeds[(kinds == "predict") & ~fanned] = _LIKELIEST_SPEED_WEIGHT
-        return Batch(joints, fill, fill.condition(known) | inputs, weights, speeds, fanned, _contacts(joints, spec))
+        condition, importance = fill.condition(known) | inputs, np.array([row.importance for row in rows])
+        return Batch(joints, fill, condition, weights, speeds, fanned, _contacts(joints, spec), importance)
 
     def plain(self, random: np.random.Generator, size: int, step: int, reversible: bool) -> Floats:
         """`[batch, frame, channel]`, for the papers' recipes. A past that is too short holds its first pose."""
@@ -159,6 +165,8 @@ class Examples:
                 example.guide, example.trust = _reference_guide(unspliced, joints is not unspliced, spec, random)
             elif keys[-1] > spec.anchor:
                 example.guide, example.trust[: keys[-1]] = spoiling.curves(joints, masks.beside_gaps(keys)), 1
+                miss = geometry.length(example.guide - joints)[np.setdiff1d(range(spec.past, keys[-1]), keys)].mean()
+                example.importance = float(np.clip(_USUAL_MISS / (miss + 1e-6), 1, _MOST_IMPORTANCE))
             elif has_past and (rounds := cycles.next_rounds(past, spec.future, spec.fps)):
                 example.guide = np.concatenate([joints[: spec.past], rounds[0] - floor])
                 example.trust[: random.integers(spec.past + 6, 4 * spec.frames)] = rounds[1]

@@ -11,12 +11,12 @@ from ...humanoid.standard import ENDS, JOINTS, TIPS
 from ...models.settings import Spec
 
 KINDS = {
-    "predict": 0.3,
-    "text": 0.15,
+    "predict": 0.27,
+    "text": 0.14,
     "like": 0.04,
-    "target pose": 0.24,
+    "target pose": 0.22,
     "target motion": 0.04,
-    "blocking": 0.095,
+    "blocking": 0.155,
     "locks": 0.05,
     "pins": 0.025,
     "path": 0.055,
