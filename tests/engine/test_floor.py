@@ -14,7 +14,7 @@ from followthrough.core.body_map import ARMS, LEGS
 from followthrough.core.clip import Clip
 from followthrough.models.sampling.window import Sampled
 from followthrough.request import Controls, Request
-from followthrough.tasks import InBetween
+from followthrough.tasks import InBetween, Predict
 
 JOINTS = ["Head"] + [side + bone for side in ("Left", "Right") for bone in ("UpperArm", "LowerArm", "Hand", "LowerLeg")]
 FRAMES = 49
@@ -70,3 +70,18 @@ def test_a_lock_is_not_moved_for_the_floor(model, locks):
     made = bowing(clip, model, 2.0, 0.5, locks=tuple(locks))
     ends = [clip.skeleton.body.limbs[limb].end for limb in locks]
     np.testing.assert_allclose(made.positions[:, ends], clip.positions[:, ends], atol=1e-6)
+
+
+@pytest.mark.parametrize("floor", [0, 2])
+def test_a_prediction_that_floats_up_from_a_stand_is_kept_where_it_stood(model, floor):
+    def floating(model, given, noise, steps, progress):
+        rise = 0.2 * geometry.ramp(np.arange(len(given.joints)), given.first, given.first + 6)
+        return Sampled((given.joints + rise[:, None, None] * geometry.Y)[None])
+
+    past = sample.walk(1).held(12).shifted(0, np.tile(floor * geometry.Y, (13, 1)))
+    raw, kept = (
+        pipeline.run(model, Request(Predict(12, 60), past, Controls(1, skip=skip)), completion=floating).variants[0]
+        for skip in (("repeat_cycle", "falling"), ("repeat_cycle",))
+    )
+    rises = [at(clip, "Hips")[-12:, 0, 1].min() - at(past, "Hips")[0, 0, 1] for clip in (raw, kept)]
+    assert rises[0] > 0.19 and abs(rises[1]) < 0.03
