@@ -17,8 +17,8 @@ from followthrough.evaluation.clips import measures
 from followthrough.humanoid import ground, standard
 from followthrough.humanoid.retarget.to_body import Calibration, calibrate, hips_of
 from followthrough.models.backends.runtime import Model, load
+from followthrough.postprocess.rig.floor.planting import soles
 from followthrough.postprocess.rig.joint_limits import bend_of
-from followthrough.postprocess.rig.planting import soles
 from followthrough.request import Request
 from followthrough.tasks import Predict
 

@@ -10,7 +10,7 @@ from ..core.timing import blurred
 from ..humanoid import ground
 from ..humanoid.retarget import ik
 from ..humanoid.retarget.to_body import Calibration, read_joints
-from ..postprocess.rig.planting import soles
+from ..postprocess.rig.floor.planting import soles
 
 _HEIGHTS, _SPEEDS = (0.025, 0.06), (0.25, 0.55)  # Metres and metres a second, from surely standing to surely lifted.
 _SLIDING = (0.11, 0.17)  # Metres a second of the slower foot, from what clean captures have to damage.

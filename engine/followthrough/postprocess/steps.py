@@ -11,7 +11,8 @@ from ..humanoid.retarget.to_rig import BodyStep, PoseStep
 from ..models.sampling.variants import Answer, VariantSampler
 from ..models.sampling.window import WindowSteps
 from .body import falling, like, motion_matching, prompted, redraw, root_goal, window
-from .rig import flip_filter, floor, holds, joint_limits, landing, planting, seams, secondary
+from .rig import flip_filter, holds, joint_limits, seams, secondary
+from .rig.floor import floating, planting, sinking
 
 # Name, stage and function. A step can work at two stages.
 _STEPS: tuple[tuple[str, str, Callable[..., Any]], ...] = (
@@ -33,8 +34,8 @@ _STEPS: tuple[tuple[str, str, Callable[..., Any]], ...] = (
     ("flip_filter", "pose", flip_filter.limit_speeds),
     ("seams", "pose", seams.smooth_seams),
     ("joint_limits", "pose", joint_limits.stop_at_straight),
-    ("falling", "rig", landing.keep_on_floor),
-    ("floor", "rig", floor.keep_above_floor),
+    ("falling", "rig", floating.keep_on_floor),
+    ("floor", "rig", sinking.keep_above_floor),
     ("plant_feet", "rig", planting.plant_feet),
     ("holds", "rig", holds.keep_holds),
     ("secondary_bones", "rig", secondary.carry_on),

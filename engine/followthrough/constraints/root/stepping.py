@@ -17,7 +17,7 @@ from ...humanoid import ground
 from ...humanoid.retarget import ik
 from ...humanoid.retarget.excerpt import Excerpt
 from ...models.sampling.conditioning import treadmill_steps
-from ...postprocess.rig.planting import soles
+from ...postprocess.rig.floor.planting import soles
 from ..limbs.pins import Effector
 from .waypoints import bearing, hips_on_ground, wrapped
 

@@ -6,15 +6,15 @@ Heights are in metres of the standard body.
 
 import numpy as np
 
-from ...core import Floats, Mask, geometry
-from ...core.body_map import ARMS, Part
-from ...core.clip import Clip
-from ...core.geometry import GROUND, Y, length, unit
-from ...core.timing import blurred, distance_to
-from ...humanoid.retarget import ik
-from ...humanoid.retarget.excerpt import Excerpt
-from ...humanoid.retarget.to_body import Calibration
-from ...models.sampling.variants import Answer
+from ....core import Floats, Mask, geometry
+from ....core.body_map import ARMS, Part
+from ....core.clip import Clip
+from ....core.geometry import GROUND, Y, length, unit
+from ....core.timing import blurred, distance_to
+from ....humanoid.retarget import ik
+from ....humanoid.retarget.excerpt import Excerpt
+from ....humanoid.retarget.to_body import Calibration
+from ....models.sampling.variants import Answer
 from .planting import soles
 
 _THICKNESS = 0.05  # Metres from a joint to the skin. The skin may give by half of that.

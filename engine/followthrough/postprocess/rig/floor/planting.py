@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from ...core import Floats, geometry
-from ...core.body_map import LEGS
-from ...core.clip import Clip
-from ...core.geometry import GROUND, length, ramp, smoothstep
-from ...core.timing import neighbours, resample
-from ...humanoid import gait, ground, standard
-from ...humanoid.retarget import ik
-from ...humanoid.retarget.excerpt import Excerpt
-from ...humanoid.retarget.to_body import Calibration
-from ...models.sampling.variants import Answer
+from ....core import Floats, geometry
+from ....core.body_map import LEGS
+from ....core.clip import Clip
+from ....core.geometry import GROUND, length, ramp, smoothstep
+from ....core.timing import neighbours, resample
+from ....humanoid import gait, ground, standard
+from ....humanoid.retarget import ik
+from ....humanoid.retarget.excerpt import Excerpt
+from ....humanoid.retarget.to_body import Calibration
+from ....models.sampling.variants import Answer
 
 _PREDICTED = (0.2, 0.7)  # The predicted contact, from ignored to surely standing.
 _LIMIT = 0.14  # Metres that a foot may be held back from where the model put it.

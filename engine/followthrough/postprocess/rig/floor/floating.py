@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from ...core import Floats, geometry
-from ...core.clip import Clip
-from ...core.timing import blurred, runs
-from ...humanoid import standard
-from ...humanoid.ground import floor_height
-from ...humanoid.recognition.flight import CLEAR, air_time, has_landed, true_clearance
-from ...humanoid.retarget.excerpt import Excerpt
-from ...humanoid.retarget.to_body import hips_of
-from ...models.sampling.variants import Answer
-from .floor import lowest
+from ....core import Floats, geometry
+from ....core.clip import Clip
+from ....core.timing import blurred, runs
+from ....humanoid import standard
+from ....humanoid.ground import floor_height
+from ....humanoid.recognition.flight import CLEAR, air_time, has_landed, true_clearance
+from ....humanoid.retarget.excerpt import Excerpt
+from ....humanoid.retarget.to_body import hips_of
+from ....models.sampling.variants import Answer
+from .sinking import lowest
 
 _LONGEST_HOP = 0.7  # Seconds in the air, which take a real jump 0.6 m up.
 _SLOWEST = 1.5  # The time that a hop may take, over that of a real one of its height.
