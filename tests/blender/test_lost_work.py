@@ -1,6 +1,7 @@
 """Whatever goes wrong, the animator's keys are as they were, a message says why, and the next press works."""
 
 import os
+import re
 import signal
 import sys
 
@@ -62,7 +63,7 @@ def without_numbers(data):
     [
         (None, "Cannot read"),
         (lambda data: data[: len(data) // 2], "damaged"),
-        (lambda data: data.replace(b'{"version": 1', b'{"version": 9'), "newer Followthrough"),
+        (lambda data: re.sub(rb'{"version": \d', b'{"version": 9', data), "newer Followthrough"),
         (without_numbers, "not numbers"),
     ],
 )

@@ -21,7 +21,7 @@ from followthrough.training.data import masks
 from followthrough.training.data.examples import Examples
 from followthrough.training.data.sparse.futures import future_examples
 from followthrough.training.data.takes import Takes
-from followthrough.training.loss import pace_error
+from followthrough.training.objectives.loss import pace_error
 
 SPEC, WALK = Spec(inputs=INPUTS), sample.walk(100)
 JOINTS = to_body.read_joints(WALK, to_body.calibrate(WALK))[None]

@@ -10,7 +10,7 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from clips import write_walk
+from clips import write_clip, write_walk
 from environments import ROOT
 from followthrough import pipeline, sample
 from followthrough.cli import main
@@ -30,7 +30,7 @@ from followthrough.training.data import augment
 from followthrough.training.data.splicing import spliced
 from followthrough.training.data.takes import Takes
 from followthrough.training.held_out import gains
-from followthrough.training.mlp_objectives import GapObjective, ProposalObjective
+from followthrough.training.objectives import GapObjective, ProposalObjective
 from followthrough.training.optimisation.loop import Process, optimise
 from followthrough.training.train import Start
 
@@ -55,6 +55,10 @@ def same_weights(first, second):
 
 
 def test_fine_tuning_lowers_the_error_on_held_out_clips_and_lists_what_it_skips(folder, capsys):
+    # The shipped model has nothing to learn from the plain walk. This one hurries and dawdles by turns.
+    for number, path in enumerate(sorted(folder.iterdir())):
+        frames = np.arange(80 + 5 * number)
+        write_clip(sample.walk(120).between(8 + frames + 3 * np.sin(frames / 4)), path)
     (folder / "broken.bvh").write_text("HIERARCHY\nROOT")
     write_walk(folder / "brief.bvh", 5)
     channels = "CHANNELS 3 Zrotation Xrotation Yrotation"
@@ -64,8 +68,9 @@ def test_fine_tuning_lowers_the_error_on_held_out_clips_and_lists_what_it_skips(
     )
     assert main(["train", "clips", "--steps", "40", "--batch", "16", "--hold-out", "0.3"]) == 0
     printed = capsys.readouterr()
-    before, after = (float(word) for word in printed.out.splitlines()[-1].split()[-4::2])
-    assert after < before
+    for measure, line in zip(("Blocking", "Prediction"), printed.out.splitlines()[-2:], strict=True):
+        before, after = (float(word) for word in line.split()[-4::2])
+        assert line.startswith(measure) and after < before
     assert read_model("model.onnx").settings.steps_trained == read_model("wavelet").settings.steps_trained + 50
     tuned, shipped = (read_model(name).weights for name in ("model.onnx", "wavelet"))
     assert not any(np.array_equal(tuned[part], shipped[part]) for part in PARTS.values())

@@ -26,8 +26,15 @@ from .data.examples import Examples
 from .data.takes import SHORTEST_SECONDS, Takes, is_long_enough
 from .export import save_model
 from .held_out import Gain, gains
-from .mlp_objectives import GapObjective, ProposalObjective
-from .objectives import HaarObjective, MaskedObjective, NoiseObjective, Objective
+from .objectives import (
+    GapObjective,
+    HaarObjective,
+    MaskedObjective,
+    NoiseObjective,
+    Objective,
+    ProposalObjective,
+    RolloutObjective,
+)
 from .optimisation.loop import joined, optimise
 from .text.captions import Caption, Captions
 
@@ -90,7 +97,7 @@ def train(
                 objective: Objective = _MLP_OBJECTIVES[stage.part](network, own)
             else:
                 examples = Examples(own, settings.spec, captions, mlp_arrays(network))
-                objective = objective_for(network, examples, (plan.seed, process.rank))
+                objective = objective_for(network, examples, (plan.seed, process.rank), plan.rollout)
             if leader and len(stages) > 1:
                 print(f"The {stage.part} network:", file=sys.stderr)
             saving = save if stage is stages[-1] else None
@@ -127,7 +134,9 @@ def _captions(network: Network, takes: Takes, written: list[Caption]) -> Caption
     return captions
 
 
-def objective_for(network: Network, examples: Examples, seed: tuple[int, int]) -> Objective:
+def objective_for(network: Network, examples: Examples, seed: tuple[int, int], rollout: bool) -> Objective:
+    if isinstance(network, HaarMoDic) and rollout:
+        return RolloutObjective(network, examples.takes)
     if isinstance(network, HaarMoDic):
         return HaarObjective(network, partial(examples.plain, reversible=True))
     if network.architecture.predicts == "noise":

@@ -21,8 +21,8 @@ FADES = np.repeat([_ROOT_FADE] + [_JOINT_FADE] * (JOINTS - 1), 3)
 _ROUNDING = 6.0  # Frames.
 # Metres in one unit of difference. The root moves every joint, so it stands out of the noise first.
 _UNITS = np.array([0.4] + [0.8] * (JOINTS - 1), np.float32)[:, None]
-_STANDING = standard.standing().astype(np.float32)
-_STANDING[0, 1] = 1.0
+STANDING = standard.standing().astype(np.float32)
+STANDING[0, 1] = 1.0
 _LOOK_BACK = np.array([1, 2, 4, 8])
 
 
@@ -37,7 +37,7 @@ class Fill:
 
     @classmethod
     def around(cls, joints: Floats, known: Mask, spec: Spec) -> "Fill":
-        fill, distance = _interpolate_body(joints.astype(np.float32), known, _ROOT_FADE, _STANDING)
+        fill, distance = _interpolate_body(joints.astype(np.float32), known, _ROOT_FADE, STANDING)
         gain = 1 - np.exp(-distance / _GAIN_FRAMES)
         gain[:, : spec.past] *= ~known[:, : spec.past].any((1, 2, 3), keepdims=True)
         return cls(spec, fill, gain)
@@ -82,13 +82,13 @@ def add_difference(fill: Any, own: Any, carried: Any, difference: Any) -> Any:
 
 def to_channels(joints: Floats) -> Floats:
     """`[batch, frame, channel]`, as networks see motion: the root's path, and the pose around it."""
-    shape = joints - _STANDING
+    shape = joints - STANDING
     shape[:, :, 1:] -= joints[:, :, :1]
     return shape.reshape(*joints.shape[:2], -1).astype(np.float32)
 
 
 def from_channels(channels: Floats) -> Floats:
-    joints = channels.reshape(*channels.shape[:2], JOINTS, 3) + _STANDING
+    joints = channels.reshape(*channels.shape[:2], JOINTS, 3) + STANDING
     joints[:, :, 1:] += joints[:, :, :1]
     return joints
 

@@ -51,10 +51,12 @@ RECIPES = {
         Plan(100_000, 64, 1.5e-3, 0.1),
     ),
     "dct": Recipe(
-        Settings(Diffusion("dct", rows_per_token=3, width=192, feed_forward=384), _FEW_STEPS),
-        Plan(6_000, 64, 2e-3, 0.1),
+        Settings(
+            Diffusion("dct", rows_per_token=3, width=192, feed_forward=384), replace(_FEW_STEPS, temperature=1.25)
+        ),
+        Plan(14_000, 64, 2e-3, 0.1),
     ),
-    "haar": Recipe(Settings(Haar(), spec=Spec(24, 10, inputs=())), Plan(4_000, 64, 3e-3)),
+    "haar": Recipe(Settings(Haar(), spec=Spec(24, 10, inputs=())), Plan(8_000, 48, 2e-3, optimiser="soap")),
     "motionwavelet": _published(_MOTIONWAVELET, _ALL_GUIDANCE, 1e-4, 0.01, "motionwavelet"),
     "motionwavelet-humaneva": _published(
         replace(_MOTIONWAVELET, layers=6, feed_forward=1024),
@@ -65,5 +67,5 @@ RECIPES = {
     ),
     "humanmac": _published(_HUMANMAC, _COMPLETION, 3e-4, 0.0, "humanmac"),
     "humanmac-humaneva": _published(replace(_HUMANMAC, dct_rows=10, layers=4), _COMPLETION, 3e-4, 0.0, "humanmac"),
-    "haarmodic": Recipe(Settings(Haar(), spec=Spec(50, 10, inputs=())), Plan(80_000, 256, 3e-4)),
+    "haarmodic": Recipe(Settings(Haar(), spec=Spec(50, 10, inputs=())), Plan(80_000, 256, 3e-4, rollout=False)),
 }

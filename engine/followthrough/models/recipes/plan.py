@@ -40,6 +40,8 @@ class Plan:
     rate_schedule: str = "linear"
     average: float = 0.0
     """The decay of a moving average of the weights, or 0 for none. A rate that falls to nothing needs none."""
+    rollout: bool = True
+    """Whether a Haar model learns from its own answers, as we train it, or from true pasts alone, as its paper does."""
 
     def changed(self, options: Mapping[str, Any]) -> "Plan":
         """With those of a command's options that are fields of a plan, and were given."""

@@ -123,6 +123,14 @@ class Examples:
             joints[row] = take.joints[chosen] - _floor(take, chosen[spec.anchor], self._floor_frames, random)
         return to_channels(RootSpace.of(joints[:, spec.anchor]).enter(joints))
 
+    def predictions(self, random: np.random.Generator, size: int, step: int) -> tuple[Floats, Floats]:
+        """Joints and frame weights, for a model that takes only the past. A short past holds its first pose."""
+        rows, past = [self._example(random, step, "predict", False) for _ in range(size)], self.spec.past
+        joints, known = np.array([row.joints for row in rows], np.float32), np.array([row.known for row in rows])
+        for own, row in zip(joints, rows, strict=True):
+            own[:past] = row.past[np.maximum(np.arange(-past, 0) + len(row.past), 0)]
+        return joints, np.array([row.weights for row in rows]) * ~tumbles_unasked(joints, known)[:, None]
+
     def _propose(self, rows: list[_Example]) -> None:
         """Guide each example with the proposal that comes nearest to its future."""
         anchor = self.spec.anchor

@@ -5,15 +5,15 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from ..humanoid.standard import JOINTS
-from ..models.inputs import gaps, mlp, proposals
-from ..models.inputs.features import from_channels
-from ..models.networks.translinear import TransLinear
-from .data.sparse.futures import STRIDE, future_examples
-from .data.sparse.gaps import gap_examples
-from .data.takes import Takes
+from ...humanoid.standard import JOINTS
+from ...models.inputs import gaps, mlp, proposals
+from ...models.inputs.features import from_channels
+from ...models.networks.translinear import TransLinear
+from ..data.sparse.futures import STRIDE, future_examples
+from ..data.sparse.gaps import gap_examples
+from ..data.takes import Takes
+from .base import Objective
 from .loss import motion_error, pace_error
-from .objectives import Objective
 
 _COMPARED_FRAMES = 4  # Of a future, to find the nearest head.
 # A network that recognises a training clip sends every head its way, so the past is shown only roughly.

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from ..humanoid.standard import BASES, ENDS, HINGES, JOINTS, MIDDLES, TIPS, J
+from ...humanoid.standard import BASES, ENDS, HINGES, JOINTS, MIDDLES, TIPS, J
 
 _BLOCK = 12  # Frames over which speeds are averaged.
 _PACE_QUANTILE, _STILL = 0.78, 0.001  # The second is in metres a frame.

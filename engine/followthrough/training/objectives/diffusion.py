@@ -1,73 +1,26 @@
-"""What each kind of network is trained to do. An objective draws a batch and returns its loss."""
+"""What TransLinear is trained to do, by our recipe and by the papers'."""
 
-from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 from torch.nn import functional
 
-from ..core import Floats, Ints
-from ..models import fan, schedule
-from ..models.backends.torch_runtime import MLPS, Network
-from ..models.inputs.features import Fill, add_difference
-from ..models.networks.haarmodic import HaarMoDic
-from ..models.networks.translinear import TransLinear
-from .data.examples import Batch, Examples
+from ...core import Floats, Ints
+from ...models import fan, schedule
+from ...models.inputs.features import Fill, add_difference
+from ...models.networks.translinear import TransLinear
+from ..data.examples import Batch, Examples
+from .base import PURE_NOISE_SHARE, Objective, Windows
 from .loss import motion_error
 
-Windows = Callable[[np.random.Generator, int, int], Floats]
-"""Draws a number of windows for a step of the run, `[batch, frame, channel]`."""
-
-_PURE_NOISE_SHARE = 0.3
 _FANNED_PURE_NOISE_SHARE = 0.55
 _CONTACT_WEIGHT = 0.05
 _HIGHEST_SNR = 5.0
 _ECHO_STEPS = 16
 _FAN_INPUTS = ("state", "fill", "mask", "memory")  # A fanned example has no others.
 _STRAY_SHARE = 0.04  # These futures get any direction, so that every direction gives real motion.
-
-
-class Objective(nn.Module):
-    def __init__(self, network: Network, mlp: str = "") -> None:
-        """Only the weights of that MLP are trained, or without one, all but the MLPs'."""
-        super().__init__()
-        self.network, self.spec = network, network.spec
-        for name, weight in network.named_parameters():
-            module = name.partition(".")[0]
-            weight.requires_grad_(module == mlp if mlp else module not in MLPS)
-
-    def tensor(self, array: Floats) -> Tensor:
-        return torch.from_numpy(np.ascontiguousarray(array, np.float32)).to(next(self.parameters()).device)
-
-    def noised(self, motion: Floats, time: Floats) -> tuple[Tensor, Tensor]:
-        """The noised coefficients, and their noise (HumanMAC, equation 3)."""
-        assert isinstance(self.network, TransLinear)
-        shares = schedule.shares(self.network.architecture.schedule, time)
-        signal, spread = (self.tensor(share)[:, None, None] for share in shares)
-        clean = self.network.transform.encode(self.tensor(motion))
-        noise = torch.randn(clean.shape, device=clean.device)
-        return signal * clean + spread * noise, noise
-
-    def predicted_difference(
-        self,
-        difference: Floats,
-        condition: dict[str, Floats],
-        random: np.random.Generator,
-        pure_noise_share: Floats | float = _PURE_NOISE_SHARE,
-    ) -> tuple[Tensor, ...]:
-        """The network's outputs for a noised copy. High noise is favoured, because there the motion is decided."""
-        assert isinstance(self.network, TransLinear)
-        size = len(difference)
-        time = np.where(random.random(size) < pure_noise_share, 1, 1 - 0.92 * random.random(size) ** 1.15)
-        noisy, _ = self.noised(difference, time)
-        return self.network.difference(noisy, self.tensor(time), **self.sometimes(condition, 0.02, random))
-
-    def sometimes(self, condition: dict[str, Floats], share: float, random: np.random.Generator) -> dict[str, Tensor]:
-        """The condition, left out of a share of the examples, for classifier-free guidance."""
-        kept = random.random(len(condition["state"])) >= share
-        return {name: self.tensor((values.T * kept).T) for name, values in condition.items()}
 
 
 class MaskedObjective(Objective):
@@ -93,7 +46,7 @@ class MaskedObjective(Objective):
             if fanned.any():
                 direction[fanned] = self._nearest_directions(batch, np.flatnonzero(fanned), random)
             condition = fan.directed(condition, direction)
-        pure_noise_share = np.where(fanned, _FANNED_PURE_NOISE_SHARE, _PURE_NOISE_SHARE)
+        pure_noise_share = np.where(fanned, _FANNED_PURE_NOISE_SHARE, PURE_NOISE_SHARE)
         predicted, _, *contacts = self.predicted_difference(difference, condition, random, pure_noise_share)
         own, carried = map(self.tensor, batch.fill.gains())
         joints = add_difference(self.tensor(batch.fill.joints), own, carried, predicted)
@@ -150,18 +103,3 @@ class NoiseObjective(Objective):
             signal, spread = schedule.shares(self.architecture.schedule, time)
             errors = errors * self.tensor(_HIGHEST_SNR / np.maximum((signal / spread) ** 2, _HIGHEST_SNR))
         return errors.mean()
-
-
-class HaarObjective(Objective):
-    """HaarMoDic's position and velocity loss (section 3.5)."""
-
-    def __init__(self, network: HaarMoDic, windows: Windows) -> None:
-        super().__init__(network)
-        self.windows = windows
-
-    def forward(self, random: np.random.Generator, size: int, step: int = 0) -> Tensor:
-        motion = self.tensor(self.windows(random, size, step))
-        # Its layers are too small to gain from bfloat16.
-        with torch.autocast("cuda" if motion.is_cuda else "cpu", enabled=False):
-            error = (self.network(motion[:, : self.spec.past])[0] - motion[:, self.spec.past :]).unflatten(2, (-1, 3))
-        return error.norm(dim=-1).mean() + error.diff(dim=1).norm(dim=-1).mean()
