@@ -7,7 +7,7 @@ from followthrough.models.sampling.conditioning import Conditioning
 from followthrough.request import Controls, Request
 from followthrough.tasks import Predict
 
-_REDRAWS = ("repeat_cycle", "motion_matching")
+_REDRAWS = ("repeat_cycle", "motion_matching", "keep_detail")
 
 
 def answered(task, clip, answer, skip=("plant_feet",)):

@@ -14,10 +14,10 @@ from followthrough.core.body_map import ARMS, LEGS
 from followthrough.core.clip import Clip
 from followthrough.models.sampling.window import Sampled
 from followthrough.request import Controls, Request
-from followthrough.tasks import InBetween, Predict
+from followthrough.tasks import InBetween, Predict, Switch, Vary
 
 JOINTS = ["Head"] + [side + bone for side in ("Left", "Right") for bone in ("UpperArm", "LowerArm", "Hand", "LowerLeg")]
-FRAMES = 49
+FEET, FRAMES = ("LeftFoot", "RightFoot"), 49
 
 
 def long_bodied(factor, bones=("Spine",)):
@@ -85,3 +85,31 @@ def test_a_prediction_that_floats_up_from_a_stand_is_kept_where_it_stood(model, 
     )
     rises = [at(clip, "Hips")[-12:, 0, 1].min() - at(past, "Hips")[0, 0, 1] for clip in (raw, kept)]
     assert rises[0] > 0.19 and abs(rises[1]) < 0.03
+
+
+def bounding(frames):
+    """A walk that leaves the floor by 0.3 m at each step, and begins and ends in the air."""
+    rise = 0.3 * np.maximum(np.cos(np.arange(frames) * 4 * np.pi / (frames - 1)), 0)
+    return sample.walk(frames).shifted(0, rise[:, None] * geometry.Y)
+
+
+def test_a_varied_motion_that_begins_and_ends_in_the_air_still_touches_the_floor(model):
+    clip = bounding(28)
+    for made in pipeline.run(model, Request(Vary(0, 27), clip, Controls(3))).variants:
+        assert abs(at(made, *FEET)[..., 1].min() - at(clip, *FEET)[..., 1].min()) < 0.03
+
+
+def lying_down():
+    """A stand that tips over and lies with its joints a little under the floor, as a thin body's may."""
+    stand, share = long_bodied(1).take(slice(36)), geometry.ramp(np.arange(36), 8, 18)
+    fallen = stand.posed({0: geometry.about_axis(0, -np.pi / 2 * share) @ stand.rotations[:, 0]})
+    return fallen.shifted(0, -(fallen.positions[..., 1].min(1) + 0.03)[:, None] * share[:, None] * geometry.Y)
+
+
+@pytest.mark.parametrize("floor", [0, 0.5, -2])
+@pytest.mark.parametrize("action", [bounding(28), lying_down(), lying_down().take(slice(20, None))])
+def test_a_switch_keeps_an_action_at_its_height_over_the_floor(action, floor):
+    past = sample.walk(30).shifted(0, np.tile(floor * geometry.Y, (30, 1)))
+    rise = (Switch(29, 41, action).plan(past).clip.positions[42:] - action.positions)[..., 1]
+    # On another floor, only an action that stands says exactly where its own is.
+    np.testing.assert_allclose(rise, floor, atol=0.2 if floor and len(action) == 16 else 0.02)

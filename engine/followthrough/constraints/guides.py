@@ -35,6 +35,11 @@ def curves(excerpt: Excerpt, are_own: bool) -> Excerpt:
     return replace(excerpt, clip=clip, joints=read_joints(clip, excerpt.calibration), is_real=True, trust=new * 1.0)
 
 
+def finished(excerpt: Excerpt, trust: float) -> Excerpt:
+    """The clip's own motion in the new frames, which is finished animation and not only curves between keys."""
+    return replace(excerpt, is_real=True, is_finished=True, trust=excerpt.free.any(1) * trust)
+
+
 def last_round(excerpt: Excerpt) -> Excerpt:
     """If the past repeats itself, its last round again."""
     new = excerpt.free.any(1)

@@ -10,7 +10,7 @@ from ..humanoid.retarget.excerpt import Excerpt
 from ..humanoid.retarget.to_rig import BodyStep, PoseStep
 from ..models.sampling.variants import Answer, VariantSampler
 from ..models.sampling.window import WindowSteps
-from .body import falling, like, motion_matching, prompted, redraw, root_goal, window
+from .body import detail, falling, like, motion_matching, prompted, redraw, root_goal, window
 from .rig import flip_filter, holds, joint_limits, seams, secondary
 from .rig.floor import floating, planting, sinking
 
@@ -28,6 +28,7 @@ _STEPS: tuple[tuple[str, str, Callable[..., Any]], ...] = (
     ("repeat_cycle", "variants", motion_matching.repeat_cycle),
     ("motion_matching", "variants", motion_matching.repeat_past),
     ("redraw_alike", "variants", redraw.redraw_alike),
+    ("keep_detail", "variants", detail.keep_detail),
     ("falling", "variants", falling.land),
     ("joint_limits", "body", joint_limits.limit_hinges),
     ("flip_filter", "body", flip_filter.ignore_shrunken),

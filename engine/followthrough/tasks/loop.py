@@ -1,13 +1,17 @@
 """Loop: a range is known, and a last part that leads into its own beginning is wanted."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from ..constraints import guides
 from ..core import geometry
 from ..core.clip import Clip
 from ..humanoid.retarget import to_body
 from .task import Plan, Task, changes_after, frames_between
+
+_MISSES = (0.06, 0.16)  # Metres between the first pose and the last.
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,11 @@ class Loop(Task):
         free = frames_between(len(joined), kept, end)
         changes = changes_after(start, clip, joined.take(slice(end + 1)), free[: end + 1])
         turned, moved = map(np.logical_or.accumulate, changes)
-        return Plan(joined, free, past=clip.take(slice(start + 1)), changes=(turned, moved))
+        # A range that nearly loops keeps its eased motion. Easing a larger miss would slide the feet.
+        last, first = to_body.read_joints(cycle.take(slice(end, None)).then(again.take(slice(1))), calibration)
+        trust = 1 - float(geometry.ramp(geometry.length(first - last).mean(), *_MISSES))
+        guide = partial(guides.finished, trust=trust) if trust else None
+        return Plan(joined, free, past=clip.take(slice(start + 1)), changes=(turned, moved), guide=guide)
 
     def last_kept(self, fps: float) -> int:
         """The last frame that the model does not make anew."""

@@ -2,18 +2,27 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
 from ..core import Floats, geometry
 from ..core.clip import Clip
 from ..core.errors import FollowthroughError
 from ..core.geometry import GROUND
 from ..core.timing import bridges
 from ..humanoid import ground, standard
+from ..humanoid.recognition.flight import uprightness
 from ..humanoid.retarget import to_body
 from ..humanoid.retarget.continuity import unbroken_end, unbroken_start, without_steps
+from ..postprocess.rig.floor.sinking import lowest
 from .task import Plan, Task, changes_after, frames_between
 
 MAX_ACTION_SECONDS = 600
-_FLOOR_TOLERANCE = 0.03  # Metres.
+_UPRIGHT = 0.7
+# An upright body stands if its lowest point is steady for a moment, and its hips are too high for a seat.
+_STAND_SECONDS, _STEADY, _SEATED = 0.25, 0.012, 0.6  # The last two are in metres.
+# Metres by which a body's lowest point may miss its floor: when it stands, when it runs or swims, and when it lies.
+_STANDING_DOUBT, _MOVING_DOUBT, _LYING_DOUBT = 0.015, 0.15, 0.3
 
 
 @dataclass(frozen=True)
@@ -65,10 +74,25 @@ def _placed_after(past: Clip, target: Clip, length: int) -> Clip:
     turn = _mean_heading(leaving[-moment:]) @ _mean_heading(arriving[:moment]).T
     velocities = _velocity(leaving[-moment // 2 - 1 :]) + turn @ _velocity(arriving[: moment // 2 + 1])
     shift = (leaving[-1, 0] + velocities / 2 * (length + 1) - turn @ arriving[0, 0]) * GROUND
-    step = ground.floor_height(ground.lowest_point(leaving)) - ground.floor_height(ground.lowest_point(arriving))
-    shift[1] = step if abs(step) > _FLOOR_TOLERANCE else 0
+    # Most actions of a rig share a floor, so the target keeps its height unless its floor is surely another.
+    here, doubt = _floor(past.take(slice(-len(leaving), None)), leaving, calibration)
+    there, other_doubt = _floor(target.take(slice(len(arriving))), arriving, calibration)
+    shift[1] = here - there if abs(here - there) > doubt + other_doubt else 0
     moved = target.moved(calibration.upright.T @ turn @ calibration.upright, calibration.from_body(shift))
     return past.take(slice(-1, None)).with_body_of(moved)
+
+
+def _floor(clip: Clip, joints: Floats, calibration: to_body.Calibration) -> tuple[float, float]:
+    """The height of the floor under a clip, and by how many metres that may be wrong."""
+    heights, is_upright = lowest(clip, calibration), uprightness(joints) > _UPRIGHT
+    width = min(max(round(_STAND_SECONDS * clip.fps), 2), len(clip))
+    is_tall = is_upright & (standard.hips_of(joints)[:, 1] - ground.lowest_point(joints) > _SEATED)
+    spans, talls = (sliding_window_view(track, width) for track in (heights, is_tall))
+    if (stands := (np.ptp(spans, axis=1) < _STEADY) & talls.all(1)).any():
+        return ground.floor_height(spans[stands].mean(1)), _STANDING_DOUBT
+    if is_upright.any():
+        return float(heights[is_upright].min()), _MOVING_DOUBT
+    return ground.floor_height(heights), _LYING_DOUBT
 
 
 def _mean_heading(joints: Floats) -> Floats:

@@ -34,6 +34,8 @@ class Excerpt:
     """Whether the clip has usable motion in the free frames too."""
     trust: Floats
     """`[frame]`: from 0 to 1, how far the joints that are not known serve as a guide."""
+    is_finished: bool = False
+    """Whether that guide is finished animation, which every variant is to keep."""
     may_hold: Mask | None = None
     """`[frame, part]`: where equal keys mean a hold. None if the ends of the gaps are not the animator's keys."""
     cache: Cache = field(default_factory=Cache, compare=False)
@@ -60,6 +62,11 @@ class Excerpt:
     def moving(self) -> Mask:
         """`[frame, bone]`: where a bone gets new motion. A bone that carries a locked one is locked too."""
         return self.cache.call(_moving, self.clip.skeleton, self.free)
+
+    @cached_property
+    def own_poses(self) -> Clip:
+        """The frames that show where the floor is: the known ones, and those of a motion that is varied."""
+        return self.clip.take(np.flatnonzero(~self.free.any(1) | (self.strength is not None)))
 
     @property
     def has_locks(self) -> bool:

@@ -67,6 +67,8 @@ class Conditioning:
     guide: Floats
     trust: Floats
     """A motion like `joints`, and `[model frame]` the trust in it."""
+    is_finished: bool
+    """Whether the guide is finished animation, which every variant is to keep."""
     directions: ModelDirections
     is_directed: bool
     """Whether a prompt or another action says what happens."""
@@ -85,7 +87,7 @@ class Conditioning:
         trust = np.interp(times, np.arange(len(free)), excerpt.trust) * (
             is_open or (excerpt.is_real and not is_directed)
         )
-        for gap in runs(~whole) if excerpt.is_real else ():
+        for gap in runs(~whole) if excerpt.is_real and not excerpt.is_finished else ():
             trust[gap] *= gap.stop - gap.start < spec.future  # Curves across a longer gap say nothing of the steps.
 
         real, lowest = whole | is_varied, ground.lowest_point(body)
@@ -93,6 +95,8 @@ class Conditioning:
         frames = np.interp(np.arange(len(free)), times, np.arange(len(times)))
         planned = route if isinstance(route, PlannedRoute) else None
         routed = ~whole & (np.interp(times, np.arange(len(free)), planned.frames) > 0 if planned else bool(route))
+        if planned or excerpt.is_finished:
+            trust[routed] = 0  # The guide knows nothing of the steps that the way takes.
         travels = _travels(body, whole, routed)
         glide = treadmill_steps(body, real, travels, fps, excerpt.cache)
         # One waypoint a second. Denser ones would dictate the gait: a pelvis surges and sways, and a route does not.
@@ -102,7 +106,6 @@ class Conditioning:
             stops = np.isin(np.arange(len(body)), frames[planned.stops].round()) & ~known[:, J.PELVIS, 0]
             if stops.any():
                 waypoints = stops | (waypoints & ~(routed & (distance_to(stops) < _BESIDE_STOP * fps)))
-            trust[routed] *= is_varied  # Curves between keys know nothing of the way to a waypoint.
         turns, shift = np.tile(np.eye(3), (len(body), 1, 1)), np.zeros((len(body), 3))
         if route:
             points, turns = resample(route.points, times), geometry.about_axis(1, -resample(route.turns, times))
@@ -141,6 +144,7 @@ class Conditioning:
             np.cumsum(glide, axis=0),
             guide,
             trust,
+            excerpt.is_finished,
             told,
             is_directed,
         )

@@ -14,7 +14,7 @@ from ..backends.runtime import Model
 from ..inputs.features import bent_to_known, from_channels, to_channels
 from ..noise import Noise
 from ..settings import Spec
-from .conditioning import Conditioning
+from .conditioning import SURE, Conditioning
 from .proposing import with_proposals
 from .window import Sampled, Window, WindowSteps
 
@@ -91,11 +91,13 @@ def _until_next_cue(kept: int, anchor: int, conditioning: Conditioning) -> int:
 
 
 def _towards_far_target(window: Window) -> Window:
-    """When the next known root lies beyond the window, ask for an even share of the way there."""
+    """When the next known root lies beyond the window, ask for the guide's place, or an even share of the way."""
     conditioning, spec = window.conditioning, window.conditioning.spec
     ahead = np.flatnonzero(conditioning.known[window.anchor + 1 :, 0, 0]) + 1
     if not len(ahead) or ahead[0] <= spec.future:
         return window
+    if conditioning.trust[last := window.frames[-1]] > SURE:
+        return window.with_root_goal(conditioning.guide[None, last, 0])
     here, there = window.joints[:, spec.anchor, 0], conditioning.joints[window.anchor + ahead[0], 0]
     return window.with_root_goal(here + (there - here) * spec.future / ahead[0])
 

@@ -18,6 +18,9 @@ from ..settings import Diffusion, Spec
 from .conditioning import Conditioning
 from .sampler import Inputs, sample
 
+BOLDNESS = 0.2
+"""The trust in a finished motion that a noise of 1 takes away."""
+
 
 class Sampled(NamedTuple):
     joints: Floats
@@ -100,6 +103,8 @@ class Window:
         """The guide, and `[variant, frame]` the trust in it. A variant with noise has less, and so is bolder."""
         conditioning, spec = self.conditioning, self.conditioning.spec
         guide, trust = conditioning.guide[None, self.frames], conditioning.trust[self.frames]
+        if conditioning.is_finished:
+            return guide, np.outer(1 - BOLDNESS * self.noise.sizes, trust)
         if conditioning.is_open:  # It goes on from wherever each variant has got to.
             guide = RootSpace.of(guide[:, spec.anchor]).enter(guide).repeat(len(self.joints), 0)
             guide, last = RootSpace.of(self.joints[:, spec.anchor]).leave(guide), int(self.frames.argmax())

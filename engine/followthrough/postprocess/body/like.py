@@ -11,10 +11,9 @@ from ...humanoid import gait, standard
 from ...humanoid.parts import LOWER_BODY
 from ...humanoid.root_space import RootSpace
 from ...humanoid.standard import J
-from ...models.sampling.window import Window
+from ...models.sampling.window import BOLDNESS, Window
 
 _RATES = (0.6, 1.6)  # How much slower and faster the reference may play to keep up with a route.
-_BOLDNESS = 0.2  # The trust that a noise of 1 takes away.
 _SCATTER = 0.012  # Metres of mismatch that a noise of 1 adds to each frame, so that variants start elsewhere.
 _SECONDS_PER_METRE = 4  # Of mismatch: the time that the body gets to find its way into the reference.
 _ACCELERATION, _LONGEST_DELAY = 4.0, 0.9  # Metres a second squared, and seconds.
@@ -42,7 +41,7 @@ def add_reference_guide(window: Window) -> Window:
     steps = (guide[:, 2, 0] - guide[:, 0, 0], window.joints[:, spec.anchor, 0] - window.joints[:, spec.anchor - 2, 0])
     delays = _SECONDS_PER_METRE * misses + length((steps[0] - steps[1]) * GROUND) * spec.fps / 2 / _ACCELERATION
     trust = np.clip(seconds / delays.clip(1e-3, _LONGEST_DELAY)[:, None], 0, 1)
-    trust = np.repeat((trust * (1 - _BOLDNESS * window.noise.sizes[:, None]))[..., None], standard.JOINTS, 2)
+    trust = np.repeat((trust * (1 - BOLDNESS * window.noise.sizes[:, None]))[..., None], standard.JOINTS, 2)
     # A gesture on a path leaves the walking to the model, and a walk that must stay leaves it the standing.
     trust[..., LOWER_BODY] *= travels or max(pace, own_pace) <= _MOVING or np.median(reference[:, J.NECK, 1]) < 0.8
     return replace(window, own_guide=(np.concatenate([window.joints[:, : spec.anchor], guide], axis=1), trust))

@@ -36,7 +36,7 @@ def plant_feet(clip: Clip, excerpt: Excerpt, answers: list[Answer]) -> Clip:
     treadmill = _on_clip_frames([one.conditioning.treadmill for one in answers], answers)
     points = soles(clip, calibration) + treadmill[:, :, None, None]
     heights = points[..., 1].min(3)
-    floor = ground.floor_height(heights[~free.any(1), 0].min(1))
+    floor = ground.floor_height(soles(excerpt.own_poses, calibration)[..., 1].min((1, 2)))
     heights -= np.array([floor if one.floor is None else one.floor for one in answers])[:, None]
 
     # A foot rolls from heel to toe; whichever is slower is the one that stands.

@@ -25,8 +25,7 @@ _EASE_SECONDS = 0.04
 
 def keep_above_floor(batch: Clip, excerpt: Excerpt, answers: list[Answer]) -> Clip:
     """For a batch of clips. A joint may go as low as the animator has put it, or its twin on the other side."""
-    body, calibration = batch.skeleton.body, excerpt.calibration
-    own = excerpt.clip.take(np.flatnonzero(~excerpt.free.any(1) | (excerpt.strength is not None)))
+    body, calibration, own = batch.skeleton.body, excerpt.calibration, excerpt.own_poses
     floor = lowest(own, calibration).min() if answers[0].floor is None else answers[0].floor
 
     def depth(clip: Clip, bones: list[int], thickness: float = _THICKNESS / 2) -> Floats:
