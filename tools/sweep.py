@@ -20,9 +20,11 @@ sys.path.append(str(ROOT / "tests"))
 import scenes
 
 SINK, HOVER, JOLT = "Sink, % of the height", "Hover, % of the height", "Jolt, % of the height"
-_LIMITS = {SINK: 5, HOVER: 10, JOLT: 10}
+FADE = "Fade, % of the action's movement"
+_LIMITS = {SINK: 5, HOVER: 10, JOLT: 10, FADE: 40}
 """Each is measured beyond what the action itself shows. Past these limits a case is counted."""
 _VARIANTS, _NAMED, _POSES = 3, 4, 10
+_KEEP_THE_ACTION, _SLIGHT = ("vary", "loop", "clean up"), 0.5  # Less movement, in percent of the height, is not seen.
 ops = bpy.ops.followthrough
 
 
@@ -90,6 +92,13 @@ def faults(made: np.ndarray, own: list[np.ndarray], floor: float, fps: int) -> d
     }
 
 
+def fade(made: np.ndarray, own: np.ndarray) -> float:
+    """The percentage that is lost of the joints' mean distance from their mean pose, apart from any travel."""
+    poses = (joints - joints.mean(1, keepdims=True) * [1, 1, 0] for joints in (made, own))
+    kept, whole = (np.linalg.norm(joints - joints.mean(0), axis=-1).mean() + _SLIGHT for joints in poses)
+    return float(100 * (1 - kept / whole))
+
+
 def sweep(path: Path) -> Iterator[tuple[Case, dict[str, float] | str]]:
     """Each case, with its faults or the message that refused it."""
     rig = opened(path)
@@ -115,6 +124,7 @@ def sweep(path: Path) -> Iterator[tuple[Case, dict[str, float] | str]]:
                 ops.show_variant(index=variant)
                 made, sources = percent * scenes.joints(rig, frames, *names), [action, *[other] * (task == "switch")]
                 found = faults(made, [own[source] for source in sources], floor, bpy.context.scene.render.fps)
+                found |= {FADE: fade(made, own[action])} if task in _KEEP_THE_ACTION else {}
                 yield Case(path, action, task, variant), found
             ops.discard()
 

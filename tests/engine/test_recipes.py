@@ -8,14 +8,20 @@ import torch
 
 from followthrough import pipeline, sample
 from followthrough.core.body_map import LEGS
+from followthrough.core.geometry import about_axis
 from followthrough.evaluation.clips.measures import distance
-from followthrough.models.backends.torch_runtime import TorchModel, new_network
+from followthrough.humanoid.retarget.to_body import calibrate, read_joints
+from followthrough.humanoid.root_space import RootSpace
+from followthrough.models.backends.torch_runtime import TorchModel, network_from, new_network
+from followthrough.models.file import read_model
+from followthrough.models.inputs.features import from_channels, to_channels
 from followthrough.models.recipes import RECIPES
 from followthrough.postprocess import steps
 from followthrough.request import Controls, Request
 from followthrough.tasks import InBetween, Predict
 from followthrough.training.data.examples import Examples
 from followthrough.training.data.takes import Takes
+from followthrough.training.objectives import RolloutObjective
 from followthrough.training.optimisation.loop import Process, optimise
 from followthrough.training.train import objective_for
 
@@ -52,6 +58,16 @@ def test_each_recipe_shrunk_beats_a_held_pose(name, tmp_path):
         ankles = [leg.end for leg in locked.skeleton.body.limbs[:2]]
         assert distance(locked.positions[:, ankles], WALK.positions[:, ankles]) < 1e-5
         assert 0 < distance(locked.positions[60:83], WALK.positions[60:83]) < 0.1
+
+
+def test_a_haar_model_is_trained_on_the_steps_that_the_sampler_takes():
+    network = network_from(read_model("haar"))
+    joints = read_joints(WALK, calibrate(WALK))[None, :24] @ about_axis(1, 2.0) + [3, 0, -5]
+    space = RootSpace.of(joints[:, -1])
+    (channels,) = network(torch.from_numpy(to_channels(space.enter(joints))))
+    objective = RolloutObjective(network, Takes(MOTIONS, 24, restyled=0))
+    answer = objective.answer(objective.tensor(joints)).detach()
+    np.testing.assert_allclose(answer, space.leave(from_channels(channels.detach().numpy())), atol=1e-4)
 
 
 def test_without_its_skip_a_small_model_of_noise_is_far_worse_than_a_held_pose(tmp_path):

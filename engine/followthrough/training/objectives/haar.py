@@ -49,11 +49,11 @@ class RolloutObjective(Objective):
         made, judged = truth[:, : self.spec.past], slice(self.spec.anchor, truth.shape[1])
         with torch.autocast("cuda" if truth.is_cuda else "cpu", enabled=False):
             while made.shape[1] < truth.shape[1]:
-                made = torch.cat([made, self._answer(made[:, -self.spec.past :])], 1)
+                made = torch.cat([made, self.answer(made[:, -self.spec.past :])], 1)
             speed_weights = self.tensor(np.full(size, _SPEED_WEIGHT))
             return motion_error(made[:, judged], truth[:, judged], weights[:, self.spec.past :], speed_weights).mean()
 
-    def _answer(self, past: Tensor) -> Tensor:
+    def answer(self, past: Tensor) -> Tensor:
         """The joints that follow. These are the sampler's steps, in a form that passes gradients."""
         space, standing = RootSpace.of(past[:, -1].detach().cpu().numpy()), self.tensor(STANDING)
         origins, headings = self.tensor(space.origins), self.tensor(space.headings)
