@@ -13,6 +13,7 @@ from followthrough.core.body_map import Part
 from followthrough.core.geometry import length
 from followthrough.humanoid.retarget import ik
 from followthrough.humanoid.retarget.to_body import calibrate
+from followthrough.models.sampling.window import Sampled
 from followthrough.request import Controls, Request
 from followthrough.tasks import InBetween, Loop, Switch, Vary
 
@@ -129,3 +130,17 @@ def test_an_arm_holds_over_locked_legs_which_keep_their_motion(model):
     (made,) = pipeline.run(model, Request(InBetween(20, 60), clip, Controls(1, locks=(0, 1)))).variants
     assert geometry.angle_between(made.local()[0][:, arm], rotations[0, arm]).max() < 1e-4
     assert np.abs(at(made, "LeftFoot", "Hips") - at(clip, "LeftFoot", "Hips")).max() < 1e-6
+
+
+def test_feet_that_hold_are_not_tied_to_a_body_that_the_model_turns_over(model):
+    def somersault(model, given, noise, steps, progress):
+        roots, angles = given.joints[:, :1], np.linspace(0, 2 * np.pi, len(given.joints))
+        return Sampled((geometry.rotate(geometry.about_axis(0, angles)[:, None], given.joints - roots) + roots)[None])
+
+    stand = WALK.take(slice(1)).held(24)
+    bowed = stand.posed({BODY.hips: geometry.about_axis(0, np.linspace(0, 0.1, 25)) @ stand.rotations[:, BODY.hips]})
+    for leg in BODY.limbs[:2]:
+        bowed.positions[:, bowed.skeleton.family(leg.upper)] = stand.positions[:, bowed.skeleton.family(leg.upper)]
+        bowed.rotations[:, bowed.skeleton.family(leg.upper)] = stand.rotations[:, bowed.skeleton.family(leg.upper)]
+    (made,) = pipeline.run(model, Request(InBetween(0, 24), bowed, Controls(1)), completion=somersault).variants
+    assert length(made.positions - bowed.positions).max() < 0.05

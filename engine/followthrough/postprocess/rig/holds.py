@@ -15,6 +15,7 @@ _SAME_ANGLE, _SAME_PLACE = 0.003, 0.001  # Radians and metres between two keys t
 _SPEED = 0.1  # Metres a second, as a mean over the bones, from which the body passes a key at speed.
 _EASING = 0.6  # The step beside a key over the step beyond it. Below this share, motion comes to rest on the key.
 _STILL = 0.02  # Radians a second.
+_FURTHEST = 0.3  # Metres between a foot that holds and where the model has put it.
 _REST_SECONDS = 0.5  # For a neighbouring gap to slow down into a hold.
 
 
@@ -27,10 +28,21 @@ def keep_holds(batch: Clip, excerpt: Excerpt, answers: list[Answer]) -> Clip:
     if not (parts.any() or ends.any()):
         return batch
     made, *others = batch.variants()
+    made = _without_contradictions(made, excerpt, ends)
     held = _hold_ends(_hold_parts(made, excerpt, free, parts), made, excerpt, free, parts, ends)
     known = ~excerpt.free.any(1)
     held.rotations[known], held.positions[known] = made.rotations[known], made.positions[known]
     return Clip.batch([held, *others])
+
+
+def _without_contradictions(made: Clip, excerpt: Excerpt, ends: Mask) -> Clip:
+    """A gap keeps its curves if the model takes the body so far from a foot that holds that no leg could follow."""
+    feet = [limb.end for limb in made.skeleton.body.limbs[:2]]
+    for gap in runs(excerpt.free.any(1)) if excerpt.is_real else ():
+        strays = length(made.positions[gap][:, feet] - made.positions[gap.start - 1, feet]) * ends[gap, :2]
+        if strays.max() > _FURTHEST * excerpt.calibration.scale:
+            made = made.with_frames(gap, excerpt.clip.take(gap))
+    return made
 
 
 def _find_holds(excerpt: Excerpt, free: Mask) -> tuple[Mask, Mask]:
