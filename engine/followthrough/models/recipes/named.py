@@ -56,7 +56,7 @@ RECIPES = {
         ),
         Plan(14_000, 64, 2e-3, 0.1),
     ),
-    "haar": Recipe(Settings(Haar(), spec=Spec(24, 10, inputs=())), Plan(8_000, 48, 2e-3, optimiser="soap")),
+    "haar": Recipe(Settings(Haar(), spec=Spec(24, 10, inputs=())), Plan(1_500, 48, 2e-3, optimiser="soap")),
     "motionwavelet": _published(_MOTIONWAVELET, _ALL_GUIDANCE, 1e-4, 0.01, "motionwavelet"),
     "motionwavelet-humaneva": _published(
         replace(_MOTIONWAVELET, layers=6, feed_forward=1024),

@@ -109,7 +109,7 @@ class Examples:
         return Batch(joints, fill, condition, weights, speeds, fanned, _contacts(joints, spec), importance)
 
     def plain(self, random: np.random.Generator, size: int, step: int, reversible: bool) -> Floats:
-        """`[batch, frame, channel]`, for the papers' recipes. A past that is too short holds its first pose."""
+        """`[batch, frame, channel]`, without masks or inputs. A past that is too short holds its first pose."""
         spec = self.spec
         joints = np.empty((size, spec.frames, JOINTS, 3), np.float32)
         for row in range(size):
@@ -122,14 +122,6 @@ class Examples:
                 chosen = count - 1 - chosen
             joints[row] = take.joints[chosen] - _floor(take, chosen[spec.anchor], self._floor_frames, random)
         return to_channels(RootSpace.of(joints[:, spec.anchor]).enter(joints))
-
-    def predictions(self, random: np.random.Generator, size: int, step: int) -> tuple[Floats, Floats]:
-        """Joints and frame weights, for a model that takes only the past. A short past holds its first pose."""
-        rows, past = [self._example(random, step, "predict", False) for _ in range(size)], self.spec.past
-        joints, known = np.array([row.joints for row in rows], np.float32), np.array([row.known for row in rows])
-        for own, row in zip(joints, rows, strict=True):
-            own[:past] = row.past[np.maximum(np.arange(-past, 0) + len(row.past), 0)]
-        return joints, np.array([row.weights for row in rows]) * ~tumbles_unasked(joints, known)[:, None]
 
     def _propose(self, rows: list[_Example]) -> None:
         """Guide each example with the proposal that comes nearest to its future."""

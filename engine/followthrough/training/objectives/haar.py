@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ...humanoid.root_space import RootSpace
 from ...humanoid.standard import JOINTS
-from ...models.inputs.features import STANDING
+from ...models.inputs.features import STANDING, from_channels
 from ...models.networks.haarmodic import HaarMoDic
 from ...models.settings import Spec
 from ..data.examples import Examples
@@ -38,6 +38,7 @@ class RolloutObjective(Objective):
     """Our recipe: the network goes on from its own answers, as in a prediction, and is judged in world space.
 
     From true pasts alone it never meets its own slightly slow motion, which then gets slower with each answer.
+    A long run makes it worse: it comes to rely on false bone lengths in its answers, which the sampler corrects.
     """
 
     def __init__(self, network: HaarMoDic, takes: Takes) -> None:
@@ -45,13 +46,13 @@ class RolloutObjective(Objective):
         self.examples = Examples(takes, replace(self.spec, future=Spec().future))
 
     def forward(self, random: np.random.Generator, size: int, step: int = 0) -> Tensor:
-        truth, weights = map(self.tensor, self.examples.predictions(random, size, step))
+        truth = self.tensor(from_channels(self.examples.plain(random, size, step, reversible=False)))
         made, judged = truth[:, : self.spec.past], slice(self.spec.anchor, truth.shape[1])
         with torch.autocast("cuda" if truth.is_cuda else "cpu", enabled=False):
             while made.shape[1] < truth.shape[1]:
                 made = torch.cat([made, self.answer(made[:, -self.spec.past :])], 1)
-            speed_weights = self.tensor(np.full(size, _SPEED_WEIGHT))
-            return motion_error(made[:, judged], truth[:, judged], weights[:, self.spec.past :], speed_weights).mean()
+            weights = torch.ones_like(truth[:, self.spec.past :, 0, 0])
+            return motion_error(made[:, judged], truth[:, judged], weights, _SPEED_WEIGHT * weights[:, 0]).mean()
 
     def answer(self, past: Tensor) -> Tensor:
         """The joints that follow. These are the sampler's steps, in a form that passes gradients."""
