@@ -43,7 +43,7 @@ _LIMBS = (
 )
 _MODELS = (
     ("WAVELET", "All-round (Wavelet)", "The best for most work: every control, and lively variants", 0),
-    ("DCT", "Second Opinion (DCT)", "A smaller model, with other ideas. It takes no prompt and no action to move like", 1),
+    ("DCT", "Second Opinion (DCT)", "A smaller model. It takes no prompt and no action to move like", 1),
     ("HAAR", "One Short Guess (Haar)", "One answer, for carrying a motion on by about a second. Predict only", 2),
     ("OWN", "Your Own", "A model that you trained on your own motion", 3),
 )
