@@ -10,7 +10,8 @@ from ..humanoid.retarget.excerpt import Excerpt
 from ..humanoid.retarget.to_rig import BodyStep, PoseStep
 from ..models.sampling.variants import Answer, VariantSampler
 from ..models.sampling.window import WindowSteps
-from .body import detail, falling, like, motion_matching, prompted, redraw, root_goal, window
+from .body import detail, falling, motion_matching, redraw, root_goal, window
+from .body.directed import like, prompted
 from .rig import flip_filter, holds, joint_limits, seams, secondary
 from .rig.floor import floating, planting, sinking
 

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core import Floats, Ints, geometry
-from ...core.geometry import GROUND, length
-from ...core.timing import resample
-from ...humanoid import gait, standard
-from ...humanoid.parts import LOWER_BODY
-from ...humanoid.root_space import RootSpace
-from ...humanoid.standard import J
-from ...models.sampling.window import BOLDNESS, Window
+from ....core import Floats, Ints, geometry
+from ....core.geometry import GROUND, length
+from ....core.timing import resample
+from ....humanoid import gait, standard
+from ....humanoid.parts import LOWER_BODY
+from ....humanoid.root_space import RootSpace
+from ....humanoid.standard import J
+from ....models.sampling.window import BOLDNESS, Window
 
 _RATES = (0.6, 1.6)  # How much slower and faster the reference may play to keep up with a route.
 _SCATTER = 0.012  # Metres of mismatch that a noise of 1 adds to each frame, so that variants start elsewhere.

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core import Floats, Mask, geometry
-from ...core.geometry import GROUND, Z
-from ...humanoid import standard
-from ...humanoid.recognition.actions import labels
-from ...humanoid.root_space import RootSpace
-from ...models.sampling.window import Sampled, Window
+from ....core import Floats, Mask, geometry
+from ....core.geometry import GROUND, Z
+from ....humanoid import standard
+from ....humanoid.recognition.actions import labels
+from ....humanoid.root_space import RootSpace
+from ....models.sampling.window import Sampled, Window
 
 _ACCELERATION = 3.0  # Metres a second squared.
 _PACE_SPREAD = 0.05  # The share by which a noise of 1 changes the pace.

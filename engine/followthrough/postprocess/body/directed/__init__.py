@@ -1,0 +1,1 @@
+"""Steps that help the model to follow a prompt or another action."""
