@@ -29,7 +29,7 @@ from followthrough.models.inputs import optional
 from followthrough.models.settings import INPUTS, Spec
 from followthrough.request import Controls, Request
 from followthrough.tasks import InBetween, Predict
-from followthrough.training.data import spoiling
+from followthrough.training.data.augmentation import spoiling
 from followthrough.training.data.examples import Examples
 from followthrough.training.data.takes import Takes
 from followthrough.training.text.phrases import phrases

@@ -26,8 +26,8 @@ from followthrough.models.recipes.stages import stages_of
 from followthrough.models.settings import Spec
 from followthrough.request import Controls, Request
 from followthrough.tasks import InBetween, Predict
-from followthrough.training.data import augment
-from followthrough.training.data.splicing import spliced
+from followthrough.training.data.augmentation import augment
+from followthrough.training.data.augmentation.splicing import spliced
 from followthrough.training.data.takes import Takes
 from followthrough.training.held_out import gains
 from followthrough.training.objectives import GapObjective, ProposalObjective

@@ -12,7 +12,7 @@ _SHORTEST, _COMPARED, _BLEND = 0.3, 0.75, 0.4  # Seconds.
 _VELOCITY_SECONDS = 1 / 12  # A velocity counts as the distance that it covers in this time.
 _UNLIKE = 0.8  # A match that misses by this share of an average moment's miss gets no trust.
 _SWAY = 0.15  # Radians. A smaller turn in one round is sway, which repeats would add up to a circle.
-_SHORT_SECONDS, _REPEATED_SECONDS = 4.6, 8
+SHORT_SECONDS, _REPEATED_SECONDS = 4.6, 8
 
 
 def next_rounds(past: Floats, count: int, fps: float) -> tuple[Floats, float] | None:
@@ -61,7 +61,7 @@ def next_rounds(past: Floats, count: int, fps: float) -> tuple[Floats, float] | 
 def repeated(joints: Floats, fps: float) -> Floats | None:
     """A short clip that ends in its first pose, played for several seconds. None for any other clip."""
     poses = joints - joints[:, :1] * GROUND
-    if not 6 < len(joints) < _SHORT_SECONDS * fps:
+    if not 6 < len(joints) < SHORT_SECONDS * fps:
         return None
     step, miss = length(poses[[1, -1]] - poses[[0, -2]]).mean(1).max(), length(poses[-1] - poses[0]).mean()
     if miss > max(0.01, 1.3 * step):

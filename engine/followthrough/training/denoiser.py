@@ -14,7 +14,7 @@ from ..core import Floats
 from ..core.timing import at_rate
 from ..humanoid import standard
 from ..models.recipes import Plan
-from .data import spoiling
+from .data.augmentation import spoiling
 from .export import save_plain
 
 _WIDTH, _DILATIONS = 128, (1, 2, 4, 8, 1, 2)

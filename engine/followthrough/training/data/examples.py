@@ -17,18 +17,20 @@ from ...models.inputs.gaps import with_gaps_bent
 from ...models.inputs.mlp import Weights
 from ...models.settings import Spec
 from ..text.captions import Captions
-from . import augment, masks, splicing, spoiling
+from . import masks
+from .augmentation import augment, splicing, spoiling
 from .takes import Kind, Take, Takes, anchor_count
 
 _KEYED_PAST_SHARE = 0.07
 _SPLICED_PATH_SHARE, _TUMBLE_SHARE = 0.36, 0.04
-_LOOP_SHARES = {"blocking": 0.55, "predict": 0.14, "like": 0.15}
+_LOOP_SHARES = {"blocking": 0.35, "predict": 0.14, "like": 0.15}
 _FANNED_SHARE, _PROPOSED_SHARES = 0.5, {"predict": 0.62, "path": 0.25}
 # A target pose says how much the body must move. A prediction without a direction is the most apt to freeze.
 _TARGETED_SPEED_WEIGHT, _LIKELIEST_SPEED_WEIGHT = 0.1, 2.0
 # A window with a text or a reference often gets another past. The past would otherwise decide what follows.
 _FROM_STAND_SHARE, _FROM_ACTION_SHARE = 0.45, 0.25
-_GUIDED_SHARES = {"blocking": 0.8, "target pose": 0.7, "target motion": 0.4, "predict": 0.8, "path": 0.3, "like": 0.8}
+_GUIDED_SHARES = {"blocking": 0.8, "action": 0.88, "target pose": 0.7, "target motion": 0.4}
+_GUIDED_SHARES |= {"predict": 0.8, "path": 0.3, "like": 0.8}
 _LEAST_TRUST, _DRIFT_FRAMES, _UPPER_BODY_SHARE = 0.65, 10, 0.15  # Of a reference. No trust would mean all the drift.
 # Where curves miss by less than so many metres, spoiling them by a little makes them clearly worse, so it counts more.
 _USUAL_MISS, _MOST_IMPORTANCE = 0.04, 5.0
@@ -141,6 +143,8 @@ class Examples:
         joints = take.joints[np.clip(frames, 0, len(take.joints) - 1)]
         known, used = masks.random_mask(random, kind, joints[: np.flatnonzero(exists)[-1] + 1], spec)
         floor = _floor(take, anchor, self._floor_frames if known[0, 0, 1] else spec.past, random)
+        if kind == "action":  # Its first pose may be in the air. Without a past, the product looks at all the keys.
+            floor = ground.floor_height(ground.lowest_point(joints[known[:, 0, 1] & exists])) * geometry.Y
         joints, past = joints - floor, take.joints[max(anchor - self.takes.past_frames, 0) : anchor + 1]
         unspliced = joints
         if kind in ("text", "like") and (other := self._other_past(random, joints[spec.anchor])):
@@ -193,6 +197,11 @@ class Examples:
         if self.captions and (kind == "text" or (kind == "target pose" and random.random() < 0.08)):
             described = self.captions.draw(random)
             return *self.takes.around(described.clip, described.frame, described.is_mirrored), described.vector
+        if kind == "action":
+            take = self.takes.draw(random, step, Kind.ACTION)
+            # The later part of a long action follows a window that has been made already.
+            latest = len(take.joints) - spec.past if len(take.joints) > spec.future and random.random() < 0.6 else 1
+            return take, int(random.integers(latest)), None
         if random.random() < _LOOP_SHARES.get(kind, 0):
             take = self.takes.draw(random, step, Kind.LOOP)
         elif has_target:

@@ -4,25 +4,27 @@ import numpy as np
 
 from ...core import Floats, Ints, Mask
 from ...core.body_map import LEGS, Part
-from ...core.geometry import length
-from ...core.timing import bridges
 from ...humanoid.parts import JOINTS_OF, held_by
 from ...humanoid.standard import ENDS, JOINTS, TIPS
 from ...models.settings import Spec
+from .augmentation.blocking import key_poses
 
 KINDS = {
-    "predict": 0.27,
-    "text": 0.14,
+    "predict": 0.24,
+    "text": 0.13,
     "like": 0.04,
-    "target pose": 0.22,
+    "target pose": 0.2,
     "target motion": 0.04,
-    "blocking": 0.155,
+    "blocking": 0.065,
+    "action": 0.15,
     "locks": 0.05,
     "pins": 0.025,
     "path": 0.055,
     "nothing": 0.005,
 }
 OPEN_ENDED = ("predict", "text", "like", "locks", "pins", "path")
+BLOCKED = ("blocking", "action")
+"""Some poses in a stretch of a take, and those of a whole short action."""
 
 
 def random_mask(random: np.random.Generator, kind: str, joints: Floats, spec: Spec) -> tuple[Mask, int]:
@@ -33,9 +35,8 @@ def random_mask(random: np.random.Generator, kind: str, joints: Floats, spec: Sp
     known = np.zeros((spec.frames, JOINTS, 3), bool)
     if kind == "nothing":
         return known, spec.frames
-    past = random.choice(
-        [spec.past, 1, random.integers(2, spec.past)], p=[0.4, 0.55, 0.05] if kind == "blocking" else [0.8, 0.12, 0.08]
-    )
+    chances = [0.4, 0.55, 0.05] if kind in BLOCKED else [0.8, 0.12, 0.08]
+    past = random.choice([spec.past, 1, random.integers(2, spec.past)], p=chances)
     known[spec.past - past : spec.past] = True
     target = spec.anchor + min(int(random.integers(3, spec.future + 8)), spec.future)
     used = spec.frames
@@ -44,11 +45,12 @@ def random_mask(random: np.random.Generator, kind: str, joints: Floats, spec: Sp
         used = target
     elif kind == "target motion" or (kind in ("locks", "pins") and random.random() < 0.5):
         known[target:] = True
-    elif kind == "blocking":
-        keys = spec.anchor + _key_poses(joints[spec.anchor :], random)
+    elif kind in BLOCKED:
+        last = len(joints) if kind == "action" else random.integers(14, 2 * (len(joints) - spec.past) + 15)
+        keys = spec.anchor + key_poses(joints[spec.anchor : spec.past + last], random)
         known[keys], used = True, keys[-1]
 
-    combined = kind not in ("predict", "blocking")
+    combined = kind not in ("predict", *BLOCKED)
     if kind == "locks":
         _lock(known, spec, random)
     if kind == "pins" or (combined and random.random() < 0.05):
@@ -65,25 +67,6 @@ def beside_gaps(keys: Ints) -> Ints:
     """The known frames that shape the curves in the gaps: those within two frames of one."""
     is_edge = np.diff(keys) > 1
     return keys[np.convolve(is_edge, np.ones(4))[1:-1] > 0]
-
-
-def _key_poses(joints: Floats, random: np.random.Generator) -> Ints:
-    """The frames that an animator would block: evenly spaced, at random, or the extremes."""
-    last = len(joints) - 1
-    last, spacing, way = min(last, random.integers(14, 2 * last + 15)), random.uniform(7, 15), random.random()
-    count = max(3, round(last / spacing) + 1)
-    if way < 0.15:
-        keys = np.cumsum(random.integers(3, random.integers(8, 30), size=last + 1))
-        return np.array([0, *keys[keys < last], last])
-    if way < 0.55:
-        return np.linspace(0, last, count).round().astype(int)
-    is_key, frames = np.isin(np.arange(last + 1), [0, last]), np.arange(last + 1)
-    for _ in range(count - 2):
-        before, after, fraction = bridges(is_key)
-        straight = joints[before] + (joints[after] - joints[before]) * fraction[:, None, None]
-        misses = length(joints[frames] - straight).mean(1)
-        is_key[(misses * (np.minimum(frames - before, after - frames) >= 3)).argmax()] = True
-    return frames[is_key]
 
 
 def _lock(known: Mask, spec: Spec, random: np.random.Generator) -> None:

@@ -19,18 +19,19 @@ from ...humanoid.retarget import to_body
 from ...humanoid.retarget.continuity import PAST_SECONDS
 from ...models.recipes.stages import RESTYLED
 from ...models.settings import Spec
-from . import augment
-from .splicing import spliced
+from .augmentation import actions, augment
+from .augmentation.splicing import spliced
 
 _SECONDS = 10
 SHORTEST_SECONDS = 0.75
 _STILL = 0.08  # Metres a second, as a mean over the joints of a body that stands.
 _TIPPING = 4.0  # Radians a second, of a trunk that rolls or falls.
 _REVERSED_SHARE = 0.1
+_WHOLE_ACTION_SHARE, _UNSTYLISED = 0.45, 0.3  # The second is a share of the takes that are not restyled.
 _TOWARDS_POSE_SHARES = (0.73, 0.12, 0.08, 0.04, 0.03)  # Of each `Kind`.
 # Augmenting a take for every window would take as long as the network's step. So takes are numbered, and each
 # step draws from a range of numbers that moves on a little. A take is made from its number, so a run can resume.
-_IN_USE, _NEW_PER_STEP = (1024, 128, 128, 256, 128), (3, 0.25, 0.25, 1, 0.25)
+_IN_USE, _NEW_PER_STEP = (1024, 128, 128, 256, 128, 512), (3, 0.25, 0.25, 1, 0.25, 6)
 
 
 class Kind(IntEnum):
@@ -41,6 +42,8 @@ class Kind(IntEnum):
     """A short action that ends in its first pose, as keyed actions do. It may run in place."""
     TUMBLE = 4
     """From a clip in which the trunk tips over fast, as in a roll or a fall. They are rare, and unlike the rest."""
+    ACTION = 5
+    """One short action, from its first pose to its last."""
 
 
 @dataclass(frozen=True)
@@ -57,10 +60,12 @@ class Takes:
         self.fps, self.past_frames = fps, round(PAST_SECONDS * fps)
         self.clips: list[Floats] = []
         self.names: list[str] = []
-        weights, self._stands = [], []
+        weights, self._stands, self._actions = [], [], []
         for clip in clips:
             joints = at_rate(to_body.read_joints(clip, to_body.calibrate(clip)), clip.fps, fps)
             size, rounds = len(joints), cycles.repeated(joints, fps)
+            if actions.FEWEST_FRAMES <= size < cycles.SHORT_SECONDS * fps:
+                self._actions += [joints.astype(np.float32)] * (1 if rounds is None else 3)
             joints = gait.lengthened(cycles.travelling(joints if rounds is None else rounds, fps), fps)
             weights.append(self._weights(joints, size if rounds is not None else len(joints), rounds is not None))
             self._stands += [(len(self.clips), frame) for frame in _standing_frames(joints, fps)[:3]]
@@ -112,11 +117,13 @@ class Takes:
         trunks = geometry.unit(joints[:, standard.J.THORAX] - joints[:, standard.J.PELVIS])
         tips = (geometry.length(np.diff(trunks, axis=0)) * self.fps > _TIPPING) & (trunks[1:, 1] < 0.5)
         gait_change, loop = 0.05 + min(pace, 3) ** 1.5, (is_loop + 1e-6) * (0.3 + min(speed, 1))
-        return [plain, size * (1 + 12 * low), gait_change, loop, tips.mean() + 1e-6]
+        return [plain, size * (1 + 12 * low), gait_change, loop, tips.mean() + 1e-6, plain]
 
     def _make(self, kind: Kind, number: int) -> Take:
         random = np.random.default_rng([kind, number])
-        joints = self._stretch(random, kind)
+        joints = self._action(random) if kind == Kind.ACTION else self._stretch(random, kind)
+        if kind == Kind.ACTION and random.random() > _UNSTYLISED * (1 - self.restyled):
+            joints = actions.stylised(joints, self._action(random), self.fps, random)
         if kind == Kind.HOLDS:
             joints = augment.with_holds(joints, self.fps, random)
         if kind == Kind.SPLICED:
@@ -128,6 +135,11 @@ class Takes:
             joints = joints - np.linspace(0, 1, len(joints))[:, None, None] * (joints[-1, 0] - joints[0, 0]) * GROUND
         joints = standard.mirrored(joints) if random.random() < 0.5 else joints
         return Take(joints.astype(np.float32), ground.lowest_point(joints))
+
+    def _action(self, random: np.random.Generator) -> Floats:
+        if self._actions and random.random() < _WHOLE_ACTION_SHARE:
+            return self._actions[random.integers(len(self._actions))]
+        return actions.cut(self.clips[random.choice(len(self.clips), p=self._chances[Kind.ACTION])], self.fps, random)
 
     def _stretch(self, random: np.random.Generator, kind: Kind) -> Floats:
         joints, count = self.clips[random.choice(len(self.clips), p=self._chances[kind])], _SECONDS * self.fps

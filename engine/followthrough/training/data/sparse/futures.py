@@ -9,7 +9,7 @@ from ....core.geometry import length
 from ....humanoid.recognition.tumbling import tumbles_unasked
 from ....models.inputs.proposals import LAGS, Pasts
 from ....models.settings import Spec
-from .. import augment
+from ..augmentation import augment
 from ..takes import Kind, Takes, anchor_count
 from .poses import TURNOVER, in_root_space, on_floor
 

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 
-from ...core import Floats, geometry
-from ...core.timing import resample
-from ...humanoid import ground, standard
-from ...humanoid.gait import RUNNING, WALKING, pace_of
-from ...humanoid.standard import ENDS
+from ....core import Floats, geometry
+from ....core.timing import resample
+from ....humanoid import ground, standard
+from ....humanoid.gait import RUNNING, WALKING, pace_of
+from ....humanoid.standard import ENDS
 
 # How far rigs differ in what they call neutral and in where they put a joint, in degrees about each segment's axes.
 _TRUNK_POSTURE = [[7, 1, 1]] * 3 + [[8, 2, 2]] * 2 + [[0, 7, 7]] * 2

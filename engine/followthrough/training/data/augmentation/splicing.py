@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...core import Floats, Ints, geometry
-from ...core.geometry import GROUND, length
-from ...humanoid import ground, standard
-from ...humanoid.root_space import RootSpace
+from ....core import Floats, Ints, geometry
+from ....core.geometry import GROUND, length
+from ....humanoid import ground, standard
+from ....humanoid.root_space import RootSpace
 
 _BEFORE, _AFTER, _COMPARED = 36, 56, 4  # Frames around the cut.
 _SHORTEST_FADE, _LONGEST_FADE = 8, 20

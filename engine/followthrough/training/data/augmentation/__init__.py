@@ -1,0 +1,1 @@
+"""More examples from the same clips: other builds and styles, spliced motion, and spoilt guides."""
