@@ -6,7 +6,7 @@ from torch import Tensor
 from ...humanoid.standard import BASES, ENDS, HINGES, JOINTS, MIDDLES, TIPS, J
 
 _BLOCK = 12  # Frames over which speeds are averaged.
-_PACE_QUANTILE, _STILL = 0.78, 0.001  # The second is in metres a frame.
+_PACE_QUANTILE, _STILL = 0.8, 0.001  # The second is in metres a frame.
 _JOINT_WEIGHTS = torch.ones(JOINTS)
 _JOINT_WEIGHTS[HINGES + TIPS[2:]] = 0.5
 _JOINT_WEIGHTS /= _JOINT_WEIGHTS.sum()
@@ -43,8 +43,8 @@ def pace_error(joints: Tensor, truth: Tensor, weights: Tensor, stride: int) -> T
     errors = []
     for span in (_BLOCK // 2, _BLOCK):
         every = span // stride
-        steps = (motion[:, ::every, : J.L_TOE].diff(dim=1).transpose(2, 3) for motion in (joints, truth))
-        made, true = ((_length(step).mean(-1) * weights[:, every - 1 :: every]).mean(1) / span for step in steps)
+        moves = (_moves(motion[:, :, : J.L_TOE].transpose(2, 3), every) for motion in (joints, truth))
+        made, true = ((move.mean(-1) * weights[:, every - 1 :]).mean(1) / span for move in moves)
         lack = ((true + _STILL) / (made + _STILL)).log()
         errors.append(torch.maximum(_PACE_QUANTILE * lack, (_PACE_QUANTILE - 1) * lack))
     return torch.stack(errors).mean()
@@ -60,12 +60,20 @@ def _speed_loss(joints: Tensor, truth: Tensor, stride: int) -> Tensor:
     for motion in (joints, truth):
         motion = motion[:, :: 2 // stride]
         tracks = torch.cat([motion[..., :1], motion[..., 1:] - motion[..., :1]], dim=-1)
-        quick = _length(tracks.diff(dim=1)).unflatten(1, (-1, _BLOCK // 2)).mean(2) / 2
-        slow = _length(tracks[:, ::3].diff(dim=1)).unflatten(1, (-1, _BLOCK // 6)).mean(2) / 6
-        speeds.append(torch.stack([quick, slow]))
+        quick, slow = _moves(tracks, 1) / 2, _moves(tracks, 3) / 6
+        slow = torch.cat([slow[:, :1], slow, slow[:, -1:]], dim=1)
+        speeds.append(torch.stack([quick, slow]).unflatten(2, (-1, _BLOCK // 2)).mean(3))
     lack = speeds[1] - speeds[0]
     per_block = torch.maximum(3.5 * lack, -1.5 * lack).sum(0) @ _JOINT_WEIGHTS.to(lack)
     return per_block.repeat_interleave(_BLOCK // stride, dim=1)
+
+
+def _moves(tracks: Tensor, span: int) -> Tensor:
+    """`[batch, frame, joint]`: how far each joint gets in so many frames, from every frame.
+
+    If the spans lay end to end, a network would learn to dart to and fro between their ends.
+    """
+    return _length(tracks[:, span:] - tracks[:, :-span])
 
 
 def _length(vectors: Tensor) -> Tensor:
