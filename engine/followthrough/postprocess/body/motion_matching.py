@@ -53,7 +53,8 @@ def repeat_past(answers: list[Answer], sampler: VariantSampler, excerpt: Excerpt
     if not conditioning.is_open or "mask" not in conditioning.spec.inputs or conditioning.trust[-1] >= _EXACT:
         return answers
     matches = find_matches(excerpt.long_past, fps)
-    if not matches or not _is_lost(matches[0], sampler.likeliest(answers).on_clip_frames()[new]):
+    may_drift = "guide" not in conditioning.spec.inputs  # A guide keeps the model on a cycle.
+    if not matches or not _is_lost(matches[0], sampler.likeliest(answers).on_clip_frames()[new], may_drift):
         return answers
     others = sampler.noise().shared().permutation(range(1, min(len(matches), 2 * _MOST_VARIANTS)))
     most = 1 if matches[0].miss < _CYCLE else _MOST_VARIANTS
@@ -135,7 +136,7 @@ def find_matches(past: Floats, fps: float) -> list[Match]:
     return [match for _, match in sorted(found, key=lambda pair: pair[0])]
 
 
-def _is_lost(match: Match, made: Floats) -> bool:
+def _is_lost(match: Match, made: Floats, may_drift: bool) -> bool:
     """Whether the model's motion has faded, or has left a cycle."""
     own, made = _poses(match.joints), _poses(made[len(made) // 3 :])
     if len(made) < _FEWEST_FRAMES:
@@ -143,7 +144,7 @@ def _is_lost(match: Match, made: Floats) -> bool:
     own_speed, speed = (length(np.diff(poses, axis=0)).mean() for poses in (own, made))
     own = np.concatenate([own, standard.mirrored(own)]) if match.mirrored else own
     sampled = made[:: 1 + len(made) // 24, None]
-    drifted = match.miss < _SAME and length(sampled - own).mean(2).min(1).mean() > _DRIFTED
+    drifted = may_drift and match.miss < _SAME and length(sampled - own).mean(2).min(1).mean() > _DRIFTED
     return bool(speed < _FADED * own_speed or drifted)
 
 
