@@ -1,5 +1,6 @@
 from dataclasses import replace
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import torch
@@ -21,7 +22,7 @@ from followthrough.training.data import masks
 from followthrough.training.data.examples import Examples
 from followthrough.training.data.sparse.futures import future_examples
 from followthrough.training.data.takes import Takes
-from followthrough.training.objectives.loss import pace_error
+from followthrough.training.objectives.loss import motion_error, pace_error
 
 SPEC, WALK = Spec(inputs=INPUTS), sample.walk(100)
 JOINTS = to_body.read_joints(WALK, to_body.calibrate(WALK))[None]
@@ -100,6 +101,24 @@ def test_flapping_hands_do_not_pass_for_pace():
     flapping = still.clone()
     flapping[:, :, TIPS] += 0.2 * torch.sin(torch.arange(49.0))[:, None, None]
     assert pace_error(flapping, truth, torch.ones(1, 48), 1) == pace_error(still, truth, torch.ones(1, 48), 1) > 1
+
+
+def test_darting_in_step_with_the_loss_costs_as_much_as_darting_out_of_step():
+    truth, weights = torch.tensor(JOINTS[:, :49]), torch.ones(1, 48)
+
+    def costs(phase):
+        darting = truth[:, :1] + 0.03 * torch.cos(np.pi * (torch.arange(49.0) + phase) / 6)[:, None, None]
+        with_speed, without = (motion_error(darting, truth, weights, torch.tensor([share])) for share in (1.0, 0.0))
+        return float(pace_error(darting, truth, weights, 1)), float(with_speed - without)
+
+    assert np.allclose(costs(0), costs(3), rtol=0.02)
+
+
+def test_a_version_5_proposal_network_answers_as_it_did():
+    weights = load(str(Path(__file__).parents[1] / "formats" / "model-5.onnx")).proposals
+    idle = JOINTS[:, :1] + 0.005 * (JOINTS[:, :40] - JOINTS[:, :1])
+    made = proposals.propose(weights, *proposals.last_poses(idle), SPEC.future)
+    assert np.allclose(made[0, 0, -1, 0], [0.023416, 0.962014, 0.028384], atol=2e-6)
 
 
 def test_the_seed_deals_the_proposals_to_other_variants_and_leaves_the_first(model):

@@ -4,6 +4,7 @@ The few fields that are needed are read here directly, because neither Blender's
 user's PyTorch one has the `onnx` package.
 """
 
+import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +20,7 @@ from .transform import Transform
 SHIPPED = ("wavelet", "dct", "haar")
 METADATA_KEY = "followthrough"
 WEIGHT_PREFIX, MATRIX_PREFIX = "weight:", "matrix:"
+_PROPOSAL_EMBED, _NEW_FEATURES = "proposals.embed", 7  # Version 6 added the low speeds of `inputs/proposals.py`.
 
 # Field numbers in onnx.proto.
 _GRAPH, _METADATA, _INITIALIZER = 7, 14, 5
@@ -63,7 +65,11 @@ def read_model(model: str | Path) -> ModelFile:
             elif number == _GRAPH:
                 for tensor in (value for key, value in _fields(field) if key == _INITIALIZER):
                     _keep_if_ours(tensor, tensors)
-        settings = Settings.from_json(metadata.get(METADATA_KEY.encode(), b"").decode(), path.name)
+        text, weights = metadata.get(METADATA_KEY.encode(), b"").decode(), tensors[WEIGHT_PREFIX]
+        settings = Settings.from_json(text, path.name)
+        if json.loads(text)["version"] == 5 and (embed := weights.get(_PROPOSAL_EMBED)) is not None:
+            # Its proposal network lacks the last features. With weights of zero for them, it answers as it did.
+            weights[_PROPOSAL_EMBED] = np.pad(embed, ((0, 0), (0, _NEW_FEATURES)))
         if (settings.spec.features, settings.spec.channels) != (Spec.features, Spec.channels):
             raise FollowthroughError(f"'{path}' was not trained on Followthrough's body. Choose another model.")
         transform = None
@@ -71,7 +77,7 @@ def read_model(model: str | Path) -> ModelFile:
             transform = Transform(**tensors[MATRIX_PREFIX], bands=1 if settings.architecture.transform == "dct" else 2)
     except (ValueError, IndexError, KeyError, TypeError):
         raise _damaged(path) from None
-    return ModelFile(path, data, settings, tensors[WEIGHT_PREFIX], transform)
+    return ModelFile(path, data, settings, weights, transform)
 
 
 def _damaged(path: Path) -> FollowthroughError:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...core import Floats, Ints
+from ...core.geometry import length
 from ...humanoid.root_space import RootSpace
 from ...humanoid.standard import JOINTS
 from . import mlp
@@ -19,7 +20,10 @@ from .features import FADES, from_channels, to_channels
 COUNT, WAVES = 8, 16
 LAGS = np.array([0, 1, 2, 4, 7, 11, 16, 22, 29, 36])
 """It sees the poses so many frames before the last known one."""
-_FEATURES = len(LAGS) * 3 * JOINTS + 2 * (len(LAGS) - 1)
+LOW_SPEEDS = 4e-5 * 2.0 ** np.arange(7)
+"""Metres a frame. The last features say how near the past's mean joint speed is to each. The poses alone would not tell
+a keyed idle, which goes on breathing, from a captured person who stands and may soon move: both are nearly still."""
+_FEATURES = len(LAGS) * 3 * JOINTS + 2 * (len(LAGS) - 1) + len(LOW_SPEEDS)
 ROOT_SPEED = slice(3 * JOINTS, 3 * JOINTS + 3)
 """The features with the root's last step, which the plain fill carries on."""
 _RISE = 6.0  # Frames.
@@ -48,7 +52,9 @@ class Pasts:
         channels, lags = to_channels(self.poses), self.lags[:, 1:].astype(np.float32)
         speeds = (channels[:, :1] - channels[:, 1:]) * (16 / np.maximum(lags, 1) ** 0.75)[..., None]
         parts = [3 * channels[:, 0], speeds.reshape(len(lags), -1), 2.0 * (lags == LAGS[1:]), np.log1p(lags) / 2]
-        return np.concatenate(parts, axis=1, dtype=np.float32)
+        speed = length(np.diff(self.poses, axis=1)).mean(2).sum(1) / np.maximum(lags[:, -1], 1)
+        octaves = np.log2((speed[:, None] + 1e-9) / LOW_SPEEDS)
+        return np.concatenate([*parts, 4 * np.exp(-(octaves**2))], axis=1, dtype=np.float32)
 
     def plain_fill(self, since: Ints) -> Floats:
         """`[past, frame, channel]`: what `Fill.around` gives so many frames later."""

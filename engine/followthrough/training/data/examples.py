@@ -22,8 +22,8 @@ from .augmentation import augment, splicing, spoiling
 from .takes import Kind, Take, Takes, anchor_count
 
 _KEYED_PAST_SHARE = 0.07
-_SPLICED_PATH_SHARE, _TUMBLE_SHARE = 0.36, 0.04
-_LOOP_SHARES = {"blocking": 0.35, "predict": 0.14, "like": 0.15}
+_SPLICED_PATH_SHARE, _TUMBLE_SHARE, _STYLISED_SHARE = 0.36, 0.04, 0.15
+_LOOP_SHARES = {"blocking": 0.35, "predict": 0.11, "like": 0.15}
 _FANNED_SHARE, _PROPOSED_SHARES = 0.5, {"predict": 0.62, "path": 0.25}
 # A target pose says how much the body must move. A prediction without a direction is the most apt to freeze.
 _TARGETED_SPEED_WEIGHT, _LIKELIEST_SPEED_WEIGHT = 0.1, 2.0
@@ -206,6 +206,8 @@ class Examples:
             take = self.takes.draw(random, step, Kind.LOOP)
         elif has_target:
             take = self.takes.towards_pose(random, step)
+        elif kind in ("predict", "locks") and random.random() < _STYLISED_SHARE:
+            take = self.takes.draw(random, step, Kind.STYLISED)
         elif kind == "predict" and random.random() < _TUMBLE_SHARE:
             take = self.takes.draw(random, step, Kind.TUMBLE)
         else:

@@ -26,12 +26,12 @@ _SECONDS = 10
 SHORTEST_SECONDS = 0.75
 _STILL = 0.08  # Metres a second, as a mean over the joints of a body that stands.
 _TIPPING = 4.0  # Radians a second, of a trunk that rolls or falls.
-_REVERSED_SHARE = 0.1
+_REVERSED_SHARE, _IDLE_SHARE = 0.1, 0.35
 _WHOLE_ACTION_SHARE, _UNSTYLISED = 0.45, 0.3  # The second is a share of the takes that are not restyled.
 _TOWARDS_POSE_SHARES = (0.73, 0.12, 0.08, 0.04, 0.03)  # Of each `Kind`.
 # Augmenting a take for every window would take as long as the network's step. So takes are numbered, and each
 # step draws from a range of numbers that moves on a little. A take is made from its number, so a run can resume.
-_IN_USE, _NEW_PER_STEP = (1024, 128, 128, 256, 128, 512), (3, 0.25, 0.25, 1, 0.25, 6)
+_IN_USE, _NEW_PER_STEP = (1024, 128, 128, 256, 128, 512, 256), (3, 0.25, 0.25, 1, 0.25, 6, 1)
 
 
 class Kind(IntEnum):
@@ -44,6 +44,8 @@ class Kind(IntEnum):
     """From a clip in which the trunk tips over fast, as in a roll or a fall. They are rare, and unlike the rest."""
     ACTION = 5
     """One short action, from its first pose to its last."""
+    STYLISED = 6
+    """A long stretch with the poses and curves of game animation, to be carried on. Some are idles."""
 
 
 @dataclass(frozen=True)
@@ -121,9 +123,16 @@ class Takes:
 
     def _make(self, kind: Kind, number: int) -> Take:
         random = np.random.default_rng([kind, number])
-        joints = self._action(random) if kind == Kind.ACTION else self._stretch(random, kind)
-        if kind == Kind.ACTION and random.random() > _UNSTYLISED * (1 - self.restyled):
-            joints = actions.stylised(joints, self._action(random), self.fps, random)
+        if kind == Kind.ACTION:
+            joints = self._action(random)
+            if random.random() > _UNSTYLISED * (1 - self.restyled):
+                joints = actions.stylised(joints, self._action(random), self.fps, random)
+        elif kind == Kind.STYLISED:
+            joints, other = (self._stretch(random, Kind(one)) for one in random.choice([Kind.PLAIN, Kind.LOOP], 2))
+            joints = actions.stylised(joints, other, self.fps, random, travels=True)
+            joints = actions.idle(joints, self.fps, random) if random.random() < _IDLE_SHARE else joints
+        else:
+            joints = self._stretch(random, kind)
         if kind == Kind.HOLDS:
             joints = augment.with_holds(joints, self.fps, random)
         if kind == Kind.SPLICED:

@@ -17,6 +17,7 @@ from .bones import local_turns, posed
 FEWEST_FRAMES = 9
 _CYCLE_SECONDS, _STRETCH_SECONDS = (0.55, 2.0), (0.6, 4.0)
 _CYCLE_SHARE, _LAYERED_SHARE, _IN_PLACE_SHARE, _SLIGHT_SHARE, _KEYED_SHARE = 0.55, 0.3, 0.75, 0.15, 0.55
+_IDLE_SPEEDS = (0.0012, 0.012)  # Metres a second, as a mean over the joints.
 _LOWER_BODY, _TRUNK, _ARMS = [0, 7, 8, 11, 12, 15, 16], [1, 2, 3, 4], ([5, 9, 13, 17], [6, 10, 14, 18])  # Segments.
 _UPPER_BODY = _TRUNK + _ARMS[0] + _ARMS[1]
 # How far a pose may be from any captured one, in degrees about each segment's axes. Knees and elbows are hinges.
@@ -34,8 +35,11 @@ def cut(joints: Floats, fps: int, random: np.random.Generator) -> Floats:
     return _cycle(joints, fps, random) if is_cycle else joints
 
 
-def stylised(action: Floats, other: Floats, fps: int, random: np.random.Generator) -> Floats:
-    """With other poses, ranges, timing and curves. The upper body may be that of the `other` action."""
+def stylised(action: Floats, other: Floats, fps: int, random: np.random.Generator, travels: bool = False) -> Floats:
+    """With other poses, ranges, timing and curves. The upper body may be that of the `other` action.
+
+    Unless it `travels`, it will most likely be in place.
+    """
     count = max(round(len(action) * np.exp(random.uniform(-0.55, 0.35))), FEWEST_FRAMES)
     action = resample(action, np.linspace(0, len(action) - 1, count))
     turns, hips, lowest = local_turns(action), standard.hips_of(action), ground.lowest_point(action)
@@ -58,12 +62,20 @@ def stylised(action: Floats, other: Floats, fps: int, random: np.random.Generato
     lowest = lowest[rest] + (lowest - lowest[rest]) * ranges[0]
     hips[:, 1] += (lowest - ground.lowest_point(posed(turns, hips))).mean()
 
-    if random.random() < _IN_PLACE_SHARE:
+    if not travels and random.random() < _IN_PLACE_SHARE:
         hips = _in_place(hips, gait.pace_of(action, fps) > gait.WALKING, random)
     if random.random() < _KEYED_SHARE:
         keys, frames = _own_keys(posed(turns, hips), random), np.arange(count)
         turns, hips = bezier.rotation_curve(keys, turns[keys], frames), bezier.curve(keys, hips[keys], frames)
     return posed(turns, hips)
+
+
+def idle(joints: Floats, fps: int, random: np.random.Generator) -> Floats:
+    """Its calmest pose, with so little of its motion that it only breathes. No captured person is as still."""
+    poses = joints - joints[:, :1] * GROUND
+    speeds = length(np.diff(poses, axis=0)).mean(1) * fps
+    rest, speed = poses[speeds.argmin()], np.exp(random.uniform(*np.log(_IDLE_SPEEDS)))
+    return rest + (poses - rest) * min(speed / (speeds.mean() + 1e-9), 1)
 
 
 def _cycle(joints: Floats, fps: int, random: np.random.Generator) -> Floats:

@@ -16,7 +16,7 @@ from .poses import TURNOVER, in_root_space, on_floor
 STRIDE = 2
 """Every so many frames of a future are judged."""
 _PER_TAKE = 8
-_KINDS = {Kind.PLAIN: 0.86, Kind.LOOP: 0.08, Kind.TUMBLE: 0.06}
+_KINDS = {Kind.PLAIN: 0.75, Kind.LOOP: 0.05, Kind.TUMBLE: 0.06, Kind.STYLISED: 0.14}
 _SHORT_PAST_SHARE, _KEYED_PAST_SHARE = 0.25, 0.05
 # An action that ends slower than this, in metres a second, is taken to stay in its last pose. Those frames count less.
 _RESTING, _REST_WEIGHT = 0.25, 0.2
