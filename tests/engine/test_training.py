@@ -190,10 +190,12 @@ def test_two_processes_share_a_run(folder):
 def test_a_model_with_another_window_and_frame_rate_trains_and_predicts(folder, monkeypatch):
     recipe, spec = recipes.RECIPES["dct"], Spec(past=10, future=24, fps=30)
     monkeypatch.setitem(recipes.RECIPES, "dct", replace(recipe, settings=replace(recipe.settings, spec=spec)))
-    assert main(["train", "clips", "--model", "dct", "--afresh", "--steps", "2", "--batch", "4"]) == 0
+    # At the recipe's rate, two steps move the answer by a decimetre, in a direction that depends on the examples drawn.
+    run = ["--steps", "2", "--batch", "4", "--learning-rate", "1e-6"]
+    assert main(["train", "clips", "--model", "dct", "--afresh", *run]) == 0
     model, walk = load("model.onnx"), sample.walk(60)
     (made,) = pipeline.run(model, Request(InBetween(10, 50), walk, Controls(1))).variants
-    assert model.settings.spec == spec and length(made.positions - walk.positions)[:, 0].max() < 0.15
+    assert model.settings.spec == spec and length(made.positions - walk.positions)[:, 0].max() < 0.08
 
 
 def test_training_keeps_each_clip_once_and_makes_a_take_from_its_number_alone():
