@@ -55,6 +55,14 @@ def test_the_shipped_heads_differ_and_one_of_them_goes_on_with_a_walk():
     assert min(length(one - other).mean() for one, other in combinations(made, 2)) > 0.03
 
 
+def test_after_a_keyed_idle_the_first_head_only_breathes_and_others_do_more():
+    pose = JOINTS[:, :1]
+    breath = 0.01 * np.sin(np.arange(40) / 10)[:, None, None] * np.maximum(pose[..., 1:2] - 1, 0)
+    made = proposed(pose + breath)
+    speeds = length(np.diff(made, axis=1)).mean((1, 2)) * SPEC.fps
+    assert speeds[0] < 0.025 and speeds[1:].max() > 0.1
+
+
 def test_an_example_shows_no_more_of_the_past_than_its_lags_say():
     examples = future_examples(Takes([WALK], 24), np.random.default_rng(0), 200, 0, SPEC)
     poses, lags = examples.pasts.poses, examples.pasts.lags

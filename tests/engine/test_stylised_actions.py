@@ -60,7 +60,7 @@ def test_stylised_actions_run_in_place_or_travel_and_are_slight_or_lively():
 def test_an_idle_stays_in_its_place_and_moves_less_than_a_captured_person(seed):
     made = actions.idle(JOINTS, 24, np.random.default_rng(seed))
     assert np.ptp(made[:, 0] * GROUND, axis=0).max() < 1e-6
-    assert 0.001 < length(np.diff(made, axis=0)).mean() * 24 < 0.0125
+    assert 0.001 < length(np.diff(made, axis=0)).mean() * 24 < 0.0105
     assert np.allclose(length(made[:, standard.ENDS] - made[:, standard.MIDDLES]), standard.LOWER_LENGTHS, atol=0.01)
 
 

@@ -23,6 +23,8 @@ LAGS = np.array([0, 1, 2, 4, 7, 11, 16, 22, 29, 36])
 LOW_SPEEDS = 4e-5 * 2.0 ** np.arange(7)
 """Metres a frame. The last features say how near the past's mean joint speed is to each. The poses alone would not tell
 a keyed idle, which goes on breathing, from a captured person who stands and may soon move: both are nearly still."""
+STILLNESS = slice(-len(LOW_SPEEDS), None)
+"""Those features. Only head 0 sees them, or every variant after an idle would be that idle."""
 _FEATURES = len(LAGS) * 3 * JOINTS + 2 * (len(LAGS) - 1) + len(LOW_SPEEDS)
 ROOT_SPEED = slice(3 * JOINTS, 3 * JOINTS + 3)
 """The features with the root's last step, which the plain fill carries on."""
@@ -88,7 +90,10 @@ def propose(weights: mlp.Weights, poses: Floats, lags: Ints, future: int) -> Flo
     """`[past, head, 1 + future, joint, 3]`, from the last known pose on. The arguments are from `last_poses`."""
     space, since = RootSpace.of(poses[:, 0]), np.arange(future + 1)
     pasts = Pasts(space.enter(poses), np.broadcast_to(lags, poses.shape[:2]))
-    amounts = decode(weights, mlp.encode(weights, pasts.features()), np.arange(COUNT)[None])
+    features, heads = pasts.features(), np.arange(COUNT)[None]
+    first = decode(weights, mlp.encode(weights, features), heads[:, :1])
+    features[:, STILLNESS] = 0
+    amounts = np.concatenate([first, decode(weights, mlp.encode(weights, features), heads[:, 1:])], axis=1)
     channels = pasts.plain_fill(since)[:, None] + waves(since, future) @ amounts * UNITS
     joints = space.leave(from_channels(channels.reshape(len(poses), -1, 3 * JOINTS)))
     return joints.reshape(len(poses), COUNT, -1, JOINTS, 3)

@@ -6,7 +6,7 @@ from torch import Tensor
 from ...humanoid.standard import BASES, ENDS, HINGES, JOINTS, MIDDLES, TIPS, J
 
 _BLOCK = 12  # Frames over which speeds are averaged.
-_PACE_QUANTILE, _STILL = 0.8, 0.001  # The second is in metres a frame.
+_PACE_QUANTILE, _STILL = 0.84, 0.001  # The second is in metres a frame.
 _JOINT_WEIGHTS = torch.ones(JOINTS)
 _JOINT_WEIGHTS[HINGES + TIPS[2:]] = 0.5
 _JOINT_WEIGHTS /= _JOINT_WEIGHTS.sum()

@@ -49,6 +49,7 @@ class ProposalObjective(Objective):
         examples, weights = future_examples(self.takes, random, size, step, self.spec), dict(self.weights)
         features, some = self.tensor(examples.pasts.features()), slice(None, None, _FIRST_EVERY)
         rough = functional.dropout(features, _DROPOUT) + _FEATURE_NOISE * torch.randn_like(features)
+        rough[:, proposals.STILLNESS] = 0
         rough[some] = features[some]  # Head 0 would otherwise take its pace from the noise.
         # The fill carries a fast rise or drop on for a metre. The network can take that back only if it sees the step.
         rough[:, proposals.ROOT_SPEED] = features[:, proposals.ROOT_SPEED]

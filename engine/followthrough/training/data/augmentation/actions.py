@@ -17,7 +17,7 @@ from .bones import local_turns, posed
 FEWEST_FRAMES = 9
 _CYCLE_SECONDS, _STRETCH_SECONDS = (0.55, 2.0), (0.6, 4.0)
 _CYCLE_SHARE, _LAYERED_SHARE, _IN_PLACE_SHARE, _SLIGHT_SHARE, _KEYED_SHARE = 0.55, 0.3, 0.75, 0.15, 0.55
-_IDLE_SPEEDS = (0.0012, 0.012)  # Metres a second, as a mean over the joints.
+_IDLE_SPEEDS = (0.0012, 0.01)  # Metres a second, as a mean over the joints.
 _LOWER_BODY, _TRUNK, _ARMS = [0, 7, 8, 11, 12, 15, 16], [1, 2, 3, 4], ([5, 9, 13, 17], [6, 10, 14, 18])  # Segments.
 _UPPER_BODY = _TRUNK + _ARMS[0] + _ARMS[1]
 # How far a pose may be from any captured one, in degrees about each segment's axes. Knees and elbows are hinges.
