@@ -25,7 +25,7 @@ def next_rounds(past: Floats, count: int, fps: float) -> tuple[Floats, float] | 
         return None
     # A cycle may leave out its last frame, which would be the one before its first.
     past = np.concatenate([2 * past[:1] - past[1:2], past])
-    poses = (past - past[:, :1] * GROUND) @ standard.heading_of(past)
+    poses = standard.poses_of(past)
     steps = np.diff(poses, axis=0, prepend=2 * poses[:1] - poses[1:2]) * fps * _VELOCITY_SECONDS
     both = np.stack([poses, steps], 1)
     own, mirrored = (view[:, :, _JOINTS].reshape(len(past), -1) for view in (both, standard.mirrored(both)))

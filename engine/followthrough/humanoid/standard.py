@@ -9,7 +9,7 @@ from enum import IntEnum
 import numpy as np
 
 from ..core import Floats, geometry
-from ..core.geometry import X, Y, rotate, unit
+from ..core.geometry import GROUND, X, Y, rotate, unit
 
 
 class Joint(IntEnum):
@@ -151,6 +151,11 @@ def heading_of(joints: Floats) -> Floats:
     # On its side a body's left points up or down; the line of its back still gives a direction.
     back = geometry.cross(Y, unit(joints[..., J.THORAX, :] - joints[..., J.PELVIS, :]))
     return geometry.frame(Y, left + back * left[..., 1:2] ** 4)
+
+
+def poses_of(joints: Floats) -> Floats:
+    """`[..., joint, 3]`: each pose without its place on the ground and its heading."""
+    return (joints - joints[..., :1, :] * GROUND) @ heading_of(joints)
 
 
 def standing() -> Floats:

@@ -108,7 +108,7 @@ def find_matches(past: Floats, fps: float) -> list[Match]:
         return []
     # A cycle may leave out its last frame, which would be the one before its first.
     past = np.concatenate([2 * past[:1] - past[1:2], past])
-    poses = _poses(past)
+    poses = standard.poses_of(past)
     steps = np.diff(poses, axis=0, prepend=2 * poses[:1] - poses[1:2]) * fps
     speeds, recent = length(steps).mean(1) + 1e-9, int(np.clip(round(_RECENT * fps), 1, len(past)))
     lately = np.convolve(speeds, np.ones(recent) / recent, "valid")[-round(_SUSTAINED_SECONDS * fps) :]
@@ -138,7 +138,7 @@ def find_matches(past: Floats, fps: float) -> list[Match]:
 
 def _is_lost(match: Match, made: Floats, may_drift: bool) -> bool:
     """Whether the model's motion has faded, or has left a cycle."""
-    own, made = _poses(match.joints), _poses(made[len(made) // 3 :])
+    own, made = standard.poses_of(match.joints), standard.poses_of(made[len(made) // 3 :])
     if len(made) < _FEWEST_FRAMES:
         return False
     own_speed, speed = (length(np.diff(poses, axis=0)).mean() for poses in (own, made))
@@ -151,8 +151,3 @@ def _is_lost(match: Match, made: Floats, may_drift: bool) -> bool:
 def _place(pose: Floats, stays: bool) -> Floats:
     """A body that stays sways over its feet."""
     return (pose[standard.ENDS[:2]].mean(0) if stays else pose[0]) * GROUND
-
-
-def _poses(joints: Floats) -> Floats:
-    """Without place and heading."""
-    return (joints - joints[:, :1] * GROUND) @ standard.heading_of(joints)

@@ -63,7 +63,7 @@ def _best_starts(reference: Floats, frames: int, window: Window) -> tuple[Ints, 
 
 def _states(pairs: Floats) -> Floats:
     """From `[batch, 2, joint, 3]`: the later pose, and how it moves."""
-    poses = (pairs - pairs[:, :, :1] * GROUND) @ standard.heading_of(pairs)
+    poses = standard.poses_of(pairs)
     return np.concatenate([poses[:, 1], 2 * (poses[:, 1] - poses[:, 0])], axis=1)
 
 

@@ -83,9 +83,7 @@ def _cycle(joints: Floats, fps: int, random: np.random.Generator) -> Floats:
     shortest, longest = (round(seconds * fps) for seconds in _CYCLE_SECONDS)
     if len(joints) < shortest + 3:
         return joints
-    headings = standard.heading_of(joints)
-    poses = (joints - joints[:, :1] * GROUND) @ headings
-    states = poses[:, [J.HEAD, *MIDDLES, *ENDS]]
+    states = standard.poses_of(joints)[:, [J.HEAD, *MIDDLES, *ENDS]]
     states = np.concatenate([states, np.gradient(states, axis=0) * fps / 8], axis=1)
     start = random.integers(max(len(joints) - longest, 1))
     misses = length(states[start : start + longest + 1] - states[start]).mean(1)
