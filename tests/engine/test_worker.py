@@ -37,6 +37,12 @@ def test_the_worker_answers_as_the_engine_does_and_stays_warm(engine, model):
     assert engine.run(SHORT).variants and engine.active.process is process
 
 
+def test_entries_of_sys_path_that_imports_ignore_do_not_reach_the_worker(engine, tmp_path, monkeypatch):
+    (tmp_path / "numpy.py").write_text("raise ImportError")
+    monkeypatch.setattr(sys, "path", [tmp_path, os.fsencode(tmp_path), None, 7, *sys.path])
+    assert len(engine.run(SHORT).variants) == 2
+
+
 def test_polling_does_not_wait_and_a_stopped_request_never_answers(engine):
     engine.submit(LONG)
     assert engine.poll() is None and engine.busy

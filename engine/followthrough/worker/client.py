@@ -149,7 +149,9 @@ class Worker:
         else:
             # Blender's Python finds an extension's wheels only through the paths that Blender gave it.
             command = [sys.executable, str(_LAUNCHER)]
-            environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+            # Imports ignore an entry that is not a string, such as a `Path` from another add-on, and so does this.
+            folders = [entry for entry in sys.path if isinstance(entry, str) and entry and "\0" not in entry]
+            environment = {**os.environ, "PYTHONPATH": os.pathsep.join(folders)}
         # As -P does, which an old Python would refuse before the launcher could say that it is too old.
         return command, environment | {"PYTHONSAFEPATH": "1", "OPENBLAS_NUM_THREADS": "1"}
 
