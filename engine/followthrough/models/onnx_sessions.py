@@ -9,10 +9,12 @@ from ..core.files import read_bytes
 
 
 def import_onnxruntime() -> Any:
-    # Newer releases report their use over the network unless this is set before they load.
+    """With its telemetry off. Every session is made from the module that this returns."""
+    # On Linux and macOS, newer releases start an uploader as they load, which only this variable prevents.
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     import onnxruntime
 
+    onnxruntime.disable_telemetry_events()  # On Windows the variable has no effect.
     return onnxruntime
 
 

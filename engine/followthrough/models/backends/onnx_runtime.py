@@ -17,7 +17,6 @@ class OnnxModel:
         architecture = stored.settings.architecture
         self.gaps = stored.part("gaps", gaps.shapes(getattr(architecture, "gap_width", 0)))
         self.proposals = stored.part("proposals", proposals.shapes(getattr(architecture, "proposal_width", 0)))
-        onnxruntime.disable_telemetry_events()
         options = onnxruntime.SessionOptions()
         options.log_severity_level = 3
         # Idle threads would otherwise spin, and take a core from Blender or from the solver.
