@@ -203,3 +203,24 @@ def test_a_body_map_keeps_any_names(picks):
 def test_what_is_no_body_map_gets_a_message(text):
     with pytest.raises(FollowthroughError, match="'map'"):
         slots.from_text(text, "map")
+
+
+@pytest.mark.parametrize(
+    ("bones", "message"),
+    [
+        ('{"head": "Neck",}', r"line 2, column (16|17): (a comma follows the last|illegal trailing comma)"),
+        ('{"head": "Neck" "hips": "Hips"}', "line 2, column 17: expecting ',' delimiter"),
+        ("{'head': 'Neck'}", "line 2, column 2: a name needs straight double quotes"),
+        ('{"head": \u201cNeck\u201d}', "line 2, column 10: a name needs straight double quotes"),
+        ('{"head": "Neck" // why\n}', "line 2, column 17: JSON has no comments"),
+        ('{"head": "Neck"', "line 2, column 17: the text ends before"),
+        ('{"head": "Neck}', "line 2, column 10: unterminated string. Correct"),
+        ('{"head": "Neck", "head": "Head"}', "gives 'head' twice"),
+        ('{"head": null}', "has null for 'head'"),
+        ('{}, "head": "Neck"', "'head' outside"),
+        ('["Neck"]', "lacks its bones"),
+    ],
+)
+def test_a_slip_in_a_body_map_is_named_with_its_place(bones, message):
+    with pytest.raises(FollowthroughError, match=message):
+        slots.from_text(f'{{"format": "followthrough-body-map", "version": 1, "bones":\n{bones}}}'.encode(), "map")
