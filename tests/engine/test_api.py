@@ -63,6 +63,49 @@ def test_a_bad_argument_is_named(walk, arguments, error, message):
         walk.vary(**arguments)
 
 
+@pytest.mark.parametrize(
+    "number", [2**31 - 1, np.int32(2**31 - 1), -(2**31), 2**64, -(10**30), 10**5000, 4.5, np.nan, "4"], ids=range(9)
+)
+def test_a_number_that_is_no_frame_is_refused_wherever_a_frame_goes(walk, number):
+    calls = [
+        lambda: walk.predict(number),
+        lambda: walk.predict(length=number),
+        lambda: walk.predict(variants=number),
+        lambda: walk.switch(walk, number),
+        lambda: walk.switch(walk, length=number),
+        lambda: walk.in_between(keys=[number]),
+        lambda: walk.vary(number),
+        lambda: walk.loop(end=number),
+        lambda: walk.clean_up(number),
+        lambda: walk.predict(pins=[Pin("LEFT_FOOT", 75, number)]),
+        lambda: walk.predict(pins=[Pin("GAZE", number, 80, (0, 1, 9))]),
+    ]
+    for call in calls:
+        with pytest.raises(FollowthroughError):
+            call()
+
+
+def test_a_whole_number_of_any_type_is_taken(walk):
+    (made,) = walk.predict(np.int8(70), 3 * walk.fps, seed=2**100, variants=1.0)
+    assert len(made) == 71 + 72
+    with pytest.raises(FollowthroughError, match=r"The seed is 0\.5"):
+        walk.predict(seed=0.5)
+
+
+@pytest.mark.parametrize(
+    ("prompt", "message"),
+    [
+        ("walk, then at frame 2147483647 jump", "has frame 2147483647"),
+        ("at frame -2147483648 jump", "has frame -2147483648"),
+        (f"walk for {'9' * 350} seconds, then jump", "longer than any motion"),
+    ],
+    ids=["late", "early", "long"],
+)
+def test_a_prompt_with_a_time_that_no_motion_has_is_refused(walk, prompt, message):
+    with pytest.raises(FollowthroughError, match=message):
+        walk.predict(prompt=prompt)
+
+
 def test_a_preview_shows_each_variant_in_its_colour(walk):
     assert main(["preview", "in.bvh", "--variants", "3", "--start", "66", "--end", "105", "-o", "out.gif"]) == 0
     with Image.open("out.gif") as picture:

@@ -20,8 +20,9 @@ from ..constraints.root.waypoints import Waypoint
 from ..core import Floats, Mask
 from ..core.body_map import Part
 from ..core.clip import Clip
-from ..core.errors import FollowthroughError
+from ..core.errors import FollowthroughError, whole_number
 from ..core.files import read_bytes, write_together
+from ..core.timing import check_frame
 from ..humanoid.finding import slots
 from ..humanoid.finding.skeleton import HumanoidSkeleton
 from ..models.backends.runtime import cached_model
@@ -117,11 +118,10 @@ class Motion:
         **options: Unpack[Options],
     ) -> list["Motion"]:
         """New motion after `frame`. By default, two seconds after the last frame."""
-        start, lock = self._or_last(frame), tuple(lock)
+        (start, end), lock = self._after(frame, length, 2), tuple(lock)
         if lock and start == len(self) - 1:
             raise FollowthroughError("Nothing follows the last frame for a lock to keep. Give an earlier frame.")
-        task = Predict(start, start + (round(2 * self.fps) if length is None else length))
-        return self._make(task, lock, options, prompt=prompt, like=like)
+        return self._make(Predict(start, end), lock, options, prompt=prompt, like=like)
 
     def in_between(
         self,
@@ -135,7 +135,8 @@ class Motion:
         **options: Unpack[Options],
     ) -> list["Motion"]:
         """New motion between two poses, and through the poses at `keys`."""
-        return self._make(InBetween(start, self._or_last(end), tuple(keys)), lock, options, prompt=prompt, like=like)
+        task = InBetween(*self._range(start, end), tuple(whole_number(key, "A key") for key in keys))
+        return self._make(task, lock, options, prompt=prompt, like=like)
 
     def vary(
         self,
@@ -148,19 +149,18 @@ class Motion:
         like: "Motion | None" = None,
         **options: Unpack[Options],
     ) -> list["Motion"]:
-        return self._make(Vary(start, self._or_last(end), strength), lock, options, prompt=prompt, like=like)
+        return self._make(Vary(*self._range(start, end), strength), lock, options, prompt=prompt, like=like)
 
     def switch(
         self, action: "Motion", frame: int | None = None, length: int | None = None, **options: Unpack[Options]
     ) -> list["Motion"]:
         """A transition after `frame`, by default of one second, and then `action`."""
-        start = self._or_last(frame)
-        return self._make(Switch(start, start + (round(self.fps) if length is None else length)), (), options, action)
+        return self._make(Switch(*self._after(frame, length, 1)), (), options, action)
 
     def loop(
         self, start: int = 0, end: int | None = None, *, in_place: bool = False, **options: Unpack[Options]
     ) -> list["Motion"]:
-        return self._make(Loop(start, self._or_last(end), in_place), (), options)
+        return self._make(Loop(*self._range(start, end), in_place), (), options)
 
     def clean_up(
         self,
@@ -172,7 +172,7 @@ class Motion:
         **options: Unpack[Options],
     ) -> list["Motion"]:
         """Mend a capture. The variants differ only where tracking froze."""
-        task = CleanUp(start, self._or_last(end), strength, tuple(lock), includes_ends=True)
+        task = CleanUp(*self._range(start, end), strength, tuple(lock), includes_ends=True)
         controls = replace(controls_of(options, task.lock), locked_until=None)
         if options.get("pins") or options.get("path") is not None:
             raise FollowthroughError("Clean Up keeps the performance, so it takes no pins and no path. Use Vary.")
@@ -191,8 +191,15 @@ class Motion:
                 )
         task.check(self.fps)
 
-    def _or_last(self, frame: int | None) -> int:
-        return len(self) - 1 if frame is None else frame
+    def _range(self, start: int, end: int | None) -> tuple[int, int]:
+        return whole_number(start, "The start"), len(self) - 1 if end is None else whole_number(end, "The end")
+
+    def _after(self, frame: int | None, length: int | None, default_seconds: int) -> tuple[int, int]:
+        """The last frame that stays, and the last new one."""
+        start = len(self) - 1 if frame is None else whole_number(frame, "The frame")
+        return start, start + (
+            round(default_seconds * self.fps) if length is None else whole_number(length, "The length")
+        )
 
     def _make(
         self,
@@ -249,11 +256,10 @@ def damage_of(motion: Motion) -> Mask:
     return motion._mended
 
 
-def write_all(motions: Sequence[Motion], paths: Sequence[Path]) -> None:
-    """All of the files, or none."""
-    write_together(
-        zip(paths, (to_chunks(motion._recording.header, motion._recording.rows) for motion in motions), strict=False)
-    )
+def write_all(motions: Sequence[Motion], paths: Sequence[Path], force: bool = False) -> None:
+    """All of the files, or none. With `force`, write-protected ones are replaced too."""
+    contents = (to_chunks(motion._recording.header, motion._recording.rows) for motion in motions)
+    write_together(zip(paths, contents, strict=False), force)
 
 
 def controls_of(options: Options, lock: Iterable[str] = (), first: int = 0, count: int = 1) -> Controls:
@@ -263,8 +269,8 @@ def controls_of(options: Options, lock: Iterable[str] = (), first: int = 0, coun
     held = [_constraint(pin, first) for pin in options.get("pins", ())]
     path = options.get("path")
     return Controls(
-        variants=options.get("variants", 1),
-        seed=options.get("seed", 0),
+        variants=whole_number(options.get("variants", 1), "The number of variants"),
+        seed=whole_number(options.get("seed", 0), "The seed"),
         variety=options.get("variety", Controls.variety),
         locks=tuple(_one_of(dict(Part.__members__), name) for name in lock),
         locked_until=count - 1 - first,
@@ -279,7 +285,9 @@ def controls_of(options: Options, lock: Iterable[str] = (), first: int = 0, coun
 def _constraint(pin: Pin, first: int) -> pins.Pin | Waypoint | Gaze:
     if pin.limb not in PIN_KINDS:
         raise FollowthroughError(f"There is no part '{pin.limb}'. Use one of {', '.join(PIN_KINDS)}.")
-    start, end = pin.start - first, pin.end - first
+    frames = [whole_number(frame, f"A frame of the pin of {pin.limb}") for frame in (pin.start, pin.end)]
+    check_frame(max(frames, key=abs), f"The pin of {pin.limb}")
+    start, end = (frame - first for frame in frames)
     point = None if pin.point is None else _points([pin.point], 3, "a pin's point")[0]
     if pin.limb == "ROOT":
         return Waypoint(start, end, point, None if pin.facing is None else _points([pin.facing], 3, "a direction")[0])

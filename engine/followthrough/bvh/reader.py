@@ -8,7 +8,6 @@ import numpy as np
 
 from ..core import Floats
 from ..core.clip import MAX_BONES, Skeleton
-from ..core.errors import FollowthroughError
 from ..core.files import read_bytes
 from .content import Bvh
 from .scanner import Scanner
@@ -29,13 +28,6 @@ _CHANNELS = {
     for spelling in (axis + word, word + axis)
 }
 _MOST_CHANNELS = 3 * len(_KINDS)
-
-
-def bvh_files(folder: Path) -> list[Path]:
-    files = sorted(path for path in folder.rglob("*") if path.suffix.lower() == ".bvh")
-    if not files:
-        raise FollowthroughError(f"No BVH files found in '{folder}'. Give a folder that holds some.")
-    return files
 
 
 def read_bvh(path: Path) -> Bvh:

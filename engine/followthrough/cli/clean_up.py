@@ -1,6 +1,7 @@
 """The command that cleans up a BVH file, or a folder of them."""
 
 import argparse
+import os
 import sys
 from pathlib import Path
 from typing import Any
@@ -13,8 +14,20 @@ from ..cleaning.damage import LABELS, amounts
 from ..core.body_map import Part
 from ..core.errors import FollowthroughError
 from ..tasks import CleanUp
-from .motion import check_numbers, numbered, progress_bar
-from .options import add_model_options, check_model, check_outputs, model_options, read_motion
+from .motion import check_numbers, progress_bar
+from .options import (
+    Outputs,
+    add_force_option,
+    add_model_options,
+    check_folder,
+    check_model,
+    model_file,
+    model_options,
+    numbered,
+    read_motion,
+)
+
+_FAILED = "failed"
 
 
 def add_command(commands: Any) -> None:
@@ -24,6 +37,7 @@ def add_command(commands: Any) -> None:
     add = parser.add_argument
     add("input", type=Path, help="a BVH file, or a folder of them")
     add("-o", "--output", type=Path, required=True, help="a file, or for a folder another folder")
+    add_force_option(parser)
     add("--start", type=int, default=0, help="the range's first frame (default 0)")
     add("--end", type=int, help="the range's last frame (default: the file's last)")
     add("--strength", type=float, default=CleanUp.strength, help="0 to 1 (default %(default)s)")
@@ -40,44 +54,59 @@ def _run(options: argparse.Namespace) -> None:
     arguments = {name: getattr(options, name) for name in ("start", "end", "strength", "lock")}
     check_numbers(arguments)
     controls_of(chosen)
-    jobs, rows, failures = _jobs(options), [], 0
+    rows: list[list[str]] = []
+    unreadable: list[Path] = []
+
+    def skip_folder(folder: Path, reason: str) -> None:
+        print(f"followthrough: {folder}: {reason}", file=sys.stderr)
+        unreadable.append(folder)
+
+    is_folder = os.path.isdir(options.input)  # noqa: PTH112 (Path.is_dir raises for a name that is too long.)
+    if is_folder:
+        jobs = _jobs(options, bvh_files(options.input, skip_folder))
+    else:
+        check_folder(options.output)
+        jobs = {options.input: numbered(options.output, options.variants)}
+    outputs = Outputs.of(options, [*jobs, model_file(options), options.body_map])
+    outputs.check([path for paths in jobs.values() for path in paths])
     check_model(chosen)
-    for name, (source, outputs) in tqdm(jobs.items(), "Files", leave=False, disable=len(jobs) == 1 or None):
+    for source, paths in tqdm(jobs.items(), "Files", leave=False, disable=len(jobs) == 1 or None):
+        name = str(source.relative_to(options.input)) if is_folder else source.name
         try:
             motion = read_motion(source, options.body_map)
             with progress_bar("Cleaning") as chosen["progress"]:
                 made = motion.clean_up(**arguments, **chosen)
-            _make_folder(outputs[0].parent)
-            write_all(made, outputs)
+            _make_folder(paths[0].parent)
+            outputs.check(paths)
+            write_all(made, paths, options.force)
         except FollowthroughError as error:
-            if not options.input.is_dir():
+            if not is_folder:
                 raise
             tqdm.write(f"followthrough: {name}: {error}", sys.stderr)
-            rows.append([name, "failed"])
-            failures += 1
+            rows.append([name, _FAILED])
         else:
             rows.append([name, *(amount or "-" for amount in amounts(damage_of(made[0]), motion.fps))])
     _print_table([["File", *LABELS], *rows])
-    if failures:
-        raise FollowthroughError(f"{failures} of {len(jobs)} files were not cleaned up. The reasons are above.")
+    problems = [f"'{folder}' could not be read." for folder in unreadable]
+    if failures := sum(row[1] == _FAILED for row in rows):
+        problems.append(f"{failures} of {len(jobs)} files were not cleaned up.")
+    if problems:
+        raise FollowthroughError(f"{' '.join(problems)} The reasons are above.")
 
 
-def _jobs(options: argparse.Namespace) -> dict[str, tuple[Path, list[Path]]]:
-    """By name: each input, and the files for its variants."""
+def _jobs(options: argparse.Namespace, files: list[Path]) -> dict[Path, list[Path]]:
+    """For each file of the input folder, the files for its variants."""
     source, output = options.input, options.output
-    if not source.is_dir():
-        check_outputs([output], [source])
-        check_outputs(outputs := numbered(output, options.variants), [source, options.weights, options.body_map])
-        return {source.name: (source, outputs)}
-    if output.is_file() or output.resolve().is_relative_to(source.resolve()):
+    if os.path.isfile(output) or Path(os.path.realpath(output)).is_relative_to(source.resolve()):  # noqa: PTH113
         raise FollowthroughError(f"'{output}' is a file, or lies in the input folder. Give -o a folder beside that.")
-    names = {path.relative_to(source): path for path in bvh_files(source)}
-    jobs = {str(name): (path, numbered(output / name, options.variants)) for name, path in names.items()}
-    taken = {path.resolve() for path in names.values()}
-    for path in (path for _, outputs in jobs.values() for path in outputs):
-        if path.resolve() in taken:
-            raise FollowthroughError(f"'{path}' is an input, or the output for two. Give -o another folder.")
-        taken.add(path.resolve())
+    jobs = {path: numbered(output / path.relative_to(source), options.variants) for path in files}
+    taken = set()
+    for path in (path for paths in jobs.values() for path in paths):
+        if (place := (os.path.realpath(path.parent), path.name)) in taken:
+            raise FollowthroughError(f"'{path}' would be the output for two files. Rename one, or ask for one variant.")
+        taken.add(place)
+        # The folders that are missing will be made, so the last one that exists must take them.
+        check_folder(next(one for one in (path, *path.parents) if os.path.lexists(one.parent)))
     return jobs
 
 

@@ -10,10 +10,12 @@ from tqdm import tqdm
 
 from ..bvh import bvh_files, read_bvh
 from ..core.clip import Clip
+from ..core.errors import FollowthroughError
 from ..evaluation.clips.lookup import Lookup
 from ..evaluation.report import MEASURES, Evaluation
 from ..humanoid.finding.skeleton import humanoid
 from ..models.backends.runtime import load
+from ..models.schedule import STEPS
 from ..models.settings import Guidance
 from ..postprocess import steps
 from .options import add_model_options, model_options, positive
@@ -49,6 +51,8 @@ def add_command(commands: Any) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
+    if (options.steps or 0) > STEPS:
+        raise FollowthroughError(f"The noise schedule has only {STEPS} steps. Use a --steps from 1 to {STEPS}.")
     chosen_model = model_options(options)
     model = load(str(chosen_model["model"]), chosen_model["device"])
     chosen = {f.name: value for f in fields(Guidance) if (value := getattr(options, f.name, None)) is not None}
@@ -62,4 +66,4 @@ def _run(options: argparse.Namespace) -> None:
 
 def _read(folder: Path) -> Iterator[tuple[str, Clip]]:
     for path in tqdm(bvh_files(folder), "Reading", unit="clip", leave=False, disable=None):
-        yield str(path.relative_to(folder) if folder.is_dir() else path), humanoid(read_bvh(path).clip())
+        yield str(path.relative_to(folder)), humanoid(read_bvh(path).clip())

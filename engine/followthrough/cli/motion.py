@@ -14,10 +14,21 @@ from ..api.motion import PIN_KINDS
 from ..constraints.prompt.parts import MAX_PARTS, split
 from ..core.body_map import Part
 from ..core.errors import FollowthroughError
-from ..request import MAX_VARIANTS, Controls
+from ..core.timing import check_frame
+from ..request import Controls
 from ..tasks import Task, Vary
 from ..tasks.task import check_strength
-from .options import add_model_options, check_model, check_outputs, model_options, read_motion
+from .options import (
+    Outputs,
+    add_force_option,
+    add_model_options,
+    check_folder,
+    check_model,
+    model_file,
+    model_options,
+    numbered,
+    read_motion,
+)
 
 _ARGUMENTS = {
     "predict": ("frame", "length", "lock", "prompt"),
@@ -48,6 +59,7 @@ def _add(commands: Any, task: str, summary: str) -> argparse.ArgumentParser:
     add = parser.add_argument
     add("input", type=Path, help="a BVH file")
     add("-o", "--output", type=Path, required=True, help="the first variant; others get _2, _3 and so on")
+    add_force_option(parser)
     if task in _DEFAULT_SECONDS:
         add("--frame", type=int, help="the last frame that stays (default: the file's last)")
         add("--length", type=int, help=f"new frames (default: {_DEFAULT_SECONDS[task]} s)")
@@ -77,10 +89,6 @@ def _add(commands: Any, task: str, summary: str) -> argparse.ArgumentParser:
 
 
 def _run(options: argparse.Namespace) -> None:
-    first: Path = options.output
-    inputs = [options.input, options.action, options.like, options.weights, options.body_map]
-    check_outputs([first], inputs)
-    check_outputs(outputs := numbered(first, options.variants), inputs)
     chosen = model_options(options)
     chosen["variants"], chosen["seed"], chosen["variety"] = options.variants, options.seed, options.variety
     chosen["pins"], chosen["plant_feet"] = [_pin(text) for text in options.pin], options.plant_feet
@@ -90,6 +98,9 @@ def _run(options: argparse.Namespace) -> None:
     check_numbers(arguments)
     split(arguments.get("prompt", ""), 0, MAX_PARTS, 1)
     controls_of(chosen)
+    outputs = Outputs.of(options, [options.input, options.action, options.like, model_file(options), options.body_map])
+    check_folder(options.output)
+    outputs.check(paths := numbered(options.output, options.variants))
     check_model(chosen)
     motion = read_motion(options.input, options.body_map)
     if options.action:
@@ -98,12 +109,9 @@ def _run(options: argparse.Namespace) -> None:
         arguments["like"] = read_motion(options.like)
     with progress_bar("Generating") as chosen["progress"]:
         made = getattr(motion, options.task)(**arguments, **chosen)
-    write_all(made, outputs)
-    print(*outputs[: len(made)], *made[0].notes, sep="\n")
-
-
-def numbered(first: Path, variants: int) -> list[Path]:
-    return [first, *(first.with_stem(f"{first.stem}_{at + 1}") for at in range(1, min(variants, MAX_VARIANTS)))]
+    outputs.check(paths)
+    write_all(made, paths, options.force)
+    print(*paths[: len(made)], *made[0].notes, sep="\n")
 
 
 @contextmanager
@@ -119,8 +127,10 @@ def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
 def check_numbers(arguments: dict[str, Any]) -> None:
     """Refuse those that are wrong for any file."""
     given = {name: value for name, value in arguments.items() if value is not None}
-    if (frame := min(0, *(given.get(name, 0) for name in ("frame", "start", "end")), *given.get("keys", ()))) < 0:
-        raise FollowthroughError(f"A file has no frame {frame}. Frames count from 0.")
+    frames = [*(given.get(name, 0) for name in ("frame", "start", "end")), *given.get("keys", ())]
+    if min(frames) < 0:
+        raise FollowthroughError(f"A file has no frame {min(frames)}. Frames count from 0.")
+    check_frame(max(frames), "The command")
     if given.get("length", 1) < 1:
         raise FollowthroughError(f"A length of {given['length']} frames cannot be made. Ask for 1 or more.")
     check_strength(given.get("strength", 0))

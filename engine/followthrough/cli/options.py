@@ -3,14 +3,17 @@
 import argparse
 import os
 import sys
-from contextlib import suppress
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 
 from ..api import Motion, Options
 from ..core.errors import FollowthroughError
+from ..core.files import check_writable
 from ..models.backends.runtime import DEVICES, cached_model
-from ..models.file import SHIPPED
+from ..models.file import SHIPPED, locate
+from ..request import MAX_VARIANTS
 
 
 def add_model_options(parser: argparse.ArgumentParser) -> None:
@@ -38,17 +41,65 @@ def read_motion(path: Path, body_map: Path | None = None) -> Motion:
     return motion
 
 
-def check_outputs(outputs: list[Path], inputs: list[Path | None]) -> None:
-    """Before the work, and not after it."""
-    for output in outputs:
-        if os.path.isdir(output):  # noqa: PTH112 (Path.is_dir raises for a name that is too long.)
-            raise FollowthroughError(f"'{output}' is a folder. Give -o the name of a file.")
-        if not os.path.isdir(output.parent):  # noqa: PTH112
-            raise FollowthroughError(f"Cannot write '{output}': its folder does not exist. Choose another place.")
-        for source in filter(None, inputs):
-            with suppress(OSError):
-                if output.samefile(source):
-                    raise FollowthroughError(f"'{output}' is an input, and would be overwritten. Give -o another name.")
+def add_force_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--force", action="store_true", help="also replace write-protected files, and any that -o does not name"
+    )
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """Which files a command may replace."""
+
+    named: Path | None
+    """The file that the user gave to `-o`."""
+    inputs: frozenset[tuple[int, int]]
+    force: bool
+
+    @classmethod
+    def of(cls, options: argparse.Namespace, inputs: Iterable[Path | None]) -> "Outputs":
+        return cls(options.output, frozenset(filter(None, map(_identity, filter(None, inputs)))), options.force)
+
+    def check(self, paths: Sequence[Path]) -> None:
+        """Call it before the work, and again before writing, because a file may have appeared meanwhile."""
+        for path in paths:
+            if _identity(path) in self.inputs:
+                raise FollowthroughError(f"'{path}' is an input, and would be overwritten. Give -o another name.")
+        in_the_way = [path for path in paths if path != self.named and os.path.lexists(path)]
+        for path in paths:
+            check_writable(path, self.force or path != self.named)
+        if in_the_way and not self.force:
+            which = f"'{in_the_way[0]}' exists"
+            if len(in_the_way) > 1:
+                which = f"'{in_the_way[0]}' and {len(in_the_way) - 1} more of the outputs exist"
+            raise FollowthroughError(f"{which} already. Give -o another name, or add --force to overwrite.")
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    """It is the same for every link to a file, and for every spelling of its name."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino
+
+
+def check_folder(output: Path) -> None:
+    """Refuse an output whose folder cannot take a new file."""
+    if not os.path.isdir(output.parent):  # noqa: PTH112 (Path.is_dir raises for a name that is too long.)
+        raise FollowthroughError(f"Cannot write '{output}': its folder does not exist. Choose another place.")
+    if not os.access(output.parent, os.W_OK):
+        raise FollowthroughError(f"Cannot write '{output}': its folder is write-protected. Choose another place.")
+
+
+def numbered(first: Path, variants: int) -> list[Path]:
+    """A file for each variant."""
+    later = range(2, min(variants, MAX_VARIANTS) + 1)
+    return [first, *(first.parent / f"{first.stem}_{number}{first.suffix}" for number in later)]
+
+
+def model_file(options: argparse.Namespace) -> Path:
+    return locate(options.weights or options.model)
 
 
 def require(purpose: str, *packages: str) -> None:

@@ -9,7 +9,18 @@ from ..core.errors import FollowthroughError
 from ..core.files import write_whole
 from ..request import MAX_VARIANTS
 from ..tasks.task import MAX_SECONDS
-from .options import add_model_options, check_model, check_outputs, model_options, positive, read_motion, require
+from .options import (
+    Outputs,
+    add_force_option,
+    add_model_options,
+    check_folder,
+    check_model,
+    model_file,
+    model_options,
+    positive,
+    read_motion,
+    require,
+)
 
 _SECONDS_BEFORE = 2
 
@@ -20,6 +31,7 @@ def add_command(commands: Any) -> None:
     add = parser.add_argument
     add("inputs", type=Path, nargs="+", metavar="BVH", help="each file gets a colour of its own")
     add("-o", "--output", type=Path, required=True, help="a .gif file")
+    add_force_option(parser)
     add("--variants", type=positive, help="draw this many predictions of the first file")
     add("--seed", type=int, default=0)
     add("--start", type=int, help="the first frame to draw (default: 0, or two seconds before the predictions)")
@@ -33,7 +45,8 @@ def _run(options: argparse.Namespace) -> None:
 
     if options.output.suffix.lower() != ".gif" or len(options.inputs) > MAX_VARIANTS:
         raise FollowthroughError(f"A preview is a GIF of up to {MAX_VARIANTS} files. Give -o a .gif file.")
-    check_outputs([options.output], [*options.inputs, options.weights])
+    check_folder(options.output)
+    Outputs.of(options, [*options.inputs, model_file(options)]).check([options.output])
     if options.variants:
         chosen = model_options(options)
         chosen["variants"], chosen["seed"] = options.variants, options.seed
@@ -55,5 +68,5 @@ def _run(options: argparse.Namespace) -> None:
             f"Frames {start} to {end} cannot be drawn. Use up to {MAX_SECONDS} seconds of frames 0 to {last}."
         )
     shown = [(positions_of(motion, min(start, len(motion) - 1), end + 1), motion.parents) for motion in motions]
-    write_whole(options.output, draw(shown, fps, start))
+    write_whole(options.output, draw(shown, fps, start), options.force)
     print(options.output)

@@ -5,7 +5,19 @@ from itertools import pairwise
 import numpy as np
 
 from . import Floats, Ints, Mask
+from .errors import FollowthroughError
 from .geometry import smoothstep
+
+MAX_FRAME = 1_000_000_000
+"""On either side of 0. The sum of two frames then fits the 32-bit integers of Blender, and of NumPy 1 on Windows."""
+
+
+def check_frame(frame: int, owner: str) -> None:
+    """Refuse a frame that no clip or scene can have. `owner` begins the message."""
+    if abs(frame) > MAX_FRAME:
+        raise FollowthroughError(
+            f"{owner} has frame {frame}, which is more than {MAX_FRAME:,} from 0. Use a frame of the motion."
+        )
 
 
 def resample(values: Floats, times: Floats, known: Mask | None = None) -> Floats:

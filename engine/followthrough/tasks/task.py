@@ -9,6 +9,7 @@ import numpy as np
 from ..core import Mask
 from ..core.clip import Clip
 from ..core.errors import FollowthroughError
+from ..core.timing import check_frame
 from ..humanoid.retarget.excerpt import Excerpt
 
 MAX_SECONDS = 60
@@ -83,6 +84,8 @@ class Task:
             raise FollowthroughError(
                 f"{name} is over {self.longest_seconds} seconds long. End it at frame {start + most} or sooner."
             )
+        for frame in (self.start, self.end):
+            check_frame(frame, "The range")
 
 
 def check_strength(strength: float) -> None:

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.errors import FollowthroughError
+from ...core.timing import MAX_FRAME, check_frame
 
 MAX_LETTERS, MAX_PARTS = 400, 8
 _THEN = re.compile(r"[\s,;.]*(?:\band\s+)?\b(?:then|after that|afterwards)\b[\s,]*", re.IGNORECASE)
-_AT = re.compile(r"\s*\bat frame (-?\d{1,7})\b,?", re.IGNORECASE)
-_FOR = re.compile(r"\s*\bfor (\d{1,5}(?:\.\d+)?) ?(frames?|s|secs?|seconds?)\b", re.IGNORECASE)
+_AT = re.compile(r"\s*\bat frame (-?\d+)\b,?", re.IGNORECASE)
+_FOR = re.compile(r"\s*\bfor (\d+(?:\.\d+)?) ?(frames?|s|secs?|seconds?)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,11 @@ def split(prompt: str, start: int, end: int, fps: float) -> tuple[tuple[PromptPa
     A part may say "at frame 60" or "for 2 seconds". The others share the time that is left equally.
     """
     pieces, notes = _pieces(prompt), []
+    for placed_at in _AT.finditer(prompt):
+        check_frame(int(placed_at[1]), "The prompt")
+    for duration in _FOR.finditer(prompt):
+        if _frames(duration, fps) > MAX_FRAME:
+            raise FollowthroughError(f"'{duration[0].strip()}' in the prompt is longer than any motion. Shorten it.")
     starts = {0: start, len(pieces): end}
     for at, piece in enumerate(pieces):
         earliest = max(starts[before] + at - before for before in starts if before < at) if at else start
@@ -33,8 +39,7 @@ def split(prompt: str, start: int, end: int, fps: float) -> tuple[tuple[PromptPa
         if at and (placed := _AT.search(piece)):
             wanted = int(placed[1])
         elif at and (lasts := _FOR.search(pieces[at - 1])):
-            frames = float(lasts[1]) * (1 if lasts[2].lower().startswith("f") else fps)
-            wanted = _spread(starts)[at - 1] + round(frames)
+            wanted = _spread(starts)[at - 1] + round(_frames(lasts, fps))
         if wanted is not None and earliest <= wanted <= end - (len(pieces) - at):
             starts[at] = wanted
         elif wanted is not None:
@@ -67,6 +72,10 @@ def _pieces(prompt: str) -> list[str]:
     if len(pieces) > MAX_PARTS:
         raise FollowthroughError(f"The prompt has {len(pieces)} parts. Use up to {MAX_PARTS} in one press.")
     return pieces
+
+
+def _frames(duration: re.Match[str], fps: float) -> float:
+    return float(duration[1]) * (1 if duration[2].lower().startswith("f") else fps)
 
 
 def _words(piece: str) -> str:
