@@ -64,6 +64,7 @@ def test_switch_loop_pin_and_path_reach_the_engine(walk, tmp_path):
         ("vary in.bvh -o out.bvh --start 30 --end 10", "runs backwards"),
         ("in-between in.bvh -o out.bvh --start 30 --end 30", "leaves no room"),
         ("evaluate nowhere", "No BVH files"),
+        ("evaluate . --steps 2147483647", "from 1 to 1000"),
         ("vary in.bvh -o out.bvh --model haar", "cannot lead to a pose"),
         ("train . -o model.txt", "an .onnx file"),
         ("train . --schedule sqrt", "Add --afresh"),
@@ -89,6 +90,11 @@ def test_bad_input_gets_a_message_and_writes_nothing(tmp_path, capsys, words, me
         ("loop --start 9 --end 3", "runs backwards"),
         ("preview -o out.gif --variants 2 --seed -1", "The seed is -1"),
         ("train -o model.onnx --hold-out 1", "--hold-out below 1"),
+        ("predict --frame 2147483647", "has frame 2147483647"),
+        ("predict --pin LEFT_FOOT:-2147483648:80", "has frame -2147483648"),
+        ("train -o model.onnx --seed 18446744073709551616", "--seed is too large"),
+        ("train -o model.onnx --batch 2147483647", "--batch is too large"),
+        ("train -o model.onnx --steps 9223372036854775808", "--steps is too large"),
     ],
 )
 def test_arguments_are_checked_before_the_input_is_read(capsys, words, message):

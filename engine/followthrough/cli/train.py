@@ -1,6 +1,9 @@
 """The command that trains a model."""
 
 import argparse
+import math
+import os
+import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +17,11 @@ from ..models.recipes.plan import OPTIMISERS, RATE_SCHEDULES
 from ..models.recipes.stages import PARTS, TUNING, stages_of
 from ..models.schedule import SCHEDULES
 from ..models.settings import Diffusion, Settings
-from .options import positive, require
+from ..training.text.caption_file import Caption, by_file, listed, read_captions
+from .options import Outputs, add_force_option, check_folder, positive, require
+
+_DEFAULT_OUTPUT = Path("model.onnx")
+_MOST = {"steps": 1_000_000_000, "batch": 65_536, "seed": 2**64 - 1}  # The last is PyTorch's own limit.
 
 
 def add_command(commands: Any) -> None:
@@ -22,7 +29,8 @@ def add_command(commands: Any) -> None:
     parser.set_defaults(run=_run)
     add = parser.add_argument
     add("folder", type=Path)
-    add("-o", "--output", type=Path, default=Path("model.onnx"), help="(default %(default)s)")
+    add("-o", "--output", type=Path, help=f"(default {_DEFAULT_OUTPUT})")
+    add_force_option(parser)
     add("--model", type=str.lower, choices=RECIPES, default="wavelet", help="what to train (default %(default)s)")
     start = parser.add_mutually_exclusive_group()
     start.add_argument("--afresh", action="store_true", help="start from nothing, not from the shipped weights")
@@ -62,19 +70,21 @@ def _decay(text: str) -> float:
 
 
 def _run(options: argparse.Namespace) -> None:
-    output: Path = options.output
-    if output.is_dir() or not output.parent.is_dir() or output.suffix != ".onnx":
+    output: Path = options.output or _DEFAULT_OUTPUT
+    if output.suffix != ".onnx":
         raise FollowthroughError(f"'{output}' cannot be written. Give -o an .onnx file in a folder that exists.")
+    check_folder(output)
+    for name, most in _MOST.items():
+        if (getattr(options, name) or 0) > most:
+            raise FollowthroughError(f"--{name} is too large. Use at most {most:,}.")
     if (
         options.seed < 0
-        or not (options.learning_rate is None or options.learning_rate > 0)
+        or not (options.learning_rate is None or 0 < options.learning_rate < math.inf)
         or not 0 <= options.hold_out < 1
     ):
         raise FollowthroughError("Use a --seed of 0 or more, a --learning-rate above 0, and a --hold-out below 1.")
     recipe = RECIPES[options.model].shrunk() if options.small else RECIPES[options.model]
     start, files = _start(options, recipe.settings), bvh_files(options.folder)
-    if isinstance(start, ModelFile) and output.exists() and output.samefile(start.path):
-        raise FollowthroughError(f"'{output}' is the model to start from, and would be lost. Give -o another name.")
     stored, settings = (start, start.settings) if isinstance(start, ModelFile) else (None, start)
     if options.add_inputs:
         settings = _with_inputs(settings, recipe.settings)
@@ -84,6 +94,13 @@ def _run(options: argparse.Namespace) -> None:
         )
     if options.captions and "text" not in settings.spec.inputs:
         raise FollowthroughError("This model has no text input. Add --add-inputs, or leave --captions out.")
+    captions = _captions(options.captions, files, options.folder) if options.captions else {}
+    suffixes = [f".{stage.part}.checkpoint" for stage in stages[:-1]] + [".checkpoint"]
+    checkpoints = [output.with_suffix(suffix) for suffix in suffixes]
+    outputs = Outputs.of(options, [*files, options.captions, stored.path if stored else None])
+    # Only `train` can tell whose a checkpoint is. A model beside the last stage's was written by the same run.
+    replace(outputs, force=True).check(checkpoints)
+    (replace(outputs, named=output) if os.path.lexists(checkpoints[-1]) else outputs).check([output])
     require(
         "Training",
         "torch",
@@ -93,11 +110,11 @@ def _run(options: argparse.Namespace) -> None:
         "scipy",
         *["huggingface_hub", "tokenizers"] * bool(options.captions),
     )
-    from ..training.text.captions import read_captions  # PyTorch is optional, and slow to load.
-    from ..training.train import Start, train
+    from ..training.run import Run  # PyTorch is optional, and slow to load.
+    from ..training.train import train
 
-    captions = read_captions(options.captions) if options.captions else None
-    report = train(files, output, Start(settings, stored), stages, options.hold_out, options.device, captions)
+    run = Run(files, captions, settings, stored, stages, options.hold_out)
+    report = train(run, output, checkpoints, options.device, options.force)
     if report is None:
         return
     print(f"{output}: {report.settings.steps_trained} steps, {report.settings.minutes_trained:.1f} minutes in all")
@@ -107,6 +124,16 @@ def _run(options: argparse.Namespace) -> None:
             print("{} error on them, where {} is 1: {:.3f} before, {:.3f} after".format(*gain))
     elif options.hold_out:
         print("No held-out clip is long enough for a measure, so the error was not measured. Add clips.")
+
+
+def _captions(table: Path, files: list[Path], folder: Path) -> dict[Path, list[Caption]]:
+    matched, unmatched = by_file(read_captions(table), files, folder)
+    advice = f"In the column clip, give the name of a BVH file in '{folder}', such as '{files[0].stem}'."
+    if not matched:
+        raise FollowthroughError(f"No caption in '{table}' matches a clip: {listed(unmatched)}. {advice}")
+    if unmatched and os.environ.get("RANK", "0") == "0":
+        print(f"These captions match no clip, and are not used: {listed(unmatched)}. {advice}", file=sys.stderr)
+    return matched
 
 
 def _with_inputs(settings: Settings, wanted: Settings) -> Settings:

@@ -25,7 +25,7 @@ _TRACED: WeakKeyDictionary[Network, onnx.ModelProto] = WeakKeyDictionary()
 """Each network's graph, without its weights. Tracing takes seconds, and training saves the same network often."""
 
 
-def save_model(network: Network, settings: Settings, path: Path) -> None:
+def save_model(network: Network, settings: Settings, path: Path, force: bool = False) -> None:
     if network not in _TRACED:
         _TRACED[network] = _trace(network)
     model = deepcopy(_TRACED[network])
@@ -36,7 +36,7 @@ def save_model(network: Network, settings: Settings, path: Path) -> None:
         numpy_helper.from_array(tensor.cpu().numpy(), name) for name, tensor in tensors.items()
     )
     helper.set_model_props(model, {METADATA_KEY: settings.to_json()})
-    write_whole(path, model.SerializeToString())
+    write_whole(path, model.SerializeToString(), force)
 
 
 def save_plain(network: nn.Module, name: str, shape: tuple[int, ...], path: Path) -> None:

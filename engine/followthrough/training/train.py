@@ -1,7 +1,7 @@
 """Train a model on the motion in some BVH files, and measure what it gained on clips that it did not see."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
@@ -20,7 +20,6 @@ from ..models.file import ModelFile
 from ..models.networks.branches import TEXT_COMPONENTS
 from ..models.networks.haarmodic import HaarMoDic
 from ..models.networks.translinear import TransLinear
-from ..models.recipes import Stage
 from ..models.settings import Settings
 from .data.examples import Examples
 from .data.takes import SHORTEST_SECONDS, Takes, is_long_enough
@@ -35,8 +34,11 @@ from .objectives import (
     ProposalObjective,
     RolloutObjective,
 )
-from .optimisation.loop import joined, optimise
-from .text.captions import Caption, Captions
+from .optimisation.checkpoints import foreign_checkpoints
+from .optimisation.loop import Process, joined, optimise
+from .run import Run
+from .text.caption_file import Caption, listed
+from .text.captions import Captions, principal_axes
 
 _MLP_OBJECTIVES = {"gap": GapObjective, "proposal": ProposalObjective}
 
@@ -64,32 +66,32 @@ class Report:
     gains: list[Gain]
 
 
-def train(
-    files: list[Path],
-    output: Path,
-    start: Start,
-    stages: Sequence[Stage],
-    hold_out: float,
-    device: str,
-    written: list[Caption] | None,
-) -> Report | None:
-    """The text input is trained only with `written` captions. Only the first process of a run reports."""
-    plan = stages[-1].plan
-    # An earlier stage's checkpoint stays to the end, so that a resumed run passes through it at once.
-    suffixes = [f".{stage.part}.checkpoint" for stage in stages[:-1]] + [".checkpoint"]
-    checkpoints = [output.with_suffix(suffix) for suffix in suffixes]
+def train(run: Run, output: Path, checkpoints: Sequence[Path], device: str, force: bool) -> Report | None:
+    """Each stage has one of the `checkpoints`. Only the first process of a run reports.
+
+    With `force`, checkpoints of other runs are discarded, and a write-protected model is replaced.
+    """
+    files, stages, plan = run.files, run.stages, run.stages[-1].plan
     order = np.random.default_rng(plan.seed).permutation(len(files))
-    held_count = min(int(np.ceil(hold_out * len(files))), len(files) - 1)
+    held_count = min(int(np.ceil(run.hold_out * len(files))), len(files) - 1)
     held, kept = ([files[index] for index in sorted(part)] for part in (order[:held_count], order[held_count:]))
     with joined(device) as process:
+        identity, leader = run.identity(process.count), process.rank == 0
+        foreign = foreign_checkpoints(checkpoints, identity, force)
         torch.manual_seed(plan.seed)
-        settings, network = start.settings, start.network()
+        settings, network = run.settings, Start(run.settings, run.stored).network()
         untrained = deepcopy(network)
-        leader = process.rank == 0
-        takes = Takes(_usable(kept[process.rank % len(kept) :: process.count], leader), settings.spec.fps)
-        captions = None if written is None else _captions(network, takes, written)
-        unseen = list(_usable(held if leader else [], False))
-        save = partial(save_model, path=output)
+        seconds: dict[Path, float] = {}
+        takes = Takes(_usable(kept[process.rank % len(kept) :: process.count], seconds, leader), settings.spec.fps)
+        trained_on = list(seconds)
+        unseen = list(_usable(held if leader else [], seconds, False))
+        captions = None
+        if run.captions:
+            written = _usable_captions(run.captions, seconds, held, process)
+            captions = Captions(takes.clips, takes.names, [written.get(path, ()) for path in trained_on], takes.fps)
+            _fit_text_axes(network, captions, process)
+        _discard(foreign, process)
+        save = partial(save_model, path=output, force=force)
         for stage, checkpoint in zip(stages, checkpoints, strict=True):
             own = takes.with_restyled(stage.restyled)
             if stage.part in _MLP_OBJECTIVES:
@@ -101,17 +103,31 @@ def train(
             if leader and len(stages) > 1:
                 print(f"The {stage.part} network:", file=sys.stderr)
             saving = save if stage is stages[-1] else None
-            settings = optimise(objective, network, settings, stage.plan, process, checkpoint, saving)
+            settings = optimise(objective, network, settings, stage.plan, process, checkpoint, saving, identity)
     if not leader:
         return None
     save(network, settings)
+    # An earlier stage's checkpoint stays until now, so that a resumed run passes through it at once.
     for checkpoint in checkpoints:
         checkpoint.unlink(missing_ok=True)
     before, after = (TorchModel(one, settings, device) for one in (untrained, network))
     return Report(settings, held, gains(unseen, before, after, only_gaps=stages[-1].part == "gap"))
 
 
-def _usable(files: list[Path], show_progress: bool) -> Iterator[Clip]:
+def _discard(checkpoints: Sequence[Path], process: Process) -> None:
+    """Only once every process has read its data, so that a run that cannot start loses nothing."""
+    process.gather(None)
+    for path in checkpoints if process.rank == 0 else ():
+        try:
+            path.unlink()
+        except OSError as error:
+            raise FollowthroughError(f"Cannot remove '{path}': {error.strerror}. Give -o another name.") from None
+        print(f"Discarded '{path}', which is not from this run.", file=sys.stderr)
+    process.gather(None)
+
+
+def _usable(files: list[Path], seconds: dict[Path, float], show_progress: bool) -> Iterator[Clip]:
+    """The clips that can be trained on. The length of each is added to `seconds`."""
     for path in tqdm(files, "Reading", unit="clip", disable=not show_progress):
         try:
             clip = humanoid((bvh := read_bvh(path)).clip())
@@ -122,16 +138,43 @@ def _usable(files: list[Path], show_progress: bool) -> Iterator[Clip]:
         else:
             for note in bvh.notes:
                 tqdm.write(note, file=sys.stderr)
+            seconds[path] = len(clip) / clip.fps
             yield clip
 
 
-def _captions(network: Network, takes: Takes, written: list[Caption]) -> Captions:
+def _usable_captions(
+    written: Mapping[Path, Sequence[Caption]], own_seconds: Mapping[Path, float], held: Sequence[Path], process: Process
+) -> dict[Path, list[Caption]]:
+    """Those that describe a moment of a usable clip, in any process's share. The others are named."""
+    seconds = {path: length for share in process.gather(own_seconds) for path, length in share.items()}
+    usable = {path: [one for one in own if one.start < seconds.get(path, 0)] for path, own in written.items()}
+    unused: dict[str, list[Caption]] = {}
+    for path, own in written.items():
+        for caption in own:
+            if path not in seconds:
+                unused.setdefault("their clips were skipped", []).append(caption)
+            elif caption not in usable[path]:
+                unused.setdefault("they start after their clips end", []).append(caption)
+            elif path in held:
+                unused.setdefault("their clips are held out", []).append(caption)
+    for reason, captions in unused.items() if process.rank == 0 else ():
+        print(f"These captions are not used, because {reason}: {listed(captions)}.", file=sys.stderr)
+    if not any(usable.values()):
+        raise FollowthroughError("No caption lies within a clip that can be trained on. Check their clips and times.")
+    return usable
+
+
+def _fit_text_axes(network: Network, captions: Captions, process: Process) -> None:
+    """Fit them to the sentences of all processes, unless the model has them already. DDP does not share buffers."""
     assert isinstance(network, TransLinear)
-    captions = Captions(takes.clips, takes.names, written, takes.fps)
+    sentences = {words: vector for share in process.gather(captions.vectors) for words, vector in share.items()}
+    if not sentences:
+        raise FollowthroughError("Every clip with a caption is held out. Add captions, or use --hold-out 0.")
     if not network.text.axes.any():
-        mean, axes = captions.principal_axes(TEXT_COMPONENTS)
-        network.text.mean[:], network.text.axes[:] = torch.tensor(mean.copy()), torch.tensor(axes.copy())
-    return captions
+        # All take the first process's, because another computer may give an axis the opposite sign.
+        mean, axes = process.gather(principal_axes(sentences, TEXT_COMPONENTS))[0]
+        # They are rounded as the model file will store them.
+        network.text.mean[:], network.text.axes[:] = (torch.tensor(one.copy()).half() for one in (mean, axes))
 
 
 def objective_for(network: Network, examples: Examples, seed: tuple[int, int], rollout: bool) -> Objective:

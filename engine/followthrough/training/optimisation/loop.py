@@ -1,6 +1,5 @@
 """The training run. It can be stopped at any moment, and shares its work under `torchrun`."""
 
-import io
 import os
 import sys
 import time
@@ -9,6 +8,7 @@ from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
@@ -16,12 +16,13 @@ from torch import distributed, nn
 from tqdm import tqdm
 
 from ...core.errors import FollowthroughError
-from ...core.files import write_whole
 from ...models.backends.torch_runtime import Network, find_device
 from ...models.recipes import Plan
 from ...models.settings import Settings
+from .checkpoints import RunIdentity, read_checkpoint, write_checkpoint
 from .soap import Soap
 
+_Value = TypeVar("_Value")
 _CUDA_ADVICE = (
     "This is a CPU build of PyTorch. For an NVIDIA GPU, run `pip uninstall torch`, "
     "then install a CUDA build with the command from https://pytorch.org/get-started/locally/"
@@ -35,6 +36,13 @@ class Process:
     rank: int
     count: int
     device: torch.device
+
+    def gather(self, value: _Value) -> list[_Value]:
+        """Every process's value, by rank. Each process waits here for the others."""
+        values = [value] * self.count
+        if self.count > 1:
+            distributed.all_gather_object(values, value)
+        return values
 
 
 @contextmanager
@@ -90,17 +98,18 @@ def optimise(
     process: Process,
     checkpoint: Path,
     save: Callable[[Network, Settings], None] | None = None,
+    run: RunIdentity | None = None,
 ) -> Settings:
     """Train a network on the loss that its objective returns.
 
-    A checkpoint that is there is resumed. `save` is called beside each new one. If the plan has a moving average
-    of the weights, that is what is saved, and what the network holds at the end.
+    A checkpoint of this `run` is resumed, and any other is refused. `save` is called beside each new one. If the plan
+    has a moving average of the weights, that is what is saved, and what the network holds at the end.
     """
     objective.to(process.device).train()
     optimizer, averaged = _optimizer(network, plan), deepcopy(network) if plan.average else network
     first_step, leader = 0, process.rank == 0
-    if checkpoint.exists():
-        settings, first_step = _resume(checkpoint, network, averaged, optimizer, settings)
+    if stored := read_checkpoint(checkpoint, run or {}):
+        settings, first_step = _resume(stored, checkpoint, network, averaged, optimizer, settings)
         if leader:
             print(f"Resuming '{checkpoint}' at step {first_step}.", file=sys.stderr)
     module: nn.Module = objective
@@ -132,11 +141,9 @@ def optimise(
         losses = [*losses[-500:], loss.item()]
         steps.set_postfix_str(f"loss {np.mean(losses):.4f}", refresh=False)
         if leader and ((step + 1) % plan.save_every == 0 or step + 1 == plan.steps):
-            buffer = io.BytesIO()
             state = {"network": network.state_dict(), "optimizer": optimizer.state_dict()}
             state |= {"averaged": averaged.state_dict()} if plan.average else {}
-            torch.save({**state, "settings": settings.to_json(), "step": step + 1}, buffer)
-            write_whole(checkpoint, buffer.getvalue())
+            write_checkpoint(checkpoint, run or {}, {**state, "settings": settings.to_json(), "step": step + 1})
             if save:
                 save(averaged, settings)
     network.load_state_dict(averaged.state_dict())
@@ -150,12 +157,13 @@ def _optimizer(network: nn.Module, plan: Plan) -> torch.optim.Optimizer:
 
 
 def _resume(
-    path: Path, network: nn.Module, averaged: nn.Module, optimizer: torch.optim.Optimizer, wanted: Settings
+    state: dict[str, Any],
+    path: Path,
+    network: nn.Module,
+    averaged: nn.Module,
+    optimizer: torch.optim.Optimizer,
+    wanted: Settings,
 ) -> tuple[Settings, int]:
-    try:
-        state = torch.load(path, map_location="cpu", weights_only=True)
-    except Exception:  # PyTorch's errors here share no narrower base class.
-        raise FollowthroughError(f"'{path}' is damaged. Remove it, and go on with --start-from.") from None
     settings = Settings.from_json(state["settings"], path.name)
     if (settings.architecture, settings.spec) != (wanted.architecture, wanted.spec):
         raise FollowthroughError(f"'{path}' is from a run with another model. Remove it, or give -o another name.")

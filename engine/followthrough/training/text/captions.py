@@ -1,19 +1,16 @@
 """Pairs of a sentence and a moment in a clip at which the motion that it describes begins."""
 
-import csv
 from collections import defaultdict
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from tqdm import tqdm
 
 from ...core import Floats
-from ...core.errors import FollowthroughError
-from ...core.files import read_bytes
 from ...humanoid.recognition import actions
 from ...models.inputs import text
+from .caption_file import Caption
 from .encoder import hub_encoder
 from .phrases import label_texts, phrases
 
@@ -25,15 +22,6 @@ _MEAN_SHARE = 0.75  # A prompt that is recognised is given to the model as its l
 _JITTER = 0.006  # Noise on each number of a sentence's vector, so that similar wordings get similar motion.
 
 
-class Caption(NamedTuple):
-    clip: str
-    """The file's name without its suffix."""
-    start: float
-    end: float
-    """Seconds."""
-    text: str
-
-
 class Described(NamedTuple):
     clip: int
     frame: int
@@ -41,20 +29,13 @@ class Described(NamedTuple):
     vector: Floats
 
 
-def read_captions(path: Path) -> list[Caption]:
-    rows = csv.DictReader(read_bytes(path).decode("utf-8-sig", "replace").splitlines())
-    try:
-        return [Caption(row["clip"], float(row["start_s"]), float(row["end_s"]), row["text"].lower()) for row in rows]
-    except (KeyError, TypeError, ValueError, AttributeError, csv.Error):
-        raise FollowthroughError(
-            f"'{path}', line {rows.line_num}: this is not a caption. Give the columns clip, start_s, end_s and text."
-        ) from None
-
-
 class Captions:
-    def __init__(self, clips: Sequence[Floats], names: Sequence[str], written: list[Caption], fps: int) -> None:
-        self.fps, numbers = fps, {name: at for at, name in enumerate(names)}
-        self._written = [(numbers[caption.clip], caption) for caption in written if caption.clip in numbers]
+    def __init__(
+        self, clips: Sequence[Floats], names: Sequence[str], written: Sequence[Sequence[Caption]], fps: int
+    ) -> None:
+        """`written` has the captions of each clip."""
+        self.fps = fps
+        self._written = [(number, caption) for number, own in enumerate(written) for caption in own]
         self._moments: dict[str, list[tuple[int, Floats, bool]]] = defaultdict(list)
         words = [name.lower() for name in names]
         for number, caption in self._written:
@@ -70,33 +51,35 @@ class Captions:
         self._chances = weights / weights.sum()
         sentences = {sentence for label in self._labels for sentence in self._phrases[label]}
         sentences |= {words for _, caption in self._written for words in (caption.text, actions.mirrored(caption.text))}
-        if not sentences:
-            raise FollowthroughError(
-                "No caption names a clip, and no clip is over two seconds long. Check the captions."
-            )
         ordered = sorted(sentences)
-        self._vectors = dict(zip(ordered, hub_encoder()(tqdm(ordered, "Encoding", leave=False)), strict=True))
+        self.vectors = dict(zip(ordered, hub_encoder()(tqdm(ordered, "Encoding", leave=False)), strict=True))
         self._texts = label_texts(
-            {label: [self._vectors[way] for way in self._phrases[label]] for label in self._labels}
+            {label: [self.vectors[way] for way in self._phrases[label]] for label in self._labels}
         )
 
-    def principal_axes(self, count: int) -> tuple[Floats, Floats]:
-        """The sentences' mean, and `[size, count]` their principal axes, scaled half way to an equal spread."""
-        vectors = np.array(list(self._vectors.values()))
-        centred = vectors - vectors.mean(0)
-        variances, axes = (values[..., ::-1][..., :count] for values in np.linalg.eigh(centred.T @ centred))
-        scales = (np.maximum(variances, 0) / len(vectors) + 1e-4) ** -0.25
-        return vectors.mean(0), axes * scales / (centred @ axes * scales).std()
+    def __len__(self) -> int:
+        """The number of sentences. Short clips without captions give none, and nothing can then be drawn."""
+        return len(self.vectors)
 
     def draw(self, random: np.random.Generator) -> Described:
         if self._written and (not self._labels or random.random() < _WRITTEN_SHARE):
             clip, caption = self._written[random.integers(len(self._written))]
             is_mirrored = random.random() < 0.5
             frame = int((caption.start + random.random() * max(caption.end - caption.start - 2, 0)) * self.fps)
-            vector = self._vectors[actions.mirrored(caption.text) if is_mirrored else caption.text]
+            vector = self.vectors[actions.mirrored(caption.text) if is_mirrored else caption.text]
         else:
             label = self._labels[random.choice(len(self._labels), p=self._chances)]
             clip, frames, is_mirrored = self._moments[label][random.integers(len(self._moments[label]))]
-            frame, ways = int(random.choice(frames)), [self._vectors[way] for way in self._phrases[label]]
+            frame, ways = int(random.choice(frames)), [self.vectors[way] for way in self._phrases[label]]
             vector = self._texts[label] if random.random() < _MEAN_SHARE else ways[random.integers(len(ways))]
         return Described(clip, frame, is_mirrored, vector + _JITTER * random.normal(size=text.SIZE))
+
+
+def principal_axes(sentences: Mapping[str, Floats], count: int) -> tuple[Floats, Floats]:
+    """The vectors' mean, and `[size, count]` their principal axes, scaled half way to an equal spread."""
+    vectors = np.array([sentences[sentence] for sentence in sorted(sentences)])
+    centred = vectors - vectors.mean(0)
+    variances, axes = (values[..., ::-1][..., :count] for values in np.linalg.eigh(centred.T @ centred))
+    scales = (np.maximum(variances, 0) / len(vectors) + 1e-4) ** -0.25
+    # One sentence alone has no spread to scale by.
+    return vectors.mean(0), axes * scales / ((centred @ axes * scales).std() or scales.max())
