@@ -23,6 +23,10 @@ def register() -> None:
     bpy.types.Object.followthrough = bpy.props.PointerProperty(type=properties.RigState, override=properties.OVERRIDE)
     for owner in (bpy.types.Scene, bpy.types.Object):
         _CLEANUP.callback(delattr, owner, "followthrough")
+    bpy.types.Action.followthrough_variants = bpy.props.CollectionProperty(type=properties.Record)
+    bpy.types.Action.followthrough_exports = bpy.props.StringProperty()
+    for name in ("followthrough_variants", "followthrough_exports"):
+        _CLEANUP.callback(delattr, bpy.types.Action, name)
     bpy.types.WindowManager.followthrough_progress = bpy.props.FloatProperty()
     _CLEANUP.callback(delattr, bpy.types.WindowManager, "followthrough_progress")
     for module in (menus, overlay, compat, watcher):

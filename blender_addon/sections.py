@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 from bpy.types import Object, Scene
@@ -13,9 +13,10 @@ from followthrough.tasks import CleanUp
 
 from .data import compat, rigs, stretching
 from .data.channels import Channels
-from .read import request
+from .read import origins, request
+from .read.origins import Origin
 from .rig import floor
-from .session import Press
+from .session import Press, offer, writing
 from .settings.tasks import TaskSettings
 from .solve.probing.pose_errors import pose_warnings
 from .write import variants
@@ -37,14 +38,16 @@ def whole_take(scene: Scene, rig: Object) -> tuple[int, int]:
 class SectionedPress(Press):
     def __init__(self, scene: Scene, rig: Object, settings: TaskSettings) -> None:
         fps, task = scene.render.fps / scene.render.fps_base, CleanUp(settings.start, settings.end)
+        stretching.check_frames(settings.start, settings.end)
         task.check(fps)
-        self._whole, self._count = settings, 0
+        self._count = 0
         self._sections = [replace(settings, start=one.start, end=one.end) for one in task.sections(fps, _BONES)]
         self._first = stretching.key_frame(scene, settings.start)
         self._marks = np.zeros((stretching.key_frame(scene, settings.end) + 1 - self._first, len(Damage)), bool)
         self._keys: dict[int, list[Channels]] = defaultdict(list)
         self._notes: list[str] = []
         super().__init__(scene, rig, self._sections[0])
+        self.settings = settings
 
     def progress(self, share: float) -> float:
         return (self._count + share) / len(self._sections)
@@ -64,8 +67,10 @@ class SectionedPress(Press):
             self._prepare_next(scene, rig, result)
             return None
         joined = {member: Channels.in_turn(parts) for at, parts in self._keys.items() if (member := rigs.by_id(at))}
-        notes = variants.offer(scene, rig, asdict(self._whole), joined) + list(dict.fromkeys(self._notes))
+        with writing(scene, rig, *joined):
+            notes = offer(scene, rig, self.settings, joined) + list(dict.fromkeys(self._notes))
         notes += [] if self._notes else pose_warnings(scene, rig, read.controls, result, read.first_frame)
+        origins.store(rig, [Origin(number, self.settings.variety, None) for number in result.numbers])
         mended.store(rig, self._marks, self._first)
         rig.followthrough.notes = "\n".join([summary(self._marks, read.clip.fps), *notes])
         return notes

@@ -1,13 +1,12 @@
 """One press, from the rig to accepted keys.
 
 `Press` reads the rig into a request, which an operator hands to `ENGINE`. `Press.finish` solves the result for the
-rig's controls and writes it as pending variants. `Refresh` makes some again, and `accept` makes one
-of them ordinary keys.
+rig's controls and writes it as pending variants. `Refresh` makes some again, and `accept` keeps one of them.
 """
 
 from collections.abc import Iterator
-from contextlib import ExitStack
-from dataclasses import asdict, replace
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,42 +18,51 @@ from followthrough.core.errors import FollowthroughError
 from followthrough.request import MAX_VARIANTS, Result
 from followthrough.worker.engine import Engine
 
-from .data import compat, curves, dependencies, rigs
-from .data.channels import Channels
-from .read import request
+from .data import dependencies, rigs
+from .read import origins, reading, request
+from .read.origins import Origin
+from .rig import unkeyed
+from .settings import inputs
 from .settings.tasks import TaskSettings
 from .solve.poses.posing import Poser
 from .solve.probing.pose_errors import pose_warnings
 from .solve.solving import Solution, solve
-from .write import variants
+from .write import targets, variants
 from .write.key_reduction import reduce_keys
-from .write.pending import edits, ghosts, origins, placing, revisions, storage
-from .write.pending.origins import Origin
+from .write.pending import ghosts, storage
+from .write.variants import Shares
 
 ADDON = __package__  # Blender files the preferences under this name.
 ENGINE = Engine()
-Shares = dict[Object, Channels]
-"""The new keys of the rig and of its control objects."""
 Written = tuple[list[str], list[int] | None]
 """Any warnings, and the pending variants as indices into the earlier ones and the new ones after them, if any stay."""
-_MOST_WATCHED_KEYS = 2000  # Of a longer curve, only the number of keys is watched.
 
 
 class Press:
     """Holds no Blender data while the engine works, because an undo or a deletion would leave it dangling."""
 
-    def __init__(self, scene: Scene, rig: Object, settings: TaskSettings, from_revisions: bool = False) -> None:
-        """With `from_revisions`, it starts from the changes that were made to kept keys while a variant showed."""
-        self.settings, self.rig_id, self._from_revisions = settings, rig.session_uid, from_revisions
-        revised = revisions.revisions_of(rig) if from_revisions else {}
-        self.inputs = origins.checksum(rig, settings.path, origins.checksum_of_keys(revised))
-        with revisions.applied(revised):
-            self.prepared = request.prepare(scene, rig, settings)
+    def __init__(self, scene: Scene, rig: Object, settings: TaskSettings) -> None:
+        if settings.first_variant:
+            variants.check_plays(rig)
+        self.prepared = request.prepare(scene, rig, settings)
+        self.settings, self.rig_id = inputs.bound(settings, inputs.found(settings)), rig.session_uid
+        self.inputs = origins.checksum(scene, rig, self.settings, origins.checksum_of_keys(scene, rig, settings))
         self._state: tuple | None = None
 
-    def watch(self, rig: Object) -> None:
+    def watch(self, scene: Scene, rig: Object, with_keys: bool = True) -> None:
         """For a press that does not block: the animator can change the rig before the result comes."""
-        self._state = _state_of(rig)
+        self._watches_keys = with_keys
+        self._state = self._state_of(scene, rig)
+
+    def is_possible(self, scene: Scene, rig: Object) -> bool:
+        """Whether the result still fits the rig."""
+        return not self._state or self._state_of(scene, rig) == self._state
+
+    def _state_of(self, scene: Scene, rig: Object) -> tuple:
+        bones, objects = [(bone.name, bone.rotation_mode) for bone in rig.pose.bones], dependencies.objects_of(rig)
+        action = rig.animation_data and rig.animation_data.action
+        keys = self._watches_keys and origins.checksum_of_keys(scene, rig, self.settings)
+        return bones, list(objects), rig.followthrough.count, action and action.session_uid, keys
 
     def progress(self, share: float) -> float:
         """Of the whole press, when the engine has done this share of its request."""
@@ -64,9 +72,10 @@ class Press:
         """Show the result, and return any warnings. None means that `prepared` has a further request."""
         read, (rig, result, solution, shares) = self.prepared, self.solved(scene, result)
         earlier = origins.load(rig)
-        inputs = None if self.settings.kind.mends else self.inputs  # It follows no pins.
-        made = [Origin(number, self.settings.variety, inputs) for number in result.numbers]
-        notes, order = self._write(scene, rig, shares, solution.spare, result.numbers)
+        followed = None if self.settings.kind.mends else self.inputs  # It follows no pins.
+        made = [Origin(number, self.settings.variety, followed) for number in result.numbers]
+        with writing(scene, rig, *shares):
+            notes, order = self._write(scene, rig, shares, result.numbers)
         origins.store(rig, made if order is None else [(earlier + made)[at] for at in order])
         ghosts.store(rig, ghosts.Ghosts.of(result, read.first_frame, read.controls.take.space()), order)
         shows_first = order is None or order[rig.followthrough.shown] == len(earlier)
@@ -80,16 +89,14 @@ class Press:
     def solved(self, scene: Scene, result: Result) -> tuple[Object, Result, Solution, Shares]:
         """The rig, the result in its world, and the keys that give it."""
         rig, read = rigs.by_id(self.rig_id), self.prepared
-        if rig is None or (self._state and _state_of(rig) != self._state):
+        if rig is None or not self.is_possible(scene, rig):
             raise FollowthroughError("The rig changed while Followthrough worked, so nothing was written. Try again.")
         rigs.check_writable(rig)
         result = read.in_world(result)
         solution = self._solve(scene, rig, result)
         shares = {rig: solution.channels.with_shared(read.secondary) if read.secondary else solution.channels}
         if read.followers:
-            moving, still = read.followers.channels(result, read.settings.start)
-            shares[rig] = shares[rig].with_shared(moving)
-            solution = replace(solution, spare=solution.spare.with_shared(still) if solution.spare else still)
+            shares[rig] = shares[rig].with_shared(read.followers.channels(result, read.settings.start))
         if solution.objects:
             objects = dependencies.objects_of(rig)
             shares |= {objects[name]: channels for name, channels in solution.objects.items()}
@@ -105,48 +112,72 @@ class Press:
         with ExitStack() as stack:
             source, graph = rig, read.controls.graph
             if graph.constraints or graph.is_driven:
-                stack.enter_context(revisions.applied(revisions.revisions_of(rig) if self._from_revisions else {}))
                 source = stack.enter_context(variants.as_animated(rig))
                 if read.secondary:
-                    source = stack.enter_context(placing.with_channels(scene, source, read.secondary))
+                    source = stack.enter_context(variants.with_channels(scene, source, read.secondary))
             return solve(scene, source, poser)
 
-    def _write(
-        self, scene: Scene, rig: Object, shares: Shares, spare: Channels | None, numbers: tuple[int, ...]
-    ) -> Written:
-        settings = self.settings
-        if not settings.first_variant:
-            return variants.offer(scene, rig, asdict(settings), shares), None
-        notes = variants.extend(scene, rig, shares, spare, settings.first_variant + settings.variants)
-        return notes, list(range(rig.followthrough.count))
+    def _write(self, scene: Scene, rig: Object, shares: Shares, numbers: tuple[int, ...]) -> Written:
+        if not self.settings.first_variant:
+            return offer(scene, rig, self.settings, shares), None
+        count = rig.followthrough.count
+        variants.revise(rig, shares, order := list(range(count + len(shares[rig].values))))
+        # `variants` stays, as More's default. Its sum with `first_variant` records the next number.
+        pending, following = storage.load(rig), self.settings.first_variant + self.settings.variants
+        numbering = {"first_variant": following - pending.settings["variants"]}
+        storage.store(rig, replace(pending, settings=pending.settings | numbering))
+        variants.show(rig, count)
+        return [], order
 
 
 class Refresh(Press):
     """Makes pending variants again, with their seed, from the scene as it now is. They must have the same variety."""
 
     def __init__(self, scene: Scene, rig: Object, indices: list[int]) -> None:
-        made, stored = origins.load(rig), TaskSettings(**storage.load(rig).settings)
+        variants.check_plays(rig)
+        made, stored = origins.load(rig), settings_of(rig)
         self.indices, self._numbers = indices, [made[index].number for index in indices]
+        self.may_reallocate = True
         first, count = min(self._numbers), max(self._numbers) - min(self._numbers) + 1
-        if (path := bpy.data.objects.get(stored.path)) and path.mode == "EDIT":
+        if (path := inputs.find(stored, "path")) and path.mode == "EDIT":
             path.update_from_editmode()
         settings = replace(stored, first_variant=first, variants=count, variety=made[indices[0]].variety)
-        super().__init__(scene, rig, settings, from_revisions=True)
+        super().__init__(scene, rig, settings)
 
-    def _write(
-        self, scene: Scene, rig: Object, shares: Shares, spare: Channels | None, numbers: tuple[int, ...]
-    ) -> Written:
+    def _write(self, scene: Scene, rig: Object, shares: Shares, numbers: tuple[int, ...]) -> Written:
         order = list(range(rig.followthrough.count))
         for index, number in zip(self.indices, self._numbers, strict=True):
             order[index] = len(order) + numbers.index(number) if number in numbers else index
         if not set(numbers) & set(self._numbers):
             raise FollowthroughError("Some variants cannot reach a pin, and stay as they were. Move it nearer.")
-        return variants.revise(scene, rig, shares, spare, order), order
+        variants.revise(rig, shares, order, self.may_reallocate)
+        return [], order
+
+
+@contextmanager
+def writing(scene: Scene, rig: Object, *others: Object) -> Iterator[None]:
+    """Around any change of variants. It keeps the unkeyed posing of all that plays their actions, and the reading."""
+    members = {*storage.members(rig), *others}
+    actions = {member.animation_data.action for member in members if member.animation_data} - {None}
+    members |= {one for one in scene.objects if one.animation_data and one.animation_data.action in actions}
+    with unkeyed.kept(scene, members), reading.kept(rig):
+        yield
+
+
+def offer(scene: Scene, rig: Object, settings: TaskSettings, shares: Shares) -> list[str]:
+    notes = variants.offer(scene, rig, inputs.plain(settings), shares, inputs.find(settings, "action"))
+    inputs.store(rig, settings)
+    return notes
+
+
+def settings_of(rig: Object) -> TaskSettings:
+    """Those that made the pending variants."""
+    return inputs.load(rig, storage.load(rig).settings)
 
 
 def settings_for_more(rig: Object, changes: dict[str, Any]) -> TaskSettings:
     """Number on from the variants that were asked for: some may have been left out, so `count` can be too low."""
-    stored = TaskSettings(**storage.load(rig).settings)
+    stored = settings_of(rig)
     # Releases up to 0.2.1 did not record what More asked for, so there `count` can be the higher one.
     used = max(stored.first_variant + stored.variants, rig.followthrough.count)
     more = replace(stored, first_variant=used, **changes)
@@ -163,22 +194,25 @@ def accept(scene: Scene, rig: Object, tolerance: float | None, notes: list[str])
 
     That is slow, so it yields the share that is done. Nothing has changed if the caller stops at a yield.
     """
-    pending, shown = variants.load_to_keep(rig), rig.followthrough.shown
-    others = {member: variants.load_to_keep(member) for member in storage.companions(rig)}
-    edited = edits.edited_curves(rig, pending)
+    if tolerance is not None:
+        variants.check_plays(rig)
+        write_fewer_keys = yield from reduce_keys(scene, rig, tolerance)
+    with writing(scene, rig):
+        notes += variants.accept(rig, None if tolerance is None else write_fewer_keys)
+    reading.forget()
+    _remove_trail_pins(rig)
 
-    def keep() -> storage.Pending:
-        own, kept = variants.keep(scene, rig, pending, edited)
-        notes.extend(own)
-        for member, share in others.items():
-            notes.extend(variants.keep(scene, member, share, edits.edited_curves(member, share))[0])
-        return kept
 
-    if tolerance is None:
-        keep()
-    else:
-        spared = {label.rpartition("[")[0] for label in edited}
-        yield from reduce_keys(scene, rig, pending, shown, tolerance, spared, keep)
+def discard(scene: Scene, rig: Object) -> list[str]:
+    with writing(scene, rig):
+        notes = variants.discard(rig)
+    _remove_trail_pins(rig)
+    return notes
+
+
+def _remove_trail_pins(rig: Object) -> None:
+    while pin := next((pin for pin in rigs.pins_of(rig) if pin.is_from_trail), None):
+        targets.remove_pin(bpy.context.view_layer, rig, pin)
 
 
 def engine_for(context: Context) -> Engine:
@@ -195,13 +229,3 @@ def _program(text: str) -> str:
     path = Path(bpy.path.abspath(text)).expanduser()
     inside = (path / name for name in ("bin/python", "Scripts/python.exe", "python.exe"))
     return str(next((program for program in inside if program.is_file()), path))
-
-
-def _state_of(rig: Object) -> tuple:
-    bones, objects = [(bone.name, bone.rotation_mode) for bone in rig.pose.bones], dependencies.objects_of(rig)
-    keys = [
-        (edits.label(curve), count if (count := curves.count(curve)) > _MOST_WATCHED_KEYS else edits.fingerprint(curve))
-        for member in (rig, *objects.values())
-        for curve in compat.curves_of(member)
-    ]
-    return bones, list(objects), rig.followthrough.count, rig.animation_data is None, keys

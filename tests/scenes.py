@@ -9,6 +9,8 @@ from pathlib import Path
 import bpy
 import numpy as np
 
+GENERATED = bpy.types.Keyframe.bl_rna.properties["type"].enum_items["GENERATED"].value
+
 
 def empty():
     bpy.ops.wm.read_homefile(use_empty=True)
@@ -48,9 +50,13 @@ def _imported_apart(path):
 
 
 def play(rig, action):
-    rig.animation_data_create().action = action
+    assign(rig.animation_data_create(), action)
+
+
+def assign(player, action):
+    player.action = action
     if hasattr(action, "slots") and len(action.slots):
-        rig.animation_data.action_slot = action.slots[0]
+        player.action_slot = action.slots[0]
 
 
 def curves(action):
@@ -67,12 +73,19 @@ def keys(action):
 
 def _rows(points):
     """For each key: its place, its handles, and the codes of its interpolation, handle type and type."""
-    columns = []
-    for name in ("co", "handle_left", "handle_right", "interpolation", "handle_left_type", "type"):
-        is_point = len(columns) < 3
-        columns.append(np.empty((len(points), 1 + is_point), np.float32 if is_point else np.int32))
-        points.foreach_get(name, columns[-1].ravel())
-    return np.hstack(columns).tolist()
+    names = ("co", "handle_left", "handle_right", "interpolation", "handle_left_type", "type")
+    return columns(points, names).tolist()
+
+
+def columns(points, names):
+    """`[key, number]`. The first three names are points, and the others codes."""
+    found = [
+        np.empty((len(points), 2), np.float32) if at < 3 else np.empty((len(points), 1), np.int32)
+        for at in range(len(names))
+    ]
+    for name, column in zip(names, found, strict=True):
+        points.foreach_get(name, column.ravel())
+    return np.hstack(found)
 
 
 def changed_bones(before, action):
@@ -144,12 +157,16 @@ def check_prediction(rig, frame):
 def lengthen(action, frames):
     """Put still keys before the first, until each curve has this many."""
     for curve in curves(action):
-        old = np.array([key.co for key in curve.keyframe_points])
-        extra = frames - len(old)
-        points = np.concatenate([np.stack([old[0, 0] + np.arange(-extra, 0), np.full(extra, old[0, 1])], 1), old])
-        curve.keyframe_points.add(extra)
-        curve.keyframe_points.foreach_set("co", points.astype(np.float32).ravel())
-        curve.update()
+        lengthen_curve(curve, frames)
+
+
+def lengthen_curve(curve, frames):
+    old = np.array([key.co for key in curve.keyframe_points])
+    extra = frames - len(old)
+    points = np.concatenate([np.stack([old[0, 0] + np.arange(-extra, 0), np.full(extra, old[0, 1])], 1), old])
+    curve.keyframe_points.add(extra)
+    curve.keyframe_points.foreach_set("co", points.astype(np.float32).ravel())
+    curve.update()
 
 
 def rekey(rig, poses, frames):

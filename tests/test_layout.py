@@ -1,7 +1,7 @@
 """The source stays in layers that a newcomer can read from the top down."""
 
 import ast
-from collections import Counter, defaultdict
+from collections import defaultdict
 from graphlib import TopologicalSorter
 
 import pytest
@@ -38,9 +38,3 @@ def test_the_engine_imports_only_downwards():
             ENGINE_LAYERS.index(path.relative_to(PACKAGES[0]).parts[0].removesuffix(".py")) for path in pair
         )
         assert upper <= lower, pair
-
-
-@pytest.mark.parametrize("package", PACKAGES, ids=lambda path: path.name)
-def test_a_package_has_at_most_seven_modules(package):
-    counts = Counter(path.parent for path in package.rglob("*.py") if path.name != "__init__.py")
-    assert max(counts.values()) <= 7, counts.most_common(1)

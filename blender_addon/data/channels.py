@@ -95,9 +95,9 @@ class Channels:
             breaks[:, turns, seam] = (np.abs(values[:, turns, seam + 1] - values[:, turns, seam]) > 0.9).any(1)[:, None]
         return cls(first.names, first.first_frame, keyed, values, breaks)
 
-    def with_shared(self, shared: "Channels", among: tuple[Channel, ...] | None = None) -> "Channels":
+    def with_shared(self, shared: "Channels") -> "Channels":
         """Add the channels of `shared` that are missing here. If it has one variant, that goes with every variant."""
-        wanted = set(shared.names if among is None else among) - set(self.names)
+        wanted = set(shared.names) - set(self.names)
         shared = shared._over([row for row, name in enumerate(shared.names) if name in wanted], self)
         repeats = len(self.values) // len(shared.values)
         return replace(
@@ -106,12 +106,6 @@ class Channels:
             keyed=np.concatenate([self.keyed, shared.keyed]),
             values=np.concatenate([self.values, shared.values.repeat(repeats, 0)], axis=1),
             breaks=np.concatenate([self.breaks, shared.breaks.repeat(repeats, 0)], axis=1),
-        )
-
-    def with_variants_of(self, more: "Channels") -> "Channels":
-        more = more._over([more.names.index(name) for name in self.names], self)
-        return replace(
-            self, values=np.concatenate([self.values, more.values]), breaks=np.concatenate([self.breaks, more.breaks])
         )
 
     def _over(self, rows: list[int], other: "Channels") -> "Channels":

@@ -4,17 +4,17 @@ Properties are listed by Blender itself, so those of later versions count too. T
 properties are left out: they change with the playhead, and their curves say more.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import cache
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 import bpy
 import numpy as np
 from bpy.types import ID, Action, FCurve, Object
 
 from . import compat, curves, dependencies, rigs
-from .channels import TRANSFORMS, Channel
+from .channels import TRANSFORMS
 
 _MOST_KEYS = 5000  # In a curve. A few seconds of a longer one are sampled sooner than all its keys are compared.
 _IGNORED = ("rna_type", "select", "active", "show_expanded", "custom_shape_", "color")
@@ -28,25 +28,16 @@ _WATCHED_PATHS = ("pose.bones[", '["', *TRANSFORMS)
 _DTYPES = {"FLOAT": np.float32, "INT": np.int32, "ENUM": np.int32, "BOOLEAN": bool}
 
 
-class Keyed(NamedTuple):
-    """What a rig is to be taken to play, in place of its present action."""
-
-    action: Action
-    slot: str
-    resting: Mapping[Channel, float]
-    """The values of transform channels, for which that action may have no curve."""
-
-
 class _UnknownError(Exception):
     """The motion depends on something that is not watched."""
 
 
-def contents_of(rig: Object, keyed: Keyed | None = None) -> list[Any] | None:
+def contents_of(rig: Object) -> list[Any] | None:
     """None if the rig depends on more, such as a mesh's shape, a simulation or a Python expression."""
     walk = _Walk(rig)
     try:
         for member in walk.members:  # The list grows by whatever they depend on.
-            walk.add_object(member, keyed if member == rig else None)
+            walk.add_object(member)
     except _UnknownError:
         return None
     return walk.values
@@ -61,23 +52,23 @@ class _Walk:
         self._read: list[tuple[Object, str]] = []
         self._paths: dict[Object, set[str]] = {}
 
-    def add_object(self, member: Object, keyed: Keyed | None) -> None:
+    def add_object(self, member: Object) -> None:
         is_deformed = any(modifier.type in ("HOOK", "ARMATURE") for modifier in member.modifiers)
         if member.type in ("CURVE", "LATTICE") or is_deformed or member.rigid_body or "VERTEX" in member.parent_type:
             raise _UnknownError
         self.values += [dependencies.name_of(member), _OBJECT(member), bool(member.library)]
         self.values += [self._linked(member.parent), member.type == "MESH" and len(member.data.polygons)]
         self.values += [np.array(getattr(member, name)).tobytes() for name in _OBJECT_ARRAYS]
-        self._add_animation(member, keyed)
+        self._add_animation(member)
         self._paths[member] = {path for path, _ in self._animated}
-        self._add_transforms(member, keyed.resting if keyed else {})
+        self._add_transforms(member)
         self._add_constraints(member, [member, *(member.pose.bones if member.pose else ())])
         if member.pose:
             self._add_bones(member)
         if member == self.members[-1]:
             self._add_driver_inputs()
 
-    def _add_animation(self, owner: ID, keyed: Keyed | None = None) -> None:
+    def _add_animation(self, owner: ID) -> None:
         animation, self._animated = owner.animation_data, set()
         if animation is None:
             self.values.append(None)
@@ -85,7 +76,7 @@ class _Walk:
         if animation.use_tweak_mode:
             raise _UnknownError
         self.values.append(_ANIMATION(animation))
-        self._animated |= self._add_action(*(keyed[:2] if keyed else (animation.action, compat.slot_of(owner))))
+        self._animated |= self._add_action(animation.action, compat.slot_of(owner))
         self.values.append([(track.mute, track.is_solo, len(track.strips)) for track in animation.nla_tracks])
         for strip in rigs.live_strips(owner):
             if strip.type != "CLIP":
@@ -100,7 +91,7 @@ class _Walk:
         for curve in animation.drivers:
             self._add_driver(curve)
 
-    def _add_action(self, action: Action | None, slot: str) -> set[tuple[str, int]]:
+    def _add_action(self, action: Action | None, slot: int) -> set[tuple[str, int]]:
         self.values.append(action and (action.use_frame_range, action.frame_start, action.frame_end, action.use_cyclic))
         return self._add_curves(compat.curves_in(action, slot))
 
@@ -146,19 +137,15 @@ class _Walk:
                 raise _UnknownError
             self.values.append(path in self._paths[member] or value)
 
-    def _add_transforms(self, member: Object, resting: Mapping[Channel, float]) -> None:
+    def _add_transforms(self, member: Object) -> None:
         bones = member.pose.bones if member.pose else None
         prefixes = [f'pose.bones["{bpy.utils.escape_identifier(name)}"].' for name in bones.keys()] if bones else []  # noqa: SIM118
         for name, size in TRANSFORMS.items():
             values = _column(bones, name, np.float32, size).tolist() if bones else []
             values += getattr(member, name)[:]
             channels = [(prefix + name, axis) for prefix in (*prefixes, "") for axis in range(size)]
-            self.values.append(
-                [
-                    None if channel in self._animated else resting.get(channel, value)  # type: ignore[call-overload]
-                    for channel, value in zip(channels, values, strict=True)
-                ]
-            )
+            pairs = zip(channels, values, strict=True)
+            self.values.append([None if channel in self._animated else value for channel, value in pairs])
 
     def _add_constraints(self, member: Object, owners: list[Any]) -> None:
         animated = {path for path in self._paths[member] if path.endswith("influence")}

@@ -30,7 +30,7 @@ def _code(choice: str, name: str) -> int:
 
 CONSTANT, LINEAR, BEZIER = (_code("interpolation", name) for name in ("CONSTANT", "LINEAR", "BEZIER"))
 FREE, ALIGNED, AUTO_CLAMPED = (_code("handle_left_type", name) for name in ("FREE", "ALIGNED", "AUTO_CLAMPED"))
-GENERATED = _code("type", "GENERATED")
+KEYFRAME, GENERATED = (_code("type", name) for name in ("KEYFRAME", "GENERATED"))
 
 
 @dataclass(frozen=True)

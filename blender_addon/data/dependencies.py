@@ -15,12 +15,25 @@ def name_of(member: Object) -> str:
     return member.get(_STANDS_FOR, member.name)
 
 
+def is_stand_in(member: Object) -> bool:
+    return _STANDS_FOR in member
+
+
 def objects_of(rig: Object) -> dict[str, Object]:
     """By name. Other armatures, and whatever carries the rig as a whole, are left out."""
     carriers = _reached([getattr(*link) for link in links_of(rig)], {rig})
     bones = [link for bone in rig.pose.bones for link in constraint_links(bone)] if rig.pose else []
     found = _reached([getattr(*link) for link in (*bones, *_driver_links(rig))], {rig, *carriers})
     return {name_of(member): member for member in found}
+
+
+def with_carriers(members: list[Object], left_out: Object | None = None) -> list[Object]:
+    """These objects, and all on which their places depend."""
+    found = list(dict.fromkeys(members))
+    for member in found:
+        linked = dict.fromkeys(getattr(*link) for link in links_of(member))
+        found += [other for other in linked if other != left_out and other not in found]
+    return found
 
 
 def links_of(member: Object) -> Iterator[tuple[Any, str]]:

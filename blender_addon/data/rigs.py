@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import bpy
 import numpy as np
-from bpy.types import Action, Context, FCurve, Object
+from bpy.types import Action, Context, FCurve, Object, PropertyGroup, Scene
 
 from followthrough.core.errors import FollowthroughError
 
@@ -26,7 +26,17 @@ def active_rig(context: Context) -> Object | None:
 def _pinned_to(target: Object, context: Context) -> Object | None:
     """Dragging a waypoint makes it the active object, and the panel must stay."""
     armatures = (member for member in context.scene.objects if member.type == "ARMATURE")
-    return next((rig for rig in armatures if any(pin.target == target for pin in rig.followthrough.pins)), None)
+    return next((rig for rig in armatures if any(pin.target == target for pin in pins_of(rig))), None)
+
+
+def pins_of(rig: Object) -> list[PropertyGroup]:
+    return [pin for pin in rig.followthrough.pins if not pin.is_removed]
+
+
+def is_in(scene: Scene, found: Object | bpy.types.Collection) -> bool:
+    """A pointer keeps an object that the animator has deleted in the file, but in no scene."""
+    members = scene.objects.values() if isinstance(found, Object) else scene.collection.children_recursive
+    return found in members or bool(scene.background_set and is_in(scene.background_set, found))
 
 
 def polled_rig(context: Context) -> Object:
@@ -88,7 +98,7 @@ def animated_range(rig: Object, own: Iterable[FCurve]) -> tuple[float, float] | 
     return (min(ends), max(ends)) if ends else None
 
 
-def frames_of(action: Action, slot: str) -> range:
+def frames_of(action: Action, slot: int) -> range:
     first, last = action.frame_range
     if not action.use_frame_range:
         # An action's own range is never shorter than a frame, even for a single pose.
@@ -108,14 +118,14 @@ def bone_path(curve: FCurve) -> str:
     return owner if owner.startswith("pose.bones[") and owner.endswith("]") else ""
 
 
-def slot_for(rig: Object, action: Action) -> str:
+def slot_for(rig: Object, action: Action) -> int:
     """The slot of an action that animates this rig; refuses an action that does not."""
     bones = {bone.path_from_id(): bone for bone in rig.pose.bones}
 
-    def animated(slot: str) -> set[str]:
+    def animated(slot: int) -> set[str]:
         return set(map(bone_path, compat.curves_in(action, slot))) - {""}
 
-    slot = max(compat.slots_in(action), key=lambda slot: len(animated(slot) & set(bones)), default="")
+    slot = max(compat.slots_in(action), key=lambda slot: len(animated(slot) & set(bones)), default=compat.NO_SLOT)
     theirs = animated(slot)
     if not theirs:
         raise FollowthroughError(f"The action '{action.name}' has no keys on bones. Choose an action of '{rig.name}'.")

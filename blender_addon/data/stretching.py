@@ -4,7 +4,16 @@ import math
 
 from bpy.types import Scene
 
+from followthrough.core.errors import FollowthroughError
+
 _USUAL_RATES = (24, 25, 30, 50, 60, 100, 120)
+_LAST_FRAME = 1_048_574
+
+
+def check_frames(*frames: int) -> None:
+    for frame in frames:
+        if abs(frame) > _LAST_FRAME:
+            raise FollowthroughError(f"Frame {frame} is beyond Blender's timeline. Stay within ±{_LAST_FRAME:,}.")
 
 
 def key_time(scene: Scene, frame: float) -> float:

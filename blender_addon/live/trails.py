@@ -10,7 +10,7 @@ from followthrough.core import Floats, Ints, geometry
 from followthrough.core.errors import FollowthroughError
 from followthrough.humanoid import standard
 
-from ..data import stretching
+from ..data import rigs, stretching
 from ..write import targets
 from ..write.pending import ghosts
 
@@ -57,13 +57,13 @@ class Trails:
 
     def pin_for(self, scene: Scene, rig: Object, limb: str, frame: int) -> PropertyGroup:
         """The limb's pin at that frame. If it has none, a new one that holds it where it is."""
-        pins, at = rig.followthrough.pins, stretching.key_frame(scene, frame) - self.first_frame
+        at = stretching.key_frame(scene, frame) - self.first_frame
         if limb not in self.limbs or not 0 < at < self.places.shape[1]:
             raise FollowthroughError(
                 f"No trail of {limb} has frame {frame}. Choose a hand, a foot or ROOT in a new frame."
             )
-        for pin in pins:
-            if pin.limb == limb and pin.start <= frame <= pin.end and pin.target:
+        for pin in rigs.pins_of(rig):
+            if pin.limb == limb and pin.start <= frame <= pin.end and pin.target and rigs.is_in(scene, pin.target):
                 return pin
         place, forward = (
             self.places[self.limbs.index(limb), at],
@@ -73,6 +73,7 @@ class Trails:
             target = targets.ring(scene.collection, place, forward, self.metre)
         else:
             target = targets.ball(scene.collection, "Pin", place, 0.05 * self.metre)
-        pin = pins.add()
+        pin = rig.followthrough.pins.add()
         pin.limb, pin.start, pin.end, pin.target, pin.own_target = limb, frame, frame, target, target
+        pin.is_from_trail = True
         return pin

@@ -1,9 +1,10 @@
 """Notice edits, and make the pending variants again without blocking: the shown one first, and the rest at a pause."""
 
 import math
+import threading
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 
 import bpy
@@ -12,9 +13,12 @@ from bpy.types import Depsgraph, Object, Scene
 
 from followthrough.core.errors import FollowthroughError
 
+from .. import migration
 from ..data import rigs
-from ..session import ENGINE, Refresh, engine_for
-from ..write.pending import origins, revisions, storage
+from ..read import origins
+from ..session import ENGINE, Refresh, engine_for, settings_of, writing
+from ..write import variants
+from ..write.pending import storage
 
 _POLL = 0.002  # Seconds.
 _PAUSE = 0.3  # Seconds without an edit, after which the variants that do not show are made.
@@ -32,22 +36,40 @@ class Watcher:
     """How often a shown variant has been made again."""
     is_paused: bool = False
     """While another operator works on the variants in steps."""
+    is_rendering: bool = False
+    _is_unfinished: bool = False
+    """Whether a variant was written during a drag, which leaves out the curves whose number of keys changes."""
     _began: float = 0.0
     _edited: float = 0.0
     _keys_due: float = 0.0
     """When the keys must be compared again."""
     _is_writing: bool = False
-    _revisions: dict[int, int] = field(default_factory=dict)
-    """For each rig, the checksum of its revised keys, which are slow to find."""
+    _keys: dict[int, int] = field(default_factory=dict)
+    """For each rig, the checksum of its own keys, which is slow to take."""
     _seen: dict[int, int] = field(default_factory=dict)
     """For each rig, the latest checksum of all its inputs."""
 
     def watch(self) -> None:
         """Call it whenever variants may have come or gone."""
         self.interrupt()
-        pending = (one for one in bpy.data.objects if one.type == "ARMATURE" and one.followthrough.count)
-        self.rig_ids, self._keys_due = [rig.session_uid for rig in pending if not rig.library], 0.0
+        pending = (one for one in storage.pending_objects() if one.type == "ARMATURE" and not one.followthrough.leader)
+        self.rig_ids, self._keys_due = [rig.session_uid for rig in pending], 0.0
         self.wake()
+
+    def rewrite(self, scene: Scene) -> None:
+        """Make the actions hold the variants that their rigs say they do.
+
+        Live writes after the undo step of the edit that it follows. Undo then keeps any action that is the same in
+        both of its steps, with those keys, even though it takes the rig back.
+        """
+        self._is_unfinished = False
+        for rig in filter(None, map(rigs.by_id, self.rig_ids)):
+            state = rig.followthrough
+            if state.count and not state.shows_before:
+                with suppress(FollowthroughError):  # The next press on this rig gives the message.
+                    if not variants.is_written(rig):
+                        with writing(scene, rig):
+                            variants.show(rig, state.shown)
 
     def interrupt(self) -> None:
         """Free the engine for something that the animator has asked for."""
@@ -57,6 +79,8 @@ class Watcher:
 
     def notice(self, scene: Scene, keys_within: float) -> None:
         """Look for an edit. Keys are slow to compare, which may wait for so many seconds."""
+        if threading.current_thread() is not threading.main_thread():
+            return  # A render calls the handlers from a thread of its own.
         if self.rig_ids and not self._is_writing and scene.followthrough.live:
             self._keys_due = min(self._keys_due, time.monotonic() + keys_within)
             self.wake()
@@ -70,14 +94,19 @@ class Watcher:
         if self.is_paused or not scene.followthrough.live:
             self.interrupt()
             return None
+        if is_rendering():
+            self.interrupt()
+            return _PAUSE if bpy.app.is_job_running("RENDER") else None
         if ENGINE.busy and not self.running:
             return _PAUSE
         if self._keys_due <= time.monotonic():
-            self._revisions, self._keys_due = {}, math.inf
+            self._keys, self._keys_due = {}, math.inf
         self._is_writing = True
         try:
             if self.running:
                 self._collect(scene, self.running)
+            if self._is_unfinished and not _is_dragging():
+                self.rewrite(scene)
             return _POLL if self.running else self._begin(scene)
         finally:
             self._is_writing = False
@@ -91,10 +120,13 @@ class Watcher:
         try:
             if not (result := ENGINE.poll(_POLL)):
                 may_yield = not shows or time.monotonic() - self._began > _PATIENCE
-                if may_yield and self._checksum(rig) != refresh.inputs:
+                if may_yield and self._checksum(scene, rig) != refresh.inputs:
                     self.interrupt()
                 return
-            self.running = None
+            self.running, refresh.may_reallocate = None, not _is_dragging()
+            self._is_unfinished |= not refresh.may_reallocate
+            if not refresh.is_possible(scene, rig) or rig.followthrough.shows_before:
+                return  # It starts again from the rig as it now is.
             refresh.finish(scene, result)
             self.updates += shows
         except FollowthroughError as error:
@@ -105,9 +137,10 @@ class Watcher:
     def _begin(self, scene: Scene) -> float | None:
         for rig in filter(None, map(rigs.by_id, self.rig_ids)):
             state = rig.followthrough
-            if not state.count or state.shows_before or rig.name not in scene.objects or rig.mode == "EDIT":
+            is_idle = not state.count or state.shows_before or state.version != storage.FORMAT_VERSION
+            if is_idle or not rigs.is_in(scene, rig) or rig.mode == "EDIT":
                 continue
-            made, inputs, shown = origins.load(rig), self._checksum(rig), rig.followthrough.shown
+            made, inputs, shown = origins.load(rig), self._checksum(scene, rig), rig.followthrough.shown
             if not (stale := [index for index, one in enumerate(made) if one.inputs not in (None, inputs)]):
                 continue
             if shown not in stale and time.monotonic() - self._edited < _PAUSE:
@@ -116,18 +149,20 @@ class Watcher:
             try:
                 engine_for(bpy.context).start()
                 refresh, self._began = Refresh(scene, rig, indices), time.monotonic()
+                refresh.watch(scene, rig, with_keys=False)
                 ENGINE.submit(refresh.prepared.request)
                 self.running = refresh
             except FollowthroughError as error:
                 _give_up(rig, indices, inputs, error)
                 _show()
             return _POLL
-        return None if self._keys_due == math.inf else _PAUSE / 10
+        return None if self._keys_due == math.inf and not self._is_unfinished else _PAUSE / 10
 
-    def _checksum(self, rig: Object) -> int:
-        if rig.session_uid not in self._revisions:
-            self._revisions[rig.session_uid] = origins.checksum_of_keys(revisions.revisions_of(rig))
-        checksum = origins.checksum(rig, storage.load(rig).settings["path"], self._revisions[rig.session_uid])
+    def _checksum(self, scene: Scene, rig: Object) -> int:
+        settings = settings_of(rig)
+        if rig.session_uid not in self._keys:
+            self._keys[rig.session_uid] = origins.checksum_of_keys(scene, rig, settings)
+        checksum = origins.checksum(scene, rig, settings, self._keys[rig.session_uid])
         if checksum != self._seen.get(rig.session_uid):
             self._seen[rig.session_uid], self._edited = checksum, time.monotonic()
         return checksum
@@ -141,16 +176,29 @@ def is_busy() -> bool:
     return WATCHER.is_paused or (ENGINE.busy and not WATCHER.running)
 
 
+def is_rendering() -> bool:
+    return WATCHER.is_rendering or bpy.app.is_job_running("RENDER")
+
+
+def _is_dragging() -> bool:
+    """Blender's tools hold pointers to the keys that they move, and would crash if those were reallocated."""
+    running = (one for window in bpy.context.window_manager.windows for one in window.modal_operators)
+    return any(one.bl_idname.startswith(("TRANSFORM_OT", "GRAPH_OT", "ACTION_OT")) for one in running)
+
+
 def register(cleanup: ExitStack) -> None:
     handlers = bpy.app.handlers
     pairs: list[tuple[list, Callable]] = [
         *((when, _watch) for when in (handlers.load_post, handlers.undo_post, handlers.redo_post)),
+        (handlers.render_init, _begin_render),
+        *((when, _end_render) for when in (handlers.render_complete, handlers.render_cancel, handlers.load_post)),
         (handlers.depsgraph_update_post, _notice),
         (handlers.frame_change_post, _notice_frame),
     ]
     for when, handler in pairs:
         when.append(handler)
         cleanup.callback(when.remove, handler)
+    bpy.app.timers.register(_watch)  # An upgrade finds a file open already, which it cannot read while it registers.
     cleanup.callback(_stop)
 
 
@@ -187,10 +235,23 @@ def _notice_frame(scene: Scene, *_: object) -> None:
 
 @persistent
 def _watch(*_: object) -> None:
+    migration.migrate(bpy.context.scene)
     WATCHER.watch()
+    WATCHER.rewrite(bpy.context.scene)
+
+
+@persistent
+def _begin_render(*_: object) -> None:
+    WATCHER.is_rendering = True
+
+
+@persistent
+def _end_render(*_: object) -> None:
+    WATCHER.is_rendering = False
 
 
 def _stop() -> None:
     WATCHER.interrupt()
-    if bpy.app.timers.is_registered(_tick):
-        bpy.app.timers.unregister(_tick)
+    for timer in (_tick, _watch):
+        if bpy.app.timers.is_registered(timer):
+            bpy.app.timers.unregister(timer)

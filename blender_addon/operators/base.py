@@ -3,12 +3,14 @@
 from collections.abc import Callable
 
 import bpy
-from bpy.types import Context, Object, Operator
+from bpy.types import ID, Context, Object, Operator
 
 from followthrough.core.errors import FollowthroughError
 
+from .. import migration
 from ..data import rigs
-from ..live.watcher import WATCHER, is_busy
+from ..live.watcher import WATCHER, is_busy, is_rendering
+from ..session import writing
 from ..write import variants
 
 
@@ -24,6 +26,7 @@ class Reporting(Operator):
         """`work` returns None while it is not done."""
         WATCHER.interrupt()
         try:
+            migration.migrate(context.scene)  # Appending and overriding call no handler.
             notes = work()
         except FollowthroughError as error:
             self.report({"ERROR"}, str(error))
@@ -42,8 +45,6 @@ class Reporting(Operator):
 class OnRig(Reporting):
     bl_options = {"UNDO"}
     needs_variants = False
-    works_before = False
-    """Whether it may run while the rig plays what it had before its variants."""
 
     @property
     def rig(self) -> Object:
@@ -56,30 +57,41 @@ class OnRig(Reporting):
             cls.poll_message_set(rigs.NO_RIG)
         elif is_busy():
             cls.poll_message_set("Followthrough is still working. Wait for it, or press Esc.")
+        elif is_rendering():
+            cls.poll_message_set("Blender is rendering. Wait for it, or cancel the render.")
         elif cls.needs_variants and not rig.followthrough.count:
             cls.poll_message_set(f"'{rig.name}' has no variants. Press Predict first.")
         else:
             return True
         return False
 
-    def attempt(self, context: Context, work: Callable[[], list[str] | None]) -> set[str]:
-        if not self.works_before and (rig := rigs.active_rig(context)) and rig.followthrough.shows_before:
-            variants.show_before(rig, False)
-        return super().attempt(context, work)
+    def show(self, context: Context, index: int | None) -> list[str]:
+        with writing(context.scene, self.rig):
+            variants.show(self.rig, index)
+        return []
+
+    def leave_before(self, context: Context) -> None:
+        if self.rig.followthrough.shows_before:
+            self.show(context, self.rig.followthrough.shown)
 
     def is_set(self, argument: str) -> bool:
         return self.properties.is_property_set(argument)
 
-    def fill_from_panel(self, context: Context, sources: dict[str, str]) -> None:
-        """Copy unset arguments from the panel. `sources` maps an argument to a setting of another name."""
-        settings = context.scene.followthrough
+    def fill_from_panel(self, context: Context, sources: dict[str, str]) -> dict[str, ID]:
+        """Copy unset arguments from the panel. `sources` maps an argument to a setting of another name.
+
+        Returns the data blocks among them, of which an argument holds only the name.
+        """
+        settings, blocks = context.scene.followthrough, {}
         for name in self.properties.bl_rna.properties.keys()[1:]:
             if hasattr(settings, source := sources.get(name, name)) and not self.is_set(name):
                 value = getattr(settings, source)
-                if settings.bl_rna.properties[source].type == "POINTER":
-                    value = value or (settings.ground_collection if name == "ground" else None)
-                    value = value.name if value else ""
-                setattr(self, name, value)
+                if settings.bl_rna.properties[source].type != "POINTER":
+                    setattr(self, name, value)
+                elif block := value or (settings.ground_collection if name == "ground" else None):
+                    blocks[name] = block
+                    setattr(self, name, block.name)
+        return blocks
 
 
 def redraw(context: Context, only: str = "") -> None:

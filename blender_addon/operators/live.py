@@ -43,7 +43,7 @@ class DragTrail(OnRig):
         elif event.type in ("ESC", "RIGHTMOUSE"):
             self._target.matrix_world = self._start
             if len(self.rig.followthrough.pins) > self._count:
-                targets.remove_pin(context.view_layer, self.rig, self._count)
+                targets.remove_pin(context.view_layer, self.rig, self.rig.followthrough.pins[self._count])
             return {"CANCELLED"}
         return {"RUNNING_MODAL"}
 

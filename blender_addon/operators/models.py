@@ -15,11 +15,12 @@ from .base import OnRig, Reporting
 
 
 def _fits(rig: Object, action: Action) -> bool:
+    state = rig.followthrough
     try:
         rigs.slot_for(rig, action)
     except FollowthroughError:
         return False
-    return action != rig.followthrough.preview
+    return action not in (state.replaced, state.above, state.held, state.original and state.action)
 
 
 class ActionChoice(PropertyGroup):
@@ -30,9 +31,10 @@ class ExportActions(OnRig):
     """Save actions as BVH files, to train a model of your own on"""
 
     bl_idname, bl_label = "followthrough.export_actions", "Export Actions"
-    bl_options = {"REGISTER"}
     directory: StringProperty(name="Folder", description="Where the BVH files go", subtype="DIR_PATH")
     actions: CollectionProperty(type=ActionChoice, options={"SKIP_SAVE"})
+    _listed: tuple[int, ...] = ()
+    """The `session_uid` of each action that was listed here, since a linked one can have the name of another."""
 
     def invoke(self, context: Context, event: Event) -> set[str]:
         self._list_actions()
@@ -45,22 +47,28 @@ class ExportActions(OnRig):
 
     def act(self, context: Context) -> list[str]:
         self._list_actions()
-        names = [choice.name for choice in self.actions if choice.use]
-        if missing := [name for name in names if name not in bpy.data.actions]:
+        by_uid, listed = {one.session_uid: one for one in bpy.data.actions}, dict(enumerate(self._listed))
+        chosen = [
+            (one.name, by_uid.get(listed[at]) if listed else bpy.data.actions.get(one.name))
+            for at, one in enumerate(self.actions)
+            if one.use
+        ]
+        if missing := [name for name, action in chosen if not action]:
             raise FollowthroughError(f"There is no action '{missing[0]}'. Choose another.")
-        if not names or not self.directory:
+        if not chosen or not self.directory:
             raise FollowthroughError("There is nothing to export. Choose a folder, and actions of this rig.")
-        actions, folder = [bpy.data.actions[name] for name in names], Path(bpy.path.abspath(self.directory))
-        written = export_actions(context.scene, self.rig, actions, folder)
-        self.report({"INFO"}, f"Exported {len(written)} actions to '{folder}'. Run `followthrough train` on it.")
-        return []
+        actions, folder = list(dict.fromkeys(action for _, action in chosen)), Path(bpy.path.abspath(self.directory))
+        notes = export_actions(context.scene, self.rig, actions, folder)
+        self.report({"INFO"}, f"Exported {len(actions)} actions to '{folder}'. Run `followthrough train` on it.")
+        return notes
 
     def _list_actions(self) -> None:
         """List the actions that fit the rig, unless the caller named some."""
         if not self.actions:
-            for action in bpy.data.actions:
-                if _fits(self.rig, action):
-                    self.actions.add().name = action.name
+            fitting = [action for action in bpy.data.actions if _fits(self.rig, action)]
+            self._listed = tuple(action.session_uid for action in fitting)
+            for action in fitting:
+                self.actions.add().name = action.name
 
 
 class TestBackend(Reporting):

@@ -7,6 +7,7 @@ from bpy.types import Context, Object, Operator
 
 from followthrough.core.errors import FollowthroughError
 
+from ..data import rigs
 from ..settings.planning import planned_range
 from ..settings.properties import option
 from ..settings.tasks import TASKS
@@ -38,7 +39,9 @@ class _AddTarget(OnRig):
         scene, rig = context.scene, self.rig
         is_ahead = bool(TASKS[scene.followthrough.task].length)
         target = make(
-            scene.collection, rig, is_ahead * (end - scene.frame_current) * scene.render.fps_base / scene.render.fps
+            scene.collection,
+            rig,
+            is_ahead * max(end - scene.frame_current, 0) * scene.render.fps_base / scene.render.fps,
         )
         pin = rig.followthrough.pins.add()
         pin.limb, pin.start, pin.end, pin.target, pin.own_target = limb, start, end, target, target
@@ -57,7 +60,7 @@ class AddWaypoint(_AddTarget):
 
     def act(self, context: Context) -> list[str]:
         scene, (start, end) = context.scene, planned_range(context.scene)
-        taken = [pin.start for pin in self.rig.followthrough.pins if pin.limb == "ROOT" and start < pin.start <= end]
+        taken = [pin.start for pin in rigs.pins_of(self.rig) if pin.limb == "ROOT" and start < pin.start <= end]
         if TASKS[scene.followthrough.task].length and not taken:
             frame = end
         elif start < scene.frame_current < end and scene.frame_current not in taken:
@@ -84,10 +87,10 @@ class RemovePin(OnRig):
     index: option("index")
 
     def act(self, context: Context) -> list[str]:
-        pins = self.rig.followthrough.pins
+        pins = rigs.pins_of(self.rig)
         if not 0 <= self.index < len(pins):
             raise FollowthroughError(f"There is no pin {self.index}: the rig has {len(pins)}, counted from 0.")
-        targets.remove_pin(context.view_layer, self.rig, self.index)
+        targets.remove_pin(context.view_layer, self.rig, pins[self.index])
         return []
 
 

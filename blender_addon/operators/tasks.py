@@ -6,8 +6,10 @@ from typing import Any
 import bpy
 from bpy.types import Context, Event
 
+from ..live.watcher import is_rendering
 from ..sections import SectionedPress, whole_take
 from ..session import ENGINE, Press, Refresh, engine_for, settings_for_more
+from ..settings.planning import planned_start
 from ..settings.properties import option
 from ..settings.tasks import ONE_VARIANT_MODELS, TASKS, TaskKind, TaskSettings
 from .base import OnRig, redraw
@@ -30,7 +32,7 @@ class _Generate(OnRig):
 
         def begin() -> None:
             self._running = self._press(context)
-            self._running.watch(self.rig)
+            self._running.watch(context.scene, self.rig)
             ENGINE.submit(self._running.prepared.request)
             self._timer = context.window_manager.event_timer_add(0.01, window=context.window)
             context.window_manager.modal_handler_add(self)
@@ -42,7 +44,7 @@ class _Generate(OnRig):
             self.cancel(context)
             self.report({"INFO"}, "Cancelled. No key was changed.")
             return {"CANCELLED"}
-        if event.type != "TIMER":
+        if event.type != "TIMER" or is_rendering():
             return {"PASS_THROUGH"}
 
         def collect() -> list[str] | None:
@@ -75,10 +77,14 @@ class _Generate(OnRig):
 
     def _press(self, context: Context) -> Press:
         engine_for(context).start()  # It loads while the rig is read.
+        if self.needs_variants:
+            self.leave_before(context)
         return self.press(context)
 
 
 class _Task(_Generate):
+    _chosen: tuple[tuple[str, int], ...] = ()
+
     def press(self, context: Context) -> Press:
         given: dict[str, Any] = {f.name: getattr(self, f.name) for f in fields(TaskSettings) if hasattr(self, f.name)}
         if self.kind.length:
@@ -88,7 +94,7 @@ class _Task(_Generate):
             given["model"] = "OWN"
         if (self.kind.mends or self.model in ONE_VARIANT_MODELS) and not self.is_set("variants"):
             given["variants"] = 1
-        settings = TaskSettings(**{**given, "lock": tuple(sorted(given.get("lock", ())))})
+        settings = TaskSettings(**{**given, "lock": tuple(sorted(given.get("lock", ()))), "chosen": self._chosen})
         if not self.kind.mends:
             return Press(context.scene, self.rig, settings)
         first, last = whole_take(context.scene, self.rig)
@@ -100,7 +106,10 @@ class _Task(_Generate):
         if (self.kind.mends or panel.model in ONE_VARIANT_MODELS) and not self.is_set("variants"):
             self.variants = 1
         unfilled = dict.fromkeys(("start", "end"), "") if self.kind.mends and panel.whole_take else {}
-        self.fill_from_panel(context, {"length": self.kind.length, **unfilled})
+        blocks = self.fill_from_panel(context, {"length": self.kind.length, **unfilled})
+        self._chosen = tuple((name, block.session_uid) for name, block in blocks.items())
+        if self.kind.length and not self.is_set("frame"):
+            self.frame = planned_start(context.scene)
         return super().invoke(context, event)
 
 
@@ -123,7 +132,7 @@ class MoreVariants(_Generate):
 
     def press(self, context: Context) -> Press:
         changes = {name: getattr(self, name) for name in ("variants", "variety") if self.is_set(name)}
-        return Press(context.scene, self.rig, settings_for_more(self.rig, changes), from_revisions=True)
+        return Press(context.scene, self.rig, settings_for_more(self.rig, changes))
 
 
 class RefreshVariant(_Generate):

@@ -1,16 +1,20 @@
 """Show, accept and discard pending variants."""
 
 import time
+from collections.abc import Iterator
 
 import bpy
-from bpy.types import Context, Event
+from bpy.types import Context, Event, Object, Scene
 
 from followthrough.core.errors import FollowthroughError
 
 from .. import session
+from ..data import stretching
 from ..live.watcher import WATCHER
+from ..rig import unkeyed
 from ..settings.properties import option
-from ..write import variants
+from ..settings.tasks import TASKS
+from ..write.pending import storage
 from .base import OnRig, redraw
 
 _MOST_TOLERANCE = 20
@@ -26,7 +30,7 @@ class ShowVariant(OnRig):
     index: option("index")
 
     def act(self, context: Context) -> list[str]:
-        return variants.show(context.scene, self.rig, self.index)
+        return self.show(context, self.index)
 
 
 class StepVariant(OnRig):
@@ -39,7 +43,7 @@ class StepVariant(OnRig):
 
     def act(self, context: Context) -> list[str]:
         state = self.rig.followthrough
-        return variants.show(context.scene, self.rig, (state.shown + self.by) % state.count)
+        return self.show(context, (state.shown + self.by) % state.count)
 
 
 class FlipBefore(OnRig):
@@ -47,11 +51,11 @@ class FlipBefore(OnRig):
 
     bl_idname, bl_label = "followthrough.flip_before", "Before and After"
     bl_options = {"UNDO_GROUPED"}
-    needs_variants = works_before = True
+    needs_variants = True
 
     def act(self, context: Context) -> list[str]:
-        variants.show_before(self.rig, not self.rig.followthrough.shows_before)
-        return []
+        state = self.rig.followthrough
+        return self.show(context, state.shown if state.shows_before else None)
 
 
 class Accept(OnRig):
@@ -61,6 +65,7 @@ class Accept(OnRig):
     needs_variants = True
     reduce_keys: option("reduce_keys")
     tolerance: option("tolerance")
+    _is_from_panel = False
 
     def act(self, context: Context) -> list[str]:
         self._begin(context)
@@ -70,6 +75,7 @@ class Accept(OnRig):
 
     def invoke(self, context: Context, event: Event) -> set[str]:
         self.fill_from_panel(context, {})
+        self._is_from_panel = True
         if bpy.app.background or not self.reduce_keys:
             return self.execute(context)
 
@@ -113,7 +119,17 @@ class Accept(OnRig):
             )
         self._notes: list[str] = []
         tolerance = self.tolerance / 100 if self.reduce_keys else None
-        self._steps = session.accept(context.scene, self.rig, tolerance, self._notes)
+        self.leave_before(context)
+        self._steps = self._accept(context.scene, self.rig, tolerance)
+
+    def _accept(self, scene: Scene, rig: Object, tolerance: float | None) -> Iterator[float]:
+        """The playhead goes to where the next press would go on. That would drop unkeyed posing, so then it stays."""
+        pending = storage.load(rig)
+        last = stretching.scene_frame(scene, max(int(one.frames[one.keyed.any(0)][-1]) for one in pending.variants))
+        yield from session.accept(scene, rig, tolerance, self._notes)
+        goes_on = self._is_from_panel and TASKS[pending.settings["task"]].length
+        if goes_on and not any(unkeyed.posed(scene, member) for member in scene.objects if member.animation_data):
+            scene.frame_set(last)
 
     def _advance(self, context: Context) -> list[str] | None:
         deadline = time.monotonic() + _SECONDS_BETWEEN_EVENTS
@@ -127,13 +143,13 @@ class Accept(OnRig):
 
 
 class Discard(OnRig):
-    """Drop the variants, and leave every key as it was"""
+    """Drop the variants, and put back the keys that they replaced"""
 
     bl_idname, bl_label = "followthrough.discard", "Discard Variants"
     needs_variants = True
 
     def act(self, context: Context) -> list[str]:
-        return variants.discard(self.rig)
+        return session.discard(context.scene, self.rig)
 
 
 CLASSES = (ShowVariant, StepVariant, FlipBefore, Accept, Discard)

@@ -8,18 +8,27 @@ from followthrough.constraints.root.waypoints import Waypoint
 from followthrough.core import Floats
 from followthrough.core.errors import FollowthroughError
 
-from ..data import stretching
-from ..rig import sampling
+from ..data import rigs, stretching
 from ..settings.tasks import TaskSettings
+from . import simulations
+
+_KINDS = {"ROOT": "waypoint", "GAZE": "gaze"}
 
 
 def read_pins(
     scene: Scene, rig: Object, settings: TaskSettings, frames: range, to_engine: Floats
-) -> tuple[tuple[Pin, ...], tuple[Waypoint, ...], tuple[Gaze, ...]]:
-    """Those that touch the new frames. `to_engine[frame, 4, 4]` leads from Blender's world to the request's."""
-    used = [pin for pin in rig.followthrough.pins if _touches(scene, pin, settings)]
+) -> tuple[tuple[Pin, ...], tuple[Waypoint, ...], tuple[Gaze, ...], list[str]]:
+    """Those that touch the new frames, and notes. `to_engine[frame, 4, 4]` leads from the world to the request's."""
+    touching = [pin for pin in rigs.pins_of(rig) if _touches(scene, pin, settings)]
+    used = [pin for pin in touching if (rigs.is_in(scene, pin.target) if pin.target else not pin.has_target)]
+    notes = [
+        f"The target of the {_KINDS.get(pin.limb, 'pin')} at frame {pin.start} was deleted or is not in the scene, "
+        "so it is not used. Choose another under Pins, or remove it."
+        for pin in touching
+        if pin not in used
+    ]
     props = {pin.target for pin in used if pin.target}
-    matrices = {prop: to_engine @ sampling.matrices_of(scene, prop, frames) for prop in props}
+    matrices = {prop: to_engine @ simulations.matrices_of(scene, prop, frames) for prop in props}
     pins, waypoints, gazes = [], [], []
     for pin in used:
         start, end = _range_of(scene, pin, frames.start)
@@ -32,7 +41,7 @@ def read_pins(
             raise FollowthroughError(f"The gaze at frame {pin.start} has no target. Choose one under Pins.")
         else:
             gazes.append(Gaze(start, end, place))
-    return tuple(pins), tuple(waypoints), tuple(gazes)
+    return tuple(pins), tuple(waypoints), tuple(gazes), notes
 
 
 def _range_of(scene: Scene, pin: PropertyGroup, first: int = 0) -> tuple[int, int]:

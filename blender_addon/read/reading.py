@@ -1,12 +1,13 @@
 """Read the rig's motion and controls for a press, and keep them until something that they depend on is edited."""
 
 import math
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from typing import Any
 
-import bpy
 import numpy as np
-from bpy.types import FCurve, Object, Scene
+from bpy.types import Action, FCurve, Object, Scene
 
 from followthrough.core.body_map import Part
 from followthrough.core.clip import Clip
@@ -16,19 +17,19 @@ from followthrough.request import check_size
 from followthrough.tasks import Loop
 from followthrough.tasks.switch import check_action
 
-from ..data import curves, dependencies, rigs, stretching
+from ..data import compat, curves, dependencies, nla, rigs, stretching
 from ..data.channels import Channel, Channels
-from ..data.contents import Keyed, contents_of
+from ..data.contents import contents_of
 from ..rig import anatomy, sampling
 from ..rig.graph import RigGraph
 from ..rig.sampling import Take
+from ..settings import inputs
 from ..settings.tasks import TaskSettings
 from ..solve.controls.finding import RigControls
 from ..solve.probing import roles
 from ..solve.probing.roles import probed
 from ..write import variants
-from ..write.action import layers
-from ..write.pending import placing, storage
+from ..write.pending import storage
 from . import leaders, replaced
 from .secondary import easing
 from .secondary.following import Followers
@@ -59,36 +60,44 @@ class Reading:
 
 def reading_of(scene: Scene, rig: Object, settings: TaskSettings) -> Reading:
     """The animator's own keys, even while a variant shows."""
-    with ExitStack() as stack:
-        keyed = _keyed(rig)
-        source = rig if keyed else stack.enter_context(variants.as_animated(rig))
-        # A loop and a switch also read custom properties, and a switch the pose at the playhead.
-        is_watched = not (settings.kind.is_cycle or "action" in settings.kind.options)
-        contents = contents_of(source, keyed) if is_watched else None
-        inputs = (contents, rig.followthrough.body_map, _timing(scene), _asked(settings))
-        known, read = _KEPT.pop(rig.session_uid, (None, None))
-        if read is None or known != (*inputs, roles.remembered()):
-            read = _read(scene, rig, stack.enter_context(variants.as_animated(rig)) if keyed else source, settings)
+    # A loop and a switch also read custom properties, and a switch the pose at the playhead.
+    is_watched = not (settings.kind.is_cycle or "action" in settings.kind.options)
+    contents, asked = (
+        _contents(rig) if is_watched else None,
+        (rig.followthrough.body_map, _timing(scene), _asked(settings)),
+    )
+    known, read = _KEPT.pop(rig.session_uid, (None, None))
+    if read is None or known != (contents, *asked, roles.remembered()):
+        with variants.as_animated(rig) as source:
+            read = _read(scene, rig, source, settings)
     if contents is not None:
-        _KEPT[rig.session_uid] = (*inputs, roles.remembered()), read
+        _KEPT[rig.session_uid] = (contents, *asked, roles.remembered()), read
         if len(_KEPT) > _MOST_KEPT:
             del _KEPT[next(iter(_KEPT))]
     return read
+
+
+@contextmanager
+def kept(rig: Object) -> Iterator[None]:
+    """Variants come and go meanwhile. The animator's own keys stay the same, and so does what was read from them."""
+    known, read = _KEPT.pop(rig.session_uid, ((None,), None))
+    is_current = read is not None and known[0] == _contents(rig)
+    yield
+    if read and is_current and (contents := _contents(rig)) is not None:
+        _KEPT[rig.session_uid] = (contents, *known[1:]), read
 
 
 def forget() -> None:
     _KEPT.clear()
 
 
-def _keyed(rig: Object) -> Keyed | None:
-    """What the rig played before its variants, if they changed only its action. No stand-in is needed to compare it."""
-    state, animation = rig.followthrough, rig.animation_data
-    if not (state.count and state.original and animation and animation.action == state.preview):
-        return None
-    pending = storage.load_renamed(rig)
-    if pending.layer.kind != "action" or storage.companions(rig):
-        return None
-    return Keyed(state.original, pending.layer.slot, dict(zip(pending.channels.names, pending.resting, strict=True)))
+def _contents(rig: Object) -> list[Any] | None:
+    """With the keys that a variant replaces, which do not play."""
+    contents, states = contents_of(rig), [member.followthrough for member in storage.members(rig)]
+    shelves = (
+        [curves.checksum(curve) for state in states for curve in compat.curves_in(state.replaced)] if contents else []
+    )
+    return contents and [*contents, shelves, rig.followthrough.shows_before]
 
 
 def _timing(scene: Scene) -> tuple:
@@ -98,7 +107,8 @@ def _timing(scene: Scene) -> tuple:
 
 def _asked(settings: TaskSettings) -> TaskSettings:
     """Without the settings that only the engine needs."""
-    return replace(settings, variants=1, first_variant=0, seed=0, variety=0, strength=0, path="", prompt="", like="")
+    unread: dict[str, Any] = {"path": "", "prompt": "", "like": "", "ground": "", "chosen": ()}
+    return replace(settings, variants=1, first_variant=0, seed=0, variety=0, strength=0, **unread)
 
 
 def _read(scene: Scene, rig: Object, source: Object, settings: TaskSettings) -> Reading:
@@ -123,9 +133,10 @@ def _read(scene: Scene, rig: Object, source: Object, settings: TaskSettings) -> 
                 eased = range(Loop(start, end).last_kept(fps), end + 1)
                 others = easing.for_loop(scene, source, possible, start, eased)
             else:
-                target, others = _sample_action(scene, source, possible, settings)
+                with variants.without_variant(rig, _switch_action(rig, settings)) as action:
+                    target, others = _sample_action(scene, source, possible, settings, action)
         if others:
-            source = stack.enter_context(placing.with_channels(scene, source, others))
+            source = stack.enter_context(variants.with_channels(scene, source, others))
         frames = _frames_to_sample(settings, animated, fps, target)
         check_size(len(frames), len(humanoid.bones), settings.variants)
         take = sampling.sample(scene, source, graph, frames)
@@ -135,7 +146,7 @@ def _read(scene: Scene, rig: Object, source: Object, settings: TaskSettings) -> 
         locked_until, notes = _locked_until(scene, source, rig_controls, settings)
         poses = _keyed_frames(source, rig_controls) if "keep_keys" in kind.options else []
         if held := replaced.settled(scene, source, rig_controls, settings):
-            others, source = held, stack.enter_context(placing.with_channels(scene, source, held))
+            others, source = held, stack.enter_context(variants.with_channels(scene, source, held))
             take = sampling.sample(scene, source, graph, frames)
             rig_controls = probed(scene, source, RigControls(graph, take, asked), frames)
         gone = replaced.frames_of(settings, frames, poses)
@@ -170,19 +181,25 @@ def _played_length(count: int, fps: float) -> int:
     return max(count, round(fps / 2) + 1)
 
 
-def _sample_action(scene: Scene, rig: Object, controls: RigControls, settings: TaskSettings) -> tuple[Take, Channels]:
-    action = bpy.data.actions.get(settings.action)
-    if action is None:
+def _switch_action(rig: Object, settings: TaskSettings) -> Action:
+    if (action := inputs.find(settings, "action")) is None:
         missing = f"There is no action '{settings.action}'" if settings.action else "No action is chosen"
         raise FollowthroughError(f"{missing}. Choose the action or pose to switch to.")
+    rigs.slot_for(rig, action)  # A refusal names this action, and not a copy.
+    return action
+
+
+def _sample_action(
+    scene: Scene, rig: Object, controls: RigControls, settings: TaskSettings, action: Action
+) -> tuple[Take, Channels]:
     slot = rigs.slot_for(rig, action)
     played = rigs.frames_of(action, slot)
-    check_action(action.name, len(played), sampling.fps_of(scene))
+    check_action(settings.action, len(played), sampling.fps_of(scene))
     frames = range(settings.start, settings.end + 1 + _played_length(len(played), sampling.fps_of(scene)))
     # What the action does not key stays as it is when the switch begins.
     animated = [channel for channel in map(Channel.of, rigs.playing_curves(rig)) if channel.exists_on(rig)]
     (leaving,) = sampling.values_of(scene, rig, animated, [settings.start])
-    with layers.playing_alone(rig, action, slot) as copy:
+    with nla.playing_alone(rig, action, slot) as copy:
         keyed = set(map(Channel.of, rigs.playing_curves(copy)))
         for channel, value in zip(animated, leaving.tolist(), strict=True):
             if channel not in keyed and isinstance(present := channel.value_on(rig), float | bool):

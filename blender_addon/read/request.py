@@ -17,15 +17,15 @@ from followthrough.humanoid.retarget.to_body import check_finite
 from followthrough.models.sampling.directions import REFERENCE_SECONDS
 from followthrough.request import Controls, Request, Result, check_size
 
-from ..data import rigs, stretching
+from ..data import nla, rigs, stretching
 from ..data.channels import Channels
 from ..rig import floor, sampling
 from ..rig.graph import RigGraph
 from ..rig.sampling import Take
+from ..settings import inputs
 from ..settings.tasks import TaskSettings
 from ..solve.controls.finding import RigControls
 from ..write import variants
-from ..write.action import layers
 from .carriers import Carriage
 from .ground import read_ground
 from .pins import read_pins
@@ -63,19 +63,23 @@ class Prepared:
 
 def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
     """Read the animator's own keys, even while a variant shows. The scene is not changed."""
-    fps, kind, as_asked = sampling.fps_of(scene), settings.kind, settings
     rigs.check_writable(rig)
+    stretching.check_frames(settings.start, settings.end)
+    settings, missing = inputs.in_scene(scene, settings)
+    fps, kind, as_asked = sampling.fps_of(scene), settings.kind, settings
     read = reading_of(scene, rig, settings)
     settings = replace(settings, start=read.start, end=read.end)
     start, end, frames, poses = read.start, read.end, read.frames, read.poses
     graph, take, target = read.controls.graph, read.controls.take, read.target
     check_size(len(frames), len(graph.body), settings.variants)
-    like = _sample_reference(scene, rig, graph, settings.like) if settings.like else None
+    like = _sample_reference(scene, rig, graph, settings) if settings.like else None
 
     space, first = take.space(), frames.start
     carriage = Carriage.of(scene, rig, graph, take, frames, settings)
     to_engine = carriage.to_floor @ space
-    pins, waypoints, gazes = ((), (), ()) if kind.mends else read_pins(scene, rig, settings, frames, to_engine)
+    pins, waypoints, gazes, unused = (
+        ((), (), (), []) if kind.mends else read_pins(scene, rig, settings, frames, to_engine)
+    )
     prompt, remarks = _prompt(scene, as_asked, first)
     controls = Controls(
         variants=settings.variants,
@@ -104,7 +108,7 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
     if settings.ground:
         controls = replace(controls, ground=read_ground(scene, rig, settings, to_engine[start - first], on_floor))
     request = Request(task, on_floor, controls, first, _model(settings))
-    notes = [*read.notes, *carriage.notes, *remarks]
+    notes = [*missing, *unused, *read.notes, *carriage.notes, *remarks]
     return Prepared(
         request,
         read.clip,
@@ -127,15 +131,20 @@ def _model(settings: TaskSettings) -> str:
     return str(Path(bpy.path.abspath(settings.weights)).absolute())
 
 
-def _sample_reference(scene: Scene, rig: Object, graph: RigGraph, name: str) -> Take:
-    action = bpy.data.actions.get(name)
-    if action is None:
-        raise FollowthroughError(f"There is no action '{name}' to move like. Choose one of the file's actions.")
+def _sample_reference(scene: Scene, rig: Object, graph: RigGraph, settings: TaskSettings) -> Take:
+    if (action := inputs.find(settings, "like")) is None:
+        raise FollowthroughError(
+            f"There is no action '{settings.like}' to move like. Choose one of the file's actions."
+        )
     slot = rigs.slot_for(rig, action)
-    played = rigs.frames_of(action, slot)[: round(REFERENCE_SECONDS * sampling.fps_of(scene))]
-    with variants.as_animated(rig) as source, layers.playing_alone(source, action, slot) as copy:
+    with (
+        variants.as_animated(rig) as source,
+        variants.without_variant(rig, action) as own,
+        nla.playing_alone(source, own, slot) as copy,
+    ):
+        played = rigs.frames_of(own, slot)[: round(REFERENCE_SECONDS * sampling.fps_of(scene))]
         take = sampling.sample(scene, copy, graph, played)
-    check_finite(name, take.poses, take.placements)
+    check_finite(settings.like, take.poses, take.placements)
     return take
 
 
@@ -146,7 +155,6 @@ def _prompt(scene: Scene, settings: TaskSettings, first: int) -> tuple[tuple[Pro
 
 
 def _path(scene: Scene, settings: TaskSettings, space: Floats) -> Floats:
-    curve = bpy.data.objects.get(name := settings.path)
-    if curve is None:
-        raise FollowthroughError(f"There is no object '{name}' to follow. Choose a curve as the path.")
+    if (curve := inputs.find(settings, "path")) is None:
+        raise FollowthroughError(f"There is no object '{settings.path}' to follow. Choose a curve as the path.")
     return floor.transformed(space, sampling.curve_points(scene, curve, settings.start))

@@ -91,13 +91,13 @@ def _without_root_stretch(take: Take, graph: RigGraph) -> Take:
     return replace(take, poses=np.linalg.inv(stretch)[:, None] @ take.poses, placements=take.placements @ stretch)
 
 
-def values_of(scene: Scene, rig: Object, channels: Sequence[Channel], frames: Sequence[int]) -> Floats:
+def values_of(scene: Scene, rig: Object, channels: Sequence[Channel], frames: Sequence[float]) -> Floats:
     """`[frame, channel]`."""
     if rigs.live_strips(rig):
         with scratch_scene(scene, rig) as scratch:
             played = _each(scratch, frames, rig)
             return np.array([[channel.value_on(seen) for channel in channels] for seen in played], float)
-    own = compat.curves_by_channel(rig)
+    own = compat.by_channel(compat.curves_of(rig))
     times, values = curves.Clock.of(rig).times(frames), np.empty((len(frames), len(channels)))
     for at, channel in enumerate(channels):
         curve = own.get(channel)
@@ -193,6 +193,22 @@ def _from_playing(scene: Scene, rig: Object, graph: RigGraph, frames: Sequence[i
 
 
 @contextmanager
+def without_handlers() -> Iterator[None]:
+    """Scripts that follow the frame or the scene must not see what is played only to be read."""
+    handlers = bpy.app.handlers
+    lists = [handlers.frame_change_pre, handlers.frame_change_post]
+    lists += [handlers.depsgraph_update_pre, handlers.depsgraph_update_post]
+    waiting = [list(one) for one in lists]
+    for one in lists:
+        one.clear()
+    try:
+        yield
+    finally:
+        for one, own in zip(lists, waiting, strict=True):
+            one[:0] = own
+
+
+@contextmanager
 def scratch_scene(scene: Scene, member: Object) -> Iterator[Scene]:
     """A temporary scene, so that no mesh is deformed and the animator's frame and poses stay."""
     scratch = bpy.data.scenes.new("Followthrough")
@@ -202,16 +218,17 @@ def scratch_scene(scene: Scene, member: Object) -> Iterator[Scene]:
         if hidden:
             member.hide_viewport = False
         scratch.collection.objects.link(member)
-        yield scratch
+        with without_handlers():
+            yield scratch
     finally:
         if hidden:
             member.hide_viewport = True
         bpy.data.scenes.remove(scratch)
 
 
-def _each(scratch: Scene, frames: Sequence[int], member: Object) -> Iterator[Object]:
+def _each(scratch: Scene, frames: Sequence[float], member: Object) -> Iterator[Object]:
     for frame in frames:
-        scratch.frame_set(frame)
+        scratch.frame_set(int(frame // 1), subframe=frame % 1)
         yield member.evaluated_get(scratch.view_layers[0].depsgraph)
 
 

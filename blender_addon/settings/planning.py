@@ -1,18 +1,27 @@
 """What the panel's settings plan for the next press."""
 
+import bpy
 from bpy.types import Scene
 
 from followthrough.constraints.prompt.parts import PromptPart, split
 from followthrough.core.errors import FollowthroughError
 
+from ..data import rigs
 from .tasks import TASKS
+
+
+def planned_start(scene: Scene) -> int:
+    """For a task with a length. Looking at variants moves the playhead, so another try starts where they do."""
+    rig = rigs.active_rig(bpy.context)
+    kind = TASKS.get(rig.followthrough.task) if rig and rig.followthrough.count else None
+    return rig.followthrough.start if rig and kind and kind.length else scene.frame_current
 
 
 def planned_range(scene: Scene) -> tuple[int, int]:
     """From the last frame that the next press keeps, to the last that it reaches."""
     settings = scene.followthrough
     if length := TASKS[settings.task].length:
-        return scene.frame_current, scene.frame_current + getattr(settings, length)
+        return (start := planned_start(scene)), min(start + getattr(settings, length), 2**31 - 1)
     return settings.start, settings.end
 
 

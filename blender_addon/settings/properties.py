@@ -20,8 +20,9 @@ from followthrough.request import MAX_VARIANTS
 from ..data import compat
 from . import planning
 from .body_map import BodyBones
-from .tasks import TASKS, TaskSettings
+from .tasks import INPUTS, TASKS, TaskSettings
 
+_LARGEST = 2**31 - 1
 # Files store an item's number, so numbers never change and are never reused.
 _TASKS = [(name, kind.label, kind.description, kind.number) for name, kind in TASKS.items()]
 _LOCKS = (
@@ -122,13 +123,13 @@ _OPTIONS: dict[str, tuple[Any, str, str, dict[str, Any]]] = {
 }
 
 
-def option(key: str) -> Any:
+def option(key: str, **more: Any) -> Any:
     """A property that cannot be animated, and that an operator does not remember from its last call."""
     kind, name, description, details = _OPTIONS[key]
     options = details.get("options", set()) | {"SKIP_SAVE"}
     if details.get("subtype") == "FILE_PATH":
         options |= compat.RELATIVE_PATHS
-    return kind(name=name, description=description, **{**details, "options": options})
+    return kind(name=name, description=description, **{**details, "options": options}, **more)
 
 
 def _pointer(key: str, kind: type, **details: Any) -> Any:
@@ -194,20 +195,34 @@ SceneSettings.__annotations__ = {
 }
 
 
+OVERRIDE = {"LIBRARY_OVERRIDABLE"}
+
+
+def _note_target(pin: PropertyGroup, _: Context) -> None:
+    pin.has_target = pin.target is not None
+
+
 class PinSettings(PropertyGroup):
-    limb: option("limb")
-    start: option("start")
-    end: option("end")
-    target: _pointer("target", bpy.types.Object)
+    limb: option("limb", override=OVERRIDE)
+    start: option("start", override=OVERRIDE)
+    end: option("end", override=OVERRIDE)
+    target: _pointer("target", bpy.types.Object, override=OVERRIDE, update=_note_target)
     own_target: PointerProperty(
         type=bpy.types.Object, description="The object that was made for this pin, and goes with it"
     )
+    has_target: BoolProperty(
+        description="Tells a target that was deleted from one that was cleared", options=set(), override=OVERRIDE
+    )
+    is_from_trail: BoolProperty(description="It ends with the pending variants", options=set())
+    is_removed: BoolProperty(
+        description="An override cannot take a pin of its library out of the list", options=set(), override=OVERRIDE
+    )
 
     def _move(self, frame: int) -> None:
-        self.start, self.end = frame, frame + max(self.end - self.start, 0)
+        self.start, self.end = frame, min(frame + max(self.end - self.start, 0), _LARGEST)
 
     def _lengthen(self, frames: int) -> None:
-        self.end = self.start + frames
+        self.end = min(self.start + frames, _LARGEST)
 
     frame: IntProperty(
         name="Frame",
@@ -222,40 +237,64 @@ class PinSettings(PropertyGroup):
         description="For how many more frames the body stays there",
         min=0,
         options=set(),
-        get=lambda pin: pin.end - pin.start,
+        get=lambda pin: min(max(pin.end - pin.start, 0), _LARGEST),
         set=_lengthen,
         update=_redraw,
     )
 
 
-OVERRIDE = {"LIBRARY_OVERRIDABLE"}
-
-
 class Companion(PropertyGroup):
-    """Another object that got keys in the rig's press, such as an IK target."""
-
     member: PointerProperty(type=bpy.types.Object, override=OVERRIDE)
 
 
+class Record(PropertyGroup):
+    """On an action, while it holds a variant: what was written into the slot whose handle is its name."""
+
+    text: StringProperty()
+
+
+def _stored(kind: Any, description: str, **details: Any) -> Any:
+    return kind(description=description, options=set(), override=OVERRIDE, **details)
+
+
+def _action(description: str) -> Any:
+    return _stored(PointerProperty, description, type=bpy.types.Action)
+
+
+PENDING = {
+    "version": _stored(IntProperty, "Of the format. Formats 1 to 3 have it only in `stored`"),
+    "count": _stored(IntProperty, "How many variants are pending"),
+    "shown": _stored(IntProperty, "Which one plays, counted from 0"),
+    "shows_before": _stored(BoolProperty, "Whether the replaced keys play instead"),
+    "stored": _stored(StringProperty, "The variants' keys and settings"),
+    "origins": _stored(StringProperty, "What each variant was made from"),
+    "action": _action("The action that holds the shown variant"),
+    "original": _action("The action that could not be written, of which `action` is a copy"),
+    "above": _action("The action of the strip that plays the variant on top of the NLA"),
+    "held": _action("The action of a strip that holds the unkeyed pose beside that"),
+    "replaced": _action("The keys that the shown variant replaces"),
+    "leader": _stored(PointerProperty, "For a control object, the rig whose press keyed it", type=bpy.types.Object),
+    **{f"input_{name}": _stored(PointerProperty, "An input of the press", type=bpy.types.ID) for name in INPUTS},
+    "start": _stored(IntProperty, "The frame from which a task with a length went on"),
+    "task": _stored(StringProperty, "The task that made the variants"),
+    "summary": _stored(StringProperty, "The new frames"),
+    "notes": _stored(StringProperty, "What the last press could not do"),
+    "mended": _stored(StringProperty, "What Clean Up has mended"),
+    "ghosts": _stored(StringProperty, "The variants as stick figures"),
+    "ghosts_checksum": _stored(IntProperty, "Changes with the ghosts"),
+}
+"""All that an object stores about its pending variants."""
+
+
 class RigState(PropertyGroup):
-    """`body_map` holds the animator's corrections. All that follows `pins` is about the pending variants."""
+    """`body_map` holds the animator's corrections. Only the migration of formats 1 to 3 reads the last three."""
 
     body_map: StringProperty(override=OVERRIDE)
     pins: CollectionProperty(type=PinSettings, override=OVERRIDE | {"USE_INSERTION"})
-    original: PointerProperty(type=bpy.types.Action, override=OVERRIDE)
     preview: PointerProperty(type=bpy.types.Action, override=OVERRIDE)
-    companions: CollectionProperty(type=Companion, override=OVERRIDE | {"USE_INSERTION"})
-    stored: StringProperty(override=OVERRIDE)
     fingerprints: StringProperty(override=OVERRIDE)
-    origins: StringProperty(override=OVERRIDE)
-    summary: StringProperty(override=OVERRIDE)
-    notes: StringProperty(override=OVERRIDE)
-    mended: StringProperty(override=OVERRIDE)
-    shows_before: BoolProperty(options=set(), override=OVERRIDE)
-    ghosts: StringProperty(override=OVERRIDE)
-    ghosts_checksum: IntProperty(options=set(), override=OVERRIDE)
-    count: IntProperty(options=set(), override=OVERRIDE)
-    shown: IntProperty(options=set(), override=OVERRIDE)
+    companions: CollectionProperty(type=Companion, override=OVERRIDE | {"USE_INSERTION"})
 
 
-CLASSES = (BodyBones, SceneSettings, PinSettings, Companion, RigState)
+RigState.__annotations__ |= PENDING
+CLASSES = (BodyBones, SceneSettings, PinSettings, Companion, Record, RigState)

@@ -8,6 +8,8 @@ from followthrough.tasks import CleanUp, InBetween, Loop, Predict, Switch, Task,
 from followthrough.tasks.clean_up import CONTEXT_SECONDS
 
 ONE_VARIANT_MODELS = ("HAAR",)
+INPUTS = {"path": "path", "action": "action to switch to", "like": "action to move like", "ground": "ground"}
+"""The settings that name a data block, and what a message calls each."""
 
 
 @dataclass(frozen=True)
@@ -118,6 +120,8 @@ class TaskSettings:
     prompt: str = ""
     like: str = ""
     ground: str = ""
+    chosen: tuple[tuple[str, int], ...] = ()
+    """The `session_uid` of each input, since a name can change and need not be unique. It is not stored."""
 
     @property
     def kind(self) -> TaskKind:

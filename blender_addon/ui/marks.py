@@ -14,6 +14,7 @@ from followthrough.core.body_map import Part
 from followthrough.humanoid.finding import slots
 from followthrough.humanoid.parts import held_by
 
+from ..data import rigs
 from ..data.stretching import key_frame
 from ..live.trails import Trails
 from ..settings import body_map
@@ -71,12 +72,12 @@ def of_trails(scene: Scene, rig: Object) -> Iterator[Stroke]:
     if scene.followthrough.live and (trails := Trails.of(scene, rig)):
         colour, arms = colour_of(rig.followthrough.shown, 0.6), np.eye(3) * 0.012 * trails.metre
         yield Stroke(np.stack([trails.places[:, :-1], trails.places[:, 1:]], 2).reshape(-1, 2, 3), colour, 1.5)
-        points = trails.places[:, trails.points, None]
-        yield Stroke(np.stack([points - arms, points + arms], 3).reshape(-1, 2, 3), (1.0, 1.0, 1.0, 0.9), 3)
+        if (points := trails.places[:, trails.points, None]).size:  # A very short range has none.
+            yield Stroke(np.stack([points - arms, points + arms], 3).reshape(-1, 2, 3), (1.0, 1.0, 1.0, 0.9), 3)
 
 
 def of_controls(scene: Scene, rig: Object) -> Iterator[Stroke]:
-    settings, pins = scene.followthrough, rig.followthrough.pins
+    settings, pins = scene.followthrough, rigs.pins_of(rig)
     locks = {Part[name] for name in settings.lock} if TASKS[settings.task].has_locks else set()
     if not (locks or len(pins)):
         return
@@ -91,7 +92,7 @@ def of_controls(scene: Scene, rig: Object) -> Iterator[Stroke]:
             name, limb = "Pin", places.get(end, places.get(lower))
         else:
             name, limb = ("Gaze", places.get("head")) if pin.limb == "GAZE" else ("Waypoint", places.get("hips"))
-        if limb is not None:
+        if limb is not None and (rigs.is_in(scene, pin.target) if pin.target else not pin.has_target):
             place = np.array(pin.target.matrix_world.translation) if pin.target else limb
             arms = np.eye(3) * np.ptp(list(places.values()), axis=0).max() / 25
             lines = np.concatenate([[[limb, place]], np.stack([place - arms, place + arms], 1)])
@@ -113,5 +114,5 @@ def bands(scene: Scene, rig: Object, with_plan: bool) -> Iterator[Band]:
         for at, (part, end) in enumerate(zip(parts, [*(part.start for part in parts[1:]), last], strict=True)):
             colour = (*_PLANNED[:3], _PLANNED[3] * (1 + at % 2))
             yield Band(key_frame(scene, part.start), key_frame(scene, end), colour, label=part.text)
-    for row, pin in enumerate(rig.followthrough.pins if seen or with_plan else ()):
+    for row, pin in enumerate(rigs.pins_of(rig) if seen or with_plan else ()):
         yield Band(key_frame(scene, pin.start), key_frame(scene, pin.end), _PINNED, row)

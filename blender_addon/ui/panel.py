@@ -11,7 +11,7 @@ from ..data import rigs
 from ..live.watcher import is_busy
 from ..session import engine_for
 from ..settings import body_map
-from ..settings.planning import planned_range, prompt_parts
+from ..settings.planning import planned_range, planned_start, prompt_parts
 from ..settings.tasks import ONE_VARIANT_MODELS, TASKS
 
 CATEGORY = "Followthrough"
@@ -41,13 +41,13 @@ class Main(_Sidebar):
         self.layout.label(text=rig.name, icon="OUTLINER_OB_ARMATURE", translate=False)
         if is_busy():
             self.layout.progress(factor=context.window_manager.followthrough_progress, text="Working (Esc cancels)")
-        elif rig.followthrough.count:
+            return
+        engine_for(context).warm_up()  # Whoever looks at the button will press it soon.
+        self._draw_task(context, rig)
+        if rig.followthrough.count:
             self._draw_variants(context, rig)
-        else:
-            engine_for(context).warm_up()  # Whoever looks at the button will press it soon.
-            self._draw_task(context)
 
-    def _draw_task(self, context: Context) -> None:
+    def _draw_task(self, context: Context, rig: Object) -> None:
         settings = context.scene.followthrough
         self.layout.prop(settings, "task", text="")
         column = self.form().column(align=True)
@@ -62,10 +62,15 @@ class Main(_Sidebar):
                 column.prop(settings, f"part_{at}", text=f"{part.text} from", translate=False)
         button = self.layout.row()
         button.scale_y = 1.5
-        button.operator(f"followthrough.{settings.task}", icon="PLAY")
+        text = kind.label
+        if rig.followthrough.count:
+            text += " Again" * (rig.followthrough.task == settings.task)
+            text += f" from {planned_start(context.scene)}" * bool(kind.length)
+        button.operator(f"followthrough.{settings.task}", text=text, icon="PLAY")
 
     def _draw_variants(self, context: Context, rig: Object) -> None:
         state, settings = rig.followthrough, context.scene.followthrough
+        self.layout.use_property_split = False
         self.layout.label(text=state.summary, translate=False)
         grid = self.layout.grid_flow(row_major=True, columns=4, even_columns=True, align=True)
         for index in range(state.count):
@@ -97,12 +102,10 @@ class Main(_Sidebar):
 class _Control(_Sidebar):
     bl_parent_id = Main.bl_idname
     bl_options = {"DEFAULT_CLOSED"}
-    shows_with_variants = False
 
     @classmethod
     def poll(cls, context: Context) -> bool:
-        rig = rigs.active_rig(context)
-        return rig is not None and (cls.shows_with_variants or not rig.followthrough.count) and not is_busy()
+        return rigs.active_rig(context) is not None and not is_busy()
 
     def show_count(self, count: int) -> None:
         """A closed panel still tells that it affects the next press."""
@@ -140,13 +143,12 @@ class Locks(_Control):
 
 class Pins(_Control):
     bl_idname, bl_label = "FOLLOWTHROUGH_PT_pins", "Pins, Waypoints and Gaze"
-    shows_with_variants = True
 
     def draw_header_preset(self, context: Context) -> None:
-        self.show_count(len(rigs.polled_rig(context).followthrough.pins))
+        self.show_count(len(rigs.pins_of(rigs.polled_rig(context))))
 
     def draw(self, context: Context) -> None:
-        for index, pin in enumerate(rigs.polled_rig(context).followthrough.pins):
+        for index, pin in enumerate(rigs.pins_of(rigs.polled_rig(context))):
             box = self.layout.box().column()
             row = box.row(align=True)
             row.prop(pin, "limb", text="")

@@ -1,24 +1,32 @@
 """Export actions as BVH files for `followthrough train`."""
 
+import json
+import os
 import re
+import zlib
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
+import bpy
 from bpy.types import Action, Object, Scene
 
-from followthrough.bvh import Bvh, write_bvh
+from followthrough.bvh import Bvh
+from followthrough.bvh.writer import to_bytes
 from followthrough.core import geometry
 from followthrough.core.errors import FollowthroughError
+from followthrough.core.files import read_bytes, write_whole
 
-from ..data import rigs
+from ..data import nla, rigs
 from ..rig import anatomy, sampling
 from ..rig.graph import RigGraph
-from .action import layers
+from . import variants
+
+_LONGEST_NAME = 200  # Bytes. Most file systems allow 255.
 
 
-def export_actions(scene: Scene, rig: Object, actions: list[Action], folder: Path) -> list[Path]:
-    """Write each action as the rig plays it. No existing file is replaced."""
+def export_actions(scene: Scene, rig: Object, actions: list[Action], folder: Path) -> list[str]:
+    """Write each action as the rig plays it, and return any warnings."""
     rigs.check_writable(rig)
     is_corrected = bool(anatomy.corrections_of(rig))
     humanoid = anatomy.humanoid_of(rig, whole=not is_corrected)
@@ -28,10 +36,10 @@ def export_actions(scene: Scene, rig: Object, actions: list[Action], folder: Pat
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise FollowthroughError(f"Cannot make '{folder}': {error.strerror}. Choose another folder.") from None
-    written = []
+    notes = []
     for action, slot in zip(actions, slots, strict=True):
-        with layers.playing_alone(rig, action, slot) as copy:
-            take = sampling.sample(scene, copy, graph, rigs.frames_of(action, slot))
+        with variants.without_variant(rig, action) as own, nla.playing_alone(rig, own, slot) as copy:
+            take = sampling.sample(scene, copy, graph, rigs.frames_of(own, slot))
         space = take.space()
         clip, placement = take.clip(graph, sampling.fps_of(scene), space), space @ take.placements[0]
         placed = replace(
@@ -40,13 +48,31 @@ def export_actions(scene: Scene, rig: Object, actions: list[Action], folder: Pat
             rest_rotations=anatomy.rotations_of(placement) @ skeleton.rest_rotations,
             rest_positions=geometry.rotate(placement[:3, :3], skeleton.rest_positions),
         )
-        written.append(_free_path(folder, action.name))
-        write_bvh(Bvh.of(replace(clip, skeleton=placed)), written[-1])
-    return written
+        notes += _write(action, to_bytes(Bvh.of(replace(clip, skeleton=placed))), folder.resolve())
+    return notes
 
 
-def _free_path(folder: Path, name: str) -> Path:
-    stem = re.sub(r"[^\w\- ]", "_", name).strip() or "action"
+def _write(action: Action, data: bytes, folder: Path) -> list[str]:
+    """It replaces the action's last export to this folder, if nobody has changed that, and no other file."""
+    exports = json.loads(action.followthrough_exports or "{}")
+    file, checksum, name = exports.get(str(folder), ("", 0, action.name))
+    other = bpy.data.actions.get(name)
+    is_copy = name != action.name and other and other.followthrough_exports == action.followthrough_exports
+    earlier = folder / Path(file).name if not is_copy and _checksum(folder / Path(file).name) == checksum else None
+
+    stem = re.sub(r"[^\w\- ]", "_", action.name).encode()[:_LONGEST_NAME].decode(errors="ignore").strip() or "action"
     stem += "_" * bool(re.fullmatch(r"(?i)con|prn|aux|nul|com\d|lpt\d", stem))  # Windows reserves these.
     paths = (folder / f"{stem}{f' {number}' * (number > 1)}.bvh" for number in count(1))
-    return next(path for path in paths if not path.exists())
+    path = next(
+        one for one in paths if one == earlier or not os.path.lexists(one) or _checksum(one) == zlib.crc32(data)
+    )
+    write_whole(path, data)
+    if earlier and not earlier.samefile(path):
+        earlier.unlink()
+    action.followthrough_exports = json.dumps(exports | {str(folder): (path.name, zlib.crc32(data), action.name)})
+    taken = f"'{stem}.bvh' is not an export of '{action.name}' as it was written, so it stays beside '{path.name}'."
+    return [f"{taken} Delete it if it is out of date."] * (path.stem != stem)
+
+
+def _checksum(path: Path) -> int | None:
+    return zlib.crc32(read_bytes(path)) if path.is_file() else None

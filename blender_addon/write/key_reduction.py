@@ -3,8 +3,10 @@
 import itertools
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from bpy.types import Object, Scene
@@ -15,18 +17,19 @@ from followthrough.core.timing import runs
 from followthrough.humanoid import standard
 from followthrough.humanoid.retarget import to_body
 
-from ..data import compat
-from ..data.channels import TRANSFORMS
+from ..data import nla
+from ..data.channels import TRANSFORMS, Channel
 from ..data.curves import Clock
 from ..rig import anatomy, sampling
 from ..rig.graph import RigGraph
 from ..rig.sampling import Take
 from ..solve.controls.finding import RigControls
 from ..solve.probing.roles import probed
-from .action import keys
+from .action.blending import Blend
 from .action.fitting import Splines, slopes_of
-from .pending import placing
-from .pending.storage import Pending
+from .action.keys import Run
+from .pending import placing, storage
+from .pending.storage import Variant
 from .trying import tried
 
 PLANTED_SHARE = 0.2
@@ -44,7 +47,7 @@ class _Track:
     """The channels of one property, which share their keys' frames."""
 
     rows: list[int]
-    """In the pending channels."""
+    """Among the variant's curves."""
     allowed: float
     """A first guess, in the property's own unit."""
     moves: list[int]
@@ -54,16 +57,14 @@ class _Track:
 class _Group:
     """Tracks that are fitted together. Arrays are `[track, frame, ...]`."""
 
-    def __init__(self, tracks: list[_Track], pending: Pending, variant: int) -> None:
-        channels, self.tracks = pending.channels, tracks
-        firsts, count = [track.rows[0] for track in tracks], channels.keyed.shape[1]
+    def __init__(self, tracks: list[_Track], variant: Variant) -> None:
+        self.tracks, firsts, count = tracks, [track.rows[0] for track in tracks], len(variant.frames)
         self.values, slopes = np.zeros((2, len(tracks), count, 4))
-        keyed, breaks = placing.keyed(pending)[firsts], channels.breaks[variant, firsts] & pending.rejoins
+        keyed, breaks = variant.keyed[firsts], variant.breaks[firsts]
         fixed = ~keyed | breaks | np.roll(breaks, 1, 1)
         for at, track in enumerate(tracks):
-            self.values[at, :, : len(track.rows)] = channels.values[variant, track.rows].T
-            # Which of these two masks gets written depends on the action that keeps the variant.
-            for run in (*runs(keyed[at]), *runs(channels.keyed[firsts[at]])):
+            self.values[at, :, : len(track.rows)] = variant.values[track.rows].T
+            for run in runs(keyed[at]):
                 slopes[at, run], fixed[at, [run.start, run.stop - 1]] = slopes_of(self.values[at, run]), True
         self.splines = Splines(self.values.reshape(-1, 4), slopes.reshape(-1, 4), fixed.ravel())
         self.allowed = np.outer([track.allowed for track in tracks], np.ones(count))
@@ -84,22 +85,24 @@ class _Group:
 
 
 def reduce_keys(
-    scene: Scene,
-    rig: Object,
-    pending: Pending,
-    variant: int,
-    tolerance: float,
-    spared: set[str],
-    keep: Callable[[], Pending],
-) -> Iterator[float]:
-    """Works in short steps, and yields the share that is done. The rig must play the variant.
+    scene: Scene, rig: Object, tolerance: float
+) -> Generator[float, None, Callable[[placing.Target], None]]:
+    """Fit the variant that plays, in short steps, and yield the share that is done. Returns what writes the keys.
 
-    `tolerance` is a share of the height. The `spared` paths keep their keys. Nothing changes until after the last
-    yield, so the caller may stop at any of them. `keep` is called then, just before the keys are written, and returns
-    the variants with the layer that now holds them.
+    `tolerance` is a share of the height. Nothing is changed here, so the caller may stop at any yield.
     """
-    graph, channels = RigGraph.of(rig, anatomy.humanoid_of(rig)), pending.channels
-    frames, takes = range(channels.first_frame, channels.first_frame + channels.keyed.shape[1]), []
+    graph, pending = RigGraph.of(rig, anatomy.humanoid_of(rig)), storage.load(rig)
+    variant = pending.variants[rig.followthrough.shown]
+    names, frames, takes = (
+        [pending.names[row] for row in variant.rows],
+        range(variant.frames[0], variant.frames[-1] + 1),
+        [],
+    )
+    # A polished property keeps its keys.
+    spared = {pending.names[row].path for target in placing.targets_of(rig, pending) for _, row in target.polish}
+    with nla.untweaked(rig) if variant.in_strip.any() else nullcontext():
+        in_strip = tuple(itertools.compress(names, variant.in_strip))
+        blend = Blend.of(rig, in_strip, variant.frames.astype(float)) if in_strip else None
     for part in _in_steps(len(frames)):
         takes.append(sampling.sample(scene, rig, graph, frames[part]))
         yield _SAMPLING * part.stop / len(frames)
@@ -108,13 +111,13 @@ def reduce_keys(
     dense = take.clip(graph, sampling.fps_of(scene), space)
     scale, controls = to_body.calibrate(dense).scale, probed(scene, rig, RigControls(graph, take, slice(None)), frames)
     wanted, limits = _points(dense, scale), _limits(dense, scale, _MARGIN * metres)
-    tracks, size, groups = _tracks(pending, controls, metres, spared), max(_GROUP_FRAMES // len(frames), 1), []
+    tracks, size, groups = _tracks(names, variant, controls, metres, spared), max(_GROUP_FRAMES // len(frames), 1), []
     for first in range(0, len(tracks), size):
         yield _SAMPLING
-        groups.append(_Group(tracks[first : first + size], pending, variant))
+        groups.append(_Group(tracks[first : first + size], variant))
 
-    rows, places = _places(graph, pending)
-    errors, changes = np.zeros(channels.keyed.shape), np.zeros(take.values.shape)
+    rows, places = _places(graph, names)
+    errors, changes = np.zeros(variant.keyed.shape), np.zeros(take.values.shape)
     excess = np.zeros(limits.shape)
     for attempt in itertools.count():
         done, then = (1 - (1 - _SAMPLING) * _LEFT**count for count in (attempt, attempt + 1))
@@ -123,7 +126,11 @@ def reduce_keys(
             for track, error in zip(group.tracks, group.fit(), strict=True):
                 errors[track.rows] = error.T[: len(track.rows)]
             yield done
-        changes.reshape(len(frames), -1)[:, places] = errors[rows].T
+        played = errors.copy()
+        if blend:
+            played[variant.in_strip] = blend.effect_of(errors[variant.in_strip])
+        changes[:] = 0
+        np.add.at(changes.reshape(len(frames), -1).T, places, played[rows])
         changed = np.flatnonzero((errors[rows] != before).any(0))
         for part in _in_steps(len(changed)):
             at = changed[part]
@@ -134,7 +141,7 @@ def reduce_keys(
             break
         for group in groups:
             group.tighten(excess, attempt)
-    _write(rig, keep(), variant, groups)
+    return partial(_write, variant, groups)
 
 
 def _in_steps(count: int) -> Iterator[slice]:
@@ -167,11 +174,13 @@ def _limits(clip: Clip, scale: float, metres: float) -> Floats:
     return limits
 
 
-def _tracks(pending: Pending, controls: RigControls, metres: float, spared: set[str]) -> list[_Track]:
+def _tracks(
+    names: list[Channel], variant: Variant, controls: RigControls, metres: float, spared: set[str]
+) -> list[_Track]:
     rows = defaultdict(list)
-    for row, channel in enumerate(pending.channels.names):
+    for row, channel in enumerate(names):
         if channel.path.rpartition(".")[2] in TRANSFORMS and channel.path not in spared:
-            rows[channel.path].append(row)
+            rows[channel.path, variant.in_strip[row], variant.keyed[row].tobytes()].append(row)
     skeleton, moves = controls.humanoid.skeleton, defaultdict(list)
     for bone in range(len(skeleton.bones)):
         for node in controls.of_bones([*skeleton.lineage(bone), *controls.body.spine * controls.graph.is_rigify]):
@@ -179,7 +188,7 @@ def _tracks(pending: Pending, controls: RigControls, metres: float, spared: set[
     unit = controls.leg / standard.LEG_LENGTH
     in_parent = np.linalg.norm((np.linalg.pinv(controls.take.parents[0]) @ controls.take.placements[0])[:3, 0])
     tracks = []
-    for path, own in rows.items():
+    for (path, *_), own in rows.items():
         owner, _, name = path.rpartition(".")
         # An arm's length turns an angle into a distance, and a quaternion holds half the angle.
         size = {"location": unit * (1 if owner else in_parent), "rotation_quaternion": 1.0}.get(name, 2.0)
@@ -187,27 +196,26 @@ def _tracks(pending: Pending, controls: RigControls, metres: float, spared: set[
     return tracks
 
 
-def _places(graph: RigGraph, pending: Pending) -> tuple[list[int], list[int]]:
+def _places(graph: RigGraph, names: list[Channel]) -> tuple[list[int], list[int]]:
     """The rows of the channels that a take holds, and where each is in a frame of its flattened values."""
-    rows = {channel: row for row, channel in enumerate(pending.channels.names)}
     channels = [channel for node in graph.nodes for channel in node.transform_channels]
-    places = [place for place, channel in enumerate(channels) if channel in rows]
-    return [rows[channels[place]] for place in places], places
+    places = {channel: place for place, channel in reversed(list(enumerate(channels)))}
+    rows = [row for row, name in enumerate(names) if name in places]
+    return rows, [places[names[row]] for row in rows]
 
 
-def _write(rig: Object, pending: Pending, variant: int, groups: list[_Group]) -> None:
-    channels, clock, masks = pending.channels, Clock(*pending.layer.clock), placing.keyed(pending)
-    curves, times = compat.curves_by_channel(rig), clock.times(np.arange(masks.shape[1]) + channels.first_frame)
+def _write(variant: Variant, groups: list[_Group], target: placing.Target) -> None:
+    clock = Clock(*target.pending.layer.clock)
+    times = clock.times(variant.frames)
     for group in groups:
         for at, track in enumerate(group.tracks):
-            breaks, pieces = channels.breaks[variant, track.rows[0]] & pending.rejoins, []
-            for run in runs(masks[track.rows[0]]):
+            breaks, pieces = variant.breaks[track.rows[0]], []
+            for run in runs(variant.keyed[track.rows[0]]):
                 span = slice(at * len(times) + run.start, at * len(times) + run.stop)
                 chosen, values, slopes = group.splines.keys(span)
                 pieces.append((times[run][chosen], values, breaks[run][chosen], slopes * clock.scale))
             for axis, row in enumerate(track.rows):
-                new = [
-                    keys.Run(when, values[:, axis], steps, slopes[:, axis]) for when, values, steps, slopes in pieces
-                ]
-                keys.replace(curves[channels.names[row]], new, 1 / clock.scale, None, rejoins=False)
-    placing.refresh(rig)
+                if variant.in_strip[row] == target.in_strip and (window := target.windows.get(variant.rows[row])):
+                    new = [Run(when, values[:, axis], steps, slopes[:, axis]) for when, values, steps, slopes in pieces]
+                    window.swap(new, 1 / clock.scale, None)
+    target.action.update_tag()

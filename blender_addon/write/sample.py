@@ -98,7 +98,7 @@ def _mannequin(rig: Object) -> Object:
 
 
 def _key(rig: Object, clip: Clip, first_frame: int) -> None:
-    compat.assign(rig, bpy.data.actions.new("Walk"), "")
+    compat.assign(rig, action := compat.new_action("Walk", rig))
     turns, offsets = clip.local()
     frames = np.arange(len(clip), dtype=np.float32) + first_frame
     for index, name in enumerate(clip.skeleton.bones):
@@ -113,7 +113,7 @@ def _key(rig: Object, clip: Clip, first_frame: int) -> None:
             tracks["location"] = (offsets[:, index] - clip.skeleton.rest_positions[index]) @ to_bone.T
         for channel, values in tracks.items():
             for axis, track in enumerate(values.T):
-                curve = compat.new_curve(rig, bone.path_from_id(channel), axis, name)
+                curve = compat.new_curve(action, compat.FIRST_SLOT, bone.path_from_id(channel), axis, name)
                 curve.keyframe_points.add(len(frames))
                 curve.keyframe_points.foreach_set("co", np.stack([frames, track], 1).astype(np.float32).ravel())
                 curve.update()

@@ -2,12 +2,13 @@
 
 import bpy
 import numpy as np
-from bpy.types import Collection, Object, ViewLayer
+from bpy.types import Collection, Object, PropertyGroup, ViewLayer
 
 from followthrough.core import Floats, geometry
 from followthrough.core.errors import FollowthroughError
 from followthrough.humanoid import standard
 
+from ..data import dependencies
 from ..settings import body_map
 
 _PACE = 1.1  # Metres a second.
@@ -48,18 +49,32 @@ def ball(collection: Collection, name: str, place: Floats, radius: float) -> Obj
     return target
 
 
-def remove_pin(view_layer: ViewLayer, rig: Object, index: int) -> None:
-    """An object that was made for the pin goes with it, unless another pin uses it."""
-    target = rig.followthrough.pins[index].own_target
-    rig.followthrough.pins.remove(index)
+def remove_pin(view_layer: ViewLayer, rig: Object, pin: PropertyGroup) -> None:
+    """An object that was made for the pin goes with it, unless anything else uses it."""
+    target, pins = pin.own_target, rig.followthrough.pins
+    try:
+        pins.remove(list(pins).index(pin))
+    except TypeError:  # It comes from the library of an override.
+        pin.is_removed = True
     rig.update_tag()
-    if target and not any(pin.target == target for member in bpy.data.objects for pin in member.followthrough.pins):
+    if target and not (target.library or target.override_library or _is_used(target)):
         if view_layer.objects.active == target:
             view_layer.objects.active = rig
         curve = target.data
         bpy.data.objects.remove(target)
         if curve and not curve.users:
             bpy.data.curves.remove(curve)
+
+
+def _is_used(target: Object) -> bool:
+    """Blender lists every scene that holds an object as its user, so a scene's other uses are looked for apart."""
+    users = bpy.data.user_map(subset=[target])[target]
+    drivers = [
+        curve.driver for one in users if getattr(one, "animation_data", None) for curve in one.animation_data.drivers
+    ]
+    is_read = any(one.id == target for driver in drivers for one in dependencies.targets_of(driver))
+    is_held = any(not isinstance(one, Collection | bpy.types.Scene) and one != target for one in users)
+    return is_read or is_held or target.users > len(target.users_collection)
 
 
 def _linked(collection: Collection, name: str, data: bpy.types.Curve | None) -> Object:

@@ -1,10 +1,11 @@
-"""Show, accept and discard variants. They play from an action of their own, so the animator's keys are safe.
+"""Show, accept and discard variants. The shown one is written into the animator's own action, in the new range only.
 
-Each function here returns its warnings.
+The keys that it replaces wait in an action of their own, and nothing else is copied or merged. So whatever the
+animator does elsewhere is Blender's ordinary business. Functions that return a list give their warnings.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -13,265 +14,295 @@ from bpy.types import Action, Object, Scene
 
 from followthrough.core.errors import FollowthroughError
 
-from ..data import compat, curves, dependencies, rigs
+from ..data import compat, curves, dependencies, nla, stretching
 from ..data.channels import Channel, Channels
-from .action import keys, layers
-from .pending import edits, placing, storage
-from .pending.storage import Pending
+from ..data.curves import Clock
+from ..settings.tasks import TASKS
+from .action import layers
+from .action.layers import Layer
+from .pending import placing, storage
+from .pending.storage import Edits, Pending
+
+Shares = dict[Object, Channels]
+"""The new keys of the rig and of its control objects."""
 
 
-def offer(scene: Scene, rig: Object, settings: dict[str, Any], shares: dict[Object, Channels]) -> list[str]:
-    """Show the first of some new variants, in place of any others. `shares` are the rig's and its control objects'."""
-    chosen = {}
+def offer(
+    scene: Scene, rig: Object, settings: dict[str, Any], shares: Shares, spared: Action | None = None
+) -> list[str]:
+    """Show the first of some new variants, in place of any others. The `spared` action must not change."""
     for member, channels in shares.items():
-        if member.followthrough.count and member not in (rig, *storage.companions(rig)) and _is_claimed(member):
+        leader = member.followthrough.leader
+        if (
+            member.followthrough.count
+            and leader not in (None, rig)
+            and leader.users_scene
+            and leader.followthrough.count
+        ):
             raise FollowthroughError(f"'{member.name}' shows another rig's variants. Accept or Discard those first.")
-        with as_animated(member) as source:
-            chosen[member] = layers.choose(source, channels, storage.rejoins(settings))
+        with (
+            as_animated(member)
+            if member.animation_data and member.animation_data.use_tweak_mode
+            else nullcontext(member) as source
+        ):
+            layers.needs_strip(
+                source, channels, storage.rejoins(settings)
+            )  # A refusal must leave the pending variants.
     notes = [note for member in shares if member.followthrough.count for note in discard(member)]
     for member, channels in shares.items():
-        notes += _begin(scene, member, settings, channels, chosen[member])
-        if member != rig:
-            rig.followthrough.companions.add().member = member
+        notes += begin(scene, member, settings, channels, _layer(member, channels, storage.rejoins(settings), spared))
+        member.followthrough.leader = rig if member != rig else None
+    frames = shares[rig].frames
+    rig.followthrough.summary = f"New motion: frames {frames[0]} to {frames[-1]}"
     return list(dict.fromkeys(notes))
 
 
-def _is_claimed(member: Object) -> bool:
-    return any(member in storage.companions(other) for other in bpy.data.objects if other.users_scene)
+def _layer(member: Object, channels: Channels, rejoins: bool, spared: Action | None) -> Layer:
+    return layers.begin(member, channels, rejoins, layers.needs_strip(member, channels, rejoins), spared)
 
 
-def _begin(scene: Scene, rig: Object, settings: dict[str, Any], channels: Channels, layer: layers.Layer) -> list[str]:
-    notes, state, resting = [], rig.followthrough, [channel.value_on(rig) for channel in channels.names]
-    state.original = rig.animation_data_create().action
-    state.preview, layer = layers.begin(scene, rig, layer, channels.frames)
-    state.preview.name = f"{(state.original or rig).name} (variant)"
-    pending = Pending(settings, channels, resting, layer, storage.bones_of(rig))
-    storage.store(rig, pending)
-    wanted = set(channels.names)
-    if any(Channel.of(curve) in wanted for curve in compat.curves_of(rig) if curves.cycles_of(curve)):
-        notes.append("The cycle's repeats are keyed over the scene's range, and its Cycles modifiers turned off.")
-    placing.write(scene, rig, pending, 0)
-    edits.mark(rig, pending, set())
+def begin(scene: Scene, member: Object, settings: dict[str, Any], channels: Channels, layer: Layer) -> list[str]:
+    state = member.followthrough
+    placing.forget(state.action, layer.slot)  # An action that was copied while it showed a variant has its record.
+    wanted, clock = set(channels.names), Clock(*layer.clock)
+    cycles = [
+        one for one in compat.curves_in(state.action, layer.slot) if curves.cycles_of(one) and Channel.of(one) in wanted
+    ]
+    (last,), is_loop = (
+        clock.times(channels.frames[-1:]),
+        settings.get("task") in TASKS and TASKS[settings["task"]].is_cycle,
+    )
+    # A loop that lies within a cycle's keys is meant for all its repeats.
+    unrolls = any(not is_loop or curve.range()[1] < last for curve in cycles)
+    pending = Pending(settings, layer, clock.times(stretching.shot(scene)).tolist() if unrolls else None)
+    storage.store(member, _write(member, placing.with_variants(member, pending, channels), 0))
+    note = "The cycle's repeats are keyed over the scene's range. Beyond it, all of that repeats, with the new motion."
+    return [note] * unrolls
+
+
+def revise(rig: Object, shares: Shares, order: list[int], may_reallocate: bool = True) -> None:
+    """`order` picks the variants that are pending from now on, from the present ones and the new ones after them."""
+    members = storage.members(rig)
+    if not shares.keys() <= set(members):
+        raise FollowthroughError(f"'{rig.name}' has other controls than these variants move. Accept or Discard them.")
+    for member in members:
+        pending = _claimed(member)
+        if member in shares:
+            pending = placing.with_variants(member, pending, shares[member])
+        picked = [pending.variants[at if member in shares else min(at, len(pending.variants) - 1)] for at in order]
+        pending, shown = replace(pending, variants=tuple(picked)), member.followthrough.shown
+        storage.store(member, _write(member, pending, shown, may_reallocate) if order[shown] != shown else pending)
+
+
+def show(rig: Object, index: int | None) -> None:
+    """None shows the animator's own keys."""
+    if index is not None and not 0 <= index < (count := rig.followthrough.count):
+        raise FollowthroughError(f"There is no variant {index}. Use an index from 0 to {count - 1}.")
+    for member in storage.members(rig):
+        pending = _claimed(member)
+        if (shown := _write(member, pending, index)).polish or pending.polish:
+            storage.store(member, shown)
+
+
+def _write(member: Object, pending: Pending, index: int | None, may_reallocate: bool = True) -> Pending:
+    """Polished keys belong to their variant. They leave the action with it, and come back with it."""
+    state, polish = member.followthrough, dict(pending.polish)
+    placing.shelve(member, pending.names)
+    targets = placing.targets_of(member, pending)
+    if not state.shows_before:
+        polish[state.shown] = {curve: one for target in targets for curve, one in target.polish.items()}
+    edits: Edits = {} if index is None else polish.pop(index, {})
+    for target in targets:
+        target.write(None if index is None else pending.variants[index], edits, may_reallocate)
+    state.shown, state.shows_before = state.shown if index is None else index, index is None
+    return replace(pending, polish={at: one for at, one in polish.items() if one})
+
+
+def accept(rig: Object, finish: Callable[[placing.Target], None] | None = None) -> list[str]:
+    """The keys are in place already. `finish` may write them anew in each of the rig's own actions."""
+    notes = []
+    for member in storage.members(rig):
+        state, pending = member.followthrough, storage.load(member)
+        _separate(member, pending)
+        if state.replaced and (pending.polish or state.shows_before):
+            shown, pending = state.shown, _write(member, _claimed(member), None)
+            notes += _keep_polish(member, pending, shown)
+            _write(member, pending, shown)
+        for target in placing.targets_of(member, _claimed(member)) if finish and member == rig else ():
+            finish(target)  # type: ignore[misc]
+        if state.original and state.action:
+            state.original.use_fake_user |= not state.original.library
+            notes.append(f"The keys are in a new action, '{state.action.name}'; '{state.original.name}' is unchanged.")
+        if state.above:
+            notes.append(f"The keys are in a new NLA strip, '{state.above.name}'.")
+        _end(member, pending)
     return notes
-
-
-def extend(
-    scene: Scene, rig: Object, shares: dict[Object, Channels], spare: Channels | None, next_number: int
-) -> list[str]:
-    """Add variants to those that are pending, and show the first new one."""
-    count = rig.followthrough.count
-    for member, pending in _joined(rig, shares, spare).items():
-        # `variants` stays, as More's default. Its sum with `first_variant` records the next number.
-        settings = pending.settings | {"first_variant": next_number - pending.settings["variants"]}
-        storage.store(member, replace(pending, settings=settings))
-    return show(scene, rig, count)
-
-
-def revise(
-    scene: Scene, rig: Object, shares: dict[Object, Channels], spare: Channels | None, order: list[int]
-) -> list[str]:
-    """Replace pending variants. `order` picks from the pending ones and the new ones after them."""
-    joined, shown, notes = _joined(rig, shares, spare), rig.followthrough.shown, []
-    for member in joined:
-        _require_preview(member)
-    for member, pending in joined.items():
-        if order[shown] != shown:
-            notes += _play(scene, member, pending, order[shown])
-        channels = replace(
-            pending.channels, values=pending.channels.values[order], breaks=pending.channels.breaks[order]
-        )
-        storage.store(member, replace(pending, channels=channels))
-        member.followthrough.shown = shown
-    return notes
-
-
-def _joined(rig: Object, shares: dict[Object, Channels], spare: Channels | None) -> dict[Object, Pending]:
-    """The pending variants, and the new ones after them. `spare` fills in the rig's channels that only some need."""
-    stored = {member: storage.load_renamed(member) for member in (rig, *storage.companions(rig))}
-    if spare:
-        old = stored[rig]
-        grown = old.channels.with_shared(spare, shares[rig].names)
-        resting = old.resting + [channel.value_on(rig) for channel in grown.names[len(old.resting) :]]
-        stored[rig] = replace(old, channels=grown, resting=resting)
-        shares = shares | {rig: shares[rig].with_shared(spare, grown.names)}
-    if stored.keys() != shares.keys() or any(
-        set(old.channels.names) != set(shares[member].names) or old.channels.frames != shares[member].frames
-        for member, old in stored.items()
-    ):
-        raise FollowthroughError(f"'{rig.name}' has changed since these variants were made. Accept or Discard them.")
-    return {
-        member: replace(old, channels=old.channels.with_variants_of(shares[member])) for member, old in stored.items()
-    }
-
-
-def show(scene: Scene, rig: Object, index: int) -> list[str]:
-    for member in storage.companions(rig):
-        _require_preview(member)
-    return [note for member in (rig, *storage.companions(rig)) for note in _show(scene, member, index)]
-
-
-def _show(scene: Scene, rig: Object, index: int) -> list[str]:
-    pending, state = storage.load_renamed(rig), rig.followthrough
-    if not 0 <= index < state.count:
-        raise FollowthroughError(f"There is no variant {index}. Use an index from 0 to {state.count - 1}.")
-    _require_preview(rig)
-    return _play(scene, rig, pending, index)
-
-
-def _play(scene: Scene, rig: Object, pending: Pending, index: int) -> list[str]:
-    state = rig.followthrough
-    if pending.version > 1 and placing.swap(rig, pending, state.shown, index):
-        state.shown = index
-        return []
-    _require_channels(rig, pending)
-    edited = edits.edited_curves(rig, pending)
-    own = {f"{path}[{axis}]" for path, axis in pending.channels.names}
-    notes = _keep_edits(rig, state.preview.copy()) if edited & own else []
-    placing.write(scene, rig, pending, index)
-    state.shown = index
-    # An edited curve stays marked, because its edits outside the new keys are still there.
-    edits.mark(rig, pending, edited)
-    return notes
-
-
-def show_before(rig: Object, before: bool) -> None:
-    """Play the animator's own keys in place of the shown variant, or the variant again."""
-    for member in (rig, *storage.companions(rig)):
-        state = member.followthrough
-        if not state.count or state.shows_before == before:
-            continue
-        pending, animation = storage.load_renamed(member), member.animation_data_create()
-        if before:
-            _require_preview(member)
-        state.shows_before = before
-        if pending.layer.is_above:
-            animation.action_influence = float(not before)
-        elif state.original and state.preview and animation.action in (state.original, state.preview):
-            layers.play(member, state.original if before else state.preview, pending.layer, pending.channels.frames)
-            _rest(member, pending)
-        member.update_tag(refresh={"TIME"})
-
-
-def load_to_keep(rig: Object) -> Pending:
-    """Refuses variants that the rig no longer plays."""
-    pending = storage.load_renamed(rig)
-    _require_preview(rig)
-    _require_channels(rig, pending)
-    return pending
-
-
-def keep(scene: Scene, rig: Object, pending: Pending, edited: set[str]) -> tuple[list[str], Pending]:
-    """Turn the shown variant into ordinary keys. Also returns `pending` with the layer that now holds them."""
-    state = rig.followthrough
-    original, preview, layer = state.original, state.preview, pending.layer
-    stays_above = layer.kind == "above" or (layer.is_above and edited)
-    if original is None or stays_above or not _may_change(rig, original, pending):
-        preview.name = f"{original.name} (new)" if original else rig.name + "Action"
-        if original and not original.library and not layer.is_above:
-            original.use_fake_user = True
-        storage.clear(rig)
-        where = "plays below it in the NLA" if layer.is_above else "is unchanged"
-        notes = [f"The keys are in a new action, '{preview.name}'; '{original.name}' {where}."] if original else []
-        return notes, pending
-
-    changed = [curve for curve in compat.curves_of(rig) if edits.label(curve) in edited]
-    if layer.is_above:
-        layers.restore(rig, layer, original, preview)
-        pending = replace(pending, layer=replace(layer, kind="action"))
-    layers.play(rig, original, pending.layer, pending.channels.frames)
-    placing.write(scene, rig, pending, state.shown)
-    own = {edits.label(curve): curve for curve in compat.curves_of(rig)}
-    for edit in changed:
-        group = edit.group.name if edit.group else ""
-        keys.copy(edit, own.get(edits.label(edit)) or compat.new_curve(rig, edit.data_path, edit.array_index, group))
-    for name in edited - set(map(edits.label, changed)) & set(own):
-        own[name].keyframe_points.clear()
-    storage.clear(rig)
-    _remove_if_unused(preview)
-    return [], pending
 
 
 def discard(rig: Object) -> list[str]:
-    pending, state = storage.load_renamed(rig), rig.followthrough
-    preview, original = state.preview, state.original
-    notes = [note for member in storage.companions(rig) for note in discard(member)]
-    notes += _keep_edits(rig, preview) if preview and edits.edited_curves(rig, pending) else []
-    if preview and original is None and pending.version > 1 and not pending.layer.is_above:
-        preview.use_fake_user = True
-        notes.append(f"The action of '{rig.name}' was deleted. '{preview.name}' has a copy of its keys, and is kept.")
-    _restore(rig, pending, original, preview)
-    if original and original.users == 1:
-        original.use_fake_user = True
-    storage.clear(rig)
-    if preview:
-        _remove_if_unused(preview)
+    notes = []
+    for member in storage.members(rig):
+        state = member.followthrough
+        if state.action and not state.replaced:
+            notes.append(f"The replaced keys of '{member.name}' were deleted, so the variant's keys stay.")
+            _end(member, storage.load(member))
+            continue
+        pending = _write(member, _claimed(member), None)
+        notes += _keep_polish(member, pending, None)
+        for target in placing.targets_of(member, pending):
+            target.remove_created()
+        shelves = zip(pending.names, compat.curves_in(state.replaced), strict=False)
+        own = compat.by_channel(compat.curves_in(state.action, pending.layer.slot))
+        if state.action and any(
+            name not in own and curves.count(one) and not name.exists_on(member) for name, one in shelves
+        ):
+            notes.append(f"Some replaced keys no longer have a channel. They stay in '{state.replaced.name}'.")
+            nla.remove_strips(member, state.replaced)
+            state.replaced = None
+        notes += layers.end(member, pending.layer)
+        _end(member, pending, (state.above, state.held, state.action if pending.layer.copied else None))
     return notes
+
+
+def _keep_polish(member: Object, pending: Pending, spared: int | None) -> list[str]:
+    """Put each polished variant into an action of its own. The member must show none, and then shows none again."""
+    state, notes = member.followthrough, []
+    for index in sorted(pending.polish.keys() - {spared}):
+        _write(member, pending, index)
+        for target in placing.targets_of(member, pending):
+            kept = target.action.copy()
+            kept.name, kept.use_fake_user = f"{(state.original or target.action).name[:40]} (edited variant)", True
+            kept.asset_clear()
+            placing.forget(kept, target.slot)
+            notes.append(f"You edited keys of variant {index + 1}. It is kept in the action '{kept.name}'.")
+        _write(member, pending, None)
+    return notes
+
+
+def _end(member: Object, pending: Pending, added: tuple[Action | None, ...] = ()) -> None:
+    """The `added` actions are deleted unless something has come to use them."""
+    state, replaced = member.followthrough, member.followthrough.replaced
+    placing.forget(state.action, pending.layer.slot)
+    placing.forget(state.above, compat.FIRST_SLOT)
+    nla.remove_strips(member, replaced)
+    storage.clear(member)
+    if replaced and not replaced.library:
+        replaced.use_fake_user = any(one.followthrough.replaced == replaced for one in storage.pending_objects())
+    for action in (replaced, *added):
+        if action and not (action.users or action.library):
+            bpy.data.actions.remove(action)
+
+
+def _claimed(member: Object) -> Pending:
+    """Load, with actions that may be written: neither linked, nor also those of a duplicate."""
+    pending, state = storage.load(member), member.followthrough
+    if state.action and len(compat.curves_in(state.replaced)) < len(pending.names):
+        raise FollowthroughError(f"The replaced keys of '{member.name}' were deleted. Undo that, or press Accept.")
+    others = [one.followthrough for one in _separate(member, pending)]
+    for name in ("action", "above", "held", "replaced"):
+        action = getattr(state, name)
+        if action and (action.library or (name != "action" and any(getattr(one, name) == action for one in others))):
+            setattr(state, name, action.copy())
+            nla.exchange(member, action, getattr(state, name))
+    return pending
+
+
+def _separate(member: Object, pending: Pending) -> list[Object]:
+    """A linked duplicate plays the same keys, so it simply follows this rig. Returns the others with variants."""
+    action, others = member.followthrough.action, []
+    for other in (one for one in storage.pending_objects() if one != member):
+        state = other.followthrough
+        if (
+            action
+            and state.action == action
+            and not action.library
+            and storage.load(other).layer.slot == pending.layer.slot
+        ):
+            state.action = state.above = None
+            _end(other, pending)
+        else:
+            others.append(other)
+    return others
+
+
+def is_written(rig: Object) -> bool:
+    """Whether the actions hold the variant that shows, apart from the animator's edits."""
+    stored = {member: storage.load(member) for member in storage.members(rig)}
+    return all(
+        target.holds(pending.variants[member.followthrough.shown])
+        for member, pending in stored.items()
+        for target in placing.targets_of(member, pending)
+    )
+
+
+def check_plays(rig: Object) -> None:
+    """Refuse to go on from variants whose action the rig no longer plays as it did."""
+    for member in storage.members(rig):
+        state, animation = member.followthrough, member.animation_data
+        if state.above:
+            plays = nla.strips_of(member, state.above) and (
+                not state.action or animation.action in (state.action, state.above)
+            )
+        else:
+            plays = animation and state.action and animation.action == state.action
+        if not plays:
+            raise FollowthroughError(f"'{member.name}' no longer plays its variants' action. Accept or Discard them.")
 
 
 @contextmanager
 def as_animated(rig: Object) -> Iterator[Object]:
-    """The rig as the animator keyed it: itself, or a stand-in while it shows a variant."""
+    """The rig as the animator keyed it: itself, or a stand-in while it has variants."""
     if not rig.followthrough.count:
         yield rig
         return
-    stored = {member: storage.load_renamed(member) for member in (rig, *storage.companions(rig))}
-    with dependencies.stand_in(rig) as copy:
-        copies = {rig.name: copy, **(dependencies.objects_of(copy) if len(stored) > 1 else {})}
-        for member, pending in stored.items():
-            if member.name in copies:
-                _restore(copies[member.name], pending, member.followthrough.original, member.followthrough.preview)
+    members = storage.members(rig)
+    with dependencies.stand_in(rig) as copy, ExitStack() as stack:
+        copies = {rig.name: copy, **(dependencies.objects_of(copy) if len(members) > 1 else {})}
+        for member in (one for one in members if one.name in copies):
+            state, own, pending = member.followthrough, copies[member.name], storage.load(member)
+            for added in (state.above, state.held):
+                nla.remove_strips(own, added)
+            if state.action:
+                action = stack.enter_context(without_variant(own, state.action))
+                nla.exchange(own, state.action, action)
+                layers.shrink(own, action, pending.layer)
+            for row, value in placing.record_of(state.above, compat.FIRST_SLOT).resting.items():
+                if pending.names[row].exists_on(own):
+                    pending.names[row].set_on(own, value)
+            storage.clear(own)
         yield copy
 
 
-def _require_preview(rig: Object) -> None:
-    preview = rig.followthrough.preview
-    if preview is None or rig.animation_data is None or rig.animation_data.action != preview:
-        raise FollowthroughError(f"'{rig.name}' no longer plays its variants' action. Press Discard, then try again.")
+@contextmanager
+def without_variant(rig: Object, action: Action) -> Iterator[Action]:
+    """An action as the animator keyed it: itself, or a copy while it holds one of the rig's variants."""
+    state = rig.followthrough
+    if not (state.count and state.replaced and action == state.action):
+        yield action
+        return
+    copy = action.copy()
+    try:
+        with ExitStack() as stack:
+            member = rig if dependencies.is_stand_in(rig) else stack.enter_context(dependencies.stand_in(rig))
+            target = placing.Target(member, storage.load(rig), copy, False)
+            target.write(None, {})
+            target.remove_created()
+        yield copy
+    finally:
+        bpy.data.actions.remove(copy)
 
 
-def _require_channels(rig: Object, pending: Pending) -> None:
-    for channel in pending.channels.names:
-        if not channel.exists_on(rig):
-            raise FollowthroughError(f"'{rig.name}' no longer has {channel.path}. Press Discard, then try again.")
-
-
-def _may_change(rig: Object, action: Action, pending: Pending) -> bool:
-    """Refuse an action that is linked, is a switch's target, or also moves another character or NLA strip."""
-    if action.library or action.override_library or action.name == pending.settings["action"]:
-        return False
-    slot = compat.resolve(action, pending.layer.slot)
-    for user in (user for user in bpy.data.objects if user.animation_data):
-        strips = [strip for strip in rigs.live_strips(user) if strip.action == action and compat.slot_of(strip) == slot]
-        if len(strips) > (user == rig and bool(pending.layer.track)):
-            return False
-        playing = user.animation_data.action == action and compat.slot_of(user) == slot
-        waiting = (
-            user.followthrough.original == action and compat.resolve(action, storage.load(user).layer.slot) == slot
-        )
-        if user != rig and (playing or waiting):
-            return False
-    return True
-
-
-def _keep_edits(rig: Object, action: Action) -> list[str]:
-    action.name, action.use_fake_user = f"{(rig.followthrough.original or rig).name} (edited variant)", True
-    return [f"You edited keys while a variant showed. They are kept in the action '{action.name}'."]
-
-
-def _restore(rig: Object, pending: Pending, original: Action | None, preview: Action | None) -> None:
-    layers.restore(rig, pending.layer, original, preview)
-    _rest(rig, pending)
-
-
-def _rest(rig: Object, pending: Pending) -> None:
-    """Give the channels that have no curve their old values."""
-    playing = {Channel.of(curve) for curve in compat.curves_of(rig) if curves.count(curve)}
-    for channel, value in zip(pending.channels.names, pending.resting, strict=True):
-        if channel not in playing and channel.exists_on(rig):
-            channel.set_on(rig, value)
-    rig.update_tag(refresh={"TIME"})
-
-
-def _remove_if_unused(action: Action) -> None:
-    if not action.users:
-        bpy.data.actions.remove(action)
+@contextmanager
+def with_channels(scene: Scene, rig: Object, channels: Channels) -> Iterator[Object]:
+    """A stand-in for a rig without variants, which plays these channels."""
+    if not channels.names:
+        yield rig
+        return
+    with dependencies.stand_in(rig) as copy:
+        try:
+            storage.clear(copy)
+            begin(scene, copy, {}, channels, _layer(copy, channels, False, None))
+            yield copy
+        finally:
+            state = copy.followthrough
+            bpy.data.batch_remove([one for one in (state.action, state.above, state.held, state.replaced) if one])

@@ -1,9 +1,8 @@
 import bpy
 import numpy as np
 import pytest
-from blender_addon.write import variants
+from blender_addon import session
 from blender_addon.write.action.fitting import Splines, fit_keys, slopes_of
-from blender_addon.write.key_reduction import reduce_keys
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.interpolate import CubicHermiteSpline
@@ -19,9 +18,8 @@ BODY = ("LeftFoot", "RightFoot", "Hips", "Head", "LeftHand", "RightHand", "LeftL
 
 
 def new_keys(rig, first, last):
-    counts = [
-        sum(first <= key.co.x <= last for key in curve.keyframe_points) for curve in curves(rig.animation_data.action)
-    ]
+    action = rig.animation_data.action or rig.animation_data.nla_tracks[-1].strips[0].action
+    counts = [sum(first <= key.co.x <= last for key in curve.keyframe_points) for curve in curves(action)]
     return np.mean([count for count in counts if count])
 
 
@@ -50,8 +48,7 @@ def test_few_keys_in_a_gap_leave_its_ends_alone(rig):
 
 
 def steps_of(rig):
-    scene, pending = bpy.context.scene, variants.load_to_keep(rig)
-    return reduce_keys(scene, rig, pending, 0, 0.01, set(), lambda: variants.keep(scene, rig, pending, set())[1])
+    return session.accept(bpy.context.scene, rig, 0.01, [])
 
 
 @pytest.mark.parametrize("legs", ["FK", "IK"])

@@ -135,7 +135,7 @@ def test_a_dense_mesh_keeps_its_edges_and_no_edit_is_missed(rig):
 )
 def test_what_cannot_be_ground_is_refused(rig, name, cause):
     mesh_object("Bare", [(0, 0, 0)], [])
-    bpy.data.collections.new("Nothing")
+    bpy.context.scene.collection.children.link(bpy.data.collections.new("Nothing"))
     with pytest.raises(RuntimeError, match=cause):
         ops.predict(frame=48, length=24, ground=name)
     assert not rig.followthrough.count

@@ -9,8 +9,6 @@ from blender_addon.data import curves as bulk
 from blender_addon.read import reading, request
 from blender_addon.rig import rotations, sampling
 from blender_addon.settings.tasks import TaskSettings
-from blender_addon.write.action import keys
-from blender_addon.write.pending import edits, storage
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -25,7 +23,7 @@ ASKED = TaskSettings("predict", 12, 16, variants=1)
 
 
 def action_of(rig):
-    return rig.followthrough.original or rig.animation_data.action
+    return rig.animation_data.action
 
 
 def curve_of(rig, bone="LeftUpperArm"):
@@ -234,38 +232,6 @@ def test_a_rig_that_follows_a_mesh_is_always_read(rig):
     bpy.ops.mesh.primitive_plane_add()
     bone(rig).constraints.new("SHRINKWRAP").target = bpy.context.object
     assert reading_of(rig) is not reading_of(rig)
-
-
-def test_an_edit_to_a_curve_without_new_keys_is_noticed_and_a_selection_is_not(rig):
-    for frame in (1, 30):
-        bone(rig).keyframe_insert("scale", frame=frame)
-    ops.predict(frame=12, length=4, variants=1)
-    curve = next(one for one in scenes.curves(rig.animation_data.action) if one.data_path.endswith("scale"))
-    curve.keyframe_points[0].select_control_point ^= True
-    assert not edits.edited_curves(rig, storage.load(rig))
-    curve.keyframe_points[0].co.y += 1e-4
-    assert edits.edited_curves(rig, storage.load(rig)) == {edits.label(curve)}
-
-
-@given(st.sampled_from([0.4, 1, 1.7]), st.integers(2, 130), st.integers(1, 30), st.booleans(), st.integers(0, 99))
-def test_keys_written_in_place_are_those_of_a_merge(sample_file, spacing, start, size, rejoins, seed):
-    random, owners = np.random.default_rng(seed), [bpy.data.objects.new("Keyed", None) for _ in range(2)]
-    old = np.stack([np.arange(1, 120, spacing), random.normal(size=len(np.arange(1, 120, spacing)))], 1)
-    run = keys.Run(np.arange(start, start + size, dtype=float), random.normal(size=size), random.random(size) < 0.1)
-    for owner in owners:
-        owner.keyframe_insert("location", index=0, frame=1)
-        (curve,) = scenes.curves(owner.animation_data.action)
-        curve.keyframe_points.add(len(old) - 1)
-        curve.keyframe_points.foreach_set("co", old.astype(np.float32).ravel())
-        curve.keyframe_points.foreach_set("interpolation", [bulk.LINEAR] * len(old))
-        curve.update()
-        with pytest.MonkeyPatch.context() as patch:
-            if owner == owners[1]:
-                patch.setattr(keys, "_replace_in_place", lambda *_: False)
-            keys.replace(curve, [run], 1, 0.0, rejoins)
-        for name in ("co", "handle_left", "handle_right"):
-            assert bulk.column(curve, name).tolist() == [list(getattr(key, name)) for key in curve.keyframe_points]
-    assert scenes.keys(owners[0].animation_data.action) == scenes.keys(owners[1].animation_data.action)
 
 
 @given(st.sampled_from(["XYZ", "ZXY", "YZX"]), st.integers(0, 99))

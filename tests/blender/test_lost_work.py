@@ -26,6 +26,8 @@ def before(rig):
 
 
 def check_unharmed(before):
+    if bpy.context.object.followthrough.count:
+        ops.flip_before()
     assert keys(bpy.data.actions["Walk"]) == before
     ops.predict(frame=48, length=12, variants=1)
     assert distance(*joints(bpy.context.object, [48, 60], "Hips")) > 0.3
@@ -136,7 +138,7 @@ def test_pending_variants_outlast(rig, before, tmp_path, event):
 @pytest.mark.parametrize("event", EVENTS)
 def test_a_running_request_is_written_only_to_the_rig_that_asked(rig, before, tmp_path, event):
     press = Press(bpy.context.scene, rig, PREDICT)
-    press.watch(rig)
+    press.watch(bpy.context.scene, rig)
     result = ENGINE.run(press.prepared.request)
     event(rig, str(tmp_path / "shot.blend"))
     if event in (reopen, load_another_and_come_back):
@@ -148,27 +150,44 @@ def test_a_running_request_is_written_only_to_the_rig_that_asked(rig, before, tm
     check_unharmed(before)
 
 
-def test_a_rig_that_is_deleted_meanwhile_leaves_its_action(rig, before):
-    ops.predict(frame=48, length=12, variants=1)
+def test_a_rig_that_is_deleted_meanwhile_leaves_all_its_keys_in_the_file(rig, before, tmp_path):
+    bpy.data.actions["Walk"].use_fake_user = True
+    ops.vary(start=10, end=30, variants=1)
     press = Press(bpy.context.scene, rig, PREDICT)
     result = ENGINE.run(press.prepared.request)
     bpy.data.objects.remove(rig)
     with pytest.raises(FollowthroughError, match="nothing was written"):
         press.finish(bpy.context.scene, result)
-    assert keys(bpy.data.actions["Walk"]) == before
+    reopen(None, str(tmp_path / "shot.blend"))
+    walk, replaced = keys(bpy.data.actions["Walk"]), keys(bpy.data.actions["Walk (replaced keys)"])
+    for name, own in before.items():
+        assert {tuple(key[:2]) for key in own} <= {tuple(key[:2]) for key in walk[name] + replaced.get(name, [])}
 
 
-def test_cleared_animation_comes_back_with_the_next_press(rig, before):
-    ops.predict(frame=48, length=12, variants=1)
+def test_discard_restores_an_action_that_the_rig_no_longer_plays(rig, before):
+    ops.vary(start=10, end=30, variants=1)
     rig.animation_data_clear()
-    check_unharmed(before)
+    with pytest.raises(RuntimeError, match="no longer plays"):
+        ops.refresh()
+    ops.discard()
+    assert keys(bpy.data.actions["Walk"]) == before and not rig.animation_data and len(bpy.data.actions) == 1
 
 
-def test_the_last_copy_of_a_deleted_action_is_kept(rig):
+def test_a_deleted_action_stays_deleted(rig):
     ops.predict(frame=48, length=12, variants=1)
     bpy.data.actions.remove(bpy.data.actions["Walk"])
     ops.discard()
-    assert [(action.name, action.use_fake_user) for action in bpy.data.actions] == [("Walk (variant)", True)]
+    assert not bpy.data.actions and not rig.animation_data.nla_tracks
+
+
+def test_without_the_replaced_keys_the_variant_stays(rig):
+    ops.vary(start=10, end=30, variants=2)
+    shown = keys(rig.animation_data.action)
+    bpy.data.actions.remove(bpy.data.actions["Walk (replaced keys)"])
+    with pytest.raises(RuntimeError, match="replaced keys of 'Sample' were deleted"):
+        ops.show_variant(index=1)
+    ops.discard()
+    assert keys(rig.animation_data.action) == shown and not rig.followthrough.count
 
 
 @pytest.mark.parametrize("ending", ["accept", "discard"])
@@ -196,8 +215,13 @@ def test_an_edit_outlasts_other_variants(rig, frame, edit):
         key.interpolation = "BOUNCE"
     ops.show_variant(index=1)
     ops.discard()
-    kept = [curves(action)[0].keyframe_points[frame] for action in bpy.data.actions if "edited" in action.name]
+    kept = [
+        curves(action)[0].keyframe_points[frame]
+        for action in bpy.data.actions
+        if ("edited" in action.name) == (frame > 48)
+    ]
     assert any(0.5 in (key.co.y, key.handle_right.y) or key.interpolation == "BOUNCE" for key in kept)
+    assert len(bpy.data.actions) == 1 + (frame > 48)
     assert edit != "handle" or any((key.co.y, key.handle_right.y) == (value, 0.5) for key in kept)
 
 

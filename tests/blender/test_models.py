@@ -54,7 +54,7 @@ def test_an_exported_action_is_the_motion_that_the_rig_plays(rig, tmp_path, patt
     for _ in range(2):
         ops.export_actions(directory=str(tmp_path / "clips"), actions=[{"name": action.name, "use": True}])
     paths = sorted((tmp_path / "clips").iterdir())
-    assert [path.name for path in paths] == ["___a_b_ walk 2.bvh", "___a_b_ walk.bvh"] and keys(action) == before
+    assert [path.name for path in paths] == ["___a_b_ walk.bvh"] and keys(action) == before
     clip, first = humanoid(read_bvh(paths[0]).clip()), round(action.frame_range[0])
     played = joints(rig, range(first, first + len(clip)), *clip.skeleton.bones)
     assert distance(clip.positions[..., [0, 2, 1]] * [1, -1, 1], played).max() < 1e-3 * height(rig)

@@ -27,6 +27,7 @@ def test_accept_replaces_keys_in_the_range_only_and_marks_them(rig):
     action = rig.animation_data.action
     before = keys(action)
     ops.predict(frame=20, length=10)
+    ops.flip_before()
     assert keys(action) == before
     ops.show_variant(index=2)
     shown = joints(rig, range(1, 49))

@@ -25,7 +25,9 @@ def test_a_version_1_blend_opens_with_its_settings_pins_and_variants():
     assert (settings.task, settings.lock, settings.model, settings.seed) == ("vary", {"HEAD", "LEFT_LEG"}, "DCT", 7)
     assert [(pin.limb, pin.start, pin.end) for pin in rig.followthrough.pins] == [("RIGHT_FOOT", 100, 120)]
     assert (rig.followthrough.count, rig.followthrough.shown) == (2, 1)
-    second, original = joints(rig, [12]), keys(rig.followthrough.original)
+    second = joints(rig, [12])
+    ops.flip_before()
+    original = keys(rig.animation_data.action)
     ops.show_variant(index=0)
     ops.more_variants(variants=1)
     ops.show_variant(index=1)
@@ -49,7 +51,7 @@ def test_a_version_2_blend_opens_with_its_body_map_nla_and_ghosts(extension):
 def test_a_version_3_blend_opens_with_the_keys_of_its_ik_targets():
     bpy.ops.wm.open_mainfile(filepath=str(FORMATS / "pending-3.blend"))
     rig, target = bpy.data.objects["Sample"], bpy.data.objects["Left Step"]
-    second, names = joints(rig, [52], "LeftFoot"), {target.followthrough.original.name, "Walk"}
+    second, names = joints(rig, [52], "LeftFoot"), {target.animation_data.action.name, "Walk"}
     ops.show_variant(index=0)
     assert target.followthrough.shown == 0
     ops.show_variant(index=1)

@@ -5,7 +5,10 @@ from dataclasses import replace
 import bpy
 import numpy as np
 import pytest
-from hypothesis import given
+from blender_addon.data import compat
+from blender_addon.write.action import replacing
+from blender_addon.write.action.keys import Run
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from followthrough.core.errors import FollowthroughError
@@ -37,7 +40,9 @@ def test_accept_is_one_undo_step(rig):
     ops.predict("EXEC_DEFAULT", True, frame=48, length=12)
     ops.accept("EXEC_DEFAULT", True)
     bpy.ops.ed.undo()
-    assert keys(bpy.data.actions["Walk"]) == before and bpy.data.objects["Sample"].followthrough.count == 4
+    assert bpy.data.objects["Sample"].followthrough.count == 4
+    ops.discard()
+    assert keys(bpy.data.actions["Walk"]) == before
 
 
 def test_a_second_press_starts_from_the_animators_keys_and_leaves_no_data_behind(rig):
@@ -56,7 +61,7 @@ def test_a_second_press_starts_from_the_animators_keys_and_leaves_no_data_behind
 def test_a_result_is_not_written_over_keys_that_changed_meanwhile(rig, extension):
     scene = bpy.context.scene
     press = extension.session.Press(scene, rig, extension.session.TaskSettings("predict", 48, 60, 1, 0, 0.5, True, ""))
-    press.watch(rig)
+    press.watch(scene, rig)
     rig.pose.bones["Head"].keyframe_insert("scale", frame=7)
     with pytest.raises(FollowthroughError, match="changed while"):
         press.finish(scene, extension.session.ENGINE.run(press.prepared.request))
@@ -78,7 +83,7 @@ def test_keys_made_while_a_variant_shows_are_not_lost(rig, ending):
     rig.pose.bones["Head"].keyframe_insert("scale", frame=7)
     getattr(ops, ending)()
     holders = [action for action in bpy.data.actions if ('pose.bones["Head"].scale', 0) in keys(action)]
-    assert [action.name for action in holders] == ["Walk" if ending == "accept" else "Walk (edited variant)"]
+    assert [action.name for action in holders] == ["Walk"]
 
 
 def test_another_character_with_the_same_action_does_not_change(rig):
@@ -102,6 +107,7 @@ def test_motion_in_the_nla_is_continued(rig):
     assert distance(*joints(rig, [48, 72], "Hips")) > 0.7
 
 
+@settings(max_examples=200)
 @given(
     st.lists(
         st.tuples(
@@ -114,7 +120,7 @@ def test_motion_in_the_nla_is_continued(rig):
     st.integers(-5, 45),
     st.integers(1, 15),
 )
-def test_replacing_a_range_never_changes_a_curve_outside_it(extension, points, first, length):
+def test_replacing_a_range_never_changes_a_curve_outside_it(points, first, length):
     holder = bpy.data.objects.new("Holder", None)
     for frame, value, _ in points:
         holder.location.x = value
@@ -125,11 +131,19 @@ def test_replacing_a_range_never_changes_a_curve_outside_it(extension, points, f
     curve.update()
     outside = [frame for frame in range(-10, 70) if not first <= frame < first + length]
     before = [curve.evaluate(frame) for frame in outside]
-    writer = extension.write.action.keys
-    run = writer.Run(np.arange(length) + float(first), np.full(length, 5.0), np.zeros(length, bool))
-    writer.replace(curve, [run], 1, 0, rejoins=True)
+    own, shelf = (
+        keys(holder.animation_data.action),
+        compat.new_curve(compat.new_action("Shelf", holder), -1, "scale", 0),
+    )
+    run = Run(np.arange(length) + float(first), np.full(length, 5.0), np.zeros(length, bool))
+    done = replacing.put_in(curve, shelf, [run], [first - 1.0, first + length + 0.0], 1, 0, None)
     assert np.allclose([curve.evaluate(frame) for frame in outside], before, atol=1e-4)
     assert [curve.evaluate(frame) for frame in range(first, first + length)] == [5] * length
+    replacing.Window(curve, done).take_out(shelf)
+    assert keys(holder.animation_data.action) == own
+    replacing.put_in(curve, shelf, [run], [first - 1.0, first + length + 0.0], 1, 0, None)
+    curve.update()  # As at the animator's next edit.
+    assert np.allclose([curve.evaluate(frame) for frame in outside], before, atol=1e-4)
 
 
 @pytest.fixture

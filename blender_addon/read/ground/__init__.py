@@ -10,6 +10,7 @@ from followthrough.core.geometry import length
 from followthrough.humanoid import standard
 
 from ...rig.sampling import fps_of
+from ...settings import inputs
 from ...settings.tasks import TaskSettings
 from . import meshes
 from .simplifying import simplified
@@ -23,7 +24,7 @@ def read_ground(scene: Scene, rig: Object, settings: TaskSettings, space: Floats
     leg = list(clip.skeleton.body.limbs[0].bones)
     metre = float(np.median(length(np.diff(clip.positions[:, leg], axis=1)).sum(1))) / standard.LEG_LENGTH
     reach = (_TOP_SPEED * (settings.end - settings.start) / fps_of(scene) + _MARGIN) * metre
-    with meshes.pieces_of(scene, rig, settings.ground, settings.start) as pieces:
+    with meshes.pieces_of(scene, rig, settings.ground, inputs.find(settings, "ground"), settings.start) as pieces:
         vertices, triangles = simplified(pieces, space, max(metre, 1e-9), reach)
     plan = clip.positions[:, leg[0], ::2]
     triangles = triangles[within(vertices[:, ::2], triangles, plan.min(0) - reach, plan.max(0) + reach)]

@@ -1,4 +1,4 @@
-"""Find the meshes that a name stands for, and read them as they are evaluated: with modifiers and instances."""
+"""Find the meshes of a ground, and read them as they are evaluated: with modifiers and instances."""
 
 import zlib
 from collections.abc import Iterator
@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 
 import bpy
 import numpy as np
-from bpy.types import Depsgraph, Mesh, Object, Scene
+from bpy.types import Collection, Depsgraph, Mesh, Object, Scene
 
 from followthrough.core import Floats, Ints
 from followthrough.core.errors import FollowthroughError
@@ -56,8 +56,8 @@ Pieces = list[tuple[Shape, Floats]]
 
 
 @contextmanager
-def pieces_of(scene: Scene, rig: Object, name: str, frame: int) -> Iterator[Pieces]:
-    members = _members(rig, name)
+def pieces_of(scene: Scene, rig: Object, name: str, ground: Object | Collection | None, frame: int) -> Iterator[Pieces]:
+    members = _members(rig, name, ground)
     found: dict[int, tuple[Shape, list[Floats]]] = {}
     with _evaluated(scene, members, frame) as depsgraph, ExitStack() as stack:
         for instance in depsgraph.object_instances:
@@ -97,22 +97,20 @@ def _vertices(mesh: Mesh) -> Floats:
     return vertices
 
 
-def _members(rig: Object, name: str) -> set[Object]:
-    """The object of this name, or else the objects of the collection. The character's own are left out."""
-    member, collection = bpy.data.objects.get(name), bpy.data.collections.get(name)
-    if member and (member.type == "MESH" or member.instance_collection):
-        if not _is_own(member, rig):
-            return {member}
-        if not collection:
+def _members(rig: Object, name: str, ground: Object | Collection | None) -> set[Object]:
+    """The object, or the objects of the collection. The character's own are left out."""
+    if isinstance(ground, Object) and (ground.type == "MESH" or ground.instance_collection):
+        if _is_own(ground, rig):
             raise FollowthroughError(f"'{name}' is part of the character. Choose another mesh as the ground.")
-    if collection:
-        members = {one for one in collection.all_objects if one.type != "ARMATURE" and not _is_own(one, rig)}
+        return {ground}
+    if isinstance(ground, Collection):
+        members = {one for one in ground.all_objects if one.type != "ARMATURE" and not _is_own(one, rig)}
         if not members:
             raise FollowthroughError(
                 f"The collection '{name}' has no mesh to walk on. Put the ground's meshes in it, or choose another."
             )
         return members
-    cause = f"'{name}' is not a mesh" if member else f"There is no object or collection '{name}'"
+    cause = f"'{name}' is not a mesh" if ground else f"There is no object or collection '{name}'"
     raise FollowthroughError(f"{cause}. Choose a mesh or a collection of meshes as the ground.")
 
 

@@ -73,8 +73,8 @@ class Followers:
         ]
         return cls(tuple(names), before[-1], past, calibration, found, bones) if found or bones else None
 
-    def channels(self, result: Result, first_frame: int) -> tuple[Channels, Channels]:
-        """New keys, and the same for the toes if they stay still. `first_frame` is the last one that stays."""
+    def channels(self, result: Result, first_frame: int) -> Channels:
+        """`first_frame` is the last one that stays."""
         variants = Clip.batch([one.take(slice(int(result.new.argmax()) - 1, None)) for one in result.variants])
         values = np.tile(self.present, (*variants.positions.shape[:2], 1))
         rows = set(self.round.repeats.tolist()) if self.round else set()
@@ -90,14 +90,9 @@ class Followers:
                 numbers = rotations.to_numbers(bone.toe.rest.T @ bent, bone.mode, self.present[bone.columns])
                 values[1:, :, bone.columns] = numbers[1:]
                 rows.update(bone.columns)
-
-        def keys(values: Floats, rows: list[int]) -> Channels:
-            new, keyed = values.transpose(1, 2, 0)[:, rows].astype(np.float32), np.arange(len(values)) > 0
-            names = tuple(self.names[row] for row in rows)
-            return Channels(names, first_frame, np.tile(keyed, (len(rows), 1)), new, np.zeros(new.shape, bool))
-
-        still = np.tile(self.present, (len(values), 1, 1))
-        return keys(values, sorted(rows)), keys(still, [row for bone in self.toes for row in bone.columns])
+        new, keyed = values.transpose(1, 2, 0)[:, sorted(rows)].astype(np.float32), np.arange(len(values)) > 0
+        names = tuple(self.names[row] for row in sorted(rows))
+        return Channels(names, first_frame, np.tile(keyed, (len(rows), 1)), new, np.zeros(new.shape, bool))
 
 
 def _busy_bones(rig: Object, controls: RigControls, settings: TaskSettings) -> set[str]:

@@ -1,18 +1,22 @@
-"""Replace ranges of keys, in bulk, and leave the motion outside them as it was."""
+"""Make new keys, and clear ranges for them so that the motion outside stays as it was. No curve is changed here."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from bpy.types import FCurve
 
-from followthrough.core import Floats, Mask
+from followthrough.core import Floats, Ints, Mask
 
 from ...data import curves
-from ...data.curves import AUTO_CLAMPED, BEZIER, COLUMNS, CONSTANT, LINEAR, SAME_FRAME, column, count
+from ...data.curves import ALIGNED, AUTO_CLAMPED, BEZIER, COLUMNS, CONSTANT, FREE, LINEAR, SAME_FRAME
+from ...data.key_arrays import Keys, joined, merged
 
-_SHAPE, _REST = COLUMNS.names[:7], COLUMNS.names[7:]  # type: ignore[index]
-_KEY = np.dtype([*((name, COLUMNS[name]) for name in _SHAPE), ("source", np.int32)])
-_NEW = -1  # As a key's `source`, which is otherwise its index in the curve.
+Spans = Sequence[Sequence[float]]
+"""The first and last time of each range."""
+_NEW = np.array(
+    [(0, 0, 0, BEZIER, AUTO_CLAMPED, AUTO_CLAMPED, curves.GENERATED, 0, 1.70158, 0.8, 4.1, 0, 0, 0)], COLUMNS
+)
 
 
 class Run(NamedTuple):
@@ -26,172 +30,103 @@ class Run(NamedTuple):
     """For keys that are not on every frame."""
 
 
-def copy(source: FCurve, target: FCurve) -> None:
-    target.keyframe_points.clear()
-    target.keyframe_points.add(count(source))
-    for name in _SHAPE + _REST:
-        target.keyframe_points.foreach_set(name, column(source, name).ravel())
-    target.update()
+def within(keys: Keys, spans: Spans) -> Mask:
+    times, inside = keys["co"][:, 0], np.zeros(len(keys), bool)
+    for first, last in spans:
+        inside |= (times >= first - SAME_FRAME) & (times <= last + SAME_FRAME)
+    return inside
 
 
-def replace(curve: FCurve, runs: list[Run], step: float, resting: float | None, rejoins: bool) -> None:
-    """`step` is the time between two frames. With `rejoins`, the frame after a run keeps its value too.
-
-    `resting` is the value of a curve without keys. With None, motion outside the runs is not protected.
-    """
-    if len(runs) == 1 and resting is not None and _replace_in_place(curve, runs[0], step, rejoins):
-        return
-    keys = _read(curve)
-    if not len(keys) and resting is not None:
-        keys = _generated(runs[0].times[:1] - step, np.array([resting]), step)
-    for run in runs if resting is not None else ():
-        keys = _key_beside(curve, keys, run.times[0], -step)
-        if rejoins:
-            keys = _key_beside(curve, keys, run.times[-1], step)
-    frames, stays = keys["co"][:, 0], np.ones(len(keys), bool)
-    for run in runs:
-        stays &= (frames < run.times[0] - SAME_FRAME) | (frames > run.times[-1] + SAME_FRAME)
-    new = [_keys_of(run, step) for run in runs]
-    _merge(curve, keys[stays], new[0] if len(new) == 1 else np.concatenate(new), step)
+def matches(keys: Keys, times: Floats) -> tuple[Ints, Mask]:
+    """For each key: an index into the sorted `times`, and whether the key is at that time."""
+    at = np.minimum(times.searchsorted(keys["co"][:, 0] - SAME_FRAME), len(times) - 1)
+    return at, (np.abs(times[at] - keys["co"][:, 0]) <= SAME_FRAME) if len(times) else np.zeros(len(keys), bool)
 
 
-def locate(curve: FCurve, times: Floats) -> tuple[Floats, Floats] | None:
-    """All the curve's points, and the index of the one at each time; None if one is missing."""
-    points = column(curve, "co")
-    frames = points[:, 0]
-    found = frames.searchsorted(times - SAME_FRAME)
-    if found[-1] == len(points) or (frames[found] - times).max() > SAME_FRAME:
-        return None
-    return points, found
-
-
-def are_automatic(curve: FCurve, found: Floats) -> bool:
-    """Whether these keys have the handles that `replace` gave them. Others would not outlast new values."""
-    left, right = column(curve, "handle_left_type")[found], column(curve, "handle_right_type")[found]
-    return left.tobytes() == right.tobytes() == np.int32(AUTO_CLAMPED).tobytes() * len(found)
-
-
-def overwrite(curve: FCurve, points: Floats, found: Floats, values: Floats, steps: dict[int, bool]) -> None:
-    """New values for keys that `replace` wrote and `locate` found. `steps` are the breaks that change."""
-    points[found, 1] = values
-    curve.keyframe_points.foreach_set("co", points.ravel())
-    for at, is_break in steps.items():
-        curve.keyframe_points[found[at]].interpolation = "CONSTANT" if is_break else "BEZIER"
-    curve.keyframe_points.handles_recalc()
-
-
-def unroll(curve: FCurve, times: Floats, step: float) -> None:
-    """Turn a cycle's repeats at these times into keys. New keys would change what the modifier repeats."""
-    modifier = curves.cycles_of(curve)
-    if modifier and count(curve):
-        keys = _read(curve)
-        times = times[(times < keys["co"][0, 0] - SAME_FRAME) | (times > keys["co"][-1, 0] + SAME_FRAME)]
-        # Other modifiers stay on, so their share must not be keyed as well.
-        others = [other for other in curve.modifiers if other != modifier and not other.mute]
-        for other in others:
-            other.mute = True
-        repeats = _generated(times, _evaluated(curve, times), step)
-        for other in others:
-            other.mute = False
-        modifier.mute = True
-        _merge(curve, keys, repeats, step)
-
-
-def _replace_in_place(curve: FCurve, run: Run, step: float, rejoins: bool) -> bool:
-    """The quick way for imported motion, whose keys are dense and have no handles that count.
-
-    The old keys are neither moved nor added to. Returns False, and changes nothing, if they would have to be.
-    """
-    if run.slopes is not None or not count(curve):
-        return False
-    interpolations = column(curve, "interpolation")
-    if interpolations.max() > LINEAR:
-        return False
-    co, points = column(curve, "co"), curve.keyframe_points
-    start, end, size = float(run.times[0]), float(run.times[-1]), len(run.times)
-    edges = np.array([start - step - SAME_FRAME, start - SAME_FRAME, end + SAME_FRAME, end + step + SAME_FRAME])
-    before, first, stop, after = co[:, 0].searchsorted(edges).tolist()
-    if before == first or (rejoins and after == stop) or (stop - first < size and stop < len(co)):
-        return False
-    for at in range(stop - 1, first + size - 1, -1):
-        points.remove(points[at], fast=True)
-    new = slice(first, first + size)
-    if stop > first:  # Added keys are automatic Bézier keys already.
-        for name in ("handle_left_type", "handle_right_type"):
-            _fill(curve, name, new, AUTO_CLAMPED)
-    points.add(max(size - (stop - first), 0))
-    if stop > first or run.breaks.any():
-        interpolations = np.concatenate(
-            [interpolations[:first], np.where(run.breaks, CONSTANT, BEZIER), interpolations[stop:]], dtype=np.int32
-        )
-        points.foreach_set("interpolation", interpolations)
-    _fill(curve, "type", new, curves.GENERATED)
-    co = np.concatenate([co[:first], np.empty((size, 2), np.float32), co[stop:]])
-    co[new, 0], co[new, 1] = run.times, run.values
-    points.foreach_set("co", co.ravel())
-    points.handles_recalc()
-    return True
-
-
-def _fill(curve: FCurve, name: str, keys: slice, value: int) -> None:
-    values = column(curve, name)
-    if (values[keys] != value).any():
-        values[keys] = value
-        curve.keyframe_points.foreach_set(name, values)
-
-
-def _keys_of(run: Run, step: float) -> Floats:
-    keys = _generated(run.times, run.values, step)
+def keys_of(run: Run, step: float, kept: Keys) -> Keys:
+    """`step` is the time between two frames. Across a gap to a `kept` key the curve is straight, and cannot swing."""
+    keys, later = _generated(run.times, run.values, step, run.slopes), kept["co"][:, 0].searchsorted(run.times[-1])
+    if later < len(kept):
+        following = kept[later]
+        if following["interpolation"] != BEZIER or following["co"][0] > run.times[-1] + step + SAME_FRAME:
+            keys["interpolation"][-1] = LINEAR
     keys["interpolation"][run.breaks] = CONSTANT
-    if run.slopes is not None:
-        thirds = np.concatenate([[step], np.diff(run.times), [step]])[:, None] / 3
-        direction = np.stack([np.ones(len(keys)), run.slopes], 1)
-        keys["handle_left"] = keys["co"] - direction * thirds[:-1]
-        keys["handle_right"] = keys["co"] + direction * thirds[1:]
-        keys["handle_left_type"] = keys["handle_right_type"] = curves.ALIGNED
     return keys
 
 
-def _read(curve: FCurve) -> Floats:
-    keys = np.empty(count(curve), _KEY)
-    for name in _SHAPE:
-        keys[name] = column(curve, name)
-    keys["source"] = np.arange(len(keys))
-    return keys
+def around(curve: FCurve, keys: Keys, spans: Spans, guards: list[float], step: float, resting: float) -> Keys:
+    """The keys that stay outside the spans. At each of the `guards`, the curve keeps its value.
+
+    `keys` are the curve's own near the spans, and `resting` is the value of a curve that has none.
+    """
+    if not len(keys):
+        return _generated(np.array(guards), np.full(len(guards), resting), step)
+    before, keys = keys["co"][:, 0], keys.copy()
+    for time in guards:
+        edge = min((edge for span in spans for edge in span), key=lambda edge: abs(edge - time))
+        low, high = sorted((time, edge + np.sign(time - edge) * 2 * SAME_FRAME))
+        if keys["co"][:, 0].searchsorted(low - SAME_FRAME) == keys["co"][:, 0].searchsorted(high + SAME_FRAME):
+            keys = _with_key(curve, keys, time, step)
+    inside = within(keys, spans)
+    kept, is_old = keys[~inside], matches(keys, before)[1][~inside]
+    _free_handles(curve, kept, is_old, kept["co"][:, 0].searchsorted([first for first, _ in spans]), step)
+    return kept
+
+
+def unrolled(curve: FCurve, keys: Keys, first: float, last: float, step: float) -> Keys:
+    """A cycle's keys, and keys for as many whole repeats as reach these times. The modifier then repeats them all."""
+    start, end = keys["co"][[0, -1], 0].tolist()
+    period = max(end - start, step)
+    low, high = (np.ceil(max(gap, 0) / period) * period for gap in (start - first, last - end))
+    times = first + step * np.arange(np.floor((start - low - first) / step) + 1, (end + high - first) / step - 0.1)
+    times = np.concatenate([[start - low], times[times > start - low + 0.1 * step], [end + high]])
+    # Other modifiers stay on, so their share must not be keyed as well.
+    others = [other for other in curve.modifiers if other.type != "CYCLES" and not other.mute]
+    for other in others:
+        other.mute = True
+    sides = [side for side in (times[times < start - SAME_FRAME], times[times > end + SAME_FRAME]) if len(side)]
+    repeats = [_generated(side, _evaluated(curve, side), step) for side in sides]
+    for other in others:
+        other.mute = False
+    keys = keys.copy()
+    _free_handles(curve, keys, np.ones(len(keys), bool), np.array([0, len(keys)]), step)
+    return merged(keys, *repeats)
 
 
 def _evaluated(curve: FCurve, times: Floats) -> Floats:
     return np.array([curve.evaluate(time) for time in times.tolist()])
 
 
-def _generated(times: Floats, values: Floats, step: float) -> Floats:
-    keys: Floats = np.empty(len(times), _KEY)
-    keys[:] = (0, 0, 0, BEZIER, AUTO_CLAMPED, AUTO_CLAMPED, curves.GENERATED, _NEW)
-    for name, offset in (("handle_left", -step / 3), ("co", 0), ("handle_right", step / 3)):
-        points = keys[name]
-        points[:, 0], points[:, 1] = times + offset, values
+def _generated(times: Floats, values: Floats, step: float, slopes: Floats | None = None) -> Keys:
+    """Without `slopes` the handles are automatic, and near those that Blender gives them at the curve's next edit."""
+    keys, gaps = _NEW.repeat(len(times)), np.full(len(times) + 1, step)
+    if slopes is not None:
+        gaps[1:-1], keys["handle_left_type"], keys["handle_right_type"] = np.diff(times), ALIGNED, ALIGNED
+    elif len(times) > 1:
+        rises = (values[1:] - values[:-1]) / step
+        left, right = np.concatenate([rises[:1], rises]), np.concatenate([rises, rises[-1:]])
+        most = 3 * np.minimum(np.abs(left), np.abs(right)) * (left * right > 0)
+        slopes = np.minimum(np.maximum((left + right) / 2, -most), most)
+    for name, arms in (("handle_left", -gaps[:-1] / 3), ("co", 0), ("handle_right", gaps[1:] / 3)):
+        keys[name][:, 0], keys[name][:, 1] = times + arms, values + arms * (0 if slopes is None else slopes)
     return keys
 
 
-def _key_beside(curve: FCurve, keys: Floats, edge: float, step: float) -> Floats:
-    """Make sure of a key within a signed `step` outside a run's `edge`, without changing the curve."""
-    outside = (keys["co"][:, 0] - edge) * np.sign(step)
-    if ((outside > SAME_FRAME) & (outside < abs(step) + SAME_FRAME)).any():
-        return keys
-    time, step = edge + step, abs(step)
+def _with_key(curve: FCurve, keys: Keys, time: float, step: float) -> Keys:
+    """Add a key without changing the curve."""
     times, at = np.array([time]), int(np.searchsorted(keys["co"][:, 0], time))
     if at in (0, len(keys)):
         nearest = keys["co"][min(at, len(keys) - 1), 1:]
-        values = nearest if curve.extrapolation == "CONSTANT" or not count(curve) else _evaluated(curve, times)
-        keys = np.insert(keys, at, _generated(times, values, step))
+        added = _generated(times, nearest if curve.extrapolation == "CONSTANT" else _evaluated(curve, times), step)
+        keys = merged(keys, added)
         left, right = keys[max(at - 1, 0) :][:2]
         left["handle_right"] = (2 * left["co"] + right["co"]) / 3
         right["handle_left"] = (left["co"] + 2 * right["co"]) / 3
         return keys
     left, right = keys[at - 1], keys[at]
     if left["interpolation"] == BEZIER:
-        return np.insert(keys, at, _split(left, right, time))
-    if left["interpolation"] in (CONSTANT, LINEAR):
+        added = _split(left, right, time)
+    elif left["interpolation"] in (CONSTANT, LINEAR):
         line = np.interp(times, keys["co"][:, 0], keys["co"][:, 1])
         added = _generated(times, line if left["interpolation"] == LINEAR else left["co"][1:], step)
         added["interpolation"] = left["interpolation"]
@@ -200,10 +135,10 @@ def _key_beside(curve: FCurve, keys: Floats, edge: float, step: float) -> Floats
         first = time - step * np.floor((time - left["co"][0] - SAME_FRAME) / step)
         times = np.arange(first, right["co"][0] - SAME_FRAME, step)
         added = _generated(times, _evaluated(curve, times), step)
-    return np.insert(keys, at, added)
+    return joined(keys[:at], added, keys[at:])
 
 
-def _split(left: np.void, right: np.void, time: float) -> Floats:
+def _split(left: np.void, right: np.void, time: float) -> Keys:
     """The key that cuts a Bézier segment at a time (de Casteljau). Shortens its neighbours' handles to match."""
     points = np.array([left["co"], left["handle_right"], right["handle_left"], right["co"]], float)
     width = points[3, 0] - points[0, 0]
@@ -224,48 +159,21 @@ def _split(left: np.void, right: np.void, time: float) -> Floats:
     return cut
 
 
-def _merge(curve: FCurve, old: Floats, new: Floats, step: float) -> None:
-    """Automatic handles follow their neighbours, so those that would bend the old motion are made free."""
-    keys = np.empty(len(old) + len(new), _KEY)
-    keys[: len(old)], keys[len(old) :] = old, new
-    order = np.argsort(keys["co"][:, 0], kind="stable")
-    keys, is_old = keys.take(order), order < len(old)
-    # Whether the segment before each key, and after the last, is a curve of the old motion.
-    shaped, beside_new = np.zeros((2, len(keys) + 1), bool)
-    shaped[1:-1] = is_old[:-1] & is_old[1:] & (keys["interpolation"][:-1] == BEZIER)
-    beside_new[1:-1] = is_old[:-1] != is_old[1:]
-    matters = {"handle_left": shaped[:-1], "handle_right": shaped[1:]}
-    _resize(curve, keys["source"])
-    freed = moved = (shaped[:-1] & beside_new[1:]) | (shaped[1:] & beside_new[:-1])
-    while True:
-        for at in np.flatnonzero(moved).tolist():
-            key = keys[at]
-            key["handle_left_type"] = key["handle_right_type"] = curves.FREE
-            for name in (name for name, mask in matters.items() if not mask[at]):
-                arm = key[name] - key["co"]  # It faces the new keys, and has only a frame of room.
-                key[name] = key["co"] + arm / max(3 * abs(arm[0]) / step, 1)
-        points = curve.keyframe_points
-        for name in _SHAPE:
-            points.foreach_set(name, keys[name].ravel())
-        points.handles_recalc()
-        moved = np.zeros(len(keys), bool)
-        for name, mask in matters.items() if shaped.any() else ():
-            moved |= (
-                mask & ~freed & (np.abs(column(curve, name) - keys[name]) > 1e-6 + 3e-7 * np.abs(keys[name])).any(1)
-            )
-        if not moved.any():
-            return
-        freed = freed | moved
+def _free_handles(curve: FCurve, keys: Keys, is_old: Mask, gaps: Ints, step: float) -> None:
+    """Automatic handles follow their neighbours, so those that shape the old motion beside another key are made free.
 
-
-def _resize(curve: FCurve, sources: Floats) -> None:
-    """Keys that change their index keep their selection and easing."""
-    points, old = curve.keyframe_points, sources != _NEW
-    if len(sources) >= len(points) and (sources[old] == np.flatnonzero(old)).all():
-        points.add(len(sources) - len(points))
-        return
-    columns = {name: column(curve, name) for name in _REST}
-    points.clear()
-    points.add(len(sources))
-    for name, values in columns.items():
-        points.foreach_set(name, values[sources] * old)
+    New keys will go in before each index in `gaps`.
+    """
+    # Each array says something of the segment before each key, and of that after the last.
+    is_curved, is_open, is_new = np.zeros((3, len(keys) + 1), bool)
+    is_curved[1:-1] = keys["interpolation"][:-1] == BEZIER
+    is_curved[[0, -1]] = curve.extrapolation == "LINEAR"
+    is_curved[gaps], is_open[gaps], is_new[1:-1] = False, True, is_old[:-1] != is_old[1:]
+    is_new |= is_open
+    for at in np.flatnonzero((is_curved[:-1] | is_curved[1:]) & (is_new[:-1] | is_new[1:])).tolist():
+        if {(key := keys[at])["handle_left_type"], key["handle_right_type"]} <= {FREE, ALIGNED}:
+            continue
+        key["handle_left_type"] = key["handle_right_type"] = FREE
+        for name in ("handle_left",) * int(is_open[at]) + ("handle_right",) * int(is_open[at + 1]):
+            arm = key[name] - key["co"]  # It faces the new keys, and has only a frame of room.
+            key[name] = key["co"] + arm / max(3 * abs(arm[0]) / step, 1)

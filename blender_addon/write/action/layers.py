@@ -1,45 +1,36 @@
-"""Where new keys go so that they play: in the rig's action, in its tweaked strip, or in an action above its NLA."""
+"""Where new keys go so that they play: in the rig's action, in a copy of it, or in a strip on top of its NLA."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from dataclasses import dataclass
 
 import bpy
-from bpy.types import Action, NlaStrip, Object, Scene
+import numpy as np
+from bpy.types import Action, Object
 
 from followthrough.core.errors import FollowthroughError
 
-from ...data import compat, curves, rigs, stretching
-from ...data.channels import Channels
+from ...data import compat, nla, rigs
+from ...data.channels import Channel, Channels
 from ...data.curves import Clock
-from ...data.dependencies import stand_in
-
-_MOST_KEYS = 5000  # In a curve. Copying a longer action would take longer than making the motion.
-_BLENDING = ("action_blend_type", "action_influence", "action_extrapolation")
-_BOUNDS = ("action_frame_start", "action_frame_end", "frame_start_raw", "frame_end_raw")
+from ...data.fingerprints import fingerprint
+from .blending import Blend
 
 
 @dataclass(frozen=True)
 class Layer:
-    """How a rig plays variants, and all that is needed to undo that. It is stored with them."""
+    """How a rig plays variants. The actions that do it are pointers in `Object.followthrough`."""
 
-    kind: Literal["action", "strip", "above", "above until accepted"]
-    slot: str
-    settings: dict[str, Any] = field(default_factory=dict)
-    """The old values of what the variants change in the animation data or tweaked strip."""
+    slot: int
     clock: tuple[float, float] = (0.0, 1.0)
-    track: str = ""
-    """The NLA track that plays the rig's action meanwhile."""
+    grown: tuple[float, ...] = ()
+    """The first and last time of a tweaked strip as they were, and as they became."""
+    copied: tuple[str, int] | None = None
+    """The name and fingerprint of the copy that the rig got in place of its action."""
+    was_animated: bool = True
 
-    @property
-    def is_above(self) -> bool:
-        return self.kind.startswith("above")
 
-
-def choose(rig: Object, channels: Channels, rejoins: bool) -> Layer:
+def needs_strip(rig: Object, channels: Channels, rejoins: bool) -> bool:
     """Refuses a rig on which the channels cannot be made to play."""
-    animation, wanted = rig.animation_data_create(), set(channels.names)
+    animation, wanted = rig.animation_data, set(channels.names)
     own = [curve for curve in compat.curves_of(rig) if (curve.data_path, curve.array_index) in wanted]
     for curve in own:
         if curve.mute or (curve.group and curve.group.mute):
@@ -47,85 +38,116 @@ def choose(rig: Object, channels: Channels, rejoins: bool) -> Layer:
         if len(curve.sampled_points):
             raise FollowthroughError(f"The channel {curve.data_path} holds samples. Use Samples to Keys on it.")
     covered = sum(not curve.is_empty for curve in own) == len(wanted)
-    if animation.use_tweak_mode:
-        return _tweaked(rig, channels.frames, covered)
-    layer = Layer("above", compat.slot_of(rig), {name: getattr(animation, name) for name in _BLENDING})
-    if animation.action is None:
-        return layer
-    if rigs.live_strips(rig):
-        first, last = animation.action.frame_range
-        inside = first < channels.frames[0] and last >= (channels.frames[-1] + 1 if rejoins else channels.frames[0] - 1)
-        replaces = animation.action_blend_type == "REPLACE" and animation.action_influence == 1
-        if not (covered and replaces and (inside or animation.action_extrapolation == "HOLD")):
-            return layer
-    if animation.use_nla and max(map(curves.count, own), default=0) > _MOST_KEYS:
-        return replace(layer, kind="above until accepted")
-    return replace(layer, kind="action")
+    if animation and animation.use_tweak_mode:
+        _check_tweaked(rig, channels.frames, covered)
+        return False
+    if not (rigs.live_strips(rig) and animation.action):
+        return bool(rigs.live_strips(rig))
+    first, last = animation.action.curve_frame_range
+    inside = first < channels.frames[0] and last >= (channels.frames[-1] + 1 if rejoins else channels.frames[0] - 1)
+    replaces = animation.action_blend_type == "REPLACE" and animation.action_influence == 1
+    return not (covered and replaces and (inside or animation.action_extrapolation == "HOLD"))
 
 
-def begin(scene: Scene, rig: Object, layer: Layer, frames: range) -> tuple[Action, Layer]:
-    """Play an action that can take new keys on these frames, in place of the rig's own or above it."""
-    animation = rig.animation_data
-    original = animation.action
-    if not layer.is_above:
-        preview = original.copy()
-        preview.use_fake_user = False
-        preview.asset_clear()
-        play(rig, preview, layer, frames)
-        return preview, layer
-    if original:
-        layer = replace(layer, track=_push_down(scene, rig))
-    preview = bpy.data.actions.new(rig.name)
-    compat.assign(rig, preview, "")
-    # The NLA keeps playing outside the new keys.
-    animation.action_blend_type, animation.action_influence, animation.action_extrapolation = "REPLACE", 1, "NOTHING"
-    return preview, layer
-
-
-def play(rig: Object, action: Action, layer: Layer, frames: range) -> None:
-    """Put an action in the layer's place. A strip grows to hold the frames."""
-    if layer.kind != "strip":
-        compat.assign(rig, action, layer.slot)
-        return
-    strip, clock = _tweaked_strip(rig), Clock(*layer.clock)
-    with _untweaked(rig):
-        compat.assign_strip(strip, action, layer.slot)
-        first, last = clock.times([frames[0], frames[-1]])
-        times = min(first, layer.settings["action_frame_start"]), max(last, layer.settings["action_frame_end"])
-        _set_bounds(strip, dict(zip(_BOUNDS, (*times, *clock.frames(times)), strict=True)))
-
-
-def restore(rig: Object, layer: Layer, original: Action | None, preview: Action | None) -> None:
-    """Undo `begin`, as far as the animator has not chosen something else since."""
+def begin(rig: Object, channels: Channels, rejoins: bool, has_strip: bool, spared: Action | None) -> Layer:
+    """Make room for these channels. The `spared` action must not change."""
+    state, was_animated, frames = rig.followthrough, bool(rig.animation_data), channels.frames
     animation = rig.animation_data_create()
-    if layer.kind == "strip":
-        with _untweaked(rig):
-            for strip in (strip for track in animation.nla_tracks for strip in track.strips):
-                if strip.action == preview and preview and original:
-                    compat.assign_strip(strip, original, layer.slot)
-                    _set_bounds(strip, layer.settings)
-        return
-    animation.use_tweak_mode = False
-    track = animation.nla_tracks.get(layer.track) if layer.track else None
-    if track and [strip.action for strip in track.strips] == [original]:
-        animation.nla_tracks.remove(track)
-    if animation.action in (preview, None):
-        compat.assign(rig, original, layer.slot)
-    for name, value in layer.settings.items():
-        setattr(animation, name, value)
+    action, clock, copied = animation.action, Clock.of(rig), None
+    grown: tuple[float, ...] = ()
+    if has_strip:
+        hides = Blend.of(rig, channels.names, np.array(frames, float)).hides.any()
+        _add_strip(rig, channels.names, (frames[0] - 1, frames[-1] + rejoins))
+        if not hides:
+            return Layer(compat.NO_SLOT)
+    slot = compat.slot_of(rig)
+    if action is None or action == spared or is_shared(rig, action, slot):
+        state.original, action = action, action.copy() if action else compat.new_action(rig.name + "Action", rig)
+        if state.original:
+            action.name, action.use_fake_user = f"{state.original.name} (new)", False
+            action.asset_clear()
+        player = nla.tweaked_strip(rig) if animation.use_tweak_mode else rig
+        with nla.untweaked(rig):
+            compat.assign(player, action, slot if state.original else compat.FIRST_SLOT)
+        copied = action.name, fingerprint(action)
+    if compat.slot_of(rig) not in compat.slots_in(action):
+        compat.assign(rig, action, compat.add_slot(action, rig.name))
+    if animation.use_tweak_mode:
+        strip, (first, last) = nla.tweaked_strip(rig), clock.times([frames[0], frames[-1]])
+        old = strip.action_frame_start, strip.action_frame_end
+        nla.resize(strip, min(first, old[0]), max(last, old[1]))
+        grown = (*old, strip.action_frame_start, strip.action_frame_end)
+    state.action = action
+    return Layer(compat.slot_of(rig), (clock.start, clock.scale), grown, copied, was_animated)
 
 
-@contextmanager
-def playing_alone(rig: Object, action: Action, slot: str) -> Iterator[Object]:
-    with stand_in(rig) as copy:
-        animation = copy.animation_data_create()
-        animation.use_tweak_mode = animation.use_nla = False
-        compat.assign(copy, action, slot)
-        yield copy
+def shrink(member: Object, action: Action, layer: Layer) -> None:
+    """Give a tweaked strip its old length, at each end that the animator has not changed."""
+    for strip in nla.strips_of(member, action) if layer.grown else ():
+        ends = zip(layer.grown[:2], layer.grown[2:], (strip.action_frame_start, strip.action_frame_end), strict=True)
+        nla.resize(strip, *(old if now == grown else now for old, grown, now in ends))
 
 
-def _tweaked(rig: Object, frames: range, covered: bool) -> Layer:
-    strip = _tweaked_strip(rig)
+def end(rig: Object, layer: Layer) -> list[str]:
+    """Undo `begin`, once the new keys are out. Linked duplicates that were made meanwhile go along."""
+    state, members = rig.followthrough, [one for one in bpy.data.objects if one.animation_data and not one.library]
+    action, original = state.action, state.original
+    is_needless = action and layer.copied and tuple(layer.copied) == (action.name, fingerprint(action))
+    is_needless = is_needless and (original or not compat.curves_in(action))
+    for member in members:
+        shrink(member, action, layer)
+        for added in (state.above, state.held):
+            nla.remove_strips(member, added)
+        if is_needless:
+            nla.exchange(member, action, original)
+    animation = rig.animation_data
+    if animation and not (
+        layer.was_animated or animation.action or len(animation.nla_tracks) or len(animation.drivers)
+    ):
+        rig.animation_data_clear()
+    if is_needless or not (action and original):
+        return []
+    original.use_fake_user |= not original.library
+    return [f"'{rig.name}' goes on playing '{action.name}', which has your edits. '{original.name}' is unchanged."]
+
+
+def is_shared(rig: Object, action: Action, slot: int) -> bool:
+    """Whether it is linked, or also moves another character or NLA strip, or will again after a Discard."""
+    if action.library or action.override_library:
+        return True
+    for user in (user for user in bpy.data.objects if user.animation_data):
+        strips = [strip for strip in rigs.live_strips(user) if strip.action == action and compat.slot_of(strip) == slot]
+        if len(strips) > (user == rig and rig.animation_data.use_tweak_mode):
+            return True
+        plays = action in (user.animation_data.action, user.followthrough.original) and compat.slot_of(user) == slot
+        if plays and user != rig:
+            return True
+    return False
+
+
+def _add_strip(rig: Object, names: tuple[Channel, ...], frames: tuple[int, int]) -> None:
+    """The rig's own action stays on top, so keys that the animator sets go where they always did."""
+    state, animated = rig.followthrough, set(map(Channel.of, rigs.playing_curves(rig)))
+    # The NLA resets a channel wherever none of its strips has it, so a pose without keys needs a strip to hold it.
+    if posed := [one for one in names if one not in animated and one.value_on(rig) != _default_of(one)]:
+        state.held = compat.new_action(f"{rig.name} (held pose)", rig)
+        for one in posed:
+            curve = compat.new_curve(state.held, compat.FIRST_SLOT, *one, one.bone)
+            curve.keyframe_points.insert(frames[0], one.value_on(rig))
+        nla.add_track(rig, state.held, state.held.name).strips[0].extrapolation = "HOLD"
+    state.above = compat.new_action(f"{rig.name} {frames[0] + 1} to {frames[1]}", rig)
+    (strip,) = nla.add_track(rig, state.above, state.above.name).strips
+    strip.extrapolation, strip.use_sync_length = "NOTHING", False
+    nla.place(strip, frames, frames)
+
+
+def _default_of(channel: Channel) -> float:
+    name = channel.path.rpartition(".")[2]
+    return float(name == "scale" or (name, channel.axis) in (("rotation_quaternion", 0), ("rotation_axis_angle", 2)))
+
+
+def _check_tweaked(rig: Object, frames: range, covered: bool) -> None:
+    strip = nla.tweaked_strip(rig)
     track = next(track for track in rig.animation_data.nla_tracks if strip in list(track.strips))
     first, last = min(frames[0], strip.frame_start), max(frames[-1], strip.frame_end)
     lower = [other for other in rigs.live_strips(rig) if other not in list(track.strips)]
@@ -142,51 +164,5 @@ def _tweaked(rig: Object, frames: range, covered: bool) -> Layer:
     }
     if why := next((why for why, applies in hindrances.items() if applies), ""):
         raise FollowthroughError(
-            f"The tweaked strip '{strip.name}' {why}. Leave tweak mode, and the new keys go in an action above it."
+            f"The tweaked strip '{strip.name}' {why}. Leave tweak mode, and the new keys go in a strip above it."
         )
-    clock = Clock.of(rig)
-    return Layer(
-        "strip", compat.slot_of(rig), {name: getattr(strip, name) for name in _BOUNDS}, (clock.start, clock.scale)
-    )
-
-
-def _tweaked_strip(rig: Object) -> NlaStrip:
-    animation = rig.animation_data
-    strips = [strip for track in animation.nla_tracks for strip in track.strips if strip.action == animation.action]
-    return max(strips, key=lambda strip: (strip.active, strip.select))
-
-
-@contextmanager
-def _untweaked(rig: Object) -> Iterator[None]:
-    """A strip cannot change its action while it is tweaked."""
-    animation = rig.animation_data
-    was_tweaking, animation.use_tweak_mode = animation.use_tweak_mode, False
-    try:
-        yield
-    finally:
-        animation.use_tweak_mode = was_tweaking
-
-
-def _set_bounds(strip: NlaStrip, bounds: dict[str, float]) -> None:
-    """Blender keeps a start before its end, so one pass may not get both there."""
-    for name in (*_BOUNDS[:2], *_BOUNDS):
-        setattr(strip, name, bounds[name])
-
-
-def _push_down(scene: Scene, rig: Object) -> str:
-    """As Blender's Push Down, but a cycle goes on repeating. Gives the new track's name."""
-    animation, is_blended = rig.animation_data, bool(rigs.live_strips(rig))
-    action, (first, last) = animation.action, animation.action.frame_range
-    if any(len(curve.modifiers) or curve.extrapolation != "CONSTANT" for curve in compat.curves_of(rig)):
-        first, last = min(first, *stretching.shot(scene)), max(last, *stretching.shot(scene))
-    track = animation.nla_tracks.new(prev=animation.nla_tracks[-1] if len(animation.nla_tracks) else None)
-    track.name = action.name
-    strip = track.strips.new(action.name, int(first), action)
-    compat.assign_strip(strip, action, compat.slot_of(rig))
-    _set_bounds(strip, dict(zip(_BOUNDS, (first, last) * 2, strict=True)))
-    if is_blended:  # Over an empty NLA, Blender ignores how the action is to be blended.
-        strip.blend_type, strip.extrapolation = animation.action_blend_type, animation.action_extrapolation
-        if animation.action_influence < 1:
-            strip.influence = animation.action_influence
-            strip.use_animated_influence = True
-    return track.name

@@ -12,8 +12,7 @@ from followthrough.humanoid import standard
 from followthrough.humanoid.retarget import to_body
 from followthrough.request import Result
 
-from ...data import rigs
-from . import storage
+from ...data import packing, rigs
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,7 @@ def store(rig: Object, ghosts: Ghosts, order: list[int] | None) -> None:
         if old is None or old.places.shape[1:] != ghosts.places.shape[1:]:
             return
         ghosts = replace(old, places=np.concatenate([old.places, ghosts.places])[order])
-    rig.followthrough.ghosts = text = storage.encode(vars(ghosts))
+    rig.followthrough.ghosts = text = packing.encode(vars(ghosts))
     rig.followthrough.ghosts_checksum = zlib.crc32(text.encode()) >> 1 or 1
 
 
@@ -77,5 +76,5 @@ def load(rig: Object) -> Ghosts | None:
 def _decoded(rig_id: int, checksum: int) -> Ghosts:
     rig = rigs.by_id(rig_id)
     assert rig is not None
-    arrays = storage.decode(rig.followthrough.ghosts)
+    arrays = packing.decode(rig.followthrough.ghosts)
     return Ghosts(**{name: array if array.ndim else array.item() for name, array in arrays.items()})

@@ -1,0 +1,98 @@
+"""A stretch of a curve's keys as an array, with all their settings. The cost goes by the stretch, not by the curve.
+
+Nothing here lets Blender recalculate handles, so keys that are read and written back are the same to the last bit.
+"""
+
+from bisect import bisect_left, bisect_right
+from typing import Any
+
+import bpy
+import numpy as np
+from bpy.types import FCurve, Keyframe
+
+from .curves import COLUMNS, SAME_FRAME, column
+
+Keys = Any
+"""`[key]` with the fields of `COLUMNS`, in the order of time."""
+_FIELDS: tuple[str, ...] = COLUMNS.names or ()
+_BULK = 40  # So many keys of a column are handed over in the time that one is by itself.
+_CHOICES = {
+    name: {item.identifier: item.value for item in own.enum_items}
+    for name in _FIELDS
+    if (own := bpy.types.Keyframe.bl_rna.properties[name]).type == "ENUM"
+}
+_WORDS = {name: {code: word for word, code in choices.items()} for name, choices in _CHOICES.items()}
+
+
+def between(curve: FCurve, first: float, last: float) -> slice:
+    """The indices of the keys from one time to another."""
+    points = curve.keyframe_points
+    return slice(bisect_left(points, first - SAME_FRAME, key=_time), bisect_right(points, last + SAME_FRAME, key=_time))
+
+
+def whole(curve: FCurve) -> slice:
+    return slice(0, len(curve.keyframe_points))
+
+
+def read(curve: FCurve, part: slice, fields: tuple[str, ...] = _FIELDS) -> Keys:
+    """Other fields are zero."""
+    points, keys = curve.keyframe_points, np.zeros(part.stop - part.start, COLUMNS)
+    if len(keys) * _BULK > len(points):
+        for name in fields:
+            keys[name] = column(curve, name)[part]
+    elif own := [points[at] for at in range(part.start, part.stop)]:
+        for name in fields:
+            values = [getattr(key, name) for key in own]
+            if name in _CHOICES:
+                values = [_CHOICES[name][word] for word in values]
+            keys[name] = [point[:] for point in values] if COLUMNS[name].shape else values
+    return keys
+
+
+def splice(curve: FCurve, start: int, old: Keys, new: Keys) -> None:
+    """Put `new` in place of `old`, which was read from the index `start` on.
+
+    With as many keys as before they stay where they are in memory, and only the fields that differ are written.
+    """
+    points, growth = curve.keyframe_points, len(new) - len(old)
+    if not growth:
+        _write(curve, start, new, old)
+        return
+    new = joined(new, read(curve, slice(start + len(old), len(points))))
+    if -growth * _BULK > 4 * len(points):  # Blender removes keys only singly, or all.
+        start, new = 0, joined(read(curve, slice(0, start)), new)
+        points.clear()
+    for _ in range(len(points) - start - len(new)):
+        points.remove(points[-1], fast=True)
+    points.add(start + len(new) - len(points))
+    _write(curve, start, new)
+
+
+def joined(*parts: Keys) -> Keys:
+    """As plain bytes, NumPy copies records ten times as fast."""
+    return np.concatenate([part.view(f"V{part.itemsize}") for part in parts]).view(parts[0].dtype)
+
+
+def merged(*parts: Keys) -> Keys:
+    keys = joined(*parts)
+    return keys.take(np.argsort(keys["co"][:, 0], kind="stable"))
+
+
+def _write(curve: FCurve, start: int, new: Keys, old: Keys | None = None) -> None:
+    points = curve.keyframe_points
+    for name in _FIELDS if len(new) else ():
+        if old is not None and new[name].tobytes() == old[name].tobytes():
+            continue
+        if len(new) == len(points):
+            points.foreach_set(name, new[name].ravel())
+        elif len(new) * _BULK > len(points):
+            values = column(curve, name)
+            values[start : start + len(new)] = new[name]
+            points.foreach_set(name, values.ravel())
+        else:
+            for at, value in enumerate(new[name].tolist(), start):
+                setattr(points[at], name, _WORDS[name][value] if name in _WORDS else value)
+
+
+def _time(key: Keyframe) -> float:
+    return key.co[0]

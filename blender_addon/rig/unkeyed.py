@@ -1,0 +1,47 @@
+"""Posing that is not keyed yet. Blender drops it whenever it plays an object's animation again."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import bpy
+from bpy.types import Object, Scene
+
+from ..data import compat, curves, rigs
+from ..data.channels import Channel
+from . import sampling
+
+
+def posed(scene: Scene, member: Object) -> dict[Channel, Any]:
+    """The animated channels whose values differ from what their keys give at the playhead."""
+    now, found = scene.frame_current_final, {}
+    if rigs.live_strips(member):
+        names = [one for one in dict.fromkeys(map(Channel.of, rigs.playing_curves(member))) if one.exists_on(member)]
+        played = dict(zip(names, sampling.values_of(scene, member, names, [now])[0], strict=True))
+    else:
+        (time,) = curves.Clock.of(member).times([now]).tolist()
+        played = {Channel.of(one): one.evaluate(time) for one in compat.curves_of(member) if curves.plays(one)}
+    for channel, keyed in played.items():
+        try:
+            if abs((value := channel.value_on(member)) - keyed) > 1e-5 * (1 + abs(keyed)):
+                found[channel] = value
+        except (ValueError, IndexError, TypeError):
+            continue  # The curve has no channel.
+    return found
+
+
+@contextmanager
+def kept(scene: Scene, members: Iterable[Object]) -> Iterator[None]:
+    """Afterwards the scene is evaluated, and these objects have their unkeyed posing again."""
+    bpy.context.view_layer.update()
+    poses = {member: posed(scene, member) for member in members if member.animation_data}
+    try:
+        yield
+    finally:
+        bpy.context.view_layer.update()
+        for member, pose in poses.items():
+            for channel, value in pose.items():
+                if channel.value_on(member) != value:
+                    channel.set_on(member, value)
+                    member.update_tag()
+        bpy.context.view_layer.update()

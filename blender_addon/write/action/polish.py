@@ -1,0 +1,43 @@
+"""The animator's edits to a variant's keys, which stay when the variant is made again."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data.curves import AUTO_CLAMPED
+from ...data.key_arrays import Keys, merged
+from .keys import matches
+
+
+class Polish(NamedTuple):
+    """Of one curve."""
+
+    placed: Keys
+    """Keys that were added or moved."""
+    styled: Keys
+    """Keys with other handles or interpolation. Their values are still the variant's."""
+    removed: Keys
+
+    def applied(self, new: Keys) -> Keys:
+        """A variant's keys with these edits."""
+        at, is_found = matches(self.styled, new["co"][:, 0])
+        styled = self.styled[is_found]
+        rise = new["co"][at[is_found], 1] - styled["co"][:, 1]
+        for name in ("handle_left", "handle_right"):
+            styled[name][:, 1] += rise
+        styled["co"][:, 1] = new["co"][at[is_found], 1]
+        is_edited = matches(new, merged(*self)["co"][:, 0])[1]
+        return merged(new[~is_edited], self.placed, styled)
+
+
+def polish_of(keys: Keys, written: Keys) -> Polish | None:
+    """How the keys in a range differ from those that were written there. Moving a handle changes its type."""
+    has_handles = (keys["handle_left_type"] != AUTO_CLAMPED) | (keys["handle_right_type"] != AUTO_CLAMPED)
+    if not has_handles.any() and all(np.array_equal(keys[name], written[name]) for name in written.dtype.names):
+        return None
+    at, is_found = matches(keys, written["co"][:, 0])
+    is_placed = ~is_found | (keys["co"] != written["co"][at]).any(1)
+    is_styled = ~is_placed & (has_handles | (keys["interpolation"] != written["interpolation"][at]))
+    removed = np.zeros(len(written), keys.dtype)
+    removed["co"] = written["co"]
+    return Polish(keys[is_placed], keys[is_styled], np.delete(removed, at[is_found]))
