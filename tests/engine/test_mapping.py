@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
@@ -41,7 +41,19 @@ def found(skeleton, new_names=None, forward=geometry.Z):
     return {slot: name and skeleton.bones[new_names.index(name)] for slot, name in picks.items()}
 
 
+def long_arms_with_twist_bones(*extras, **build):
+    build = {"legs": 0.7, "arms": 1.2, "width": 0.85} | build
+    return humanoid_rows(extras={"twist in chain", *extras}, **build)
+
+
 @settings(max_examples=150)
+# In these the upper arm alone has the proportions of a whole arm.
+@example(long_arms_with_twist_bones("skirt", "sword", "tail", spine=6, neck=2), 17, 100)
+@example(long_arms_with_twist_bones("wings", "no toes", spine=5, neck=0, legs=0.814, droop=0.161), 12, 0.01)
+# In these the stretch from one twist bone to the next has them.
+@example(long_arms_with_twist_bones("tail", spine=2, neck=0, width=0.927, droop=1.4), 195, 0.01)
+@example(long_arms_with_twist_bones("no collars", "no toes", arms=1.056, width=1.127, droop=1.4), 190, 1)
+@example(long_arms_with_twist_bones("twist beside", "hair", spine=7, droop=0.819), 414, 0.01)
 @given(
     st.builds(
         humanoid_rows,

@@ -17,7 +17,7 @@ from . import names
 
 _SHORTEST = 0.1  # A limb's length, as a share of the skeleton's extent.
 _MOST_BRANCHES, _MOST_CHILDREN, _LONGEST_CHAIN, _MOST_PAIRS = 24, 6, 13, 24
-_NAMED_COST, _TWIST_BONE_COST, _NO_END_BONE_COST, _FINGERS_COST = -5.0, 0.7, 1.5, -1.5
+_NAMED_COST, _UNEVEN_TWIST_COST, _NO_END_BONE_COST, _FINGERS_COST = -5.0, 0.7, 1.5, -1.5
 _HELPER_COST = 4.0  # For a joint that is locked, and again for one that is named as a helper.
 
 
@@ -73,6 +73,13 @@ class Tree:
 
     def distance(self, first: int, second: int) -> float:
         return math.dist(self.points[first], self.points[second])
+
+    def span(self, first: int, second: int) -> float:
+        """The distance across the fork of two branches, and from there along the bones to each of the two nodes."""
+        lines = self.lineage(first), self.lineage(second)
+        shared = set(lines[0][:-1]) & set(lines[1][:-1])
+        one, other = (line[len(shared) :] for line in lines)
+        return self.distance(one[0], other[0]) + sum(self.lengths[node] for node in one[1:] + other[1:])
 
     def lineage(self, node: int) -> list[int]:
         line = []
@@ -156,19 +163,30 @@ def _pair(tree: Tree, first: Limb, second: Limb, kind: LimbKind) -> Pair | None:
     length = upper + lower
     beyond = min(tree.chain_lengths[limb.end] - tree.lengths[limb.end] for limb in (first, second))
     cost = ratio_cost(upper / lower, kind.upper_to_lower)
-    cost += ratio_cost(tree.distance(first.upper, second.upper) / length, kind.width_to_length)
+    # Arms rest at any angle. Measured straight across, two bones halfway down lowered arms would pass for shoulders.
+    width = (tree.span if kind is ARM else tree.distance)(first.upper, second.upper)
+    cost += ratio_cost(width / length, kind.width_to_length)
     cost += min(ratio_cost(beyond / length, kind.beyond_to_length), 1 if beyond < length / 4 else math.inf)
     cost += _NO_END_BONE_COST * tree.is_tail(first.end)
     cost += _FINGERS_COST * (kind is ARM and len(tree.children[first.end]) > 2)
     cost += _HELPER_COST * sum(tree.doubts[node] for node in (*first.bones, *second.bones)) / 2
-    node, ends = tree.parents[first.end], (first.lower, first.end)
-    while node != first.upper:
-        if node == first.lower:
-            ends = first.upper, first.lower
-        else:  # A twist bone lies on the line between two joints.
-            detour = sum(tree.distance(node, end) for end in ends) / tree.distance(*ends) - 1
-            cost += (_TWIST_BONE_COST + 18 * math.sqrt(max(detour - 0.004, 0))) / (1 + 2 * tree.doubts[node])
-        node = tree.parents[node]
+    cost += sum(_twist_cost(tree, *joints) for joints in pairwise(first.bones))
     # Where several bones start at the same point, prefer the last one as the limb's first joint.
     cost += 0.1 * any(tree.lengths[child] < 1e-4 * length for child in tree.children[first.upper][:1])
     return Pair((first, second), length, cost)
+
+
+def _twist_cost(tree: Tree, start: int, end: int) -> float:
+    """The cost of taking the nodes between two joints for twist bones, which divide a straight line evenly.
+
+    Nodes that do so are free. If they were not, a part of a limb would cost less than the whole limb.
+    """
+    nodes = [end]
+    while (parent := tree.parents[nodes[-1]]) != start:
+        nodes.append(parent)
+    lengths = [tree.lengths[node] for node in nodes]
+    uneven, cost = 1 - min(lengths) / max(lengths), 0.0
+    for node in nodes[1:]:
+        detour = (tree.distance(start, node) + tree.distance(node, end)) / tree.distance(start, end) - 1
+        cost += (_UNEVEN_TWIST_COST * uneven + 18 * math.sqrt(max(detour - 0.004, 0))) / (1 + 2 * tree.doubts[node])
+    return cost
