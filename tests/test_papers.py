@@ -62,6 +62,32 @@ def test_a_benchmark_is_one_command_on_a_position_file(positions, tmp_path, caps
     assert row in printed and "2 steps of 4" in printed and "nan" not in printed
 
 
+@pytest.mark.parametrize("words", ["h36m --every 99", "mpjpe"])
+def test_a_checkpoint_belongs_to_its_data_and_options(positions, tmp_path, capsys, words):
+    benchmark, *options = words.split()
+    data, out = tmp_path / "data.npz", tmp_path / "out"
+
+    def run(*more, status=0):
+        assert (
+            main([benchmark, str(data), "--steps", "1", "--batch", "2", "--out", str(out), *options, *more]) == status
+        )
+        return capsys.readouterr().err
+
+    data.write_bytes(positions.read_bytes())
+    assert "Resuming" not in run()
+    (first,) = out.iterdir()
+    assert "Resuming" not in run("--learning-rate", "0.0001")
+    subjects = {}
+    for (subject, name), take in datasets.read_positions(positions).items():
+        subjects.setdefault(subject, {})[name] = 1.1 * take
+    np.savez(data, positions_3d=subjects)
+    assert "Resuming" not in run()
+    data.write_bytes(positions.read_bytes())
+    assert f"Resuming '{first}'" in run("--sampling-steps", "2")
+    min(set(out.iterdir()) - {first}).replace(first)
+    assert "give --out another folder" in run(status=1)
+
+
 def test_our_fan_learns_a_walk_and_the_picture_shows_every_recipe(positions, tmp_path, capsys):
     words = ["h36m", str(positions), "--batch", "8", "--out", str(tmp_path), "--small", "--sampling-steps", "2"]
     assert main([*words, "--steps", "120", "--every", "9"]) == 0

@@ -67,10 +67,7 @@ def trained_models(name: str, takes: list[Floats], options: argparse.Namespace) 
         trial = replace(trial, recipe=replace(trial.recipe, settings=settings))
     for seed in range(options.seeds):
         plan = trial.recipe.plan.changed(vars(options) | {"seed": seed})
-        is_small = options.small and not name.startswith("ours")
-        words = [options.benchmark, name, *["small"] * is_small, *["val"] * options.validate, *vars(plan).values()]
-        checkpoint = options.out / f"{'-'.join(map(str, words))}.checkpoint"
-        models.append(trial.model(takes, plan, checkpoint, options.device))
+        models.append(trial.model(takes, plan, options.out / f"{options.benchmark}-{name}", options.device))
     return trial, models
 
 

@@ -49,7 +49,7 @@ def run(options: argparse.Namespace) -> None:
     spec = replace(settings.spec, features="benchmark", channels=3 * len(SEEN))
     objective = HaarObjective(HaarMoDic(settings.architecture, spec), draw)
     plan = Plan(20_000, 32, 2e-3, 1e-4).changed(vars(options))
-    model = trained(objective, settings, plan, options.out / f"haarmodic-{plan.steps}.checkpoint", options.device)
+    model = trained(objective, training, settings, plan, options.out / "haarmodic", options.device)
     held, ours = held_pose(windows), errors(windows, _rolled(model, windows[:, :_PAST, SEEN]))
     rows = {"Held pose": held, "Ours": ours, "Ours / held": ours / held}
     rows |= {"Paper": np.array(_PAPER), "Paper / held": np.divide(_PAPER, _PAPER_HELD)}

@@ -55,10 +55,10 @@ class Trial:
         predict = partial(published_recipes.predict, modulation=protocol.modulation if name == "humanmac" else 1)
         return cls(protocol, recipe.shrunk() if small else recipe, new_network, published_recipes.objective, predict)
 
-    def model(self, takes: list[Floats], plan: Plan, checkpoint: Path, device: str) -> Model:
+    def model(self, takes: list[Floats], plan: Plan, stem: Path, device: str) -> Model:
         torch.manual_seed(plan.seed)
         objective = self.objective(self.network(self.recipe.settings), Windows(self.protocol, takes))
-        return trained(objective, self.recipe.settings, plan, checkpoint, device)
+        return trained(objective, takes, self.recipe.settings, plan, stem, device)
 
     def futures(self, model: Model, window: Floats, seed: int) -> Floats:
         """`[sample, future frame, joint, 3]`, from the window's past alone."""
