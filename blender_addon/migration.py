@@ -14,7 +14,7 @@ from bpy.types import Action, FCurve, Object, Scene
 
 from followthrough.core.timing import runs
 
-from .data import compat, curves, key_arrays, nla, packing, rigs
+from .data import compat, curves, key_arrays, nla, packing
 from .data.channels import Channel, Channels
 from .data.curves import Clock
 from .data.fingerprints import fingerprint
@@ -76,8 +76,7 @@ def _migrate(scene: Scene, member: Object) -> None:
         if name.exists_on(member):
             name.set_on(member, value)
     if not is_copy:
-        has_strip = old["kind"] == "above" and bool(rigs.live_strips(member))
-        layer = layers.begin(member, channels, storage.rejoins(ask), has_strip, spared)
+        layer = layers.begin(member, channels, storage.rejoins(ask), spared)
     variants.begin(scene, member, ask, channels, layer)
 
     variants.show(member, None)
@@ -191,9 +190,9 @@ def _from_copy(
     if not original or (differs and not shows_before):
         action = edited or compat.new_action(member.name + "Action", member)
     elif is_shared:
-        action = original.copy()
+        action = layers.copy_of(original)
     if is_shared:
-        state.original, action.name, action.use_fake_user = original, f"{original.name} (new)", False
+        state.original, action.name = original, f"{original.name} (new)"
         copied = action.name, fingerprint(original)
     elif original and action != original:
         name, original.name = original.name, f"{original.name[:40]} (before edits)"

@@ -13,13 +13,12 @@ from followthrough.tasks import CleanUp
 
 from .data import compat, rigs, stretching
 from .data.channels import Channels
-from .read import origins, request
+from .read import origins, request, stand_ins
 from .read.origins import Origin
 from .rig import floor
 from .session import Press, offer, writing
 from .settings.tasks import TaskSettings
 from .solve.probing.pose_errors import pose_warnings
-from .write import variants
 from .write.pending import mended
 
 _BONES = 60  # A rig's poses cost as much memory as so many of the engine's bones.
@@ -27,7 +26,7 @@ _BONES = 60  # A rig's poses cost as much memory as so many of the engine's bone
 
 def whole_take(scene: Scene, rig: Object) -> tuple[int, int]:
     """The scene's frames of the first and the last key."""
-    with variants.as_animated(rig) as source:
+    with stand_ins.as_animated(rig) as source:
         first, last = rigs.animated_range(source, compat.curves_of(source)) or (scene.frame_start, scene.frame_end)
     if not math.isfinite(first):  # A cycle has no ends.
         return scene.frame_start, scene.frame_end

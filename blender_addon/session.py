@@ -19,7 +19,7 @@ from followthrough.request import MAX_VARIANTS, Result
 from followthrough.worker.engine import Engine
 
 from .data import dependencies, rigs
-from .read import origins, reading, request
+from .read import origins, reading, request, stand_ins
 from .read.origins import Origin
 from .rig import unkeyed
 from .settings import inputs
@@ -28,6 +28,7 @@ from .solve.poses.posing import Poser
 from .solve.probing.pose_errors import pose_warnings
 from .solve.solving import Solution, solve
 from .write import targets, variants
+from .write.action import layers
 from .write.key_reduction import reduce_keys
 from .write.pending import ghosts, storage
 from .write.variants import Shares
@@ -46,7 +47,8 @@ class Press:
             variants.check_plays(rig)
         self.prepared = request.prepare(scene, rig, settings)
         self.settings, self.rig_id = inputs.bound(settings, inputs.found(settings)), rig.session_uid
-        self.inputs = origins.checksum(scene, rig, self.settings, origins.checksum_of_keys(scene, rig, settings))
+        self.keys = origins.checksum_of_keys(scene, rig, settings)
+        self.inputs = origins.checksum(scene, rig, self.settings, self.keys)
         self._state: tuple | None = None
 
     def watch(self, scene: Scene, rig: Object, with_keys: bool = True) -> None:
@@ -112,9 +114,9 @@ class Press:
         with ExitStack() as stack:
             source, graph = rig, read.controls.graph
             if graph.constraints or graph.is_driven:
-                source = stack.enter_context(variants.as_animated(rig))
+                source = stack.enter_context(stand_ins.as_animated(rig))
                 if read.secondary:
-                    source = stack.enter_context(variants.with_channels(scene, source, read.secondary))
+                    source = stack.enter_context(stand_ins.with_channels(scene, source, read.secondary))
             return solve(scene, source, poser)
 
     def _write(self, scene: Scene, rig: Object, shares: Shares, numbers: tuple[int, ...]) -> Written:
@@ -165,6 +167,14 @@ def writing(scene: Scene, rig: Object, *others: Object) -> Iterator[None]:
 
 
 def offer(scene: Scene, rig: Object, settings: TaskSettings, shares: Shares) -> list[str]:
+    """A refusal comes before anything has changed, so it leaves any variants that are pending."""
+    for member, channels in shares.items():
+        leader, animation = member.followthrough.leader, member.animation_data
+        if leader not in (None, rig) and leader.users_scene and leader.followthrough.count:
+            raise FollowthroughError(f"'{member.name}' shows another rig's variants. Accept or Discard those first.")
+        with ExitStack() as stack:  # Only in tweak mode do pending variants change the answer.
+            is_tweaking = animation and animation.use_tweak_mode
+            layers.check(stack.enter_context(stand_ins.as_animated(member)) if is_tweaking else member, channels)
     notes = variants.offer(scene, rig, inputs.plain(settings), shares, inputs.find(settings, "action"))
     inputs.store(rig, settings)
     return notes
@@ -194,25 +204,30 @@ def accept(scene: Scene, rig: Object, tolerance: float | None, notes: list[str])
 
     That is slow, so it yields the share that is done. Nothing has changed if the caller stops at a yield.
     """
+    write_fewer_keys = None
     if tolerance is not None:
         variants.check_plays(rig)
         write_fewer_keys = yield from reduce_keys(scene, rig, tolerance)
     with writing(scene, rig):
-        notes += variants.accept(rig, None if tolerance is None else write_fewer_keys)
+        notes += variants.accept(rig, write_fewer_keys)
     reading.forget()
-    _remove_trail_pins(rig)
+    _remove_trail_pins(scene)
 
 
 def discard(scene: Scene, rig: Object) -> list[str]:
     with writing(scene, rig):
         notes = variants.discard(rig)
-    _remove_trail_pins(rig)
+    _remove_trail_pins(scene)
     return notes
 
 
-def _remove_trail_pins(rig: Object) -> None:
-    while pin := next((pin for pin in rigs.pins_of(rig) if pin.is_from_trail), None):
-        targets.remove_pin(bpy.context.view_layer, rig, pin)
+def _remove_trail_pins(scene: Scene) -> None:
+    """Also those of a linked duplicate, whose variants have ended too."""
+    for rig in [
+        one for one in scene.objects if one.type == "ARMATURE" and not (one.library or one.followthrough.count)
+    ]:
+        while pin := next((pin for pin in rigs.pins_of(rig) if pin.is_from_trail), None):
+            targets.remove_pin(bpy.context.view_layer, rig, pin)
 
 
 def engine_for(context: Context) -> Engine:

@@ -6,7 +6,6 @@
 import os
 import sys
 import tempfile
-import time
 from collections import Counter
 from pathlib import Path
 
@@ -17,6 +16,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule, run_state_machine_as_test
 
 import scenes
+from presses import settle
 from scenes import curves, distance, joints
 
 ops = bpy.ops.followthrough
@@ -182,8 +182,8 @@ class Editing(RuleBasedStateMachine):
 
     @property
     def new(self):
-        _, _, first, last = TASKS[bpy.context.scene["task"]]
-        return range(first, last + 1) if self.rig.followthrough.count else range(0)
+        first, last = TASKS[bpy.context.scene["task"]][2:] if self.is_pending() else (1, 0)
+        return range(first, last + 1)
 
     def is_pending(self):
         return self.rig.followthrough.count > 0
@@ -201,13 +201,6 @@ class Editing(RuleBasedStateMachine):
         bpy.context.view_layer.update()
         bpy.ops.ed.undo_push(message=what)
         self.undoable, self.redoable = min(self.undoable + 1, 20), 0
-
-    def settle(self):
-        from blender_addon.live.watcher import WATCHER
-
-        bpy.context.view_layer.update()
-        while (wait := WATCHER.tick(bpy.context.scene)) is not None:
-            time.sleep(min(wait, 0.002))
 
     def played(self, rig):
         now = bpy.context.scene.frame_current
@@ -358,7 +351,7 @@ class Editing(RuleBasedStateMachine):
     def drag_and_let_live_follow(self):
         self.rig.followthrough.pins[0].target.location.x += 0.5
         self.done("drag")
-        self.settle()
+        settle()
 
     @precondition(lambda self: self.is_pending() and not self.rig.followthrough.shows_before)
     @rule()
@@ -373,7 +366,8 @@ class Editing(RuleBasedStateMachine):
             return curve, next(key for key in curve.keyframe_points[-200:] if key.co.x == frame)
 
         key()[1].co_ui.y = 0.25
-        key()[0].update()
+        for curve in self.curves_of("LeftHand", 1) if not state.above and self.can_key() else [key()[0]]:
+            curve.update()  # Any edit makes Blender work out the curve's automatic handles again.
         ops.refresh()
         assert key()[1].co.y == 0.25
         self.done("polish")

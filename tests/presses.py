@@ -1,12 +1,22 @@
 """A press taken apart, to compare what plays in Blender with what the engine intended."""
 
+import time
+
 import bpy
 import numpy as np
+from blender_addon.live.watcher import WATCHER
 from blender_addon.session import ENGINE, Press
 from blender_addon.settings.tasks import TaskSettings
 
 from followthrough.core.geometry import inverse, length, to_vector
 from scenes import height, matrices
+
+
+def settle():
+    """Let Live finish. Without a window no timer runs, so its watcher is ticked here."""
+    bpy.context.view_layer.update()
+    while (wait := WATCHER.tick(bpy.context.scene)) is not None:
+        time.sleep(min(wait, 0.002))
 
 
 def press(rig, task, start, end, **settings):

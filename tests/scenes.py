@@ -59,6 +59,23 @@ def assign(player, action):
         player.action_slot = action.slots[0]
 
 
+def click(name, **given):
+    """As the panel's button does. Without a window Blender skips `invoke`, so it is called from `execute`."""
+    kind = getattr(bpy.types, f"FOLLOWTHROUGH_OT_{name}")
+
+    def once(operator, context):
+        del kind.execute
+        return operator.invoke(context, None)
+
+    kind.execute = once
+    getattr(bpy.ops.followthrough, name)(**given)
+
+
+def curve_of(action, bone, axis=1, name="rotation_quaternion"):
+    path = f'pose.bones["{bone}"].{name}'
+    return next(curve for curve in curves(action) if (curve.data_path, curve.array_index) == (path, axis))
+
+
 def curves(action):
     if not hasattr(action, "layers") or bpy.app.version < (4, 4):
         return list(action.fcurves)

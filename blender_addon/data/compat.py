@@ -24,7 +24,8 @@ def slot_of(player: ID | NlaStrip) -> int:
 
 
 def slot_named(action: Action | None, identifier: str) -> int:
-    slot = action.slots.get(identifier) if action and _HAS_SLOTS else None
+    """Or else the first."""
+    slot = (action.slots.get(identifier) or _slot(action, FIRST_SLOT)) if action and _HAS_SLOTS else None
     return slot.handle if slot else FIRST_SLOT
 
 

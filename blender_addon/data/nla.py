@@ -72,7 +72,7 @@ def remove_strips(member: Object, action: Action | None) -> None:
 
 def remove_track(member: Object, track: NlaTrack) -> None:
     """An override would get a track of its library back when the file is opened, so that one is muted."""
-    if member.override_library and not track.is_override_data:
+    if member.override_library and track.is_override_data:
         track.mute = True
     else:
         member.animation_data.nla_tracks.remove(track)

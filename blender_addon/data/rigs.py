@@ -35,8 +35,11 @@ def pins_of(rig: Object) -> list[PropertyGroup]:
 
 def is_in(scene: Scene, found: Object | bpy.types.Collection) -> bool:
     """A pointer keeps an object that the animator has deleted in the file, but in no scene."""
-    members = scene.objects.values() if isinstance(found, Object) else scene.collection.children_recursive
-    return found in members or bool(scene.background_set and is_in(scene.background_set, found))
+    if isinstance(found, Object):
+        is_there = scene.objects.get(found.name) == found or scene in found.users_scene
+    else:
+        is_there = found in scene.collection.children_recursive
+    return is_there or bool(scene.background_set and is_in(scene.background_set, found))
 
 
 def polled_rig(context: Context) -> Object:

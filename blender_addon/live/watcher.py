@@ -37,6 +37,7 @@ class Watcher:
     is_paused: bool = False
     """While another operator works on the variants in steps."""
     is_rendering: bool = False
+    """Also true in a render that blocks, which is no job."""
     _is_unfinished: bool = False
     """Whether a variant was written during a drag, which leaves out the curves whose number of keys changes."""
     _began: float = 0.0
@@ -94,9 +95,9 @@ class Watcher:
         if self.is_paused or not scene.followthrough.live:
             self.interrupt()
             return None
-        if is_rendering():
+        if is_rendering() or self.is_rendering:
             self.interrupt()
-            return _PAUSE if bpy.app.is_job_running("RENDER") else None
+            return _PAUSE if is_rendering() else None
         if ENGINE.busy and not self.running:
             return _PAUSE
         if self._keys_due <= time.monotonic():
@@ -149,6 +150,7 @@ class Watcher:
             try:
                 engine_for(bpy.context).start()
                 refresh, self._began = Refresh(scene, rig, indices), time.monotonic()
+                self._keys[rig.session_uid] = refresh.keys
                 refresh.watch(scene, rig, with_keys=False)
                 ENGINE.submit(refresh.prepared.request)
                 self.running = refresh
@@ -177,7 +179,8 @@ def is_busy() -> bool:
 
 
 def is_rendering() -> bool:
-    return WATCHER.is_rendering or bpy.app.is_job_running("RENDER")
+    """Whether a render runs beside the interface, and reads the scene from its own thread."""
+    return bpy.app.is_job_running("RENDER")
 
 
 def _is_dragging() -> bool:
@@ -190,7 +193,7 @@ def register(cleanup: ExitStack) -> None:
     handlers = bpy.app.handlers
     pairs: list[tuple[list, Callable]] = [
         *((when, _watch) for when in (handlers.load_post, handlers.undo_post, handlers.redo_post)),
-        (handlers.render_init, _begin_render),
+        (handlers.render_pre, _begin_render),
         *((when, _end_render) for when in (handlers.render_complete, handlers.render_cancel, handlers.load_post)),
         (handlers.depsgraph_update_post, _notice),
         (handlers.frame_change_post, _notice_frame),

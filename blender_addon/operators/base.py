@@ -15,6 +15,8 @@ from ..write import variants
 
 
 class Reporting(Operator):
+    _has_begun = False
+
     def execute(self, context: Context) -> set[str]:
         return self.attempt(context, lambda: self.act(context))
 
@@ -26,7 +28,9 @@ class Reporting(Operator):
         """`work` returns None while it is not done."""
         WATCHER.interrupt()
         try:
-            migration.migrate(context.scene)  # Appending and overriding call no handler.
+            if not self._has_begun:  # Appending a rig or overriding it calls no handler.
+                self._has_begun = True
+                migration.migrate(context.scene)
             notes = work()
         except FollowthroughError as error:
             self.report({"ERROR"}, str(error))

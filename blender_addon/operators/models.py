@@ -9,8 +9,8 @@ from bpy.types import Action, Context, Event, Object, PropertyGroup
 from followthrough.core.errors import FollowthroughError
 
 from ..data import rigs
+from ..export import export_actions
 from ..session import ADDON, engine_for
-from ..write.export import export_actions
 from .base import OnRig, Reporting
 
 

@@ -14,7 +14,7 @@ from ..data.curves import Clock
 from ..settings import inputs
 from ..settings.tasks import INPUTS, TaskSettings
 from ..write.action import keys
-from ..write.pending import placing, storage
+from ..write.pending import records, storage
 
 _STRIP = ("frame_start", "frame_end", "action_frame_start", "action_frame_end", "repeat", "blend_type", "extrapolation")
 
@@ -62,7 +62,7 @@ def checksum_of_keys(scene: Scene, rig: Object, settings: TaskSettings) -> int:
         first, last = Clock.of(member).times(frames)
         if state.count and state.replaced:
             pending, shelves = storage.load(member), compat.curves_in(state.replaced)
-            record = placing.record_of(state.action, pending.layer.slot)
+            record = records.load(state.action, pending.layer.slot)
             done = {pending.names[row]: (one, shelves[row]) for row, one in record.done.items() if row < len(shelves)}
             own = compat.curves_in(state.action, pending.layer.slot) if state.action else own
             own = [] if member.animation_data and state.above == member.animation_data.action else own

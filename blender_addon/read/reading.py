@@ -28,9 +28,8 @@ from ..settings.tasks import TaskSettings
 from ..solve.controls.finding import RigControls
 from ..solve.probing import roles
 from ..solve.probing.roles import probed
-from ..write import variants
 from ..write.pending import storage
-from . import leaders, replaced
+from . import leaders, replaced, stand_ins
 from .secondary import easing
 from .secondary.following import Followers
 
@@ -68,7 +67,7 @@ def reading_of(scene: Scene, rig: Object, settings: TaskSettings) -> Reading:
     )
     known, read = _KEPT.pop(rig.session_uid, (None, None))
     if read is None or known != (contents, *asked, roles.remembered()):
-        with variants.as_animated(rig) as source:
+        with stand_ins.as_animated(rig) as source:
             read = _read(scene, rig, source, settings)
     if contents is not None:
         _KEPT[rig.session_uid] = (contents, *asked, roles.remembered()), read
@@ -133,10 +132,10 @@ def _read(scene: Scene, rig: Object, source: Object, settings: TaskSettings) -> 
                 eased = range(Loop(start, end).last_kept(fps), end + 1)
                 others = easing.for_loop(scene, source, possible, start, eased)
             else:
-                with variants.without_variant(rig, _switch_action(rig, settings)) as action:
+                with stand_ins.as_keyed(rig, _switch_action(rig, settings)) as action:
                     target, others = _sample_action(scene, source, possible, settings, action)
         if others:
-            source = stack.enter_context(variants.with_channels(scene, source, others))
+            source = stack.enter_context(stand_ins.with_channels(scene, source, others))
         frames = _frames_to_sample(settings, animated, fps, target)
         check_size(len(frames), len(humanoid.bones), settings.variants)
         take = sampling.sample(scene, source, graph, frames)
@@ -146,7 +145,7 @@ def _read(scene: Scene, rig: Object, source: Object, settings: TaskSettings) -> 
         locked_until, notes = _locked_until(scene, source, rig_controls, settings)
         poses = _keyed_frames(source, rig_controls) if "keep_keys" in kind.options else []
         if held := replaced.settled(scene, source, rig_controls, settings):
-            others, source = held, stack.enter_context(variants.with_channels(scene, source, held))
+            others, source = held, stack.enter_context(stand_ins.with_channels(scene, source, held))
             take = sampling.sample(scene, source, graph, frames)
             rig_controls = probed(scene, source, RigControls(graph, take, asked), frames)
         gone = replaced.frames_of(settings, frames, poses)

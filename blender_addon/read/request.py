@@ -25,7 +25,7 @@ from ..rig.sampling import Take
 from ..settings import inputs
 from ..settings.tasks import TaskSettings
 from ..solve.controls.finding import RigControls
-from ..write import variants
+from . import stand_ins
 from .carriers import Carriage
 from .ground import read_ground
 from .pins import read_pins
@@ -138,8 +138,8 @@ def _sample_reference(scene: Scene, rig: Object, graph: RigGraph, settings: Task
         )
     slot = rigs.slot_for(rig, action)
     with (
-        variants.as_animated(rig) as source,
-        variants.without_variant(rig, action) as own,
+        stand_ins.as_animated(rig) as source,
+        stand_ins.as_keyed(rig, action) as own,
         nla.playing_alone(source, own, slot) as copy,
     ):
         played = rigs.frames_of(own, slot)[: round(REFERENCE_SECONDS * sampling.fps_of(scene))]

@@ -25,7 +25,7 @@ def matrices_of(scene: Scene, member: Object, frames: range) -> Floats:
         getattr(cache, "frame_start", scene.frame_start) for cache in caches if not getattr(cache, "is_baked", False)
     ]
     now, subframe, matrices = scene.frame_current, scene.frame_subframe, []
-    with sampling.without_handlers(), unkeyed.kept(scene, scene.objects):
+    with unkeyed.kept(scene, scene.objects):
         try:
             for frame in range(min(starts, default=math.floor(times[0])), math.floor(times[0])):
                 scene.frame_set(frame)

@@ -193,7 +193,7 @@ def _from_playing(scene: Scene, rig: Object, graph: RigGraph, frames: Sequence[i
 
 
 @contextmanager
-def without_handlers() -> Iterator[None]:
+def _without_handlers() -> Iterator[None]:
     """Scripts that follow the frame or the scene must not see what is played only to be read."""
     handlers = bpy.app.handlers
     lists = [handlers.frame_change_pre, handlers.frame_change_post]
@@ -218,7 +218,7 @@ def scratch_scene(scene: Scene, member: Object) -> Iterator[Scene]:
         if hidden:
             member.hide_viewport = False
         scratch.collection.objects.link(member)
-        with without_handlers():
+        with _without_handlers():
             yield scratch
     finally:
         if hidden:

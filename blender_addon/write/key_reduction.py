@@ -4,7 +4,6 @@ import itertools
 import time
 from collections import defaultdict
 from collections.abc import Callable, Generator, Iterator
-from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 
@@ -17,9 +16,7 @@ from followthrough.core.timing import runs
 from followthrough.humanoid import standard
 from followthrough.humanoid.retarget import to_body
 
-from ..data import nla
 from ..data.channels import TRANSFORMS, Channel
-from ..data.curves import Clock
 from ..rig import anatomy, sampling
 from ..rig.graph import RigGraph
 from ..rig.sampling import Take
@@ -92,17 +89,12 @@ def reduce_keys(
     `tolerance` is a share of the height. Nothing is changed here, so the caller may stop at any yield.
     """
     graph, pending = RigGraph.of(rig, anatomy.humanoid_of(rig)), storage.load(rig)
-    variant = pending.variants[rig.followthrough.shown]
-    names, frames, takes = (
-        [pending.names[row] for row in variant.rows],
-        range(variant.frames[0], variant.frames[-1] + 1),
-        [],
-    )
+    variant, takes = pending.variants[rig.followthrough.shown], []
+    names, frames = [pending.names[row] for row in variant.rows], range(variant.frames[0], variant.frames[-1] + 1)
     # A polished property keeps its keys.
     spared = {pending.names[row].path for target in placing.targets_of(rig, pending) for _, row in target.polish}
-    with nla.untweaked(rig) if variant.in_strip.any() else nullcontext():
-        in_strip = tuple(itertools.compress(names, variant.in_strip))
-        blend = Blend.of(rig, in_strip, variant.frames.astype(float)) if in_strip else None
+    in_strip = tuple(itertools.compress(names, variant.in_strip))
+    blend = Blend.of(rig, in_strip, variant.frames) if in_strip else None
     for part in _in_steps(len(frames)):
         takes.append(sampling.sample(scene, rig, graph, frames[part]))
         yield _SAMPLING * part.stop / len(frames)
@@ -205,8 +197,7 @@ def _places(graph: RigGraph, names: list[Channel]) -> tuple[list[int], list[int]
 
 
 def _write(variant: Variant, groups: list[_Group], target: placing.Target) -> None:
-    clock = Clock(*target.pending.layer.clock)
-    times = clock.times(variant.frames)
+    clock, times = target.clock, target.clock.times(variant.frames)
     for group in groups:
         for at, track in enumerate(group.tracks):
             breaks, pieces = variant.breaks[track.rows[0]], []

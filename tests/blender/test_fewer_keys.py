@@ -2,14 +2,15 @@ import bpy
 import numpy as np
 import pytest
 from blender_addon import session
-from blender_addon.write.action.fitting import Splines, fit_keys, slopes_of
+from blender_addon.write.action.fitting import Splines, slopes_of
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.interpolate import CubicHermiteSpline
 
+import editing
 from control_rigs import with_ik_legs
 from followthrough.core import geometry
-from scenes import curves, distance, joints
+from scenes import curves, distance, joints, matrices
 from scenes import keys as keys_in
 
 ops = bpy.ops.followthrough
@@ -18,7 +19,8 @@ BODY = ("LeftFoot", "RightFoot", "Hips", "Head", "LeftHand", "RightHand", "LeftL
 
 
 def new_keys(rig, first, last):
-    action = rig.animation_data.action or rig.animation_data.nla_tracks[-1].strips[0].action
+    tracks = rig.animation_data.nla_tracks
+    action = tracks[-1].strips[0].action if tracks else rig.animation_data.action
     counts = [sum(first <= key.co.x <= last for key in curve.keyframe_points) for curve in curves(action)]
     return np.mean([count for count in counts if count])
 
@@ -69,15 +71,24 @@ def test_nothing_changes_and_nothing_temporary_is_held_before_the_last_step(rig,
     assert distance(joints(rig, range(49, 73), *BODY), dense).max() <= 0.01 * HEIGHT
 
 
-def test_few_keys_above_the_nla_stay_within_the_tolerance(rig):
-    animation = rig.animation_data
-    animation.nla_tracks.new().strips.new("Walk", 1, animation.action)
-    animation.action = None
-    ops.vary(start=10, end=40, variants=1, lock={"LEFT_ARM"})
-    dense = joints(rig, range(1, 49), *BODY)
-    for _ in steps_of(rig):
-        pass
+@pytest.mark.parametrize("set_up", ["NLA strip", "NLA under Combine", "NLA under Replace"])
+def test_few_keys_above_the_nla_stay_within_the_tolerance(rig, set_up):
+    editing.SET_UPS[set_up](rig)
+    ops.vary(start=10, end=40, variants=1, lock={"LEFT_LEG"})
+    dense, head = joints(rig, range(1, 49), *BODY), matrices(rig, range(1, 49), ["Head"])
+    ops.accept(reduce_keys=True)
     assert distance(joints(rig, range(1, 49), *BODY), dense).max() <= 0.01 * HEIGHT and new_keys(rig, 11, 39) < 15
+    assert np.abs(matrices(rig, range(1, 49), ["Head"]) - head)[..., :3, :3].max() < 2 * 0.01 * HEIGHT / 0.15
+
+
+@pytest.mark.parametrize("task", [{"frame": 12, "length": 14}, {"frame": 15, "length": 4}])
+def test_few_keys_before_sparse_ones_leave_the_frames_on_both_sides_alone(rig, task):
+    editing.sparse(rig)
+    ops.predict(variants=1, **task)
+    outside = [frame for frame in range(1, 49) if not task["frame"] < frame <= task["frame"] + task["length"]]
+    shown = joints(rig, outside)
+    ops.accept(reduce_keys=True)
+    assert distance(joints(rig, outside), shown).max() < 1e-5
 
 
 def test_a_tolerance_of_nothing_is_refused(rig):
@@ -90,7 +101,9 @@ def test_a_tolerance_of_nothing_is_refused(rig):
 @given(st.integers(0, 2**31), st.integers(1, 130), st.floats(1e-3, 0.3))
 def test_chosen_keys_follow_a_track_within_what_is_allowed(seed, count, allowed):
     values = np.random.default_rng(seed).normal(0, 0.02, (count, 3)).cumsum(0).cumsum(0)
-    keys = fit_keys(values, np.full(count, allowed))
+    splines = Splines(values, slopes_of(values), np.isin(np.arange(count), (0, count - 1)))
+    splines.refine(np.full(count, allowed))
+    keys = splines.keys(slice(None))
     assert (keys.frames[0], keys.frames[-1]) == (0, count - 1) and np.allclose(keys.values[[0, -1]], values[[0, -1]])
     if count > 1:
         assert geometry.length(CubicHermiteSpline(*keys)(np.arange(count)) - values).max() <= allowed + 1e-9

@@ -59,3 +59,23 @@ def test_an_exported_action_is_the_motion_that_the_rig_plays(rig, tmp_path, patt
     played = joints(rig, range(first, first + len(clip)), *clip.skeleton.bones)
     assert distance(clip.positions[..., [0, 2, 1]] * [1, -1, 1], played).max() < 1e-3 * height(rig)
     assert 0.85 < to_body.read_joints(clip, to_body.calibrate(clip))[:, 0, 1].mean() < 1.1
+
+
+def test_a_new_export_replaces_the_last_one_of_its_action_and_no_other_file(rig, tmp_path):
+    def export():
+        ops.export_actions(directory=str(tmp_path))
+        return {path.name: path.read_bytes() for path in tmp_path.iterdir()}
+
+    (tmp_path / "Run.bvh").write_text("The animator's own.")
+    action, first = rig.animation_data.action, export()
+    ops.predict(frame=48, length=6, variants=1)
+    assert export() == first
+    ops.accept()
+    longer = export()
+    assert longer.keys() == first.keys() and len(longer["Walk.bvh"]) > len(first["Walk.bvh"])
+    action.name = "Run"
+    assert export() == {"Run.bvh": first["Run.bvh"], "Run 2.bvh": longer["Walk.bvh"]}
+    action.copy().name = "歩" * 85
+    assert len(export()) == 3
+    (tmp_path / "Run 2.bvh").write_text("Edited.")
+    assert export()["Run 2.bvh"] == b"Edited."

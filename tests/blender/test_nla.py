@@ -3,9 +3,11 @@
 import bpy
 import numpy as np
 import pytest
+from blender_addon.data import compat
 
+import editing
 from presses import press
-from scenes import distance, joints, keys, lengthen
+from scenes import curve_of, distance, joints, keys, lengthen
 
 ops = bpy.ops.followthrough
 
@@ -45,10 +47,21 @@ def tweak(rig, start=1, scale=1.0):
     assert rig.animation_data.action == strip.action
 
 
+def unkeyed_neck(rig):
+    for axis in range(4):
+        compat.remove_curve(action := rig.animation_data.action, compat.FIRST_SLOT, curve_of(action, "Neck", axis))
+    rig.pose.bones["Neck"].rotation_quaternion = (0.98, 0.2, 0, 0)
+    pushed_down(rig)
+
+
 SET_UPS = {
     "a strip": pushed_down,
     "an action over a strip": nod_above,
     "a combined layer": lambda rig: nod_above(rig, "COMBINE", 0.5),
+    "an added layer": lambda rig: nod_above(rig, "ADD", 0.3),
+    "a half-strength layer": lambda rig: nod_above(rig, "REPLACE", 0.5),
+    "a layer that ends": lambda rig: nod_above(rig) or setattr(rig.animation_data, "action_extrapolation", "NOTHING"),
+    "a pose without keys": unkeyed_neck,
     "tweak mode": tweak,
     "a moved and scaled strip in tweak mode": lambda rig: tweak(rig, -10, 1.25),
     "a very long action": lambda rig: lengthen(rig.animation_data.action, 5100),
@@ -116,3 +129,45 @@ def test_another_slot_of_the_action_does_not_change(rig):
     ops.accept()
     assert rig.animation_data.action == twin.animation_data.action == action
     assert np.array_equal(joints(twin, [30, 60]), before) and distance(*joints(rig, [48, 60], "Hips")) > 0.3
+
+
+@pytest.mark.parametrize("set_up", ["NLA strip", "NLA under Combine", "NLA under Replace", "long"])
+def test_a_key_outside_the_range_moves_only_its_own_bone(rig, set_up):
+    editing.SET_UPS[set_up](rig)
+    past, action = joints(rig, range(1, 40), "Hips", "LeftHand"), rig.animation_data.action
+    ops.predict(frame=40, length=12, variants=1)
+    bpy.context.scene.frame_set(5)
+    rig.pose.bones["Head"].rotation_quaternion = (0.95, 0.3, 0, 0)
+    rig.pose.bones["Head"].keyframe_insert("rotation_quaternion")
+    ops.accept()
+    assert distance(joints(rig, range(1, 40), "Hips", "LeftHand"), past).max() < 1e-6
+    assert action in (None, rig.animation_data.action) and curve_of(rig.animation_data.action, "Head").evaluate(5) > 0.2
+
+
+def test_discard_takes_only_its_own_tracks_whatever_they_are_called(rig):
+    animation = rig.animation_data
+    animation.nla_tracks.new().strips.new("Walk", 1, animation.action).repeat = 3
+    animation.nla_tracks[0].name, animation.action_influence = "Walk", 0.5
+    before = stack(rig)
+    ops.predict(frame=40, length=16, variants=1)
+    for track in animation.nla_tracks:
+        track.name = "Walk"
+    ops.discard()
+    assert stack(rig) == before
+
+
+def test_the_strip_can_be_polished_in_tweak_mode(rig):
+    editing.under_a_layer(rig)
+    before = stack(rig)
+    ops.predict(frame=40, length=16, variants=2)
+    animation, shown = rig.animation_data, joints(rig, [50], "LeftFoot")
+    for track in animation.nla_tracks:
+        track.strips[0].select = track.strips[0].action == rig.followthrough.above
+        animation.nla_tracks.active = track if track.strips[0].select else animation.nla_tracks.active
+    animation.use_tweak_mode = True
+    curve_of(animation.action, "Head").keyframe_points[5].co_ui.y = 0.25
+    ops.refresh()
+    assert animation.use_tweak_mode and curve_of(animation.action, "Head").evaluate(45) == 0.25
+    assert distance(joints(rig, [50], "LeftFoot"), shown).max() < 1e-3
+    ops.discard()
+    assert stack(rig)[:3] == before[:3]

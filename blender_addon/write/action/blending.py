@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from bpy.types import Object
 
-from followthrough.core import Floats, Mask
+from followthrough.core import Floats, Ints, Mask
 
-from ...data import compat, curves
+from ...data import compat, curves, nla
 from ...data.channels import Channel
 
 _PRODUCT = np.array([[0, 1, 2, 3], [1, 0, 3, 2], [2, 3, 0, 1], [3, 2, 1, 0]])
@@ -25,15 +25,17 @@ class Blend:
     """For Combine: a quaternion's channels, and `[frame, 4, 4]` that turn it."""
 
     @classmethod
-    def of(cls, rig: Object, names: tuple[Channel, ...], frames: Floats) -> "Blend":
-        animation, own, (first, last) = rig.animation_data, compat.by_channel(compat.curves_of(rig)), reach_of(rig)
+    def of(cls, rig: Object, names: tuple[Channel, ...], frames: Ints) -> "Blend":
+        with nla.untweaked(rig):  # The animator may be polishing the strip.
+            animation, own = rig.animation_data, compat.by_channel(compat.curves_of(rig))
+            first, last = reach_of(rig)
         share, mode = animation.action_influence * ((frames >= first) & (frames <= last)), animation.action_blend_type
         gain, offset = np.ones((len(names), len(frames))), np.zeros((len(names), len(frames)))
         quaternions: dict[str, Floats] = {}
         for row, (path, axis) in enumerate(names):
             if (path, axis) not in own or not curves.plays(own[path, axis]):
                 continue
-            values = curves.values_at(own[path, axis], frames)
+            values = curves.values_at(own[path, axis], frames.astype(float))
             if mode == "COMBINE" and path.endswith("rotation_quaternion"):
                 quaternions.setdefault(path, np.tile([1.0, 0, 0, 0], (len(frames), 1)))[:, axis] = values
             elif mode == "COMBINE" and path.endswith("scale"):
@@ -45,11 +47,12 @@ class Blend:
             else:
                 neutral = mode == "COMBINE" and path.endswith("axis_angle") and axis == 2
                 offset[row] = share * (values - neutral) * (-1 if mode == "SUBTRACT" else 1)
-        whole = [path for path in quaternions if all((path, axis) in names for axis in range(4))]
-        rows = {path: [names.index(Channel(path, axis)) for axis in range(4)] for path in whole}
-        return cls(
-            gain, offset, [(rows[path], _power(quaternions[path], share)[:, _PRODUCT] * _SIGNS) for path in whole]
-        )
+        turns = [
+            ([names.index(Channel(path, axis)) for axis in range(4)], _power(values, share)[:, _PRODUCT] * _SIGNS)
+            for path, values in quaternions.items()
+            if all((path, axis) in names for axis in range(4))
+        ]
+        return cls(gain, offset, turns)
 
     @property
     def hides(self) -> Mask:
@@ -71,12 +74,8 @@ class Blend:
 
 def reach_of(rig: Object) -> tuple[float, float]:
     """The first and last frame in which the rig's action counts, above strips."""
-    animation = rig.animation_data
-    if (
-        not animation.action
-        or animation.action_extrapolation == "HOLD"
-        or any(map(curves.cycles_of, compat.curves_of(rig)))
-    ):
+    animation, is_cycle = rig.animation_data, any(map(curves.cycles_of, compat.curves_of(rig)))
+    if not animation.action or animation.action_extrapolation == "HOLD" or is_cycle:
         return -np.inf, np.inf
     first, last = animation.action.curve_frame_range
     return first, last if animation.action_extrapolation == "NOTHING" else np.inf

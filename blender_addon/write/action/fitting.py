@@ -134,14 +134,6 @@ class Splines:
         return _Trial(starts[free], numbers[free, :2], frames, fitted.T, np.sqrt(np.einsum("nf,nf->f", misses, misses)))
 
 
-def fit_keys(values: Floats, allowed: Floats) -> Keys:
-    """`values[frame, number]` is missed by no more than `allowed[frame]`. Its ends keep their value and slope."""
-    ends = np.isin(np.arange(len(values)), (0, len(values) - 1))
-    splines = Splines(values, slopes_of(values), ends)
-    splines.refine(allowed)
-    return splines.keys(slice(None))
-
-
 def slopes_of(values: Floats) -> Floats:
     return np.gradient(values, axis=0) if len(values) > 1 else 0 * values
 

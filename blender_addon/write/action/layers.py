@@ -1,10 +1,11 @@
 """Where new keys go so that they play: in the rig's action, in a copy of it, or in a strip on top of its NLA."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import bpy
 import numpy as np
-from bpy.types import Action, Object
+from bpy.types import Action, FCurve, Object
 
 from followthrough.core.errors import FollowthroughError
 
@@ -12,7 +13,7 @@ from ...data import compat, nla, rigs
 from ...data.channels import Channel, Channels
 from ...data.curves import Clock
 from ...data.fingerprints import fingerprint
-from .blending import Blend
+from .blending import Blend, reach_of
 
 
 @dataclass(frozen=True)
@@ -28,64 +29,56 @@ class Layer:
     was_animated: bool = True
 
 
-def needs_strip(rig: Object, channels: Channels, rejoins: bool) -> bool:
-    """Refuses a rig on which the channels cannot be made to play."""
-    animation, wanted = rig.animation_data, set(channels.names)
-    own = [curve for curve in compat.curves_of(rig) if (curve.data_path, curve.array_index) in wanted]
-    for curve in own:
+def check(rig: Object, channels: Channels) -> None:
+    """Refuse a rig on which the channels cannot be made to play."""
+    for curve in _curves_for(rig, channels):
         if curve.mute or (curve.group and curve.group.mute):
             raise FollowthroughError(f"The channel {curve.data_path} is muted, so new keys would not play. Unmute it.")
         if len(curve.sampled_points):
             raise FollowthroughError(f"The channel {curve.data_path} holds samples. Use Samples to Keys on it.")
-    covered = sum(not curve.is_empty for curve in own) == len(wanted)
-    if animation and animation.use_tweak_mode:
-        _check_tweaked(rig, channels.frames, covered)
-        return False
-    if not (rigs.live_strips(rig) and animation.action):
-        return bool(rigs.live_strips(rig))
-    first, last = animation.action.curve_frame_range
-    inside = first < channels.frames[0] and last >= (channels.frames[-1] + 1 if rejoins else channels.frames[0] - 1)
-    replaces = animation.action_blend_type == "REPLACE" and animation.action_influence == 1
-    return not (covered and replaces and (inside or animation.action_extrapolation == "HOLD"))
+    if rig.animation_data and rig.animation_data.use_tweak_mode:
+        _check_tweaked(rig, channels)
 
 
-def begin(rig: Object, channels: Channels, rejoins: bool, has_strip: bool, spared: Action | None) -> Layer:
+def begin(rig: Object, channels: Channels, rejoins: bool, spared: Action | None) -> Layer:
     """Make room for these channels. The `spared` action must not change."""
     state, was_animated, frames = rig.followthrough, bool(rig.animation_data), channels.frames
-    animation = rig.animation_data_create()
-    action, clock, copied = animation.action, Clock.of(rig), None
-    grown: tuple[float, ...] = ()
-    if has_strip:
-        hides = Blend.of(rig, channels.names, np.array(frames, float)).hides.any()
+    animation, clock, slot = rig.animation_data_create(), Clock.of(rig), compat.slot_of(rig)
+    if _needs_strip(rig, channels, rejoins):
         _add_strip(rig, channels.names, (frames[0] - 1, frames[-1] + rejoins))
-        if not hides:
+        if not Blend.of(rig, channels.names, np.array(frames)).hides.any():
             return Layer(compat.NO_SLOT)
-    slot = compat.slot_of(rig)
+    action, copied, strip = animation.action, None, nla.tweaked_strip(rig) if animation.use_tweak_mode else None
     if action is None or action == spared or is_shared(rig, action, slot):
-        state.original, action = action, action.copy() if action else compat.new_action(rig.name + "Action", rig)
-        if state.original:
-            action.name, action.use_fake_user = f"{state.original.name} (new)", False
-            action.asset_clear()
-        player = nla.tweaked_strip(rig) if animation.use_tweak_mode else rig
+        state.original, action = action, copy_of(action) if action else compat.new_action(rig.name + "Action", rig)
         with nla.untweaked(rig):
-            compat.assign(player, action, slot if state.original else compat.FIRST_SLOT)
+            compat.assign(strip or rig, action, slot if state.original else compat.FIRST_SLOT)
         copied = action.name, fingerprint(action)
     if compat.slot_of(rig) not in compat.slots_in(action):
         compat.assign(rig, action, compat.add_slot(action, rig.name))
-    if animation.use_tweak_mode:
-        strip, (first, last) = nla.tweaked_strip(rig), clock.times([frames[0], frames[-1]])
-        old = strip.action_frame_start, strip.action_frame_end
-        nla.resize(strip, min(first, old[0]), max(last, old[1]))
-        grown = (*old, strip.action_frame_start, strip.action_frame_end)
-    state.action = action
-    return Layer(compat.slot_of(rig), (clock.start, clock.scale), grown, copied, was_animated)
+    state.action, layer = action, Layer(compat.slot_of(rig), (clock.start, clock.scale), (), copied, was_animated)
+    if not strip:
+        return layer
+    old, times = (strip.action_frame_start, strip.action_frame_end), clock.times(frames)
+    nla.resize(strip, min(times[0], old[0]), max(times[-1], old[1]))
+    return replace(layer, grown=(*old, strip.action_frame_start, strip.action_frame_end))
+
+
+def copy_of(action: Action) -> Action:
+    copy = action.copy()
+    copy.name, copy.use_fake_user = f"{action.name} (new)", False
+    copy.asset_clear()
+    return copy
+
+
+def shrunk(grown: Sequence[float], now: tuple[float, float]) -> list[float]:
+    """A range's old ends, except one that the animator has moved since it grew. `grown` is as in `Layer`."""
+    return [old if end == new else end for old, new, end in zip(grown[:2], grown[2:], now, strict=True)]
 
 
 def shrink(member: Object, action: Action, layer: Layer) -> None:
-    """Give a tweaked strip its old length, at each end that the animator has not changed."""
     for strip in nla.strips_of(member, action) if layer.grown else ():
-        ends = zip(layer.grown[:2], layer.grown[2:], (strip.action_frame_start, strip.action_frame_end), strict=True)
-        nla.resize(strip, *(old if now == grown else now for old, grown, now in ends))
+        nla.resize(strip, *shrunk(layer.grown, (strip.action_frame_start, strip.action_frame_end)))
 
 
 def end(rig: Object, layer: Layer) -> list[str]:
@@ -100,14 +93,10 @@ def end(rig: Object, layer: Layer) -> list[str]:
             nla.remove_strips(member, added)
         if is_needless:
             nla.exchange(member, action, original)
-    animation = rig.animation_data
-    if animation and not (
-        layer.was_animated or animation.action or len(animation.nla_tracks) or len(animation.drivers)
-    ):
+    if not layer.was_animated and (own := rig.animation_data) and not (own.action or own.nla_tracks or own.drivers):
         rig.animation_data_clear()
     if is_needless or not (action and original):
         return []
-    original.use_fake_user |= not original.library
     return [f"'{rig.name}' goes on playing '{action.name}', which has your edits. '{original.name}' is unchanged."]
 
 
@@ -123,6 +112,27 @@ def is_shared(rig: Object, action: Action, slot: int) -> bool:
         if plays and user != rig:
             return True
     return False
+
+
+def _curves_for(rig: Object, channels: Channels) -> list[FCurve]:
+    own = compat.by_channel(compat.curves_of(rig))
+    return [own[name] for name in channels.names if name in own]
+
+
+def _is_covered(rig: Object, channels: Channels) -> bool:
+    return sum(not curve.is_empty for curve in _curves_for(rig, channels)) == len(channels.names)
+
+
+def _needs_strip(rig: Object, channels: Channels, rejoins: bool) -> bool:
+    """Whether keys in the rig's action alone would not give the motion, or would hide that of its strips."""
+    animation, frames = rig.animation_data, channels.frames
+    if animation.use_tweak_mode or not rigs.live_strips(rig):
+        return False
+    (first, last), is_covered = reach_of(rig), _is_covered(rig, channels)
+    replaces = animation.action_blend_type == "REPLACE" and animation.action_influence == 1
+    return not (
+        is_covered and replaces and first < frames[0] and last >= (frames[-1] + 1 if rejoins else frames[0] - 1)
+    )
 
 
 def _add_strip(rig: Object, names: tuple[Channel, ...], frames: tuple[int, int]) -> None:
@@ -146,8 +156,8 @@ def _default_of(channel: Channel) -> float:
     return float(name == "scale" or (name, channel.axis) in (("rotation_quaternion", 0), ("rotation_axis_angle", 2)))
 
 
-def _check_tweaked(rig: Object, frames: range, covered: bool) -> None:
-    strip = nla.tweaked_strip(rig)
+def _check_tweaked(rig: Object, channels: Channels) -> None:
+    strip, frames = nla.tweaked_strip(rig), channels.frames
     track = next(track for track in rig.animation_data.nla_tracks if strip in list(track.strips))
     first, last = min(frames[0], strip.frame_start), max(frames[-1], strip.frame_end)
     lower = [other for other in rigs.live_strips(rig) if other not in list(track.strips)]
@@ -160,7 +170,7 @@ def _check_tweaked(rig: Object, frames: range, covered: bool) -> None:
         "has no room to grow": any(
             other != strip and other.frame_start < last and other.frame_end > first for other in track.strips
         ),
-        "leaves some bones to other tracks": lower and not covered,
+        "leaves some bones to other tracks": lower and not _is_covered(rig, channels),
     }
     if why := next((why for why, applies in hindrances.items() if applies), ""):
         raise FollowthroughError(

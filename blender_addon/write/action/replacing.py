@@ -131,7 +131,7 @@ def _restore_handles(key: np.void, was: np.void, became: np.void) -> None:
 
 
 def _make_inserted_automatic(kept: Keys, freed: np.void) -> None:
-    """Between two free keys, Blender gives a new one aligned handles that reach a third of the way to its neighbours."""
+    """Between free keys, Blender gives a new one aligned handles that reach a third of the way to its neighbours."""
     times = kept["co"][:, 0]
     first, last = (freed["co"][0] + 3 * (freed[name][0] - freed["co"][0]) for name in _HANDLES)
     is_new = (times > first + curves.SAME_FRAME) & (times < last - curves.SAME_FRAME)

@@ -1,6 +1,7 @@
 """Variants that wait for Accept or Discard, as they are stored on the rig and so in the .blend."""
 
 import json
+import zlib
 from dataclasses import asdict, dataclass, field, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -35,6 +36,10 @@ class Variant(NamedTuple):
     values: Floats
     breaks: Mask
 
+    @property
+    def checksum(self) -> int:
+        return zlib.crc32(self.values.tobytes())
+
 
 @dataclass(frozen=True)
 class Pending:
@@ -60,9 +65,7 @@ def rejoins(settings: dict[str, Any]) -> bool:
 
 def pending_objects() -> list[Object]:
     """Reading an object's `followthrough` would create it, so that is asked first."""
-    ours = (
-        one for one in bpy.data.objects if one.override_library or one.is_property_set("followthrough", ghost=False)
-    )
+    ours = (one for one in bpy.data.objects if one.is_property_set("followthrough", ghost=False))
     return [one for one in ours if one.followthrough.count and not (one.library or dependencies.is_stand_in(one))]
 
 
@@ -89,12 +92,10 @@ def load(member: Object) -> Pending:
     shelves = [Channel.of(curve) for curve in compat.curves_in(member.followthrough.replaced)]
     if len(shelves) < len(pending.names):
         return pending
-    # A duplicate of the rig may have had its bones renamed while it had the same curves.
-    names = [
-        old if old != new and old.exists_on(member) > new.exists_on(member) else new
-        for old, new in zip(pending.names, shelves, strict=False)
-    ]
-    return replace(pending, names=(*names, *shelves[len(names) :]))
+    for row, old in enumerate(pending.names):
+        if old != shelves[row] and old.exists_on(member) and not shelves[row].exists_on(member):
+            shelves[row] = old  # The bone was renamed in a duplicate of the rig, which had the same curves.
+    return replace(pending, names=tuple(shelves))
 
 
 @lru_cache(maxsize=4)
@@ -106,11 +107,9 @@ def _decoded(text: str) -> Pending | None:
     polish: dict[int, Edits] = {}
     for (index, in_strip, row), keys in zip(header["polish"], unpacked(arrays, "polish"), strict=True):
         polish.setdefault(index, {})[in_strip, row] = Polish(*keys)
-    names, variants = (
-        [Channel(*name) for name in header["names"]],
-        [Variant(*one) for one in unpacked(arrays, "variants")],
-    )
-    return Pending(header["ask"], Layer(**header["layer"]), header["shot"], tuple(names), tuple(variants), polish)
+    names = tuple(Channel(*name) for name in header["names"])
+    variants = tuple(Variant(*one) for one in unpacked(arrays, "variants"))
+    return Pending(header["ask"], Layer(**header["layer"]), header["shot"], names, variants, polish)
 
 
 def clear(member: Object) -> None:

@@ -17,10 +17,10 @@ from followthrough.core import geometry
 from followthrough.core.errors import FollowthroughError
 from followthrough.core.files import read_bytes, write_whole
 
-from ..data import nla, rigs
-from ..rig import anatomy, sampling
-from ..rig.graph import RigGraph
-from . import variants
+from .data import nla, rigs
+from .read import stand_ins
+from .rig import anatomy, sampling
+from .rig.graph import RigGraph
 
 _LONGEST_NAME = 200  # Bytes. Most file systems allow 255.
 
@@ -38,7 +38,7 @@ def export_actions(scene: Scene, rig: Object, actions: list[Action], folder: Pat
         raise FollowthroughError(f"Cannot make '{folder}': {error.strerror}. Choose another folder.") from None
     notes = []
     for action, slot in zip(actions, slots, strict=True):
-        with variants.without_variant(rig, action) as own, nla.playing_alone(rig, own, slot) as copy:
+        with stand_ins.as_keyed(rig, action) as own, nla.playing_alone(rig, own, slot) as copy:
             take = sampling.sample(scene, copy, graph, rigs.frames_of(own, slot))
         space = take.space()
         clip, placement = take.clip(graph, sampling.fps_of(scene), space), space @ take.placements[0]
