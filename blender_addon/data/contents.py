@@ -13,10 +13,10 @@ import bpy
 import numpy as np
 from bpy.types import ID, Action, FCurve, Object
 
-from . import compat, curves, dependencies, rigs
+from . import compat, curves, dependencies, key_arrays, rigs
 from .channels import TRANSFORMS
 
-_MOST_KEYS = 5000  # In a curve. A few seconds of a longer one are sampled sooner than all its keys are compared.
+_MOST_KEYS = 5000  # In a curve. Of a longer one, only the keys near the frames are compared.
 _IGNORED = ("rna_type", "select", "active", "show_expanded", "custom_shape_", "color")
 _POSED = ("matrix", "matrix_basis", *TRANSFORMS)
 _OBJECT = attrgetter("type", "parent_type", "parent_bone", "rotation_mode", "hide_viewport")
@@ -32,9 +32,12 @@ class _UnknownError(Exception):
     """The motion depends on something that is not watched."""
 
 
-def contents_of(rig: Object) -> list[Any] | None:
-    """None if the rig depends on more, such as a mesh's shape, a simulation or a Python expression."""
-    walk = _Walk(rig)
+def contents_of(rig: Object, frames: tuple[float, float]) -> list[Any] | None:
+    """For the frames from one to another.
+
+    None if the rig depends on more, such as a mesh's shape, a simulation or a Python expression.
+    """
+    walk = _Walk(rig, frames)
     try:
         for member in walk.members:  # The list grows by whatever they depend on.
             walk.add_object(member)
@@ -44,8 +47,8 @@ def contents_of(rig: Object) -> list[Any] | None:
 
 
 class _Walk:
-    def __init__(self, rig: Object) -> None:
-        self.members = [rig]
+    def __init__(self, rig: Object, frames: tuple[float, float]) -> None:
+        self.members, self._frames = [rig], frames
         self.values: list[Any] = []
         self._animated: set[tuple[str, int]] = set()
         """The channels of the data block in hand."""
@@ -76,7 +79,7 @@ class _Walk:
         if animation.use_tweak_mode:
             raise _UnknownError
         self.values.append(_ANIMATION(animation))
-        self._animated |= self._add_action(animation.action, compat.slot_of(owner))
+        self._animated |= self._add_action(animation.action, compat.slot_of(owner), is_active=True)
         self.values.append([(track.mute, track.is_solo, len(track.strips)) for track in animation.nla_tracks])
         for strip in rigs.live_strips(owner):
             if strip.type != "CLIP":
@@ -91,16 +94,23 @@ class _Walk:
         for curve in animation.drivers:
             self._add_driver(curve)
 
-    def _add_action(self, action: Action | None, slot: int) -> set[tuple[str, int]]:
+    def _add_action(self, action: Action | None, slot: int, is_active: bool = False) -> set[tuple[str, int]]:
         self.values.append(action and (action.use_frame_range, action.frame_start, action.frame_end, action.use_cyclic))
-        return self._add_curves(compat.curves_in(action, slot))
+        return self._add_curves(compat.curves_in(action, slot), is_active)
 
-    def _add_curves(self, own: Iterable[FCurve]) -> set[tuple[str, int]]:
-        """Returns the channels that they play."""
+    def _add_curves(self, own: Iterable[FCurve], is_active: bool = False) -> set[tuple[str, int]]:
+        """Returns the channels that they play. Only in an active action are a curve's times the scene's."""
         playing, add = set(), self.values.append
         for curve in own:
-            fields, group, (count, checksum) = _CURVE(curve), curve.group, curves.checksum(curve, _MOST_KEYS)
-            if count > _MOST_KEYS or (not count and len(curve.sampled_points)):
+            part = slice(None)
+            if curves.count(curve) > _MOST_KEYS:
+                if not is_active or len(curve.modifiers):
+                    raise _UnknownError
+                inner = key_arrays.between(curve, *self._frames)
+                part = slice(max(inner.start - 2, 0), inner.stop + 2)
+                add((curve.keyframe_points[0].co[0], curve.keyframe_points[-1].co[0]))
+            fields, group, (count, checksum) = _CURVE(curve), curve.group, curves.checksum(curve, part)
+            if not count and len(curve.sampled_points):
                 raise _UnknownError
             is_muted = group is not None and group.mute
             add((fields, count, checksum, is_muted, group is not None and group.lock))

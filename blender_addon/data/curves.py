@@ -75,8 +75,8 @@ def column(curve: FCurve, name: str) -> Floats:
     return values
 
 
-def checksum(curve: FCurve, most: float = np.inf) -> tuple[int, int]:
-    """The number of keys, and unless they are more than `most`, a checksum of all that they hold.
+def checksum(curve: FCurve, part: slice = slice(None)) -> tuple[int, int]:
+    """The number of keys, and a checksum of all that those in `part` hold.
 
     That includes their selection and differs between Blender versions, so it only shows that nothing has changed.
     """
@@ -85,7 +85,7 @@ def checksum(curve: FCurve, most: float = np.inf) -> tuple[int, int]:
         key = points[0]
         fields = (*key.co, *key.handle_left, *key.handle_right)
         return 1, zlib.crc32(repr((fields, key.interpolation, key.handle_left_type, key.handle_right_type)).encode())
-    return size, zlib.crc32(_memory(points, size)) if 0 < size <= most else 0
+    return size, zlib.crc32(np.frombuffer(_memory(points, size), np.uint8).reshape(size, -1)[part].data) if size else 0
 
 
 def _memory(points: Any, size: int) -> Any:

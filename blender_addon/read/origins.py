@@ -8,12 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from bpy.types import FCurve, Object, Scene
 
-from ..data import compat, curves, dependencies, key_arrays, rigs, stretching
+from followthrough.core import Floats
+
+from ..data import compat, curves, dependencies, rigs
 from ..data.channels import TRANSFORMS, Channel
 from ..data.curves import Clock
 from ..settings import inputs
+from ..settings.planning import frames_read
 from ..settings.tasks import INPUTS, TaskSettings
 from ..write.action import keys
+from ..write.action.replacing import Replacement
 from ..write.pending import records, storage
 
 _STRIP = ("frame_start", "frame_end", "action_frame_start", "action_frame_end", "repeat", "blend_type", "extrapolation")
@@ -54,9 +58,7 @@ def checksum(scene: Scene, rig: Object, settings: TaskSettings, kept_keys: int) 
 
 def checksum_of_keys(scene: Scene, rig: Object, settings: TaskSettings) -> int:
     """Of the animator's keys in and near the frames that a press reads. Neither a variant nor a renaming changes it."""
-    fps, kind = stretching.key_rate(scene), settings.kind
-    start, end = (stretching.key_time(scene, frame) for frame in (settings.start, settings.end))
-    frames, sums = (start - kind.seconds_before * fps, end + kind.seconds_after * fps * kind.rejoins), []
+    frames, sums = frames_read(scene, settings), []
     for member in (rig, *dependencies.objects_of(rig).values()):
         state, own, done = member.followthrough, compat.curves_of(member), {}
         first, last = Clock.of(member).times(frames)
@@ -72,20 +74,21 @@ def checksum_of_keys(scene: Scene, rig: Object, settings: TaskSettings) -> int:
     return zlib.crc32(repr(sorted(sums)).encode())
 
 
-def _own_keys(curve: FCurve, first: float, last: float, done: Any, shelf: FCurve | None) -> Any:
+def _own_keys(curve: FCurve, first: float, last: float, done: Replacement | None, shelf: FCurve | None) -> Floats:
     """`[key, 2]`: those between two times, and the next on each side."""
-    part = key_arrays.between(curve, first, last)
-    margin = 1 + (len(done.added) if done else 0)
-    found = key_arrays.read(
-        curve, slice(max(part.start - margin, 0), min(part.stop + margin, curves.count(curve))), ("co",)
-    )
-    points = found["co"]
-    if done and shelf:
-        is_added = np.isin(points.copy().view(np.int64)[:, 0], done.added["co"].copy().view(np.int64))
-        points = np.concatenate([points[~keys.within(found, done.spans) & ~is_added], curves.column(shelf, "co")])
-        points = points[np.argsort(points[:, 0], kind="stable")]
-    low, high = points[:, 0].searchsorted([first - curves.SAME_FRAME, last + curves.SAME_FRAME])
-    return points[max(low - 1, 0) : high + 1]
+    points = _near(curves.column(curve, "co"), first, last, 1 + (len(done.added) if done else 0))
+    if not (done and shelf):
+        return points
+    is_ours = keys.within(points.view([("co", np.float32, 2)])[:, 0], done.spans)
+    if len(done.added):
+        is_ours |= np.isin(points.view(np.int64)[:, 0], done.added["co"].copy().view(np.int64))
+    points = np.concatenate([points[~is_ours], curves.column(shelf, "co")])
+    return _near(points[points[:, 0].argsort(kind="stable")], first, last, 1)
+
+
+def _near(points: Floats, first: float, last: float, more: int) -> Floats:
+    low, high = points[:, 0].searchsorted(np.array([first, last], np.float32)).tolist()
+    return points[max(low - more, 0) : high + more]
 
 
 def _state_of(member: Object, is_path: bool) -> Iterator[Any]:

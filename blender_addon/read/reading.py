@@ -24,6 +24,7 @@ from ..rig import anatomy, sampling
 from ..rig.graph import RigGraph
 from ..rig.sampling import Take
 from ..settings import inputs
+from ..settings.planning import frames_read
 from ..settings.tasks import TaskSettings
 from ..solve.controls.finding import RigControls
 from ..solve.probing import roles
@@ -61,11 +62,8 @@ def reading_of(scene: Scene, rig: Object, settings: TaskSettings) -> Reading:
     """The animator's own keys, even while a variant shows."""
     # A loop and a switch also read custom properties, and a switch the pose at the playhead.
     is_watched = not (settings.kind.is_cycle or "action" in settings.kind.options)
-    contents, asked = (
-        _contents(rig) if is_watched else None,
-        (rig.followthrough.body_map, _timing(scene), _asked(settings)),
-    )
-    known, read = _KEPT.pop(rig.session_uid, (None, None))
+    asked = (frames := frames_read(scene, settings)), rig.followthrough.body_map, _timing(scene), _asked(settings)
+    contents, (known, read) = _contents(rig, frames) if is_watched else None, _KEPT.pop(rig.session_uid, (None, None))
     if read is None or known != (contents, *asked, roles.remembered()):
         with stand_ins.as_animated(rig) as source:
             read = _read(scene, rig, source, settings)
@@ -79,10 +77,10 @@ def reading_of(scene: Scene, rig: Object, settings: TaskSettings) -> Reading:
 @contextmanager
 def kept(rig: Object) -> Iterator[None]:
     """Variants come and go meanwhile. The animator's own keys stay the same, and so does what was read from them."""
-    known, read = _KEPT.pop(rig.session_uid, ((None,), None))
-    is_current = read is not None and known[0] == _contents(rig)
+    known, read = _KEPT.pop(rig.session_uid, ((), None))
+    is_current = read is not None and known[0] == _contents(rig, known[1])
     yield
-    if read and is_current and (contents := _contents(rig)) is not None:
+    if read and is_current and (contents := _contents(rig, known[1])) is not None:
         _KEPT[rig.session_uid] = (contents, *known[1:]), read
 
 
@@ -90,9 +88,9 @@ def forget() -> None:
     _KEPT.clear()
 
 
-def _contents(rig: Object) -> list[Any] | None:
+def _contents(rig: Object, frames: tuple[float, float]) -> list[Any] | None:
     """With the keys that a variant replaces, which do not play."""
-    contents, states = contents_of(rig), [member.followthrough for member in storage.members(rig)]
+    contents, states = contents_of(rig, frames), [member.followthrough for member in storage.members(rig)]
     shelves = (
         [curves.checksum(curve) for state in states for curve in compat.curves_in(state.replaced)] if contents else []
     )

@@ -6,8 +6,8 @@ from bpy.types import Scene
 from followthrough.constraints.prompt.parts import PromptPart, split
 from followthrough.core.errors import FollowthroughError
 
-from ..data import rigs
-from .tasks import TASKS
+from ..data import rigs, stretching
+from .tasks import TASKS, TaskSettings
 
 
 def planned_start(scene: Scene) -> int:
@@ -33,3 +33,10 @@ def prompt_parts(scene: Scene) -> tuple[PromptPart, ...]:
     except FollowthroughError:
         return ()
     return parts if TASKS[settings.task].is_directed else ()
+
+
+def frames_read(scene: Scene, settings: TaskSettings) -> tuple[float, float]:
+    """The first and last of the keys' frames that a press may read."""
+    fps, kind = stretching.key_rate(scene), settings.kind
+    start, end = (stretching.key_time(scene, frame) for frame in (settings.start, settings.end))
+    return start - kind.seconds_before * fps - 1, end + kind.seconds_after * fps * kind.rejoins + 1

@@ -228,6 +228,17 @@ def test_playing_and_pending_variants_need_no_new_reading(rig, has_ik):
     assert reading_of(rig) is first
 
 
+def test_of_a_long_take_only_the_keys_near_the_press_count(rig):
+    scenes.lengthen(action_of(rig), 5100)
+    first, points = reading_of(rig), curve_of(rig).keyframe_points
+    points[100].co.y += 0.3
+    assert reading_of(rig) is first
+    for key in (points[-220], points[-40]):
+        before = seen(rig)
+        key.co.y += 0.3
+        assert before != seen(rig) == seen_anew(rig)
+
+
 def test_a_rig_that_follows_a_mesh_is_always_read(rig):
     bpy.ops.mesh.primitive_plane_add()
     bone(rig).constraints.new("SHRINKWRAP").target = bpy.context.object
