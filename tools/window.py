@@ -12,9 +12,10 @@ import numpy as np
 from screen import Screen, opened
 
 _VIEWPORT, _TAB, _SAMPLE, _TIMELINE_EDGE = (420, 560), (1044, 225), (900, 154), (700, 718)
-_LENGTH, _PRESS, _ACCEPT, _DISCARD = (948, 180), (900, 241), (840, 262), (960, 262)
-_VARIANTS = [(x, 180) for x in (815, 872, 930, 988)]
-_FEWER_KEYS, _LOCKS, _PINS, _BODY_MAP = (789, 232), (830, 305), (830, 331), (840, 409)
+_LENGTH, _PRESS, _ACCEPT, _DISCARD = (948, 180), (900, 241), (840, 382), (960, 382)
+_VARIANTS = [(x, 299) for x in (815, 872, 930, 988)]
+_FEWER_KEYS, _LOCKS, _PINS, _BODY_MAP = (789, 351), (830, 305), (830, 331), (840, 409)
+_PINS_WITH_VARIANTS, _TIMELINE, _FRAME = (830, 497), (600, 750), (804, 683)
 _DRAG_STEPS = 30
 _PROMPT, _PART, _LIKE, _GROUND, _BODY = (900, 205), (948, 232), (830, 357), (830, 383), (660, 300)
 
@@ -26,6 +27,7 @@ def main(archive: Path, folder: Path, blender: list[str]) -> None:
         _cancel(screen, keys)
         _drag_live(screen, keys)
         _direct(screen, keys)
+        _work_on(screen, keys)
         _use_menus_and_marks(screen, keys)
         state = screen.expect("The keys are as they began", keys=keys, variants=0)
     log = (folder / "blender.log").read_text(errors="replace")
@@ -62,10 +64,10 @@ def _predict_accept_and_undo(screen: Screen, keys: int) -> None:
     _save(screen, "variants")
     screen.click(*_FEWER_KEYS)
     screen.click(*_ACCEPT)
-    screen.expect("Accept writes the keys", variants=0, last_key=96)
+    screen.expect("Accept keeps the keys, and goes to their end", variants=0, last_key=96, frame=96)
     screen.hover(*_VIEWPORT)
     screen.send("key", "ctrl+z")
-    screen.expect("Undo brings the variants back", variants=4, keys=keys)
+    screen.expect("Undo brings the variants back", variants=4, keys=keys, frame=48)
     screen.send("key", "ctrl+shift+z")
     screen.expect("Redo accepts again", variants=0, last_key=96)
     screen.send("key", "ctrl+z")
@@ -141,6 +143,56 @@ def _drag_live(screen: Screen, keys: int) -> None:
         sys.exit("Failed: the waypoint did not move during playback.")
     screen.send("key", "--delay", 500, *["ctrl+z"] * 4, pause=2)
     screen.expect("Undo takes it all back", variants=0, pins=0, keys=keys)
+
+
+def _work_on(screen: Screen, keys: int) -> None:
+    """Undo, redo, a render, a drag of keys and another try, all while Live follows."""
+    screen.click(*_PINS)
+    screen.click(840, _PINS[1] + 57)
+    screen.click(*_PRESS)
+    before = screen.expect("Variants walk to a waypoint", variants=4, at_waypoint=True, waypoint_frame=96)
+    screen.click(*_FEWER_KEYS)  # A step in which the action does not change.
+    _type(screen, (840, _PINS_WITH_VARIANTS[1] + 57), 76)
+    screen.hover(*_VIEWPORT)
+    time.sleep(3)
+    after = screen.expect("The waypoint's frame is changed", waypoint_frame=76)
+    if after["motion"] == before["motion"]:
+        sys.exit("Failed: the motion did not follow the waypoint's frame.")
+    for what, key, state in (("Undo", "ctrl+z", before), ("Redo", "ctrl+shift+z", after), ("Undo", "ctrl+z", before)):
+        screen.send("key", key)
+        screen.expect(f"{what} takes the motion along", waypoint_frame=state["waypoint frame"], motion=state["motion"])
+
+    screen.send("key", "ctrl+F12")
+    updates = screen.expect("An animation renders", rendering=True)["updates"]
+    screen.send("key", "g", "shift+z", pause=2)
+    screen.send("mousemove", _VIEWPORT[0] + 60, _VIEWPORT[1], pause=2)
+    screen.send("click", 1, pause=4)
+    screen.expect("Live waits for the render", rendering=True, at_waypoint=False, updates=updates)
+    screen.send("key", "Escape")
+    updates = screen.expect("Live follows after the render", rendering=False, at_waypoint=True)["updates"]
+
+    screen.click(*_BODY)
+    screen.hover(*_TIMELINE)
+    screen.send("key", "g")
+    for step in range(1, 6):
+        screen.send("mousemove", _TIMELINE[0] - 6 * step, _TIMELINE[1], pause=1)
+    state = screen.expect("The animator's keys are being dragged", variants=4)
+    if state["first key"] >= 1 or state["updates"] == updates:
+        sys.exit("Failed: Live did not follow a drag of keys.")
+    screen.send("key", "Escape", pause=2)
+    screen.expect("The drag is cancelled", keys=keys, at_waypoint=True)
+
+    _type(screen, _PROMPT, "sneak")
+    screen.click(330, 708)
+    screen.click(*_PRESS)
+    screen.expect("Another try needs no Discard", variants=4, asked=["sneak", "", ""], last_key=96)
+    screen.click(*_DISCARD)
+    screen.expect("Discard puts the range back", variants=0, keys=keys, last_key=48)
+    screen.click(1006, _PINS[1] + 32)
+    screen.click(*_PINS)
+    _type(screen, _FRAME, 48)
+    screen.click(*_BODY)
+    screen.expect("All is as before", pins=0, frame=48)
 
 
 def _direct(screen: Screen, keys: int) -> None:

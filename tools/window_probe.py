@@ -1,4 +1,4 @@
-"""Runs inside Blender for `window.py`, and only watches: it keeps a file up to date with the scene's state."""
+"""Runs inside Blender for `window.py`, where it sets up a small render and keeps a file up to date with the scene's state."""
 
 import json
 import os
@@ -17,9 +17,9 @@ _DRAWS: list[float] = []
 
 
 def report() -> float:
-    walk, rig = bpy.data.actions.get("Walk"), bpy.data.objects.get("Sample")
-    curves = sys.modules[_ADDON + ".data.compat"].curves_in(walk, "*")
-    points = [key.co[:] for curve in curves for key in curve.keyframe_points]
+    rig, curves_in = bpy.data.objects.get("Sample"), sys.modules[_ADDON + ".data.compat"].curves_in
+    curves = [curve for name in ("Walk", "Walk (replaced keys)") for curve in curves_in(bpy.data.actions.get(name))]
+    points = [(key.co[:], key.type == "GENERATED") for curve in curves for key in curve.keyframe_points]
     engine = sys.modules[_ADDON + ".session"].ENGINE
     asked, at_waypoint, waypoint = None, False, bpy.data.objects.get("Waypoint")
     if rig and rig.followthrough.count:
@@ -35,8 +35,13 @@ def report() -> float:
         "waypoint": waypoint and [round(number, 3) for number in waypoint.location],
         "trail point": _trail_point(rig),
         "at waypoint": at_waypoint,
-        "keys": zlib.crc32(repr(points).encode()),
-        "last key": max((frame for frame, _ in points), default=None),
+        "keys": zlib.crc32(repr(sorted(point for point, is_new in points if not is_new)).encode()),
+        "last key": max((point[0] for point, _ in points), default=None),
+        "motion": [round(curve.evaluate(84), 2) + 0.0 for curve in curves if curve.data_path.endswith("location")][:3],
+        "waypoint frame": rig and next((pin.start for pin in rig.followthrough.pins), None),
+        "first key": min((point[0] for point, _ in points), default=None),
+        "frame": bpy.context.scene.frame_current,
+        "rendering": bpy.app.is_job_running("RENDER"),
         "variants": rig and rig.followthrough.count,
         "shown": rig and rig.followthrough.shown,
         "mode": rig and rig.mode,
@@ -74,5 +79,11 @@ def timed(draw: Callable) -> Callable:
 bpy.context.preferences.view.show_splash = False
 for member in list(bpy.data.objects):
     bpy.data.objects.remove(member)
+scene, bpy.context.preferences.view.render_display_type = bpy.context.scene, "NONE"
+scene.camera = bpy.data.objects.new("Camera", bpy.data.cameras.new("Camera"))
+scene.collection.objects.link(scene.camera)
+scene.camera.hide_set(True)
+scene.render.engine, scene.render.resolution_percentage, scene.cycles.use_denoising = "CYCLES", 10, False
+scene.render.filepath = str(Path(os.environ["FOLLOWTHROUGH_STATE"]).with_name("render")) + os.sep
 bpy.types.FOLLOWTHROUGH_PT_main.draw = timed(bpy.types.FOLLOWTHROUGH_PT_main.draw)
 bpy.app.timers.register(report, persistent=True)
