@@ -19,6 +19,7 @@ from followthrough.request import MAX_VARIANTS, Result
 from followthrough.worker.engine import Engine
 
 from .data import dependencies, rigs
+from .objects import targets
 from .read import origins, reading, request, stand_ins
 from .read.origins import Origin
 from .rig import unkeyed
@@ -27,10 +28,10 @@ from .settings.tasks import TaskSettings
 from .solve.poses.posing import Poser
 from .solve.probing.pose_errors import pose_warnings
 from .solve.solving import Solution, solve
-from .write import targets, variants
+from .write import variants
 from .write.action import layers
 from .write.key_reduction import reduce_keys
-from .write.pending import ghosts, storage
+from .write.pending import ghosts, ownership, storage
 from .write.variants import Shares
 
 ADDON = __package__  # Blender files the preferences under this name.
@@ -43,8 +44,8 @@ class Press:
     """Holds no Blender data while the engine works, because an undo or a deletion would leave it dangling."""
 
     def __init__(self, scene: Scene, rig: Object, settings: TaskSettings) -> None:
-        if settings.first_variant:
-            variants.check_plays(rig)
+        if settings.first_variant or isinstance(self, Refresh):
+            ownership.check_plays(rig)
         self.prepared = request.prepare(scene, rig, settings)
         self.settings, self.rig_id = inputs.bound(settings, inputs.found(settings)), rig.session_uid
         self.keys = origins.checksum_of_keys(scene, rig, settings)
@@ -136,7 +137,6 @@ class Refresh(Press):
     """Makes pending variants again, with their seed, from the scene as it now is. They must have the same variety."""
 
     def __init__(self, scene: Scene, rig: Object, indices: list[int]) -> None:
-        variants.check_plays(rig)
         made, stored = origins.load(rig), settings_of(rig)
         self.indices, self._numbers = indices, [made[index].number for index in indices]
         self.may_reallocate = True
@@ -206,7 +206,7 @@ def accept(scene: Scene, rig: Object, tolerance: float | None, notes: list[str])
     """
     write_fewer_keys = None
     if tolerance is not None:
-        variants.check_plays(rig)
+        ownership.check_plays(rig)
         write_fewer_keys = yield from reduce_keys(scene, rig, tolerance)
     with writing(scene, rig):
         notes += variants.accept(rig, write_fewer_keys)

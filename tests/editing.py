@@ -16,7 +16,6 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule, run_state_machine_as_test
 
 import scenes
-from presses import settle
 from scenes import curves, distance, joints
 
 ops = bpy.ops.followthrough
@@ -351,6 +350,8 @@ class Editing(RuleBasedStateMachine):
     def drag_and_let_live_follow(self):
         self.rig.followthrough.pins[0].target.location.x += 0.5
         self.done("drag")
+        from presses import settle  # The add-on is importable only once the script below has set the path.
+
         settle()
 
     @precondition(lambda self: self.is_pending() and not self.rig.followthrough.shows_before)
@@ -450,6 +451,7 @@ def run(sample_file, count, start=0, set_ups=tuple(SET_UPS)):
 
 
 if __name__ == "__main__":
+    sys.path[:0] = [str(root := Path(__file__).parents[1]), str(root / "engine")]
     import blender_addon
 
     blender_addon.register()

@@ -34,7 +34,7 @@ def test(options: argparse.Namespace) -> None:
         return
     suites = [(main, ["--ignore=tests/blender"]), *((python, ["tests/blender"]) for python in pythons)]
     # The first Blender lies between the other two, so it needs only the tests of what differs between versions.
-    own = [f"tests/blender/test_{name}.py" for name in ("as_it_comes", "nla", "promises", "variants")]
+    own = [f"tests/blender/test_{name}.py" for name in ("as_it_comes", "in_place", "nla", "promises", "variants")]
     suites.append((main, own if len(pythons) == 2 else ["tests/blender"]))
     run_together([(python, "-m", "pytest", "-q", "-p", "no:cacheprovider", *which) for python, which in suites])
 
@@ -73,6 +73,13 @@ def faults(options: argparse.Namespace) -> None:
         folder=Path.cwd(),
         PYTHONPATH=str(ROOT / "engine"),
     )
+
+
+def sequences(options: argparse.Namespace) -> None:
+    """Compare random work on a rig that has variants pending with the same work on one that has none."""
+    found = sorted(environments.available(), key=lambda blender: blender.name)
+    pythons = [prepare(blender, RUNNING, TESTING) for blender in dict.fromkeys((found[0], found[-1]))]
+    run_together([(python, ROOT / "tests" / "editing.py", str(options.count), str(options.seed)) for python in pythons])
 
 
 def fuzz(options: argparse.Namespace) -> None:
@@ -142,7 +149,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     parsers = {}
-    checks = (test, lint, benchmark, faults, sweep, fuzz, window, papers)
+    checks = (test, lint, benchmark, faults, sweep, sequences, fuzz, window, papers)
     for command in (demo, build, *checks, data, text, denoiser, pictures):
         parsers[command] = commands.add_parser(command.__name__, help=command.__doc__, description=command.__doc__)
         parsers[command].set_defaults(command=command)
@@ -157,6 +164,8 @@ def main() -> None:
     parsers[faults].add_argument("--model", default="wavelet", help="a shipped model or a file (default %(default)s)")
     parsers[sweep].add_argument("files", type=Path, nargs="+")
     parsers[sweep].add_argument("--out", type=Path, default=ROOT / "out" / "sweep", help="(default: out/sweep/)")
+    parsers[sequences].add_argument("--count", type=int, default=2000, help="on each Blender (default %(default)s)")
+    parsers[sequences].add_argument("--seed", type=int, default=0)
     parsers[fuzz].add_argument("--seconds", type=int, default=120, help="for each reader (default %(default)s)")
     parsers[window].add_argument("--out", type=Path, default=ROOT / "out" / "window", help="(default: out/window/)")
     parsers[window].add_argument("blender", nargs="*", default=["blender"], help="the command that starts Blender")

@@ -16,6 +16,7 @@ _LENGTH, _PRESS, _ACCEPT, _DISCARD = (948, 180), (900, 241), (840, 382), (960, 3
 _VARIANTS = [(x, 299) for x in (815, 872, 930, 988)]
 _FEWER_KEYS, _LOCKS, _PINS, _BODY_MAP = (789, 351), (830, 305), (830, 331), (840, 409)
 _PINS_WITH_VARIANTS, _TIMELINE, _FRAME = (830, 497), (600, 750), (804, 683)
+_RIG_IN_OUTLINER = (1146, 128)
 _DRAG_STEPS = 30
 _PROMPT, _PART, _LIKE, _GROUND, _BODY = (900, 205), (948, 232), (830, 357), (830, 383), (660, 300)
 
@@ -171,7 +172,7 @@ def _work_on(screen: Screen, keys: int) -> None:
     screen.send("key", "Escape")
     updates = screen.expect("Live follows after the render", rendering=False, at_waypoint=True)["updates"]
 
-    screen.click(*_BODY)
+    screen.send("key", "a")
     screen.hover(*_TIMELINE)
     screen.send("key", "g")
     for step in range(1, 6):
@@ -191,8 +192,10 @@ def _work_on(screen: Screen, keys: int) -> None:
     screen.click(1006, _PINS[1] + 32)
     screen.click(*_PINS)
     _type(screen, _FRAME, 48)
-    screen.click(*_BODY)
-    screen.expect("All is as before", pins=0, frame=48)
+    screen.hover(*_PROMPT)
+    screen.send("key", "BackSpace")
+    screen.click(*_RIG_IN_OUTLINER)
+    screen.expect("All is as before", pins=0, frame=48, prompt="")
 
 
 def _direct(screen: Screen, keys: int) -> None:

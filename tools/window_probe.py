@@ -1,4 +1,4 @@
-"""Runs inside Blender for `window.py`, where it sets up a small render and keeps a file up to date with the scene's state."""
+"""Runs inside Blender for `window.py`. It sets up a small render, and keeps a file up to date with the scene."""
 
 import json
 import os

@@ -8,13 +8,15 @@ from bpy.types import Action
 from . import compat, key_arrays
 from .curves import ALIGNED, FREE
 
-_LOOKS = ("rna_type", "select", "active", "show_expanded", "is_valid", "ui_hint", "name_full")
+_LOOKS = ("rna_type", "select", "active", "show_expanded", "is_valid", "color")
 
 
 def fingerprint(action: Action) -> int:
-    """Of its keys and all their settings, its markers and its range. Selecting keys does not change it."""
+    """Of its keys with all their settings, and its markers, range and custom properties. Selection does not count."""
     parts: list[Any] = [(marker.name, marker.frame) for marker in action.pose_markers]
     parts += [action.use_frame_range and (action.frame_start, action.frame_end), action.use_cyclic]
+    own = [name for name in action.keys() if not name.startswith("followthrough")]  # noqa: SIM118
+    parts += [(name, action[name] if isinstance(action[name], str | int | float) else None) for name in own]
     for slot in compat.slots_in(action):
         for _, curve in sorted(compat.by_channel(compat.curves_in(action, slot)).items()):
             keys = key_arrays.read(curve, key_arrays.whole(curve))
@@ -32,5 +34,5 @@ def _is_placed(kinds: Any) -> Any:
 
 def _settings(struct: Any) -> list[Any]:
     plain = (one for one in struct.bl_rna.properties if one.type not in ("POINTER", "COLLECTION"))
-    names = [one.identifier for one in plain if one.identifier not in _LOOKS and one.identifier != "color"]
+    names = [one.identifier for one in plain if one.identifier not in _LOOKS]
     return [value[:] if hasattr(value := getattr(struct, name), "__len__") else value for name in names]

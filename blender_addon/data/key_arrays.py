@@ -78,6 +78,14 @@ def merged(*parts: Keys) -> Keys:
     return keys.take(np.argsort(keys["co"][:, 0], kind="stable"))
 
 
+def moved(keys: Keys, by: float) -> Keys:
+    """In time."""
+    keys = keys.copy()
+    for name in {"co", "handle_left", "handle_right"} & set(keys.dtype.names):
+        keys[name][:, 0] += by
+    return keys
+
+
 def _write(curve: FCurve, start: int, new: Keys, old: Keys | None = None) -> None:
     points = curve.keyframe_points
     for name in _FIELDS if len(new) else ():

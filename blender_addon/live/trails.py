@@ -11,7 +11,7 @@ from followthrough.core.errors import FollowthroughError
 from followthrough.humanoid import standard
 
 from ..data import rigs, stretching
-from ..write import targets
+from ..objects import targets
 from ..write.pending import ghosts
 
 _POINTS_A_SECOND, _REACH = 6, 7  # The reach is in pixels.

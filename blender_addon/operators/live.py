@@ -6,7 +6,7 @@ from mathutils import Vector
 
 from ..data import rigs
 from ..live.trails import Trails
-from ..write import targets
+from ..objects import targets
 from .base import OnRig
 
 

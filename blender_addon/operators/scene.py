@@ -8,10 +8,10 @@ from bpy.types import Context, Object, Operator
 from followthrough.core.errors import FollowthroughError
 
 from ..data import rigs
+from ..objects import sample, targets
 from ..settings.planning import planned_range
 from ..settings.properties import option
 from ..settings.tasks import TASKS
-from ..write import sample, targets
 from .base import OnRig
 
 

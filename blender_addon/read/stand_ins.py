@@ -32,7 +32,7 @@ def as_animated(rig: Object) -> Iterator[Object]:
             if state.action and state.replaced:
                 action = stack.enter_context(_without_variant(own))
                 nla.exchange(own, state.action, action)
-                layers.shrink(own, action, pending.layer)
+                layers.shrink(own, action, pending.layer.grown)
             storage.clear(own)
         yield copy
 
@@ -67,9 +67,7 @@ def _without_variant(stand_in: Object) -> Iterator[Action]:
     """A copy of its action. The channels that have no keys of the animator's get their old values."""
     copy = stand_in.followthrough.action.copy()
     try:
-        target = placing.Target(stand_in, storage.load(stand_in), copy, False)
-        target.write(None, {})
-        target.remove_created()
+        placing.Target(stand_in, storage.load(stand_in), copy, False).empty()
         yield copy
     finally:
         bpy.data.actions.remove(copy)

@@ -101,15 +101,16 @@ def discard(rig: Object) -> list[str]:
             notes.append(f"The replaced keys of '{member.name}' were deleted, so the variant's keys stay.")
             ownership.release(member, pending)
             continue
+        shown = state.action and state.action.frame_range[:]
         notes += _keep_polish(member, _write(member, pending, None), None)
         for target in placing.targets_of(member, pending):
-            target.remove_created()
+            target.empty()
             stranded = [pending.names[row] for row in target.record.done if not target.in_strip]
             if not all(name.exists_on(member) for name in stranded):
                 notes.append(f"Some replaced keys no longer have a channel. They stay in '{state.replaced.name}'.")
                 nla.remove_strips(member, state.replaced)
                 state.replaced = None
-        notes += layers.end(member, pending.layer)
+        notes += layers.end(member, pending.layer, shown)
         ownership.release(member, pending, (state.above, state.held, state.action if pending.layer.copied else None))
     return notes
 
@@ -122,15 +123,6 @@ def is_written(rig: Object) -> bool:
             if action and records.load(action, slot).variant != pending.variants[state.shown].checksum:
                 return False
     return True
-
-
-def check_plays(rig: Object) -> None:
-    """Refuse to go on from variants whose action the rig no longer plays as it did."""
-    for member in storage.members(rig):
-        state, active = member.followthrough, member.animation_data and member.animation_data.action
-        has_strip = not state.above or nla.strips_of(member, state.above)
-        if not has_strip or not (active in (state.action, state.above) if active and state.action else state.above):
-            raise FollowthroughError(f"'{member.name}' no longer plays its variants' action. Accept or Discard them.")
 
 
 def _write(member: Object, pending: Pending, index: int | None, may_reallocate: bool = True) -> Pending:

@@ -6,7 +6,7 @@ import pytest
 
 import editing
 import production_rigs
-from scenes import click, curve_of, curves, distance, empty, joints, keys, load
+from scenes import click, curve_of, curves, distance, empty, joints, keys, load, play
 from shared_data import shared
 
 ops = bpy.ops.followthrough
@@ -198,3 +198,59 @@ def test_a_frame_beyond_the_timeline_is_refused(rig, frame):
     ops.predict(frame=48, length=4, variants=1)
     rig.followthrough.pins[0].frame = rig.followthrough.pins[0].stay = 2**31 - 1
     assert rig.followthrough.count == 1 and rig.followthrough.pins[0].end == 2**31 - 1
+
+
+@pytest.mark.parametrize("by", [10, -7.5])
+@pytest.mark.parametrize("set_up", ["plain", "sparse"])
+def test_the_replaced_keys_move_in_time_with_all_the_others(rig, set_up, by):
+    def move(action):
+        for curve in curves(action):
+            for key in curve.keyframe_points:
+                key.co_ui.x += by
+            curve.update()
+
+    editing.SET_UPS[set_up](rig)
+    move(control := rig.animation_data.action.copy())
+    ops.in_between(start=14, end=33, variants=2)
+    ops.show_variant(index=1)
+    second = joints(rig, [25])
+    ops.show_variant(index=0)
+    move(rig.animation_data.action)
+    for step in (ops.flip_before, ops.step_variant):
+        with pytest.raises(RuntimeError, match="moved in time"):
+            ops.refresh()
+        step()
+    assert distance(joints(rig, [25 + by]), second).max() < 1e-5
+    ops.discard()
+    editing.check_same(editing.state_of(rig.animation_data.action), editing.state_of(control))
+    assert len(bpy.data.actions) == 2
+
+
+@pytest.mark.parametrize("ending", ["accept", "discard"])
+def test_a_copy_of_the_action_that_the_rig_is_given_takes_the_variants(rig, ending):
+    walk = rig.animation_data.action
+    before = keys(walk)
+    ops.vary(start=10, end=30, variants=2)
+    play(rig, copy := walk.copy())
+    ops.refresh()
+    getattr(ops, ending)()
+    assert keys(walk) == before and (keys(copy) == before) == (ending == "discard")
+
+
+def test_a_strip_that_was_pushed_down_meanwhile_shrinks_again(rig):
+    ops.predict(frame=48, length=12, variants=1)
+    strip = editing.in_a_strip(rig)
+    ops.discard()
+    assert (strip.frame_end, len(rig.animation_data.nla_tracks)) == (48, 1)
+
+
+def test_a_cycle_with_a_few_repeats_still_ends(rig):
+    for curve in curves(rig.animation_data.action):
+        cycles = curve.modifiers.new("CYCLES")
+        cycles.mode_after, cycles.cycles_after = "REPEAT_OFFSET", 2
+    bpy.context.scene.frame_end, frames = 60, range(30, 500, 11)
+    before = joints(rig, frames, "Hips")
+    for ending in (ops.discard, ops.accept):
+        ops.vary(start=10, end=20, variants=1)
+        ending()
+        assert distance(joints(rig, frames, "Hips"), before).max() < 1e-4

@@ -318,6 +318,19 @@ def test_keys_stay_where_they_are_in_memory_while_a_tool_drags_them(rig, monkeyp
     assert abs(np.diff([curve.evaluate(frame) for frame in (13, 14, 15)], 2)) < 0.03
 
 
+@pytest.mark.parametrize("frame", [42.5, 60])
+def test_a_key_that_is_being_dragged_past_others_keeps_its_index(rig, waypoint, monkeypatch, frame):
+    curve, updates = curve_of(rig.animation_data.action, "Head"), WATCHER.updates
+    monkeypatch.setattr(watcher, "_is_dragging", lambda: True)
+    curve.keyframe_points[39].co_ui.x = frame  # The Dope Sheet sorts keys only when they are dropped.
+    dragged = [key.co[:] for key in curve.keyframe_points]
+    waypoint.location.x += 0.5
+    bpy.context.view_layer.update()
+    while WATCHER.updates == updates:
+        WATCHER.tick(bpy.context.scene)
+    assert [key.co[:] for key in curve.keyframe_points] == dragged
+
+
 @pytest.mark.parametrize("ending", ["accept", "discard"])
 def test_a_pin_from_a_trail_ends_with_its_variants(rig, waypoint, ending):
     Trails.of(bpy.context.scene, rig).pin_for(bpy.context.scene, rig, "LEFT_HAND", 80)

@@ -3,10 +3,13 @@
 import re
 
 import bpy
+import numpy as np
 import pytest
+from blender_addon.live.watcher import WATCHER
 
 from environments import ROOT
-from scenes import distance, joints, keys, last_frame
+from presses import settle
+from scenes import curve_of, distance, joints, keys, last_frame
 
 FORMATS = ROOT / "tests" / "formats"
 ops = bpy.ops.followthrough
@@ -58,6 +61,43 @@ def test_a_version_3_blend_opens_with_the_keys_of_its_ik_targets():
     ops.accept()
     assert distance(joints(rig, [52], "LeftFoot"), second).max() < 1e-5 and last_frame(target) == 52
     assert {member.animation_data.action.name for member in (rig, target)} == names and not target.followthrough.count
+
+
+@pytest.mark.parametrize("name", ["1", "2", "3", "3-edited", "4"])
+def test_more_and_refresh_work_on_stored_variants_and_opening_changes_no_motion(name):
+    bpy.ops.wm.open_mainfile(filepath=str(FORMATS / f"pending-{name}.blend"))
+    rig, updates = bpy.data.objects["Sample"], WATCHER.updates
+    bpy.context.view_layer.objects.active, count = rig, rig.followthrough.count
+    settle()
+    ops.refresh()
+    ops.more_variants(variants=1)
+    assert WATCHER.updates == updates and rig.followthrough.count == count + 1
+
+
+@pytest.mark.parametrize("name", ["3-edited", "4"])
+def test_edits_to_stored_variants_open_whole(name):
+    """Sparse keys, with a key at frame 3, a marker, a polished key at frame 20, and renamed bones."""
+    bpy.ops.wm.open_mainfile(filepath=str(FORMATS / f"pending-{name}.blend"))
+    rig = bpy.data.objects["Sample"]
+    action, state = rig.animation_data.action, rig.followthrough
+    assert (action.name, action.pose_markers.keys(), state.shown, state.input_like.name) == ("Walk", ["m"], 1, "Like")
+    assert distance(joints(rig, range(1, 49)), np.array(rig["played"]).reshape(48, -1, 3)).max() < 1e-5
+    for _ in range(2):
+        ops.step_variant()
+    assert curve_of(action, "Skull").evaluate(20) == pytest.approx(0.25)
+    ops.discard()
+    assert [key.co.x for key in curve_of(action, "Skull").keyframe_points] == [3, *range(6, 49, 6)]
+    assert distance(joints(rig, range(1, 49), "LeftFoot"), np.array(rig["own"]).reshape(48, -1, 3)).max() < 1e-5
+
+
+def test_variants_of_a_newer_release_are_refused_and_stay(rig, extension):
+    ops.predict(length=4, variants=2)
+    state, arrays = rig.followthrough, dict(extension.data.packing.decode(rig.followthrough.stored))
+    state.stored = extension.data.packing.encode(arrays | {"header": '{"version": 99}'})
+    for step in (ops.step_variant, ops.accept, ops.discard, ops.predict):
+        with pytest.raises(RuntimeError, match="newer Followthrough"):
+            step()
+    assert state.count == 2
 
 
 def test_a_version_1_body_map_is_imported(rig):

@@ -76,20 +76,23 @@ def shrunk(grown: Sequence[float], now: tuple[float, float]) -> list[float]:
     return [old if end == new else end for old, new, end in zip(grown[:2], grown[2:], now, strict=True)]
 
 
-def shrink(member: Object, action: Action, layer: Layer) -> None:
-    for strip in nla.strips_of(member, action) if layer.grown else ():
-        nla.resize(strip, *shrunk(layer.grown, (strip.action_frame_start, strip.action_frame_end)))
+def shrink(member: Object, action: Action, grown: Sequence[float]) -> None:
+    for strip in nla.strips_of(member, action) if grown[:2] != grown[2:] else ():
+        nla.resize(strip, *shrunk(grown, (strip.action_frame_start, strip.action_frame_end)))
 
 
-def end(rig: Object, layer: Layer) -> list[str]:
-    """Undo `begin`, once the new keys are out. Linked duplicates that were made meanwhile go along."""
+def end(rig: Object, layer: Layer, shown: tuple[float, float] | None) -> list[str]:
+    """Undo `begin`, once the new keys are out. With them, the action had the `shown` range.
+
+    Strips and linked duplicates that were made meanwhile go along.
+    """
     state, members = rig.followthrough, [one for one in bpy.data.objects if one.animation_data and not one.library]
     action, original = state.action, state.original
     is_needless = action and layer.copied and tuple(layer.copied) == (action.name, fingerprint(action))
     is_needless = is_needless and (original or not compat.curves_in(action))
     for member in members:
-        shrink(member, action, layer)
-        for added in (state.above, state.held):
+        shrink(member, action, layer.grown or ((*action.frame_range, *shown) if shown else ()))
+        for added in (state.above, state.held) if member.data == rig.data else ():
             nla.remove_strips(member, added)
         if is_needless:
             nla.exchange(member, action, original)

@@ -6,18 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from bpy.types import FCurve
 
-from followthrough.core import Floats
-
 from ...data import curves, key_arrays
 from ...data.key_arrays import Keys, between, joined, merged, read, splice
-from . import keys
+from . import edges, keys
 from .keys import Run, Spans
 from .polish import Polish, polish_of
 
 WRITTEN = np.dtype([("co", np.float32, (2,)), ("interpolation", np.int8)])
 _MARGIN = 16  # Keys. An edit further from a range moves the automatic handles in it by less than rounding does.
-_HANDLES = ("handle_left", "handle_right")
-_HANDLE_TYPES = ("handle_left_type", "handle_right_type")
 
 
 @dataclass(frozen=True)
@@ -29,12 +25,41 @@ class Replacement:
     """The times between which keys may have been touched."""
     handles: int
     """A checksum of the handles there. If it changes, Blender has recalculated them for an edit."""
+    anchor: list[float]
+    """The time and value of the key before the first span, if there is one."""
+    counted: dict[str, str]
+    """The old mode on each side of a Cycles modifier whose few repeats were all keyed."""
+    shift: float
+    """How far the keys have been moved in time since the replaced ones were put aside."""
     written: Keys
     """The new keys, as `WRITTEN`."""
     added: Keys
     """Keys outside the spans that keep the motion there."""
     freed: Keys
     """The animator's keys whose handles were changed: each as it was, and then as it became."""
+
+    def moved(self, by: float) -> "Replacement":
+        spans, window = (np.add(one, by).tolist() for one in (self.spans, self.window))
+        own = {name: key_arrays.moved(getattr(self, name), by) for name in ("written", "added", "freed")}
+        anchor = self.anchor and [self.anchor[0] + by, self.anchor[1]]
+        return replace(self, spans=spans, window=window, anchor=anchor, shift=self.shift + by, **own)
+
+
+def moved_by(pairs: list[tuple[FCurve, Replacement]]) -> float:
+    """How far the animator has moved the new keys of all these curves in time, together with the keys before them."""
+
+    def is_there(curve: FCurve, done: Replacement, by: float) -> bool:
+        points, wanted = curves.column(curve, "co"), np.vstack([done.anchor, done.written["co"]]) + np.array([by, 0])
+        at = np.minimum(points[:, 0].searchsorted(wanted[:, 0] - curves.SAME_FRAME), len(points) - 1)
+        found = (np.abs(points[at] - wanted) <= (curves.SAME_FRAME, 0)).all(1)
+        return bool(found[0] and found.mean() > 0.5)
+
+    if not (pairs := [(curve, done) for curve, done in pairs if done.anchor and curves.count(curve)]):
+        return 0
+    curve, done = max(pairs, key=lambda pair: np.ptp(pair[1].written["co"][:, 1]))
+    points = curves.column(curve, "co")
+    shifts = sorted((points[points[:, 1] == done.anchor[1], 0] - done.anchor[0]).tolist(), key=abs)
+    return next((by for by in shifts if not by or all(is_there(*pair, by) for pair in pairs)), 0)
 
 
 class Window:
@@ -48,26 +73,25 @@ class Window:
         self.is_edited = _checksum(curve, self._kept) != done.handles
         """Beside the spans."""
 
-    def swap(self, runs: list[Run], step: float, polish: Polish | None) -> Replacement:
-        """Other keys in the same spans."""
+    def swap(self, runs: list[Run], step: float, polish: Polish | None, may_reallocate: bool = True) -> Replacement:
+        """Other keys in the same spans. Without `may_reallocate`, only if each key keeps its place in memory."""
         new = joined(*(keys.keys_of(run, step, self._kept) for run in runs))
         shown = polish.applied(new) if polish else new
-        splice(self.curve, self._start, self._keys, merged(self._kept, shown[keys.within(shown, self.done.spans)]))
+        shown = merged(self._kept, shown[keys.within(shown, self.done.spans)])
+        if not may_reallocate and not np.array_equal(shown["co"][:, 0], self._keys["co"][:, 0]):
+            return self.done  # During a drag, keys can be out of order, or two on one frame.
+        splice(self.curve, self._start, self._keys, shown)
         if polish:
             self.curve.keyframe_points.handles_recalc()
         return replace(self.done, written=_written(new))
 
     def take_out(self, shelf: FCurve | None) -> None:
-        """Beside the spans, what `put_in` did is undone as far as the animator has not changed it since."""
-        kept, is_edited = self._kept.copy(), self.is_edited
-        for was, became in self.done.freed.reshape(-1, 2):
-            if (at := _find(kept, became)) is not None:
-                _restore_handles(kept[at], was, became)
-                if is_edited and was["handle_left_type"] == curves.AUTO_CLAMPED:
-                    _make_inserted_automatic(kept, became)
-                is_edited |= (kept["co"][at] != was["co"]).any()
-        own = merged(_without_added(kept, self.done.added), read(shelf, key_arrays.whole(shelf)) if shelf else kept[:0])
-        splice(self.curve, self._start, self._keys, own)
+        for side, mode in self.done.counted.items():
+            if (cycles := curves.cycles_of(self.curve)) and getattr(cycles, side) == "NONE":
+                setattr(cycles, side, mode)
+        kept, is_edited = edges.restored(self._kept, self.done.freed, self.done.added, self.is_edited)
+        replaced = key_arrays.moved(read(shelf, key_arrays.whole(shelf)), self.done.shift) if shelf else kept[:0]
+        splice(self.curve, self._start, self._keys, merged(kept, replaced))
         if is_edited:
             self.curve.keyframe_points.handles_recalc()
 
@@ -87,9 +111,18 @@ def put_in(
     inner, margin = between(curve, first, last), count if cycles else _MARGIN
     part = slice(max(inner.start - margin, 0), min(inner.stop + margin, count))
     own = old = read(curve, part)
+    counted: dict[str, str] = {}
     if cycles and shot:
-        first = first if cycles.mode_before == "NONE" else min(first, shot[0])
-        own = keys.unrolled(curve, old, first, last if cycles.mode_after == "NONE" else max(last, shot[1]), step)
+        wanted, period = [first, last], float(np.ptp(curve.range()))
+        for at, side in enumerate(("before", "after")):
+            if (mode := getattr(cycles, f"mode_{side}")) == "NONE":
+                continue
+            if repeats := getattr(cycles, f"cycles_{side}"):  # One more shows the value that it ends on.
+                counted[f"mode_{side}"] = mode
+            wanted.append(curve.range()[at] + (repeats + 1) * period * (2 * at - 1) if repeats else shot[at])
+        own = keys.unrolled(curve, old, min(wanted), max(wanted), step)
+        for side in counted:
+            setattr(cycles, side, "NONE")
     kept, inside = keys.around(curve, own, spans, guards, step, resting), keys.within(old, spans)
     new = joined(*(keys.keys_of(run, step, kept) for run in runs))
     if shelf:
@@ -102,7 +135,8 @@ def put_in(
     changed = np.flatnonzero(was.view(f"V{was.itemsize}") != now.view(f"V{was.itemsize}"))
     freed = joined(was, now).take(np.stack([changed, changed + len(was)], 1).ravel())
     window = float(old["co"][0, 0]) if part.start else -np.inf, float(old["co"][-1, 0]) if part.stop < count else np.inf
-    return Replacement(spans, window, _checksum(curve, kept), _written(new), kept[~is_old], freed)
+    anchor = kept["co"][kept["co"][:, 0] < spans[0][0]][-1:].ravel().tolist()
+    return Replacement(spans, window, _checksum(curve, kept), anchor, counted, 0, _written(new), kept[~is_old], freed)
 
 
 def spans_of(runs: list[Run]) -> Spans:
@@ -117,63 +151,4 @@ def _written(new: Keys) -> Keys:
 
 def _checksum(curve: FCurve, kept: Keys) -> int:
     settings = f"{curve.extrapolation} {curve.auto_smoothing} {bool(curves.cycles_of(curve))}"
-    return zlib.crc32(b"".join([settings.encode(), *(kept[name].tobytes() for name in _HANDLES)]))
-
-
-def _restore_handles(key: np.void, was: np.void, became: np.void) -> None:
-    """Unless the animator has shaped them. A handle that is only shorter was cut by Blender for a key beside it."""
-    if not _has_handles_of(key, became):
-        return
-    for name, kind in zip(_HANDLES, _HANDLE_TYPES, strict=True):
-        shift, key[kind] = key[name] - became[name], was[kind]
-        if not shift.any() or _is_near(shift, key["co"] - became["co"], key):
-            key[name] = was[name] + shift
-
-
-def _make_inserted_automatic(kept: Keys, freed: np.void) -> None:
-    """Between free keys, Blender gives a new one aligned handles that reach a third of the way to its neighbours."""
-    times = kept["co"][:, 0]
-    first, last = (freed["co"][0] + 3 * (freed[name][0] - freed["co"][0]) for name in _HANDLES)
-    is_new = (times > first + curves.SAME_FRAME) & (times < last - curves.SAME_FRAME)
-    for key in (kept[at] for at in np.flatnonzero(is_new & (kept["handle_left_type"] == curves.ALIGNED))):
-        ends = [3 * key[name][0] - 2 * key["co"][0] for name in _HANDLES]
-        if all(np.abs(times - end).min() < curves.SAME_FRAME for end in ends):
-            key["handle_left_type"] = key["handle_right_type"] = curves.AUTO_CLAMPED
-
-
-def _has_handles_of(key: np.void, other: np.void) -> bool:
-    """Of the same types and slopes. Blender's tools move a key's handles with it, and a script may leave them."""
-    for name, kind in zip(_HANDLES, _HANDLE_TYPES, strict=True):
-        arm, own = other[name] - other["co"], key[name] - key["co"]
-        is_shorter = _is_near(own, arm * min(own[0] / (arm[0] or 1), 1), key)
-        if key[kind] != other[kind] or not (key[kind] != curves.FREE or is_shorter or (key[name] == other[name]).all()):
-            return False
-    return True
-
-
-def _is_near(first: Floats, second: Floats, key: np.void) -> bool:
-    return bool((np.abs(first - second) < 1e-4 + 1e-6 * np.abs(key["co"])).all())
-
-
-def _find(kept: Keys, key: np.void) -> int | None:
-    """The index of a key whose value or time may have been edited. Its free handles tell one that was moved."""
-    here = np.flatnonzero(np.abs(kept["co"][:, 0] - key["co"][0]) <= curves.SAME_FRAME).tolist()
-    is_alike = (kept["co"][:, 1] == key["co"][1]) & (kept["handle_left_type"] == curves.FREE)
-    candidates = here + np.flatnonzero(is_alike).tolist()
-    return next((at for at in candidates if _has_handles_of(kept[at], key)), here[0] if here else None)
-
-
-def _without_added(kept: Keys, added: Keys) -> Keys:
-    """An added key that the animator has given a value becomes one of theirs."""
-    if not len(added):
-        return kept
-    at, is_found = keys.matches(kept, added["co"][:, 0])
-    is_ours = is_found & (kept["co"][:, 1] == added["co"][at, 1])
-    for key in np.delete(added, at[is_ours]):
-        if (index := _find(kept, key)) is None or is_ours[index]:
-            continue
-        is_ours[index] = (own := kept[index])["co"][1] == key["co"][1]
-        own["type"] = curves.KEYFRAME if own["type"] == curves.GENERATED else own["type"]
-        if _has_handles_of(own, key):
-            own["handle_left_type"] = own["handle_right_type"] = curves.AUTO_CLAMPED
-    return kept[~is_ours]
+    return zlib.crc32(settings.encode() + kept["handle_left"].tobytes() + kept["handle_right"].tobytes())

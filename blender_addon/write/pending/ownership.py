@@ -1,19 +1,24 @@
 """Whose the actions of pending variants are. A duplicate of a rig, or an override, has the same pointers to them."""
 
 from collections.abc import Iterator
+from dataclasses import astuple
 
 import bpy
+import numpy as np
 from bpy.types import Action, Object
 
 from followthrough.core.errors import FollowthroughError
 
 from ...data import compat, nla
-from . import records, storage
+from ...data.curves import Clock
+from . import placing, records, storage
 from .storage import Pending
 
 
 def members(rig: Object) -> Iterator[tuple[Object, Pending]]:
     """The rig and its control objects. A linked duplicate of one plays the same keys, and from now on only follows."""
+    for member in storage.pending_objects():
+        _follow_copy(member)
     for member in (one for one in storage.members(rig) if one.followthrough.count):
         action, pending = member.followthrough.action, storage.load(member)
         twins = [one for one in storage.pending_objects() if one != member and one.followthrough.action == action]
@@ -22,6 +27,34 @@ def members(rig: Object) -> Iterator[tuple[Object, Pending]]:
                 twin.followthrough.action = twin.followthrough.above = None
                 release(twin, pending)
         yield member, pending
+
+
+def _follow_copy(member: Object) -> None:
+    """If an object was given a copy of its action, the variant is in that, and the original gets its keys back."""
+    state, active = member.followthrough, member.animation_data and member.animation_data.action
+    if active in (None, state.action, state.above) or not (state.action and state.replaced):
+        return
+    pending, original = storage.load(member), state.action
+    shown = None if state.shows_before else pending.variants[state.shown].checksum
+    if len(active.followthrough_variants) and records.load(active, pending.layer.slot).variant == shown:
+        state.action = active
+        if not (original.library or any(one.followthrough.action == original for one in storage.pending_objects())):
+            placing.Target(member, pending, original, False).empty()
+            records.remove(original, pending.layer.slot)
+
+
+def check_plays(rig: Object) -> None:
+    """Refuse to go on from variants that no longer play where they were made."""
+    for member, pending in members(rig):
+        state, active = member.followthrough, member.animation_data and member.animation_data.action
+        is_active = active == state.action and np.allclose(astuple(Clock.of(member)), pending.layer.clock, atol=1e-3)
+        plays = active and is_active
+        if state.above:
+            plays = nla.strips_of(member, state.above) and (plays or not state.action or active == state.above)
+        if not plays:
+            raise FollowthroughError(f"'{member.name}' no longer plays its variants' action. Accept or Discard them.")
+        if state.action and placing.Target(member, pending, state.action, False).record.moved:
+            raise FollowthroughError(f"The keys of '{member.name}' were moved in time. Accept or Discard its variants.")
 
 
 def claim(member: Object, pending: Pending) -> None:

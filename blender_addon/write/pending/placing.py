@@ -1,6 +1,7 @@
 """Write one variant into the actions that play it, and take it out again."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from bpy.types import Action, Object
@@ -28,9 +29,18 @@ class Target:
         self.record, own = records.load(action, self.slot), compat.by_channel(compat.curves_in(action, self.slot))
         self.curves = {row: own[name] for row, name in enumerate(pending.names) if name in own}
         done = self.record.done
-        self.windows = {row: Window(curve, done[row]) for row, curve in self.curves.items() if row in done}
-        self.polish: Edits = {(in_strip, row): one.polish for row, one in self.windows.items() if one.polish}
+        if by := replacing.moved_by([(curve, done[row]) for row, curve in self.curves.items() if row in done]):
+            self.record.moved += by
+            done.update({row: one.moved(by) for row, one in done.items()})
         self._shelves = {} if in_strip else dict(enumerate(compat.curves_in(member.followthrough.replaced)))
+
+    @cached_property
+    def windows(self) -> dict[int, Window]:
+        return {row: Window(self.curves[row], one) for row, one in self.record.done.items() if row in self.curves}
+
+    @property
+    def polish(self) -> Edits:
+        return {(self.in_strip, row): one.polish for row, one in self.windows.items() if one.polish}
 
     def write(self, variant: Variant | None, polish: Edits, may_reallocate: bool = True) -> None:
         """None puts the replaced keys back. Without `may_reallocate`, no curve gets more or fewer keys."""
@@ -41,7 +51,7 @@ class Target:
                 continue  # The animator has deleted the curve, or polished one that the variant no longer needs.
             fits = window is not None and replacing.spans_of(new) == window.done.spans
             if window and fits and (not window.is_edited or self.in_strip or not may_reallocate):
-                record.done[row] = window.swap(new, 1 / self.clock.scale, edits)
+                record.done[row] = window.swap(new, 1 / self.clock.scale, edits, may_reallocate)
             elif may_reallocate:
                 self._rewrite(row, new, edits)
         record.variant = variant.checksum if variant and may_reallocate else None
@@ -50,13 +60,16 @@ class Target:
         self.action.update_tag()
         self.member.update_tag(refresh={"TIME"})
 
-    def remove_created(self) -> None:
+    def empty(self) -> None:
+        """Put the replaced keys back for good: the curves that were made for new keys go too."""
+        if self.record.done:
+            self.write(None, {})
         for row in self.record.created:
             if row in self.curves and not curves.count(self.curves[row]):
                 compat.remove_curve(self.action, self.slot, self.curves.pop(row))
 
     def _runs_of(self, variant: Variant) -> dict[int, list[Run]]:
-        times = self.clock.times(variant.frames)
+        times = self.clock.times(variant.frames) + self.record.moved
         rows = zip(variant.rows.tolist(), variant.in_strip, variant.keyed, variant.values, variant.breaks, strict=True)
         return {
             row: [Run(times[run], values[run], breaks[run]) for run in runs(keyed)]

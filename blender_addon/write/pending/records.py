@@ -23,6 +23,8 @@ class Record:
     created: list[int] = field(default_factory=list)
     frame_range: list[float] = field(default_factory=list)
     """A manual range's ends as they were, and as they became."""
+    moved: float = 0
+    """How far the animator has moved the keys in time since the press."""
     variant: int | None = None
     """The checksum of the variant, if all of it is written."""
 
@@ -37,7 +39,10 @@ def load(action: Action | None, slot: int) -> Record:
 
 
 def store(action: Action, slot: int, record: Record) -> None:
-    done = [(row, one.spans, one.window, one.handles) for row, one in record.done.items()]
+    done = [
+        (row, one.spans, one.window, one.handles, one.anchor, one.counted, one.shift)
+        for row, one in record.done.items()
+    ]
     header = vars(record) | {"done": done, "resting": list(record.resting.items())}
     keys = packed([(one.written, one.added, one.freed) for one in record.done.values()], "keys")
     stored = action.followthrough_variants.get(str(slot)) or action.followthrough_variants.add()

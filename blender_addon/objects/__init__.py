@@ -1,0 +1,1 @@
+"""Objects that Followthrough adds to the scene."""
