@@ -1,6 +1,6 @@
 """Random work on two rigs. One has variants pending and the other never has, and both must end up the same.
 
-`editing.py COUNT [SEED]` runs that many sequences.
+`editing.py COUNT SEED` runs that many sequences, shared evenly between the set-ups.
 """
 
 import os
@@ -149,21 +149,19 @@ def strips_of(rig):
 class Editing(RuleBasedStateMachine):
     """Whatever the checks need to remember is in the scene, so that undo takes it back too."""
 
-    sample_file = ""
-    set_ups = tuple(SET_UPS)
+    sample_file = set_up = ""
     counts = Counter()
 
-    @initialize(data=st.data(), task=st.sampled_from(list(TASKS)))
-    def begin(self, data, task):
-        kind = data.draw(st.sampled_from(self.set_ups))
-        self.counts[kind] += 1
+    @initialize(task=st.sampled_from(list(TASKS)))
+    def begin(self, task):
+        self.counts[self.set_up] += 1
         self.folder = tempfile.TemporaryDirectory()
         bpy.ops.wm.open_mainfile(filepath=self.sample_file)
         rig, bpy.context.scene["folder"] = bpy.context.object, self.folder.name
         bpy.data.objects.remove(rig.children[0])
         rig["role"], rig["bones"] = "pressed", {name: name for name in BONES}
         for member in (rig, independent_copy(rig)):
-            SET_UPS[kind](member)
+            SET_UPS[self.set_up](member)
         bpy.context.scene.frame_set(48)
         ops.add_gaze()
         bpy.context.view_layer.objects.active = rig
@@ -293,14 +291,14 @@ class Editing(RuleBasedStateMachine):
             self.done("rename a bone")
 
     @precondition(can_key)
-    @rule()
-    def rename_all_else(self):
+    @rule(ending=st.text('xy"é', min_size=1, max_size=3))
+    def rename_all_else(self, ending):
         for rig in self.both:
-            rig.name += "x"
+            rig.name += ending
             if action := rig.animation_data.action:
-                action.name += "x"
+                action.name += ending
                 for slot in getattr(action, "slots", ()):
-                    slot.name_display += "x"
+                    slot.name_display += ending
             for track in rig.animation_data.nla_tracks:
                 track.name = "Walk"
         self.done("rename all else")
@@ -340,10 +338,16 @@ class Editing(RuleBasedStateMachine):
         self.done("press")
 
     @precondition(is_pending)
-    @rule(name=st.sampled_from(["step_variant", "flip_before", "refresh", "more_variants"]))
+    @rule(name=st.sampled_from(["step_variant", "flip_before"]))
     def browse(self, name):
-        getattr(ops, name)(**{"variants": 1} if name == "more_variants" else {})
+        getattr(ops, name)()
         self.done(name)
+
+    @precondition(is_pending)
+    @rule(is_more=st.booleans())
+    def make_again(self, is_more):
+        ops.more_variants(variants=1) if is_more else ops.refresh()
+        self.done("more or refresh")
 
     @precondition(is_pending)
     @rule()
@@ -371,6 +375,7 @@ class Editing(RuleBasedStateMachine):
             curve.update()  # Any edit makes Blender work out the curve's automatic handles again.
         ops.refresh()
         assert key()[1].co.y == 0.25
+        bpy.context.scene["polished"] = True
         self.done("polish")
 
     @precondition(is_pending)
@@ -434,13 +439,14 @@ class Editing(RuleBasedStateMachine):
         if hasattr(self, "folder") and not sys.exc_info()[0]:
             if self.is_pending():
                 self.discard()
+            assert "polished" in bpy.context.scene or not any("edited" in action.name for action in bpy.data.actions)
             assert not any(
                 len(action.followthrough_variants) for action in bpy.data.actions if action.users > action.use_fake_user
             )
 
 
-def run(sample_file, count, start=0, set_ups=tuple(SET_UPS)):
-    machine = seed(start)(type("Editing", (Editing,), {"sample_file": sample_file, "set_ups": set_ups}))
+def run(sample_file, set_up, count, start=0):
+    machine = seed(f"{set_up} {start}")(type("Editing", (Editing,), {"sample_file": sample_file, "set_up": set_up}))
     options = {
         "deadline": None,
         "database": None,
@@ -460,7 +466,8 @@ if __name__ == "__main__":
         ops.add_sample()
         bpy.ops.wm.save_as_mainfile(filepath=(path := str(Path(folder, "sample.blend"))))
         try:
-            run(path, *map(int, sys.argv[1:]))
+            for set_up in SET_UPS:
+                run(path, set_up, -(-int(sys.argv[1]) // len(SET_UPS)), int(sys.argv[2]))
         except Exception:
             sys.excepthook(*sys.exc_info())
             os._exit(1)  # The bpy module can hang as Python shuts down.

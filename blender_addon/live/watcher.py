@@ -18,7 +18,7 @@ from ..data import rigs
 from ..read import origins
 from ..session import ENGINE, Refresh, engine_for, settings_of, writing
 from ..write import variants
-from ..write.pending import storage
+from ..write.pending import ownership, storage
 
 _POLL = 0.002  # Seconds.
 _PAUSE = 0.3  # Seconds without an edit, after which the variants that do not show are made.
@@ -40,6 +40,8 @@ class Watcher:
     """Also true in a render that blocks, which is no job."""
     _is_unfinished: bool = False
     """Whether a variant was written during a drag, which leaves out the curves whose number of keys changes."""
+    _objects: int = 0
+    """How many the file had. One more may be a duplicate."""
     _began: float = 0.0
     _edited: float = 0.0
     _keys_due: float = 0.0
@@ -55,6 +57,7 @@ class Watcher:
         self.interrupt()
         pending = (one for one in storage.pending_objects() if one.type == "ARMATURE" and not one.followthrough.leader)
         self.rig_ids, self._keys_due = [rig.session_uid for rig in pending], 0.0
+        self._objects = 0
         self.wake()
 
     def rewrite(self, scene: Scene) -> None:
@@ -82,6 +85,10 @@ class Watcher:
         """Look for an edit. Keys are slow to compare, which may wait for so many seconds."""
         if threading.current_thread() is not threading.main_thread():
             return  # A render calls the handlers from a thread of its own.
+        if self.rig_ids and self._objects != len(bpy.data.objects):
+            self._objects = len(bpy.data.objects)
+            with suppress(FollowthroughError):  # The next press on this rig gives the message.
+                ownership.separate_duplicates()
         if self.rig_ids and not self._is_writing and scene.followthrough.live:
             self._keys_due = min(self._keys_due, time.monotonic() + keys_within)
             self.wake()

@@ -14,7 +14,7 @@ ops = bpy.ops.followthrough
 
 @pytest.mark.parametrize("set_up", editing.SET_UPS)
 def test_any_work_ends_as_on_a_rig_with_nothing_pending(sample_file, set_up):
-    editing.run(sample_file, 5, list(editing.SET_UPS).index(set_up), (set_up,))
+    editing.run(sample_file, set_up, 5)
 
 
 @pytest.mark.parametrize(
@@ -102,7 +102,8 @@ def test_a_duplicate_has_variants_of_its_own(rig):
     ops.vary(start=10, end=30, variants=2)
     bpy.ops.object.duplicate()
     copy = bpy.context.object
-    copy.data.bones["Head"].name = "Skull"
+    for old, new in (("LeftHand", "Hand"), ("RightHand", "LeftHand"), ("Hand", "RightHand")):
+        copy.data.bones[old].name = new
     ops.step_variant()
     ops.accept()
     accepted = keys(copy.animation_data.action)

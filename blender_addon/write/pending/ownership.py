@@ -57,6 +57,14 @@ def check_plays(rig: Object) -> None:
             raise FollowthroughError(f"The keys of '{member.name}' were moved in time. Accept or Discard its variants.")
 
 
+def separate_duplicates() -> None:
+    """Give each new duplicate its own copies of our actions, before a renamed bone changes them for both."""
+    seen: dict[Action, Object] = {}
+    for member in sorted(storage.pending_objects(), key=lambda one: one.session_uid):
+        if (replaced := member.followthrough.replaced) and seen.setdefault(replaced, member).data != member.data:
+            claim(member, storage.load(member))
+
+
 def claim(member: Object, pending: Pending) -> None:
     """Copy the actions that may not be written: those that are linked, and those of ours that a duplicate has too."""
     state = member.followthrough
