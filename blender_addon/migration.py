@@ -27,7 +27,7 @@ from .write import variants
 from .write.action import keys, layers
 from .write.action.keys import Run, Spans
 from .write.action.layers import Layer
-from .write.action.polish import Polish, polish_of
+from .write.action.polish import Polish, differs, polish_of
 from .write.action.replacing import spans_of
 from .write.pending import storage
 
@@ -148,8 +148,8 @@ def _take_out(
         name, now = Channel.of(curve), key_arrays.read(curve, key_arrays.whole(curve))
         spans = spans_of(new[name])
         written = key_arrays.joined(*(keys.keys_of(run, 1, now[:0]) for run in new[name]))
-        if edits := polish_of(now[keys.within(now, spans)], written[["co", "interpolation"]]):
-            polish[name] = edits
+        if differs(shown := now[keys.within(now, spans)], written[["co", "interpolation"]]):
+            polish[name] = polish_of(shown, written)
         key_arrays.splice(curve, 0, now, _own_keys(now, own.get(name), spans, resting[name]))
         for modifier, before in zip(curve.modifiers, own[name].modifiers if name in own else (), strict=False):
             modifier.mute = before.mute if modifier.type == before.type == "CYCLES" else modifier.mute
@@ -182,12 +182,12 @@ def _from_copy(
 ) -> tuple[Layer, Action | None]:
     """The version that was on screen takes the variants. Also returns the other, if the two differ."""
     (original, preview, edited), state = actions, member.followthrough
-    differs = bool(original and edited) and fingerprint(edited) != fingerprint(original)
+    is_edited = bool(original and edited) and fingerprint(edited) != fingerprint(original)
     if original and preview:
         nla.exchange(member, preview, original)
     is_shared = bool(original) and (original == spared or layers.is_shared(member, original, slot))
     action, copied = original, None
-    if not original or (differs and not shows_before):
+    if not original or (is_edited and not shows_before):
         action = edited or compat.new_action(member.name + "Action", member)
     elif is_shared:
         action = layers.copy_of(original)
@@ -206,7 +206,7 @@ def _from_copy(
     grown = (*(settings[name] for name in ends), *(getattr(strips[0], name) for name in ends))
     state.action = action
     backup = preview if shows_before else None if is_shared else original
-    return Layer(slot, tuple(old.get("clock", (0, 1))), grown, copied), backup if differs else None
+    return Layer(slot, tuple(old.get("clock", (0, 1))), grown, copied), backup if is_edited else None
 
 
 def _pop(member: Object, old: dict[str, Any], original: Action | None, preview: Action | None) -> None:

@@ -48,9 +48,16 @@ class Press:
             ownership.check_plays(rig)
         self.prepared = request.prepare(scene, rig, settings)
         self.settings, self.rig_id = inputs.bound(settings, inputs.found(settings)), rig.session_uid
-        self.keys = origins.checksum_of_keys(scene, rig, settings)
-        self.inputs = origins.checksum(scene, rig, self.settings, self.keys)
+        self.inputs = origins.checksum(scene, rig, self.settings, self.prepared.keys)
         self._state: tuple | None = None
+        self._has_blocked = False
+
+    def run(self, scene: Scene) -> list[str]:
+        """Wait for the engine, show the result, and return any warnings."""
+        self._has_blocked = True
+        while (notes := self.finish(scene, ENGINE.run(self.prepared.request))) is None:
+            pass
+        return notes
 
     def watch(self, scene: Scene, rig: Object, with_keys: bool = True) -> None:
         """For a press that does not block: the animator can change the rig before the result comes."""
@@ -77,7 +84,7 @@ class Press:
         earlier = origins.load(rig)
         followed = None if self.settings.kind.mends else self.inputs  # It follows no pins.
         made = [Origin(number, self.settings.variety, followed) for number in result.numbers]
-        with writing(scene, rig, *shares):
+        with writing(scene, rig, *shares, is_fresh=self._has_blocked):
             notes, order = self._write(scene, rig, shares, result.numbers)
         origins.store(rig, made if order is None else [(earlier + made)[at] for at in order])
         ghosts.store(rig, ghosts.Ghosts.of(result, read.first_frame, read.controls.take.space()), order)
@@ -157,12 +164,12 @@ class Refresh(Press):
 
 
 @contextmanager
-def writing(scene: Scene, rig: Object, *others: Object) -> Iterator[None]:
+def writing(scene: Scene, rig: Object, *others: Object, is_fresh: bool = False) -> Iterator[None]:
     """Around any change of variants. It keeps the unkeyed posing of all that plays their actions, and the reading."""
     members = {*storage.members(rig), *others}
     actions = {member.animation_data.action for member in members if member.animation_data} - {None}
     members |= {one for one in scene.objects if one.animation_data and one.animation_data.action in actions}
-    with unkeyed.kept(scene, members), reading.kept(rig):
+    with unkeyed.kept(scene, members), reading.kept(rig, is_fresh):
         yield
 
 

@@ -56,7 +56,7 @@ def splice(curve: FCurve, start: int, old: Keys, new: Keys) -> None:
     """
     points, growth = curve.keyframe_points, len(new) - len(old)
     if not growth:
-        _write(curve, start, new, old)
+        write(curve, start, new, old)
         return
     new = joined(new, read(curve, slice(start + len(old), len(points))))
     if -growth * _BULK > 4 * len(points):  # Blender removes keys only singly, or all.
@@ -65,7 +65,7 @@ def splice(curve: FCurve, start: int, old: Keys, new: Keys) -> None:
     for _ in range(len(points) - start - len(new)):
         points.remove(points[-1], fast=True)
     points.add(start + len(new) - len(points))
-    _write(curve, start, new)
+    write(curve, start, new)
 
 
 def joined(*parts: Keys) -> Keys:
@@ -86,9 +86,10 @@ def moved(keys: Keys, by: float) -> Keys:
     return keys
 
 
-def _write(curve: FCurve, start: int, new: Keys, old: Keys | None = None) -> None:
+def write(curve: FCurve, start: int, new: Keys, old: Keys | None = None, fields: tuple[str, ...] = _FIELDS) -> None:
+    """Over as many keys. A field that is as in `old` is left alone."""
     points = curve.keyframe_points
-    for name in _FIELDS if len(new) else ():
+    for name in fields if len(new) else ():
         if old is not None and new[name].tobytes() == old[name].tobytes():
             continue
         if len(new) == len(points):

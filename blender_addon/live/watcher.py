@@ -157,7 +157,7 @@ class Watcher:
             try:
                 engine_for(bpy.context).start()
                 refresh, self._began = Refresh(scene, rig, indices), time.monotonic()
-                self._keys[rig.session_uid] = refresh.keys
+                self._keys[rig.session_uid] = refresh.prepared.keys
                 refresh.watch(scene, rig, with_keys=False)
                 ENGINE.submit(refresh.prepared.request)
                 self.running = refresh

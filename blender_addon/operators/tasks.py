@@ -21,10 +21,7 @@ class _Generate(OnRig):
     """A subclass has `press(context)`, which says what to make."""
 
     def act(self, context: Context) -> list[str]:
-        press = self._press(context)
-        while (notes := press.finish(context.scene, ENGINE.run(press.prepared.request))) is None:
-            pass
-        return notes
+        return self._press(context).run(context.scene)
 
     def invoke(self, context: Context, event: Event) -> set[str]:
         if bpy.app.background:

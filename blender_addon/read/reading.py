@@ -30,7 +30,7 @@ from ..solve.controls.finding import RigControls
 from ..solve.probing import roles
 from ..solve.probing.roles import probed
 from ..write.pending import storage
-from . import leaders, replaced, stand_ins
+from . import leaders, origins, replaced, stand_ins
 from .secondary import easing
 from .secondary.following import Followers
 
@@ -56,6 +56,8 @@ class Reading:
     locked_until: int | None
     notes: list[str]
     followers: Followers | None
+    keys: int
+    """Their checksum, by which Live notices an edit."""
 
 
 def reading_of(scene: Scene, rig: Object, settings: TaskSettings) -> Reading:
@@ -75,10 +77,13 @@ def reading_of(scene: Scene, rig: Object, settings: TaskSettings) -> Reading:
 
 
 @contextmanager
-def kept(rig: Object) -> Iterator[None]:
-    """Variants come and go meanwhile. The animator's own keys stay the same, and so does what was read from them."""
+def kept(rig: Object, is_fresh: bool) -> Iterator[None]:
+    """Variants come and go meanwhile. The animator's own keys stay the same, and so does what was read from them.
+
+    `is_fresh` says that nothing can have been edited since `reading_of`.
+    """
     known, read = _KEPT.pop(rig.session_uid, ((), None))
-    is_current = read is not None and known[0] == _contents(rig, known[1])
+    is_current = read is not None and (is_fresh or known[0] == _contents(rig, known[1]))
     yield
     if read and is_current and (contents := _contents(rig, known[1])) is not None:
         _KEPT[rig.session_uid] = (contents, *known[1:]), read
@@ -110,7 +115,7 @@ def _asked(settings: TaskSettings) -> TaskSettings:
 
 def _read(scene: Scene, rig: Object, source: Object, settings: TaskSettings) -> Reading:
     """`source` is the rig as the animator keyed it."""
-    fps, kind = sampling.fps_of(scene), settings.kind
+    fps, kind, keys = sampling.fps_of(scene), settings.kind, origins.checksum_of_keys(scene, rig, settings)
     humanoid = anatomy.humanoid_of(rig)
     bones = [humanoid.source.bones[bone] for bone in dict.fromkeys(humanoid.bones)]
     with ExitStack() as stack:
@@ -149,7 +154,7 @@ def _read(scene: Scene, rig: Object, source: Object, settings: TaskSettings) -> 
         gone = replaced.frames_of(settings, frames, poses)
         clip = replaced.unstretched(take.clip(graph, fps, take.space()), rig_controls, gone, settings.lock)
         followers = Followers.of(scene, source, rig_controls, settings, frames, clip) if kind.carries_on else None
-    return Reading(start, end, frames, clip, rig_controls, target, others, poses, locked_until, notes, followers)
+    return Reading(start, end, frames, clip, rig_controls, target, others, poses, locked_until, notes, followers, keys)
 
 
 def _in_key_frames(scene: Scene, settings: TaskSettings, animated: tuple[float, float] | None) -> TaskSettings:

@@ -51,6 +51,7 @@ class Prepared:
     to_floor: Floats
     """`[frame, 4, 4]`: from `clip` to the request's."""
     followers: Followers | None
+    keys: int
 
     def in_world(self, result: Result) -> Result:
         """The engine's result, back in the space of `clip`."""
@@ -120,6 +121,7 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
         settings,
         carriage.to_floor,
         read.followers,
+        read.keys,
     )
 
 

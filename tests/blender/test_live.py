@@ -323,12 +323,12 @@ def test_a_key_that_is_being_dragged_past_others_keeps_its_index(rig, waypoint, 
     curve, updates = curve_of(rig.animation_data.action, "Head"), WATCHER.updates
     monkeypatch.setattr(watcher, "_is_dragging", lambda: True)
     curve.keyframe_points[39].co_ui.x = frame  # The Dope Sheet sorts keys only when they are dropped.
-    dragged = [key.co[:] for key in curve.keyframe_points]
+    times, value = [key.co.x for key in curve.keyframe_points], curve.keyframe_points[39].co.y
     waypoint.location.x += 0.5
     bpy.context.view_layer.update()
     while WATCHER.updates == updates:
         WATCHER.tick(bpy.context.scene)
-    assert [key.co[:] for key in curve.keyframe_points] == dragged
+    assert [key.co.x for key in curve.keyframe_points] == times and curve.keyframe_points[39].co.y == value
 
 
 @pytest.mark.parametrize("ending", ["accept", "discard"])

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from followthrough.core import Mask
+
 from ...data.curves import AUTO_CLAMPED
 from ...data.key_arrays import Keys, merged
 from .keys import matches
@@ -30,14 +32,21 @@ class Polish(NamedTuple):
         return merged(new[~is_edited], self.placed, styled)
 
 
-def polish_of(keys: Keys, written: Keys) -> Polish | None:
-    """How the keys in a range differ from those that were written there. Moving a handle changes its type."""
-    has_handles = (keys["handle_left_type"] != AUTO_CLAMPED) | (keys["handle_right_type"] != AUTO_CLAMPED)
-    if not has_handles.any() and all(np.array_equal(keys[name], written[name]) for name in written.dtype.names):
-        return None
+def differs(keys: Keys, written: Keys) -> bool:
+    """Whether the keys in a range are not those that were written there."""
+    is_same = len(keys) == len(written) and all((keys[name] == written[name]).all() for name in written.dtype.names)
+    return not is_same or bool(_has_handles(keys).any())
+
+
+def polish_of(keys: Keys, written: Keys) -> Polish:
     at, is_found = matches(keys, written["co"][:, 0])
     is_placed = ~is_found | (keys["co"] != written["co"][at]).any(1)
-    is_styled = ~is_placed & (has_handles | (keys["interpolation"] != written["interpolation"][at]))
+    is_styled = ~is_placed & (_has_handles(keys) | (keys["interpolation"] != written["interpolation"][at]))
     removed = np.zeros(len(written), keys.dtype)
     removed["co"] = written["co"]
     return Polish(keys[is_placed], keys[is_styled], np.delete(removed, at[is_found]))
+
+
+def _has_handles(keys: Keys) -> Mask:
+    """Moving a handle changes its type."""
+    return (keys["handle_left_type"] != AUTO_CLAMPED) | (keys["handle_right_type"] != AUTO_CLAMPED)

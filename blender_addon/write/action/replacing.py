@@ -10,9 +10,10 @@ from ...data import curves, key_arrays
 from ...data.key_arrays import Keys, between, joined, merged, read, splice
 from . import edges, keys
 from .keys import Run, Spans
-from .polish import Polish, polish_of
+from .polish import Polish, differs, polish_of
 
 WRITTEN = np.dtype([("co", np.float32, (2,)), ("interpolation", np.int8)])
+_SHAPE = ("co", "handle_left", "handle_right", "interpolation", "handle_left_type", "handle_right_type")
 _MARGIN = 16  # Keys. An edit further from a range moves the automatic handles in it by less than rounding does.
 
 
@@ -66,21 +67,28 @@ class Window:
     """A curve's keys in and near its new ones, as they now are."""
 
     def __init__(self, curve: FCurve, done: Replacement) -> None:
-        self.curve, self.done, part = curve, done, between(curve, *done.window)
-        self._start, self._keys = part.start, read(curve, part)
-        inside = keys.within(self._keys, done.spans)
-        self._kept, self.polish = self._keys[~inside], polish_of(self._keys[inside], done.written)
-        self.is_edited = _checksum(curve, self._kept) != done.handles
+        self.curve, self.done, self._part = curve, done, between(curve, *done.window)
+        self._shapes = read(curve, self._part, _SHAPE)
+        self._inside = keys.within(self._shapes, done.spans)
+        self._beside = self._shapes[~self._inside]
+        self.is_edited = _checksum(curve, self._beside) != done.handles
         """Beside the spans."""
+        is_polished = differs(self._shapes[self._inside], done.written)
+        self.polish = polish_of(read(curve, self._part)[self._inside], done.written) if is_polished else None
 
     def swap(self, runs: list[Run], step: float, polish: Polish | None, may_reallocate: bool = True) -> Replacement:
         """Other keys in the same spans. Without `may_reallocate`, only if each key keeps its place in memory."""
-        new = joined(*(keys.keys_of(run, step, self._kept) for run in runs))
-        shown = polish.applied(new) if polish else new
-        shown = merged(self._kept, shown[keys.within(shown, self.done.spans)])
-        if not may_reallocate and not np.array_equal(shown["co"][:, 0], self._keys["co"][:, 0]):
+        new = joined(*(keys.keys_of(run, step, self._beside) for run in runs))
+        if not (polish or self.polish) and len(new) == len(self.done.written):  # Their other settings can stay.
+            shown = self._shapes.copy()
+            shown[self._inside] = new
+            key_arrays.write(self.curve, self._part.start, shown, self._shapes, _SHAPE)
+            return replace(self.done, written=_written(new))
+        now, shown = read(self.curve, self._part), polish.applied(new) if polish else new
+        shown = merged(now[~self._inside], shown[keys.within(shown, self.done.spans)])
+        if not may_reallocate and not np.array_equal(shown["co"][:, 0], now["co"][:, 0]):
             return self.done  # During a drag, keys can be out of order, or two on one frame.
-        splice(self.curve, self._start, self._keys, shown)
+        splice(self.curve, self._part.start, now, shown)
         if polish:
             self.curve.keyframe_points.handles_recalc()
         return replace(self.done, written=_written(new))
@@ -89,9 +97,10 @@ class Window:
         for side, mode in self.done.counted.items():
             if (cycles := curves.cycles_of(self.curve)) and getattr(cycles, side) == "NONE":
                 setattr(cycles, side, mode)
-        kept, is_edited = edges.restored(self._kept, self.done.freed, self.done.added, self.is_edited)
+        now = read(self.curve, self._part)
+        kept, is_edited = edges.restored(now[~self._inside], self.done.freed, self.done.added, self.is_edited)
         replaced = key_arrays.moved(read(shelf, key_arrays.whole(shelf)), self.done.shift) if shelf else kept[:0]
-        splice(self.curve, self._start, self._keys, merged(kept, replaced))
+        splice(self.curve, self._part.start, now, merged(kept, replaced))
         if is_edited:
             self.curve.keyframe_points.handles_recalc()
 

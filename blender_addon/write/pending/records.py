@@ -4,7 +4,10 @@ Undo keeps or restores an action apart from its rig. So only its own record can 
 """
 
 import json
+from copy import copy
 from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
 
 from bpy.types import Action
 
@@ -32,10 +35,15 @@ class Record:
 def load(action: Action | None, slot: int) -> Record:
     if not (stored := action and action.followthrough_variants.get(str(slot))):
         return Record()
-    arrays = decode(stored.text)
+    return Record(**{name: copy(value) for name, value in _decoded(stored.text).items()})
+
+
+@lru_cache(maxsize=2)
+def _decoded(text: str) -> dict[str, Any]:
+    arrays = decode(text)
     header, keys = json.loads(arrays["header"].item()), unpacked(arrays, "keys")
     done = {row: Replacement(*plain, *own) for (row, *plain), own in zip(header["done"], keys, strict=True)}
-    return Record(**header | {"done": done, "resting": dict(header["resting"])})
+    return header | {"done": done, "resting": dict(header["resting"])}
 
 
 def store(action: Action, slot: int, record: Record) -> None:
