@@ -44,8 +44,6 @@ class Press:
     """Holds no Blender data while the engine works, because an undo or a deletion would leave it dangling."""
 
     def __init__(self, scene: Scene, rig: Object, settings: TaskSettings) -> None:
-        if settings.first_variant or isinstance(self, Refresh):
-            ownership.check_plays(rig)
         self.prepared = request.prepare(scene, rig, settings)
         self.settings, self.rig_id = inputs.bound(settings, inputs.found(settings)), rig.session_uid
         self.inputs = origins.checksum(scene, rig, self.settings, self.prepared.keys)
@@ -144,6 +142,7 @@ class Refresh(Press):
     """Makes pending variants again, with their seed, from the scene as it now is. They must have the same variety."""
 
     def __init__(self, scene: Scene, rig: Object, indices: list[int]) -> None:
+        ownership.check_plays(rig)
         made, stored = origins.load(rig), settings_of(rig)
         self.indices, self._numbers = indices, [made[index].number for index in indices]
         self.may_reallocate = True
@@ -194,6 +193,7 @@ def settings_of(rig: Object) -> TaskSettings:
 
 def settings_for_more(rig: Object, changes: dict[str, Any]) -> TaskSettings:
     """Number on from the variants that were asked for: some may have been left out, so `count` can be too low."""
+    ownership.check_plays(rig)
     stored = settings_of(rig)
     # Releases up to 0.2.1 did not record what More asked for, so there `count` can be the higher one.
     used = max(stored.first_variant + stored.variants, rig.followthrough.count)
@@ -213,7 +213,7 @@ def accept(scene: Scene, rig: Object, tolerance: float | None, notes: list[str])
     """
     write_fewer_keys = None
     if tolerance is not None:
-        ownership.check_plays(rig)
+        ownership.check_plays(rig, "Accept without Fewer Keys.")
         write_fewer_keys = yield from reduce_keys(scene, rig, tolerance)
     with writing(scene, rig):
         notes += variants.accept(rig, write_fewer_keys)
@@ -230,9 +230,8 @@ def discard(scene: Scene, rig: Object) -> list[str]:
 
 def _remove_trail_pins(scene: Scene) -> None:
     """Also those of a linked duplicate, whose variants have ended too."""
-    for rig in [
-        one for one in scene.objects if one.type == "ARMATURE" and not (one.library or one.followthrough.count)
-    ]:
+    armatures = [one for one in scene.objects if one.type == "ARMATURE" and not one.library]
+    for rig in (one for one in armatures if not one.followthrough.count):
         while pin := next((pin for pin in rigs.pins_of(rig) if pin.is_from_trail), None):
             targets.remove_pin(bpy.context.view_layer, rig, pin)
 

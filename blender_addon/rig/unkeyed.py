@@ -21,12 +21,15 @@ def posed(scene: Scene, member: Object) -> dict[Channel, Any]:
     else:
         (time,) = curves.Clock.of(member).times([now]).tolist()
         played = {Channel.of(one): one.evaluate(time) for one in compat.curves_of(member) if curves.plays(one)}
+    driven = set(map(Channel.of, member.animation_data.drivers))
     for channel, keyed in played.items():
         try:
-            if abs((value := channel.value_on(member)) - keyed) > 1e-5 * (1 + abs(keyed)):
-                found[channel] = value
+            value = channel.value_on(member)
+            miss = abs(value - (keyed if isinstance(value, float) else int(keyed)))
         except (ValueError, IndexError, TypeError):
-            continue  # The curve has no channel.
+            continue  # The curve has no channel that is a number.
+        if miss > 1e-5 * (1 + abs(keyed)) and channel not in driven:
+            found[channel] = value
     return found
 
 

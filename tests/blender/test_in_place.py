@@ -171,6 +171,11 @@ def test_an_override_ends_the_variants_and_pins_of_its_library(rig, tmp_path, se
 def test_another_try_starts_where_the_variants_do_and_accept_goes_to_their_end(rig):
     scene = bpy.context.scene
     scene.followthrough.length, scene.followthrough.variants = 12, 1
+    for frame in (1, 100):  # Between these keys, neither a whole number nor a driven one is its curve's value.
+        rig["count"], rig.location.z = frame // 30, frame / 100
+        rig.keyframe_insert('["count"]', frame=frame), rig.keyframe_insert("location", index=2, frame=frame)
+    rig.driver_add("location", 2).driver.expression = "0"
+    scene.frame_set(48)
     click("predict")
     scene.frame_set(55)
     scene.followthrough.length = 20

@@ -43,7 +43,7 @@ def _follow_copy(member: Object) -> None:
             records.remove(original, pending.layer.slot)
 
 
-def check_plays(rig: Object) -> None:
+def check_plays(rig: Object, advice: str = "Accept or Discard the variants.") -> None:
     """Refuse to go on from variants that no longer play where they were made."""
     for member, pending in members(rig):
         state, active = member.followthrough, member.animation_data and member.animation_data.action
@@ -52,9 +52,9 @@ def check_plays(rig: Object) -> None:
         if state.above:
             plays = nla.strips_of(member, state.above) and (plays or not state.action or active == state.above)
         if not plays:
-            raise FollowthroughError(f"'{member.name}' no longer plays its variants' action. Accept or Discard them.")
+            raise FollowthroughError(f"'{member.name}' no longer plays its variants' action. {advice}")
         if state.action and placing.Target(member, pending, state.action, False).record.moved:
-            raise FollowthroughError(f"The keys of '{member.name}' were moved in time. Accept or Discard its variants.")
+            raise FollowthroughError(f"The keys of '{member.name}' were moved in time. {advice}")
 
 
 def separate_duplicates() -> None:
