@@ -371,8 +371,7 @@ class Editing(RuleBasedStateMachine):
             return curve, next(key for key in curve.keyframe_points[-200:] if key.co.x == frame)
 
         key()[1].co_ui.y = 0.25
-        for curve in self.curves_of("LeftHand", 1) if not state.above and self.can_key() else [key()[0]]:
-            curve.update()  # Any edit makes Blender work out the curve's automatic handles again.
+        key()[0].update()
         ops.refresh()
         assert key()[1].co.y == 0.25
         bpy.context.scene["polished"] = True
@@ -406,6 +405,10 @@ class Editing(RuleBasedStateMachine):
         hidden = range(new[0] - 1, new[-1] + 2)
         check_same(*(state_of(one.animation_data.action, hidden) for one in (rig, control)))
         bpy.data.objects.remove(control)
+        # Blender refines the automatic handles of new keys at a curve's next edit, which may be a polish of one rig.
+        for action in {rig.animation_data.action, *(strip.action for strip in strips_of(rig))} - {None}:
+            for curve in curves(action) if not action.library else ():
+                curve.update()
         independent_copy(rig)
         self.done("accept")
 
