@@ -147,7 +147,7 @@ def _take_out(
     for curve in (curve for curve in compat.curves_in(preview, slot) if new.get(Channel.of(curve))):
         name, now = Channel.of(curve), key_arrays.read(curve, key_arrays.whole(curve))
         spans = spans_of(new[name])
-        written = key_arrays.joined(*(keys.keys_of(run, 1, now[:0]) for run in new[name]))
+        written = key_arrays.joined(*(keys.keys_of(run, 1, now[:0], curves.BEZIER) for run in new[name]))
         if differs(shown := now[keys.within(now, spans)], written[["co", "interpolation"]]):
             polish[name] = polish_of(shown, written)
         key_arrays.splice(curve, 0, now, _own_keys(now, own.get(name), spans, resting[name]))

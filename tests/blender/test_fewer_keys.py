@@ -85,6 +85,8 @@ def test_few_keys_above_the_nla_stay_within_the_tolerance(rig, set_up):
 def test_few_keys_before_sparse_ones_leave_the_frames_on_both_sides_alone(rig, task):
     editing.sparse(rig)
     ops.predict(variants=1, **task)
+    for curve in curves(rig.animation_data.action)[::2]:
+        curve.update()  # As after an edit.
     outside = [frame for frame in range(1, 49) if not task["frame"] < frame <= task["frame"] + task["length"]]
     shown = joints(rig, outside)
     ops.accept(reduce_keys=True)

@@ -260,3 +260,24 @@ def test_a_cycle_with_a_few_repeats_still_ends(rig):
         ops.vary(start=10, end=20, variants=1)
         ending()
         assert distance(joints(rig, frames, "Hips"), before).max() < 1e-4
+
+
+@pytest.mark.parametrize("interpolation", ["BEZIER", "LINEAR", "CONSTANT"])
+@pytest.mark.parametrize("task", [{"frame": 13, "length": 8}, {"frame": 48, "length": 4}])
+def test_a_key_that_is_set_beside_the_range_is_like_its_own_neighbours(rig, task, interpolation):
+    action = rig.animation_data.action
+    for curve in curves(action):
+        for key in reversed(curve.keyframe_points.values()):
+            key.interpolation = interpolation
+            if key.co.x not in (1, 6, 30, 40, 48):
+                curve.keyframe_points.remove(key)
+    control = action.copy()
+    ops.predict(variants=1, **task)
+    for one in (action, control):
+        for frame in (9, 25, 60):
+            play(rig, one)
+            rig.pose.bones["Head"].rotation_quaternion.x = 0.1 + frame / 500
+            rig.pose.bones["Head"].keyframe_insert("rotation_quaternion", index=1, frame=frame)
+    play(rig, action)
+    ops.discard()
+    editing.check_same(editing.state_of(action), editing.state_of(control))

@@ -43,15 +43,25 @@ def matches(keys: Keys, times: Floats) -> tuple[Ints, Mask]:
     return at, (np.abs(times[at] - keys["co"][:, 0]) <= SAME_FRAME) if len(times) else np.zeros(len(keys), bool)
 
 
-def keys_of(run: Run, step: float, kept: Keys) -> Keys:
-    """`step` is the time between two frames. Across a gap to a `kept` key the curve is straight, and cannot swing."""
+def keys_of(run: Run, step: float, kept: Keys, interpolation: int) -> Keys:
+    """`step` is the time between two frames. The last key goes on with this `interpolation`, to any `kept` key."""
     keys, later = _generated(run.times, run.values, step, run.slopes), kept["co"][:, 0].searchsorted(run.times[-1])
-    if later < len(kept):
-        following = kept[later]
-        if following["interpolation"] != BEZIER or following["co"][0] > run.times[-1] + step + SAME_FRAME:
-            keys["interpolation"][-1] = LINEAR
+    last = keys[-1]
+    gap, rise = kept["co"][later] - last["co"] if later < len(kept) else (0, 0)
+    if gap > step + SAME_FRAME:
+        reach = (last["handle_right"][1] - last["co"][1]) * gap / step
+        last["handle_right"] = last["co"] + (gap / 3, np.clip(reach, min(rise, 0), max(rise, 0)))
+    elif gap:  # Importers leave the handles of straight keys anywhere.
+        interpolation = BEZIER if kept["interpolation"][later] == BEZIER else LINEAR
+    last["interpolation"] = interpolation
     keys["interpolation"][run.breaks] = CONSTANT
     return keys
+
+
+def interpolation_after(keys: Keys, time: float) -> int:
+    """Blender gives a key that is set after this time the interpolation of the one before it."""
+    at = max(keys["co"][:, 0].searchsorted(time + SAME_FRAME) - 1, 0)
+    return int(keys["interpolation"][at]) if len(keys) else BEZIER
 
 
 def around(curve: FCurve, keys: Keys, spans: Spans, guards: list[float], step: float, resting: float) -> Keys:
@@ -69,7 +79,7 @@ def around(curve: FCurve, keys: Keys, spans: Spans, guards: list[float], step: f
             keys = _with_key(curve, keys, time, step)
     inside = within(keys, spans)
     kept, is_old = keys[~inside], matches(keys, before)[1][~inside]
-    _free_handles(curve, kept, is_old, kept["co"][:, 0].searchsorted([first for first, _ in spans]), step)
+    _free_handles(curve, kept, is_old, spans)
     return kept
 
 
@@ -89,7 +99,7 @@ def unrolled(curve: FCurve, keys: Keys, first: float, last: float, step: float) 
     for other in others:
         other.mute = False
     keys = keys.copy()
-    _free_handles(curve, keys, np.ones(len(keys), bool), np.array([0, len(keys)]), step)
+    _free_handles(curve, keys, np.ones(len(keys), bool), [[start - step] * 2, [end + step] * 2])
     return merged(keys, *repeats)
 
 
@@ -118,6 +128,7 @@ def _with_key(curve: FCurve, keys: Keys, time: float, step: float) -> Keys:
     if at in (0, len(keys)):
         nearest = keys["co"][min(at, len(keys) - 1), 1:]
         added = _generated(times, nearest if curve.extrapolation == "CONSTANT" else _evaluated(curve, times), step)
+        added["interpolation"] = interpolation_after(keys, time) if curve.extrapolation == "CONSTANT" else BEZIER
         keys = merged(keys, added)
         left, right = keys[max(at - 1, 0) :][:2]
         left["handle_right"] = (2 * left["co"] + right["co"]) / 3
@@ -159,11 +170,9 @@ def _split(left: np.void, right: np.void, time: float) -> Keys:
     return cut
 
 
-def _free_handles(curve: FCurve, keys: Keys, is_old: Mask, gaps: Ints, step: float) -> None:
-    """Automatic handles follow their neighbours, so those that shape the old motion beside another key are made free.
-
-    New keys will go in before each index in `gaps`.
-    """
+def _free_handles(curve: FCurve, keys: Keys, is_old: Mask, spans: Spans) -> None:
+    """Automatic handles follow their neighbours, so those that shape the old motion beside new keys are made free."""
+    gaps = keys["co"][:, 0].searchsorted([first for first, _ in spans])
     # Each array says something of the segment before each key, and of that after the last.
     is_curved, is_open, is_new = np.zeros((3, len(keys) + 1), bool)
     is_curved[1:-1] = keys["interpolation"][:-1] == BEZIER
@@ -175,5 +184,5 @@ def _free_handles(curve: FCurve, keys: Keys, is_old: Mask, gaps: Ints, step: flo
             continue
         key["handle_left_type"] = key["handle_right_type"] = FREE
         for name in ("handle_left",) * int(is_open[at]) + ("handle_right",) * int(is_open[at + 1]):
-            arm = key[name] - key["co"]  # It faces the new keys, and has only a frame of room.
-            key[name] = key["co"] + arm / max(3 * abs(arm[0]) / step, 1)
+            arm, room = key[name] - key["co"], np.abs(np.ravel(spans) - key["co"][0]).min()  # It faces the new keys.
+            key[name] = key["co"] + arm / max(3 * abs(arm[0]) / room, 1)

@@ -28,6 +28,8 @@ class Replacement:
     """A checksum of the handles there. If it changes, Blender has recalculated them for an edit."""
     anchor: list[float]
     """The time and value of the key before the first span, if there is one."""
+    endings: list[int]
+    """The interpolation that the animator's keys have after each span."""
     counted: dict[str, str]
     """The old mode on each side of a Cycles modifier whose few repeats were all keyed."""
     shift: float
@@ -78,7 +80,16 @@ class Window:
 
     def swap(self, runs: list[Run], step: float, polish: Polish | None, may_reallocate: bool = True) -> Replacement:
         """Other keys in the same spans. Without `may_reallocate`, only if each key keeps its place in memory."""
-        new = joined(*(keys.keys_of(run, step, self._beside) for run in runs))
+        parts = [keys.keys_of(run, step, self._beside, one) for run, one in zip(runs, self.done.endings, strict=True)]
+        for last in (part[-1:] for part, run in zip(parts, runs, strict=True) if run.slopes is not None):
+            now = self._shapes["handle_right"][keys.matches(last, self._shapes["co"][:, 0])[0]]
+            if now[0, 0] > last["co"][0, 0] + step / 2:  # Fewer keys must go on to the next one as the many did.
+                last["handle_right"], last["handle_left_type"], last["handle_right_type"] = (
+                    now,
+                    curves.FREE,
+                    curves.FREE,
+                )
+        new = joined(*parts)
         if not (polish or self.polish) and len(new) == len(self.done.written):  # Their other settings can stay.
             shown = self._shapes.copy()
             shown[self._inside] = new
@@ -133,7 +144,8 @@ def put_in(
         for side in counted:
             setattr(cycles, side, "NONE")
     kept, inside = keys.around(curve, own, spans, guards, step, resting), keys.within(old, spans)
-    new = joined(*(keys.keys_of(run, step, kept) for run in runs))
+    endings = [keys.interpolation_after(own, end) for _, end in spans]
+    new = joined(*(keys.keys_of(run, step, kept, one) for run, one in zip(runs, endings, strict=True)))
     if shelf:
         shelf.keyframe_points.clear()
         splice(shelf, 0, old[:0], old[inside])
@@ -145,7 +157,8 @@ def put_in(
     freed = joined(was, now).take(np.stack([changed, changed + len(was)], 1).ravel())
     window = float(old["co"][0, 0]) if part.start else -np.inf, float(old["co"][-1, 0]) if part.stop < count else np.inf
     anchor = kept["co"][kept["co"][:, 0] < spans[0][0]][-1:].ravel().tolist()
-    return Replacement(spans, window, _checksum(curve, kept), anchor, counted, 0, _written(new), kept[~is_old], freed)
+    handles, added = _checksum(curve, kept), kept[~is_old]
+    return Replacement(spans, window, handles, anchor, endings, counted, 0, _written(new), added, freed)
 
 
 def spans_of(runs: list[Run]) -> Spans:

@@ -47,10 +47,7 @@ def _decoded(text: str) -> dict[str, Any]:
 
 
 def store(action: Action, slot: int, record: Record) -> None:
-    done = [
-        (row, one.spans, one.window, one.handles, one.anchor, one.counted, one.shift)
-        for row, one in record.done.items()
-    ]
+    done = [(row, *list(vars(one).values())[:-3]) for row, one in record.done.items()]  # The last three are arrays.
     header = vars(record) | {"done": done, "resting": list(record.resting.items())}
     keys = packed([(one.written, one.added, one.freed) for one in record.done.values()], "keys")
     stored = action.followthrough_variants.get(str(slot)) or action.followthrough_variants.add()
