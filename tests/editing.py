@@ -105,7 +105,12 @@ def independent_copy(rig):
     """With its own bones and its own actions."""
     bpy.context.scene.collection.objects.link(copy := rig.copy())
     copy.data, copy["role"], animation = rig.data.copy(), "control", copy.animation_data
-    is_tweaking, animation.use_tweak_mode = animation.use_tweak_mode, False
+    is_tweaking, synced = animation.use_tweak_mode, [strip for strip in strips_of(copy) if strip.use_sync_length]
+    for strip in synced:  # Leaving tweak mode would fit it to its action.
+        strip.use_sync_length = False
+    animation.use_tweak_mode = False
+    for strip in synced:
+        strip.use_sync_length = True
     for player in (animation, *(strip for track in animation.nla_tracks for strip in track.strips)):
         if player.action and not player.action.library:
             scenes.assign(player, player.action.copy())

@@ -84,11 +84,8 @@ class Window:
         for last in (part[-1:] for part, run in zip(parts, runs, strict=True) if run.slopes is not None):
             now = self._shapes["handle_right"][keys.matches(last, self._shapes["co"][:, 0])[0]]
             if now[0, 0] > last["co"][0, 0] + step / 2:  # Fewer keys must go on to the next one as the many did.
-                last["handle_right"], last["handle_left_type"], last["handle_right_type"] = (
-                    now,
-                    curves.FREE,
-                    curves.FREE,
-                )
+                last["handle_right"] = now
+                last["handle_left_type"] = last["handle_right_type"] = curves.FREE
         new = joined(*parts)
         if not (polish or self.polish) and len(new) == len(self.done.written):  # Their other settings can stay.
             shown = self._shapes.copy()
