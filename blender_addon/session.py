@@ -104,7 +104,9 @@ class Press:
         solution = self._solve(scene, rig, result)
         shares = {rig: solution.channels.with_shared(read.secondary) if read.secondary else solution.channels}
         if read.followers:
-            shares[rig] = shares[rig].with_shared(read.followers.channels(result, read.settings.start))
+            shares[rig] = shares[rig].with_shared(
+                read.followers.channels(result, read.settings.start, read.request.skin)
+            )
         if solution.objects:
             objects = dependencies.objects_of(rig)
             shares |= {objects[name]: channels for name, channels in solution.objects.items()}
@@ -155,9 +157,7 @@ class Refresh(Press):
     def _write(self, scene: Scene, rig: Object, shares: Shares, numbers: tuple[int, ...]) -> Written:
         order = list(range(rig.followthrough.count))
         for index, number in zip(self.indices, self._numbers, strict=True):
-            order[index] = len(order) + numbers.index(number) if number in numbers else index
-        if not set(numbers) & set(self._numbers):
-            raise FollowthroughError("Some variants cannot reach a pin, and stay as they were. Move it nearer.")
+            order[index] = len(order) + numbers.index(number)
         variants.revise(rig, shares, order, self.may_reallocate)
         return [], order
 
@@ -192,7 +192,7 @@ def settings_of(rig: Object) -> TaskSettings:
 
 
 def settings_for_more(rig: Object, changes: dict[str, Any]) -> TaskSettings:
-    """Number on from the variants that were asked for: some may have been left out, so `count` can be too low."""
+    """Number on from the variants that were asked for: older releases left some out, so `count` can be too low."""
     ownership.check_plays(rig)
     stored = settings_of(rig)
     # Releases up to 0.2.1 did not record what More asked for, so there `count` can be the higher one.

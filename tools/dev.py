@@ -132,6 +132,14 @@ def sweep(options: argparse.Namespace) -> None:
     _run_with_extension("sweep.py", options.out.resolve(), *(path.resolve() for path in options.files))
 
 
+def soundness(options: argparse.Namespace) -> None:
+    """Mix every task and control on some skinned rigs, count the unsound variants, and picture the worst."""
+    if missing := [path for path in options.files if not path.is_file()]:
+        raise SystemExit(f"There is no file {missing[0]}. Give .blend, FBX or glTF files of skinned rigs.")
+    files = (path.resolve() for path in options.files)
+    _run_with_extension("soundness.py", options.out.resolve(), str(options.variants), str(options.seed), *files)
+
+
 def _built(python: Path) -> Path:
     run(python, TOOLS / "package.py", ROOT / "dist", this_platform())
     return max((ROOT / "dist").glob(f"followthrough-*-{this_platform()}.zip"), key=lambda path: path.stat().st_mtime)
@@ -149,7 +157,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     parsers = {}
-    checks = (test, lint, benchmark, faults, sweep, sequences, fuzz, window, papers)
+    checks = (test, lint, benchmark, faults, sweep, soundness, sequences, fuzz, window, papers)
     for command in (demo, build, *checks, data, text, denoiser, pictures):
         parsers[command] = commands.add_parser(command.__name__, help=command.__doc__, description=command.__doc__)
         parsers[command].set_defaults(command=command)
@@ -164,6 +172,12 @@ def main() -> None:
     parsers[faults].add_argument("--model", default="wavelet", help="a shipped model or a file (default %(default)s)")
     parsers[sweep].add_argument("files", type=Path, nargs="+")
     parsers[sweep].add_argument("--out", type=Path, default=ROOT / "out" / "sweep", help="(default: out/sweep/)")
+    parsers[soundness].add_argument("files", type=Path, nargs="+", help="each needs an idle and a walk")
+    parsers[soundness].add_argument("--variants", type=int, default=2000, help="in all (default %(default)s)")
+    parsers[soundness].add_argument("--seed", type=int, default=0)
+    parsers[soundness].add_argument(
+        "--out", type=Path, default=ROOT / "out" / "soundness", help="(default: out/soundness/)"
+    )
     parsers[sequences].add_argument("--count", type=int, default=2000, help="on each Blender (default %(default)s)")
     parsers[sequences].add_argument("--seed", type=int, default=0)
     parsers[fuzz].add_argument("--seconds", type=int, default=120, help="for each reader (default %(default)s)")

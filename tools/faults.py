@@ -9,16 +9,19 @@ import numpy as np
 from tqdm import tqdm
 
 from followthrough import pipeline
+from followthrough.analysis.contacts import pivots
+from followthrough.analysis.floor import floor_height
 from followthrough.bvh import bvh_files, read_bvh
 from followthrough.core import Floats
 from followthrough.core.clip import Clip
 from followthrough.core.geometry import GROUND, length
 from followthrough.evaluation.clips import measures
-from followthrough.humanoid import ground, standard
+from followthrough.humanoid import standard
+from followthrough.humanoid.joint_limits import bends_of
+from followthrough.humanoid.retarget.continuity import FLOOR_SECONDS
 from followthrough.humanoid.retarget.to_body import Calibration, calibrate, hips_of
+from followthrough.humanoid.volume import FOOT_CLEARANCES
 from followthrough.models.backends.runtime import Model, load
-from followthrough.postprocess.rig.floor.planting import soles
-from followthrough.postprocess.rig.joint_limits import bend_of
 from followthrough.request import Request
 from followthrough.tasks import Predict
 
@@ -34,7 +37,7 @@ def faults(model: Model, truth: Clip, frame: int) -> Iterator[tuple[str, int, fl
     """Each check that applies to a window, with the variant and its value."""
     second, count = round(truth.fps), len(truth) - 1 - frame
     past = truth.take(slice(frame + 1))
-    recent = past.take(slice(-round(ground.FLOOR_SECONDS * second) - 1, None))
+    recent = past.take(slice(-round(FLOOR_SECONDS * second) - 1, None))
     calibration = calibrate(recent)
 
     def predicted(frames: int) -> tuple[Clip, ...]:
@@ -58,13 +61,10 @@ def faults(model: Model, truth: Clip, frame: int) -> Iterator[tuple[str, int, fl
 
 def blemishes(clip: Clip, calibration: Calibration, first: int) -> dict[str, float]:
     """Of the frames from `first` on, beyond what those before them show."""
-    heights = soles(clip, calibration)[..., 1].min((1, 2))
-    sink = ground.floor_height(heights[:first]) - heights[first:].min()
-    upper, lower = (
-        clip.rotations[:, bones] @ calibration.alignments[bones]
-        for bones in ([limb.bones[place] for limb in calibration.body_map.limbs] for place in (0, 1))
-    )
-    bends = np.degrees(bend_of(upper, lower))
+    clip, feet = calibration.aligned(clip), clip.skeleton.body.ends[:2]
+    heights = (pivots(clip.positions[:, feet], clip.rotations[:, feet])[..., 1] - FOOT_CLEARANCES).min((1, 2))
+    sink = floor_height(heights[:first]) - heights[first:].min()
+    bends = np.degrees(bends_of(clip))
     jolts = np.abs(np.diff(bends, 2, axis=0)) * (clip.fps / 24) ** 2
     return {
         SINK: max(100 * sink / standard.HEIGHT, 0),

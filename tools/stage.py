@@ -73,6 +73,28 @@ def stairs(start: float, rises: list[float], tread: float = 0.3) -> Object:
     return steps
 
 
+def props(profile: np.ndarray, ahead: float, width: float, shift: np.ndarray, targets: list[Vector]) -> list[Object]:
+    """The ground within `width` of a distance along -Y, from its `profile[corner, 2]`, and a marker on each target."""
+    ends = [(at, np.interp(at, *profile.T)) for at in (ahead - width, ahead + width)]
+    line = [ends[0], *profile[np.abs(profile[:, 0] - ahead) < width], ends[1]]
+    ground = _add("Ground", bpy.data.meshes.new("Ground"))
+    corners = [
+        (x - shift[0], -along, z)
+        for along, height in line
+        for x, z in ((width, height), (-width, height), (-width, height - width / 8))
+    ]
+    ground.data.from_pydata(corners, [], [(at, at + 1, at + 4, at + 3) for at in range(len(corners) - 3) if at % 3 < 2])
+    made = [ground]
+    for target in targets:
+        made.append(_add("Marker", bpy.data.meshes.new("Marker")))
+        tips = np.concatenate([np.eye(3), -np.eye(3)]) * width / 9 + target
+        made[-1].data.from_pydata(tips.tolist(), [], [(x, y, z) for x in (0, 3) for y in (1, 4) for z in (2, 5)])
+    for one in made:
+        one.location = tuple(shift)
+        paint(one, (0.6, 0.62, 0.68) if one == ground else GUIDE)
+    return made
+
+
 def waypoint(frame: int, place: Iterable[float], degrees: float = 0) -> Object:
     """The active rig's waypoint, as its button makes it, but thick enough to render."""
     rig = bpy.context.object
@@ -103,7 +125,7 @@ def aim(centre: Iterable[float], direction: Iterable[float], width: float) -> No
     camera.location, camera.data.ortho_scale = Vector(tuple(centre)) + back * camera.data.clip_end / 4, width
 
 
-def fit(subjects: list[Object], direction: Iterable[float]) -> None:
+def fit(subjects: list[Object], direction: Iterable[float], is_strip: bool = False) -> None:
     """Frame the subjects, and make the picture as tall as they need."""
     bpy.context.view_layer.update()
     back = Vector(tuple(direction))
@@ -111,7 +133,7 @@ def fit(subjects: list[Object], direction: Iterable[float]) -> None:
     seen = np.concatenate([_vertices(subject) for subject in subjects]) @ axes
     width, height, _ = np.ptp(seen, axis=0) + 0.15 * np.ptp(seen[:, 1])
     render = bpy.context.scene.render
-    width = max(width, 2.6 * height)
+    width = max(width, 2.6 * height * (not is_strip))
     render.resolution_y = round(render.resolution_x * height / width)
     aim(axes @ (seen.min(0) + seen.max(0)) / 2, back, width)
 

@@ -4,8 +4,8 @@ import shutil
 
 import numpy as np
 
-from followthrough.constraints.prompt.meaning import FILE
 from followthrough.models.inputs import text
+from followthrough.planning.prompt.meaning import FILE
 from followthrough.training.text import classifier, encoder
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from bpy.types import Context, Object, PropertyGroup, Scene
 
-from followthrough.constraints.limbs.pins import PIN_LIMBS
+from followthrough.controls.pins import PIN_LIMBS
 from followthrough.core import Floats, Ints, geometry
 from followthrough.core.errors import FollowthroughError
 from followthrough.humanoid import standard
@@ -40,9 +40,10 @@ class Trails:
         thighs = [parents[parents[ankle]] for ankle in ends[:2]]
         metre = float(geometry.length(places[0, thighs[0]] - places[0, parents[ends[0]]]) / standard.UPPER_LENGTHS[0])
         step = max(round(stretching.key_rate(scene) / _POINTS_A_SECOND), 1)
-        tracks = places[:, [0, *(ends[limb] for limb in PIN_LIMBS.values())]].swapaxes(0, 1)
+        limbs = {name: ends[limb] for name, limb in PIN_LIMBS.items() if name != "HEAD"}
+        tracks = places[:, [0, *limbs.values()]].swapaxes(0, 1)
         points = np.arange(step, places.shape[0] - seen.rejoins, step)
-        return cls(("ROOT", *PIN_LIMBS), tracks, seen.first_frame, points, places[:, thighs], metre)
+        return cls(("ROOT", *limbs), tracks, seen.first_frame, points, places[:, thighs], metre)
 
     def point_at(self, context: Context, pixel: tuple[int, int]) -> tuple[str, int] | None:
         """The limb and the scene's frame of the point under the pointer."""

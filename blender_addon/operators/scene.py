@@ -5,6 +5,7 @@ from collections.abc import Callable
 import bpy
 from bpy.types import Context, Object, Operator
 
+from followthrough.controls.pins import PIN_LIMBS
 from followthrough.core.errors import FollowthroughError
 
 from ..data import rigs
@@ -16,21 +17,25 @@ from .base import OnRig
 
 
 class AddPin(OnRig):
-    """Hold a hand or foot in place, or on an object, in whatever new motion covers the pin's range"""
+    """Hold a hand, a foot or the head in place, or on an object, in whatever new motion covers the pin's range"""
 
     bl_idname, bl_label = "followthrough.add_pin", "Add Pin"
     limb: option("limb")
     start: option("start")
     end: option("end")
     target: option("target")
+    rotation: option("rotation")
 
     def act(self, context: Context) -> list[str]:
         if self.target and self.target not in bpy.data.objects:
             raise FollowthroughError(f"There is no object '{self.target}' to pin to. Choose another, or none.")
         if self.limb == "GAZE" and not self.target:
             raise FollowthroughError("A gaze needs a target. Give the name of the object to look at.")
+        if self.rotation and self.limb not in PIN_LIMBS:
+            raise FollowthroughError("Only a hand, a foot or the head has a rotation to pin. Leave it out.")
         pin = self.rig.followthrough.pins.add()
         pin.limb, pin.start, pin.end, pin.target = self.limb, self.start, self.end, bpy.data.objects.get(self.target)
+        pin.rotation = self.rotation
         return []
 
 

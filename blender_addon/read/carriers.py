@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from bpy.types import Object, Scene
 
-from followthrough.constraints.root.path import Travel
+from followthrough.controls.path import Travel
 from followthrough.core import Floats, Mask, geometry
 from followthrough.core.clip import Clip
 from followthrough.core.geometry import GROUND, dot, length

@@ -48,6 +48,7 @@ def checksum(scene: Scene, rig: Object, settings: TaskSettings, kept_keys: int) 
     parts: list[Any] = [
         (pin.limb, pin.start, pin.end, pin.has_target, inputs.is_there(scene, pin.target)) for pin in pins
     ]
+    parts += [(at, pin.turn[:]) for at, pin in enumerate(pins) if pin.rotation]
     parts += [inputs.is_there(scene, block) for block in blocks.values()]
     placed = [one for one in (*(pin.target for pin in pins), blocks["path"]) if one and rigs.is_in(scene, one)]
     for member in dependencies.with_carriers(placed, rig):

@@ -1,16 +1,18 @@
-"""Read the rig's pins: those of hands and feet, waypoints, and gaze targets."""
+"""Read the rig's pins: those of hands, feet and the head, waypoints, and gaze targets."""
 
+import numpy as np
 from bpy.types import Object, PropertyGroup, Scene
 
-from followthrough.constraints.gaze import Gaze
-from followthrough.constraints.limbs.pins import PIN_LIMBS, Pin
-from followthrough.constraints.root.waypoints import Waypoint
+from followthrough.controls.pins import PIN_LIMBS, Gaze, Pin, Waypoint
 from followthrough.core import Floats
 from followthrough.core.errors import FollowthroughError
 
 from ..data import rigs, stretching
+from ..rig import simulations
+from ..rig.anatomy import rotations_of
+from ..rig.floor import check_placed, is_flattened
+from ..settings import pin_turns
 from ..settings.tasks import TaskSettings
-from . import simulations
 
 _KINDS = {"ROOT": "waypoint", "GAZE": "gaze"}
 
@@ -27,16 +29,28 @@ def read_pins(
         for pin in touching
         if pin not in used
     ]
-    props = {pin.target for pin in used if pin.target}
-    matrices = {prop: to_engine @ simulations.matrices_of(scene, prop, frames) for prop in props}
+    worlds = {prop: simulations.matrices_of(scene, prop, frames) for prop in {pin.target for pin in used if pin.target}}
     pins, waypoints, gazes = [], [], []
     for pin in used:
-        start, end = _range_of(scene, pin, frames.start)
-        place = matrices[pin.target][:, :3, 3] if pin.target else None
+        (start, end), place, axes = _range_of(scene, pin, frames.start), None, None
+        if pin.target:
+            # Other frames of the target do not matter, so they may be anything.
+            world = worlds[pin.target][np.clip(np.arange(len(frames)), *np.clip([start, end], 0, len(frames) - 1))]
+            check_placed(pin.target.name, world)
+            world = np.where(np.isfinite(worlds[pin.target]), worlds[pin.target], world)
+            place, axes = (to_engine @ world)[:, :3, 3], to_engine[:, :3, :3] @ pin_turns.axes_of(world)
+            if is_flattened(world[max(start, 0) : end + 1]):
+                axes, name = (
+                    None,
+                    f"'{pin.target.name}', the target of the {_KINDS.get(pin.limb, 'pin')} at frame {pin.start}",
+                )
+                notes.append(f"{name}, is scaled to zero, so only its place is used. Give it a scale.")
         if pin.limb == "ROOT":
-            waypoints.append(Waypoint(start, end, place, -matrices[pin.target][:, :3, 1] if pin.target else None))
+            waypoints.append(Waypoint(start, end, place, None if axes is None else -axes[..., 1]))
         elif pin.limb != "GAZE":
-            pins.append(Pin(PIN_LIMBS[pin.limb], start, end, place))
+            turn = np.reshape(pin.turn, (3, 3))
+            turns = rotations_of(axes @ turn) if pin.rotation and axes is not None and turn.any() else None
+            pins.append(Pin(PIN_LIMBS[pin.limb], start, end, place, pin.rotation, turns))
         elif place is None:
             raise FollowthroughError(f"The gaze at frame {pin.start} has no target. Choose one under Pins.")
         else:

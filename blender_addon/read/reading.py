@@ -33,6 +33,7 @@ from ..write.pending import storage
 from . import leaders, origins, replaced, stand_ins
 from .secondary import easing
 from .secondary.following import Followers
+from .secondary.toes import ToeMotion, toe_motions
 
 _MOST_KEPT = 2
 _KEPT: dict[int, tuple[tuple, "Reading"]] = {}
@@ -56,6 +57,7 @@ class Reading:
     locked_until: int | None
     notes: list[str]
     followers: Followers | None
+    toes: dict[int, ToeMotion]
     keys: int
     """Their checksum, by which Live notices an edit."""
 
@@ -154,7 +156,12 @@ def _read(scene: Scene, rig: Object, source: Object, settings: TaskSettings) -> 
         gone = replaced.frames_of(settings, frames, poses)
         clip = replaced.unstretched(take.clip(graph, fps, take.space()), rig_controls, gone, settings.lock)
         followers = Followers.of(scene, source, rig_controls, settings, frames, clip) if kind.carries_on else None
-    return Reading(start, end, frames, clip, rig_controls, target, others, poses, locked_until, notes, followers, keys)
+        toes = toe_motions(
+            scene, source, rig_controls, clip, frames, [one.toe.leg for one in followers.toes] if followers else []
+        )
+    return Reading(
+        start, end, frames, clip, rig_controls, target, others, poses, locked_until, notes, followers, toes, keys
+    )
 
 
 def _in_key_frames(scene: Scene, settings: TaskSettings, animated: tuple[float, float] | None) -> TaskSettings:

@@ -8,7 +8,7 @@ import bpy
 import numpy as np
 from bpy.types import Object, Scene
 
-from followthrough.constraints.prompt.parts import PromptPart, split
+from followthrough.controls.prompt import PromptPart, split
 from followthrough.core import Floats
 from followthrough.core.body_map import Part
 from followthrough.core.clip import Clip
@@ -27,10 +27,11 @@ from ..settings.tasks import TaskSettings
 from ..solve.controls.finding import RigControls
 from . import stand_ins
 from .carriers import Carriage
-from .ground import read_ground
+from .ground import read_ground, ridden
 from .pins import read_pins
 from .reading import reading_of
 from .secondary.following import Followers
+from .skin import read_skin
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,11 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
 
     space, first = take.space(), frames.start
     carriage = Carriage.of(scene, rig, graph, take, frames, settings)
+    if settings.ground:
+        held, moving = ridden(
+            scene, rig, settings, frames, carriage.to_floor @ space, floor.carried(read.clip, carriage.to_floor)
+        )
+        carriage = replace(carriage, to_floor=held @ carriage.to_floor, notes=carriage.notes + moving)
     to_engine = carriage.to_floor @ space
     pins, waypoints, gazes, unused = (
         ((), (), (), []) if kind.mends else read_pins(scene, rig, settings, frames, to_engine)
@@ -107,8 +113,11 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
     )
     on_floor = floor.carried(read.clip, carriage.to_floor)
     if settings.ground:
-        controls = replace(controls, ground=read_ground(scene, rig, settings, to_engine[start - first], on_floor))
-    request = Request(task, on_floor, controls, first, _model(settings))
+        controls = replace(
+            controls, ground=read_ground(scene, rig, settings, to_engine[start - first], on_floor, start - first)
+        )
+    skin = read_skin(scene, rig, on_floor.skeleton, read.toes)
+    request = Request(task, on_floor, controls, first, _model(settings), skin)
     notes = [*missing, *unused, *read.notes, *carriage.notes, *remarks]
     return Prepared(
         request,

@@ -4,6 +4,7 @@ import numpy as np
 
 from followthrough.core import Floats, geometry
 from followthrough.core.clip import Clip
+from followthrough.core.errors import FollowthroughError
 
 from .anatomy import rotations_of
 
@@ -13,6 +14,16 @@ _STILL = 1e-5
 def moves(matrices: Floats) -> bool:
     """Whether `[frame, 4, 4]` changes by more than rounding."""
     return bool(np.ptp(matrices, axis=0).max() > _STILL * np.abs(matrices[:, :3]).max())
+
+
+def check_placed(name: str, matrices: Floats) -> None:
+    if not np.isfinite(matrices).all():
+        raise FollowthroughError(f"The transform of '{name}' is not a number (NaN). Check its keys and drivers.")
+
+
+def is_flattened(matrices: Floats, axes: int = 1) -> bool:
+    """Whether so many axes of `[frame, 4, 4]` are ever scaled to zero."""
+    return bool(((geometry.length(geometry.inverse(matrices[:, :3, :3])) < 1e-9).sum(1) >= axes).any())
 
 
 def held_still(parents: Floats, frame: int) -> Floats:

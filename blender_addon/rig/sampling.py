@@ -19,6 +19,7 @@ from ..data import compat, curves, rigs, stretching
 from ..data.channels import TRANSFORMS, Channel
 from . import rotations
 from .anatomy import column, rotations_of
+from .floor import check_placed, is_flattened
 from .graph import OBJECT, Constraint, RigGraph, weight_of
 
 LOCATION, ROTATION, SCALE = slice(0, 3), slice(3, 7), slice(7, 10)
@@ -241,7 +242,10 @@ def curve_points(scene: Scene, curve: Object, frame: int) -> Floats:
     points = _bezier_points(spline) if is_plain else _meshed_points(curve.data)
     if spline.use_cyclic_u:
         points = np.concatenate([points, points[:1]])
-    (matrix,) = matrices_of(scene, curve, [frame])
+    (matrix,) = matrices = matrices_of(scene, curve, [frame])
+    check_placed(curve.name, matrices)
+    if is_flattened(matrices, 3):
+        raise FollowthroughError(f"The path '{curve.name}' is scaled to zero. Give it a scale.")
     return geometry.rotate(matrix[:3, :3], points) + matrix[:3, 3]
 
 

@@ -3,7 +3,7 @@
 import bpy
 from bpy.types import Scene
 
-from followthrough.constraints.prompt.parts import PromptPart, split
+from followthrough.controls.prompt import PromptPart, split
 from followthrough.core.errors import FollowthroughError
 
 from ..data import rigs, stretching

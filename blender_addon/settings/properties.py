@@ -8,17 +8,18 @@ from bpy.props import (
     CollectionProperty,
     EnumProperty,
     FloatProperty,
+    FloatVectorProperty,
     IntProperty,
     PointerProperty,
     StringProperty,
 )
 from bpy.types import Context, PropertyGroup
 
-from followthrough.constraints.prompt.parts import MAX_PARTS, with_start
+from followthrough.controls.prompt import MAX_PARTS, with_start
 from followthrough.request import MAX_VARIANTS
 
 from ..data import compat
-from . import planning
+from . import pin_turns, planning
 from .body_map import BodyBones
 from .tasks import INPUTS, TASKS, TaskSettings
 
@@ -39,6 +40,7 @@ _LIMBS = (
     ("RIGHT_HAND", "Right Hand", "Pin the right wrist", 1),
     ("LEFT_FOOT", "Left Foot", "Pin the left ankle", 2),
     ("RIGHT_FOOT", "Right Foot", "Pin the right ankle", 3),
+    ("HEAD", "Head", "Pin the head's joint", 6),
     ("ROOT", "Waypoint", "Put the hips over the target, and face along its -Y axis", 4),
     ("GAZE", "Gaze", "Turn the face to the target", 5),
 )
@@ -106,6 +108,7 @@ _OPTIONS: dict[str, tuple[Any, str, str, dict[str, Any]]] = {
     "in_place": (BoolProperty, "In Place", "Remove the travel from the loop", {}),
     "lock": (EnumProperty, "Lock", "Parts that keep their keys", {"items": _LOCKS, "options": {"ENUM_FLAG"}}),
     "limb": (EnumProperty, "Limb", "What the pin holds", {"items": _LIMBS}),
+    "rotation": (BoolProperty, "Rotation", "Also turn with the target, from the rotation that it has now", {}),
     "model": (EnumProperty, "Model", "The model that makes the motion", {"items": _MODELS}),
     "weights": (StringProperty, "File", "A model made by `followthrough train`", {"subtype": "FILE_PATH"}),
     "path": (StringProperty, "Path", "A curve for the root to follow", {}),
@@ -198,15 +201,25 @@ SceneSettings.__annotations__ = {
 OVERRIDE = {"LIBRARY_OVERRIDABLE"}
 
 
-def _note_target(pin: PropertyGroup, _: Context) -> None:
+def _note_target(pin: PropertyGroup, context: Context) -> None:
     pin.has_target = pin.target is not None
+    _note_turn(pin, context)
+
+
+def _note_turn(pin: PropertyGroup, context: Context) -> None:
+    if pin.rotation:
+        pin.turn = pin_turns.of_pin(context.scene, pin).ravel()
 
 
 class PinSettings(PropertyGroup):
-    limb: option("limb", override=OVERRIDE)
+    limb: option("limb", override=OVERRIDE, update=_note_turn)
     start: option("start", override=OVERRIDE)
     end: option("end", override=OVERRIDE)
     target: _pointer("target", bpy.types.Object, override=OVERRIDE, update=_note_target)
+    rotation: option("rotation", override=OVERRIDE, update=_note_turn)
+    turn: FloatVectorProperty(
+        description="The bone's axes in the target's space, or zeros", size=9, options=set(), override=OVERRIDE
+    )
     own_target: PointerProperty(
         type=bpy.types.Object, description="The object that was made for this pin, and goes with it"
     )

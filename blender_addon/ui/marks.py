@@ -7,8 +7,8 @@ import numpy as np
 from bpy.types import Object, Scene
 
 from followthrough import palette
-from followthrough.constraints.limbs.pins import PIN_LIMBS
-from followthrough.constraints.prompt.parts import PromptPart
+from followthrough.controls.pins import PIN_LIMBS
+from followthrough.controls.prompt import PromptPart
 from followthrough.core import Floats
 from followthrough.core.body_map import Part
 from followthrough.humanoid.finding import slots
@@ -87,7 +87,9 @@ def of_controls(scene: Scene, rig: Object) -> Iterator[Stroke]:
         if len(chain) > 1:
             yield Stroke(np.stack([chain[:-1], chain[1:]], 1), _LOCKED, 7, "Locked" * (part == min(locks)))
     for pin in pins:
-        if pin.limb in PIN_LIMBS:
+        if pin.limb == "HEAD":
+            name, limb = "Pin", places.get("head", places.get("chest"))
+        elif pin.limb in PIN_LIMBS:
             _, lower, end = slots.LIMBS[PIN_LIMBS[pin.limb]]
             name, limb = "Pin", places.get(end, places.get(lower))
         else:

@@ -157,6 +157,8 @@ class Pins(_Control):
             for name in ("frame", "stay") if pin.limb == "ROOT" else ("start", "end"):
                 row.prop(pin, name)
             box.prop(pin, "target", text="", placeholder="Target" if pin.limb == "GAZE" else "In place")
+            if pin.limb not in ("ROOT", "GAZE"):
+                box.prop(pin, "rotation")
         add = self.layout.operator("followthrough.add_pin", icon="ADD")
         add.start, add.end = planned_range(context.scene)
         row = self.layout.row(align=True)

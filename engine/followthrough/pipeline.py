@@ -1,31 +1,34 @@
 """The one path from a request to its variants. The panel, the command line and the measures all take it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from .constraints import locks
-from .constraints.applied import Constraints
-from .constraints.gaze import Gaze
-from .constraints.ground.terrain import Terrain
-from .constraints.limbs.pins import Pin
-from .constraints.prompt.cues import cues_for
-from .constraints.root.path import Travel
+from .controls.ground import Ground
+from .controls.path import Travel
 from .core import Floats
-from .core.clip import Clip
 from .core.errors import FollowthroughError
 from .humanoid.retarget.cache import Cache
 from .humanoid.retarget.excerpt import Excerpt
 from .humanoid.retarget.to_rig import Retargeter
+from .humanoid.volume import Volume
+from .ik.report import Report
+from .ik.secondary import carry_on
+from .ik.solver import Solver
 from .models.backends.runtime import Model
 from .models.sampling.conditioning import own_motion
 from .models.sampling.directions import Directions
 from .models.sampling.rolling import Completion, complete
 from .models.sampling.variants import VariantSampler
 from .models.settings import Spec
-from .postprocess.steps import Steps
+from .planning.plan import MotionPlan
+from .planning.prompt.cues import cues_for
+from .planning.targets import gaze_target, pin_target, waypoint_goal
+from .planning.terrain import Terrain
 from .request import Controls, Request, Result, check_size
+from .steps import Steps
+from .tasks import locks
 from .tasks.task import Plan
 
 _BATCH_FRAMES = 1500  # Summed over the variants that are retargeted together. More is no quicker, and takes memory.
@@ -60,22 +63,27 @@ def run(
         return _as_planned(plan, controls, deliver)
 
     # 2. The frames around the wanted ones are retargeted to the standard body, on a flat floor.
-    excerpt = cache.call(Excerpt.of, plan.clip, free, plan.strength, spec.future / spec.fps)
+    plain = cache.call(Excerpt.of, plan.clip, free, plan.strength, spec.future / spec.fps)
+    excerpt = cache.call(_guided, plain, plan, spec)
+    volume = cache.call(Volume.of, plan.clip.skeleton, excerpt.calibration, request.skin)
     terrain = None
     if controls.ground:
         is_steered = controls.path is not None or bool(controls.waypoints or controls.pins)
-        terrain = cache.call(Terrain.of, controls.ground, excerpt, is_steered, request.first_frame).without_notes()
-        excerpt = cache.call(Excerpt.of, terrain.flat, free, plan.strength, spec.future / spec.fps, slot="flat")
+        terrain = cache.call(_terrain, controls.ground, plain, volume, is_steered, plan, spec)
 
-    # 3. A guide, pins, the path and directions add to what is known, and all of it is put in the model's terms.
-    excerpt = cache.call(plan.guide, excerpt, slot="guide") if plan.guide and "guide" in spec.inputs else excerpt
-    cues, remarks = cues_for(controls.prompt, excerpt)
-    directions, notes = Directions(cues, controls.like, keeps_course=terrain is not None), notes + remarks
-    constraints, in_scene = _constraints(request, excerpt, directions, terrain)
-    conditioning = constraints.conditioning(spec)
-    retargeter = cache.call(_retargeter, excerpt, spec, steps)
-    if plan.between_keys and not directions.say_what_happens:
-        excerpt = replace(excerpt, may_hold=constraints.undisturbed())
+    # 3. The controls become targets, and the root gets a route to them.
+    cues, remarks = cues_for(controls.prompt, terrain.flat if terrain else excerpt)
+    directions = Directions(cues, controls.like, keeps_course=terrain is not None)
+    motion = MotionPlan.of(
+        excerpt,
+        terrain,
+        volume,
+        directions,
+        [pin_target(pin, excerpt, request.first_frame) for pin in controls.pins],
+        [waypoint_goal(waypoint, excerpt, request.first_frame) for waypoint in controls.waypoints],
+        [gaze_target(gaze, excerpt, request.first_frame) for gaze in controls.gazes],
+        _in_space(controls.path, excerpt),
+    )
 
     # 4. The model makes the variants, window by window.
     numbers = range(controls.first_variant, controls.first_variant + controls.variants)
@@ -85,41 +93,43 @@ def run(
         _variety(controls, plan, directions),
         numbers if "noise" in spec.inputs else range(1),
     )
-    answers = constraints.sample(conditioning, sampler)
+    answers = sampler.sample(motion.conditioning(spec))
     for step in steps.variants:
-        answers = step(answers, sampler, excerpt)
+        answers = step(answers, sampler, motion.flat)
 
-    # 5. The variants are retargeted to the rig, with post-processing at each level on the way.
-    keyed, moved = plan.changes or excerpt.changes()
-    variants: list[Clip] = []
-    kept: list[int] = []
-    refused: list[FollowthroughError] = []
+    # 5. They are retargeted to the rig, get their footsteps, and are solved.
+    retargeter = cache.call(_retargeter, motion.flat, spec, steps)
+    solver = cache.call(_solver, excerpt, volume, "joint_limits" not in controls.skip)
+    report = _report(motion, request)
+    (keyed, moved), variants = plan.changes or excerpt.changes(), []
     size = max(_BATCH_FRAMES // len(excerpt.clip), 1)
     for first in range(0, len(answers), size):
         progress(_SAMPLING + (1 - _SAMPLING) * first / len(answers))
-        batch = answers[first : first + size]
-        rigs = retargeter.to_rig(np.stack([answer.on_clip_frames() for answer in batch], 1))
-        rigs, refusals = constraints.lead(rigs)
-        for finish in steps.rig:
-            rigs = finish(rigs, excerpt, batch)
+        some = answers[first : first + size]
+        batch = excerpt.calibration.aligned(retargeter.to_rig(np.stack([one.on_clip_frames() for one in some], 1)))
+        batch, targets, off_ground = motion.targets(batch, some, plan.between_keys, controls.skip)
+        batch = solver.solve(batch, targets)
+        report.check(batch, targets, sampler.numbers[first : first + size], off_ground)
 
-        # 6. They are fitted to the ground, and go back into the whole clip.
-        rigs = terrain.fit(rigs, in_scene, batch) if terrain else rigs
-        for number, clip in zip(sampler.numbers[first:], in_scene.enforce(rigs, refusals), strict=False):
-            if isinstance(clip, FollowthroughError):
-                refused.append(clip.with_traceback(None))  # Its traceback would keep the variant's arrays alive.
-                continue
-            variants.append(in_scene.excerpt.put_back(clip, plan.past).take(slice(len(keyed))))
-            kept.append(number)
+        # 6. They go back into the whole clip.
+        batch = excerpt.with_new_frames(excerpt.calibration.unaligned(batch))
+        for clip in (batch if "secondary_bones" in controls.skip else carry_on(batch, excerpt)).variants():
+            variants.append(excerpt.put_back(clip, plan.past).take(slice(len(keyed))))
             if deliver:
                 deliver(Result((variants.pop(),), keyed, moved))
-    if len(refused) == len(answers):
-        raise refused[0]
-    if refused:
-        notes.append(f"{len(refused)} of the variants could not reach a pin, and are left out.")
-    notes = [*in_scene.notes, *notes, *(terrain.notes if terrain else ())]
-    replaced_by = answers[0].replaced_by
-    return Result(tuple(variants), keyed, moved, tuple(notes), replaced_by, numbers=tuple(kept), mended=plan.mended)
+    notes, replaced_by = [*report.notes(len(answers)), *notes, *remarks], answers[0].replaced_by
+    return Result(
+        tuple(variants), keyed, moved, tuple(notes), replaced_by, numbers=tuple(sampler.numbers), mended=plan.mended
+    )
+
+
+def _guided(excerpt: Excerpt, plan: Plan, spec: Spec) -> Excerpt:
+    return plan.guide(excerpt) if plan.guide and "guide" in spec.inputs else excerpt
+
+
+def _terrain(ground: Ground, excerpt: Excerpt, volume: Volume, is_steered: bool, plan: Plan, spec: Spec) -> Terrain:
+    terrain = Terrain.of(ground, excerpt, volume, is_steered)
+    return replace(terrain, flat=_guided(terrain.flat, plan, spec))
 
 
 def _as_planned(plan: Plan, controls: Controls, deliver: Callable[[Result], None] | None) -> Result:
@@ -141,20 +151,14 @@ def _retargeter(excerpt: Excerpt, spec: Spec, steps: Steps) -> Retargeter:
     return Retargeter(excerpt, own_motion(excerpt, spec), steps.body, steps.pose)
 
 
-def _constraints(
-    request: Request, excerpt: Excerpt, directions: Directions, terrain: Terrain | None
-) -> tuple[Constraints, Constraints]:
-    """The constraints on the flat floor that the model sees, and in the scene. Without a ground they are the same."""
-    controls, path = request.controls, _in_space(request.controls.path, excerpt)
+def _solver(excerpt: Excerpt, volume: Volume, keeps_limits: bool) -> Solver:
+    return Solver.of(excerpt.aligned, ~excerpt.free.any(1) | excerpt.is_real, volume, keeps_limits)
 
-    def of(excerpt: Excerpt, pins: Iterable[Pin], gazes: Iterable[Gaze]) -> Constraints:
-        return Constraints.of(excerpt, pins, path, controls.waypoints, gazes, directions, request.first_frame)
 
-    if terrain is None:
-        constraints = of(excerpt, controls.pins, controls.gazes)
-        return constraints, constraints
-    flat = of(excerpt, tuple(map(terrain.flat_pin, controls.pins)), tuple(map(terrain.flat_gaze, controls.gazes)))
-    return flat, of(terrain.unflattened(excerpt), controls.pins, controls.gazes)
+def _report(motion: MotionPlan, request: Request) -> Report:
+    excerpt, ground, routing = motion.excerpt, request.controls.ground, motion.routing
+    asked = motion.pins, motion.waypoints, motion.gazes, routing.line, ground.name if ground else ""
+    return Report(excerpt.free, request.first_frame + excerpt.span.start, motion.volume, *asked, routing.reasons)
 
 
 def _in_space(path: Floats | Travel | None, excerpt: Excerpt) -> Floats | Travel | None:

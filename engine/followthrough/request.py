@@ -2,15 +2,14 @@
 
 from dataclasses import dataclass, field, replace
 
-from .constraints.gaze import Gaze
-from .constraints.ground.surface import Ground
-from .constraints.limbs.pins import Pin
-from .constraints.prompt.parts import PromptPart
-from .constraints.root.path import Travel
-from .constraints.root.waypoints import Waypoint
+from .controls.ground import Ground
+from .controls.path import Travel
+from .controls.pins import Gaze, Pin, Waypoint
+from .controls.prompt import PromptPart
 from .core import Floats, Mask
 from .core.clip import Clip
 from .core.errors import FollowthroughError
+from .humanoid.volume import Skin
 from .tasks import Task
 
 MAX_VARIANTS = 32
@@ -43,7 +42,7 @@ class Controls:
     """An action whose manner the motion takes."""
     ground: Ground | None = None
     skip: tuple[str, ...] = ()
-    """The names of post-processing steps to switch off."""
+    """The names of steps to switch off."""
 
     def __post_init__(self) -> None:
         if self.variants < 1 or self.first_variant + self.variants > MAX_VARIANTS:
@@ -63,6 +62,8 @@ class Request:
     """What the user calls the clip's first frame, for messages."""
     model: str = "wavelet"
     """For the worker: a shipped model's name, or a file."""
+    skin: Skin | None = None
+    """None takes the body's volume from its proportions."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ class Result:
     skipped: int = 0
     """How many of the request's first frames the variants and masks leave out."""
     numbers: tuple[int, ...] = ()
-    """Each variant's number. One that could not reach a pin is missing."""
+    """Each variant's number."""
     mended: Mask | None = None
     """`[frame, damage]`: what Clean Up found. `trimmed` leaves it whole."""
 

@@ -7,7 +7,7 @@ from blender_addon.read.request import prepare
 from blender_addon.settings.tasks import TaskSettings
 from mathutils import Matrix
 
-from followthrough.constraints.ground.surface import Surface
+from followthrough.analysis.surface import Surface
 from followthrough.evaluation.directed.ground import Profile
 from scenes import distance, joints
 

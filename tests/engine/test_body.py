@@ -5,15 +5,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from clips import HEIGHT, at, in_place, with_other_axes
+from clips import HEIGHT, in_place, with_other_axes
 from followthrough import sample
+from followthrough.analysis.travel import treadmill_velocity
 from followthrough.bvh import read_bvh
 from followthrough.core import geometry
 from followthrough.core.geometry import length
-from followthrough.humanoid import ground, standard
+from followthrough.humanoid import standard
 from followthrough.humanoid.finding.skeleton import humanoid
-from followthrough.humanoid.retarget import ik, to_body
-from followthrough.postprocess.rig.joint_limits import limit_hinges
+from followthrough.humanoid.joint_limits import bends_of, limb_lines
+from followthrough.humanoid.retarget import to_body
+from followthrough.humanoid.retarget.hinges import limit_hinges
+from followthrough.ik.limbs import reaching, spans
 from round_trip import with_true_future
 from shared_data import shared
 
@@ -52,19 +55,20 @@ def test_the_way_to_the_body_and_back_keeps_real_motion(pattern):
 def test_only_a_cycle_in_place_gets_a_treadmill():
     walk = sample.walk(48)
     calibration = to_body.calibrate(walk)
-    assert not ground.treadmill_velocity(to_body.read_joints(walk, calibration), 24).any()
-    treadmill = ground.treadmill_velocity(to_body.read_joints(in_place(walk), calibration), 24)
+    assert not treadmill_velocity(to_body.read_joints(walk, calibration), 24).any()
+    treadmill = treadmill_velocity(to_body.read_joints(in_place(walk), calibration), 24)
     assert np.allclose(treadmill * 24, [0, 0, 1.11], atol=0.12)
 
 
 @given(st.integers(0, 3), st.tuples(*[st.floats(-1, 1)] * 3), st.floats(0.35, 0.97))
 def test_a_limb_reaches_any_point_in_its_range(limb, direction, share):
     walk = sample.walk(6)
-    calibration = to_body.calibrate(walk)
-    base, _, straight = ik.span_of(walk, limb)
+    walk = to_body.calibrate(walk).aligned(walk)
+    base, straight = limb_lines(walk)[0][:, limb], spans(walk)[1][:, limb]
     target = base + geometry.unit(np.add(direction, [0, 0, 1e-3])) * (share * straight)[:, None]
-    posed = walk.posed(ik.two_bone(walk, calibration, limb, target))
-    assert np.allclose(at(posed, ("LeftFoot", "RightFoot", "LeftHand", "RightHand")[limb])[:, 0], target, atol=1e-6)
+    posed = reaching(walk, [limb], target[:, None])
+    assert np.allclose(posed.positions[:, walk.skeleton.body.ends[limb]], target, atol=1e-6)
+    assert bends_of(posed)[:, limb].min() > 0
 
 
 @given(st.floats(0, 0.03))
@@ -74,8 +78,8 @@ def test_lifting_the_foot_of_an_overstretched_leg_bends_it_no_further_back(lift)
     rotations, offsets = walk.local()
     rotations[:, knee] = geometry.about_axis(0, np.radians(-1.5))
     stiff = walk.from_local(walk.skeleton, rotations, offsets, walk.fps)
-    base, end, _ = ik.span_of(stiff, 0)
-    lifted = stiff.posed(ik.two_bone(stiff, calibration, 0, end + lift * geometry.unit(base - end)))
+    base, upper, lower = (line[:, :1] for line in limb_lines(stiff := calibration.aligned(stiff)))
+    lifted = calibration.unaligned(reaching(stiff, [0], base + upper + lower - lift * geometry.unit(upper + lower)))
     assert np.degrees(geometry.to_vector(lifted.local()[0][:, knee])[:, 0]).min() > -1.6
 
 
@@ -100,13 +104,13 @@ def test_no_answer_bends_a_limb_backwards_or_flips_it(seed):
 def test_a_limb_that_has_shrunk_is_bent_its_own_way_instead(limb):
     walk = sample.walk(30)
     joints = to_body.read_joints(walk, to_body.calibrate(walk))
-    assert np.allclose(ik.with_limb_length(joints, limb), joints)
+    assert np.allclose(standard.with_limb_length(joints, limb), joints)
     base, middle, end, hinge = (g[limb] for g in (standard.BASES, standard.MIDDLES, standard.ENDS, standard.HINGES))
     marker = joints[:, hinge] - joints[:, middle]
     joints[:, end] = (joints[:, base] + joints[:, end]) / 2
     joints[:, middle] = (joints[:, base] + joints[:, end]) / 2
     joints[:, hinge] = joints[:, middle] + marker
-    bent = ik.with_limb_length(joints, limb)
+    bent = standard.with_limb_length(joints, limb)
     upper, lower = bent[:, middle] - bent[:, base], bent[:, end] - bent[:, middle]
     assert np.allclose(length(upper), standard.UPPER_LENGTHS[limb])
     assert np.allclose(length(lower), standard.LOWER_LENGTHS[limb])

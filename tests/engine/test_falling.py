@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 
 from clips import HEIGHT, acceleration, at
 from followthrough import pipeline, sample
-from followthrough.constraints.limbs.pins import Pin
+from followthrough.analysis.flight import centre_of_mass, find_flight
+from followthrough.controls.pins import Pin
 from followthrough.core import geometry
 from followthrough.core.body_map import Part
 from followthrough.humanoid import standard
-from followthrough.humanoid.recognition.flight import centre_of_mass, find_flight
 from followthrough.humanoid.retarget.to_body import calibrate, read_joints
 from followthrough.models.backends.runtime import cached_model
 from followthrough.request import Controls, Request

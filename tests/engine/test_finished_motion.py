@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from clips import at
 from followthrough import pipeline, sample
-from followthrough.constraints.limbs.pins import Pin
+from followthrough.controls.pins import Pin
 from followthrough.core import geometry
 from followthrough.core.body_map import LEGS, Part
 from followthrough.core.geometry import GROUND, length

@@ -9,9 +9,7 @@ from hypothesis import strategies as st
 
 from clips import at, with_other_axes
 from followthrough import pipeline, sample
-from followthrough.constraints.gaze import Gaze
-from followthrough.constraints.limbs.pins import Pin
-from followthrough.constraints.root.waypoints import Waypoint
+from followthrough.controls.pins import Gaze, Pin, Waypoint
 from followthrough.core.body_map import Part
 from followthrough.core.geometry import X, Y, Z, about_axis, angle_between, length
 from followthrough.evaluation.directed.gaze import Gazes

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from clips import acceleration, at, in_place, with_other_axes
 from followthrough import pipeline, sample
-from followthrough.constraints.ground.surface import Ground
-from followthrough.constraints.limbs.pins import Pin
+from followthrough.controls.ground import Ground
+from followthrough.controls.pins import Pin
 from followthrough.core import geometry
 from followthrough.core.body_map import Part
 from followthrough.core.errors import FollowthroughError

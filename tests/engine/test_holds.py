@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 
 from clips import HEIGHT, acceleration, at, in_place, with_other_axes
 from followthrough import pipeline, sample
-from followthrough.constraints.limbs.pins import Pin
+from followthrough.controls.pins import Pin
 from followthrough.core import geometry
 from followthrough.core.body_map import Part
 from followthrough.core.geometry import length
-from followthrough.humanoid.retarget import ik
 from followthrough.humanoid.retarget.to_body import calibrate
+from followthrough.ik.limbs import reaching
 from followthrough.models.sampling.window import Sampled
 from followthrough.request import Controls, Request
 from followthrough.tasks import InBetween, Loop, Switch, Vary
@@ -72,8 +72,10 @@ def test_an_arm_holds_against_the_chest_while_the_rest_moves(model):
 def test_feet_stay_in_place_while_the_hips_shift(model):
     stand = WALK.take(np.array([1, 1]))
     poses = stand.shifted(BODY.hips, np.array([[0, 0, 0], [0.08, -0.2, -0.05]]))
-    for leg in (0, 1):
-        poses = poses.posed(ik.two_bone(poses, calibrate(WALK), leg, stand.positions[:, BODY.limbs[leg].end], True))
+    rig, feet = calibrate(WALK), calibrate(WALK).aligned(stand)
+    poses = rig.unaligned(
+        reaching(rig.aligned(poses), [0, 1], feet.positions[:, BODY.ends[:2]], turns=feet.rotations[:, BODY.ends[:2]])
+    )
     (made,) = blocked(model, poses, [0, 36], skip=("plant_feet",))
     assert wander(at(made, "LeftToes", "RightToes", "LeftFoot", "RightFoot")) < 0.002
     assert wander(at(made, "Hips")) > 0.2 and acceleration(made).max() < 0.02
@@ -110,8 +112,8 @@ def test_other_tasks_have_no_holds(model, task):
 def test_a_pin_moves_its_limb_through_a_hold_unless_it_only_keeps_it_in_place(model):
     poses = WALK.take(np.array([5, 5]))
     target = at(poses, "LeftHand")[0, 0] + [0, 0.3, 0.55]
-    (reaching,) = blocked(model, poses, [0, 60], pins=(Pin(Part.LEFT_ARM, 28, 32, target),))
-    assert length(at(reaching, "LeftHand")[30, 0] - target) < 0.003
+    (led,) = blocked(model, poses, [0, 60], pins=(Pin(Part.LEFT_ARM, 28, 32, target),))
+    assert length(at(led, "LeftHand")[30, 0] - target) < 0.003
     (standing,) = blocked(model, poses, [0, 60], pins=(Pin(Part.LEFT_LEG, 0, 60),))
     assert wander(standing.positions) < STILL
 

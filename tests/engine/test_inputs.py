@@ -10,16 +10,16 @@ from hypothesis import strategies as st
 from clips import in_place, write_walk
 from environments import ROOT
 from followthrough import pipeline, sample
+from followthrough.analysis import actions, cycles, gait
+from followthrough.analysis.travel import travelling
 from followthrough.cli import main
-from followthrough.constraints import guides, locks
-from followthrough.constraints.prompt.parts import PromptPart
+from followthrough.controls.prompt import PromptPart
 from followthrough.core import bezier, geometry
 from followthrough.core.body_map import LEGS
 from followthrough.core.errors import FollowthroughError
 from followthrough.core.geometry import length
 from followthrough.evaluation.directed.prompts import PROMPTS
-from followthrough.humanoid import cycles, gait, standard
-from followthrough.humanoid.recognition import actions
+from followthrough.humanoid import standard
 from followthrough.humanoid.retarget.excerpt import Excerpt
 from followthrough.humanoid.retarget.to_body import calibrate, read_joints
 from followthrough.models.backends.runtime import load
@@ -28,7 +28,7 @@ from followthrough.models.file import read_model
 from followthrough.models.inputs import optional
 from followthrough.models.settings import INPUTS, Spec
 from followthrough.request import Controls, Request
-from followthrough.tasks import InBetween, Predict
+from followthrough.tasks import InBetween, Predict, guides, locks
 from followthrough.training.data.augmentation import spoiling
 from followthrough.training.data.examples import Examples
 from followthrough.training.data.takes import Takes
@@ -86,7 +86,7 @@ def test_motion_that_does_not_repeat_gives_no_guide():
 
 @pytest.mark.parametrize("frames", [27, 28])
 def test_a_short_cycle_in_place_is_repeated_and_given_its_travel(frames):
-    joints = cycles.travelling(cycles.repeated(body(in_place(WALK).take(slice(frames))), 24), 24)
+    joints = travelling(cycles.repeated(body(in_place(WALK).take(slice(frames))), 24), 24)
     assert len(joints) > 170 and gait.pace_of(joints, 24) == pytest.approx(1.11, abs=0.12)
     assert cycles.repeated(body(WALK.take(slice(20))), 24) is None
 

@@ -15,9 +15,9 @@ from followthrough.models.backends.runtime import load
 from followthrough.models.file import SHIPPED, locate, read_model
 from followthrough.models.inputs.features import Fill, add_difference
 from followthrough.models.recipes import RECIPES
+from followthrough.models.sampling.corrections import low_pass
 from followthrough.models.settings import Settings, Spec
 from followthrough.models.transform import Transform
-from followthrough.postprocess.body.window import low_pass
 from followthrough.training.data import masks
 
 SPEC = Spec()

@@ -5,12 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from followthrough import pipeline, sample
+from followthrough import pipeline, sample, steps
 from followthrough.core.errors import FollowthroughError
 from followthrough.core.geometry import length
 from followthrough.humanoid.retarget.to_body import calibrate, read_joints
 from followthrough.models.sampling.rolling import complete
-from followthrough.postprocess import steps
 from followthrough.request import Controls, Request
 from followthrough.tasks import InBetween, Loop, Predict, Switch, Vary
 

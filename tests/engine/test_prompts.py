@@ -8,9 +8,7 @@ from hypothesis import strategies as st
 from clips import at, pace, write_walk
 from followthrough import FollowthroughError, Motion, pipeline, sample
 from followthrough.cli import main
-from followthrough.constraints.prompt.meaning import classifier, meaning_of
-from followthrough.constraints.prompt.parts import MAX_PARTS, PromptPart, split, with_start
-from followthrough.constraints.prompt.vocabulary import ACTIONS
+from followthrough.controls.prompt import MAX_PARTS, PromptPart, split, with_start
 from followthrough.core.body_map import LEGS
 from followthrough.core.geometry import about_axis, length
 from followthrough.evaluation.directed.checks import CHECKS
@@ -18,6 +16,8 @@ from followthrough.evaluation.directed.like import Like
 from followthrough.evaluation.directed.obedience import from_the_start, standing
 from followthrough.evaluation.directed.prompts import PROMPTS
 from followthrough.models.inputs import text
+from followthrough.planning.prompt.meaning import classifier, meaning_of
+from followthrough.planning.prompt.vocabulary import ACTIONS
 from followthrough.request import Controls, Request
 from followthrough.tasks import InBetween, Predict, Vary
 from followthrough.training.text import classifier as fitting

@@ -7,7 +7,7 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from followthrough import pipeline, sample
+from followthrough import pipeline, sample, steps
 from followthrough.core.geometry import about_axis, length, rotate
 from followthrough.humanoid.retarget import to_body
 from followthrough.humanoid.standard import TIPS
@@ -15,12 +15,11 @@ from followthrough.models.backends.runtime import load
 from followthrough.models.inputs import proposals
 from followthrough.models.inputs.features import Fill, add_difference, to_channels
 from followthrough.models.settings import INPUTS, Spec
-from followthrough.postprocess import steps
 from followthrough.request import Controls, Request
 from followthrough.tasks import Predict
 from followthrough.training.data import masks
 from followthrough.training.data.examples import Examples
-from followthrough.training.data.sparse.futures import future_examples
+from followthrough.training.data.futures import future_examples
 from followthrough.training.data.takes import Takes
 from followthrough.training.objectives.loss import motion_error, pace_error
 
@@ -89,7 +88,7 @@ def test_a_reference_is_learnt_as_a_guide_that_is_exact_where_it_has_all_the_tru
 
 def test_translinear_learns_each_future_with_the_nearest_proposal_as_its_guide():
     batch = Examples(Takes([WALK], 24, restyled=0), SPEC, mlps=({}, WEIGHTS)).batch(np.random.default_rng(0), 80)
-    rows = batch.fanned & (batch.weights[:, SPEC.past :] > 0).all(1)
+    rows = batch.proposed & (batch.weights[:, SPEC.past :] > 0).all(1)
     guides = add_difference(batch.fill.joints, *batch.fill.gains(), batch.condition["guide"])
     guided, plain = (length(joints - batch.joints)[rows, SPEC.past :].mean() for joints in (guides, batch.fill.joints))
     assert rows.sum() > 5 and 0.01 < guided < 0.6 * plain and (batch.condition["trust"][rows, -1, 1:] == 1).all()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import torch
 
-from followthrough import pipeline, sample
+from followthrough import pipeline, sample, steps
 from followthrough.core.body_map import LEGS
 from followthrough.core.geometry import about_axis
 from followthrough.evaluation.clips.measures import distance
@@ -16,7 +16,6 @@ from followthrough.models.backends.torch_runtime import TorchModel, network_from
 from followthrough.models.file import read_model
 from followthrough.models.inputs.features import from_channels, to_channels
 from followthrough.models.recipes import RECIPES
-from followthrough.postprocess import steps
 from followthrough.request import Controls, Request
 from followthrough.tasks import InBetween, Predict
 from followthrough.training.data.examples import Examples

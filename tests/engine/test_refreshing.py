@@ -8,15 +8,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from followthrough import pipeline, sample
-from followthrough.constraints.limbs import effectors
-from followthrough.constraints.limbs.pins import Pin
-from followthrough.constraints.root.waypoints import Waypoint
+from followthrough.controls.pins import Pin, Waypoint
 from followthrough.core import geometry
 from followthrough.core.body_map import Part
 from followthrough.evaluation.directed.ground import Profile
-from followthrough.humanoid.retarget import excerpt, ik
+from followthrough.humanoid.joint_limits import hinges_of, limb_lines
+from followthrough.humanoid.retarget import excerpt
 from followthrough.humanoid.retarget.cache import Cache
 from followthrough.humanoid.retarget.to_body import calibrate
+from followthrough.ik.limbs import reaching
 from followthrough.request import Controls, Request
 from followthrough.tasks import InBetween, Predict, Vary
 
@@ -83,39 +83,21 @@ def test_a_variant_alone_is_the_one_that_was_made_with_others(model, end, edit):
     assert np.abs(alone.positions - pipeline.run(model, request).variants[2].positions).max() < 1e-3
 
 
-def test_the_motion_does_not_jump_where_a_dragged_pin_begins_to_lead_the_root(model, monkeypatch):
-    request, needs, route_near = Request(Predict(29, 77), WALK, Controls(1, first_variant=1)), [], effectors.route_near
-    start = pipeline.run(model, with_controls(request, first_variant=0)).variants[0].positions[65, HAND]
-
-    def watched(*given):
-        needs.append(found[1] if (found := route_near(*given)) else 0)
-        return found
-
-    def led_from(metres):
-        monkeypatch.setattr(effectors, "_OVERSTRETCH", (metres, metres + 0.16))
-        return pipeline.run(model, request).variants[0].positions
-
-    # How far a pin must go before the model walks away from it depends on the weights, so the limit moves in its place.
-    request = with_controls(request, pins=(Pin(Part.LEFT_ARM, 65, 69, start + 0.1 * geometry.X),))
-    monkeypatch.setattr(effectors, "route_near", watched)
-    monkeypatch.setattr(effectors, "_OVERSTRETCH", (-1, 1))
-    pipeline.run(model, request)
-    overstretch = 2 * needs[0] - 1
-    for edge in (overstretch, overstretch - 0.16):
-        assert np.abs(led_from(edge + 1e-4) - led_from(edge - 1e-4)).max() < 0.005
-    assert needs[1] == 0 < needs[2] < needs[3] < needs[4] == 1
+@pytest.mark.parametrize("past", [WALK, WALK.take(slice(1)).held(29)], ids=["walk", "stand"])
+def test_the_motion_makes_no_leap_as_a_pin_is_dragged_out_of_reach(model, past):
+    start = pipeline.run(model, Request(Predict(29, 77), past, Controls(1))).variants[0].positions[65, HAND]
+    pins = (Pin(Part.LEFT_ARM, 65, 69, start + np.array([side, 0.2, 0.1])) for side in np.arange(0.1, 0.9, 0.05))
+    made = [pipeline.run(model, Request(Predict(29, 77), past, Controls(1, pins=(pin,)))).variants[0] for pin in pins]
+    hips = np.array([one.positions[:, 0] for one in made])
+    assert np.ptp(hips[:, 67, 0]) > 0.3 and geometry.length(np.diff(hips, axis=0)).mean(1).max() < 0.15
 
 
 def test_rounding_does_not_decide_how_a_straight_knee_bends():
-    clip, calibration, leg = WALK.take(slice(1)), calibrate(WALK), WALK.skeleton.body.limbs[0]
-    hip, knee, ankle = (clip.positions[:, bone] for bone in (leg.upper, leg.lower, leg.end))
-    hinge = geometry.frame(knee - hip, (clip.rotations[:, leg.upper] @ calibration.alignments[leg.upper])[..., 0])[
-        ..., 0
-    ]
-    straight = geometry.swing(ankle - knee, knee - hip) @ clip.rotations[:, leg.lower]
-    knees = []
+    clip, leg = calibrate(WALK).aligned(WALK.take(slice(1))), WALK.skeleton.body.limbs[0]
+    _, upper, lower = limb_lines(clip)
+    straight, knees = geometry.swing(lower[:, 0], upper[:, 0]) @ clip.rotations[:, leg.lower], []
     for angle in (-1e-12, 1e-12):
-        bent = clip.posed({leg.lower: geometry.from_vector(angle * hinge) @ straight})
-        target = bent.positions[:, leg.end] + 0.005 * geometry.unit(hip - knee)
-        knees.append(bent.posed(ik.two_bone(bent, calibration, 0, target)).positions[0, leg.lower])
+        bent = clip.posed({leg.lower: geometry.from_vector(angle * hinges_of(clip, upper)[:, 0]) @ straight})
+        target = bent.positions[:, [leg.end]] - 0.005 * geometry.unit(upper[:, :1])
+        knees.append(reaching(bent, [0], target).positions[0, leg.lower])
     assert geometry.length(knees[0] - knees[1]) < 1e-6

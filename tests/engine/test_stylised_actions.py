@@ -3,14 +3,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from followthrough import sample
+from followthrough.analysis.floor import lowest_point
 from followthrough.core.geometry import GROUND, length
-from followthrough.humanoid import ground, standard
+from followthrough.humanoid import standard
 from followthrough.humanoid.retarget import to_body
 from followthrough.models.inputs.gaps import BEFORE
 from followthrough.models.settings import Spec
 from followthrough.training.data import masks
 from followthrough.training.data.augmentation import actions, bones
-from followthrough.training.data.sparse.gaps import gap_examples
+from followthrough.training.data.gaps import gap_examples
 from followthrough.training.data.takes import Kind, Takes
 
 WALK = sample.walk(200)
@@ -45,7 +46,7 @@ def test_a_stylised_cycle_is_a_cycle_of_the_same_body_at_the_same_height(seed):
     made = actions.stylised(cycle, cycle, 24, random)
     assert len(made) >= actions.FEWEST_FRAMES and loop_error(made) < 0.01
     assert np.allclose(length(made[:, standard.ENDS] - made[:, standard.MIDDLES]), standard.LOWER_LENGTHS)
-    assert abs(ground.lowest_point(made).mean() - ground.lowest_point(cycle).mean()) < 0.1
+    assert abs(lowest_point(made).mean() - lowest_point(cycle).mean()) < 0.1
 
 
 def test_stylised_actions_run_in_place_or_travel_and_are_slight_or_lively():

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from clips import HEIGHT, acceleration, at, in_place, pace, with_other_axes
 from followthrough import pipeline, sample
-from followthrough.constraints.limbs.pins import Pin
+from followthrough.controls.pins import Pin
 from followthrough.core import geometry
 from followthrough.core.body_map import ARMS, LEGS, Part
 from followthrough.core.clip import Clip
@@ -17,7 +17,7 @@ from followthrough.humanoid.retarget.continuity import without_steps
 from followthrough.humanoid.retarget.to_body import calibrate, read_joints
 from followthrough.models.backends.runtime import load
 from followthrough.models.file import SHIPPED
-from followthrough.postprocess.body.motion_matching import find_matches
+from followthrough.models.guides.motion_matching import find_matches
 from followthrough.request import Controls, Request
 from followthrough.tasks import InBetween, Loop, Predict, Switch, Vary
 from round_trip import answered
@@ -268,7 +268,6 @@ def test_planting_reduces_foot_slide(make):
     ("options", "message"),
     [
         ({"locks": (*LEGS, *ARMS, Part.HEAD)}, "whole body"),
-        ({"pins": (Pin(Part.LEFT_ARM, 30, 40, np.array([0, 9, 0])),)}, "left hand is out of reach"),
         ({"pins": (Pin(Part.LEFT_ARM, 90, 99),)}, "covers none of the new frames"),
         ({"pins": (Pin(Part.LEFT_LEG, 30, 40),), "locks": LEGS}, "both pinned and locked"),
         ({"path": np.array([[0, 0, 0], [0, 0, 9.0]]), "locks": LEGS}, "cannot follow a path"),

@@ -13,11 +13,11 @@ from hypothesis import strategies as st
 from clips import write_clip, write_walk
 from environments import ROOT
 from followthrough import pipeline, sample
+from followthrough.analysis.gait import pace_of
+from followthrough.analysis.tumbling import tumbles_unasked
 from followthrough.cli import main
 from followthrough.core.geometry import about_axis, length, rotate, to_vector
 from followthrough.humanoid import standard
-from followthrough.humanoid.gait import pace_of
-from followthrough.humanoid.recognition.tumbling import tumbles_unasked
 from followthrough.humanoid.retarget import to_body
 from followthrough.models import recipes
 from followthrough.models.backends.runtime import load

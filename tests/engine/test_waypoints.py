@@ -12,9 +12,8 @@ from hypothesis import strategies as st
 
 from clips import at, in_place, pace
 from followthrough import pipeline, sample
-from followthrough.constraints.limbs.pins import Pin
-from followthrough.constraints.root.path import Travel
-from followthrough.constraints.root.waypoints import Waypoint
+from followthrough.controls.path import Travel
+from followthrough.controls.pins import Pin, Waypoint
 from followthrough.core.body_map import LEGS, Part
 from followthrough.core.errors import FollowthroughError
 from followthrough.core.geometry import GROUND, X, Y, Z, about_axis, angle_between, cross, length, unit

@@ -3,15 +3,17 @@
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 
 import bpy
 import numpy as np
 from bpy.types import Collection, Depsgraph, Mesh, Object, Scene
+from mathutils import Matrix, Vector
 
 from followthrough.core import Floats, Ints
 from followthrough.core.errors import FollowthroughError
 
-from ...rig.floor import transformed
+from ...rig.floor import is_flattened
 from ...rig.sampling import scratch_scene
 
 
@@ -19,7 +21,7 @@ class Shape:
     """A mesh in its own space. What a cached result does not need is only read on demand."""
 
     def __init__(self, mesh: Mesh) -> None:
-        self._mesh, self.vertices = mesh, _vertices(mesh)
+        self._mesh, self.vertices = mesh, vertices_of(mesh)
         self.corners = np.empty(len(mesh.loops), np.int32)
         """The vertex at each corner of a face."""
         starts = np.empty(len(mesh.polygons), np.int32)
@@ -55,40 +57,71 @@ Pieces = list[tuple[Shape, Floats]]
 """Each shape, with the matrices `[instance, 4, 4]` that place it in the world."""
 
 
+@dataclass(frozen=True)
+class Nearby:
+    """The part of the world that the body can get to."""
+
+    centre: Floats
+    radius: float
+
+    def distance(self, box: Floats, matrix: Matrix) -> float:
+        """At least this far beyond it is a box, given as its centre and half its diagonal. NaN counts as near."""
+        size = max(abs(scale) for scale in matrix.to_scale()) * box[3]
+        return max(0.0, (matrix @ Vector(box[:3]) - Vector(self.centre)).length - size - self.radius)
+
+
 @contextmanager
-def pieces_of(scene: Scene, rig: Object, name: str, ground: Object | Collection | None, frame: int) -> Iterator[Pieces]:
-    members = _members(rig, name, ground)
-    found: dict[int, tuple[Shape, list[Floats]]] = {}
+def pieces_of(
+    scene: Scene, rig: Object, name: str, members: set[Object], frame: int, nearby: Nearby
+) -> Iterator[Pieces]:
+    """What is out of reach is not read, unless there is nothing else."""
     with _evaluated(scene, members, frame) as depsgraph, ExitStack() as stack:
-        for instance in depsgraph.object_instances:
-            seen = instance.object
-            owner = (instance.parent if instance.is_instance else seen).original
-            if seen.type != "MESH" or owner not in members or not instance.show_self or _is_own(seen.original, rig):
-                continue
-            mesh = seen.data
-            if (key := mesh.as_pointer()) not in found:
-                if seen.original.type == "MESH" and seen.original.data.is_editmode:  # The mesh then lacks its faces.
-                    edited = seen.original.evaluated_get(depsgraph)
-                    mesh = edited.to_mesh()
-                    stack.callback(edited.to_mesh_clear)
-                if not len(mesh.polygons):
-                    continue
-                found[key] = Shape(mesh), []
-            found[key][1].append(np.array(instance.matrix_world))
+        found = _found(depsgraph, rig, members, nearby, stack)
+        if not found:
+            found = _found(depsgraph, rig, members, Nearby(nearby.centre, np.inf), stack, is_one_enough=True)
         if not found:
             raise FollowthroughError(f"The ground '{name}' has no faces. Choose a mesh that has some.")
-        yield [(shape, np.array(matrices)) for shape, matrices in found.values()]
+        if all(is_flattened(matrix[None], 2) for _, matrices in found for matrix in matrices):
+            raise FollowthroughError(f"The ground '{name}' is scaled to zero. Give it a scale.")
+        yield found
 
 
-def skin_of(scene: Scene, rig: Object) -> Floats:
-    """`[vertex, 3]`: the meshes that the rig deforms, at rest, in the armature's space."""
-    to_rig = rig.matrix_world.inverted_safe()
-    skins = [member for member in scene.objects if member.type == "MESH" and member.find_armature() == rig]
-    points = [transformed(np.array(to_rig @ skin.matrix_world), _vertices(skin.data)) for skin in skins]
-    return np.concatenate([np.empty((0, 3)), *points])
+def _found(
+    depsgraph: Depsgraph,
+    rig: Object,
+    members: set[Object],
+    nearby: Nearby,
+    stack: ExitStack,
+    is_one_enough: bool = False,
+) -> Pieces:
+    found: dict[int, tuple[Shape, list[Floats]]] = {}
+    boxes: dict[int, Floats] = {}
+    for instance in depsgraph.object_instances:
+        seen = instance.object
+        owner = (instance.parent if instance.is_instance else seen).original
+        if seen.type != "MESH" or owner not in members or not instance.show_self or _is_own(seen.original, rig):
+            continue
+        mesh = seen.data
+        if (key := mesh.as_pointer()) not in boxes:
+            corners = np.array(seen.bound_box)
+            boxes[key] = np.append(corners.mean(0), np.linalg.norm(np.ptp(corners, axis=0)) / 2)
+        if nearby.distance(boxes[key], instance.matrix_world):
+            continue
+        if key not in found:
+            if seen.original.type == "MESH" and seen.original.data.is_editmode:  # The mesh then lacks its faces.
+                edited = seen.original.evaluated_get(depsgraph)
+                mesh = edited.to_mesh()
+                stack.callback(edited.to_mesh_clear)
+            if not len(mesh.polygons):
+                continue
+            found[key] = Shape(mesh), []
+        found[key][1].append(np.array(instance.matrix_world))
+        if is_one_enough:
+            break
+    return [(shape, np.array(matrices)) for shape, matrices in found.values()]
 
 
-def _vertices(mesh: Mesh) -> Floats:
+def vertices_of(mesh: Mesh) -> Floats:
     vertices = np.empty((len(mesh.vertices), 3), np.float32)
     if len(vertices) and not mesh.is_editmode:
         mesh.attributes["position"].data.foreach_get("vector", vertices.ravel())
@@ -97,7 +130,7 @@ def _vertices(mesh: Mesh) -> Floats:
     return vertices
 
 
-def _members(rig: Object, name: str, ground: Object | Collection | None) -> set[Object]:
+def members_of(rig: Object, name: str, ground: Object | Collection | None) -> set[Object]:
     """The object, or the objects of the collection. The character's own are left out."""
     if isinstance(ground, Object) and (ground.type == "MESH" or ground.instance_collection):
         if _is_own(ground, rig):
@@ -121,14 +154,19 @@ def _is_own(member: Object, rig: Object) -> bool:
     return member == rig or rig in targets or (member.parent is not None and _is_own(member.parent, rig))
 
 
-def _may_move(member: Object) -> bool:
-    return bool(member.animation_data or len(member.constraints) or (member.parent and _may_move(member.parent)))
+def may_move(member: Object) -> bool:
+    return bool(
+        member.animation_data
+        or len(member.constraints)
+        or member.rigid_body
+        or (member.parent and may_move(member.parent))
+    )
 
 
 @contextmanager
 def _evaluated(scene: Scene, members: set[Object], frame: int) -> Iterator[Depsgraph]:
     """The viewport's own evaluation costs nothing. What it hides, or shows at another frame, needs a scene apart."""
-    if bpy.context.scene == scene and all(member.visible_get() and not _may_move(member) for member in members):
+    if bpy.context.scene == scene and all(member.visible_get() and not may_move(member) for member in members):
         yield bpy.context.evaluated_depsgraph_get()
         return
     first, *others = sorted(members, key=lambda member: member.name_full)

@@ -7,11 +7,12 @@ import numpy as np
 from bpy.types import Object, Scene
 
 from followthrough.core import Floats
-from followthrough.core.body_map import LEGS, Part
+from followthrough.core.body_map import Part
 from followthrough.core.clip import Clip
-from followthrough.core.geometry import length, unflipped
+from followthrough.core.geometry import unflipped
 from followthrough.humanoid.retarget.secondary import Round, Toe
 from followthrough.humanoid.retarget.to_body import Calibration, calibrate
+from followthrough.humanoid.volume import Skin
 from followthrough.request import Result
 
 from ...data import compat, curves, rigs
@@ -20,6 +21,7 @@ from ...rig import rotations, sampling
 from ...settings.tasks import TaskSettings
 from ...solve.controls.finding import RigControls
 from . import easing
+from .toes import rotation_channels, toes_of
 
 
 @dataclass(frozen=True)
@@ -49,10 +51,14 @@ class Followers:
     ) -> "Followers | None":
         past = clip.take(slice(settings.start + 1 - frames.start))
         calibration, busy = calibrate(past), _busy_bones(rig, controls, settings)
-        toes = {name: toe for name, toe in _toes(rig, controls, past, calibration, settings) if name not in busy}
+        toes = {
+            name: toe
+            for name, toe in toes_of(rig, controls, past, calibration)
+            if name not in busy and Part(toe.leg).name not in settings.lock
+        }
         animated = easing.channels_among(rig, controls, [Channel.of(curve) for curve in rigs.playing_curves(rig)])
         names = [one for one in animated if one.bone not in busy and one.path.rpartition(".")[2] in TRANSFORMS]
-        turned = {name: _rotation_channels(rig, name) for name in toes}
+        turned = {name: rotation_channels(rig, name) for name in toes}
         names = list(dict.fromkeys([*names, *(channel for own in turned.values() for channel in own)]))
         if not names:
             return None
@@ -73,7 +79,7 @@ class Followers:
         ]
         return cls(tuple(names), before[-1], past, calibration, found, bones) if found or bones else None
 
-    def channels(self, result: Result, first_frame: int) -> Channels:
+    def channels(self, result: Result, first_frame: int, skin: Skin | None) -> Channels:
         """`first_frame` is the last one that stays."""
         variants = Clip.batch([one.take(slice(int(result.new.argmax()) - 1, None)) for one in result.variants])
         values = np.tile(self.present, (*variants.positions.shape[:2], 1))
@@ -85,7 +91,7 @@ class Followers:
                 bone.toe.rest @ rotations.from_numbers(one, bone.mode)
                 for one in (bone.earlier, values[..., bone.columns])
             )
-            bent = bone.toe.bent(self.past, earlier, variants, own, self.calibration)
+            bent = bone.toe.bent(self.past, earlier, variants, own, self.calibration, skin)
             if np.abs(bent - own).max() > 1e-3:
                 numbers = rotations.to_numbers(bone.toe.rest.T @ bent, bone.mode, self.present[bone.columns])
                 values[1:, :, bone.columns] = numbers[1:]
@@ -109,35 +115,6 @@ def _busy_bones(rig: Object, controls: RigControls, settings: TaskSettings) -> s
         if curve.range()[1] > now or len(curve.modifiers) or curve.lock or not curves.plays(curve):
             busy.add(Channel.of(curve).bone)
     return busy
-
-
-def _toes(
-    rig: Object, controls: RigControls, past: Clip, calibration: Calibration, settings: TaskSettings
-) -> list[tuple[str, Toe]]:
-    """Each foot's deforming child that lies furthest ahead."""
-    found, graph = [], controls.graph
-    for leg in LEGS:
-        limb = controls.body.limbs[leg]
-        if Part(leg).name in settings.lock or limb.end in controls.humanoid.tails:
-            continue
-        rests, poses = (
-            np.diff(at[list(limb.bones)], axis=0) for at in (past.skeleton.rest_positions, past.positions[-1])
-        )
-        foot, toes = rig.data.bones[graph.nodes[graph.body[limb.end]].name], {}
-        for bone in foot.children:
-            rest = np.array(foot.matrix_local.inverted() @ bone.matrix_local)
-            toe = Toe(leg, rest[:3, 3] * length(poses).sum() / length(rests).sum(), rest[:3, :3])
-            is_open = bone.use_deform and bone.use_inherit_rotation and not any(rig.pose.bones[bone.name].lock_rotation)
-            if is_open and toe.is_ahead(calibration):
-                toes[bone.name] = toe
-        found += sorted(toes.items(), key=lambda pair: -float(length(pair[1].offset)))[:1]
-    return found
-
-
-def _rotation_channels(rig: Object, name: str) -> list[Channel]:
-    bone = rig.pose.bones[name]
-    turning = rigs.rotation_property(bone.rotation_mode)
-    return [Channel(bone.path_from_id(turning), axis) for axis in range(TRANSFORMS[turning])]
 
 
 def _unflipped(names: list[Channel], values: Floats) -> Floats:

@@ -12,17 +12,17 @@ import numpy as np
 from .. import pipeline
 from ..bvh import Bvh
 from ..bvh.rows import Rows
-from ..constraints.locks import free_parts
 from ..core import Floats, Ints, geometry
 from ..core.clip import Clip
 from ..humanoid.finding import slots
 from ..humanoid.finding.skeleton import HumanoidSkeleton, pick_bones
 from ..humanoid.retarget.continuity import PAST_SECONDS
 from ..humanoid.retarget.excerpt import Excerpt
+from ..ik.secondary import carry_on
 from ..models.backends.runtime import Model
-from ..postprocess.rig.secondary import carry_on
 from ..request import Controls, Request, Result, check_size
 from ..tasks import Switch, Task
+from ..tasks.locks import free_parts
 
 CHUNK_POSES = 500_000
 """Frames times bones. A task holds about ten copies of a chunk, at 96 bytes a pose."""
@@ -115,7 +115,7 @@ def run(
             excerpt = Excerpt.of(plan.clip, free, plan.strength, _SECONDS_AFTER)
             for variant in variants:
                 made = to_clip(variant[:, columns])
-                (carried,) = carry_on(Clip.batch([made.take(excerpt.span)]), excerpt, []).variants()
+                (carried,) = carry_on(Clip.batch([made.take(excerpt.span)]), excerpt).variants()
                 variant[:, columns[is_new]] = to_values(made.with_frames(excerpt.span, carried))[:, is_new]
 
     def after(values: Floats) -> Rows:

@@ -13,10 +13,9 @@ from ..bvh import read_bvh
 from ..bvh.rows import Rows
 from ..bvh.writer import to_chunks
 from ..cleaning.damage import summary
-from ..constraints.gaze import Gaze
-from ..constraints.limbs import pins
-from ..constraints.prompt.parts import split
-from ..constraints.root.waypoints import Waypoint
+from ..controls import pins
+from ..controls.pins import Gaze, Waypoint
+from ..controls.prompt import split
 from ..core import Floats, Mask
 from ..core.body_map import Part
 from ..core.clip import Clip
@@ -38,17 +37,19 @@ PIN_KINDS = (*pins.PIN_LIMBS, "ROOT", "GAZE")
 
 @dataclass(frozen=True)
 class Pin:
-    """Holds a hand or foot from `start` to `end`: at a point, or else where it is at `start`.
+    """Holds a hand, a foot or the head from `start` to `end`: at a point, or else where it is at `start`.
 
     With `ROOT` it is a waypoint, and the hips are over the point. With `GAZE` the face turns to the point.
     """
 
-    limb: Literal["LEFT_HAND", "RIGHT_HAND", "LEFT_FOOT", "RIGHT_FOOT", "ROOT", "GAZE"]
+    limb: Literal["LEFT_HAND", "RIGHT_HAND", "LEFT_FOOT", "RIGHT_FOOT", "HEAD", "ROOT", "GAZE"]
     start: int
     end: int
     point: Sequence[float] | None = None
     facing: Sequence[float] | None = None
     """For a waypoint, the direction in which the body faces."""
+    rotation: bool = False
+    """Whether a hand, a foot or the head also keeps the rotation that it has at `start`."""
 
 
 class Options(TypedDict, total=False):
@@ -289,12 +290,14 @@ def _constraint(pin: Pin, first: int) -> pins.Pin | Waypoint | Gaze:
     check_frame(max(frames, key=abs), f"The pin of {pin.limb}")
     start, end = (frame - first for frame in frames)
     point = None if pin.point is None else _points([pin.point], 3, "a pin's point")[0]
+    if pin.rotation and pin.limb not in pins.PIN_LIMBS:
+        raise FollowthroughError(f"A pin of {pin.limb} has no rotation. Use it for a hand, a foot or the head.")
     if pin.limb == "ROOT":
         return Waypoint(start, end, point, None if pin.facing is None else _points([pin.facing], 3, "a direction")[0])
     if pin.facing is not None:
         raise FollowthroughError(f"A pin of {pin.limb} has no facing. Leave it out, or use ROOT for a waypoint.")
     if pin.limb != "GAZE":
-        return pins.Pin(pins.PIN_LIMBS[pin.limb], start, end, point)
+        return pins.Pin(pins.PIN_LIMBS[pin.limb], start, end, point, bool(pin.rotation))
     if point is None:
         raise FollowthroughError("A gaze has no target. Give it the point to look at.")
     return Gaze(start, end, point)

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.floor import floor_height, lowest_point
 from ..core import Floats, geometry
 from ..core.files import weights_folder
 from ..core.timing import blurred
-from ..humanoid import ground, standard
+from ..humanoid import standard
 from ..models.onnx_sessions import open_network
 
 FILE = weights_folder() / "denoiser.onnx"
@@ -36,7 +37,7 @@ class Spoilt:
     def of(cls, joints: Floats, tremor: Floats, fps: float) -> "Spoilt":
         """`tremor` is `[frame, 2]`: its deviation in a bone's radians, and in the root's metres."""
         blur, steady = (blurred(joints, frames, keep_slope=True) for frames in (_BLUR, _HEADING_BLUR))
-        headings, floor = standard.heading_of(steady), ground.floor_height(ground.lowest_point(blur))
+        headings, floor = standard.heading_of(steady), floor_height(lowest_point(blur))
         pose = blur - steady[:, :1] * geometry.GROUND - (floor + 0.9) * geometry.Y
         parts = ((joints - blur) / _UNIT, 2 * pose, 15 * np.gradient(blur, axis=0))
         columns = [(part @ headings).reshape(len(joints), -1) for part in parts]

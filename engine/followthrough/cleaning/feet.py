@@ -2,15 +2,18 @@
 
 import numpy as np
 
+from ..analysis.contacts import pivots
+from ..analysis.travel import treadmill_velocity
 from ..core import Floats, Mask
 from ..core.body_map import LEGS, Part
 from ..core.clip import Clip
 from ..core.geometry import GROUND, length, ramp
 from ..core.timing import blurred
-from ..humanoid import ground
-from ..humanoid.retarget import ik
 from ..humanoid.retarget.to_body import Calibration, read_joints
-from ..postprocess.rig.floor.planting import soles
+from ..humanoid.volume import Volume
+from ..ik.limbs import drawn_in
+from ..ik.solver import Solver
+from ..ik.targets import Targets
 
 _HEIGHTS, _SPEEDS = (0.025, 0.06), (0.25, 0.55)  # Metres and metres a second, from surely standing to surely lifted.
 _SLIDING = (0.11, 0.17)  # Metres a second of the slower foot, from what clean captures have to damage.
@@ -23,11 +26,13 @@ _NOTICED, _UNDER_HIPS = 0.012, 0.4  # Metres.
 def planted(clip: Clip, trembles: Floats, free: Mask, calibration: Calibration) -> tuple[Clip, Mask]:
     """Also `[frame]`: where a foot was moved. `trembles[frame]` is from 0 to 1, and `free` is `[part]`."""
     fps, count = clip.fps, len(clip)
-    treadmill = ground.treadmill_velocity(read_joints(clip.take(slice(round(8 * fps))), calibration), fps)
-    points = soles(clip, calibration) + np.arange(count)[:, None, None, None] * treadmill
+    treadmill = treadmill_velocity(read_joints(clip.take(slice(round(8 * fps))), calibration), fps)
+    aligned, body = calibration.aligned(clip), clip.skeleton.body
+    points = pivots(aligned.positions[:, body.ends[:2]], aligned.rotations[:, body.ends[:2]])
+    points += np.arange(count)[:, None, None, None] * treadmill
     steady = blurred(points, _SPEED_SECONDS * fps, keep_slope=True)
     # A rig's heel and toe need not be where the standard body has them, so each has a floor of its own.
-    hips = calibration.to_body(clip.positions[:, clip.skeleton.body.pelvis])[:, 1]
+    hips = aligned.positions[:, body.pelvis, 1]
     floors = [_standing_height(steady[:, :, end], hips, fps) for end in range(2)]
     heights, speeds = steady[..., 1] - floors, length(np.gradient(steady, axis=0) * GROUND) * fps
     stands = (1 - ramp(heights, *_HEIGHTS)) * (1 - ramp(speeds, *_SPEEDS))
@@ -48,15 +53,18 @@ def planted(clip: Clip, trembles: Floats, free: Mask, calibration: Calibration) 
     if not legs or length(moves).max() < 1e-4:
         return clip, np.zeros(count, bool)
 
-    goals = np.stack([ik.span_of(clip, leg)[1] + calibration.from_body(moves[:, leg]) for leg in legs], 1)
+    batch, moving = Clip.batch([aligned]), np.zeros(aligned.positions.shape[:2], bool)
+    goals = batch.positions[:, :, body.ends[:2]] + moves[:, None]
     if free[Part.ROOT]:
         weights = weights.max(2, keepdims=True)
         shift = (moves * weights).sum(1) / np.maximum(weights.sum(1), 1)
-        clip = clip.shifted(clip.skeleton.body.hips, calibration.from_body(blurred(shift, _ROOT_SECONDS * fps)))
-    for at, leg in enumerate(legs):
-        goals[:, at] = ik.short_of_straight(clip, leg, goals[:, at])
+        batch = batch.shifted(body.hips, blurred(shift, _ROOT_SECONDS * fps)[:, None])
+    moving[:, [body.limbs[leg].upper for leg in legs]] = True
+    targets = Targets.of(batch, moving)
+    targets.places[:, :, :2] = drawn_in(batch, goals)
+    solver = Solver.of(aligned, np.ones(count, bool), Volume.of(clip.skeleton, calibration, None))
     is_moved = (length(moves[:, legs]).max(1) > _NOTICED) & ((slides > 0.5) | sunken.any(1))
-    return clip.posed(ik.two_bones(clip, calibration, legs, goals)), is_moved
+    return calibration.unaligned(solver.solve(batch, targets)).variants()[0], is_moved
 
 
 def _standing_height(points: Floats, hips: Floats, fps: float) -> float:

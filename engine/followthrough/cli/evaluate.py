@@ -8,6 +8,7 @@ from typing import Any
 
 from tqdm import tqdm
 
+from .. import steps
 from ..bvh import bvh_files, read_bvh
 from ..core.clip import Clip
 from ..core.errors import FollowthroughError
@@ -17,7 +18,6 @@ from ..humanoid.finding.skeleton import humanoid
 from ..models.backends.runtime import load
 from ..models.schedule import STEPS
 from ..models.settings import Guidance
-from ..postprocess import steps
 from .options import add_model_options, model_options, positive
 
 

@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from tqdm import tqdm
 
 from ..api import Pin, controls_of, write_all
 from ..api.motion import PIN_KINDS
-from ..constraints.prompt.parts import MAX_PARTS, split
+from ..controls.prompt import MAX_PARTS, split
 from ..core.body_map import Part
 from ..core.errors import FollowthroughError
 from ..core.timing import check_frame
@@ -78,8 +79,9 @@ def _add(commands: Any, task: str, summary: str) -> argparse.ArgumentParser:
         "--pin",
         action="append",
         default=[],
-        metavar="LIMB:START:END[:X,Y,Z[:X,Y,Z]]",
-        help="hold a hand or foot; ROOT is a waypoint, which may add a direction to face; GAZE is a point to look at",
+        metavar="LIMB:START:END[:X,Y,Z[:X,Y,Z]][:rotation]",
+        help="hold a hand, a foot or the head, and with :rotation its turn too; "
+        "ROOT is a waypoint, which may add a direction to face; GAZE is a point to look at",
     )
     add("--path", metavar='"X,Z X,Z ..."', help="points on the ground for the root to follow; X,Y if Z is up")
     add("--no-plant-feet", dest="plant_feet", action="store_false", help="leave the feet as the model puts them")
@@ -140,9 +142,10 @@ def check_numbers(arguments: dict[str, Any]) -> None:
 
 def _pin(text: str) -> Pin:
     try:
-        limb, start, end, *points = text.upper().split(":", 4)
+        limb, start, end, *points = text.upper().removesuffix(":ROTATION").split(":", 4)
         if limb in PIN_KINDS:
-            return Pin(limb, int(start), int(end), *(_point(point, 3) for point in points))  # type: ignore[arg-type]
+            pin = Pin(limb, int(start), int(end), *(_point(point, 3) for point in points))  # type: ignore[arg-type]
+            return replace(pin, rotation=text.upper().endswith(":ROTATION"))
     except ValueError:
         pass
     raise FollowthroughError(

@@ -86,6 +86,8 @@ def _run(options: argparse.Namespace) -> None:
     recipe = RECIPES[options.model].shrunk() if options.small else RECIPES[options.model]
     start, files = _start(options, recipe.settings), bvh_files(options.folder)
     stored, settings = (start, start.settings) if isinstance(start, ModelFile) else (None, start)
+    if isinstance(settings.architecture, Diffusion):  # An older model's fan is not trained, so it would go stale.
+        settings = replace(settings, architecture=replace(settings.architecture, fan=False))
     if options.add_inputs:
         settings = _with_inputs(settings, recipe.settings)
     if not (stages := stages_of(settings, recipe.plan, stored is None, options.part, vars(options))):
@@ -146,7 +148,7 @@ def _with_inputs(settings: Settings, wanted: Settings) -> Settings:
     )
     return replace(
         settings,
-        architecture=replace(old, gap_width=gaps, proposal_width=proposals, fan=old.fan and not proposals),
+        architecture=replace(old, gap_width=gaps, proposal_width=proposals),
         spec=replace(spec, inputs=inputs, contacts=spec.contacts or wanted.spec.contacts),
     )
 

@@ -49,6 +49,11 @@ class BodyMap:
     def bones(self) -> list[int]:
         return [bone for part in Part for bone in self.bones_of(part)]
 
+    @property
+    def ends(self) -> list[int]:
+        """The bones that a pin can hold, by their `Part`: the feet, the hands and the head."""
+        return [*(limb.end for limb in self.limbs), self.head]
+
     def bones_of(self, part: Part) -> list[int]:
         """The bones that get new keys when `part` moves."""
         if part == Part.ROOT:

@@ -169,6 +169,9 @@ class Clip:
         )
         return replace(clips[0], rotations=rotations, positions=positions)
 
+    def some_variants(self, numbers: Ints) -> "Clip":
+        return replace(self, rotations=self.rotations[:, numbers], positions=self.positions[:, numbers])
+
     def variants(self) -> list["Clip"]:
         """The inverse of `batch`."""
         pairs = zip(self.rotations.swapaxes(0, 1), self.positions.swapaxes(0, 1), strict=True)

@@ -190,3 +190,22 @@ def rounded_ramp(values: Floats, width: float) -> Floats:
 def smoothstep(fraction: Floats) -> Floats:
     fraction = np.minimum(np.maximum(fraction, 0), 1)  # `np.clip` takes longer to start than to work.
     return fraction * fraction * (3 - 2 * fraction)
+
+
+def bearing(direction: Floats) -> Floats:
+    """Radians about Y from +Z."""
+    return np.arctan2(direction[..., 0], direction[..., 2])
+
+
+def wrapped(angle: Floats | float) -> Floats:
+    return (np.asarray(angle) + np.pi) % (2 * np.pi) - np.pi
+
+
+def capped(vector: Floats, most: Floats | float) -> Floats:
+    """The vector, shortened to a length of `most` if it is longer."""
+    return vector * np.minimum(most / np.maximum(length(vector), 1e-12), 1)[..., None]
+
+
+def softly_capped(vector: Floats, most: Floats | float) -> Floats:
+    """The same with no corner, which leaves short vectors nearly as they are."""
+    return vector / ((1 + (length(vector) / most) ** 6) ** (1 / 6))[..., None]

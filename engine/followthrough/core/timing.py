@@ -85,16 +85,24 @@ def bridges(known: Mask) -> tuple[Ints, Ints, Floats]:
     return before, after, (frames - before) * (after > before) / np.maximum(after - before, 1)
 
 
+def at_frames(values: Floats, frames: Ints) -> Floats:
+    """`values[frame, ...]` at `frames`, which may differ along the next few axes too."""
+    columns = int(np.prod(frames.shape[1:]))
+    flat = frames.reshape(len(frames), columns) * columns + np.arange(columns)
+    return values.reshape(len(values) * columns, *values.shape[frames.ndim :])[flat.reshape(frames.shape)]
+
+
 def eased_between(values: Floats, known: Mask) -> Floats:
-    """`values[frame, ...]` in the known frames, and an ease from one of them to the next in the others."""
+    """`values[frame, ...]` where they are known, and an ease from one such frame to the next in the others."""
     before, after, fraction = bridges(known)
-    return values[before] + ((values[after] - values[before]).T * smoothstep(fraction)).T
+    first = at_frames(values, before)
+    return first + ((at_frames(values, after) - first).T * smoothstep(fraction).T).T
 
 
 def distance_to(mask: Mask) -> Floats:
     """For each frame, the number of frames to the nearest one in which the mask is true."""
     before, after, _ = bridges(mask)
-    frames = np.arange(len(mask))
+    frames = np.arange(len(mask)).reshape(-1, *[1] * (mask.ndim - 1))
     return np.minimum(np.abs(frames - before), np.abs(after - frames))
 
 
@@ -118,3 +126,7 @@ def runs(mask: Mask) -> list[slice]:
     padded[1:-1] = mask
     edges = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
     return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
+
+
+def named_range(start: int, end: int) -> str:
+    return f"frame {start}" if start == end else f"frames {start} to {end}"

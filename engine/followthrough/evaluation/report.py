@@ -5,11 +5,10 @@ from functools import partial
 
 from tqdm import tqdm
 
-from .. import pipeline
+from .. import pipeline, steps
 from ..core.clip import Clip
 from ..core.errors import FollowthroughError
 from ..models.backends.runtime import Model
-from ..postprocess import steps
 from ..request import Controls
 from .clips import measures
 from .clips.cleaning import Cleaning

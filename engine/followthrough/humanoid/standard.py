@@ -9,7 +9,7 @@ from enum import IntEnum
 import numpy as np
 
 from ..core import Floats, geometry
-from ..core.geometry import GROUND, X, Y, rotate, unit
+from ..core.geometry import GROUND, X, Y, cross, length, rotate, unit
 
 
 class Joint(IntEnum):
@@ -134,6 +134,27 @@ def limb_segments(upper: Floats, lower: Floats, hinge: Floats) -> tuple[Floats, 
     agreement = np.maximum(geometry.dot(plane, hinge), 0)[..., None]
     uppers = geometry.frame(upper, 0.1 * hinge + agreement * plane)
     return uppers, geometry.frame(lower, uppers[..., 0])
+
+
+def bent_limb(joints: Floats, limb: int, share: Floats | float = 1.0) -> Floats:
+    """`joints[..., joint, 3]` with a knee or an elbow a share of the way to where its bones' true lengths put it."""
+    base, middle, end, marker = (joints[..., group[limb], :] for group in (BASES, MIDDLES, ENDS, HINGES))
+    upper, lower = UPPER_LENGTHS[limb], LOWER_LENGTHS[limb]
+    line, span = unit(end - base), np.clip(length(end - base), 0.3 * upper, upper + lower)[..., None]
+    along = (upper**2 - lower**2 + span**2) / (2 * span)
+    hinge, plane = unit((marker - middle) / HINGE_OFFSETS[limb]), cross(middle - base, line)
+    outward = unit(cross(line, plane * (geometry.dot(plane, hinge) > 0)[..., None] + 0.05 * hinge))
+    shift = base + line * along + outward * np.sqrt(np.maximum(upper**2 - along**2, 0)) - middle
+    result = joints.copy()
+    result[..., [MIDDLES[limb], HINGES[limb]], :] += (shift * np.asarray(share)[..., None])[..., None, :]
+    return result
+
+
+def with_limb_length(joints: Floats, limb: int) -> Floats:
+    """With a limb that is clearly too short bent to its true length."""
+    bones = length(np.diff(joints[..., [BASES[limb], MIDDLES[limb], ENDS[limb]], :], axis=-2))
+    lack = np.maximum([UPPER_LENGTHS[limb], LOWER_LENGTHS[limb]] - bones, 0).sum(-1)
+    return bent_limb(joints, limb, geometry.ramp(lack, 0.02, 0.08))
 
 
 def mirrored(joints: Floats) -> Floats:

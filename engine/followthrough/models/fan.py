@@ -1,9 +1,7 @@
 """Spread the first variants of an open future evenly, where chance alone would bunch them.
 
-An older model with a fan also takes a direction; `inputs/proposals.py` does this job in newer ones.
-In training, each future is learnt under whichever of
-a few evenly spread directions already comes nearest to it. Opposite directions so come to mean
-opposite futures, such as stopping and going on. A direction of zero asks for nothing.
+Only older models have a fan; `inputs/proposals.py` does this job in newer ones. They take a direction, and learnt
+opposite directions as opposite futures, such as stopping and going on. A direction of zero asks for nothing.
 """
 
 import numpy as np

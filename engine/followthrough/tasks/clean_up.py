@@ -8,12 +8,12 @@ import numpy as np
 from ..cleaning import dropouts, feet, swaps, tremor
 from ..cleaning.damage import Damage
 from ..cleaning.tracks import Signals, Tracks, block_size
-from ..constraints.locks import free_parts
 from ..core import Mask, geometry
 from ..core.body_map import Part
 from ..core.clip import Clip
 from ..core.timing import runs
 from ..humanoid.retarget.to_body import calibrate
+from .locks import free_parts
 from .task import Plan, Task, check_strength
 
 CONTEXT_SECONDS = 4.0

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
 
-from ..constraints import guides
 from ..core.clip import Clip
 from ..core.errors import FollowthroughError
+from . import guides
 from .task import Plan, Task, frames_between
 
 

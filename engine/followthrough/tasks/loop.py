@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from ..constraints import guides
 from ..core import geometry
 from ..core.clip import Clip
 from ..humanoid.retarget import to_body
+from . import guides
 from .task import Plan, Task, changes_after, frames_between
 
 _MISSES = (0.06, 0.16)  # Metres between the first pose and the last.

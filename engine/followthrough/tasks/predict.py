@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..constraints import guides
 from ..core.clip import Clip
 from ..humanoid.retarget.continuity import without_steps
+from . import guides
 from .task import Plan, Task
 
 

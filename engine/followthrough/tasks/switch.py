@@ -5,16 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ..analysis.flight import uprightness
+from ..analysis.floor import floor_height, lowest_point
 from ..core import Floats, geometry
 from ..core.clip import Clip
 from ..core.errors import FollowthroughError
 from ..core.geometry import GROUND
 from ..core.timing import bridges
-from ..humanoid import ground, standard
-from ..humanoid.recognition.flight import uprightness
+from ..humanoid import standard
 from ..humanoid.retarget import to_body
-from ..humanoid.retarget.continuity import unbroken_end, unbroken_start, without_steps
-from ..postprocess.rig.floor.sinking import lowest
+from ..humanoid.retarget.continuity import FLOOR_SECONDS, unbroken_end, unbroken_start, without_steps
+from ..humanoid.volume import Volume
 from .task import Plan, Task, changes_after, frames_between
 
 MAX_ACTION_SECONDS = 600
@@ -67,7 +68,7 @@ def _placed_after(past: Clip, target: Clip, length: int) -> Clip:
     """The target, turned and moved to where the body would be after `length` frames of transition."""
     calibration = to_body.calibrate(past.then(target))
     leaving, arriving = (to_body.read_joints(clip, calibration) for clip in (past, target))
-    memory, moment = round(ground.FLOOR_SECONDS * past.fps), max(round(past.fps / 2), 1)
+    memory, moment = round(FLOOR_SECONDS * past.fps), max(round(past.fps / 2), 1)
     leaving = leaving[unbroken_start(leaving, len(past) - 1) :][-memory:]
     arriving = arriving[: unbroken_end(arriving, 0) + 1][:memory]
 
@@ -84,15 +85,16 @@ def _placed_after(past: Clip, target: Clip, length: int) -> Clip:
 
 def _floor(clip: Clip, joints: Floats, calibration: to_body.Calibration) -> tuple[float, float]:
     """The height of the floor under a clip, and by how many metres that may be wrong."""
-    heights, is_upright = lowest(clip, calibration), uprightness(joints) > _UPRIGHT
+    heights = Volume.of(clip.skeleton, calibration, None).clearance(calibration.aligned(clip))
+    is_upright = uprightness(joints) > _UPRIGHT
     width = min(max(round(_STAND_SECONDS * clip.fps), 2), len(clip))
-    is_tall = is_upright & (standard.hips_of(joints)[:, 1] - ground.lowest_point(joints) > _SEATED)
+    is_tall = is_upright & (standard.hips_of(joints)[:, 1] - lowest_point(joints) > _SEATED)
     spans, talls = (sliding_window_view(track, width) for track in (heights, is_tall))
     if (stands := (np.ptp(spans, axis=1) < _STEADY) & talls.all(1)).any():
-        return ground.floor_height(spans[stands].mean(1)), _STANDING_DOUBT
+        return floor_height(spans[stands].mean(1)), _STANDING_DOUBT
     if is_upright.any():
         return float(heights[is_upright].min()), _MOVING_DOUBT
-    return ground.floor_height(heights), _LYING_DOUBT
+    return floor_height(heights), _LYING_DOUBT
 
 
 def _mean_heading(joints: Floats) -> Floats:

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from ..constraints import guides
 from ..core.clip import Clip
+from . import guides
 from .task import Plan, Task, check_strength, frames_between
 
 _TRUST_BY_STRENGTH = ((0.8, 1.0), (1.0, 0.4))

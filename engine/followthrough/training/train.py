@@ -54,7 +54,7 @@ class Start:
         network = new_network(self.settings, self.stored.transform if self.stored else None)
         if self.stored:
             new, old = network.state_dict(), network_from(self.stored).state_dict()
-            # A model whose fan gives way to proposals loses the last inputs of its state.
+            # A model with a fan loses it, and with it the last inputs of its state.
             network.load_state_dict(new | {name: own[..., : new[name].shape[-1]] for name, own in old.items()})
         return network
 

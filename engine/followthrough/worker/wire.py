@@ -11,22 +11,21 @@ from typing import Any
 
 import numpy as np
 
-from ..constraints.gaze import Gaze
-from ..constraints.ground.surface import Ground
-from ..constraints.limbs.pins import Pin
-from ..constraints.prompt.parts import PromptPart
-from ..constraints.root.path import Travel
-from ..constraints.root.waypoints import Waypoint
+from ..controls.ground import Ground
+from ..controls.path import Travel
+from ..controls.pins import Gaze, Pin, Waypoint
+from ..controls.prompt import PromptPart
 from ..core.body_map import BodyMap, Limb
 from ..core.clip import Clip, Skeleton
+from ..humanoid.volume import Skin, Toes
 from ..request import Controls, Request, Result
 from ..tasks import Task
 
 LENGTH = struct.Struct("<Q")
 _TASKS = Task.__subclasses__()
-_CONSTRAINTS = (Pin, Travel, Waypoint, Gaze, PromptPart, Ground)
+_CONTROLS = (Pin, Travel, Waypoint, Gaze, PromptPart, Ground, Skin, Toes)
 _TYPES = {
-    kind.__name__: kind for kind in (BodyMap, Limb, Clip, Skeleton, Controls, Request, Result, *_CONSTRAINTS, *_TASKS)
+    kind.__name__: kind for kind in (BodyMap, Limb, Clip, Skeleton, Controls, Request, Result, *_CONTROLS, *_TASKS)
 }
 
 

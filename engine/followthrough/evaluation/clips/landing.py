@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ...analysis.floor import floor_height, lowest_point
 from ...core import Floats
 from ...core.clip import Clip
 from ...core.geometry import length, unit
-from ...humanoid import ground, standard
+from ...humanoid import standard
+from ...humanoid.retarget.continuity import FLOOR_SECONDS
 from ...humanoid.retarget.to_body import Calibration, calibrate, read_joints
 from ...humanoid.standard import HEIGHT, J
 from ...request import Controls, Request
@@ -45,7 +47,7 @@ class Landing:
         start, end = (frame + round(seconds * self.past.fps) for seconds in _LATER_SECONDS)
         result = run(Request(Predict(frame, end), self.past, replace(controls, variants=VARIANTS)))
         later = (read_joints(variant.take(slice(start, None)), self.calibration) for variant in result.variants)
-        heights = [float(ground.lowest_point(joints).min() - self.floor) / HEIGHT for joints in later]
+        heights = [float(lowest_point(joints).min() - self.floor) / HEIGHT for joints in later]
         return {"frame": frame, "highest": max(heights), "lowest": min(heights)}
 
     @staticmethod
@@ -62,12 +64,12 @@ class Landing:
 
 def jumps(joints: Floats, fps: float, is_cycle: bool) -> list[tuple[range, float]]:
     """The airborne frames of each jump or flip, and the height of the floor from which it started."""
-    lowest, longest = ground.lowest_point(joints), round(ground.FLOOR_SECONDS * fps)
+    lowest, longest = lowest_point(joints), round(FLOOR_SECONDS * fps)
     if is_cycle and np.mean(lowest > _AIRBORNE + min(lowest.min(), 0)) > 2 / 3:
         return []  # It swims, flies or rides, even if a foot dips to the floor.
     start, found = 1, []
     while start < len(joints):
-        floor, stop = ground.floor_height(lowest[max(start - longest, 0) : start]), start
+        floor, stop = floor_height(lowest[max(start - longest, 0) : start]), start
         if lowest[0] <= 0:
             floor = max(floor, lowest[0])  # Keyed feet can push through the floor on which they stood.
         while stop < len(joints) and lowest[stop] > floor + _AIRBORNE:
@@ -82,12 +84,12 @@ def _is_jump(joints: Floats, floor: float, fps: float) -> bool:
     """`joints` begin with the last frame on the floor."""
     takeoff, flight = joints[0], joints[1:]
     hips = standard.hips_of(joints)
-    from_the_floor = floor < _HIGHEST_FLOOR and ground.lowest_point(takeoff) <= floor + _AIRBORNE
+    from_the_floor = floor < _HIGHEST_FLOOR and lowest_point(takeoff) <= floor + _AIRBORNE
     # Someone who sits or lies on something can lift their feet too.
     from_the_feet = unit(hips[0] - takeoff[_FEET].mean(0))[1] > 0.5 or takeoff[J.PELVIS, 1] > floor + 0.4 * HEIGHT
     # A game's jump often only draws up the legs, and leaves the rise of the hips to the game.
     hips_up = hips[1:, 1].max() > hips[0, 1] + _AIRBORNE or hips[1:, 1].min() > floor + 0.4 * HEIGHT
-    high = ground.lowest_point(flight).max() > floor + _LOWEST_JUMP
+    high = lowest_point(flight).max() > floor + _LOWEST_JUMP
     return bool(from_the_floor and from_the_feet and hips_up and high and not _rests_a_foot(flight, fps))
 
 

@@ -7,12 +7,14 @@ from typing import cast
 import numpy as np
 
 from ... import pipeline
+from ...analysis import gait
+from ...analysis.floor import floor_height, lowest_point
 from ...core import Floats, Ints
 from ...core.clip import Clip
 from ...core.errors import FollowthroughError
 from ...core.geometry import GROUND, Y
 from ...core.timing import at_rate
-from ...humanoid import gait, ground, standard
+from ...humanoid import standard
 from ...humanoid.retarget import to_body
 from ...humanoid.root_space import RootSpace
 from ...models.backends.runtime import Model
@@ -41,7 +43,7 @@ class Lookup:
             take = at_rate(to_body.read_joints(clip, to_body.calibrate(clip)), clip.fps, _SPEC.fps)
             if len(take := gait.lengthened(take, _SPEC.fps)) <= _SPEC.future + 2:
                 continue
-            take = (take - ground.floor_height(ground.lowest_point(take)) * Y).astype(np.float32)
+            take = (take - floor_height(lowest_point(take)) * Y).astype(np.float32)
             for view in (take, standard.mirrored(take)):
                 anchors = np.arange(2, len(view) - _SPEC.future)
                 places.append(np.stack([np.full_like(anchors, len(self.takes)), anchors], 1))

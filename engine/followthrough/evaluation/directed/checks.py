@@ -9,9 +9,11 @@ from functools import partial
 
 import numpy as np
 
+from ...analysis import gait
+from ...analysis.floor import lowest_point
 from ...core import Floats
 from ...core.geometry import GROUND, X, Z, dot, length, unit
-from ...humanoid import gait, ground, standard
+from ...humanoid import standard
 from ...humanoid.standard import BASES, ENDS, MIDDLES, J
 
 FPS = 24
@@ -49,7 +51,7 @@ def sneaks(joints: Floats) -> bool:
 
 def jumps(joints: Floats, forward: bool = False) -> bool:
     """Both feet leave the floor together while the hips rise, and it comes down again."""
-    lowest = ground.lowest_point(joints)
+    lowest = lowest_point(joints)
     together = length(np.diff(joints[:, _ANKLES], axis=1))[:, 0] < 0.5
     flying = (lowest > 0.08) & (_drop(joints, J.PELVIS) < -0.08) & together
     travel = _way(joints)[-1]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...constraints.gaze import Gaze
+from ...controls.pins import Gaze
 from ...core.clip import Clip
 from ...core.geometry import angle_between, dot, unit
 from ...request import Controls, Request

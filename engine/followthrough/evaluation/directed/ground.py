@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ... import sample
-from ...constraints.ground.surface import Ground
+from ...controls.ground import Ground
 from ...core import Floats, geometry
 from ...core.clip import Clip
 from ...core.geometry import GROUND, Y, dot, length

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...analysis.floor import floor_height, lowest_point
 from ...core import Floats
 from ...core.clip import Clip
 from ...core.geometry import GROUND, Y, length
-from ...humanoid import ground, standard
+from ...humanoid import standard
 from ...humanoid.retarget.to_body import calibrate, read_joints
 from ...request import Controls, Request
 from ...tasks import Predict
@@ -59,5 +60,5 @@ class Like:
 def _poses(clip: Clip) -> Floats:
     """On the standard body, as seen from its own place and heading, over its floor."""
     joints = read_joints(clip, calibrate(clip))
-    floor = ground.floor_height(ground.lowest_point(joints))
+    floor = floor_height(lowest_point(joints))
     return (joints - joints[:, :1] * GROUND - floor * Y) @ standard.heading_of(joints)

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ... import sample
-from ...constraints.prompt.parts import PromptPart
+from ...analysis.floor import lowest_point
+from ...controls.prompt import PromptPart
 from ...core import Floats
 from ...core.clip import Clip
 from ...core.geometry import Y, about_axis
-from ...humanoid import ground
 from ...humanoid.finding.skeleton import humanoid
 from ...humanoid.retarget.to_body import calibrate, read_joints
 from ...humanoid.root_space import RootSpace
@@ -77,4 +77,4 @@ def standing() -> Clip:
 def from_the_start(clip: Clip) -> Floats:
     """A clip's joints as the checks take them: seen from its first pose, which is on the floor."""
     joints = read_joints(clip.at_rate(FPS), calibrate(clip.take(slice(1))))
-    return RootSpace.of(joints[:1]).enter(joints[None])[0] - ground.lowest_point(joints[0]) * Y
+    return RootSpace.of(joints[:1]).enter(joints[None])[0] - lowest_point(joints[0]) * Y

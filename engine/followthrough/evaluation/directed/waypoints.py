@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ... import sample
-from ...constraints.root.waypoints import Waypoint
+from ...controls.pins import Waypoint
 from ...core import Floats
 from ...core.clip import Clip
 from ...core.geometry import GROUND, Y, about_axis, cross, length, unit

@@ -13,6 +13,8 @@ _SMALLEST_JUMP = 0.04  # Metres, as a mean over the joints.
 _SUDDENNESS = 4
 PAST_SECONDS = 8.0
 """The most of the past that any stage reads."""
+FLOOR_SECONDS = 1.5
+"""How long to look back for the floor: longer than any jump."""
 _LONGEST_STEP = 0.35  # Seconds. A pose that is held for longer is a pause.
 _STILL = 1e-5  # As a share of the body's size.
 _CUT = 5  # A step that is this many times as large as those after it is a cut.

@@ -1,6 +1,6 @@
 """The frames of a clip that matter to a request, retargeted to the standard body."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,10 +8,9 @@ import numpy as np
 from ...core import Floats, Mask
 from ...core.body_map import Part
 from ...core.clip import Clip, Skeleton
-from ..ground import FLOOR_SECONDS
 from ..parts import PART_OF_JOINT
 from .cache import Cache
-from .continuity import PAST_SECONDS, unbroken_end, unbroken_start
+from .continuity import FLOOR_SECONDS, PAST_SECONDS, unbroken_end, unbroken_start
 from .to_body import Calibration, calibrate, check_finite, read_joints
 
 
@@ -36,8 +35,6 @@ class Excerpt:
     """`[frame]`: from 0 to 1, how far the joints that are not known serve as a guide."""
     is_finished: bool = False
     """Whether that guide is finished animation, which every variant is to keep."""
-    may_hold: Mask | None = None
-    """`[frame, part]`: where equal keys mean a hold. None if the ends of the gaps are not the animator's keys."""
     cache: Cache = field(default_factory=Cache, compare=False)
     """Shared with the excerpts that are made from this one."""
 
@@ -64,9 +61,14 @@ class Excerpt:
         return self.cache.call(_moving, self.clip.skeleton, self.free)
 
     @cached_property
-    def own_poses(self) -> Clip:
-        """The frames that show where the floor is: the known ones, and those of a motion that is varied."""
-        return self.clip.take(np.flatnonzero(~self.free.any(1) | (self.strength is not None)))
+    def aligned(self) -> Clip:
+        """The clip in metres, with Y up, and with the axes of the standard body's segments."""
+        return self.cache.call(Calibration.aligned, self.calibration, self.clip)
+
+    @property
+    def is_own(self) -> Mask:
+        """`[frame]`: the animator's finished poses, which are the known ones and those of a motion that is varied."""
+        return ~self.free.any(1) | (self.strength is not None)
 
     @property
     def has_locks(self) -> bool:
@@ -83,6 +85,20 @@ class Excerpt:
         keyed = np.zeros(self.whole.positions.shape[:2], bool)
         keyed[self.span] = self.moving
         return keyed, keyed & (np.arange(keyed.shape[1]) == self.clip.skeleton.body.hips)
+
+    def with_whole(self, whole: Clip) -> "Excerpt":
+        """The same frames of another motion of the rig."""
+        clip = whole.take(self.span)
+        return replace(self, whole=whole, clip=clip, joints=read_joints(clip, self.calibration), cache=Cache())
+
+    def with_new_frames(self, batch: Clip) -> Clip:
+        """A batch whose other frames are the clip's own, with no error of rounding."""
+        known, own = ~self.free.any(1), self.whole.take(self.span)
+        batch.rotations[known], batch.positions[known] = (
+            own.rotations[known, None],
+            own.positions[known, None],
+        )
+        return batch
 
     def put_back(self, variant: Clip, past: Clip | None) -> Clip:
         """The whole clip with a variant of the excerpt in it. `past` replaces its first frames."""

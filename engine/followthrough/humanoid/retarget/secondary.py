@@ -8,6 +8,7 @@ from ...core import Floats, Ints, geometry
 from ...core.clip import Clip
 from ...core.geometry import length, rotate
 from ...core.timing import blurred, resample
+from ..volume import Skin
 from .to_body import Calibration
 
 _SHORTEST, _COMPARED = 0.25, 0.4  # Seconds.
@@ -108,7 +109,15 @@ class Toe:
         """A heel or a helper is a foot's child too."""
         return bool(self.offset @ self._forward(calibration) > 0.04 * calibration.scale)
 
-    def bent(self, past: Clip, earlier: Floats, variants: Clip, turns: Floats, calibration: Calibration) -> Floats:
+    def bent(
+        self,
+        past: Clip,
+        earlier: Floats,
+        variants: Clip,
+        turns: Floats,
+        calibration: Calibration,
+        skin: Skin | None = None,
+    ) -> Floats:
         """`turns[frame, variant, 3, 3]` in the foot's space, raised where the tip would be under the floor.
 
         `earlier` are the past's turns. The variants begin at its last frame.
@@ -123,20 +132,33 @@ class Toe:
         heights = np.concatenate([np.repeat(known[:-1, None], balls.shape[1], 1), balls])
         padded = np.pad(heights, ((reach, reach), (0, 0)), "edge")
         lifts = heights - np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1, 0).min(-1)
-        allowed = np.arcsin(np.minimum(lifts / (_TOE_SHARE * (self.offset @ forward)), 1))
+        size = self._size(past, skin, forward)
+        allowed = np.arcsin(np.minimum(lifts / (size or _TOE_SHARE * (self.offset @ forward)), 1))
         feet = variants.rotations[..., foot, :, :]
         before, pointing = (
             rotate(one @ self.rest.T, forward) for one in (past.rotations[:, foot] @ earlier, feet @ turns)
         )
         # What the animator has let a toe do is right, however it seems: a rest pose may have its heel raised.
+        # A skin shows the toes' real length, and a dip is then too deep unless they have it most of the time.
         dips = np.arcsin(np.clip(-before @ up, -1, 1)) - allowed[: now + 1, 0]
-        usual = np.quantile(dips, 0.95 if np.ptp(earlier, axis=0).max() > _STILL else 0.5)
+        usual = np.quantile(dips, 0.95 if np.ptp(earlier, axis=0).max() > _STILL and not size else 0.5)
         angles = np.clip(np.arcsin(np.clip(-pointing @ up, -1, 1)) - allowed[now:] - max(usual, 0), 0, _MOST_BEND)
         angles *= geometry.smoothstep(np.arange(len(angles)) / (_BEND_SECONDS * past.fps))[:, None]
         # A toe has one hinge, and a foot that lies on its side or on its instep does not bend it.
         hinge = -calibration.alignments[foot, :, 0]
         lifting = geometry.cross(rotate(feet, hinge), pointing) @ up
         return geometry.from_vector(hinge * (angles * geometry.ramp(lifting, 0, 0.3))[..., None]) @ turns
+
+    def _size(self, past: Clip, skin: Skin | None, forward: Floats) -> float:
+        """From the joint to the tip of the skin, in the clip's unit. Zero if there is none."""
+        if skin is None or not len(points := skin.toes[self.leg].points):
+            return 0.0
+        skeleton, bones = past.skeleton, list(past.skeleton.body.limbs[self.leg].bones)
+        rests, poses = (
+            length(np.diff(at[bones], axis=0)).sum() for at in (skeleton.rest_positions, past.positions[-1])
+        )
+        local = (points - skeleton.rest_positions[bones[2]]) @ skeleton.rest_rotations[bones[2]] * poses / rests
+        return max(float(((local - self.offset) @ forward).max()), 0.0)
 
     def _forward(self, calibration: Calibration) -> Floats:
         return -calibration.alignments[calibration.body_map.limbs[self.leg].end, :, 2]

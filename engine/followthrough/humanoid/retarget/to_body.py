@@ -1,6 +1,6 @@
 """Read a skeleton's motion as motion of the standard body."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,10 +9,11 @@ from ...core.body_map import BodyMap
 from ...core.clip import Clip
 from ...core.errors import FollowthroughError
 from ...core.geometry import dot, inverse, length, rotate, unit
-from .. import ground, standard
+from .. import standard
 from ..standard import CHEST, COLLARS, EXTREMITIES, HEAD, LOWERS, NECK, PELVIS, UPPERS, WAIST
 
 _BEND_DIRECTIONS = np.array([-1.0, -1.0, 1.0, 1.0])  # Knees bend backwards, elbows forwards.
+_PELVIS_SIZE = 0.2  # Metres. A bone that is further from the thighs only carries the body.
 
 
 @dataclass(frozen=True)
@@ -28,12 +29,27 @@ class Calibration:
     """`[bone, 3, 3]`: a bone's rotation times this is its segment's rotation."""
     spine_edges: Floats
     """Where each spine bone starts, and the last one ends, as a fraction of the spine."""
+    shoulders: float
+    """Metres between the upper arms."""
 
     def to_body(self, points: Floats) -> Floats:
         return rotate(self.upright, points) / self.scale
 
     def from_body(self, points: Floats) -> Floats:
         return rotate(self.upright.T, points) * self.scale
+
+    def aligned(self, clip: Clip) -> Clip:
+        """The rig's own build in metres, with Y up, and with each bone's axes those of its segment."""
+        rotations = clip.rotations @ self.alignments
+        if self.upright[1, 1] == 1:
+            return replace(clip, rotations=rotations, positions=clip.positions / self.scale)
+        return replace(clip, rotations=self.upright @ rotations, positions=self.to_body(clip.positions))
+
+    def unaligned(self, clip: Clip) -> Clip:
+        rotations = clip.rotations @ np.ascontiguousarray(inverse(self.alignments))
+        if self.upright[1, 1] == 1:
+            return replace(clip, rotations=rotations, positions=clip.positions * self.scale)
+        return replace(clip, rotations=self.upright.T @ rotations, positions=self.from_body(clip.positions))
 
 
 def calibrate(clip: Clip) -> Calibration:
@@ -46,10 +62,11 @@ def calibrate(clip: Clip) -> Calibration:
     if scale < 1e-9:
         raise FollowthroughError(f"The legs of '{name}' have no length. Check that nothing is scaled to zero.")
     limbs = clip.positions[:, [limb.bones for limb in body_map.limbs]]
-    upright = ground.upright_turn(clip.positions[:, body_map.head] / scale, limbs / scale)
+    upright = upright_turn(clip.positions[:, body_map.head] / scale, limbs / scale)
     spine = np.median(length(np.diff(clip.positions[:, [*body_map.spine, _top_of_spine(body_map)]], axis=1)), axis=0)
     edges = np.concatenate([[0], np.cumsum(spine + 1e-6 * scale)])
-    return Calibration(body_map, scale, upright, _align(clip, body_map), edges / edges[-1])
+    shoulders = float(length(limbs[:, 2, 0] - limbs[:, 3, 0]).mean()) / scale
+    return Calibration(body_map, scale, upright, _align(clip, body_map), edges / edges[-1], shoulders)
 
 
 def check_finite(name: str, *arrays: Floats) -> None:
@@ -87,11 +104,24 @@ def hips_of(positions: Floats, body_map: BodyMap) -> Floats:
     return positions[..., [limb.upper for limb in body_map.limbs[:2]], :].mean(-2)
 
 
+def hips_on_ground(clip: Clip) -> tuple[Floats, Floats]:
+    """For each frame of an aligned clip, the place under the hips and their heading.
+
+    An animator may mean the hips bone or the point between the thighs, so the place lies between the two.
+    """
+    body = clip.skeleton.body
+    left = clip.positions[..., body.limbs[0].upper, :] - clip.positions[..., body.limbs[1].upper, :]
+    thighs = hips_of(clip.positions, body)
+    to_bone = clip.positions[..., body.pelvis, :] - thighs
+    places = thighs + to_bone / 2 * (length(to_bone[:1]) < _PELVIS_SIZE)[..., None]
+    return places * geometry.GROUND, geometry.bearing(geometry.cross(left, geometry.Y))
+
+
 def _align(clip: Clip, body_map: BodyMap) -> Floats:
     """Take the rest pose as neutral if it stands, and else the clip's average pose."""
     skeleton = clip.skeleton
     neutral = Clip(skeleton, skeleton.rest_rotations[None], skeleton.rest_positions[None], clip.fps)
-    trunk = _standing_frame(skeleton.rest_positions, body_map)
+    trunk = standing_frame(skeleton.rest_positions, body_map)
     if trunk is None:
         neutral = clip
         back = clip.positions[:, _top_of_spine(body_map)] - hips_of(clip.positions, body_map)
@@ -117,7 +147,7 @@ def _align(clip: Clip, body_map: BodyMap) -> Floats:
     return geometry.nearest_rotation(alignments)
 
 
-def _standing_frame(rest: Floats, body_map: BodyMap) -> Floats | None:
+def standing_frame(rest: Floats, body_map: BodyMap) -> Floats | None:
     """The body's left, up and forward in a rest pose, or None if that pose is no standing one."""
     hips = hips_of(rest, body_map)
     feet = rest[[limb.end for limb in body_map.limbs[:2]]].mean(0)
@@ -142,3 +172,20 @@ def _top_of_spine(body_map: BodyMap) -> int:
 def _mean(rotations: Floats, weights: Floats) -> Floats:
     total = np.einsum("fbij,b->fij", rotations, weights)
     return geometry.frame(total[..., 1], total[..., 0])
+
+
+def upright_turn(heads: Floats, limbs: Floats) -> Floats:
+    """The turn that stands up a clip that was made for another up axis; usually the identity.
+
+    `heads` is `[frame, 3]` and `limbs` `[frame, limb, 3, 3]`, in metres. A character who really lies down or crawls
+    rests on the zero plane of Y, or else does not keep a foot on that of the axis that they lie along.
+    """
+    feet, heights = limbs[:, :2, 2], limbs[..., 1].reshape(len(limbs), -1)
+    rests = heights.min() > -0.06 and heights.min(1).max() < 0.15 and heights.mean() > 0.06
+    spines = geometry.unit(heads - feet.mean(1))
+    if spines[:, 1].max() < 0.5 and not rests:
+        for up in (geometry.Z, -geometry.Z, geometry.X, -geometry.X, -geometry.Y):
+            on_plane = abs(np.median(geometry.dot(feet, up).min(1))) < 0.2
+            if on_plane and np.median(geometry.dot(spines, up)) > 0.85:
+                return geometry.swing(up, geometry.Y)
+    return np.eye(3)

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from ...analysis.floor import floor_height, lowest_point
 from ...core import Floats, Ints
 from ...core.geometry import GROUND, length
 from ...core.timing import neighbours
-from ...humanoid import ground, standard
+from ...humanoid import standard
 from ..settings import Spec
 from . import text
 from .features import Fill, to_channels
@@ -54,7 +55,7 @@ def memory_features(joints: Floats, is_reference: Floats) -> Floats:
 
     `is_reference[batch]` is 1 for another action whose manner is wanted, and 0 for the rig's own past.
     """
-    floors = [ground.floor_height(lowest) for lowest in ground.lowest_point(joints[:, :, 0])]
+    floors = [floor_height(lowest) for lowest in lowest_point(joints[:, :, 0])]
     origins = joints[:, :, :1, :1] * GROUND + np.multiply.outer(floors, [0, 1, 0])[:, None, None, None]
     local = (joints - origins) @ standard.heading_of(joints[:, :, :1])
     pose, soon, later = (to_channels(local[:, :, at]) for at in range(3))

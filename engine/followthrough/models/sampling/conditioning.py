@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...analysis.floor import floor_height, lowest_point
+from ...analysis.travel import treadmill_velocities
 from ...core import Floats, Mask, geometry
 from ...core.timing import blurred, bridges, distance_to, known_at, resample, runs, stretched_times
-from ...humanoid import ground, standard
-from ...humanoid.retarget.cache import Cache
+from ...humanoid import standard
 from ...humanoid.retarget.excerpt import Excerpt
 from ...humanoid.standard import J
 from ..settings import Spec
@@ -17,9 +18,21 @@ SETTLING = 0.4
 """Seconds to go from the known pace to a route's own."""
 SURE = 0.7
 """From this trust on, the guide also says where the root goes."""
-_SHORTEST_CYCLE_SECONDS = 0.25
 _BESIDE_STOP = 0.5  # Seconds from a stop within which the root gets no other waypoint.
-_ELSEWHERE = 0.5  # Metres between two poses, from which a cycle in place must really travel.
+ELSEWHERE = 0.5
+"""Metres between two poses, from which a body must travel and does not merely shift."""
+
+
+@dataclass(frozen=True)
+class Course:
+    """Where the root is expected to go without a route. Arrays cover the clip's frames."""
+
+    places: Floats
+    headings: Floats
+    is_kept: Mask
+    """The frames in which the model is held to it."""
+    treadmill: Floats | None
+    """`[frame, 3]`: for a cycle in place that is directed, the steps that its new gait implies."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +42,8 @@ class Route:
     points: Floats
     turns: Floats
     """`[frame]`: radians about Y by which the route has turned the body."""
+    leeways: tuple[float, float]
+    """Metres that the hips may be early or late on it, and beside it."""
 
 
 @dataclass(frozen=True)
@@ -72,10 +87,17 @@ class Conditioning:
     directions: ModelDirections
     is_directed: bool
     """Whether a prompt or another action says what happens."""
+    has_treadmill_gait: bool
+    """Whether they say so to a cycle that stays in place."""
 
     @classmethod
     def of(
-        cls, excerpt: Excerpt, spec: Spec, route: Route | None = None, directions: Directions | None = None
+        cls,
+        excerpt: Excerpt,
+        spec: Spec,
+        route: Route | None = None,
+        directions: Directions | None = None,
+        course: Course | None = None,
     ) -> "Conditioning":
         free, is_varied, fps = excerpt.free, excerpt.strength is not None, spec.fps
         directions = directions or Directions()
@@ -90,15 +112,17 @@ class Conditioning:
         for gap in runs(~whole) if excerpt.is_real and not excerpt.is_finished else ():
             trust[gap] *= gap.stop - gap.start < spec.future  # Curves across a longer gap say nothing of the steps.
 
-        real, lowest = whole | is_varied, ground.lowest_point(body)
-        floor = ground.floor_height(lowest[:first] if first >= spec.past else lowest[real])
+        real, lowest = whole | is_varied, lowest_point(body)
+        floor = floor_height(lowest[:first] if first >= spec.past else lowest[real])
         frames = np.interp(np.arange(len(free)), times, np.arange(len(times)))
         planned = route if isinstance(route, PlannedRoute) else None
         routed = ~whole & (np.interp(times, np.arange(len(free)), planned.frames) > 0 if planned else bool(route))
         if planned or excerpt.is_finished:
             trust[routed] = 0  # The guide knows nothing of the steps that the way takes.
         travels = _travels(body, whole, routed)
-        glide = treadmill_steps(body, real, travels, fps, excerpt.cache)
+        gait = course.treadmill if course and not route else None
+        steps = resample(treadmill_of(excerpt) if gait is None else gait, times) * excerpt.clip.fps / fps
+        glide = steps * np.exp(-distance_to(~travels) / (SETTLING * fps))[:, None]  # It fades where the body travels.
         # One waypoint a second. Denser ones would dictate the gait: a pelvis surges and sways, and a route does not.
         waypoints = ~known[:, J.PELVIS, 0] & ((np.arange(len(body)) - first + 1) % fps == 0)
         waypoints[-1] = not known[-1, J.PELVIS, 0]
@@ -121,11 +145,15 @@ class Conditioning:
             known[rests] = True
         guide = body.copy()
         # Only waypoints keep a cycle in place. Without them the model would vary its pace, and so drift off.
-        in_place, waypoints = waypoints & glide.any(1) & ~travels, waypoints & routed
+        on_course = waypoints & ~routed & (known_at(course.is_kept, times) if course else False)
+        in_place, waypoints = waypoints & glide.any(1) & ~travels & (gait is None), waypoints & routed
         for axis in (0, 2):
             still = np.interp(times[in_place], times[real], body[real, J.PELVIS, axis])
             body[in_place, J.PELVIS, axis] = np.where(trust[in_place] > SURE, guide[in_place, 0, axis], still)
-        known[waypoints | in_place, J.PELVIS, ::2] = True
+        if course and on_course.any():
+            places = resample(course.places, times)
+            body[on_course, J.PELVIS, ::2] = (places[on_course] + body[first - 1, J.PELVIS] - places[first - 1])[:, ::2]
+        known[waypoints | in_place | on_course, J.PELVIS, ::2] = True
         shift += np.cumsum(geometry.rotate(turns, glide), axis=0) - floor * geometry.Y
         body, guide = (joints @ geometry.inverse(turns) + shift[:, None] for joints in (body, guide))
         told = ModelDirections.of(directions, excerpt, spec, frames, turns)
@@ -147,6 +175,7 @@ class Conditioning:
             excerpt.is_finished,
             told,
             is_directed,
+            gait is not None,
         )
 
     @property
@@ -184,16 +213,16 @@ def _times(excerpt: Excerpt, spec: Spec) -> Floats:
     return stretched_times(knots, len(free), excerpt.clip.fps / spec.fps, open_end=bool(free[-1].any()))
 
 
-def treadmill_steps(body: Floats, real: Mask, travels: Mask, fps: float, cache: Cache) -> Floats:
-    """`[frame, 3]`: the travel that a cycle in place implies in each frame. It fades where the body really travels."""
-    velocities = cache.call(_treadmill_velocities, body * real[:, None, None], real, fps, slot=f"treadmill at {fps}")
-    return velocities * np.exp(-distance_to(~travels) / (SETTLING * fps))[:, None]
+def treadmill_of(excerpt: Excerpt) -> Floats:
+    """`[frame, 3]`: the step that a cycle in place implies in each of the clip's frames."""
+    is_own = excerpt.is_own
+    return excerpt.cache.call(treadmill_velocities, excerpt.joints * is_own[:, None, None], is_own, excerpt.clip.fps)
 
 
 def _travels(body: Floats, whole: Mask, routed: Mask) -> Mask:
     """The gaps that have a route, or lead to a far pose."""
     before, after, _ = bridges(whole)
-    travels = geometry.length(body[after, J.PELVIS, ::2] - body[before, J.PELVIS, ::2]) > _ELSEWHERE
+    travels = geometry.length(body[after, J.PELVIS, ::2] - body[before, J.PELVIS, ::2]) > ELSEWHERE
     for gap in runs(~whole):
         travels[gap] |= routed[gap].any()
     return travels
@@ -205,15 +234,3 @@ def _facing(body: Floats, headings: Floats, frames: Mask, fps: int) -> Floats:
     lack = np.unwrap(headings - np.arctan2(forward[:, 0], forward[:, 2]))
     turns = geometry.about_axis(1, blurred(lack, SETTLING * fps / 2) * frames)
     return (body - body[:, :1]) @ geometry.inverse(turns) + body[:, :1]
-
-
-def _treadmill_velocities(body: Floats, real: Mask, fps: float) -> Floats:
-    """`[frame, 3]`: each stretch of real motion has its own, and the gaps blend between them."""
-    frames, velocities = [], []
-    for run in runs(real):
-        if run.stop - run.start >= _SHORTEST_CYCLE_SECONDS * fps:
-            velocities += [ground.treadmill_velocity(body[run][-round(2 * fps) :], fps)] * 2
-            frames += [run.start, run.stop - 1]
-    if not frames:
-        return np.zeros((len(body), 3))
-    return np.stack([np.interp(np.arange(len(body)), frames, axis) for axis in np.transpose(velocities)], axis=1)

@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...analysis import cycles
+from ...analysis.floor import floor_height, lowest_point
+from ...analysis.travel import travelling
 from ...core import Floats, geometry
 from ...core.clip import Clip
 from ...core.timing import at_rate
-from ...humanoid import cycles, ground
 from ...humanoid.retarget.excerpt import Excerpt
 from ...humanoid.retarget.to_body import calibrate, read_joints
 from ..inputs import optional
@@ -94,7 +96,7 @@ class ModelDirections:
 def _memory(joints: Floats, fps: float, is_reference: bool) -> Floats | None:
     if (chosen := optional.memory_frames(len(joints), fps)) is None:
         return None
-    return optional.memory_features(cycles.travelling(joints, fps)[None, chosen], np.array([is_reference]))
+    return optional.memory_features(travelling(joints, fps)[None, chosen], np.array([is_reference]))
 
 
 def _reference(like: Clip, fps: int) -> Floats:
@@ -103,4 +105,4 @@ def _reference(like: Clip, fps: int) -> Floats:
         joints = rounds
     if len(joints) < fps:  # A pose, or hardly more.
         joints = joints[np.minimum(np.arange(2 * fps), len(joints) - 1)]
-    return cycles.travelling(joints, fps) - ground.floor_height(ground.lowest_point(joints)) * geometry.Y
+    return travelling(joints, fps) - floor_height(lowest_point(joints)) * geometry.Y

@@ -1,13 +1,12 @@
 """Ask the model for variants by their numbers."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...core import Floats
 from ...core.errors import BackendError
-from ...core.geometry import inverse
 from ..noise import Noise
 from .conditioning import Conditioning
 from .window import Sampled
@@ -29,18 +28,6 @@ class Answer:
 
     def on_clip_frames(self) -> Floats:
         return self.conditioning.restore(self.joints)
-
-    def mixed(self, other: "Answer", share: float) -> "Answer":
-        """With a share of an answer to another conditioning of the same frames."""
-
-        def mix(own: Floats, others: Floats) -> Floats:
-            return own + share * (others - own)
-
-        ours, theirs = self.conditioning, other.conditioning
-        joints = (other.joints - theirs.shift[:, None]) @ theirs.turns @ inverse(ours.turns) + ours.shift[:, None]
-        contacts = None if self.contacts is None or other.contacts is None else mix(self.contacts, other.contacts)
-        conditioning = replace(ours, treadmill=mix(ours.treadmill, theirs.treadmill))
-        return replace(self, conditioning=conditioning, joints=mix(self.joints, joints), contacts=contacts)
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...analysis import cycles
+from ...analysis.contacts import contact
+from ...analysis.floor import floor_height, lowest_point
+from ...analysis.tumbling import tumbles_unasked
 from ...core import Floats, Mask, geometry
-from ...humanoid import cycles, gait, ground, standard
+from ...humanoid import standard
 from ...humanoid.parts import LOWER_BODY
-from ...humanoid.recognition.tumbling import tumbles_unasked
+from ...humanoid.retarget.continuity import FLOOR_SECONDS
 from ...humanoid.root_space import RootSpace
 from ...humanoid.standard import ENDS, JOINTS, TIPS, J
+from ...humanoid.volume import FOOT_CLEARANCES
 from ...models.inputs import optional, proposals
 from ...models.inputs.features import Fill, to_channels
 from ...models.inputs.gaps import with_gaps_bent
@@ -24,7 +29,7 @@ from .takes import Kind, Take, Takes, anchor_count
 _KEYED_PAST_SHARE = 0.07
 _SPLICED_PATH_SHARE, _TUMBLE_SHARE, _STYLISED_SHARE = 0.36, 0.04, 0.15
 _LOOP_SHARES = {"blocking": 0.35, "predict": 0.11, "like": 0.15}
-_FANNED_SHARE, _PROPOSED_SHARES = 0.5, {"predict": 0.62, "path": 0.25}
+_PROPOSED_SHARES = {"predict": 0.62, "path": 0.25}
 # A target pose says how much the body must move. A prediction without a direction is the most apt to freeze.
 _TARGETED_SPEED_WEIGHT, _LIKELIEST_SPEED_WEIGHT = 0.1, 2.0
 # A window with a text or a reference often gets another past. The past would otherwise decide what follows.
@@ -46,8 +51,8 @@ class Batch:
     """`[batch, frame]`: how much each frame counts in the loss."""
     speed_weights: Floats
     """`[batch]`: how much it matters that the body moves as much as the true one."""
-    fanned: Mask
-    """`[batch]`: true where the future is to be learnt under the nearest proposal, or direction of a fan."""
+    proposed: Mask
+    """`[batch]`: true where the future is to be learnt under the nearest proposal."""
     contacts: Floats
     """`[batch, frame, foot]`."""
     importance: Floats
@@ -75,18 +80,18 @@ class Examples:
         """`mlps` are the weights of the model's gap network and proposal network."""
         self.spec, self.takes, self.captions = spec, takes, captions
         self.gaps, self.proposals = mlps
-        self._floor_frames = round(ground.FLOOR_SECONDS * spec.fps)
+        self._floor_frames = round(FLOOR_SECONDS * spec.fps)
         has = {"text": bool(captions), "like": "memory" in spec.inputs}
         shares = np.array([share * has.get(kind, True) for kind, share in masks.KINDS.items()])
         self._chances = shares / shares.sum()
 
     def batch(self, random: np.random.Generator, size: int, step: int = 0) -> Batch:
         spec, kinds = self.spec, random.choice(list(masks.KINDS), size, p=self._chances)
-        shares = _PROPOSED_SHARES if self.proposals else {"predict": _FANNED_SHARE}
-        fanned = random.random(size) < [shares.get(kind, 0) for kind in kinds]
-        rows = [self._example(random, step, *pair) for pair in zip(kinds, fanned, strict=True)]
-        if self.proposals and fanned.any():
-            self._propose([rows[at] for at in np.flatnonzero(fanned)])
+        shares = _PROPOSED_SHARES if self.proposals else {}
+        proposed = random.random(size) < [shares.get(kind, 0) for kind in kinds]
+        rows = [self._example(random, step, *pair) for pair in zip(kinds, proposed, strict=True)]
+        if proposed.any():
+            self._propose([rows[at] for at in np.flatnonzero(proposed)])
         joints, guide, trust = (
             np.array([getattr(row, name) for row in rows], np.float32) for name in ("joints", "guide", "trust")
         )
@@ -98,7 +103,9 @@ class Examples:
 
         inputs = optional.with_zeros(optional.guide_features(fill, space.enter(guide), trust), spec, size)
         if "goals" in inputs:
-            inputs["goals"] = _goals(joints, known, kinds, ~fanned, spec, random) * (weights > 0).any(1)[:, None, None]
+            inputs["goals"] = (
+                _goals(joints, known, kinds, ~proposed, spec, random) * (weights > 0).any(1)[:, None, None]
+            )
         if remembered := [at for at, row in enumerate(rows) if row.memory is not None]:
             memories = np.array([rows[at].memory for at in remembered])
             inputs["memory"][remembered] = optional.memory_features(memories, kinds[remembered] == "like")
@@ -106,9 +113,9 @@ class Examples:
             if row.text is not None:
                 inputs["text"][at] = row.text
         speeds = np.where(np.isin(kinds, masks.OPEN_ENDED), 1, _TARGETED_SPEED_WEIGHT)
-        speeds[(kinds == "predict") & ~fanned] = _LIKELIEST_SPEED_WEIGHT
+        speeds[(kinds == "predict") & ~proposed] = _LIKELIEST_SPEED_WEIGHT
         condition, importance = fill.condition(known) | inputs, np.array([row.importance for row in rows])
-        return Batch(joints, fill, condition, weights, speeds, fanned, _contacts(joints, spec), importance)
+        return Batch(joints, fill, condition, weights, speeds, proposed, _contacts(joints, spec), importance)
 
     def plain(self, random: np.random.Generator, size: int, step: int, reversible: bool) -> Floats:
         """`[batch, frame, channel]`, without masks or inputs. A past that is too short holds its first pose."""
@@ -135,7 +142,7 @@ class Examples:
             )
             row.guide, row.trust[:] = np.concatenate([row.joints[:anchor], heads[misses.argmin()]]), 1
 
-    def _example(self, random: np.random.Generator, step: int, kind: str, is_fanned: bool) -> _Example:
+    def _example(self, random: np.random.Generator, step: int, kind: str, is_proposed: bool) -> _Example:
         spec = self.spec
         take, anchor, text = self._moment(random, step, kind)
         frames = np.arange(spec.frames) + anchor - spec.anchor
@@ -144,7 +151,7 @@ class Examples:
         known, used = masks.random_mask(random, kind, joints[: np.flatnonzero(exists)[-1] + 1], spec)
         floor = _floor(take, anchor, self._floor_frames if known[0, 0, 1] else spec.past, random)
         if kind == "action":  # Its first pose may be in the air. Without a past, the product looks at all the keys.
-            floor = ground.floor_height(ground.lowest_point(joints[known[:, 0, 1] & exists])) * geometry.Y
+            floor = floor_height(lowest_point(joints[known[:, 0, 1] & exists])) * geometry.Y
         joints, past = joints - floor, take.joints[max(anchor - self.takes.past_frames, 0) : anchor + 1]
         unspliced = joints
         if kind in ("text", "like") and (other := self._other_past(random, joints[spec.anchor])):
@@ -163,7 +170,7 @@ class Examples:
             remembered = take.joints if kind == "like" else past
             if (chosen := optional.memory_frames(len(remembered), spec.fps)) is not None:
                 example.memory = remembered[chosen]
-        if "guide" in spec.inputs and not is_fanned and random.random() < _GUIDED_SHARES.get(kind, 0):
+        if "guide" in spec.inputs and not is_proposed and random.random() < _GUIDED_SHARES.get(kind, 0):
             keys = np.flatnonzero(known.all((1, 2)))
             if kind == "like":
                 example.guide, example.trust = _reference_guide(unspliced, joints is not unspliced, spec, random)
@@ -186,7 +193,7 @@ class Examples:
             return None
         described = self.captions.draw(random)
         take, start = self.takes.around(described.clip, described.frame, described.is_mirrored)
-        joints = take.joints - ground.floor_height(take.lowest) * geometry.Y
+        joints = take.joints - floor_height(take.lowest) * geometry.Y
         frames = np.arange(start + spec.fps, min(start + spec.future, len(joints)))
         anchor = splicing.best_start(joints, frames, pose) if len(frames) else None
         return None if anchor is None else (joints[anchor - spec.anchor :], joints[: anchor + 1])
@@ -228,7 +235,7 @@ def _reference_guide(
 
 def _floor(take: Take, anchor: int, frames: int, random: np.random.Generator) -> Floats:
     """`[3]`: the floor as the product would find it in so many frames before the anchor."""
-    height = ground.floor_height(take.lowest[max(anchor - frames, 0) : anchor + 1]) + random.normal() * 0.004
+    height = floor_height(take.lowest[max(anchor - frames, 0) : anchor + 1]) + random.normal() * 0.004
     return (height * geometry.Y).astype(np.float32)
 
 
@@ -249,9 +256,9 @@ def _goals(
 
 def _contacts(joints: Floats, spec: Spec) -> Floats:
     soles = np.stack([joints[:, :, ENDS[:2]], joints[:, :, TIPS[:2]]], 3)
-    heights = (soles[..., 1] - ground.FOOT_CLEARANCES).min(3)
+    heights = (soles[..., 1] - FOOT_CLEARANCES).min(3)
     speeds, pace = (
         geometry.length(np.diff(points[..., ::2], axis=1, prepend=points[:, :1, ..., ::2])) * spec.fps
         for points in (soles, joints[:, :, :1])
     )
-    return gait.contact(heights, speeds.min(3), pace)
+    return contact(heights, speeds.min(3), pace)

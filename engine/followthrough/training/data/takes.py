@@ -9,12 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
+from ...analysis import cycles, gait
+from ...analysis.floor import lowest_point
+from ...analysis.travel import travelling
 from ...core import Floats, Ints, geometry
 from ...core.clip import Clip
 from ...core.errors import FollowthroughError
 from ...core.geometry import GROUND
 from ...core.timing import at_rate
-from ...humanoid import cycles, gait, ground, standard
+from ...humanoid import standard
 from ...humanoid.retarget import to_body
 from ...humanoid.retarget.continuity import PAST_SECONDS
 from ...models.recipes.stages import RESTYLED
@@ -68,7 +71,7 @@ class Takes:
             size, rounds = len(joints), cycles.repeated(joints, fps)
             if actions.FEWEST_FRAMES <= size < cycles.SHORT_SECONDS * fps:
                 self._actions += [joints.astype(np.float32)] * (1 if rounds is None else 3)
-            joints = gait.lengthened(cycles.travelling(joints if rounds is None else rounds, fps), fps)
+            joints = gait.lengthened(travelling(joints if rounds is None else rounds, fps), fps)
             weights.append(self._weights(joints, size if rounds is not None else len(joints), rounds is not None))
             self._stands += [(len(self.clips), frame) for frame in _standing_frames(joints, fps)[:3]]
             self.clips.append(joints.astype(np.float32))
@@ -101,7 +104,7 @@ class Takes:
         frame = min(frame, len(self.clips[clip]) - 2)
         start = max(frame - 3 * self.fps, 0)
         joints = self.clips[clip][start : frame + 3 * self.fps]
-        return Take(standard.mirrored(joints) if is_mirrored else joints, ground.lowest_point(joints)), frame - start
+        return Take(standard.mirrored(joints) if is_mirrored else joints, lowest_point(joints)), frame - start
 
     def stand(self, random: np.random.Generator, count: int) -> Floats | None:
         """So many frames of a body that stands on a floor at zero, captured or wholly still."""
@@ -109,7 +112,7 @@ class Takes:
             return None
         clip, frame = self._stands[random.integers(len(self._stands))]
         joints = self.clips[clip][frame + np.minimum(np.arange(count), self.fps * random.integers(2))]
-        return joints - ground.lowest_point(joints[-1]) * geometry.Y
+        return joints - lowest_point(joints[-1]) * geometry.Y
 
     def _weights(self, joints: Floats, frames: int, is_loop: bool) -> list[float]:
         """For each kind. Long clips of standing and talking must not outweigh lively ones, low ones or quick gaits."""
@@ -143,7 +146,7 @@ class Takes:
         if kind == Kind.LOOP and random.random() < 0.6:
             joints = joints - np.linspace(0, 1, len(joints))[:, None, None] * (joints[-1, 0] - joints[0, 0]) * GROUND
         joints = standard.mirrored(joints) if random.random() < 0.5 else joints
-        return Take(joints.astype(np.float32), ground.lowest_point(joints))
+        return Take(joints.astype(np.float32), lowest_point(joints))
 
     def _action(self, random: np.random.Generator) -> Floats:
         if self._actions and random.random() < _WHOLE_ACTION_SHARE:
@@ -177,7 +180,7 @@ def is_long_enough(clip: Clip) -> bool:
 def _standing_frames(joints: Floats, fps: int) -> list[int]:
     """The first frames of whole seconds in which the body stands upright and still, with its hands low."""
     seconds = joints[: len(joints) // (fps + 1) * (fps + 1)].reshape(-1, fps + 1, *joints.shape[1:])
-    heights = seconds[:, 0, :, 1] - ground.lowest_point(seconds[:, 0])[:, None]
+    heights = seconds[:, 0, :, 1] - lowest_point(seconds[:, 0])[:, None]
     is_still = geometry.length(np.diff(seconds, axis=1)).mean((1, 2)) * fps < _STILL
     stands = is_still & (heights[:, standard.J.NECK] > 1.4) & (heights[:, standard.ENDS[2:]].max(1) < 1.3)
     return (np.flatnonzero(stands) * (fps + 1)).tolist()

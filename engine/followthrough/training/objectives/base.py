@@ -39,16 +39,12 @@ class Objective(nn.Module):
         return signal * clean + spread * noise, noise
 
     def predicted_difference(
-        self,
-        difference: Floats,
-        condition: dict[str, Floats],
-        random: np.random.Generator,
-        pure_noise_share: Floats | float = PURE_NOISE_SHARE,
+        self, difference: Floats, condition: dict[str, Floats], random: np.random.Generator
     ) -> tuple[Tensor, ...]:
         """The network's outputs for a noised copy. High noise is favoured, because there the motion is decided."""
         assert isinstance(self.network, TransLinear)
         size = len(difference)
-        time = np.where(random.random(size) < pure_noise_share, 1, 1 - 0.92 * random.random(size) ** 1.15)
+        time = np.where(random.random(size) < PURE_NOISE_SHARE, 1, 1 - 0.92 * random.random(size) ** 1.15)
         noisy, _ = self.noised(difference, time)
         return self.network.difference(noisy, self.tensor(time), **self.sometimes(condition, 0.02, random))
 

@@ -9,8 +9,8 @@ from ...humanoid.standard import JOINTS
 from ...models.inputs import gaps, mlp, proposals
 from ...models.inputs.features import from_channels
 from ...models.networks.translinear import TransLinear
-from ..data.sparse.futures import STRIDE, future_examples
-from ..data.sparse.gaps import gap_examples
+from ..data.futures import STRIDE, future_examples
+from ..data.gaps import gap_examples
 from ..data.takes import Takes
 from .base import Objective
 from .loss import motion_error, pace_error

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from tqdm import tqdm
 
+from ...analysis import actions
 from ...core import Floats
-from ...humanoid.recognition import actions
 from ...models.inputs import text
 from .caption_file import Caption
 from .encoder import hub_encoder

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from ...constraints.prompt.meaning import OTHER, Classifier, features, terms_of, without_side
+from ...planning.prompt.meaning import OTHER, Classifier, features, terms_of, without_side
 from .encoder import hub_encoder
 from .paraphrases import ENDINGS, OPENINGS, OTHERS, PARAPHRASES, SUBJECTS
 from .phrases import expanded, label_texts, phrases, with_subject

@@ -6,8 +6,8 @@ from itertools import product
 
 import numpy as np
 
+from ...analysis.actions import mirrored
 from ...core import Floats
-from ...humanoid.recognition.actions import mirrored
 
 _WALK, _RUN = "(walk+|step+|move+|stroll+)", "(run+|jog+|sprint+)"
 _HAND = "(the |a |one |)left (hand|arm)"

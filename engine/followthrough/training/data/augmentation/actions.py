@@ -6,10 +6,12 @@ themselves on another animator's work. These actions never repeat, so they show 
 
 import numpy as np
 
+from ....analysis import gait
+from ....analysis.floor import lowest_point
 from ....core import Floats, Ints, bezier, geometry
 from ....core.geometry import GROUND, length
 from ....core.timing import resample
-from ....humanoid import gait, ground, standard
+from ....humanoid import standard
 from ....humanoid.standard import ENDS, MIDDLES, J
 from . import blocking
 from .bones import local_turns, posed
@@ -42,7 +44,7 @@ def stylised(action: Floats, other: Floats, fps: int, random: np.random.Generato
     """
     count = max(round(len(action) * np.exp(random.uniform(-0.55, 0.35))), FEWEST_FRAMES)
     action = resample(action, np.linspace(0, len(action) - 1, count))
-    turns, hips, lowest = local_turns(action), standard.hips_of(action), ground.lowest_point(action)
+    turns, hips, lowest = local_turns(action), standard.hips_of(action), lowest_point(action)
     if random.random() < _LAYERED_SHARE:
         times = np.linspace(0, len(other) - 1, count)
         turns[:, _UPPER_BODY] = local_turns(resample(other, times))[:, _UPPER_BODY]
@@ -60,7 +62,7 @@ def stylised(action: Floats, other: Floats, fps: int, random: np.random.Generato
     turns = turns[rest] @ geometry.from_vector(offsets) @ geometry.from_vector(departures * ranges[:, None])
     hips = hips[rest] + (hips - hips[rest]) * ranges[0]
     lowest = lowest[rest] + (lowest - lowest[rest]) * ranges[0]
-    hips[:, 1] += (lowest - ground.lowest_point(posed(turns, hips))).mean()
+    hips[:, 1] += (lowest - lowest_point(posed(turns, hips))).mean()
 
     if not travels and random.random() < _IN_PLACE_SHARE:
         hips = _in_place(hips, gait.pace_of(action, fps) > gait.WALKING, random)

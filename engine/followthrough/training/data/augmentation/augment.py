@@ -3,10 +3,11 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 
+from ....analysis.floor import lowest_point
+from ....analysis.gait import RUNNING, WALKING, pace_of
 from ....core import Floats, geometry
 from ....core.timing import resample
-from ....humanoid import ground, standard
-from ....humanoid.gait import RUNNING, WALKING, pace_of
+from ....humanoid import standard
 from ....humanoid.standard import ENDS
 
 # How far rigs differ in what they call neutral and in where they put a joint, in degrees about each segment's axes.
@@ -71,7 +72,7 @@ def with_holds(joints: Floats, fps: int, random: np.random.Generator) -> Floats:
 
 def lowness(joints: Floats) -> Floats:
     """`[frame]`: 0 upright, and 1 in a deep crouch or on the floor."""
-    return 1 - geometry.ramp(joints[:, standard.J.NECK, 1] - ground.lowest_point(joints), 0.85, 1.35)
+    return 1 - geometry.ramp(joints[:, standard.J.NECK, 1] - lowest_point(joints), 0.85, 1.35)
 
 
 def keyed(past: Floats, random: np.random.Generator) -> Floats:
@@ -94,7 +95,7 @@ def _exaggerated(joints: Floats, fps: int, factor: float) -> Floats:
     mean = gaussian_filter1d(shape, fps / 3, axis=0)
     wider = standard.pose(standard.segments_of(mean + factor * (shape - mean)), np.zeros_like(hips))
     old_swing, swing = (geometry.length(np.diff(form[:, ENDS[:2], ::2], axis=0)).mean() for form in (shape, wider))
-    lift = gaussian_filter1d(ground.lowest_point(shape) - ground.lowest_point(wider), 3)
+    lift = gaussian_filter1d(lowest_point(shape) - lowest_point(wider), 3)
     hips = hips * [swing / old_swing, 1, swing / old_swing] + lift[:, None] * geometry.Y
     return wider + hips[:, None]
 

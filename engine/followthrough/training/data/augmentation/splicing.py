@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from ....analysis.floor import floor_height, lowest_point
 from ....core import Floats, Ints, geometry
 from ....core.geometry import GROUND, length
-from ....humanoid import ground, standard
+from ....humanoid import standard
 from ....humanoid.root_space import RootSpace
 
 _BEFORE, _AFTER, _COMPARED = 36, 56, 4  # Frames around the cut.
@@ -77,5 +78,5 @@ def _legs(joints: Floats) -> Floats:
 
 
 def _around(joints: Floats, frames: Ints) -> Floats:
-    floor = ground.floor_height(ground.lowest_point(joints))
+    floor = floor_height(lowest_point(joints))
     return joints[np.clip(frames, 0, len(joints) - 1)] - floor * geometry.Y

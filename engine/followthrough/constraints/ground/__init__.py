@@ -1,1 +1,0 @@
-"""Uneven ground. The model knows a flat floor, so motion is flattened for it, and its answer fitted to the ground."""

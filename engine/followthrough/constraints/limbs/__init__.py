@@ -1,1 +1,0 @@
-"""Where hands and feet go: pins, and how they are met."""

@@ -1,1 +1,0 @@
-"""A prompt: its parts, and the action that each one asks for."""

@@ -1,1 +1,0 @@
-"""Where the root goes: along a path, and through waypoints."""

@@ -1,0 +1,1 @@
+"""What the animator asked for, as values."""

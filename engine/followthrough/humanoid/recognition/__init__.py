@@ -1,1 +1,0 @@
-"""Tell from its joints what a body is doing."""

@@ -1,0 +1,151 @@
+"""Weighted least squares over a whole motion, for corrections that are small and smooth in time.
+
+Arrays begin with `[frame, variant]`. Variants are solved side by side, and none affects another.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from ..core import Floats, Mask, geometry
+from ..core.timing import blurred
+
+EXACT, STRONG, SOFT = 2e7, 1e6, 2e4
+"""Weights of a squared error in metres or radians. A correction of one `spread` costs 1."""
+_STEPS, _SETTLED, _LINEAR = 10, 0.001, 0.04  # A step is in metres or radians.
+_BLOCK = 32  # Unknowns that are solved for at once.
+_State = TypeVar("_State")
+
+
+@dataclass(frozen=True)
+class Term:
+    errors: Floats
+    """`[frame, variant, row]`."""
+    gradients: Callable[[], Floats]
+    """`[frame, variant, row, unknown]`. Most motion breaks no term, and then needs none."""
+    weight: float
+    applies: Mask | bool = True
+    is_limit: bool = False
+    """Whether only a positive error counts."""
+    tolerance: float = 0.002
+    """A larger error breaks the term, which starts a solve."""
+    is_linear: bool = False
+    """Whether its gradients hold for any step, so that it needs no damping."""
+
+
+def minimise(
+    state: _State,
+    terms_of: Callable[[_State], list[Term]],
+    corrected: Callable[[_State, Floats], _State],
+    spreads: Floats,
+    free: Mask,
+    frames: float,
+) -> _State:
+    """Levenberg-Marquardt, damped by the error as in Sugihara (2011).
+
+    `spreads[unknown]` says how readily each changes, and `free[frame, variant, unknown]` where it may.
+    A correction comes and goes within a few times `frames`.
+    """
+    total, last = np.zeros(free.shape), np.zeros(free.shape[1])
+    weights: dict[int, Floats] = {}
+    for number in range(_STEPS):
+        terms = terms_of(state)
+        errors = [(np.maximum(term.errors, 0) if term.is_limit else term.errors) * term.applies for term in terms]
+        is_broken = np.any([(np.abs(e) > term.tolerance).any((0, 2)) for term, e in zip(terms, errors, strict=True)], 0)
+        (active,) = np.nonzero((is_broken & (last > _SETTLED if number else True)) | (last > _LINEAR))
+        if not len(active):
+            break
+        rows, damping = [], np.zeros((len(free), len(active)))
+        for at, (term, error) in enumerate(zip(terms, errors, strict=True)):
+            weights[at] = _weights(term, error, weights.get(at, 0.0), frames)
+            if weights[at][:, active].any():
+                gradients = np.broadcast_to(term.gradients(), (*error.shape, len(spreads)))
+                rows.append((error[:, active], weights[at][:, active], gradients[:, active] * spreads))
+                damping += 0 if term.is_linear else 0.1 * (weights[at] * np.minimum(error**2, 0.25)).sum(2)[:, active]
+        step = np.zeros(free.shape)
+        if rows:
+            error, weight, gradient = (np.concatenate(parts, 2) for parts in zip(*rows, strict=True))
+            weighted = geometry.inverse(gradient * weight[..., None])
+            normal = weighted @ gradient + damping[..., None, None] * np.eye(len(spreads))
+            right = geometry.rotate(normal, total[:, active]) - geometry.rotate(weighted, error)
+            step[:, active] = _smoothest(normal, right, free[:, active], frames) - total[:, active]
+        total, last = total + step, np.abs(step * spreads).max((0, 2))
+        state = corrected(state, step * spreads)
+    return state
+
+
+def faded(values: Floats, held: Mask, free: Mask, frames: float) -> Floats:
+    """`values[frame, variant, 3]` where they are held, and the smoothest way to zero in the other free frames."""
+    held, free = (np.broadcast_to(mask, values.shape[:2])[..., None] for mask in (held, free))
+    weights = 1e6 * (1 + frames**4) * held
+    return _smoothest(weights[..., None] * np.eye(3), weights * values, free.repeat(3, 2), frames)
+
+
+def _weights(term: Term, errors: Floats, earlier: Floats | float, frames: float) -> Floats:
+    """A limit weighs most where it is worst broken, so that the correction passes over it and does not follow it."""
+    if not term.is_limit:
+        return term.weight * np.broadcast_to(term.applies, errors.shape)
+    earlier = earlier * np.where(term.errors < -term.tolerance, 0.02, 1)
+    if not errors.any():
+        return earlier
+    peaks = (errors / term.tolerance) ** 6
+    return np.maximum(earlier, term.weight * np.minimum(peaks / (blurred(peaks, frames) + 1), 1))
+
+
+def _smoothest(normal: Floats, right: Floats, free: Mask, frames: float) -> Floats:
+    """Solve `(normal + prior) x = right`, with x zero where it is not free.
+
+    The prior weighs x and its first two differences as a critically damped spring does. It couples only nearby
+    frames, so blocks of frames form a tridiagonal system, which the Thomas algorithm solves.
+    """
+    count, variants, size = right.shape
+    width = max(_BLOCK // size, 2)
+    blocks, edge = -(-count // width), 2 * size
+    bands = np.zeros((3, blocks * width))
+    bands[0] = 1
+    for weight, stencil in ((2 * frames**2, np.array([1, -1])), (frames**4, np.array([1, -2, 1]))):
+        for lag in range(len(stencil) if count >= len(stencil) else 0):
+            products = stencil[: len(stencil) - lag] * stencil[lag:]
+            bands[lag, : count - lag] += weight * np.convolve(np.ones(count - len(stencil) + 1), products)
+
+    def in_blocks(values: Floats) -> Floats:
+        """`[block, variant, frame, ...]`."""
+        padded = np.concatenate([values, np.zeros((blocks * width - count, *values.shape[1:]))])
+        return padded.reshape(blocks, width, *values.shape[1:]).swapaxes(1, 2)
+
+    inner, prior = np.arange(width), np.zeros((blocks, width + 2, width + 2))
+    for lag, band in enumerate(bands.reshape(3, blocks, width)):
+        prior[:, inner, inner + lag] = prior[:, inner + lag, inner] = band
+    own, onward = np.kron(prior[:, :-2, :-2], np.eye(size)), np.kron(prior[:, :-2, -2:], np.eye(size))
+    normal = in_blocks(normal + 1e12 * (1 + frames**4) * ~free[..., None] * np.eye(size))
+    right = in_blocks(right * free).reshape(blocks, variants, -1, 1)
+    solved, carried = [], np.zeros((variants, edge, edge + 1))
+    for block in range(blocks):
+        matrix = np.tile(own[block], (variants, 1, 1))
+        matrix.reshape(variants, width, size, width, size)[:, inner, :, inner] += normal[block].swapaxes(0, 1)
+        matrix[:, :edge, :edge] -= carried[..., :edge]
+        right[block, :, :edge] -= carried[..., edge:]
+        sides = np.concatenate([np.broadcast_to(onward[block], (variants, *onward.shape[1:])), right[block]], 2)
+        solved.append(np.linalg.solve(matrix, sides))
+        carried = onward[block].T @ solved[-1]
+    result, following = np.empty(right.shape), np.zeros((variants, edge, 1))
+    for block in range(blocks - 1, -1, -1):
+        result[block] = solved[block][..., edge:] - solved[block][..., :edge] @ following
+        following = result[block, :, :edge]
+    return result.reshape(blocks, variants, width, size).swapaxes(1, 2).reshape(-1, variants, size)[:count] * free
+
+
+def without_pops(values: Floats, most: Floats, free: Mask) -> Floats:
+    """The nearest `values[frame, ..., size]` whose second differences are no longer than `most`, by projection."""
+    shares = np.broadcast_to(free, values.shape[:-1])[..., None] * 1.0
+    for _ in range(40):
+        changes = values[2:] - 2 * values[1:-1] + values[:-2]
+        sums = shares[2:] + 4 * shares[1:-1] + shares[:-2]
+        excess = (changes - geometry.capped(changes, most)) * (sums > 0)
+        if not (excess := excess * (geometry.length(excess) > 0.02 * most)[..., None]).any():
+            break
+        pushes = np.pad(0.7 * excess / np.maximum(sums, 1), [(2, 2)] + [(0, 0)] * (values.ndim - 1))
+        values = values - shares * (pushes[2:] - 2 * pushes[1:-1] + pushes[:-2])
+    return values

@@ -1,0 +1,128 @@
+"""What the solver is to meet. Clips are aligned and arrays cover an excerpt's frames, so lengths are metres."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from ..analysis.surface import DROP, STEP, Surface
+from ..core import Floats, Mask
+from ..core.body_map import Part
+from ..core.clip import Clip
+from ..core.geometry import length, wrapped
+from ..humanoid.volume import Volume
+
+NEAR, ALIGNED = 0.1, np.radians(20)
+"""Metres and radians within which a waypoint is met."""
+_GIVE = 0.012  # By which skin may sink into the floor.
+
+
+@dataclass(frozen=True)
+class PinTarget:
+    name: str
+    """How a note begins."""
+    limb: Part
+    frames: Mask
+    """Those that were asked for."""
+    holds: Mask
+    """Those of them that the limb has the time to get to."""
+    places: Floats | None
+    turns: Floats | None
+    """Where these are None, each variant keeps what it has in the frame `source`."""
+    source: int
+    has_rotation: bool
+
+
+@dataclass(frozen=True)
+class Goal:
+    """A waypoint, on the ground."""
+
+    name: str
+    frames: Mask
+    places: Floats | None
+    headings: Floats | None
+    """`[frame]`: radians about Y from +Z."""
+
+    def misses(self, places: Floats, headings: Floats) -> Mask:
+        """`[frame]`: where hips that move so do not meet it."""
+        is_far = self.places is not None and length(places - self.places) > NEAR
+        is_turned = self.headings is not None and np.abs(wrapped(headings - self.headings)) > ALIGNED
+        return self.frames & (is_far | is_turned)
+
+
+@dataclass(frozen=True)
+class GazeTarget:
+    name: str
+    frames: Mask
+    places: Floats
+
+
+@dataclass(frozen=True)
+class Floor:
+    levels: Floats
+    """`[frame, variant]`: its height under the hips."""
+    depths: dict[int, float]
+    """How far each bone may go into it."""
+    surface: Surface | None = None
+    """None is level everywhere."""
+
+    @classmethod
+    def of(cls, own: Clip, volume: Volume, height: float) -> "Floor":
+        """A bone may go as low as the animator's `own` poses put it, or its twin on the other side."""
+        depths = dict(zip(volume.hulls, height - volume.heights(own, list(volume.hulls)).min(0), strict=True))
+        limbs = own.skeleton.body.limbs
+        for left, right in zip(limbs[0].bones + limbs[2].bones, limbs[1].bones + limbs[3].bones, strict=True):
+            depths[left] = depths[right] = max(depths[left], depths[right])
+        return cls(np.array([[height]]), {bone: max(depth, _GIVE) for bone, depth in depths.items()})
+
+    @property
+    def highest(self) -> Floats:
+        return self.levels + STEP * (self.surface is not None)
+
+    def under(self, points: Floats) -> Floats:
+        """Its height at `points[frame, variant, 3]`."""
+        if self.surface is None:
+            return self.levels
+        heights = self.surface.under(points, self.levels - DROP, self.highest)[0]
+        return np.where(np.isnan(heights), self.levels, heights)
+
+    def depth_of(self, clip: Clip, volume: Volume, bone: int) -> tuple[Floats, Floats]:
+        """`[frame, variant]`: how much too deep a bone is, and its lowest point."""
+        point = clip.positions[:, :, bone]
+        if not volume.may_reach(clip, bone, self.highest):
+            return np.full(point.shape[:2], -1.0), point
+        point = point + volume.lowest(bone, clip.rotations[:, :, bone])
+        return self.under(point) - point[..., 1] - self.depths[bone], point
+
+
+@dataclass(frozen=True)
+class Targets:
+    """Arrays are `[frame, variant, ...]`. Their next axis is the `Part`: the feet, the hands, and then the head."""
+
+    places: Floats
+    turns: Floats
+    """A foot always goes to these. A hand or the head does so only where it is pinned, or turned."""
+    planted: Mask
+    """Where the body must keep the place in reach."""
+    pinned: Mask
+    turned: Mask
+    free: Mask
+    """For every part, where it may change."""
+    routed: Mask
+    """`[frame, variant]`: where the hips are to keep their place on the ground and their heading."""
+    floor: Floor | None = None
+    gazes: tuple[GazeTarget, ...] = ()
+
+    @classmethod
+    def of(cls, batch: Clip, moving: Mask) -> "Targets":
+        """Those that a batch meets as it is. `moving` is `[frame, bone]`."""
+        body, shape = batch.skeleton.body, batch.positions.shape[:2]
+        free = moving[:, [*(limb.upper for limb in body.limbs), body.head, body.spine[0], body.hips]]
+        planted, pinned, turned = np.zeros((3, *shape, len(body.ends)), bool)
+        places, turns = batch.positions.take(body.ends, 2), batch.rotations.take(body.ends, 2)
+        return cls(places, turns, planted, pinned, turned, free[:, None].repeat(shape[1], 1), np.zeros(shape, bool))
+
+    def take(self, frames: slice) -> "Targets":
+        arrays = {one.name: getattr(self, one.name)[frames] for one in fields(self)[:-2]}
+        floor = self.floor and replace(self.floor, levels=np.broadcast_to(self.floor.levels, self.routed.shape)[frames])
+        gazes = tuple(GazeTarget(one.name, one.frames[frames], one.places[frames]) for one in self.gazes)
+        return Targets(**arrays, floor=floor, gazes=gazes)

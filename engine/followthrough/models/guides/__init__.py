@@ -1,0 +1,1 @@
+"""Help for the model to keep a style or to obey a prompt."""

@@ -1,0 +1,1 @@
+"""The action that each part of a prompt asks for."""

@@ -1,0 +1,1 @@
+"""Where the root goes, and when."""

@@ -1,1 +1,0 @@
-"""Named steps that change the model's answer."""

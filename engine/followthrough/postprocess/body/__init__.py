@@ -1,1 +1,0 @@
-"""Steps that run while the model is sampled, on the standard body."""

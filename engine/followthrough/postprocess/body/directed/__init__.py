@@ -1,1 +1,0 @@
-"""Steps that help the model to follow a prompt or another action."""

@@ -1,1 +1,0 @@
-"""Steps that run while an answer is retargeted to the rig."""
