@@ -19,11 +19,8 @@ class Character:
     rig: Object
     slots: dict[str, int]
     """Each pose bone of the body, by its slot in the Body Map."""
-    points: np.ndarray
-    """`[point, 4]`: a sample of the skin at rest, in the armature's space."""
-    bones: np.ndarray
-    weights: np.ndarray
-    """Both `[point, 4]`."""
+    blend: np.ndarray
+    """`[point, bone * 4]`: a sample of the skin at rest in the armature's space, times each bone's weight."""
     rest: np.ndarray
     """`[bone, 4, 4]`."""
     height: float
@@ -47,9 +44,11 @@ class Character:
         table, slots = np.array(rows), {slot: bones.find(name) for slot, name in picks.items() if name}
         weights, rest = table[:, 4::2], np.array([bone.bone.matrix_local for bone in bones])
         height = np.ptp(table[:, :4] @ np.array(rig.matrix_world)[2])
-        return cls(
-            rig, slots, table[:, :4], table[:, 5::2].astype(int), weights / weights.sum(1, keepdims=True), rest, height
+        blend, shares = np.zeros((len(table), len(rest), 4), np.float32), weights / weights.sum(1, keepdims=True)
+        np.add.at(
+            blend, (np.arange(len(table))[:, None], table[:, 5::2].astype(int)), shares[..., None] * table[:, None, :4]
         )
+        return cls(rig, slots, blend.reshape(len(table), -1), rest, height)
 
     def played(self, frames: range) -> np.ndarray:
         """`[frame, bone, 4, 4]` in the world."""
@@ -70,14 +69,8 @@ class Character:
 
     def skin(self, poses: np.ndarray) -> np.ndarray:
         """`[frame, point, 3]`, by linear blend skinning."""
-        blend = np.zeros((len(self.points), len(self.rest), 4), np.float32)
-        np.add.at(blend, (np.arange(len(blend))[:, None], self.bones), self.weights[..., None] * self.points[:, None])
         matrices = (poses @ np.linalg.inv(self.rest))[:, :, :3].transpose(1, 3, 0, 2).astype(np.float32)
-        return (
-            (blend.reshape(len(blend), -1) @ matrices.reshape(blend[0].size, -1))
-            .reshape(len(blend), -1, 3)
-            .swapaxes(0, 1)
-        )
+        return (self.blend @ matrices.reshape(self.blend.shape[1], -1)).reshape(len(self.blend), -1, 3).swapaxes(0, 1)
 
     def planes(self, poses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`[frame, limb, 3]`: the axis about which each limb is bent, in its upper bone's space, and by which angle."""

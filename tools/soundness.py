@@ -208,6 +208,7 @@ class Studio:
             )
         elif kind == "foot":
             ankle = self.character.joints(self.stand, "left_foot")[0, 0, 2]
+            ankle += turns * 0.12 * self.character.height  # It may be turned toes down.
             offset = np.array([0.12, -random.uniform(0.2, 0.5), random.uniform(0.1, 0.45)]) * self.metre + [0, 0, ankle]
         else:
             offset = np.array(
@@ -262,10 +263,15 @@ class Studio:
         for index in range(self.rig.followthrough.count):
             ops.show_variant(index=index)
             poses = self.character.played(frames)
-            yield self._faults(press, poses) | self._misses(press, poses, own, frames.start)
+            yield self._faults(press, poses, own) | self._misses(press, poses, own, frames.start)
 
-    def _faults(self, press: Press, poses: np.ndarray) -> dict[str, float]:
-        percent, new = 100 / self.character.height, poses[25:]
+    def _faults(self, press: Press, poses: np.ndarray, own: np.ndarray) -> dict[str, float]:
+        # Loop keeps the start of its range.
+        is_kept = (np.abs(poses - own).max((1, 2, 3)) < 1e-4) & (press.task == "loop")
+        percent, new = (
+            100 / self.character.height,
+            poses[25:][~is_kept[25:]][: press.end - _START - (press.task in ("in_between", "vary", "loop"))],
+        )
         jolts = np.linalg.norm(np.diff(self.character.joints(poses), 2, axis=0), axis=2) * percent
         found = {WRONG_WAY: self.character.wrong_way(new, self.hinges), JOLT: jolts[23:].max()}
         found[SKIN] = percent * _depths(press.profile, self.character.skin(new)).max(initial=0)

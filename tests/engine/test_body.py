@@ -78,7 +78,8 @@ def test_lifting_the_foot_of_an_overstretched_leg_bends_it_no_further_back(lift)
     rotations, offsets = walk.local()
     rotations[:, knee] = geometry.about_axis(0, np.radians(-1.5))
     stiff = walk.from_local(walk.skeleton, rotations, offsets, walk.fps)
-    base, upper, lower = (line[:, :1] for line in limb_lines(stiff := calibration.aligned(stiff)))
+    stiff = calibration.aligned(stiff)
+    base, upper, lower = (line[:, :1] for line in limb_lines(stiff))
     lifted = calibration.unaligned(reaching(stiff, [0], base + upper + lower - lift * geometry.unit(upper + lower)))
     assert np.degrees(geometry.to_vector(lifted.local()[0][:, knee])[:, 0]).min() > -1.6
 

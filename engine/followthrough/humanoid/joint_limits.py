@@ -98,6 +98,8 @@ def twist_about(upper: Floats, hinge: Floats, parents: Floats) -> Floats:
     """`[..., limb]`: how far each hinge is turned about its upper bone, as the pelvis or the chest sees it."""
     upper, hinge = (rotate(inverse(parents), line) for line in (unit(upper), hinge))
     untwisted = geometry.swing(_NEUTRAL[..., 1], upper) @ _NEUTRAL
+    # A knee's hinge keeps to the body's left wherever the leg points, unless that is straight sideways.
+    untwisted[..., :2, :, :] = geometry.frame(upper[..., :2, :], X + 0.15 * untwisted[..., :2, :, 0])
     twist = SIDES * np.arctan2(-dot(hinge, untwisted[..., 2]), dot(hinge, untwisted[..., 0]))
     return TWISTS.mean(0) + geometry.wrapped(twist - TWISTS.mean(0))
 

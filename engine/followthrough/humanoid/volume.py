@@ -118,13 +118,13 @@ class Volume:
         )
         return cls(hulls, tuple(solids.values()), feet if min(map(len, feet)) > 3 else None, toes, height)
 
-    def lowest(self, bone: int, rotations: Floats) -> Floats:
-        """`[..., 3]`: from a bone's joint to its lowest point, if it has these rotations."""
+    def furthest(self, bone: int, rotations: Floats, directions: Floats) -> Floats:
+        """`[..., direction, 3]`: from a bone's joint to its furthest points, if it has these rotations."""
         hull = self.hulls[bone]
-        return rotate(rotations, hull[rotate(hull, rotations[..., 1, :]).argmin(-1)])
+        return hull[rotate(hull, directions @ rotations).argmax(-1)] @ geometry.inverse(rotations)
 
     def drop(self, bone: int, rotations: Floats) -> Floats:
-        """The height of that point against the joint."""
+        """The height of its lowest point against its joint."""
         return rotate(self.hulls[bone], rotations[..., 1, :]).min(-1)
 
     def heights(self, clip: Clip, bones: list[int]) -> Floats:

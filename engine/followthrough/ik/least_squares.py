@@ -42,11 +42,12 @@ def minimise(
     spreads: Floats,
     free: Mask,
     frames: float,
+    most: float = np.inf,
 ) -> _State:
     """Levenberg-Marquardt, damped by the error as in Sugihara (2011).
 
     `spreads[unknown]` says how readily each changes, and `free[frame, variant, unknown]` where it may.
-    A correction comes and goes within a few times `frames`.
+    A correction comes and goes within a few times `frames`. Its second differences stay within `most` spreads.
     """
     total, last = np.zeros(free.shape), np.zeros(free.shape[1])
     weights: dict[int, Floats] = {}
@@ -70,7 +71,8 @@ def minimise(
             weighted = geometry.inverse(gradient * weight[..., None])
             normal = weighted @ gradient + damping[..., None, None] * np.eye(len(spreads))
             right = geometry.rotate(normal, total[:, active]) - geometry.rotate(weighted, error)
-            step[:, active] = _smoothest(normal, right, free[:, active], frames) - total[:, active]
+            solved = _smoothest(normal, right, free[:, active], frames)
+            step[:, active] = without_pops(solved, most, free[:, active].any(2)) * free[:, active] - total[:, active]
         total, last = total + step, np.abs(step * spreads).max((0, 2))
         state = corrected(state, step * spreads)
     return state
@@ -137,7 +139,7 @@ def _smoothest(normal: Floats, right: Floats, free: Mask, frames: float) -> Floa
     return result.reshape(blocks, variants, width, size).swapaxes(1, 2).reshape(-1, variants, size)[:count] * free
 
 
-def without_pops(values: Floats, most: Floats, free: Mask) -> Floats:
+def without_pops(values: Floats, most: Floats | float, free: Mask) -> Floats:
     """The nearest `values[frame, ..., size]` whose second differences are no longer than `most`, by projection."""
     shares = np.broadcast_to(free, values.shape[:-1])[..., None] * 1.0
     for _ in range(40):

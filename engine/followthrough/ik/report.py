@@ -18,7 +18,6 @@ from .gaze import owners_of, seconds_for
 from .targets import NEAR, Floor, GazeTarget, Goal, PinTarget, Targets
 
 _PIN_DISTANCE, _PIN_ANGLE, _GAZE_ANGLE = 0.007, np.radians(3), np.radians(10)
-_BURIED = 0.014  # Metres beyond what a bone may sink.
 _WIDEST_CRACK = 0.3  # Metres. A wider one is a gap.
 _WALL_HEIGHTS = (STEP + 0.03, 0.9, 1.35)  # Metres over the ground at which the way must be clear.
 _KEPT_KEY = "a key that is kept is elsewhere. Change that key, or the range."
@@ -134,9 +133,14 @@ class Report:
 
     def _buried(self, batch: Clip, floor: Floor) -> Mask:
         """Only a pin can keep a part under the floor, since the solver has nothing else that is as strong."""
-        bones = list(self.volume.hulls) if self.pins else []
-        depths = [floor.depth_of(batch, self.volume, bone)[0] for bone in bones]
-        return (np.max([*depths, np.zeros(batch.positions.shape[:2])], 0) > _BURIED) & self.free.any(1)[:, None]
+        depths = [np.zeros(batch.positions.shape[:2])]
+        depths += [floor.depth_of(batch, self.volume, bone)[0] for bone in (self.volume.hulls if self.pins else ())]
+        for pin in (pin for pin in self.pins if pin.limb < len(self.volume.toes)):
+            foot, toes = batch.skeleton.body.ends[pin.limb], self.volume.toes[pin.limb].points
+            points = batch.positions[:, :, foot, None] + toes @ geometry.inverse(batch.rotations[:, :, foot])
+            own = (floor.under(points, batch.positions[:, :, foot]) - points[..., 1]).max(2, initial=0)
+            depths.append((own - floor.depths[foot]) * pin.holds[:, None])
+        return (np.max(depths, 0) > 0.012 * self.volume.height) & self.free.any(1)[:, None]
 
     def _obstacles(self, clip: Clip, floor: Floor, variant: int) -> Iterator[Miss]:
         assert floor.surface

@@ -10,14 +10,14 @@ import numpy as np
 from ..core import Floats, Mask, geometry
 from ..core.clip import Clip
 from ..core.geometry import GROUND, Y, cross, dot, from_vector, inverse, to_vector, unit
-from ..humanoid.joint_limits import SIDES, Limits, excess_twist, limb_lines, no_faster, twists_of
+from ..humanoid.joint_limits import SIDES, Limits, bends_of, excess_twist, limb_lines, no_faster, twists_of
 from ..humanoid.retarget.seams import smooth_points
 from ..humanoid.volume import Ellipsoid, Volume
 from .arms import Arms, solids_for
 from .least_squares import faded, without_pops
 from .limbs import reaching
 from .targets import Targets
-from .trunk import Trunk
+from .trunk import Trunk, untwisted
 
 _LIMBS = range(4)
 _KNEE_SHARE = 0.7  # Of a foot's turn about its leg.
@@ -50,7 +50,7 @@ class Solver:
         new = np.flatnonzero(targets.free.any((1, 2)))
         span = slice(max(new[0] - 2, 0), new[-1] + 3)
         start, targets = batch.take(span), targets.take(span)
-        clip = Trunk(start, targets, self.volume, self.limits).solved()
+        clip = Trunk(untwisted(start, self.limits, targets.free), targets, self.volume, self.limits).solved()
         wrists, swivels = Arms(clip, targets, self.volume, self.solids, self.limits).solved()
 
         feet = targets.turns[:, :, :2]
@@ -72,13 +72,18 @@ class Solver:
         goals = without_pops(goals, self.limits.jolts, yields)
         clip = reaching(clip, _LIMBS, goals, swivels * free, limits=self.limits, yields=yields)
         base, upper, lower = limb_lines(clip)
-        # A foot that is drawn up behind the hip has no line to twist about.
-        rises = dot(unit(upper + lower), clip.rotations[:, :, clip.skeleton.body.pelvis, None, :, 1])
-        excess = (
-            excess_twist(twists_of(clip), self.limits.twists) * free * [1, 1, 0, 0] * geometry.ramp(-rises, -0.6, 0)
+        # Neither of those may push a sole far into the floor.
+        sinking = (
+            (targets.places[:, :, :2] - (base + upper + lower)[:, :, :2])[..., 1]
+            - targets.clearances
+            - 0.01 * self.volume.height
         )
-        if np.abs(excess).max() > 1e-3:
-            clip = reaching(clip, _LIMBS, base + upper + lower, -SIDES * excess)
+        lifts = np.pad(np.maximum(sinking, 0), ((0, 0), (0, 0), (0, 2))) * yields
+        # A straight leg may turn out as it likes, as in a kick to the side.
+        is_bent = geometry.ramp(bends_of(clip), 0.05, 0.4) * free * [1, 1, 0, 0]
+        excess = excess_twist(twists_of(clip), self.limits.twists) * is_bent
+        if np.abs(excess).max() > 1e-3 or lifts.any():
+            clip = reaching(clip, _LIMBS, base + upper + lower + lifts[..., None] * Y, -SIDES * excess)
         # A knee or an elbow can still whip round while its limb's end is calm.
         base, upper, lower = limb_lines(clip)
         line, shift = unit(upper + lower), without_pops(base + upper, self.limits.jolts, free) - base - upper
@@ -119,7 +124,7 @@ class Solver:
         hull, ends = self.volume.hulls[bone], clip.skeleton.body.ends
         if self.volume.toes and bone in ends[:2]:
             hull = np.concatenate([hull, self.volume.toes[ends.index(bone)].points])
-        level = floor.under(joint) - floor.depths[bone] / 2 - joint[..., 1]
+        level = floor.under(joint[:, :, None], joint)[..., 0] - floor.depths[bone] / 2 - joint[..., 1]
         ahead = unit(cross(clip.rotations[:, :, clip.skeleton.body.pelvis, :, 0], Y))
         for _ in range(6):
             points = hull @ inverse(turns)

@@ -8,12 +8,13 @@ from ..analysis.surface import DROP, STEP, Surface
 from ..core import Floats, Mask
 from ..core.body_map import Part
 from ..core.clip import Clip
-from ..core.geometry import length, wrapped
+from ..core.geometry import GROUND, length, wrapped
 from ..humanoid.volume import Volume
 
 NEAR, ALIGNED = 0.1, np.radians(20)
 """Metres and radians within which a waypoint is met."""
 _GIVE = 0.012  # By which skin may sink into the floor.
+_DOWNWARDS = np.array([[0, -1, 0], [1, -1, 0], [-1, -1, 0], [0, -1, 1], [0, -1, -1]])  # Where a slope may touch first.
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,8 @@ class Floor:
     """How far each bone may go into it."""
     surface: Surface | None = None
     """None is level everywhere."""
+    tops: Floats | None = None
+    """`[frame, variant]`: the surface near the body is no higher."""
 
     @classmethod
     def of(cls, own: Clip, volume: Volume, height: float) -> "Floor":
@@ -74,24 +77,29 @@ class Floor:
             depths[left] = depths[right] = max(depths[left], depths[right])
         return cls(np.array([[height]]), {bone: max(depth, _GIVE) for bone, depth in depths.items()})
 
-    @property
-    def highest(self) -> Floats:
-        return self.levels + STEP * (self.surface is not None)
+    def on(self, surface: Surface, levels: Floats, hips: Floats) -> "Floor":
+        """On a ground that has these `levels` under `hips[frame, variant, 3]`."""
+        around = hips[:, :, None] + np.multiply.outer([0.5, 1.2], _DOWNWARDS * GROUND).reshape(-1, 3)
+        tops = np.nan_to_num(surface.under(around, levels[..., None], hips[..., 1:2] + STEP)[0], nan=-np.inf).max(2)
+        return replace(self, levels=levels + self.levels, surface=surface, tops=np.maximum(tops, levels) + STEP / 4)
 
-    def under(self, points: Floats) -> Floats:
-        """Its height at `points[frame, variant, 3]`."""
+    def under(self, points: Floats, joints: Floats) -> Floats:
+        """Its height at `points[frame, variant, point, 3]` around some joints. A roof over those is no floor."""
+        levels = self.levels[..., None]
         if self.surface is None:
-            return self.levels
-        heights = self.surface.under(points, self.levels - DROP, self.highest)[0]
-        return np.where(np.isnan(heights), self.levels, heights)
+            return levels
+        heights = self.surface.under(points, levels - 2 * DROP, np.maximum(levels + STEP, joints[..., 1:2]))[0]
+        return np.where(np.isnan(heights), levels, heights)
 
     def depth_of(self, clip: Clip, volume: Volume, bone: int) -> tuple[Floats, Floats]:
-        """`[frame, variant]`: how much too deep a bone is, and its lowest point."""
-        point = clip.positions[:, :, bone]
-        if not volume.may_reach(clip, bone, self.highest):
-            return np.full(point.shape[:2], -1.0), point
-        point = point + volume.lowest(bone, clip.rotations[:, :, bone])
-        return self.under(point) - point[..., 1] - self.depths[bone], point
+        """`[frame, variant]`: how much too deep a bone is, and its deepest point."""
+        joint = clip.positions[:, :, bone]
+        if not volume.may_reach(clip, bone, self.levels if self.tops is None else self.tops):
+            return np.full(joint.shape[:2], -1.0), joint
+        directions = _DOWNWARDS[: 1 if self.surface is None else None]
+        points = joint[:, :, None] + volume.furthest(bone, clip.rotations[:, :, bone], directions)
+        depths = self.under(points, joint) - points[..., 1] - self.depths[bone]
+        return depths.max(2), np.take_along_axis(points, depths.argmax(2)[..., None, None], 2)[:, :, 0]
 
 
 @dataclass(frozen=True)
@@ -101,6 +109,8 @@ class Targets:
     places: Floats
     turns: Floats
     """A foot always goes to these. A hand or the head does so only where it is pinned, or turned."""
+    clearances: Floats
+    """For each foot there: the room under its sole."""
     planted: Mask
     """Where the body must keep the place in reach."""
     pinned: Mask
@@ -119,10 +129,20 @@ class Targets:
         free = moving[:, [*(limb.upper for limb in body.limbs), body.head, body.spine[0], body.hips]]
         planted, pinned, turned = np.zeros((3, *shape, len(body.ends)), bool)
         places, turns = batch.positions.take(body.ends, 2), batch.rotations.take(body.ends, 2)
-        return cls(places, turns, planted, pinned, turned, free[:, None].repeat(shape[1], 1), np.zeros(shape, bool))
+        return cls(
+            places,
+            turns,
+            np.full((*shape, 2), np.inf),
+            planted,
+            pinned,
+            turned,
+            free[:, None].repeat(shape[1], 1),
+            np.zeros(shape, bool),
+        )
 
     def take(self, frames: slice) -> "Targets":
         arrays = {one.name: getattr(self, one.name)[frames] for one in fields(self)[:-2]}
-        floor = self.floor and replace(self.floor, levels=np.broadcast_to(self.floor.levels, self.routed.shape)[frames])
+        if (floor := self.floor) and floor.tops is not None:
+            floor = replace(floor, levels=floor.levels[frames], tops=floor.tops[frames])
         gazes = tuple(GazeTarget(one.name, one.frames[frames], one.places[frames]) for one in self.gazes)
         return Targets(**arrays, floor=floor, gazes=gazes)

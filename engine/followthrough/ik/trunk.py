@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core import Floats, Ints, geometry
+from ..core import Floats, Ints, Mask, geometry
 from ..core.body_map import ARMS, LEGS, Part
 from ..core.clip import Clip
 from ..core.geometry import GROUND, X, Y, Z, cross, dot, from_vector, inverse, length, to_vector, unit
 from ..core.timing import distance_to
-from ..humanoid.joint_limits import Limits, excess_twist, limb_lines
+from ..humanoid.joint_limits import Limits, excess_twist, for_a_frame, limb_lines
 from ..humanoid.retarget.to_body import hips_of
 from ..humanoid.volume import Volume
 from . import gaze, limbs
@@ -18,10 +18,24 @@ from .least_squares import EXACT, SOFT, STRONG, Term, minimise
 from .targets import Targets
 
 _SPREADS = np.array([0.1, 0.15, 0.1, 0.3, 0.15, 0.3, 0.35, 0.35, 0.35, 0.6, 0.6, 0.6])  # Metres and radians.
-_SECONDS = 0.2
+_SECONDS, _JOLT = 0.2, 5.0  # How long a correction lingers, and the spreads a second by which its speed may jump.
 _BALANCE, _OFF_BALANCE = 0.04, 0.18  # Metres by which the weight shifts readily, and at most.
 _SQUAT = 0.25  # Metres from a planted ankle up to its hip.
 _LEANING_BACK = 0.3  # The sine of the most that a body leans back to reach.
+
+
+def untwisted(clip: Clip, limits: Limits, free: Mask) -> Clip:
+    """An unsure model turns the chest or the head right round, and small steps would not know which way back."""
+    body = clip.skeleton.body
+    for base, part, most in ((body.pelvis, Part.TORSO, limits.spine), (body.spine[-1], Part.HEAD, limits.neck)):
+        rotations = clip.rotations.take(bones := body.bones_of(part), 2)
+        turns = inverse(clip.rotations[:, :, base, None]) @ rotations
+        twists = np.arctan2(turns[..., 0, 2] - turns[..., 2, 0], turns[..., 0, 0] + turns[..., 2, 2])
+        if np.abs(excess := excess_twist(twists, np.array([-most, most])) * free[..., part, None]).max() > 1e-6:
+            clip = clip.posed(
+                dict(zip(bones, np.moveaxis(rotations @ geometry.about_axis(1, -excess), 2, 0), strict=True))
+            )
+    return clip
 
 
 class Trunk:
@@ -33,26 +47,26 @@ class Trunk:
         self._line = [self.body.pelvis, self.body.spine[-1], self.body.head]
         self.reach = limbs.easy_reach(start)
         self.folded = limbs.span_at(start, np.array([limits.squat] * 2 + list(limits.bends[1, 2:])))
-        is_low = targets.floor is not None and targets.places[:, :, :2, 1] - targets.floor.levels[..., None] < _SQUAT
+        is_low = targets.clearances < _SQUAT
         self.is_low = (targets.planted[..., :2] | is_low) & targets.free[..., :2] & ~targets.pinned[..., :2]
         # Right beside a key the hips have no time to move, so a foot or the floor must wait. A pin does not.
         waits = geometry.smoothstep(distance_to(~targets.free[..., Part.ROOT]) / (_SECONDS * start.fps))
+        locked = limbs.spans(start)[1] * (1 - 0.005 * waits[..., None])
+        self.reach = np.where(targets.pinned[..., :4], np.minimum(self.reach, locked), self.reach)
         self.share = np.where(targets.pinned.any(2) | ~targets.free[..., Part.ROOT], 1, waits)[..., None]
         self.squat = np.minimum((limb_lines(start)[0] - targets.places[:, :, :4])[:, :, :2, 1], _SQUAT)
 
     def solved(self) -> Clip:
-        for at, (part, most) in enumerate(((Part.TORSO, self.limits.spine), (Part.HEAD, self.limits.neck))):
-            # An unsure model turns the chest or the head right round, and small steps would not know which way back.
-            lower, upper = (self.start.rotations[:, :, bone] for bone in self._line[at : at + 2])
-            turns = inverse(lower) @ upper
-            twists = np.arctan2(turns[..., 0, 2] - turns[..., 2, 0], turns[..., 0, 0] + turns[..., 2, 2])
-            excess = excess_twist(twists, np.array([-most, most])) * self.targets.free[..., part]
-            if np.abs(excess).max() > 1e-6:
-                step = np.zeros((*excess.shape, 4, 3))
-                step[:, :, 2 + at] = -upper[..., 1] * excess[..., None]
-                self.start = self._corrected(self.start, step.reshape(*excess.shape, -1))
         free = self.targets.free[..., [Part.ROOT, Part.ROOT, Part.TORSO, Part.HEAD]].repeat(3, 2)
-        return minimise(self.start, self._terms, self._corrected, _SPREADS, free, _SECONDS * self.start.fps)
+        return minimise(
+            self.start,
+            self._terms,
+            self._corrected,
+            _SPREADS,
+            free,
+            _SECONDS * self.start.fps,
+            for_a_frame(_JOLT, self.start.fps),
+        )
 
     @cached_property
     def _shares(self) -> Floats:
@@ -160,9 +174,7 @@ class Trunk:
         body, targets = self.body, self.targets
         if targets.floor is None:
             return
-        if clip is not self.start and self.volume.may_reach(
-            clip, body.pelvis if body.pelvis in self.volume.hulls else body.limbs[0].upper, targets.floor.highest + 0.6
-        ):
+        if clip is not self.start and (hips_of(clip.positions, body)[..., 1] - targets.floor.levels).min() < 0.7:
             clip = limbs.reaching(clip, LEGS, targets.places[:, :, :2])
         far = [limb.end for limb in body.limbs] + [body.limbs[arm].lower for arm in ARMS]
         bones = [bone for bone in self.volume.hulls if bone not in far]

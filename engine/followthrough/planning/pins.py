@@ -14,7 +14,7 @@ from ..core.timing import distance_to, eased_between
 from ..humanoid import standard
 from ..humanoid.retarget.excerpt import Excerpt
 from ..humanoid.retarget.to_body import hips_of
-from ..humanoid.standard import ENDS, HINGES, MIDDLES, TIPS
+from ..humanoid.standard import BASES, ENDS, HINGES, MIDDLES, TIPS
 from ..ik.limbs import spans
 from ..ik.targets import PinTarget, Targets
 
@@ -27,14 +27,7 @@ def with_pin(excerpt: Excerpt, pin: PinTarget, course: Floats) -> Excerpt:
         return excerpt
     limb, frames, free = pin.limb, pin.holds, excerpt.free[:, pin.limb]
     joints, known, end, tip = excerpt.joints.copy(), excerpt.known.copy(), ENDS[limb], TIPS[limb]
-    # The body's limbs are not as long as the rig's, so the pin is carried over as a displacement.
-    source = int(free.argmax()) - 1
-    places = joints[source, end] + pin.places - excerpt.aligned.positions[source, excerpt.clip.skeleton.body.ends[limb]]
-    floor, hips = lowest_point(joints[source]), excerpt.joints[:, 0, 1]
-    heights = np.clip(
-        places[:, 1], np.minimum(floor + 0.07, joints[:, end, 1]), np.maximum(hips, floor + 1) + (limb in ARMS)
-    )
-    places = course + capped(places * GROUND - course, 0.85) + heights[:, None] * Y
+    places = _on_standard_body(pin.places, limb, excerpt, course)
     # Vary also stays near the values that are not known, so they must lead to the pin and not jump to it.
     fixed = frames | ~free | (distance_to(frames) >= _LEAD * excerpt.clip.fps)
     shift = eased_between((places - joints[:, end]) * frames[:, None], fixed)
@@ -49,6 +42,37 @@ def with_pin(excerpt: Excerpt, pin: PinTarget, course: Floats) -> Excerpt:
             True,
         )
     return replace(excerpt, joints=joints, known=known)
+
+
+def _on_standard_body(places: Floats, limb: Part, excerpt: Excerpt, course: Floats) -> Floats:
+    """The place that is as easy to reach for the standard body. Its legs are as long as the rig's, but not its arms."""
+    source = int(excerpt.free[:, limb].argmax()) - 1
+    pose, joints = excerpt.aligned.take(np.array([source])), excerpt.joints[source]
+    own, floor, ratio = pose.positions[0, pose.skeleton.body.ends[limb]], lowest_point(joints), 1.0
+    rises = places[:, 1] - own[1]
+    if limb in ARMS:
+        arm, shoulder = (
+            standard.UPPER_LENGTHS[limb] + standard.LOWER_LENGTHS[limb],
+            pose.positions[0, pose.skeleton.body.limbs[limb].upper, 1],
+        )
+        ratio = arm / spans(pose)[1][0, limb]
+        # A low pin needs as deep a bend, so the floor stays where it is.
+        hanging, standard_hanging = (
+            max(shoulder - arm / ratio, floor + 0.1),
+            max(joints[BASES[limb], 1] - arm, floor + 0.1),
+        )
+        heights = (
+            [floor - 9, floor, hanging, hanging + 9],
+            [floor - 9, floor, standard_hanging, standard_hanging + 9 * ratio],
+        )
+        rises = np.interp(places[:, 1], *heights) - np.interp(own[1], *heights)
+    way = course - course[source]
+    level = capped((joints[ENDS[limb]] - course[source] + (places - own - way) * ratio) * GROUND, 0.85)
+    lowest, highest = (
+        np.minimum(floor + 0.07, excerpt.joints[:, ENDS[limb], 1]),
+        np.maximum(excerpt.joints[:, 0, 1], floor + 1) + (limb in ARMS),
+    )
+    return course + level + np.clip(joints[ENDS[limb], 1] + rises, lowest, highest)[:, None] * Y
 
 
 def _stays(pin: PinTarget, excerpt: Excerpt) -> bool:

@@ -89,12 +89,16 @@ class MotionPlan:
         feet = Feet.of(batch, self.volume, height, answers, flat.free.any(1))
         batch = on_route(batch, self.routing, self.flat_pins, flat)
         batch, feet = self._footsteps(batch, feet.of_body(batch), height, skip)
+        clearances = np.maximum(feet.ankles[..., 1] + self._soles(feet.turns, height) - height, 0)
 
         stands, off_ground = stances(feet.contacts, batch.fps), np.zeros(batch.positions.shape[:2], bool)
         if self.terrain:
             batch, feet, stands, floor, off_ground = self.terrain.fit(batch, feet, floor, self.pins, route is not None)
         targets = replace(
-            Targets.of(batch, flat.moving), floor=None if "floor" in skip else floor, gazes=tuple(self.gazes)
+            Targets.of(batch, flat.moving),
+            floor=None if "floor" in skip else floor,
+            gazes=tuple(self.gazes),
+            clearances=clearances,
         )
         targets.places[:, :, :2], targets.turns[:, :, :2], targets.planted[..., :2] = feet.ankles, feet.turns, stands
         targets.routed[:] = self.routing.line is not None or not (route is None or isinstance(route, PlannedRoute))

@@ -126,7 +126,7 @@ class Terrain:
             batch,
             replace(feet, ankles=ankles, turns=turns),
             stands,
-            replace(floor, levels=levels + floor.levels, surface=surface),
+            floor.on(surface, levels, hips + shifts),
             off_ground,
         )
 

@@ -9,7 +9,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from ...core import Floats, Mask, geometry
-from ...core.body_map import ARMS, LEGS
 from ...core.geometry import dot, inverse, length, ramp, rotate, smoothstep, unit
 from ...core.timing import blurred, bridges, distance_to
 from .. import standard
@@ -33,7 +32,7 @@ def ignore_shrunken(joints: Floats, known: Mask, fps: float) -> Floats:
 def limit_speeds(poses: Poses, rig: Retargeter) -> Poses:
     """No bone turns faster than a quick body's, unless the animator's poses show or need that.
 
-    The limbs go with the trunk, so that no two parts of a body that flips take opposite ways round.
+    All bones go with the chest, so that no two parts of a body that flips take opposite ways round.
     """
     body, most = rig.clip.skeleton.body, fastest_turns(rig.rotations, rig.real, rig.clip.fps)
     rotations, moving = poses.rotations[rig.first :], rig.moving[rig.first :]
@@ -46,19 +45,17 @@ def limit_speeds(poses: Poses, rig: Retargeter) -> Poses:
         limited = no_faster(rotations[:, :, bones], most[bones], moving[:, None, bones[:, -1]])
         rotations[:, :, bones] = np.where(moving[:, None, bones, None, None], limited, rotations[:, :, bones])
 
-    if trunk := places([body.hips, body.pelvis, *body.spine, *body.neck, body.head]):
-        before = rotations[:, :, trunk]
-        limit([trunk])
-        for carrier, parts in ((body.pelvis, LEGS), (body.spine[-1], ARMS)):
-            for at in places([carrier]) if (before != rotations[:, :, trunk]).any() else ():
-                lag, bones = (
-                    rotations[:, :, at] @ inverse(before[:, :, trunk.index(at)]),
-                    places(bone for part in parts for bone in body.bones_of(part)),
-                )
-                rotations[:, :, bones] = lag[:, :, None] @ rotations[:, :, bones]
-    for chains in ([places(limb.bones) for limb in body.limbs], [places([collar]) for collar in body.collars]):
-        if any(chains):
-            limit([chain for chain in chains if chain])
+    for chest in places(body.spine[-1:]):
+        before = rotations[:, :, chest].copy()
+        limit([[chest]])
+        if (before != rotations[:, :, chest]).any():
+            lag = rotations[:, :, chest] @ inverse(before)
+            carried = moving[:, None, :, None, None] & (np.arange(len(rig.bones)) != chest)[:, None, None]
+            np.copyto(rotations, lag[:, :, None] @ rotations, where=carried)
+    limbs = [chain for limb in body.limbs if (chain := places(limb.bones))]
+    for chains in (limbs, [[at] for at in range(len(rig.bones)) if not any(at in chain for chain in limbs)]):
+        if chains:
+            limit(chains)
     return poses
 
 

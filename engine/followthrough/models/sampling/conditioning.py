@@ -157,6 +157,8 @@ class Conditioning:
         shift += np.cumsum(geometry.rotate(turns, glide), axis=0) - floor * geometry.Y
         body, guide = (joints @ geometry.inverse(turns) + shift[:, None] for joints in (body, guide))
         told = ModelDirections.of(directions, excerpt, spec, frames, turns)
+        if course and not (directions.cues and free[-1].any()) and "goals" in spec.inputs:
+            told.goals[on_course, 0] = geometry.about_axis(1, resample(course.headings, times)[on_course])[..., 2]
         if planned and "goals" in spec.inputs:
             facing = turns @ geometry.about_axis(1, resample(planned.headings, times))
             told.goals[waypoints, 0] = facing[waypoints, :, 2]
@@ -225,6 +227,8 @@ def _travels(body: Floats, whole: Mask, routed: Mask) -> Mask:
     travels = geometry.length(body[after, J.PELVIS, ::2] - body[before, J.PELVIS, ::2]) > ELSEWHERE
     for gap in runs(~whole):
         travels[gap] |= routed[gap].any()
+    for run in runs(whole)[1:]:  # A lone pose at the end of the way is no cycle to return to.
+        travels[run] = travels[run.start - 1] and run.stop - run.start < 3
     return travels
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core import Floats, Ints, Mask
+from ...core.geometry import GROUND
 from ...humanoid.root_space import RootSpace
 from .. import fan
 from ..backends.runtime import Model
@@ -20,6 +21,7 @@ from .sampler import Inputs, sample
 
 BOLDNESS = 0.2
 """The trust in a finished motion that a noise of 1 takes away."""
+_FADE = 8.0  # Frames.
 
 
 class Sampled(NamedTuple):
@@ -103,11 +105,18 @@ class Window:
         """The guide, and `[variant, frame]` the trust in it. A variant with noise has less, and so is bolder."""
         conditioning, spec = self.conditioning, self.conditioning.spec
         guide, trust = conditioning.guide[None, self.frames], conditioning.trust[self.frames]
+        if (end := int(self.frames.argmax())) < spec.frames - 1 and conditioning.is_open:
+            # A guide that stopped dead at the motion's end would jolt the frames before that end.
+            beyond = np.arange(1, spec.frames - end)
+            guide[:, end + 1 :] += (guide[:, end] - guide[:, end - 1]) * (_FADE * -np.expm1(-beyond / _FADE))[
+                :, None, None
+            ]
+            trust[end + 1 :] *= np.maximum(1 - beyond / (2 * _FADE), 0)
         if conditioning.is_finished:
             return guide, np.outer(1 - BOLDNESS * self.noise.sizes, trust)
         if conditioning.is_open:  # It goes on from wherever each variant has got to.
             guide = RootSpace.of(guide[:, spec.anchor]).enter(guide).repeat(len(self.joints), 0)
-            guide, last = RootSpace.of(self.joints[:, spec.anchor]).leave(guide), int(self.frames.argmax())
+            guide, last = RootSpace.of(self.joints[:, spec.anchor]).leave(guide), spec.frames
         else:  # Curves count only up to the last key that the window holds.
             last = int(np.flatnonzero(self.known.all((1, 2)))[-1])
         return guide, np.outer(np.maximum(1 - self.noise.sizes, 0), trust * (np.arange(spec.frames) <= last))
@@ -142,6 +151,16 @@ class Window:
         contacts = (1 + np.tanh(logits[0] / 2)) / 2 if logits else None
         return Sampled(space.leave(add_difference(fill.joints, *fill.gains(), difference)), contacts)
 
+    def _through_waypoints(self, guide: Floats) -> Floats:
+        """The model follows a guide until just before a place that is given for the root, and would then jump to it."""
+        anchor, is_placed = self.conditioning.spec.anchor, self.known[:, 0, 0]
+        if not (is_placed & ~self.known[:, 0, 1]).any():
+            return np.broadcast_to(guide, self.joints.shape)
+        frames = anchor + np.flatnonzero(is_placed[anchor:])
+        shares = np.array([np.interp(np.arange(len(is_placed)), frames, row) for row in np.eye(len(frames))]).T
+        misses = (self.joints[:, frames, 0] - guide[:, frames, 0]) * GROUND * ~self.known[frames, 0, 1:2]
+        return guide + (shares @ misses)[:, :, None]
+
     def _optional_inputs(self, fill: Fill, space: RootSpace) -> dict[str, Floats]:
         directions = self.conditioning.directions
         given, goals = {} if directions.memory is None else {"memory": directions.memory}, directions.goals[self.frames]
@@ -149,7 +168,7 @@ class Window:
             given["text"] = cue.vector[None]
         if self.own_guide or self.conditioning.trust.any():
             guide, trust = self.own_guide or self.guide()
-            local = space.enter(np.broadcast_to(guide, (len(self.joints), *guide.shape[1:])))
+            local = space.enter(self._through_waypoints(guide))
             given |= optional.guide_features(fill, local, np.atleast_3d(trust))
         goals[: fill.spec.past] = goals[self.frames.argmax() + 1 :] = 0
         if goals.any() or self.facing is not None:

@@ -27,7 +27,9 @@ def course_of(excerpt: Excerpt, directions: Directions, has_pins: bool) -> Cours
     if not free[-1]:
         before, after, _ = bridges(~free)
         stays = length(places[after] - places[before]) < ELSEWHERE
-        is_kept = (has_pins and not excerpt.is_finished) or (directions.like is not None and not directions.cues)
+        is_kept = (has_pins and (bool(directions.cues) or not excerpt.is_finished)) or (
+            directions.like is not None and not directions.cues
+        )
         return Course(places, headings, free & stays & is_kept, None)
     key, glide = len(free) - 1 - int(free[::-1].argmin()), treadmill_of(excerpt)[-1] * fps
     velocity, is_set, turning = known_velocity(places, ~free, key, -1, fps) + glide, free.copy(), np.zeros(len(free))
