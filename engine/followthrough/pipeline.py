@@ -65,7 +65,9 @@ def run(
     # 2. The frames around the wanted ones are retargeted to the standard body, on a flat floor.
     plain = cache.call(Excerpt.of, plan.clip, free, plan.strength, spec.future / spec.fps)
     excerpt = cache.call(_guided, plain, plan, spec)
-    volume = cache.call(Volume.of, plan.clip.skeleton, excerpt.calibration, request.skin)
+    volume = cache.call(
+        Volume.of, plan.clip.skeleton, excerpt.calibration.alignments, excerpt.calibration.shoulders, request.skin
+    )
     terrain = None
     if controls.ground:
         is_steered = controls.path is not None or bool(controls.waypoints or controls.pins)

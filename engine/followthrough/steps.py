@@ -33,6 +33,7 @@ _STEPS: tuple[tuple[str, str, Callable[..., Any]], ...] = (
     ("falling", "variants", falling.land),
     ("joint_limits", "body", hinges.limit_hinges),
     ("flip_filter", "body", flip_filter.ignore_shrunken),
+    ("flip_filter", "pose", flip_filter.untwist),
     ("flip_filter", "pose", flip_filter.limit_speeds),
     ("seams", "pose", seams.smooth_seams),
 )

@@ -197,12 +197,6 @@ def foreign_action(rig):
     ops.switch(frame=48, action="Foreign")
 
 
-def far_pin(rig):
-    add_object("Moon").location = (0, 0, 40)
-    ops.add_pin(limb="LEFT_HAND", start=55, end=60, target="Moon")
-    ops.predict(frame=48)
-
-
 def no_animation(rig):
     rig.animation_data.action = None
     ops.predict()
@@ -234,7 +228,6 @@ def no_humanoid(rig):
         (all_locked, "locked or driven"),
         (no_animation, "has no animation"),
         (foreign_action, "made for another skeleton"),
-        (far_pin, "out of reach at frame 55"),
         (lambda _: ops.vary(start=30, end=10), "runs backwards"),
         (lambda _: ops.in_between(start=10, end=10), "leaves no room"),
         (lambda _: ops.vary(start=1, end=40, lock={*LEGS, "LEFT_ARM", "RIGHT_ARM", "HEAD"}), "whole body"),

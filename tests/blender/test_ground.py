@@ -3,6 +3,7 @@
 import bpy
 import numpy as np
 import pytest
+from blender_addon.read.ground import meshes
 from blender_addon.read.request import prepare
 from blender_addon.settings.tasks import TaskSettings
 from mathutils import Matrix
@@ -139,3 +140,50 @@ def test_what_cannot_be_ground_is_refused(rig, name, cause):
     with pytest.raises(RuntimeError, match=cause):
         ops.predict(frame=48, length=24, ground=name)
     assert not rig.followthrough.count
+
+
+def platform(name, low, high, rise):
+    member = mesh_object(name, [(x, -y, 0) for y in (low, high) for x in (-3, 3)], [(0, 1, 3, 2)])
+    for frame, height in ((48, 0), (120, rise)):
+        member.location.z = height
+        member.keyframe_insert("location", frame=frame)
+    return member
+
+
+def test_the_body_rides_the_ground_that_it_stands_on_and_a_note_names_another_that_moves(rig):
+    level = bpy.data.collections.new("Level")
+    bpy.context.scene.collection.children.link(level)
+    level.objects.link(platform("Lift", -5, 20, 0.6))
+    ops.predict(frame=48, length=72, variants=1, ground="Level")
+    assert joints(rig, [120], "LeftFoot", "RightFoot")[..., 2].min() == pytest.approx(0.675, abs=0.03)
+    assert not rig.followthrough.notes
+    level.objects.link(platform("Other", 20, 22, -1))
+    ops.predict(frame=48, length=72, variants=1, ground="Level")
+    assert "'Other' moves" in rig.followthrough.notes
+
+
+@pytest.mark.parametrize("slit", [0.005, 0.05])
+def test_a_sole_spans_the_slits_between_treads(rig, slit):
+    corners = [
+        (x, -3 - 0.3 * step - y, 0.17 * (step + 1)) for step in range(12) for y in (0, 0.3 - slit) for x in (-2, 2)
+    ]
+    mesh_object("Stairs", corners, 4 * np.arange(12)[:, None] + [0, 1, 3, 2])
+    ops.predict(frame=48, length=96, variants=1, ground="Stairs")
+    assert joints(rig, [144], "Hips")[0, 0, 2] > 1.6 and not rig.followthrough.notes
+
+
+def test_far_instances_are_not_read(rig, monkeypatch):
+    level = bpy.data.collections.new("Level")
+    bpy.context.scene.collection.children.link(level)
+    level.objects.link(stairs())
+    points = mesh_object("Points", [(200 + at, 0, -5) for at in range(50)], [], level)
+    rock = mesh_object("Rock", np.eye(3), [(0, 1, 2)])
+    points.instance_type, rock.parent, shapes = "VERTS", points, []
+    monkeypatch.setattr(meshes, "Shape", lambda mesh, own=meshes.Shape: shapes.append(mesh.name) or own(mesh))
+    assert read(rig, "Level").vertices[:, 1].min() == 0 and shapes == ["Stairs"]
+
+
+def test_a_ground_that_is_scaled_to_zero_is_named(rig):
+    stairs().scale = (0, 0, 0)
+    with pytest.raises(RuntimeError, match="'Stairs' is scaled to zero"):
+        ops.predict(frame=48, length=24, ground="Stairs")

@@ -134,14 +134,13 @@ def test_a_changed_key_pose_is_followed_and_accepted(rig):
     assert distance(joints(rig, range(8, 34)), shown).max() < 1e-4 and len(bpy.data.actions) == 1
 
 
-def test_a_pin_out_of_reach_leaves_the_motion_and_says_so_until_it_comes_back(rig):
+def test_a_pin_out_of_reach_is_approached_and_named_until_it_comes_back(rig):
     ops.predict(variants=1)
     target = Trails.of(bpy.context.scene, rig).pin_for(bpy.context.scene, rig, "LEFT_HAND", 80).target
-    before = joints(rig, NEW)
     assert distance(np.array(target.location), joints(rig, [80], "LeftHand")[0, 0]) < 1e-4
     target.location.z += 3
     settle()
-    assert "not up to date" in rig.followthrough.notes and distance(joints(rig, NEW), before).max() == 0
+    assert "out of reach" in rig.followthrough.notes and joints(rig, [80], "LeftHand")[0, 0, 2] > 1.7
     target.location.z -= 2.7
     settle()
     assert distance(np.array(target.location), joints(rig, [80], "LeftHand")[0, 0]) < 0.01

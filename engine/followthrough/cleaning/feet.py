@@ -62,7 +62,9 @@ def planted(clip: Clip, trembles: Floats, free: Mask, calibration: Calibration) 
     moving[:, [body.limbs[leg].upper for leg in legs]] = True
     targets = Targets.of(batch, moving)
     targets.places[:, :, :2] = drawn_in(batch, goals)
-    solver = Solver.of(aligned, np.ones(count, bool), Volume.of(clip.skeleton, calibration, None))
+    solver = Solver.of(
+        aligned, np.ones(count, bool), Volume.of(clip.skeleton, calibration.alignments, calibration.shoulders)
+    )
     is_moved = (length(moves[:, legs]).max(1) > _NOTICED) & ((slides > 0.5) | sunken.any(1))
     return calibration.unaligned(solver.solve(batch, targets)).variants()[0], is_moved
 

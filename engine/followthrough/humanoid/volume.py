@@ -8,7 +8,6 @@ from ..core import Floats, Ints, geometry
 from ..core.clip import Clip, Skeleton
 from ..core.geometry import Y, dot, length, rotate, unit
 from . import standard
-from .retarget.to_body import Calibration
 
 FOOT_CLEARANCES = (0.07, 0.03)
 """The heights of a standing ankle and toe, where there is no skin to show them."""
@@ -81,12 +80,13 @@ class Volume:
     height: float = standard.HEIGHT
 
     @classmethod
-    def of(cls, skeleton: Skeleton, calibration: Calibration, skin: Skin | None) -> "Volume":
+    def of(cls, skeleton: Skeleton, alignments: Floats, shoulders: float, skin: Skin | None = None) -> "Volume":
+        """`alignments` and `shoulders` are those of the rig's `Calibration`."""
         body, rest = skeleton.body, skeleton.rest_positions
         metre = length(np.diff(rest[list(body.limbs[0].bones)], axis=0)).sum() / standard.LEG_LENGTH
-        head = _HEAD * max(calibration.shoulders, 0.3)
+        head = _HEAD * max(shoulders, 0.3)
         points, trunk = _by_proportions(skeleton, head), dict.fromkeys([body.head, body.pelvis, *body.spine])
-        solids = {bone: Ellipsoid(bone, np.zeros(3), _TRUNK * max(calibration.shoulders, 0.1)) for bone in trunk}
+        solids = {bone: Ellipsoid(bone, np.zeros(3), _TRUNK * max(shoulders, 0.1)) for bone in trunk}
         solids[body.head] = Ellipsoid(body.head, head / 2 * Y, np.full(3, head))
         if skin is None:
             return cls({bone: outermost(own) for bone, own in points.items()}, tuple(solids.values()), None)
@@ -96,7 +96,7 @@ class Volume:
         for limb in body.limbs:
             is_far = dot(skin.points - (rest[limb.lower] + rest[limb.end]) / 2, rest[limb.end] - rest[limb.lower]) > 0
             bones[(bones == limb.lower) & is_far] = limb.end
-        axes = skeleton.rest_rotations @ calibration.alignments
+        axes = skeleton.rest_rotations @ alignments
         local = rotate(geometry.inverse(axes)[bones], skin.points - rest[bones]) / metre
         for bone in body.bones:
             if len(own := local[bones == bone]) > 3:

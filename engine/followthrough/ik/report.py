@@ -87,7 +87,7 @@ class Report:
                 reason = self.reasons.get(pin.name, reason if share < 99 else "it is far out of reach. Move it nearer.")
             elif (misses & pin.holds).any():
                 reason = "the neck cannot turn so far. Turn the target less, or turn the body with a waypoint."
-            elif (misses & self.free[:, pin.limb]).any():
+            elif not (misses & ~self.free[:, pin.limb]).any():
                 reason = "it needs time to travel. Give it more frames."
             else:
                 reason = _KEPT_KEY

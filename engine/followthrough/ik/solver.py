@@ -17,11 +17,11 @@ from .arms import Arms, solids_for
 from .least_squares import faded, without_pops
 from .limbs import reaching
 from .targets import Targets
-from .trunk import Trunk, untwisted
+from .trunk import Trunk
 
 _LIMBS = range(4)
 _KNEE_SHARE = 0.7  # Of a foot's turn about its leg.
-_TURN_SECONDS = 0.12
+_TURN_SECONDS = 0.18
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Solver:
         new = np.flatnonzero(targets.free.any((1, 2)))
         span = slice(max(new[0] - 2, 0), new[-1] + 3)
         start, targets = batch.take(span), targets.take(span)
-        clip = Trunk(untwisted(start, self.limits, targets.free), targets, self.volume, self.limits).solved()
+        clip = Trunk(start, targets, self.volume, self.limits).solved()
         wrists, swivels = Arms(clip, targets, self.volume, self.solids, self.limits).solved()
 
         feet = targets.turns[:, :, :2]

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core import Floats, Ints, Mask, geometry
+from ..core import Floats, Ints, geometry
 from ..core.body_map import ARMS, LEGS, Part
 from ..core.clip import Clip
 from ..core.geometry import GROUND, X, Y, Z, cross, dot, from_vector, inverse, length, to_vector, unit
 from ..core.timing import distance_to
-from ..humanoid.joint_limits import Limits, excess_twist, for_a_frame, limb_lines
+from ..humanoid.joint_limits import Limits, for_a_frame, limb_lines
 from ..humanoid.retarget.to_body import hips_of
 from ..humanoid.volume import Volume
 from . import gaze, limbs
@@ -22,20 +22,6 @@ _SECONDS, _JOLT = 0.2, 5.0  # How long a correction lingers, and the spreads a s
 _BALANCE, _OFF_BALANCE = 0.04, 0.18  # Metres by which the weight shifts readily, and at most.
 _SQUAT = 0.25  # Metres from a planted ankle up to its hip.
 _LEANING_BACK = 0.3  # The sine of the most that a body leans back to reach.
-
-
-def untwisted(clip: Clip, limits: Limits, free: Mask) -> Clip:
-    """An unsure model turns the chest or the head right round, and small steps would not know which way back."""
-    body = clip.skeleton.body
-    for base, part, most in ((body.pelvis, Part.TORSO, limits.spine), (body.spine[-1], Part.HEAD, limits.neck)):
-        rotations = clip.rotations.take(bones := body.bones_of(part), 2)
-        turns = inverse(clip.rotations[:, :, base, None]) @ rotations
-        twists = np.arctan2(turns[..., 0, 2] - turns[..., 2, 0], turns[..., 0, 0] + turns[..., 2, 2])
-        if np.abs(excess := excess_twist(twists, np.array([-most, most])) * free[..., part, None]).max() > 1e-6:
-            clip = clip.posed(
-                dict(zip(bones, np.moveaxis(rotations @ geometry.about_axis(1, -excess), 2, 0), strict=True))
-            )
-    return clip
 
 
 class Trunk:

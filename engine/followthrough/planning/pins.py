@@ -90,6 +90,10 @@ def with_pins(targets: Targets, batch: Clip, pins: Sequence[PinTarget], excerpt:
     for pin in sorted((pin for pin in pins if pin.holds.any()), key=lambda pin: pin.holds.argmax()):
         at, is_head = np.s_[pin.holds, :, pin.limb], pin.limb == Part.HEAD
         wanted = targets.places[pin.source, :, pin.limb] if pin.places is None else pin.places[:, None]
+        if targets.floor and pin.places is not None:
+            wanted = np.broadcast_to(wanted, hips.shape)
+            level = targets.floor.under(wanted[:, :, None], wanted)[..., 0] - targets.floor.depths[body.ends[pin.limb]]
+            wanted = wanted + np.maximum(level - wanted[..., 1], 0)[..., None] * Y
         trunk = length(batch.positions[:, :, body.head if is_head else body.limbs[pin.limb].upper] - hips)
         furthest = trunk + (0 if is_head else spans(batch)[1][..., pin.limb])
         # The hips can go anywhere between a squat and a stand.

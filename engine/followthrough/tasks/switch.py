@@ -85,7 +85,9 @@ def _placed_after(past: Clip, target: Clip, length: int) -> Clip:
 
 def _floor(clip: Clip, joints: Floats, calibration: to_body.Calibration) -> tuple[float, float]:
     """The height of the floor under a clip, and by how many metres that may be wrong."""
-    heights = Volume.of(clip.skeleton, calibration, None).clearance(calibration.aligned(clip))
+    heights = Volume.of(clip.skeleton, calibration.alignments, calibration.shoulders).clearance(
+        calibration.aligned(clip)
+    )
     is_upright = uprightness(joints) > _UPRIGHT
     width = min(max(round(_STAND_SECONDS * clip.fps), 2), len(clip))
     is_tall = is_upright & (standard.hips_of(joints)[:, 1] - lowest_point(joints) > _SEATED)

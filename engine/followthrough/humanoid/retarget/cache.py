@@ -36,6 +36,8 @@ def _same(one: Any, other: Any) -> bool:
         return one.dtype == other.dtype and np.array_equal(one, other)
     if isinstance(one, tuple | list):
         return len(one) == len(other) and all(map(_same, one, other))
+    if isinstance(one, dict):
+        return _same(list(one.items()), list(other.items()))
     if is_dataclass(one):
         return all(
             _same(getattr(one, field.name), getattr(other, field.name)) for field in fields(one) if field.compare

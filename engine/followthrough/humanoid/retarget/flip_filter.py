@@ -12,7 +12,7 @@ from ...core import Floats, Mask, geometry
 from ...core.geometry import dot, inverse, length, ramp, rotate, smoothstep, unit
 from ...core.timing import blurred, bridges, distance_to
 from .. import standard
-from ..joint_limits import fastest_turns, no_faster
+from ..joint_limits import excess_twist, fastest_turns, no_faster
 from ..standard import BASES, ENDS, HINGE_OFFSETS, HINGES, LOWER_LENGTHS, MIDDLES, PELVIS_OFFSET, TIP_OFFSETS, TIPS, J
 from .to_rig import Poses, Retargeter
 
@@ -20,6 +20,7 @@ _NEUTRAL, _TIP_LENGTHS = unit(TIP_OFFSETS), length(TIP_OFFSETS)
 _END_ERRORS, _PELVIS_ERRORS = (0.3, 0.7), (0.15, 0.4)  # Errors of length, as shares, from trusted to ignored.
 _DOUBT_SECONDS = 0.08
 _LEAST_AHEAD = 0.35  # The cosine of a hand's or foot's furthest bend.
+_MOST_TWIST = np.radians(85)
 
 
 def ignore_shrunken(joints: Floats, known: Mask, fps: float) -> Floats:
@@ -27,6 +28,32 @@ def ignore_shrunken(joints: Floats, known: Mask, fps: float) -> Floats:
     result = joints.copy()
     result[:, :, TIPS], result[:, :, J.PELVIS] = _tips(joints, known, fps), _pelvis(joints, known, fps)
     return result
+
+
+def untwist(poses: Poses, rig: Retargeter) -> Poses:
+    """The pelvis and the head can come out turned right round against the chest, whose direction is the surest."""
+    body, alignments = rig.clip.skeleton.body, rig.calibration.alignments
+    if body.spine[-1] not in rig.bones:
+        return poses
+    bones = [
+        bone
+        for bone in dict.fromkeys([body.pelvis, body.hips, *body.spine, *body.neck, body.head])
+        if bone in rig.bones
+    ]
+    places, chest = [rig.bones.index(bone) for bone in bones], bones.index(body.spine[-1])
+
+    def twists(rotations: Floats) -> Floats:
+        segments = rotations.take(places, -3) @ alignments[bones]
+        turns = inverse(segments[..., chest, None, :, :]) @ segments
+        return np.arctan2(turns[..., 0, 2] - turns[..., 2, 0], turns[..., 0, 0] + turns[..., 2, 2])
+
+    rotations, most = poses.rotations[rig.first :], np.abs(twists(rig.rotations)).max(0, initial=_MOST_TWIST)
+    excess = excess_twist(twists(rotations), np.array([-most, most])) * rig.moving[rig.first :, None, places]
+    if np.abs(excess).max() > 1e-6:
+        rotations[:, :, places] = rotations[:, :, places] @ geometry.from_vector(
+            -excess[..., None] * alignments[bones, :, 1]
+        )
+    return poses
 
 
 def limit_speeds(poses: Poses, rig: Retargeter) -> Poses:
