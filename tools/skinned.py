@@ -1,4 +1,4 @@
-"""A skinned character in Blender, and measures of what it plays. They use nothing of the engine but the bones' names."""
+"""A skinned character in Blender, and measures of what it plays. Only the bones' names come from the engine."""
 
 from dataclasses import dataclass
 

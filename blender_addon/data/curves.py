@@ -15,7 +15,7 @@ from followthrough.core import Floats
 
 SAME_FRAME = 0.01  # Blender's own threshold.
 _POINTS = {"handle_left": 0, "co": 12, "handle_right": 24}  # Bytes into a key.
-_FEW_KEYS = 48
+_FEW_KEYS = 150
 COLUMNS = np.dtype(
     [(name, np.float32, (2,)) for name in ("co", "handle_left", "handle_right")]
     + [(name, np.int32) for name in ("interpolation", "handle_left_type", "handle_right_type", "type", "easing")]

@@ -27,6 +27,9 @@ _WORDS = {name: {code: word for word, code in choices.items()} for name, choices
 def between(curve: FCurve, first: float, last: float) -> slice:
     """The indices of the keys from one time to another."""
     points = curve.keyframe_points
+    if len(points) < 4 * _BULK:
+        times = column(curve, "co")[:, 0].tolist()
+        return slice(bisect_left(times, first - SAME_FRAME), bisect_right(times, last + SAME_FRAME))
     return slice(bisect_left(points, first - SAME_FRAME, key=_time), bisect_right(points, last + SAME_FRAME, key=_time))
 
 
@@ -49,6 +52,13 @@ def read(curve: FCurve, part: slice, fields: tuple[str, ...] = _FIELDS) -> Keys:
     return keys
 
 
+def read_around(curve: FCurve, part: slice) -> tuple[int, Keys]:
+    """The first index and the keys of a stretch that holds `part`. A short curve is quickest to handle whole."""
+    if (part.stop - part.start) * _BULK > len(curve.keyframe_points):
+        part = whole(curve)
+    return part.start, read(curve, part)
+
+
 def splice(curve: FCurve, start: int, old: Keys, new: Keys) -> None:
     """Put `new` in place of `old`, which was read from the index `start` on.
 
@@ -58,7 +68,8 @@ def splice(curve: FCurve, start: int, old: Keys, new: Keys) -> None:
     if not growth:
         write(curve, start, new, old)
         return
-    new = joined(new, read(curve, slice(start + len(old), len(points))))
+    if start + len(old) < len(points):
+        new = joined(new, read(curve, slice(start + len(old), len(points))))
     if -growth * _BULK > 4 * len(points):  # Blender removes keys only singly, or all.
         start, new = 0, joined(read(curve, slice(0, start)), new)
         points.clear()
@@ -70,7 +81,9 @@ def splice(curve: FCurve, start: int, old: Keys, new: Keys) -> None:
 
 def joined(*parts: Keys) -> Keys:
     """As plain bytes, NumPy copies records ten times as fast."""
-    return np.concatenate([part.view(f"V{part.itemsize}") for part in parts]).view(parts[0].dtype)
+    if len(parts) == 1:
+        return parts[0]
+    return np.frombuffer(bytearray().join([part.tobytes() for part in parts]), parts[0].dtype)
 
 
 def merged(*parts: Keys) -> Keys:
@@ -89,6 +102,10 @@ def moved(keys: Keys, by: float) -> Keys:
 def write(curve: FCurve, start: int, new: Keys, old: Keys | None = None, fields: tuple[str, ...] = _FIELDS) -> None:
     """Over as many keys. A field that is as in `old` is left alone."""
     points = curve.keyframe_points
+    if old is None and len(new) == len(points):
+        for name in fields:
+            points.foreach_set(name, new[name].ravel())
+        return
     for name in fields if len(new) else ():
         if old is not None and new[name].tobytes() == old[name].tobytes():
             continue

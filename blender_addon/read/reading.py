@@ -84,10 +84,15 @@ def kept(rig: Object, is_fresh: bool) -> Iterator[None]:
 
     `is_fresh` says that nothing can have been edited since `reading_of`.
     """
-    known, read = _KEPT.pop(rig.session_uid, ((), None))
-    is_current = read is not None and (is_fresh or known[0] == _contents(rig, known[1]))
+    known, read = _KEPT.get(rig.session_uid, (None, None))
+    # What was read with nothing pending is right again after Discard. Plain curves are as quick to read as to compare.
+    if not (known and read and (known[0][-1] or read.controls.graph.constraints or read.controls.graph.is_driven)):
+        yield
+        return
+    del _KEPT[rig.session_uid]
+    is_current = is_fresh or known[0] == _contents(rig, known[1])
     yield
-    if read and is_current and (contents := _contents(rig, known[1])) is not None:
+    if is_current and (contents := _contents(rig, known[1])) is not None:
         _KEPT[rig.session_uid] = (contents, *known[1:]), read
 
 
@@ -101,7 +106,7 @@ def _contents(rig: Object, frames: tuple[float, float]) -> list[Any] | None:
     shelves = (
         [curves.checksum(curve) for state in states for curve in compat.curves_in(state.replaced)] if contents else []
     )
-    return contents and [*contents, shelves, rig.followthrough.shows_before]
+    return contents and [*contents, shelves, rig.followthrough.shows_before, bool(rig.followthrough.count)]
 
 
 def _timing(scene: Scene) -> tuple:

@@ -1,11 +1,12 @@
 """Posing that is not keyed yet. Blender drops it whenever it plays an object's animation again."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import bpy
-from bpy.types import Object, Scene
+from bpy.types import FCurve, Object, Scene
 
 from ..data import compat, curves, rigs
 from ..data.channels import Channel
@@ -17,12 +18,17 @@ def posed(scene: Scene, member: Object) -> dict[Channel, Any]:
     now, found = scene.frame_current_final, {}
     if rigs.live_strips(member):
         names = [one for one in dict.fromkeys(map(Channel.of, rigs.playing_curves(member))) if one.exists_on(member)]
-        played = dict(zip(names, sampling.values_of(scene, member, names, [now])[0], strict=True))
+        played = list(zip(names, sampling.values_of(scene, member, names, [now])[0], strict=True))
     else:
         (time,) = curves.Clock.of(member).times([now]).tolist()
-        played = {Channel.of(one): one.evaluate(time) for one in compat.curves_of(member) if curves.plays(one)}
+        values = cache(member.path_resolve)
+        played = [
+            (Channel.of(one), keyed)
+            for one in compat.curves_of(member)
+            if not _shows(values, one, keyed := one.evaluate(time)) and curves.plays(one)
+        ]
     driven = set(map(Channel.of, member.animation_data.drivers))
-    for channel, keyed in played.items():
+    for channel, keyed in played:
         try:
             value = channel.value_on(member)
             miss = abs(value - (keyed if isinstance(value, float) else int(keyed)))
@@ -31,6 +37,14 @@ def posed(scene: Scene, member: Object) -> dict[Channel, Any]:
         if miss > 1e-5 * (1 + abs(keyed)) and channel not in driven:
             found[channel] = value
     return found
+
+
+def _shows(values: Callable[[str], Any], curve: FCurve, keyed: float) -> bool:
+    """A quick answer for nearly every curve: it belongs to an array, which has the keyed value."""
+    try:
+        return bool(values(curve.data_path)[curve.array_index] == keyed)
+    except (ValueError, IndexError, TypeError):
+        return False
 
 
 @contextmanager

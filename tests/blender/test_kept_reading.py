@@ -222,6 +222,8 @@ def test_an_undo_is_read(rig):
 def test_playing_and_pending_variants_need_no_new_reading(rig, has_ik):
     first = reading_of(with_ik_legs(rig, poles=True) if has_ik else rig)
     ops.predict(frame=12, length=4, variants=1, seed=3)
+    first = first if has_ik else reading_of(rig)
+    ops.more_variants(variants=1)
     bpy.context.scene.frame_set(14)
     assert reading_of(rig) is first
     ops.discard()

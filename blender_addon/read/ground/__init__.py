@@ -24,7 +24,7 @@ _DEFORMING = ("WAVE", "OCEAN", "ARMATURE", "CLOTH", "SOFT_BODY", "MESH_CACHE", "
 
 
 def read_ground(scene: Scene, rig: Object, settings: TaskSettings, space: Floats, clip: Clip, start: int) -> Ground:
-    """`space` leads from Blender's world to that of the request's `clip`, whose frame `start` is the last that stays."""
+    """`space` leads from Blender's world to that of the request's `clip`, whose last kept frame is `start`."""
     members = meshes.members_of(rig, settings.ground, inputs.find(settings, "ground"))
     return _read(scene, rig, settings, members, space, clip, start)
 

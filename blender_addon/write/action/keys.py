@@ -28,6 +28,14 @@ class Run(NamedTuple):
     """The keys that step to the next one without blending."""
     slopes: Floats | None = None
     """For keys that are not on every frame."""
+    keys: Keys | None = None
+    """If they were made already."""
+
+
+def runs_of(times: Floats, values: Floats, breaks: Mask, step: float) -> list[Run]:
+    """For `values[curve, key]` and `breaks` at the same times. Making the keys of all curves at once is far quicker."""
+    rows = zip(values, breaks, _generated(times, values, step), strict=True)
+    return [Run(times, own, steps, None, keys) for own, steps, keys in rows]
 
 
 def within(keys: Keys, spans: Spans) -> Mask:
@@ -45,8 +53,8 @@ def matches(keys: Keys, times: Floats) -> tuple[Ints, Mask]:
 
 def keys_of(run: Run, step: float, kept: Keys, interpolation: int) -> Keys:
     """`step` is the time between two frames. The last key goes on with this `interpolation`, to any `kept` key."""
-    keys, later = _generated(run.times, run.values, step, run.slopes), kept["co"][:, 0].searchsorted(run.times[-1])
-    last = keys[-1]
+    keys = _generated(run.times, run.values, step, run.slopes) if run.keys is None else joined(run.keys, kept[:0])
+    last, later = keys[-1], kept["co"][:, 0].searchsorted(run.times[-1])
     gap, rise = kept["co"][later] - last["co"] if later < len(kept) else (0, 0)
     if gap > step + SAME_FRAME:
         reach = (last["handle_right"][1] - last["co"][1]) * gap / step
@@ -109,16 +117,16 @@ def _evaluated(curve: FCurve, times: Floats) -> Floats:
 
 def _generated(times: Floats, values: Floats, step: float, slopes: Floats | None = None) -> Keys:
     """Without `slopes` the handles are automatic, and near those that Blender gives them at the curve's next edit."""
-    keys, gaps = _NEW.repeat(len(times)), np.full(len(times) + 1, step)
+    keys, gaps = _NEW.repeat(values.size).reshape(values.shape), np.full(len(times) + 1, step)
     if slopes is not None:
         gaps[1:-1], keys["handle_left_type"], keys["handle_right_type"] = np.diff(times), ALIGNED, ALIGNED
     elif len(times) > 1:
-        rises = (values[1:] - values[:-1]) / step
-        left, right = np.concatenate([rises[:1], rises]), np.concatenate([rises, rises[-1:]])
+        rises = np.diff(values) / step
+        left, right = np.concatenate([rises[..., :1], rises], -1), np.concatenate([rises, rises[..., -1:]], -1)
         most = 3 * np.minimum(np.abs(left), np.abs(right)) * (left * right > 0)
         slopes = np.minimum(np.maximum((left + right) / 2, -most), most)
     for name, arms in (("handle_left", -gaps[:-1] / 3), ("co", 0), ("handle_right", gaps[1:] / 3)):
-        keys[name][:, 0], keys[name][:, 1] = times + arms, values + arms * (0 if slopes is None else slopes)
+        keys[name][..., 0], keys[name][..., 1] = times + arms, values + arms * (0 if slopes is None else slopes)
     return keys
 
 
@@ -172,17 +180,26 @@ def _split(left: np.void, right: np.void, time: float) -> Keys:
 
 def _free_handles(curve: FCurve, keys: Keys, is_old: Mask, spans: Spans) -> None:
     """Automatic handles follow their neighbours, so those that shape the old motion beside new keys are made free."""
-    gaps = keys["co"][:, 0].searchsorted([first for first, _ in spans])
-    # Each array says something of the segment before each key, and of that after the last.
-    is_curved, is_open, is_new = np.zeros((3, len(keys) + 1), bool)
-    is_curved[1:-1] = keys["interpolation"][:-1] == BEZIER
-    is_curved[[0, -1]] = curve.extrapolation == "LINEAR"
-    is_curved[gaps], is_open[gaps], is_new[1:-1] = False, True, is_old[:-1] != is_old[1:]
-    is_new |= is_open
-    for at in np.flatnonzero((is_curved[:-1] | is_curved[1:]) & (is_new[:-1] | is_new[1:])).tolist():
-        if {(key := keys[at])["handle_left_type"], key["handle_right_type"]} <= {FREE, ALIGNED}:
+    # A segment has the number of the key after it.
+    gaps = set(keys["co"][:, 0].searchsorted([first for first, _ in spans]).tolist())
+    changed = gaps.union(((is_old[:-1] != is_old[1:]).nonzero()[0] + 1).tolist())
+
+    def is_curved(segment: int) -> bool:
+        is_inner = 0 < segment < len(keys)
+        return segment not in gaps and (
+            keys[segment - 1]["interpolation"] == BEZIER if is_inner else curve.extrapolation == "LINEAR"
+        )
+
+    for at in {at for segment in changed for at in (segment - 1, segment) if 0 <= at < len(keys)}:
+        key = keys[at]
+        if not (is_curved(at) or is_curved(at + 1)) or {key["handle_left_type"], key["handle_right_type"]} <= {
+            FREE,
+            ALIGNED,
+        }:
             continue
         key["handle_left_type"] = key["handle_right_type"] = FREE
-        for name in ("handle_left",) * int(is_open[at]) + ("handle_right",) * int(is_open[at + 1]):
-            arm, room = key[name] - key["co"], np.abs(np.ravel(spans) - key["co"][0]).min()  # It faces the new keys.
-            key[name] = key["co"] + arm / max(3 * abs(arm[0]) / room, 1)
+        for name in ("handle_left",) * (at in gaps) + ("handle_right",) * (at + 1 in gaps):
+            arm, time = key[name] - key["co"], float(key["co"][0])  # It faces the new keys.
+            key[name] = key["co"] + arm / max(
+                3 * abs(arm[0]) / min(abs(edge - time) for span in spans for edge in span), 1
+            )

@@ -105,10 +105,15 @@ class Window:
         for side, mode in self.done.counted.items():
             if (cycles := curves.cycles_of(self.curve)) and getattr(cycles, side) == "NONE":
                 setattr(cycles, side, mode)
-        now = read(self.curve, self._part)
+        start, near = key_arrays.read_around(self.curve, self._part)
+        before, now, after = np.split(near, [self._part.start - start, self._part.stop - start])
         kept, is_edited = edges.restored(now[~self._inside], self.done.freed, self.done.added, self.is_edited)
-        replaced = key_arrays.moved(read(shelf, key_arrays.whole(shelf)), self.done.shift) if shelf else kept[:0]
-        splice(self.curve, self._part.start, now, merged(kept, replaced))
+        replaced = (
+            key_arrays.moved(read(shelf, key_arrays.whole(shelf)), self.done.shift)
+            if shelf and curves.count(shelf)
+            else kept[:0]
+        )
+        splice(self.curve, start, near, joined(before, merged(kept, replaced), after))
         if is_edited:
             self.curve.keyframe_points.handles_recalc()
 
@@ -127,7 +132,8 @@ def put_in(
     first, last, cycles = spans[0][0] - step, spans[-1][1] + step, curves.cycles_of(curve) if count else None
     inner, margin = between(curve, first, last), count if cycles else _MARGIN
     part = slice(max(inner.start - margin, 0), min(inner.stop + margin, count))
-    own = old = read(curve, part)
+    start, near = key_arrays.read_around(curve, part)
+    own = old = near[part.start - start : part.stop - start]
     counted: dict[str, str] = {}
     if cycles and shot:
         wanted, period = [first, last], float(np.ptp(curve.range()))
@@ -143,10 +149,10 @@ def put_in(
     kept, inside = keys.around(curve, own, spans, guards, step, resting), keys.within(old, spans)
     endings = [keys.interpolation_after(own, end) for _, end in spans]
     new = joined(*(keys.keys_of(run, step, kept, one) for run, one in zip(runs, endings, strict=True)))
-    if shelf:
+    if shelf and (inside.any() or curves.count(shelf)):
         shelf.keyframe_points.clear()
         splice(shelf, 0, old[:0], old[inside])
-    splice(curve, part.start, old, merged(kept, new))
+    splice(curve, start, near, joined(near[: part.start - start], merged(kept, new), near[part.stop - start :]))
 
     is_old = keys.matches(kept, old["co"][:, 0])[1]
     was, now = old[~inside], kept[is_old]

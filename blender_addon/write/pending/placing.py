@@ -1,5 +1,6 @@
 """Write one variant into the actions that play it, and take it out again."""
 
+from collections import defaultdict
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,7 +12,7 @@ from followthrough.core.timing import runs
 from ...data import compat, curves, nla
 from ...data.channels import Channel, Channels
 from ...data.curves import Clock
-from ..action import layers, replacing
+from ..action import keys, layers, replacing
 from ..action.blending import Blend, reach_of
 from ..action.keys import Run
 from ..action.polish import Polish
@@ -70,12 +71,18 @@ class Target:
 
     def _runs_of(self, variant: Variant) -> dict[int, list[Run]]:
         times = self.clock.times(variant.frames) + self.record.moved
-        rows = zip(variant.rows.tolist(), variant.in_strip, variant.keyed, variant.values, variant.breaks, strict=True)
-        return {
-            row: [Run(times[run], values[run], breaks[run]) for run in runs(keyed)]
-            for row, in_strip, keyed, values, breaks in rows
-            if in_strip == self.in_strip
-        }
+        alike: dict[bytes, list[int]] = defaultdict(list)
+        for at in np.flatnonzero(variant.in_strip == self.in_strip).tolist():
+            alike[variant.keyed[at].tobytes()].append(at)
+        found: dict[int, list[Run]] = defaultdict(list)
+        for places in alike.values():
+            for run in runs(variant.keyed[places[0]]):
+                own = keys.runs_of(
+                    times[run], variant.values[places, run], variant.breaks[places, run], 1 / self.clock.scale
+                )
+                for row, one in zip(variant.rows[places].tolist(), own, strict=True):
+                    found[row].append(one)
+        return dict(found)
 
     def _rewrite(self, row: int, new: list[Run], edits: Polish | None) -> None:
         """Take out whatever the curve holds, and put in any new keys."""

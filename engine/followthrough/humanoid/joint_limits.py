@@ -97,10 +97,13 @@ def bends_of(clip: Clip) -> Floats:
 def twist_about(upper: Floats, hinge: Floats, parents: Floats) -> Floats:
     """`[..., limb]`: how far each hinge is turned about its upper bone, as the pelvis or the chest sees it."""
     upper, hinge = (rotate(inverse(parents), line) for line in (unit(upper), hinge))
-    untwisted = geometry.swing(_NEUTRAL[..., 1], upper) @ _NEUTRAL
+    # The neutral hinge, swung the shortest way to the upper bone.
+    halfway = _NEUTRAL[..., 1] + upper
+    untwisted = _NEUTRAL[..., 0] - halfway * (dot(_NEUTRAL[..., 0], upper) / (dot(halfway, upper) + 1e-12))[..., None]
     # A knee's hinge keeps to the body's left wherever the leg points, unless that is straight sideways.
-    untwisted[..., :2, :, :] = geometry.frame(upper[..., :2, :], X + 0.15 * untwisted[..., :2, :, 0])
-    twist = SIDES * np.arctan2(-dot(hinge, untwisted[..., 2]), dot(hinge, untwisted[..., 0]))
+    untwisted[..., :2, :] = X + 0.15 * untwisted[..., :2, :]
+    ahead = geometry.cross(untwisted, upper)
+    twist = SIDES * np.arctan2(-dot(hinge, ahead), dot(hinge, geometry.cross(upper, ahead)))
     return TWISTS.mean(0) + geometry.wrapped(twist - TWISTS.mean(0))
 
 
@@ -112,14 +115,14 @@ def twists_of(clip: Clip) -> Floats:
 
 
 def excess_twist(twist: Floats, limits: Floats) -> Floats:
-    """What to take off a twist. The result returns to the middle on the far side, so a limb that rolls over has no jump."""
+    """What to take off a twist. It returns to the middle on the far side, so a limb that rolls over has no jump."""
     middle, half = limits.mean(0), np.minimum(np.ptp(limits, axis=0) / 2, np.pi - 1e-6)
     off = geometry.wrapped(twist - middle)
     return off - np.sign(off) * np.minimum(np.abs(off), half * (np.pi - np.abs(off)) / (np.pi - half))
 
 
 def fastest_turns(rotations: Floats, real: Mask, fps: float) -> Floats:
-    """`[bone]`: radians a frame of a quick body, or as many as the rotations that are `real[frame, bone]` show or need."""
+    """`[bone]`: radians a frame of a quick body, or as many as the `real[frame, bone]` rotations show or need."""
     before, after, _ = bridges(real)
     needed = geometry.angle_between(at_frames(rotations, before), at_frames(rotations, after)) / np.maximum(
         after - before, 1

@@ -61,7 +61,7 @@ class Ellipsoid:
     """Both in the bone's space."""
 
     def distances(self, clip: Clip, points: Floats) -> tuple[Floats, Floats]:
-        """For `points[..., point, 3]` of a clip: where they are if this is a unit sphere, and how far from its centre."""
+        """For `points[..., point, 3]` of a clip: their places if this is a unit sphere, and their lengths."""
         local = (points - clip.positions[..., self.bone, None, :]) @ clip.rotations[..., self.bone, :, :]
         scaled = (local - self.centre) / self.radii
         return scaled, length(scaled)
@@ -133,7 +133,7 @@ class Volume:
         return clip.positions[..., bones, 1] + np.stack(drops, -1)
 
     def toe_drops(self, turns: Floats, frames: slice) -> Floats:
-        """For feet that have `turns[frame, variant, foot, 3, 3]` in these frames: the toes' height against the ankle."""
+        """For feet that have `turns[frame, variant, foot, 3, 3]` in these frames: toe height against the ankle."""
         drops = np.zeros(turns.shape[:3])
         for leg, toes in enumerate(self.toes):
             if len(toes.points) and not toes.bends:

@@ -1,7 +1,7 @@
 """The arms' terms. The unknowns of each are a shift of the hand, and a swivel of the elbow."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ..core.geometry import Y, cross, dot, length, rotate, unit
 from ..humanoid.joint_limits import SIDES, Limits, limb_lines, twists_of
 from ..humanoid.volume import Ellipsoid, Volume
 from . import limbs
-from .least_squares import EXACT, SOFT, STRONG, Term, minimise
+from .least_squares import EXACT, SOFT, STRONG, Term, broken, minimise
 from .targets import Targets
 
 _SPREADS, _SECONDS = np.tile([0.15, 0.15, 0.15, 0.7], 2), 0.12  # Metres and radians.
@@ -37,20 +37,31 @@ def solids_for(own: Clip, volume: Volume) -> tuple[Ellipsoid, ...]:
     )
 
 
+@dataclass
 class Arms:
-    def __init__(
-        self, start: Clip, targets: Targets, volume: Volume, solids: tuple[Ellipsoid, ...], limits: Limits
-    ) -> None:
-        self.start, self.targets, self.volume, self.solids = start, targets, volume, solids
-        self.bases, self.straight = limb_lines(start)[0][:, :, 2:], limbs.spans(start)[1][..., 2:]
-        self.wrists = start.positions.take(start.skeleton.body.ends[2:4], 2)
-        self.twists = limits.twists[:, 2:]
-        self.pinned, self.free = targets.pinned[..., 2:4], targets.free[..., 2:4]
+    """One solve. `start` is the motion that the result stays near."""
+
+    start: Clip
+    targets: Targets
+    volume: Volume
+    solids: tuple[Ellipsoid, ...]
+    limits: Limits
+
+    def __post_init__(self) -> None:
+        self.bases, self.straight = limb_lines(self.start)[0][:, :, 2:], limbs.spans(self.start)[1][..., 2:]
+        self.wrists = self.start.positions.take(self.start.skeleton.body.ends[2:4], 2)
+        self.twists = self.limits.twists[:, 2:]
+        self.pinned, self.free = self.targets.pinned[..., 2:4], self.targets.free[..., 2:4]
 
     def solved(self) -> tuple[Floats, Floats]:
         """The wrists' goals, and the swivels."""
-        free, frames = self.free.repeat(4, 2), _SECONDS * self.start.fps * (1 + 0.5 * bool(self.pinned.any()))
-        found = minimise(np.zeros(free.shape), lambda one: list(self._terms(one)), np.add, _SPREADS, free, frames)
+        found, frames = np.zeros((*self.free.shape[:2], len(_SPREADS))), _SECONDS * self.start.fps
+        (some,) = np.nonzero(np.ones(found.shape[1]) if self.pinned.any() else broken(self._terms(found)))
+        if len(some):
+            own = replace(self, start=self.start.some_variants(some), targets=self.targets.some_variants(some))
+            frames *= 1 + 0.5 * bool(self.pinned.any())
+            free = own.free.repeat(4, 2)
+            found[:, some] = minimise(found[:, some], lambda one: list(own._terms(one)), np.add, _SPREADS, free, frames)
         goals, swivels = self._goals(found)
         return np.where(self.pinned[..., None], self.targets.places[:, :, 2:4], goals), swivels
 

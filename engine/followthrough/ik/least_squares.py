@@ -3,8 +3,9 @@
 Arrays begin with `[frame, variant]`. Variants are solved side by side, and none affects another.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -34,6 +35,15 @@ class Term:
     is_linear: bool = False
     """Whether its gradients hold for any step, so that it needs no damping."""
 
+    @cached_property
+    def counted(self) -> Floats:
+        return (np.maximum(self.errors, 0) if self.is_limit else self.errors) * self.applies
+
+
+def broken(terms: Iterable[Term]) -> Mask:
+    """`[variant]`: those that break a term."""
+    return np.any([(np.abs(term.counted) > term.tolerance).any((0, 2)) for term in terms], 0)
+
 
 def minimise(
     state: _State,
@@ -53,13 +63,12 @@ def minimise(
     weights: dict[int, Floats] = {}
     for number in range(_STEPS):
         terms = terms_of(state)
-        errors = [(np.maximum(term.errors, 0) if term.is_limit else term.errors) * term.applies for term in terms]
-        is_broken = np.any([(np.abs(e) > term.tolerance).any((0, 2)) for term, e in zip(terms, errors, strict=True)], 0)
-        (active,) = np.nonzero((is_broken & (last > _SETTLED if number else True)) | (last > _LINEAR))
+        (active,) = np.nonzero((broken(terms) & (last > _SETTLED if number else True)) | (last > _LINEAR))
         if not len(active):
             break
         rows, damping = [], np.zeros((len(free), len(active)))
-        for at, (term, error) in enumerate(zip(terms, errors, strict=True)):
+        for at, term in enumerate(terms):
+            error = term.counted
             weights[at] = _weights(term, error, weights.get(at, 0.0), frames)
             if weights[at][:, active].any():
                 gradients = np.broadcast_to(term.gradients(), (*error.shape, len(spreads)))
@@ -141,13 +150,23 @@ def _smoothest(normal: Floats, right: Floats, free: Mask, frames: float) -> Floa
 
 def without_pops(values: Floats, most: Floats | float, free: Mask) -> Floats:
     """The nearest `values[frame, ..., size]` whose second differences are no longer than `most`, by projection."""
-    shares = np.broadcast_to(free, values.shape[:-1])[..., None] * 1.0
+    shape, limits = values.shape, np.broadcast_to(most, values.shape[1:-1]).ravel()
+    values, free = (
+        values.reshape(len(values), -1, shape[-1]),
+        np.broadcast_to(free, shape[:-1]).reshape(len(values), -1),
+    )
+    (popping,) = (geometry.length(np.diff(values, 2, axis=0)) > 1.02 * limits).any(0).nonzero()
+    if not len(popping):
+        return values.reshape(shape)
+    values, limits, shares = values.copy(), limits[popping], free[:, popping, None] * 1.0
+    tracks, sums = values[:, popping], shares[2:] + 4 * shares[1:-1] + shares[:-2]
+    gains, pushes = 0.7 / np.maximum(sums[..., 0], 1), np.zeros((len(tracks) + 2, *tracks.shape[1:]))
     for _ in range(40):
-        changes = values[2:] - 2 * values[1:-1] + values[:-2]
-        sums = shares[2:] + 4 * shares[1:-1] + shares[:-2]
-        excess = (changes - geometry.capped(changes, most)) * (sums > 0)
-        if not (excess := excess * (geometry.length(excess) > 0.02 * most)[..., None]).any():
+        changes = tracks[2:] - 2 * tracks[1:-1] + tracks[:-2]
+        sizes = geometry.length(changes)
+        if not (is_over := (sizes > 1.02 * limits) & (sums[..., 0] > 0)).any():
             break
-        pushes = np.pad(0.7 * excess / np.maximum(sums, 1), [(2, 2)] + [(0, 0)] * (values.ndim - 1))
-        values = values - shares * (pushes[2:] - 2 * pushes[1:-1] + pushes[:-2])
-    return values
+        pushes[2:-2] = changes * (is_over * gains * (1 - limits / np.maximum(sizes, limits)))[..., None]
+        tracks -= shares * (pushes[2:] - 2 * pushes[1:-1] + pushes[:-2])
+    values[:, popping] = tracks
+    return values.reshape(shape)

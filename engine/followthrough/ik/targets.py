@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from ..analysis.surface import DROP, STEP, Surface
-from ..core import Floats, Mask
+from ..core import Floats, Ints, Mask
 from ..core.body_map import Part
 from ..core.clip import Clip
 from ..core.geometry import GROUND, length, wrapped
@@ -141,8 +141,13 @@ class Targets:
         )
 
     def take(self, frames: slice) -> "Targets":
-        arrays = {one.name: getattr(self, one.name)[frames] for one in fields(self)[:-2]}
-        if (floor := self.floor) and floor.tops is not None:
-            floor = replace(floor, levels=floor.levels[frames], tops=floor.tops[frames])
         gazes = tuple(GazeTarget(one.name, one.frames[frames], one.places[frames]) for one in self.gazes)
-        return Targets(**arrays, floor=floor, gazes=gazes)
+        return replace(self._part(frames, slice(None)), gazes=gazes)
+
+    def some_variants(self, numbers: Ints) -> "Targets":
+        return self._part(slice(None), numbers)
+
+    def _part(self, *index: slice | Ints) -> "Targets":
+        if (floor := self.floor) and floor.tops is not None:
+            floor = replace(floor, levels=floor.levels[index], tops=floor.tops[index])
+        return replace(self, floor=floor, **{one.name: getattr(self, one.name)[index] for one in fields(self)[:-2]})

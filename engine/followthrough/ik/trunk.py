@@ -56,7 +56,7 @@ class Trunk:
 
     @cached_property
     def _shares(self) -> Floats:
-        """`[bone, 2, joint]`: how much of the spine's and of the neck's turn each bone gets from each joint above it."""
+        """`[bone, 2, joint]`: the share of the spine's and the neck's turn that a bone gets from each joint above."""
         body, skeleton = self.body, self.start.skeleton
         # Some rigs hang the arms from the first bone of the neck.
         neck = [bone for bone in body.neck if bone not in skeleton.lineage(body.limbs[Part.LEFT_ARM].upper)]

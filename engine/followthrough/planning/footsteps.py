@@ -48,7 +48,7 @@ class Feet:
         contacts = contact(heights, length(slips(pivots(ankles + treadmill[:, :, None], turns))) * batch.fps, pace)
         if told := {at: one.contacts for at, one in enumerate(answers) if one.contacts is not None}:
             predicted = resample(np.stack(list(told.values()), 1), times)
-            contacts[np.ix_(new, list(told))] = predicted_contact(heights[:, list(told)], predicted)[new]
+            contacts[np.ix_(new, np.array(list(told)))] = predicted_contact(heights[:, list(told)], predicted)[new]
         return cls(ankles, turns, contacts, treadmill)
 
     def of_body(self, batch: Clip) -> "Feet":

@@ -1,4 +1,4 @@
-"""The ground's part in one request: flatten what is known, and fit each variant's footsteps to the ground afterwards."""
+"""The ground's part in one request: flatten what is known, and afterwards fit each variant's footsteps to it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -83,7 +83,7 @@ class Terrain:
     def fit(
         self, batch: Clip, feet: Feet, floor: Floor, pins: Sequence[PinTarget], keeps_route: bool
     ) -> tuple[Clip, Feet, Mask, Floor, Mask]:
-        """From the flat floor to the ground: the body, its feet, where they stand, the floor, and `Fitted.off_ground`."""
+        """From the flat floor to the ground: the body, its feet, their stances, the floor and `Fitted.off_ground`."""
         real, body, pinned = self.real.aligned, batch.skeleton.body, np.full((len(batch), 2, 3), np.nan)
         for pin in pins:
             if pin.limb in LEGS and pin.places is not None:

@@ -40,7 +40,7 @@ def add_reference_guide(window: Window) -> Window:
     guide = np.array([resample(reference, start + rate * np.arange(spec.future + 1)) for start in starts])
     guide = RootSpace.of(window.joints[:, spec.anchor]).leave(RootSpace.of(guide[:, 0]).enter(guide))
     if len(roots) > 1:
-        guide = _on_route(guide, window.joints[:, roots, 0], roots - spec.anchor, travels)
+        guide = _on_route(guide, window.joints[:, roots, 0], roots - spec.anchor, bool(travels))
     seconds = (np.arange(spec.frames) - spec.anchor) / spec.fps
     steps = (guide[:, 2, 0] - guide[:, 0, 0], window.joints[:, spec.anchor, 0] - window.joints[:, spec.anchor - 2, 0])
     delays = _SECONDS_PER_METRE * misses + length((steps[0] - steps[1]) * GROUND) * spec.fps / 2 / _ACCELERATION

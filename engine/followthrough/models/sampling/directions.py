@@ -27,7 +27,7 @@ class Cue:
     """The last frame before it."""
     vector: Floats
     action: str = ""
-    """The label in `recognition/actions.py` that the motion must earn, if there is one."""
+    """The label in `analysis/actions.py` that the motion must earn, if there is one."""
     is_once: bool = False
     """Whether the action is over within one window."""
     velocity: Floats | None = None

@@ -80,6 +80,8 @@ class Sampler:
         kept = np.maximum(1 - sizes / _LEAST_NOISE, 0) * has_estimate
         self.kept = model.put(kept[:, None, None]) if kept.any() else None
         self.times = [top, 0.0] if (kept == 1).all() else self.times
+        self.live, self.places = np.flatnonzero(kept < 1).tolist(), np.maximum((kept < 1).cumsum() - 1, 0).tolist()
+        """The variants that the later steps change, and each variant's place among them."""
         self.further: list[Any] = []
         self.ones = model.put(np.ones(batch))
         self.neighbours = model.put(np.abs(rows[:, None] - rows) <= 1)  # m = 3
@@ -115,7 +117,10 @@ class Sampler:
         """The paper mixes noise predictions. A network that predicts the clean signal has those mixed alike."""
         guidance, times = self.guidance, time * self.ones
         # Our networks ignore pure noise, so at first all variants of one condition get the same answer.
-        rows = slice(1 if time == 1 and self.is_shared else None)
+        rows: Any = slice(1 if time == 1 and self.is_shared else None)
+        rows, places = (
+            (self.live, self.places) if time < self.times[0] and self.kept is not None else (rows, slice(None))
+        )
         condition = {name: values[rows] for name, values in self.condition.items()}
         conditional, _, *self.further = self.model.run(noisy=noisy[rows], time=times[rows], **condition)
         if self.has_text:
@@ -124,6 +129,7 @@ class Sampler:
             # The first step's answer is a mean, whose large shapes are right already. Later steps sharpen it.
             push = (guidance.text_cfg - 1) * self.given.emphasis * (_FIRST_PUSH if time == 1 else 1)
             conditional = conditional + push * (conditional - plain)
+        conditional, *self.further = (output[places] for output in (conditional, *self.further))
         if guidance.cfg == 1:
             return conditional
         nothing = {name: 0 * values for name, values in self.condition.items()}

@@ -1,4 +1,4 @@
-"""The actions that a prompt can ask for, and how each one is played. Names are labels of `recognition/actions.py`."""
+"""The actions that a prompt can ask for, and how each one is played. Names are labels of `analysis/actions.py`."""
 
 from dataclasses import dataclass
 
