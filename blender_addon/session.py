@@ -81,7 +81,8 @@ class Press:
         read, (rig, result, solution, shares) = self.prepared, self.solved(scene, result)
         earlier = origins.load(rig)
         followed = None if self.settings.kind.mends else self.inputs  # It follows no pins.
-        made = [Origin(number, self.settings.variety, followed) for number in result.numbers]
+        names = dict(zip(result.numbers, result.names, strict=False))
+        made = [Origin(number, self.settings.variety, followed, names.get(number, "")) for number in result.numbers]
         with writing(scene, rig, *shares, is_fresh=self._has_blocked):
             notes, order = self._write(scene, rig, shares, result.numbers)
         origins.store(rig, made if order is None else [(earlier + made)[at] for at in order])

@@ -109,9 +109,15 @@ def data(options: argparse.Namespace) -> None:
 
 
 def text(_: argparse.Namespace) -> None:
-    """Fetch the sentence encoder, and fit the classifier of prompts again."""
+    """Fetch the sentence encoder again."""
     python = prepare(environments.available()[0], RUNNING, TESTING, CHECKING)
     run(python, TOOLS / "text_files.py", PYTHONPATH=str(ROOT / "engine"))
+
+
+def catalogue(options: argparse.Namespace) -> None:
+    """Fit the generator of actions and the word vectors again, from the tables in catalogue/."""
+    python = prepare(environments.available()[0], RUNNING, TESTING)
+    run(python, TOOLS / "catalogue.py", options.source.resolve(), PYTHONPATH=str(ROOT / "engine"))
 
 
 def denoiser(options: argparse.Namespace) -> None:
@@ -140,6 +146,11 @@ def soundness(options: argparse.Namespace) -> None:
     _run_with_extension("soundness.py", options.out.resolve(), str(options.variants), str(options.seed), *files)
 
 
+def gallery(options: argparse.Namespace) -> None:
+    """Picture every action and manner on a skinned rig."""
+    _run_with_extension("gallery.py", options.out.resolve(), *([options.rig.resolve()] if options.rig else []))
+
+
 def _built(python: Path) -> Path:
     run(python, TOOLS / "package.py", ROOT / "dist", this_platform())
     return max((ROOT / "dist").glob(f"followthrough-*-{this_platform()}.zip"), key=lambda path: path.stat().st_mtime)
@@ -158,7 +169,7 @@ def main() -> None:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     parsers = {}
     checks = (test, lint, benchmark, faults, sweep, soundness, sequences, fuzz, window, papers)
-    for command in (demo, build, *checks, data, text, denoiser, pictures):
+    for command in (demo, build, *checks, data, text, catalogue, denoiser, pictures, gallery):
         parsers[command] = commands.add_parser(command.__name__, help=command.__doc__, description=command.__doc__)
         parsers[command].set_defaults(command=command)
     parsers[demo].add_argument("--out", type=Path, default=ROOT / "out", help="(default: out/)")
@@ -185,8 +196,11 @@ def main() -> None:
     parsers[window].add_argument("blender", nargs="*", default=["blender"], help="the command that starts Blender")
     parsers[data].add_argument("source", type=Path, help="the folder that holds cmu/ and mixed/")
     parsers[data].add_argument("--out", type=Path, default=ROOT / ".cache" / "train", help="(default: .cache/train/)")
+    parsers[catalogue].add_argument("source", type=Path, help="the folder that holds cmu/, mixed/ and more/")
     parsers[denoiser].add_argument("folder", type=Path)
     parsers[denoiser].add_argument("--steps", type=int, default=12_000, help="(default %(default)s)")
+    parsers[gallery].add_argument("--rig", type=Path, help="a file with an idle and a walk (default: the sample character)")
+    parsers[gallery].add_argument("--out", type=Path, default=ROOT / "docs" / "gallery", help="(default: docs/gallery/)")
     parsers[papers].add_argument("arguments", nargs=argparse.REMAINDER)
     options = parser.parse_args()
     options.command(options)

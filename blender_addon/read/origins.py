@@ -29,6 +29,8 @@ class Origin(NamedTuple):
     variety: float
     inputs: int | None
     """The `checksum` when it was made, or None if it follows no edits."""
+    name: str = ""
+    """What it does, for its button."""
 
 
 def load(rig: Object) -> list[Origin]:

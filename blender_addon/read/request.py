@@ -1,14 +1,12 @@
 """Read the scene into a request. Only this module builds the engine's request types."""
 
 from dataclasses import asdict, dataclass, fields, replace
-from pathlib import Path
 from typing import Any
 
-import bpy
 import numpy as np
 from bpy.types import Object, Scene
 
-from followthrough.controls.prompt import PromptPart, split
+from followthrough.controls.prompt import PromptPart
 from followthrough.core import Floats
 from followthrough.core.body_map import Part
 from followthrough.core.clip import Clip
@@ -23,6 +21,7 @@ from ..rig import floor, sampling
 from ..rig.graph import RigGraph
 from ..rig.sampling import Take
 from ..settings import inputs
+from ..settings.planning import model_of, reading_for
 from ..settings.tasks import TaskSettings
 from ..solve.controls.finding import RigControls
 from . import stand_ins
@@ -117,7 +116,7 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
             controls, ground=read_ground(scene, rig, settings, to_engine[start - first], on_floor, start - first)
         )
     skin = read_skin(scene, rig, on_floor.skeleton, read.toes)
-    request = Request(task, on_floor, controls, first, _model(settings), skin)
+    request = Request(task, on_floor, controls, first, model_of(settings.model, settings.weights), skin)
     notes = [*missing, *unused, *read.notes, *carriage.notes, *remarks]
     return Prepared(
         request,
@@ -132,14 +131,6 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
         read.followers,
         read.keys,
     )
-
-
-def _model(settings: TaskSettings) -> str:
-    if settings.model != "OWN":
-        return settings.model.lower()
-    if not settings.weights:
-        raise FollowthroughError("No model file is chosen. Choose one under Model, or use a shipped model.")
-    return str(Path(bpy.path.abspath(settings.weights)).absolute())
 
 
 def _sample_reference(scene: Scene, rig: Object, graph: RigGraph, settings: TaskSettings) -> Take:
@@ -161,8 +152,12 @@ def _sample_reference(scene: Scene, rig: Object, graph: RigGraph, settings: Task
 
 def _prompt(scene: Scene, settings: TaskSettings, first: int) -> tuple[tuple[PromptPart, ...], list[str]]:
     """`settings` are in the scene's frames, as those in a prompt are."""
-    parts, notes = split(settings.prompt, settings.start, settings.end, scene.render.fps / scene.render.fps_base)
-    return tuple(replace(part, start=stretching.key_frame(scene, part.start) - first) for part in parts), notes
+    reading = reading_for(scene, settings, settings.start, settings.end)
+    frames = [
+        [stretching.key_frame(scene, frame) - first for frame in (part.start, part.end)] for part in reading.parts
+    ]
+    parts = (replace(part, start=start, end=end) for part, (start, end) in zip(reading.parts, frames, strict=True))
+    return tuple(parts), list(reading.notes)
 
 
 def _path(scene: Scene, settings: TaskSettings, space: Floats) -> Floats:

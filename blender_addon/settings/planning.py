@@ -1,10 +1,14 @@
 """What the panel's settings plan for the next press."""
 
+from functools import lru_cache
+from pathlib import Path
+
 import bpy
 from bpy.types import Scene
 
-from followthrough.controls.prompt import PromptPart, split
+from followthrough.acting.reading import Reading, read
 from followthrough.core.errors import FollowthroughError
+from followthrough.models.file import SHIPPED, read_model
 
 from ..data import rigs, stretching
 from .tasks import TASKS, TaskSettings
@@ -25,14 +29,33 @@ def planned_range(scene: Scene) -> tuple[int, int]:
     return settings.start, settings.end
 
 
-def prompt_parts(scene: Scene) -> tuple[PromptPart, ...]:
-    """There are none for a prompt that the press would refuse."""
+def planned_reading(scene: Scene) -> Reading:
+    """Of the panel's prompt. One that the press would refuse has no parts, and the reason as its note."""
     settings = scene.followthrough
     try:
-        parts, _ = split(settings.prompt, *planned_range(scene), scene.render.fps / scene.render.fps_base)
-    except FollowthroughError:
-        return ()
-    return parts if TASKS[settings.task].is_directed else ()
+        return reading_for(scene, settings, *planned_range(scene)) if TASKS[settings.task].is_directed else Reading()
+    except FollowthroughError as error:
+        return Reading(notes=(str(error),))
+
+
+def reading_for(scene: Scene, settings: TaskSettings, start: int, end: int) -> Reading:
+    """The panel's own settings will do too."""
+    if not settings.prompt.strip():
+        return Reading()
+    return read(settings.prompt, start, end, scene.render.fps / scene.render.fps_base, *own_words(settings))
+
+
+def own_words(settings: TaskSettings) -> tuple[bytes, bool]:
+    """The chosen model's own actions, and whether it has learnt captions."""
+    if (model := model_of(settings.model, settings.weights)) in SHIPPED:
+        return b"", False
+    return _own_words(model, Path(model).is_file() and Path(model).stat().st_mtime_ns)
+
+
+@lru_cache(2)
+def _own_words(path: str, changed: int) -> tuple[bytes, bool]:
+    stored = read_model(path)
+    return stored.actions, stored.settings.has_captions
 
 
 def frames_read(scene: Scene, settings: TaskSettings) -> tuple[float, float]:
@@ -40,3 +63,12 @@ def frames_read(scene: Scene, settings: TaskSettings) -> tuple[float, float]:
     fps, kind = stretching.key_rate(scene), settings.kind
     start, end = (stretching.key_time(scene, frame) for frame in (settings.start, settings.end))
     return start - kind.seconds_before * fps - 1, end + kind.seconds_after * fps * kind.rejoins + 1
+
+
+def model_of(model: str, weights: str) -> str:
+    """A shipped model's name, or a file."""
+    if model != "OWN":
+        return model.lower()
+    if not weights:
+        raise FollowthroughError("No model file is chosen. Choose one under Model, or use a shipped model.")
+    return str(Path(bpy.path.abspath(weights)).absolute())

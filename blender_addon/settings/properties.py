@@ -15,7 +15,8 @@ from bpy.props import (
 )
 from bpy.types import Context, PropertyGroup
 
-from followthrough.controls.prompt import MAX_PARTS, with_start
+from followthrough.acting.reading import with_start
+from followthrough.controls.prompt import MAX_PARTS
 from followthrough.request import MAX_VARIANTS
 
 from ..data import compat
@@ -116,7 +117,7 @@ _OPTIONS: dict[str, tuple[Any, str, str, dict[str, Any]]] = {
     "prompt": (
         StringProperty,
         "Prompt",
-        "What should happen, in English. 'then' starts the next part, as in 'walk forward, then sit down'",
+        "What should happen, in English. For example: 'walk sadly for 2 seconds, sit down and drink'",
         {},
     ),
     "like": (StringProperty, "Like", "An action whose manner the motion takes", {}),
@@ -161,13 +162,13 @@ def _part_start(part: int) -> Any:
     """Where a part of the prompt begins. The prompt's own text stores it."""
 
     def get_start(settings: PropertyGroup) -> int:
-        parts = planning.prompt_parts(settings.id_data)
+        parts = planning.planned_reading(settings.id_data).parts
         return parts[part].start if part < len(parts) else 0
 
     def set_start(settings: PropertyGroup, frame: int) -> None:
-        if part < len(parts := planning.prompt_parts(settings.id_data)):
+        if part < len(parts := planning.planned_reading(settings.id_data).parts):
             after = parts[part + 1].start if part + 1 < len(parts) else planning.planned_range(settings.id_data)[1]
-            settings.prompt = with_start(settings.prompt, part, min(max(frame, parts[part - 1].start + 1), after - 1))
+            settings.prompt = with_start(parts, part, min(max(frame, parts[part - 1].start + 1), after - 1))
 
     description = "The frame from which this part of the prompt takes over"
     return IntProperty(

@@ -18,7 +18,7 @@ from ..data import rigs
 from ..data.stretching import key_frame
 from ..live.trails import Trails
 from ..settings import body_map
-from ..settings.planning import planned_range, prompt_parts
+from ..settings.planning import planned_range, planned_reading
 from ..settings.tasks import TASKS
 from ..write.pending import ghosts, mended
 
@@ -112,9 +112,9 @@ def bands(scene: Scene, rig: Object, with_plan: bool) -> Iterator[Band]:
         )
     elif with_plan and not (TASKS[scene.followthrough.task].mends and scene.followthrough.whole_take):
         first, last = planned_range(scene)
-        parts = prompt_parts(scene) or (PromptPart("", first),)
-        for at, (part, end) in enumerate(zip(parts, [*(part.start for part in parts[1:]), last], strict=True)):
+        parts = planned_reading(scene).parts or (PromptPart("", first, last),)
+        for at, part in enumerate(parts):
             colour = (*_PLANNED[:3], _PLANNED[3] * (1 + at % 2))
-            yield Band(key_frame(scene, part.start), key_frame(scene, end), colour, label=part.text)
+            yield Band(key_frame(scene, part.start), key_frame(scene, part.end), colour, label=part.text)
     for row, pin in enumerate(rigs.pins_of(rig) if seen or with_plan else ()):
         yield Band(key_frame(scene, pin.start), key_frame(scene, pin.end), _PINNED, row)

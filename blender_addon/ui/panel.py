@@ -5,13 +5,15 @@ import textwrap
 from bpy.types import Context, Object, Panel, UILayout
 
 from followthrough import palette
+from followthrough.acting.reading import summary
 from followthrough.humanoid.finding import slots
 
 from ..data import rigs
 from ..live.watcher import is_busy
+from ..read import origins
 from ..session import engine_for
 from ..settings import body_map
-from ..settings.planning import planned_range, planned_start, prompt_parts
+from ..settings.planning import planned_range, planned_reading, planned_start
 from ..settings.tasks import ONE_VARIANT_MODELS, TASKS
 
 CATEGORY = "Followthrough"
@@ -56,10 +58,7 @@ class Main(_Sidebar):
             if not (kind.mends and settings.whole_take and name in ("start", "end")):
                 column.prop(settings, name)
         if TASKS[settings.task].is_directed:
-            self.layout.prop(settings, "prompt", text="", placeholder="Prompt: walk, then sit down")
-            column = self.layout.column(align=True)
-            for at, part in enumerate(prompt_parts(context.scene)[1:], 1):
-                column.prop(settings, f"part_{at}", text=f"{part.text} from", translate=False)
+            self._draw_prompt(context)
         button = self.layout.row()
         button.scale_y = 1.5
         text = kind.label
@@ -68,15 +67,39 @@ class Main(_Sidebar):
             text += f" from {planned_start(context.scene)}" * bool(kind.length)
         button.operator(f"followthrough.{settings.task}", text=text, icon="PLAY")
 
+    def _draw_prompt(self, context: Context) -> None:
+        settings, reading = context.scene.followthrough, planned_reading(context.scene)
+        row = self.layout.row(align=True)
+        row.prop(settings, "prompt", text="", placeholder="Prompt: walk, then sit down")
+        row.operator("followthrough.add_to_prompt", text="", icon="VIEWZOOM")
+        column = self.layout.column(align=True)
+        for at, part in enumerate(reading.parts):
+            row = column.split(factor=0.75, align=True)
+            row.alert = not part.is_understood
+            row.label(text=summary(part), translate=False)
+            if at:
+                row.prop(settings, f"part_{at}", text="")
+        # After a press, its own notes say the same.
+        rig = rigs.polled_rig(context).followthrough
+        for note in (note for note in reading.notes if not (rig.count and note in rig.notes)):
+            draw_message(self.layout, context, note, "ERROR")
+
     def _draw_variants(self, context: Context, rig: Object) -> None:
         state, settings = rig.followthrough, context.scene.followthrough
         self.layout.use_property_split = False
         self.layout.label(text=state.summary, translate=False)
-        grid = self.layout.grid_flow(row_major=True, columns=4, even_columns=True, align=True)
+        names = dict(enumerate(origin.name for origin in origins.load(rig)))
+        grid = self.layout.grid_flow(
+            row_major=True, columns=2 if any(names.values()) else 4, even_columns=True, align=True
+        )
         for index in range(state.count):
             icon = f"COLLECTION_COLOR_0{palette.ICON_NUMBERS[index % len(palette.ICON_NUMBERS)]}"
             grid.operator(
-                "followthrough.show_variant", text=str(index + 1), icon=icon, depress=index == state.shown
+                "followthrough.show_variant",
+                text=f"{index + 1} {names.get(index, '')}".strip(),
+                icon=icon,
+                depress=index == state.shown,
+                translate=False,
             ).index = index
         row = self.layout.row(align=True)
         row.prop(settings, "variety")

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from .acting.catalogue import catalogue_with
 from .controls.ground import Ground
 from .controls.path import Travel
 from .core import Floats
@@ -17,13 +19,13 @@ from .ik.report import Report
 from .ik.secondary import carry_on
 from .ik.solver import Solver
 from .models.backends.runtime import Model
-from .models.sampling.conditioning import own_motion
+from .models.sampling.conditioning import Conditioning, own_motion
 from .models.sampling.directions import Directions
 from .models.sampling.rolling import Completion, complete
-from .models.sampling.variants import VariantSampler
+from .models.sampling.variants import Answer, VariantSampler
 from .models.settings import Spec
+from .planning.direction import Direction, with_upper_bodies
 from .planning.plan import MotionPlan
-from .planning.prompt.cues import cues_for
 from .planning.targets import gaze_target, pin_target, waypoint_goal
 from .planning.terrain import Terrain
 from .request import Controls, Request, Result, check_size
@@ -74,8 +76,11 @@ def run(
         terrain = cache.call(_terrain, controls.ground, plain, volume, is_steered, plan, spec)
 
     # 3. The controls become targets, and the root gets a route to them.
-    cues, remarks = cues_for(controls.prompt, terrain.flat if terrain else excerpt)
-    directions = Directions(cues, controls.like, keeps_course=terrain is not None)
+    direction, remarks = None, list[str]()
+    if controls.prompt:
+        flat, has_captions = terrain.flat if terrain else excerpt, model.settings.has_captions
+        direction = Direction.of(controls.prompt, controls.like, flat, catalogue_with(model.actions), has_captions)
+    directions = Directions(direction.cues if direction else (), controls.like, keeps_course=terrain is not None)
     motion = MotionPlan.of(
         excerpt,
         terrain,
@@ -95,9 +100,15 @@ def run(
         _variety(controls, plan, directions),
         numbers if "noise" in spec.inputs else range(1),
     )
-    answers = sampler.sample(motion.conditioning(spec))
-    for step in steps.variants:
-        answers = step(answers, sampler, motion.flat)
+    given = motion.conditioning(spec)
+    unprompted = partial(_unprompted, motion, given, sampler, steps)
+    if direction:
+        given, remarks = direction.conditioned(given, sampler.noise(), unprompted)
+    elif not controls.like:
+        given = with_upper_bodies(
+            given, motion.flat, sampler.noise(), partial(catalogue_with, model.actions), unprompted
+        )
+    answers = _answers(given, sampler, steps, motion.flat)
 
     # 5. They are retargeted to the rig, get their footsteps, and are solved.
     retargeter = cache.call(_retargeter, motion.flat, spec, steps)
@@ -120,9 +131,25 @@ def run(
             if deliver:
                 deliver(Result((variants.pop(),), keyed, moved))
     notes, replaced_by = [*report.notes(len(answers)), *notes, *remarks], answers[0].replaced_by
-    return Result(
-        tuple(variants), keyed, moved, tuple(notes), replaced_by, numbers=tuple(sampler.numbers), mended=plan.mended
-    )
+    names = tuple(given.performed[number].name if number in given.performed else "" for number in sampler.numbers)
+    result = Result(tuple(variants), keyed, moved, tuple(notes), replaced_by)
+    return replace(result, numbers=tuple(sampler.numbers), names=names, mended=plan.mended)
+
+
+def _answers(given: Conditioning, sampler: VariantSampler, steps: Steps, excerpt: Excerpt) -> list[Answer]:
+    answers = sampler.sample(given)
+    for step in steps.variants:
+        answers = step(answers, sampler, excerpt)
+    return answers
+
+
+def _unprompted(motion: MotionPlan, given: Conditioning, sampler: VariantSampler, steps: Steps) -> Floats:
+    """The joints that a prompt's gestures go over: those that are varied, or else the likeliest, in `given`'s terms."""
+    if given.strength is not None and motion.routing.route is None:
+        return given.guide
+    plain = motion.conditioning(given.spec, is_prompted=False)
+    (answer,) = _answers(plain, replace(sampler, numbers=range(1)), steps, motion.flat)
+    return answer.joints + (given.shift - answer.conditioning.shift)[:, None]
 
 
 def _guided(excerpt: Excerpt, plan: Plan, spec: Spec) -> Excerpt:
@@ -187,7 +214,7 @@ def _check_model(model: Model, plan: Plan, controls: Controls) -> list[str]:
                 f"{name} only carries motion on, with one answer: it cannot {what}. Choose Wavelet or DCT."
             )
     for what, needed, given in (
-        ("follow a prompt", "text", controls.prompt),
+        ("follow a prompt", "guide", controls.prompt),
         ("move like another action", "memory", controls.like),
     ):
         if given and needed not in inputs:

@@ -81,6 +81,8 @@ class Result:
     """How many of the request's first frames the variants and masks leave out."""
     numbers: tuple[int, ...] = ()
     """Each variant's number."""
+    names: tuple[str, ...] = ()
+    """What each variant does, where that is not what was asked of all."""
     mended: Mask | None = None
     """`[frame, damage]`: what Clean Up found. `trimmed` leaves it whole."""
 

@@ -8,7 +8,7 @@ from .core.errors import FollowthroughError
 from .humanoid.retarget import flip_filter, hinges, seams
 from .humanoid.retarget.excerpt import Excerpt
 from .humanoid.retarget.to_rig import BodyStep, PoseStep
-from .models.guides import detail, like, motion_matching, prompted
+from .models.guides import detail, like, motion_matching, performance
 from .models.sampling import corrections, redraw
 from .models.sampling.variants import Answer, VariantSampler
 from .models.sampling.window import WindowSteps
@@ -18,17 +18,15 @@ from .planning.route import onward
 # Name, stage and function.
 _STEPS: tuple[tuple[str, str, Callable[..., Any]], ...] = (
     ("root_goal", "before", onward.add_root_goal),
-    ("prompt_goals", "before", onward.add_prompt_goals),
-    ("prompt_poses", "before", prompted.add_prompt_poses),
     ("like_guide", "before", like.add_reference_guide),
+    ("performance", "before", performance.add_performance),
     ("low_pass", "output", corrections.low_pass),
-    ("redraw_disobedient", "after", prompted.redraw_disobedient),
+    ("keep_detail", "after", performance.keep_accents),
     ("limb_lengths", "after", corrections.keep_limb_lengths),
     ("redraw_tumbles", "after", redraw.redraw_tumbles),
     ("floor", "after", corrections.lift_from_floor),
     ("repeat_cycle", "variants", motion_matching.repeat_cycle),
     ("motion_matching", "variants", motion_matching.repeat_past),
-    ("redraw_alike", "variants", redraw.redraw_alike),
     ("keep_detail", "variants", detail.keep_detail),
     ("falling", "variants", falling.land),
     ("joint_limits", "body", hinges.limit_hinges),

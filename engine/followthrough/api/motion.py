@@ -9,13 +9,13 @@ from typing import Literal, TypedDict, Unpack
 
 import numpy as np
 
+from ..acting.reading import read
 from ..bvh import read_bvh
 from ..bvh.rows import Rows
 from ..bvh.writer import to_chunks
 from ..cleaning.damage import summary
 from ..controls import pins
 from ..controls.pins import Gaze, Waypoint
-from ..controls.prompt import split
 from ..core import Floats, Mask
 from ..core.body_map import Part
 from ..core.clip import Clip
@@ -214,13 +214,15 @@ class Motion:
         first = chunks.first_frame(task, self.fps)
         controls = controls_of(options, lock, first, len(self))
         self._check(task)
-        parts, remarks = split(prompt, task.start, task.end, self.fps)
-        parts = tuple(replace(part, start=part.start - first) for part in parts)
-        controls = replace(controls, prompt=parts, like=None if like is None else like._as_reference())
         model = cached_model(options.get("model", "wavelet"), options.get("device"))
+        reading = read(prompt, task.start, task.end, self.fps, model.actions, model.settings.has_captions)
+        parts = tuple(replace(part, start=part.start - first, end=part.end - first) for part in reading.parts)
+        controls = replace(controls, prompt=parts, like=None if like is None else like._as_reference())
         target, progress = None if action is None else self._alike(action), options.get("progress", lambda share: None)
         made, notes = chunks.run(model, self._recording, self._corrections, task, target, controls, progress)
-        return [Motion(replace(self._recording, rows=rows), self._corrections, (*remarks, *notes)) for rows in made]
+        return [
+            Motion(replace(self._recording, rows=rows), self._corrections, (*reading.notes, *notes)) for rows in made
+        ]
 
     def _as_reference(self) -> Clip:
         frames = np.arange(min(len(self), round(REFERENCE_SECONDS * self.fps)))

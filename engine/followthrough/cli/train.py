@@ -17,6 +17,7 @@ from ..models.recipes.plan import OPTIMISERS, RATE_SCHEDULES
 from ..models.recipes.stages import PARTS, TUNING, stages_of
 from ..models.schedule import SCHEDULES
 from ..models.settings import Diffusion, Settings
+from ..training.acting.stretches import with_stretches
 from ..training.text.caption_file import Caption, by_file, listed, read_captions
 from .options import Outputs, add_force_option, check_folder, positive, require
 
@@ -41,6 +42,8 @@ def add_command(commands: Any) -> None:
     for name in PARTS:
         said = f"train the {name} network alone"
         alone.add_argument(f"--{name}-network", dest="part", action="store_const", const=name, help=said)
+    alone.add_argument("--actions-only", action="store_true", help="add the --actions, and train no network")
+    add("--actions", type=Path, metavar="CSV", help="teach new actions; columns clip, start_s, end_s, action")
     add("--captions", type=Path, metavar="CSV", help="also train the text input; columns clip, start_s, end_s, text")
     add("--transform", help="for a new diffusion model: dct, or any discrete wavelet of PyWavelets")
     add("--schedule", choices=SCHEDULES, help="for a new diffusion model")
@@ -86,7 +89,13 @@ def _run(options: argparse.Namespace) -> None:
     recipe = RECIPES[options.model].shrunk() if options.small else RECIPES[options.model]
     start, files = _start(options, recipe.settings), bvh_files(options.folder)
     stored, settings = (start, start.settings) if isinstance(start, ModelFile) else (None, start)
-    if isinstance(settings.architecture, Diffusion):  # An older model's fan is not trained, so it would go stale.
+    if options.actions_only and not (options.actions and stored and not (options.captions or options.add_inputs)):
+        raise FollowthroughError(
+            "--actions-only adds --actions to a trained model. Give that table, and no other training options."
+        )
+    if (
+        isinstance(settings.architecture, Diffusion) and not options.actions_only
+    ):  # An older model's fan is not trained, so it would go stale.
         settings = replace(settings, architecture=replace(settings.architecture, fan=False))
     if options.add_inputs:
         settings = _with_inputs(settings, recipe.settings)
@@ -96,10 +105,13 @@ def _run(options: argparse.Namespace) -> None:
         )
     if options.captions and "text" not in settings.spec.inputs:
         raise FollowthroughError("This model has no text input. Add --add-inputs, or leave --captions out.")
+    if options.actions and "guide" not in settings.spec.inputs:
+        raise FollowthroughError("This model takes no prompt. Add --add-inputs, or leave --actions out.")
+    marked = _captions(options.actions, files, options.folder, "action") if options.actions else {}
     captions = _captions(options.captions, files, options.folder) if options.captions else {}
     suffixes = [f".{stage.part}.checkpoint" for stage in stages[:-1]] + [".checkpoint"]
     checkpoints = [output.with_suffix(suffix) for suffix in suffixes]
-    outputs = Outputs.of(options, [*files, options.captions, stored.path if stored else None])
+    outputs = Outputs.of(options, [*files, options.captions, options.actions, stored.path if stored else None])
     # Only `train` can tell whose a checkpoint is. A model beside the last stage's was written by the same run.
     replace(outputs, force=True).check(checkpoints)
     (replace(outputs, named=output) if os.path.lexists(checkpoints[-1]) else outputs).check([output])
@@ -112,10 +124,17 @@ def _run(options: argparse.Namespace) -> None:
         "scipy",
         *["huggingface_hub", "tokenizers"] * bool(options.captions),
     )
-    from ..training.run import Run  # PyTorch is optional, and slow to load.
+    from ..models.backends.torch_runtime import network_from  # PyTorch is optional, and slow to load.
+    from ..training.export import save_model
+    from ..training.run import Run
     from ..training.train import train
 
-    run = Run(files, captions, settings, stored, stages, options.hold_out)
+    actions = with_stretches(stored.actions if stored else b"", marked)
+    if options.actions_only and stored:
+        save_model(network_from(stored), settings, output, options.force, actions)
+        print(f"{output}: {', '.join(dict.fromkeys(row.text for rows in marked.values() for row in rows))}")
+        return
+    run = Run(files, captions, settings, stored, stages, options.hold_out, actions)
     report = train(run, output, checkpoints, options.device, options.force)
     if report is None:
         return
@@ -128,8 +147,8 @@ def _run(options: argparse.Namespace) -> None:
         print("No held-out clip is long enough for a measure, so the error was not measured. Add clips.")
 
 
-def _captions(table: Path, files: list[Path], folder: Path) -> dict[Path, list[Caption]]:
-    matched, unmatched = by_file(read_captions(table), files, folder)
+def _captions(table: Path, files: list[Path], folder: Path, column: str = "text") -> dict[Path, list[Caption]]:
+    matched, unmatched = by_file(read_captions(table, column), files, folder)
     advice = f"In the column clip, give the name of a BVH file in '{folder}', such as '{files[0].stem}'."
     if not matched:
         raise FollowthroughError(f"No caption in '{table}' matches a clip: {listed(unmatched)}. {advice}")

@@ -16,6 +16,7 @@ from .clips.keyed import FEWEST_FRAMES, LONGEST_SECONDS, Blocking, Cycle, Hold
 from .clips.landing import Landing
 from .clips.lookup import Lookup
 from .clips.measures import Case, Row, Scores, Summary
+from .directed.acting import Acting
 from .directed.gaze import Gazes
 from .directed.ground import Footing
 from .directed.like import Like
@@ -40,6 +41,7 @@ _OF_CLIPS: dict[str, tuple[Callable[[str, Clip], Iterable[Case]], Callable[[Scor
 # The measures that make their own cases, on the sample character.
 _OF_SAMPLE: dict[str, tuple[Callable[[], Iterable[Case]], Callable[[Scores], Summary], str]] = {
     "obedience": (Obedience.cases, Obedience.summary, "prompts"),
+    "acting": (Acting.cases, Acting.summary, "phrasings"),
     "waypoints": (Waypoints.cases, Waypoints.summary, "routes"),
     "gaze": (Gazes.cases, Gazes.summary, "targets"),
     "ground": (Footing.cases, Footing.summary, "scenes"),
@@ -49,7 +51,7 @@ MEASURES = ("prediction", "in-between", *_OF_CLIPS, *_OF_SAMPLE)
 _NEEDS = dict.fromkeys(
     ("in-between", "blocking", "hold", "clean-up", "waypoints", "ground"), ("mask", "cannot lead to a pose")
 )
-_NEEDS |= {"obedience": ("text", "takes no text"), "like": ("memory", "has no memory")}
+_NEEDS |= dict.fromkeys(("obedience", "acting"), ("guide", "takes no prompt")) | {"like": ("memory", "has no memory")}
 _UNITS = {"Foot slide": "/s", "Liveliness": "/s", "Seam": "/s2"}
 
 

@@ -6,7 +6,7 @@ user's PyTorch one has the `onnx` package.
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +19,7 @@ from .transform import Transform
 
 SHIPPED = ("wavelet", "dct", "haar")
 METADATA_KEY = "followthrough"
-WEIGHT_PREFIX, MATRIX_PREFIX = "weight:", "matrix:"
+WEIGHT_PREFIX, MATRIX_PREFIX, ACTIONS = "weight:", "matrix:", "actions:"
 _PROPOSAL_EMBED, _NEW_FEATURES = "proposals.embed", 7  # Version 6 added the low speeds of `inputs/proposals.py`.
 
 # Field numbers in onnx.proto.
@@ -36,6 +36,8 @@ class ModelFile:
     weights: dict[str, Floats]
     """By their names in the network's state dict, as 16-bit floats."""
     transform: Transform | None
+    actions: bytes = b""
+    """Its own catalogue, as `acting/catalogue.py` stores one."""
 
     def part(self, name: str, shapes: dict[str, tuple[int, ...]]) -> dict[str, Floats]:
         """The weights of one module, as 32-bit floats. They must have these shapes."""
@@ -57,7 +59,7 @@ def read_model(model: str | Path) -> ModelFile:
     data = read_bytes(path)
     try:
         metadata: dict[bytes, bytes] = {}
-        tensors: dict[str, dict[str, Floats]] = {WEIGHT_PREFIX: {}, MATRIX_PREFIX: {}}
+        tensors: dict[str, dict[str, Floats]] = {WEIGHT_PREFIX: {}, MATRIX_PREFIX: {}, ACTIONS: {}}
         for number, field in _fields(memoryview(data)):
             if number == _METADATA:
                 entry = dict(_fields(field))
@@ -77,7 +79,11 @@ def read_model(model: str | Path) -> ModelFile:
             transform = Transform(**tensors[MATRIX_PREFIX], bands=1 if settings.architecture.transform == "dct" else 2)
     except (ValueError, IndexError, KeyError, TypeError):
         raise _damaged(path) from None
-    return ModelFile(path, data, settings, weights, transform)
+    if json.loads(text)["version"] < 7 and "text" in settings.spec.inputs and path.parent != weights_folder():
+        settings = replace(settings, has_captions=True)  # It may have, and does not say.
+    return ModelFile(
+        path, data, settings, weights, transform, b"".join(one.tobytes() for one in tensors[ACTIONS].values())
+    )
 
 
 def _damaged(path: Path) -> FollowthroughError:
@@ -89,7 +95,7 @@ def _damaged(path: Path) -> FollowthroughError:
 def _keep_if_ours(tensor: memoryview, tensors: dict[str, dict[str, Floats]]) -> None:
     fields = list(_fields(tensor))
     name = bytes(dict(fields)[_NAME]).decode()
-    for prefix, kind in ((WEIGHT_PREFIX, "<f2"), (MATRIX_PREFIX, "<f4")):
+    for prefix, kind in ((WEIGHT_PREFIX, "<f2"), (MATRIX_PREFIX, "<f4"), (ACTIONS, "u1")):
         if name.startswith(prefix):
             shape = [_integer(value, 0)[0] for number, value in fields if number == _DIMENSION]
             tensors[prefix][name.removeprefix(prefix)] = np.frombuffer(dict(fields)[_RAW_DATA], kind).reshape(shape)

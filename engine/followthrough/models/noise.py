@@ -18,6 +18,11 @@ class Noise:
     numbers: Sequence[int]
     sizes: Floats
 
+    @property
+    def variants(self) -> list[int]:
+        """Each one's own number, also where it is sampled again."""
+        return [number % _ATTEMPT for number in self.numbers]
+
     def shared(self, *key: int) -> np.random.Generator:
         """Random numbers that depend only on the seed and the key."""
         return np.random.default_rng((self.seed, *key))

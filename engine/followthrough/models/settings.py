@@ -8,8 +8,8 @@ from ..core.errors import FollowthroughError
 from .schedule import SCHEDULES
 from .transform import Transform
 
-FORMAT_VERSION = 6
-"""Up to version 4 there is no `proposal_width`, up to 3 no `gap_width` or `noise_skip`, up to 2 no `spec`, and in 1
+FORMAT_VERSION = 7
+"""Up to version 6 there are no actions and no `has_captions`. Up to 4 there is no `proposal_width`, up to 3 no `gap_width` or `noise_skip`, up to 2 no `spec`, and in 1
 no `fan` or `fan_noise`. The defaults give their behaviour. `file.py` brings version 5's weights up to date."""
 INPUTS = ("mask", "noise", "guide", "memory", "text", "goals")
 
@@ -120,6 +120,8 @@ class Settings:
     spec: Spec = field(default_factory=Spec)
     steps_trained: int = 0
     minutes_trained: float = 0.0
+    has_captions: bool = False
+    """Whether its text input has learnt a user's own sentences."""
 
     def to_json(self) -> str:
         return json.dumps({"version": FORMAT_VERSION, "kind": type(self.architecture).__name__.lower(), **asdict(self)})

@@ -68,11 +68,14 @@ class MotionPlan:
     def flat(self) -> Excerpt:
         return self.terrain.flat if self.terrain else self.excerpt
 
-    def conditioning(self, spec: Spec) -> Conditioning:
-        excerpt = self.flat
+    def conditioning(self, spec: Spec, is_prompted: bool = True) -> Conditioning:
+        """Without the prompt, the route is still the one that was planned for it."""
+        excerpt, directions, course = self.flat, self.directions, self.routing.course
+        if directions.cues and not is_prompted:
+            directions, course = replace(directions, cues=(), like=None), replace(course, treadmill=None)
         for pin in self.flat_pins:
             excerpt = with_pin(excerpt, pin, self.routing.places)
-        return Conditioning.of(excerpt, spec, self.routing.route, self.directions, self.routing.course)
+        return Conditioning.of(excerpt, spec, self.routing.route, directions, course)
 
     def targets(
         self, batch: Clip, answers: list[Answer], may_hold: bool, skip: Collection[str]
@@ -105,7 +108,7 @@ class MotionPlan:
         for goal in self.waypoints:
             targets.routed[goal.frames] = True
         targets = with_pins(targets, batch, self.pins, self.excerpt)
-        if may_hold and not (answers[0].number or "holds" in skip or self.directions.say_what_happens):
+        if may_hold and not (answers[0].number or "holds" in skip or answers[0].conditioning.is_directed):
             batch, targets = with_holds(batch, targets, self.excerpt, self._undisturbed())
         return batch, targets, off_ground
 

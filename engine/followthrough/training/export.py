@@ -15,7 +15,7 @@ from torch import Tensor, nn
 
 from ..core.files import write_whole
 from ..models.backends.torch_runtime import Network
-from ..models.file import MATRIX_PREFIX, METADATA_KEY, WEIGHT_PREFIX
+from ..models.file import ACTIONS, MATRIX_PREFIX, METADATA_KEY, WEIGHT_PREFIX
 from ..models.inputs import optional
 from ..models.networks.haarmodic import HaarMoDic
 from ..models.settings import Settings
@@ -25,13 +25,15 @@ _TRACED: WeakKeyDictionary[Network, onnx.ModelProto] = WeakKeyDictionary()
 """Each network's graph, without its weights. Tracing takes seconds, and training saves the same network often."""
 
 
-def save_model(network: Network, settings: Settings, path: Path, force: bool = False) -> None:
+def save_model(network: Network, settings: Settings, path: Path, force: bool = False, actions: bytes = b"") -> None:
     if network not in _TRACED:
         _TRACED[network] = _trace(network)
     model = deepcopy(_TRACED[network])
     # Weights are stored as 16-bit floats, which halves the file. ONNX Runtime widens them once, as it loads.
     tensors = {WEIGHT_PREFIX + name: weight.half() for name, weight in network.state_dict().items()}
     tensors |= {MATRIX_PREFIX + name: matrix for name, matrix in _matrices(network).items()}
+    if actions:
+        tensors[f"{ACTIONS}catalogue"] = torch.frombuffer(bytearray(actions), dtype=torch.uint8)
     model.graph.initializer.extend(
         numpy_helper.from_array(tensor.cpu().numpy(), name) for name, tensor in tensors.items()
     )

@@ -26,6 +26,8 @@ class Run:
     """The model to start from."""
     stages: Sequence[Stage]
     hold_out: float
+    actions: bytes = b""
+    """The model's own catalogue. It is fitted apart, so it is no part of the identity."""
 
     def identity(self, processes: int) -> RunIdentity:
         """It leaves out where the files lie, the device and how often the run saves, so that those may change."""

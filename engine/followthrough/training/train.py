@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -90,8 +90,9 @@ def train(run: Run, output: Path, checkpoints: Sequence[Path], device: str, forc
             written = _usable_captions(run.captions, seconds, held, process)
             captions = Captions(takes.clips, takes.names, [written.get(path, ()) for path in trained_on], takes.fps)
             _fit_text_axes(network, captions, process)
+            settings = replace(settings, has_captions=True)
         _discard(foreign, process)
-        save = partial(save_model, path=output, force=force)
+        save = partial(save_model, path=output, force=force, actions=run.actions)
         for stage, checkpoint in zip(stages, checkpoints, strict=True):
             own = takes.with_restyled(stage.restyled)
             if stage.part in _MLP_OBJECTIVES:

@@ -14,7 +14,7 @@ import numpy as np
 from ..controls.ground import Ground
 from ..controls.path import Travel
 from ..controls.pins import Gaze, Pin, Waypoint
-from ..controls.prompt import PromptPart
+from ..controls.prompt import Act, PromptPart
 from ..core.body_map import BodyMap, Limb
 from ..core.clip import Clip, Skeleton
 from ..humanoid.volume import Skin, Toes
@@ -23,7 +23,7 @@ from ..tasks import Task
 
 LENGTH = struct.Struct("<Q")
 _TASKS = Task.__subclasses__()
-_CONTROLS = (Pin, Travel, Waypoint, Gaze, PromptPart, Ground, Skin, Toes)
+_CONTROLS = (Pin, Travel, Waypoint, Gaze, PromptPart, Act, Ground, Skin, Toes)
 _TYPES = {
     kind.__name__: kind for kind in (BodyMap, Limb, Clip, Skeleton, Controls, Request, Result, *_CONTROLS, *_TASKS)
 }

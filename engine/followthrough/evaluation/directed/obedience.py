@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ... import sample
+from ...acting.reading import read
 from ...analysis.floor import lowest_point
-from ...controls.prompt import PromptPart
 from ...core import Floats
 from ...core.clip import Clip
 from ...core.geometry import Y, about_axis
@@ -37,9 +37,11 @@ class Obedience:
 
     def score(self, run: Runner, controls: Controls) -> Row:
         frame = len(self.past) - 1
-        texts = ["sit down"] * (self.check == "stand up") + [self.name]
-        parts = tuple(PromptPart(text, frame + 3 * FPS * at) for at, text in enumerate(texts))
-        task = Predict(frame, parts[-1].start + _SECONDS * FPS)
+        start = frame + 3 * FPS * (self.check == "stand up")
+        task = Predict(frame, start + _SECONDS * FPS)
+        parts = (
+            read("sit down" * (start > frame), frame, start, FPS).parts + read(self.name, start, task.end, FPS).parts
+        )
         variants = run(Request(task, self.past, replace(controls, variants=VARIANTS, prompt=parts))).variants
         obeys = [CHECKS[self.check](from_the_start(variant.take(slice(frame, None)))) for variant in variants]
         slide = np.mean([foot_slide(variant, frame) for variant in variants]) / calibrate(self.past).scale

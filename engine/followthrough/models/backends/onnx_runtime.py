@@ -14,6 +14,7 @@ class OnnxModel:
     def __init__(self, stored: ModelFile) -> None:
         self.settings, self.backend = stored.settings, f"ONNX Runtime {onnxruntime.__version__} on the CPU"
         self.transform = stored.transform and stored.transform.map(np.array)  # A copy is aligned, and so quick.
+        self.actions = stored.actions
         architecture = stored.settings.architecture
         self.gaps = stored.part("gaps", gaps.shapes(getattr(architecture, "gap_width", 0)))
         self.proposals = stored.part("proposals", proposals.shapes(getattr(architecture, "proposal_width", 0)))

@@ -19,6 +19,8 @@ class Model(Protocol):
     settings: Settings
     transform: Transform | None
     backend: str
+    actions: bytes
+    """The file's own part of the catalogue."""
     gaps: dict[str, Floats]
     proposals: dict[str, Floats]
     """The weights of the gap network and of the proposal network, if the model has them. They run in NumPy."""
@@ -50,7 +52,7 @@ def load(model: str | Path = "wavelet", device: str | None = None) -> Model:
     if device:
         from .torch_runtime import TorchModel, network_from
 
-        return TorchModel(network_from(stored), stored.settings, device)
+        return TorchModel(network_from(stored), stored.settings, device, stored.actions)
     from .onnx_runtime import OnnxModel
 
     return OnnxModel(stored)

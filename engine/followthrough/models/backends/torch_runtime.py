@@ -48,8 +48,8 @@ def find_device(name: str) -> torch.device:
 
 
 class TorchModel:
-    def __init__(self, network: Network, settings: Settings, device: str) -> None:
-        self.settings, self.device = settings, find_device(device)
+    def __init__(self, network: Network, settings: Settings, device: str, actions: bytes = b"") -> None:
+        self.settings, self.device, self.actions = settings, find_device(device), actions
         name = f" ({torch.cuda.get_device_name(self.device)})" if self.device.type == "cuda" else ""
         self.backend = f"PyTorch {torch.__version__} on {self.device.type}{name}"
         self.network = network.to(self.device).eval()

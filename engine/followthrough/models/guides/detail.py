@@ -31,4 +31,4 @@ def keep_detail(answers: list[Answer], sampler: VariantSampler, excerpt: Excerpt
         answers = [
             one if size else replace(gentle, number=one.number) for one, size in zip(answers, sizes, strict=True)
         ]
-    return [replace(one, joints=one.joints + lost) for one in answers]
+    return [one if one.number in given.performed else replace(one, joints=one.joints + lost) for one in answers]

@@ -22,19 +22,14 @@ _MOVING = gait.WALKING / 2
 
 
 def add_reference_guide(window: Window) -> Window:
-    """A prompted action gets no guide, which would replace it. The model's memory still holds the reference."""
-    directions, spec = window.conditioning.directions, window.conditioning.spec
-    reference, cue = directions.reference, directions.cue_after(window.anchor)
-    if reference is None or "guide" not in spec.inputs or (cue and (cue.velocity is None or cue.is_once)):
+    spec, reference = window.conditioning.spec, window.conditioning.directions.reference
+    if reference is None or "guide" not in spec.inputs or window.conditioning.performed:
         return window
     roots = spec.anchor + np.flatnonzero(window.known[spec.anchor :, 0, 0])
     pace = own_pace = gait.pace_of(reference, spec.fps)
     if len(roots) > 1:
         pace = length(np.diff(window.joints[0, roots, 0] * GROUND, axis=0)).sum() * spec.fps / np.ptp(roots)
-    # The legs of a forward walk are no guide to a backward one.
-    way = (np.diff(reference[:, :1], axis=0) @ standard.heading_of(reference[1:])).sum((0, 1)) * GROUND
-    agrees = cue is None or cue.velocity is None or geometry.unit(cue.velocity) @ geometry.unit(way) > 0.7
-    travels = min(pace, own_pace) > _MOVING and agrees
+    travels = min(pace, own_pace) > _MOVING
     rate = float(np.clip(np.sqrt(pace / own_pace), *_RATES)) if travels else 1.0  # Cadence and stride share a change.
     starts, misses = _best_starts(reference, round(rate * spec.future), window)
     guide = np.array([resample(reference, start + rate * np.arange(spec.future + 1)) for start in starts])

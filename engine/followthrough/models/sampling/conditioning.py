@@ -1,6 +1,6 @@
 """All that a model is told about a request, at its own frame rate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -62,6 +62,17 @@ class PlannedRoute(Route):
 
 
 @dataclass(frozen=True)
+class Performed:
+    """One variant's own guide. It may be longer than the conditioning."""
+
+    joints: Floats
+    trust: Floats
+    """`[model frame, joint]`."""
+    name: str = ""
+    """For its button."""
+
+
+@dataclass(frozen=True)
 class Conditioning:
     """The model gets the motion that it knows best: a cycle in place travels, and a route runs straight."""
 
@@ -89,6 +100,8 @@ class Conditioning:
     """Whether a prompt or another action says what happens."""
     has_treadmill_gait: bool
     """Whether they say so to a cycle that stays in place."""
+    performed: dict[int, Performed] = field(default_factory=dict)
+    """By the variant's number."""
 
     @classmethod
     def of(

@@ -21,23 +21,16 @@ REFERENCE_SECONDS = 20
 
 @dataclass(frozen=True)
 class Cue:
-    """A text for the model, which holds until the next cue."""
+    """What a prompt says of the root, until the next cue."""
 
     start: int
     """The last frame before it."""
-    vector: Floats
-    action: str = ""
-    """The label in `analysis/actions.py` that the motion must earn, if there is one."""
-    is_once: bool = False
-    """Whether the action is over within one window."""
     velocity: Floats | None = None
     """`[3]`: metres a second, as seen from the body."""
-    turn: float | None = None
-    """Radians to the left: in all if the action happens once, and otherwise in each second."""
-    poses: tuple[tuple[float, Floats], ...] = ()
-    """Seconds after `start`, and a key pose as seen from where the body was then."""
-    is_calm: bool = False
-    """Whether the body only stays as it is."""
+    turn: float = 0.0
+    """Radians to the left in each second."""
+    vector: Floats | None = None
+    """A sentence for the text input of a model that has learnt captions."""
 
 
 @dataclass(frozen=True)
@@ -77,8 +70,11 @@ class ModelDirections:
         """`frames` and `turns` are the conditioning's `model_frames` and `turns`."""
         starts = (frames[np.clip(cue.start - excerpt.span.start, 0, len(frames) - 1)] for cue in directions.cues)
         cues = tuple(replace(cue, start=round(start)) for cue, start in zip(directions.cues, starts, strict=True))
-        reference, memory = excerpt.cache.call(_reference, directions.like, spec.fps) if directions.like else None, None
-        if "memory" in spec.inputs and (reference is not None or not cues):  # The own past would work against a text.
+        reference, memory = (
+            excerpt.cache.call(reference_of, directions.like, spec.fps) if directions.like else None,
+            None,
+        )
+        if "memory" in spec.inputs and (reference is not None or not cues):  # The own past would work against a prompt.
             past, fps = (excerpt.long_past, excerpt.clip.fps) if reference is None else (reference, spec.fps)
             memory = excerpt.cache.call(_memory, past, fps, reference is not None)
         goals = np.zeros((len(turns), 2, 3))
@@ -90,7 +86,7 @@ class ModelDirections:
         return cls(cues, memory, reference, goals @ geometry.inverse(turns), directions.keeps_course)
 
     def cue_after(self, frame: int) -> Cue | None:
-        return next((cue for cue in reversed(self.cues) if cue.start <= frame), self.cues[0] if self.cues else None)
+        return next((cue for cue in reversed(self.cues) if cue.start <= frame), None)
 
 
 def _memory(joints: Floats, fps: float, is_reference: bool) -> Floats | None:
@@ -99,7 +95,8 @@ def _memory(joints: Floats, fps: float, is_reference: bool) -> Floats | None:
     return optional.memory_features(travelling(joints, fps)[None, chosen], np.array([is_reference]))
 
 
-def _reference(like: Clip, fps: int) -> Floats:
+def reference_of(like: Clip, fps: int) -> Floats:
+    """`[frame, joint, 3]`: an action to move like, travelling over a floor at zero."""
     joints = at_rate(read_joints(like, calibrate(like)), like.fps, fps)
     if (rounds := cycles.repeated(joints, fps)) is not None:
         joints = rounds

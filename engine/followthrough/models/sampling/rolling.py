@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ..inputs.features import bent_to_known, from_channels, to_channels
 from ..noise import Noise
 from ..settings import Spec
 from .conditioning import SURE, Conditioning
+from .directions import Cue
 from .proposing import with_proposals
 from .window import Sampled, Window, WindowSteps
 
@@ -83,11 +85,12 @@ def _frames_to_keep(whole: Mask, spec: Spec) -> int:
 
 
 def _until_next_cue(kept: int, anchor: int, conditioning: Conditioning) -> int:
-    """Each text gets a window of its own. An action that happens once keeps all of it, or it may never come."""
-    directions = conditioning.directions
-    if (cue := directions.cue_after(anchor)) and cue.is_once:
-        kept = min(conditioning.spec.future, len(conditioning.joints) - 1 - anchor)
-    return min([kept, *(later.start - anchor for later in directions.cues if later.start > anchor)])
+    """Each text gets a window of its own."""
+    cues = conditioning.directions.cues
+    changes = [
+        later.start for cue, later in pairwise((Cue(0), *cues)) if cue.vector is not None or later.vector is not None
+    ]
+    return min([kept, *(frame - anchor for frame in changes if frame > anchor)])
 
 
 def _towards_far_target(window: Window) -> Window:

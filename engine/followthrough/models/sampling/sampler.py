@@ -33,8 +33,6 @@ class Inputs:
     strength: float = 1.0
     """Below 1, sampling starts from `signal` noised to this time, and so stays near its unknown values too."""
     has_target: bool = False
-    emphasis: float = 1.0
-    """The share of the guidance that a text gets."""
     is_open: bool = False
     """Whether nothing but its past says what the body does."""
 
@@ -75,7 +73,7 @@ class Sampler:
             name: model.put(values.repeat(batch // len(values), 0)) for name, values in given.condition.items()
         }
         self.signal, self.known = model.put(given.signal), model.put(given.known)
-        self.has_text = given.emphasis > 0 and "text" in given.condition and given.condition["text"].any()
+        self.has_text = "text" in given.condition and given.condition["text"].any()
         has_estimate = self.process.predicts == "difference" and given.strength == 1 and given.is_open
         kept = np.maximum(1 - sizes / _LEAST_NOISE, 0) * has_estimate
         self.kept = model.put(kept[:, None, None]) if kept.any() else None
@@ -127,7 +125,7 @@ class Sampler:
             without = condition | {"text": 0 * condition["text"]}
             plain, *_ = self.model.run(noisy=noisy[rows], time=times[rows], **without)
             # The first step's answer is a mean, whose large shapes are right already. Later steps sharpen it.
-            push = (guidance.text_cfg - 1) * self.given.emphasis * (_FIRST_PUSH if time == 1 else 1)
+            push = (guidance.text_cfg - 1) * (_FIRST_PUSH if time == 1 else 1)
             conditional = conditional + push * (conditional - plain)
         conditional, *self.further = (output[places] for output in (conditional, *self.further))
         if guidance.cfg == 1:

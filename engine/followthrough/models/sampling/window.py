@@ -64,18 +64,13 @@ class Window:
     """`[variant, frame, joint, 3]` over the whole conditioning. It is final up to the anchor."""
     kept: int
     """How many of this window's new frames are used."""
-    facing: Floats | None = None
-    """`[variant, 3]`: a goal for the last frame."""
     own_guide: tuple[Floats, Floats] | None = None
     """In place of what `guide` returns. Its trust may also be `[variant, frame, joint]`."""
-    emphasis: float = 1.0
-    """The share of the guidance that a text gets."""
 
     def for_rows(self, rows: Ints, noise: Noise) -> "Window":
         """These variants, with other noise."""
-        facing = None if self.facing is None else self.facing[rows]
         guide = (self.own_guide[0][rows], self.own_guide[1][rows]) if self.own_guide else None
-        return replace(self, joints=self.joints[rows], noise=noise, facing=facing, own_guide=guide)
+        return replace(self, joints=self.joints[rows], noise=noise, own_guide=guide)
 
     @property
     def has_known_parts(self) -> bool:
@@ -144,7 +139,7 @@ class Window:
                 direction, noise = _fanned(noise, model.settings.guidance.fan_noise)
             condition = fan.directed(condition, direction)
         inputs = Inputs(condition, fill.difference(local), (fill.gain == 0).reshape(flat), time, has_target)
-        inputs = replace(inputs, emphasis=self.emphasis, is_open=self.conditioning.is_open)
+        inputs = replace(inputs, is_open=self.conditioning.is_open)
         difference, *logits = sample(model, inputs, noise, self.anchor, progress=self.progress)
         for step in self.steps.output:
             difference = step(difference, spec)
@@ -164,17 +159,15 @@ class Window:
     def _optional_inputs(self, fill: Fill, space: RootSpace) -> dict[str, Floats]:
         directions = self.conditioning.directions
         given, goals = {} if directions.memory is None else {"memory": directions.memory}, directions.goals[self.frames]
-        if cue := directions.cue_after(self.anchor):
+        if (cue := directions.cue_after(self.anchor)) and cue.vector is not None:
             given["text"] = cue.vector[None]
         if self.own_guide or self.conditioning.trust.any():
             guide, trust = self.own_guide or self.guide()
             local = space.enter(self._through_waypoints(guide))
             given |= optional.guide_features(fill, local, np.atleast_3d(trust))
         goals[: fill.spec.past] = goals[self.frames.argmax() + 1 :] = 0
-        if goals.any() or self.facing is not None:
+        if goals.any():
             facing, gaze = (goals[:, column] @ space.headings for column in (0, 1))
-            if self.facing is not None:
-                facing[:, -1:] = self.facing[: len(facing), None] @ space.headings
             given["goals"] = optional.goal_features(facing, gaze)
         return optional.with_zeros(given, fill.spec)
 

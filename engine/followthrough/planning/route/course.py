@@ -37,7 +37,7 @@ def course_of(excerpt: Excerpt, directions: Directions, has_pins: bool) -> Cours
     if directions.say_what_happens:
         for number, cue in enumerate(directions.cues):
             later = slice(max(cue.start + 1 - excerpt.span.start, key + 1) if number else key + 1, None)
-            is_set[later], turning[later] = cue.velocity is not None, (cue.turn or 0) / fps / (1 + cue.is_once)
+            is_set[later], turning[later] = cue.velocity is not None, cue.turn / fps
         # The hips swing to and fro within a stride.
         headings[key + 1 :] = headings[max(key - round(fps / 2), 0) : key + 1].mean() + np.cumsum(turning[key + 1 :])
         wanted = geometry.rotate(about_axis(1, headings), gaits_of(directions, excerpt))

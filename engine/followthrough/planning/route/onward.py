@@ -1,21 +1,18 @@
 """Where there is no route, each variant goes its own way, and gets a goal for the root in each window.
 
-A prompt sets that goal. Otherwise a walk walks on, and anything else stays where it is.
+A walk walks on, and anything else stays where it is.
 Captured walks end at the studio's wall, and captured standing ends in a walk. So in time the model
 would stop the one and start the other, which no animator asked for.
 """
-
-from dataclasses import replace
 
 import numpy as np
 
 from ...analysis.gait import WALKING
 from ...core import Floats, geometry
-from ...core.geometry import GROUND, Z, length
+from ...core.geometry import GROUND, length
 from ...humanoid import standard
 from ...models.sampling.conditioning import SURE
 from ...models.sampling.window import Window
-from .course import ACCELERATION
 
 _LONG = 1.25  # Windows. A shorter prediction gets a goal only after the body has stood still.
 _STOOD_SECONDS, _STOOD_WITHIN = 1.5, 0.04  # Metres.
@@ -37,34 +34,6 @@ def add_root_goal(window: Window) -> Window:
         return window
     guide, trust = window.guide()
     return window.with_root_goal(np.where(trust[:, -1:] > SURE, guide[:, -1, 0], _goals(window, past)))
-
-
-def add_prompt_goals(window: Window) -> Window:
-    """A text alone gives a pace or an angle only roughly. A route, a lock or a key comes first."""
-    conditioning, spec = window.conditioning, window.conditioning.spec
-    cue = conditioning.directions.cue_after(window.anchor)
-    is_steered = conditioning.known[window.anchor + 1 :, 0].any()
-    if cue is None or cue.velocity is None or (is_steered and not conditioning.has_treadmill_gait):
-        return window
-    seconds, anchors = np.arange(1, spec.future + 1) / spec.fps, window.joints[:, spec.anchor]
-    headings = standard.heading_of(anchors)
-    turns = (cue.turn or 0) * (geometry.smoothstep(seconds / seconds[-1]) if cue.is_once else seconds)
-    if not cue.is_once:
-        # Count from where the cue began, because the hips swing to and fro within a stride.
-        begun = max(cue.start, conditioning.first - 1)
-        earlier = window.made[:, max(begun - spec.fps // 2, 0) : begun + 1]
-        headings = (
-            geometry.frame(geometry.Y, standard.heading_of(earlier)[..., 0].mean(1)) if cue.velocity.any() else headings
-        )
-        turns = turns + (cue.turn or 0) * (window.anchor - begun) / spec.fps
-    ways = headings[:, None] @ geometry.about_axis(1, turns)
-    chance = window.noise.normal((1,), cue.start, 2, dtype=np.float64).clip(-2, 2)
-    wanted = geometry.rotate(ways, cue.velocity) * (1 + _HURRY * chance[..., None])
-    present = (anchors[:, None, 0] - window.joints[:, None, spec.anchor - 4, 0]) * GROUND * spec.fps / 4
-    delay = 0.3 + geometry.length(wanted[:, :1] - present) / ACCELERATION
-    velocities = present + (wanted - present) * geometry.smoothstep(seconds / delay)[..., None]
-    window = window if is_steered else window.with_root_goal(anchors[:, 0] + velocities.sum(1) / spec.fps)
-    return window if cue.turn is None else replace(window, facing=ways[:, -1] @ Z)
 
 
 def _goals(window: Window, past: Floats) -> Floats:

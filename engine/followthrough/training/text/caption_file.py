@@ -1,18 +1,18 @@
-"""Read a CSV file of captions, and find the BVH file that each one describes."""
+"""Read a CSV file of captions or of marked stretches, and find the BVH file that each one describes."""
 
 import csv
 import io
 import math
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from ...core.errors import FollowthroughError
 from ...core.files import read_bytes
 
-_COLUMNS = ("clip", "start_s", "end_s", "text")
+_COLUMNS = ("clip", "start_s", "end_s")
 _SEPARATORS = ",;\t"  # Spreadsheets write semicolons where a decimal has a comma.
 
 
@@ -25,34 +25,37 @@ class Caption(NamedTuple):
     text: str
     line: int
     """Of the CSV file, for messages."""
+    cells: Mapping[str, str] = {}
+    """The whole row, by column."""
 
 
-def read_captions(path: Path) -> list[Caption]:
+def read_captions(path: Path, column: str = "text") -> list[Caption]:
+    """`column` holds the text."""
     try:
         text = read_bytes(path).decode("utf-8-sig")
     except UnicodeDecodeError:
         raise FollowthroughError(f"'{path}' is not UTF-8 text. Save it as CSV UTF-8.") from None
-    header, rows = _table(text, path)
+    header, rows = _table(text, path, (*_COLUMNS, column))
     captions = []
     for line, cells in rows:
         if list(map(_column, cells)) != header:  # Files that were joined repeat their header.
-            captions.append(_caption(header, cells, line, path))
+            captions.append(_caption(header, cells, line, path, column))
     if not captions:
-        raise FollowthroughError(f"'{path}' has no captions. Add some, or leave --captions out.")
+        raise FollowthroughError(f"'{path}' has no captions. Add some, or leave the table out.")
     return captions
 
 
-def _table(text: str, path: Path) -> tuple[list[str], Iterator[tuple[int, list[str]]]]:
+def _table(text: str, path: Path, columns: Sequence[str]) -> tuple[list[str], Iterator[tuple[int, list[str]]]]:
     """The names of the columns, and the rows below them. A title may stand above them."""
     lines = list(io.StringIO(text, newline=""))
     for at, line in enumerate(lines):
         for separator in _SEPARATORS:
             header = [_column(cell) for cell in line.split(separator)]
-            if all(header.count(name) == 1 for name in _COLUMNS):
+            if all(header.count(name) == 1 for name in columns):
                 rows = _rows(lines[at:], at, separator, path)
                 return [_column(cell) for cell in next(rows)[1]], rows
     raise FollowthroughError(
-        f"'{path}' has no header. Begin it with a line that names each of {', '.join(_COLUMNS)} once."
+        f"'{path}' has no header. Begin it with a line that names each of {', '.join(columns)} once."
     )
 
 
@@ -72,16 +75,16 @@ def _rows(lines: list[str], skipped: int, separator: str, path: Path) -> Iterato
         raise FollowthroughError(f"'{path}', line {line}: {error}. Check the double quotes in that row.") from None
 
 
-def _caption(header: list[str], cells: list[str], line: int, path: Path) -> Caption:
+def _caption(header: list[str], cells: list[str], line: int, path: Path, column: str) -> Caption:
     place, row = f"'{path}', line {line}", dict(zip(header, cells, strict=False))
     if any(cells[len(header) :]):
         raise FollowthroughError(f"{place} has more cells than the header. Put a cell with a comma in double quotes.")
-    if missing := [name for name in _COLUMNS if not row.get(name)]:
+    if missing := [name for name in (*_COLUMNS, column) if not row.get(name)]:
         raise FollowthroughError(f"{place} has no {missing[0]}. Fill it in, or remove the row.")
     start, end = (_seconds(row[name], f"{place}: {name}") for name in ("start_s", "end_s"))
     if end < start:
         raise FollowthroughError(f"{place} ends before it starts. Swap its start_s and end_s.")
-    return Caption(row["clip"], start, end, " ".join(row["text"].lower().split()), line)
+    return Caption(row["clip"], start, end, " ".join(row[column].lower().split()), line, row)
 
 
 def _seconds(cell: str, place: str) -> float:

@@ -1,0 +1,353 @@
+"""Perform a script as one variant. The result is the guide that the diffusion model follows.
+
+Frames are the model's, and places are those of its conditioning. Each piece begins with the frame that ends the one before.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..analysis.floor import lowest_point
+from ..analysis.posture import Posture, posture_of
+from ..controls.prompt import Act
+from ..core import Floats, Mask, geometry
+from ..core.geometry import GROUND, Y, about_axis, inverse, length, ramp, rotate, smoothstep, unit
+from ..core.timing import blurred
+from ..humanoid.standard import ENDS, PELVIS, J
+from . import layers
+from .catalogue import Entry, Kind
+from .generator import Performance
+from .poses import LEGS, Poses
+from .script import Script, Step
+from .timing import SETTLING, lead_of, pace_of
+
+_ACCELERATION = 3.0  # Metres a second squared.
+_COASTING = 0.18  # Seconds for which the hips keep their velocity into another action.
+_EASING = (0.25, 2.2, 1.1)  # Seconds to ease into a pose: the least, those for each metre to go, and the most.
+_STEPPING = (0.1, 0.3)  # Metres between two stances, over which the model takes over the legs to step there.
+_UNTURNED = np.radians(50)  # An action that turns the body by less leaves it facing as it did.
+_GESTURE_FADE = 0.4  # Seconds.
+
+
+@dataclass(frozen=True)
+class Stage:
+    """What all variants start from."""
+
+    past: Poses
+    fps: float
+    count: int
+    """Of the frames to make, with the past's."""
+    frame_of: Callable[[int], int]
+    """From the clip's frames."""
+    base: Poses | None
+    """The likeliest motion without the prompt, if the script needs it."""
+    is_steered: bool
+    """Whether keys or a route say where the root goes."""
+    is_locked: Mask
+    """`[frame]`: where the hips keep their keys."""
+    treadmill: Floats | None
+    """`[frame, 3]`: the travel that a gait in place must imply."""
+    metre: float
+    """The prompt's, in those of the standard body."""
+
+
+class Performer:
+    def __init__(
+        self, stage: Stage, script: Script, choose: Callable[[int], np.random.Generator], number: int, spread: float
+    ) -> None:
+        """`choose` gives the random numbers for each step. With a `spread` of 0 the likeliest is performed."""
+        self.stage, self.script, self.choose, self.number, self.spread = stage, script, choose, number, spread
+        self.pieces, self.plain = [stage.past], script.catalogue["walk"]
+        self.heading = float(stage.past[-max(round(stage.fps / 2), 1) :].headings().mean())
+        self.leg_trust, self.is_acting = np.ones(stage.count), np.zeros(stage.count, bool)
+        self.unmet: list[str] = []
+        """The texts of the gaits that the root's route leaves no room for."""
+
+    def performed(self) -> Poses:
+        steps, stage = self.script.steps, self.stage
+        for at, step in enumerate(steps):
+            first, last = sum(map(len, self.pieces)) - 1, stage.frame_of(step.end)
+            if last > first or step is steps[-1]:
+                self._step(step, steps[at + 1] if at + 1 < len(steps) else None, first, max(last, first + 1))
+        if (first := sum(map(len, self.pieces)) - 1) < stage.count - 1:
+            self._step(Step(steps[-1].end, steps[-1].end, manner=steps[-1].manner), None, first, stage.count - 1)
+        body = Poses.joined(self.pieces)[: stage.count]
+        locked = [step for step in steps if step.act and self._is_locked(step)]
+        for step in sorted([*self.script.gestures, *locked], key=lambda step: step.start):
+            body = self._with_gesture(body, step)
+        return body
+
+    def _is_locked(self, step: Step) -> bool:
+        own = self.stage.is_locked[self.stage.frame_of(step.start) + 1 : self.stage.frame_of(step.end) + 1]
+        return bool(2 * own.sum() > len(own) and self.stage.base)
+
+    def _step(self, step: Step, following: Step | None, first: int, last: int) -> None:
+        act, entry, stage = step.act, step.entry, self.stage
+        goes_on = following is None and not (act and (act.count or act.distance or (entry and entry.kind == Kind.ONCE)))
+        frames = np.arange(first, stage.count if goes_on else last + 1)
+        stands = posture_of(self.pieces[-1][-1:].joints()[0]) == Posture.STANDING if stage.is_steered else False
+        is_plain = entry is self.plain or not act
+        if step.is_own or self._is_locked(step) or (is_plain and stands):
+            piece = self._own(frames, step)
+        elif not (act and entry):
+            piece = self._rest(frames, step)
+        elif entry.is_gait:
+            stops = not (goes_on or (following and following.entry and following.entry.is_gait))
+            piece = self._gait(frames, last - first, step, act, entry, stops and not _leaps(following))
+        else:
+            self.is_acting[frames] = True
+            for piece in self._action(frames, step, act, entry):
+                self._append(self._styled(piece, step, act.name == "stand"))
+            return
+        self._append(piece)
+
+    def _performance(self, entry: Entry, step: Step, side: int, travels: bool | None = None) -> Performance:
+        """The variants take an action's primitives in turn."""
+        first, random = entry.primitives[0], self.choose(step.start)
+        travels = entry.is_gait if travels is None else travels
+        alike = [
+            one
+            for one in entry.primitives
+            if (entry.is_gesture and not entry.is_strike)
+            or (
+                (one.start, one.end) == (first.start, first.end)
+                and (not one.is_loop or (one.mean.pace > 0.05) == travels)
+            )
+        ] or [first]
+        is_mirrored = side > 0 if entry.has_side else bool(self.spread and entry.is_gait and random.integers(2))
+        return alike[self.number % len(alike) * bool(self.spread)].sample(random, self.spread, is_mirrored)
+
+    def _manner(self, step: Step) -> Entry | None:
+        return self.script.catalogue[step.manner.name] if step.manner else None
+
+    def _tempo(self, step: Step, act: Act) -> float:
+        manner = self._manner(step)
+        return act.tempo * (layers.tempo_of(manner, self.plain) if manner and manner is not step.entry else 1)
+
+    def _styled(self, piece: Poses, step: Step, swings_arms: bool) -> Poses:
+        manner = self._manner(step)
+        if not manner or manner is step.entry or (step.act and step.act.name == "stand" and _stands(manner)):
+            return piece
+        return layers.with_manner(piece, manner, self.plain, swings_arms)
+
+    def _own(self, frames: np.ndarray, step: Step) -> Poses:
+        assert self.stage.base
+        self.heading = float(self.stage.base[frames[-1:]].headings()[0])
+        piece = self.stage.base[frames]
+        if step.act and step.entry is self.plain and length((piece.hips[-1] - piece.hips[0]) * GROUND) < 0.3:
+            self.unmet += [step.text] * (not self._is_locked(step))
+        return self._styled(piece.moved(0, self.pieces[-1].hips[-1]), replace(step, entry=None), True)
+
+    def _rest(self, frames: np.ndarray, step: Step) -> Poses:
+        """A body that is down breathes in its last pose. One that stands takes the animator's stance again, if there was one."""
+        held, past = self.pieces[-1][-1:], self.stage.past
+        idle = self._performance(self.script.catalogue["stand"], step, 0)
+        piece = idle.at((frames - frames[0]) / self.stage.fps / idle.seconds)
+        if posture_of(held.joints()[0]) != Posture.STANDING:
+            breath = piece.turns @ inverse(piece.turns[0])
+            breath[:, [PELVIS, *LEGS]] = np.eye(3)
+            return Poses(breath @ held.turns, held.hips.repeat(len(frames), 0))
+        if _is_at_ease(past):
+            stance = past[-1:].moved(-past[-1:].headings()[0], np.zeros(3))
+            piece = piece.eased_from(stance, np.ones(len(frames)))
+        return self._on_feet(self._styled(piece, step, True))
+
+    def _action(self, frames: np.ndarray, step: Step, act: Act, entry: Entry) -> Iterator[Poses]:
+        """Its pieces. Each is placed where the one before has ended."""
+        manner, times = self._manner(step), (frames - frames[0]) / self.stage.fps
+        entry = manner if manner and act.name == "stand" and _stands(manner) else entry
+        performance = self._performance(entry, step, act.side, False)
+        if entry.kind != Kind.ONCE:
+            if act.name == "stand" and not manner:
+                yield self._rest(frames, step)
+                return
+            rate = act.count / performance.primitive.beats / max(times[-1] - SETTLING, 0.1)
+            piece = performance.at(times * (rate or self._tempo(step, act) / performance.seconds))
+            turns = (act.angle or 0) * smoothstep(times / times[-1])
+            yield self._on_feet(piece.placed(turns, piece.hips))
+            self.heading += turns[-1]
+            return
+        lead = min(round(lead_of(entry) * self.stage.fps), (len(frames) - 1) // 4)
+        for at, run in enumerate(np.array_split(frames[1 + lead :], min(act.count or 1, len(frames) - 1 - lead))):
+            # Where there is time, each performance keeps some of its own timing.
+            quickness = np.clip(len(run) / self.stage.fps / performance.seconds * self._tempo(step, act), 1, 1.15)
+            piece = performance.at(
+                np.arange(0 if at else -lead, len(run) + 1) / len(run) * (quickness if self.spread else 1)
+            )
+            piece, turn = _with_angle_and_distance(piece, act, self.stage.metre)
+            yield self._on_feet(piece)
+            is_upright = performance.primitive.start == performance.primitive.end == Posture.STANDING
+            self.heading += turn * (abs(turn) > _UNTURNED or bool(act.angle) or not is_upright)
+
+    def _on_feet(self, piece: Poses) -> Poses:
+        """Facing as the body does, and with its feet as near to the body's as they get."""
+        piece, here = piece.moved(self.heading, np.zeros(3)), self.pieces[-1][-1:]
+        there, feet = (one.joints()[0, ENDS[:2]].mean(0) for one in (here, piece[:1]))
+        return piece.placed(0, piece.hips + here.hips + geometry.capped(there - feet - here.hips, 0.25))
+
+    def _gait(self, frames: np.ndarray, given: int, step: Step, act: Act, entry: Entry, stops: bool) -> Poses:
+        """`given` is the frames that the script gives it. It may go on past the end of the range."""
+        stage, manner, here, fps = self.stage, self._manner(step), self.pieces[-1], self.stage.fps
+        tempo, side, pace = self._tempo(step, act) / act.tempo, act.side, pace_of(act, entry)
+        if manner and step.manner and manner.has_side and entry.primitives[0].mean.travel[2] > 0:
+            # A hurt leg shows only in its own walk.
+            entry, side, pace = manner, step.manner.side, min(pace, 2.2 * pace_of(act, manner))
+        performance = self._performance(entry, step, side)
+        way, seconds = unit(performance.travel), (frames - frames[0]) / fps
+        if self.spread and entry.primitives[0].mean.pace:
+            pace *= np.clip(performance.pace / entry.primitives[0].mean.pace, 0.8, 1.2) ** 0.5
+        if stage.is_steered and stage.base:
+            base = stage.base[frames]
+            headings = blurred(stage.base.headings(), 0.25 * fps)[frames]
+            velocities = np.gradient(blurred(stage.base.hips * GROUND, 0.2 * fps, True), axis=0)[frames] * fps
+        else:
+            turning = smoothstep(seconds / 1.3) if abs(act.angle or 0) <= np.pi / 2 + 0.01 else seconds * fps / given
+            headings = self.heading + act.curve * seconds + (act.angle or 0) * np.minimum(turning, 1)
+            ways = rotate(about_axis(1, headings), way)
+            present = float((here.hips[-1] - here.hips[max(len(here) - 4, 0)]) @ ways[0]) * fps / 3
+            speeds = _speeds(seconds, max(present, 0), pace * tempo, stops)
+            if (
+                distance := (act.distance or 0) * stage.metre
+                or act.count * length(performance.travel) / performance.primitive.beats
+            ):
+                speeds *= distance / max(speeds[1 : given + 1].sum() / fps, 1e-6)
+            velocities = ways * speeds[:, None]
+            if stage.treadmill is not None:
+                velocities = np.gradient(stage.treadmill, axis=0)[frames] * fps
+        # Cadence and stride share a change of pace.
+        ratios = length(velocities) / performance.pace
+        strides = np.clip(ratios**0.4, 0.3, 1.2)
+        phases = np.cumsum(ratios / strides) / fps / performance.seconds
+        phases += self._best_phase(performance) - phases[0]
+        piece = performance.at(phases, strides)
+        heights, flight = (lowest_point(one.joints()) for one in (piece, performance.at(phases)))
+        places = here.hips[-1] + np.cumsum(velocities, 0) / fps - velocities[0] / fps
+        sway = rotate(about_axis(1, headings), (piece.hips - piece.hips[0]) * strides[:, None])
+        piece = Poses(piece.turns, piece.hips + np.outer(flight * np.minimum(strides, 1) - heights, Y))
+        piece, self.heading = piece.placed(headings, places + sway), float(headings[-1])
+        if stage.is_steered and stage.base:
+            agrees = ramp(geometry.dot(unit(velocities), rotate(about_axis(1, headings), way)), 0.5, 0.8)
+            shares = blurred(agrees * ramp(ratios, 0.12, 0.35) * (1 - ramp(ratios, 2.2, 3)), 0.15 * fps)
+            piece = piece.towards(base.turns, 1 - shares[:, None])
+            piece.hips[:, 1] += (base.hips - piece.hips)[:, 1] * (1 - shares)
+            self.leg_trust[frames] = np.abs(2 * shares - 1)
+            self.unmet += [step.text] * bool((shares * (ratios > 0.45)).mean() < 0.2)
+        return piece if entry is manner else self._styled(piece, step, True)
+
+    def _best_phase(self, performance: Performance) -> float:
+        """Where in its cycle a gait's legs are most as the body's are, and move as those do."""
+        phases, recent = (
+            np.linspace(0, 1, 12 * performance.primitive.beats, endpoint=False),
+            Poses.joined(self.pieces[-2:]),
+        )
+        lag = min(2, len(recent) - 1)
+        now, before = (
+            performance.at(phases - ago / self.stage.fps / performance.seconds).turns[:, LEGS[:4]] for ago in (0, lag)
+        )
+        own, own_before = recent.turns[[-1, -1 - lag]][:, LEGS[:4]]
+        misses = (now - own) ** 2 + 4 * (now - before - own + own_before) ** 2
+        return float(phases[misses.sum((1, 2, 3)).argmin()])
+
+    def _append(self, piece: Poses) -> None:
+        before, fps, first = Poses.joined(self.pieces[-2:])[-2:], self.stage.fps, sum(map(len, self.pieces)) - 1
+        here, there = Poses.joined([before[-1:], piece[:1]]).joints()
+        misses, times = length(there - here), np.arange(len(piece)) / fps
+        if misses.max() > 1e-3:
+            seconds = min(_EASING[0] + _EASING[1] * misses.mean(), _EASING[2], max(0.7 * times[-1], 0.1))
+            shares = 1 - smoothstep(times / seconds)
+            some, eased = slice(np.count_nonzero(shares)), piece.eased_from(before[-1:], shares)
+            # Blended legs are longer or shorter than either pose's, so the body is put back on the floor.
+            heights = lowest_point(piece[some].joints())
+            heights += (lowest_point(here) - heights[0]) * shares[some]
+            eased.hips[some, 1] += heights - lowest_point(eased[some].joints())
+            eased.hips[some, 1] = np.minimum(
+                eased.hips[some, 1], np.maximum(piece.hips[some, 1], before.hips[-1, 1]) + 0.03
+            )
+            change = before.hips[-1] - before.hips[0] - (piece.hips[1] - piece.hips[0])
+            eased.hips[:] += np.outer(_COASTING * fps * -np.expm1(-times / _COASTING), change * GROUND)
+            doubt = ramp(misses[ENDS[:2]].max(), *_STEPPING) * (min(here[J.PELVIS, 1], there[J.PELVIS, 1]) > 0.7)
+            self.leg_trust[first : first + len(piece)] *= 1 - doubt * shares[: len(self.leg_trust) - first]
+            piece = eased
+        self.pieces.append(piece[1:])
+
+    def _with_gesture(self, body: Poses, step: Step) -> Poses:
+        act, entry, stage, fade = step.act, step.entry, self.stage, _GESTURE_FADE * self.stage.fps
+        assert act and entry
+        first, last = stage.frame_of(step.start), stage.frame_of(step.end)
+        performance, is_once = self._performance(entry, step, act.side), entry.kind == Kind.ONCE
+        last = (
+            stage.count
+            if step.end >= self.script.steps[-1].end and not (is_once or act.count)
+            else max(last, first + 1)
+        )
+        # What happens once has its own way back, and a loop fades out after its frames.
+        frames = np.arange(first, min(last + 1 + round(fade * (0.5 if is_once else 1)), stage.count))
+        progress = (frames - first) / (last - first)
+        if is_once:
+            lead = min(lead_of(entry) * stage.fps / (last - first), 0.3)
+            rounds = np.clip((progress - lead) / (1 - lead), 0, 1 - 1e-9) * (act.count or 1)
+            gesture = performance.at(rounds % 1)
+            if act.count > 1:
+                gesture = Poses(geometry.nearest_rotation(blurred(gesture.turns, 0.7)), gesture.hips)
+            fade = min(fade, 0.35 * (last - first))
+        elif act.count:
+            gesture = performance.at(
+                (frames - first - fade / 2) / max(last - first - fade, 1) * act.count / performance.primitive.beats
+            )
+        else:
+            seconds = layers.in_step(
+                replace(performance, seconds=performance.seconds / self._tempo(step, act)),
+                body[frames].joints(),
+                stage.fps,
+            )
+            gesture = performance.at(
+                (frames - first) / stage.fps / seconds + self.spread * self.choose(step.end).random()
+            )
+        ending = frames[-1] - frames if last < stage.count else np.inf
+        shares = smoothstep((frames - first) / fade) * smoothstep(ending / (_GESTURE_FADE * stage.fps))
+        part = body[frames]
+        if manner := self._manner(step):
+            gesture = layers.with_manner(gesture, manner, self.plain, False)
+        body.turns[frames] = layers.with_gesture(part, gesture, entry.parts, performance.is_mirrored, shares).turns
+        return body
+
+
+def _stands(manner: Entry) -> bool:
+    return any(one.mean.pace <= 0.05 for one in manner.primitives)
+
+
+def _leaps(step: Step | None) -> bool:
+    """Whether it begins at speed, so that a gait need not stop for it."""
+    if not (step and step.entry and step.entry.kind == Kind.ONCE):
+        return False
+    own = step.entry.primitives[0]
+    return bool(length(np.diff(own.mean.at(np.array([0, 0.1])).hips, axis=0) * GROUND)[0] > 0.1 * own.seconds)
+
+
+def _is_at_ease(past: Poses) -> bool:
+    """Whether it ends standing still, with the hands low."""
+    joints = past[-12:].joints()
+    is_low = joints[-1, ENDS[2:], 1].max() < joints[-1, J.SPINE, 1]
+    return bool(is_low and length(joints - joints[-1]).max() < 0.06 and posture_of(joints[-1]) == Posture.STANDING)
+
+
+def _speeds(seconds: Floats, present: float, pace: float, stops: bool) -> Floats:
+    speeds = present + (pace - present) * smoothstep(seconds / (SETTLING + abs(pace - present) / _ACCELERATION / 1.5))
+    return (
+        speeds * (0.1 + 0.9 * smoothstep((seconds[-1] - seconds) / (SETTLING + pace / _ACCELERATION / 1.5)))
+        if stops
+        else speeds
+    )
+
+
+def _with_angle_and_distance(piece: Poses, act: Act, metre: float) -> tuple[Poses, float]:
+    """An action with the turn and the travel that were asked for, and that turn."""
+    turned, way = piece.headings() - piece.headings()[0], (piece.hips - piece.hips[0]) * GROUND
+    if act.distance and length(way[-1]) > 0.1:
+        way = way * np.clip(act.distance * metre / (act.count or 1) / length(way[-1]), 0.2, 5)
+    if act.angle is None:
+        return piece.placed(0, way), float(turned[-1])
+    angle = act.angle / (act.count or 1)
+    progress = turned / turned[-1] if abs(turned[-1]) > _UNTURNED else ramp(np.linspace(0, 1, len(piece)), 0.3, 0.7)
+    return piece.placed((angle - turned[-1]) * progress, way), angle

@@ -1,1 +1,0 @@
-"""The action that each part of a prompt asks for."""
