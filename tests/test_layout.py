@@ -10,7 +10,19 @@ from environments import ROOT
 
 PACKAGES = [ROOT / "engine" / "followthrough", ROOT / "blender_addon"]
 ENGINE_LAYERS = ["cli", "worker", "training", "evaluation", "api", "pipeline", "steps", "request", "tasks", "cleaning"]
-ENGINE_LAYERS += ["planning", "ik", "models", "acting", "analysis", "controls", "sample", "humanoid", "bvh", "palette", "core"]
+ENGINE_LAYERS += [
+    "planning",
+    "ik",
+    "models",
+    "acting",
+    "analysis",
+    "controls",
+    "sample",
+    "humanoid",
+    "bvh",
+    "palette",
+    "core",
+]
 
 
 def imports(package):

@@ -199,8 +199,12 @@ def main() -> None:
     parsers[catalogue].add_argument("source", type=Path, help="the folder that holds cmu/, mixed/ and more/")
     parsers[denoiser].add_argument("folder", type=Path)
     parsers[denoiser].add_argument("--steps", type=int, default=12_000, help="(default %(default)s)")
-    parsers[gallery].add_argument("--rig", type=Path, help="a file with an idle and a walk (default: the sample character)")
-    parsers[gallery].add_argument("--out", type=Path, default=ROOT / "docs" / "gallery", help="(default: docs/gallery/)")
+    parsers[gallery].add_argument(
+        "--rig", type=Path, help="a file with an idle and a walk (default: the sample character)"
+    )
+    parsers[gallery].add_argument(
+        "--out", type=Path, default=ROOT / "docs" / "gallery", help="(default: docs/gallery/)"
+    )
     parsers[papers].add_argument("arguments", nargs=argparse.REMAINDER)
     options = parser.parse_args()
     options.command(options)

@@ -15,7 +15,7 @@ from soundness import Studio
 
 _POSES, _COLUMNS, _WIDTH, _HEIGHT, _FINE = 6, 4, 62, 112, 2
 _START, _MOST_FACES = 48, 3000
-_VIEW = np.array([[0.72, -0.69, 0], [0.08, 0.083, 0.993], [-0.69, -0.72, 0.11]])  # Right, up, and to the eye.
+_VIEW = np.array([[0.5, -0.866, 0], [0.095, 0.055, 0.994], [-0.861, -0.497, 0.11]])  # Right, up, and to the eye.
 ops = bpy.ops.followthrough
 
 

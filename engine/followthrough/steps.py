@@ -8,7 +8,7 @@ from .core.errors import FollowthroughError
 from .humanoid.retarget import flip_filter, hinges, seams
 from .humanoid.retarget.excerpt import Excerpt
 from .humanoid.retarget.to_rig import BodyStep, PoseStep
-from .models.guides import detail, like, motion_matching, performance
+from .models.guides import curves, detail, like, motion_matching, performance
 from .models.sampling import corrections, redraw
 from .models.sampling.variants import Answer, VariantSampler
 from .models.sampling.window import WindowSteps
@@ -28,6 +28,7 @@ _STEPS: tuple[tuple[str, str, Callable[..., Any]], ...] = (
     ("repeat_cycle", "variants", motion_matching.repeat_cycle),
     ("motion_matching", "variants", motion_matching.repeat_past),
     ("keep_detail", "variants", detail.keep_detail),
+    ("near_curves", "variants", curves.near_curves),
     ("falling", "variants", falling.land),
     ("joint_limits", "body", hinges.limit_hinges),
     ("flip_filter", "body", flip_filter.ignore_shrunken),

@@ -4,8 +4,11 @@ import bpy
 import numpy as np
 import pytest
 from blender_addon.data import rigs
+from blender_addon.read import origins
+from blender_addon.settings.planning import planned_reading
 from blender_addon.ui import marks, panel
 
+from followthrough.acting.reading import summary
 from layouts import drawn
 from scenes import distance, joints, keys
 
@@ -14,13 +17,27 @@ ops = bpy.ops.followthrough
 
 def test_the_panel_shows_and_moves_the_parts_of_a_prompt(rig):
     settings = bpy.context.scene.followthrough
-    settings.prompt, settings.length = "walk, then crouch", 72
+    settings.prompt, settings.length = "walk, then run", 72
     assert settings.part_1 == 84 and "From" in [control.name for control in drawn(panel.Main)]
     settings.part_1 = 500
-    assert settings.prompt == "walk, then at frame 119 crouch"
+    assert settings.prompt == "walk, then at frame 119 run"
     settings.part_1 = 60
     bands = [(band.first, band.last, band.label) for band in marks.bands(bpy.context.scene, rig, True)]
-    assert bands == [(48, 60, "walk"), (60, 120, "crouch")]
+    assert bands == [(48, 60, "walk"), (60, 120, "run")]
+
+
+def test_the_list_adds_an_action_or_a_manner_to_the_prompt(rig):
+    for name in ("sad", "sit down"):
+        ops.add_to_prompt(name=name)
+    assert list(map(summary, planned_reading(bpy.context.scene).parts)) == ["walk + sad", "sit down"]
+
+
+def test_upper_bodies_keep_their_names_through_more_and_refresh(rig):
+    ops.vary(start=2, end=47, lock={"LEFT_LEG", "RIGHT_LEG"}, variants=3)
+    ops.more_variants(variants=2)
+    names = [origin.name for origin in origins.load(rig)]
+    ops.refresh()
+    assert names[0] == "" and len(set(names)) == 5 and names == [origin.name for origin in origins.load(rig)]
 
 
 def test_the_panels_directions_are_saved_and_more_keeps_them(rig, tmp_path):
@@ -54,7 +71,7 @@ def test_the_motion_takes_the_manner_of_an_action_and_leaves_it_alone(rig):
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [({"like": "Absent"}, "no action 'Absent'"), ({"prompt": "歩く"}, "English"), ({"prompt": "go " * 200}, "Shorten")],
+    [({"like": "Absent"}, "no action 'Absent'"), ({"prompt": "歩く"}, "English"), ({"prompt": "go " * 700}, "Shorten")],
 )
 def test_a_bad_direction_gets_a_message_and_changes_no_key(rig, arguments, message):
     before = keys(rig.animation_data.action)

@@ -25,7 +25,14 @@ def test_every_control_exists_and_has_a_tooltip(rig, task):
 
 
 def test_the_first_press_shows_the_length_and_the_prompt(rig):
-    assert [control.name for control in drawn(panel.Main)] == ["Overlay", "Task", "Length", "Prompt", "Predict"]
+    assert [control.name for control in drawn(panel.Main)] == [
+        "Overlay",
+        "Task",
+        "Length",
+        "Prompt",
+        "Find an Action",
+        "Predict",
+    ]
     assert all("DEFAULT_CLOSED" in kind.bl_options for kind in panel.CLASSES[1:])
 
 

@@ -106,7 +106,7 @@ def test_a_version_1_body_map_is_imported(rig):
     assert (bones.left_collar, bones.right_collar, bones.left_shin) == ("", "RightShoulder", "LeftLowerLeg")
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 4, 5, 6])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5, 6, 7])
 def test_a_model_of_each_version_predicts(rig, version):
     ops.predict(frame=48, length=4, weights=str(FORMATS / f"model-{version}.onnx"))
     assert 0.12 < distance(*joints(rig, [48, 52], "Hips")) < 0.22

@@ -62,7 +62,7 @@ def test_new_inputs_leave_an_older_network_as_it_was():
 @pytest.mark.parametrize(
     ("said", "message"),
     [
-        ({"prompt": (PromptPart("jump", 47),)}, "follow a prompt"),
+        ({"prompt": (PromptPart("jump", 47, 60),)}, "follow a prompt"),
         ({"like": WALK}, "another action"),
     ],
 )

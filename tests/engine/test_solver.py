@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from clips import HEIGHT, acceleration, at, in_place, with_other_axes
 from followthrough import pipeline, sample
+from followthrough.acting.reading import read
 from followthrough.controls.pins import Gaze, Pin, Waypoint
-from followthrough.controls.prompt import PromptPart
 from followthrough.core.body_map import LEGS, Part
 from followthrough.core.geometry import GROUND, X, Y, Z, angle_between, cross, dot, from_vector, length, unit
 from followthrough.evaluation.directed.ground import Profile
@@ -205,7 +205,7 @@ def test_hands_stay_out_of_a_huge_head(model, prompt):
     skin = Skin(ball, np.full(len(ball), BODY.head), (Toes(np.empty((0, 3))),) * 2)
 
     def nearest(skin):
-        (clip,) = made(model, Predict(48, 96), STAND, skin=skin, prompt=(PromptPart(prompt, 48),)).variants
+        (clip,) = made(model, Predict(48, 96), STAND, skin=skin, prompt=read(prompt, 48, 96, 24).parts).variants
         centre = clip.positions[:, BODY.head] + 0.8 * radius * clip.rotations[:, BODY.head, :, 1]
         return length(at(clip, "LeftHand", "RightHand") - centre[:, None]).min()
 
@@ -213,7 +213,7 @@ def test_hands_stay_out_of_a_huge_head(model, prompt):
 
 
 def test_no_bone_flips_in_a_spin_with_a_gaze_behind(model):
-    controls = {"prompt": (PromptPart("spin", 48),), "gazes": (Gaze(54, 120, np.array([0, 1.6, -0.8])),)}
+    controls = {"prompt": read("spin", 48, 120, 24).parts, "gazes": (Gaze(54, 120, np.array([0, 1.6, -0.8])),)}
     for clip in made(model, Predict(48, 120), WALK, variants=4, **controls).variants:
         assert np.degrees(angle_between(clip.rotations[1:], clip.rotations[:-1])).max() < 60
 
@@ -222,7 +222,7 @@ def test_no_bone_flips_in_a_spin_with_a_gaze_behind(model):
     ("prompt", "velocity"), [("walk backward", -0.75 * Z), ("sidestep left", 0.6 * X), ("stop", 0 * X)]
 )
 def test_a_cycle_in_place_takes_a_prompted_gait_and_stays_in_place(model, prompt, velocity):
-    (clip,) = made(model, Predict(48, 168), in_place(WALK), prompt=(PromptPart(prompt, 48),)).variants
+    (clip,) = made(model, Predict(48, 168), in_place(WALK), prompt=read(prompt, 48, 168, 24).parts).variants
     toes = at(clip, "LeftToes", "RightToes")[96:]
     glide = np.diff(toes, axis=0)[np.arange(len(toes) - 1), toes[1:, :, 1].argmin(1)] * GROUND * 24
     assert length(np.median(glide, axis=0) + velocity) < 0.25 and length(at(clip, "Hips")[:, 0] * GROUND).max() < 0.35
@@ -230,7 +230,7 @@ def test_a_cycle_in_place_takes_a_prompted_gait_and_stays_in_place(model, prompt
 
 def test_an_action_to_move_like_does_not_turn_a_backward_walk_round(model):
     (clip,) = made(
-        model, Predict(48, 144), STAND, like=sample.walk(82), prompt=(PromptPart("walk backward", 48),)
+        model, Predict(48, 144), STAND, like=sample.walk(82), prompt=read("walk backward", 48, 144, 24).parts
     ).variants
     assert clip.rotations[:, 0, 2, 2].min() > 0.7 and clip.positions[-1, 0, 2] < -1.5
 

@@ -124,7 +124,11 @@ def _clause(text: str, joint: Joint, vocabulary: Vocabulary, fps: float) -> Clau
     # Who does it may say the manner, and no more.
     subject = found[0] if (found := _SUBJECT.match(rest.strip())) else ""
     who, words, has_side = vocabulary.words(subject), vocabulary.words(rest.strip()[len(subject) :]), bool(said.side)
-    if who and not (vocabulary.match(words).fit > _FAIR or vocabulary.manners_in(who + words)):
+    if (
+        who
+        and not (vocabulary.match(words).fit > _FAIR or vocabulary.manners_in(who + words))
+        and vocabulary.match(who + words).name
+    ):
         who, words = (), who + words
     match, manners = vocabulary.match(words, has_side), vocabulary.manners_in(words)
     if _is_part_of_action(words, manners, match, vocabulary):

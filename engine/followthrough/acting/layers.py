@@ -29,6 +29,12 @@ def with_gesture(body: Poses, gesture: Poses, parts: Parts, is_left: bool, share
         weights[SPINE], upright = 1, about_axis(1, -body.headings()) @ body.turns[:, PELVIS]
         half = from_vector(geometry.capped(to_vector(hips) - 0.5 * to_vector(upright), 0.9) / 2)
         turns[:, WAIST], turns[:, CHEST] = half @ turns[:, WAIST], half @ turns[:, CHEST]
+    else:
+        # A straight arm points where the performer's did, however that chest leant. A bent one belongs to the chest.
+        chest = to_vector(turns[:, PELVIS] @ turns[:, WAIST] @ turns[:, CHEST])
+        for collar, upper, lower, _ in (LEFT_ARM, RIGHT_ARM):
+            lean = from_vector(geometry.capped(chest, 0.9) * geometry.ramp(turns[:, lower, 1, 1], -0.2, 0.5)[:, None])
+            turns[:, upper] = inverse(turns[:, collar]) @ lean @ turns[:, collar] @ turns[:, upper]
     return body.towards(turns, np.outer(shares, weights))
 
 

@@ -20,7 +20,7 @@ def prepared(joints: Floats, is_loop: bool) -> Poses:
     joints = joints - np.minimum(lowest, np.quantile(lowest, 0.25))[:, None, None] * Y
     if not is_loop:
         poses = Poses.of(joints)
-        return poses.moved(-poses.headings()[0] - _stance(joints[:1]), np.zeros(3))
+        return poses.moved(-poses.headings()[0] - stance_of(joints[:1]), np.zeros(3))
     poses = Poses.of(joints[_best_loop(joints)])
     shares, headings = np.linspace(0, 1, len(poses)), poses.headings()
     drift = (headings[-1] - headings[0] + np.pi) % (2 * np.pi) - np.pi
@@ -33,12 +33,12 @@ def prepared(joints: Floats, is_loop: bool) -> Poses:
         rounds = np.tile(poses.joints()[:-1], (int(3 / seconds) + 2, 1, 1))
         travel = treadmill_velocity(rounds, FPS) * seconds * FPS
     if length(travel) < _TRAVELLING * seconds:
-        return poses.moved(-_stance(poses.joints()), np.zeros(3))
+        return poses.moved(-stance_of(poses.joints()), np.zeros(3))
     poses = poses.placed(0, poses.hips + shares[:, None] * travel)
     return poses.moved(np.round(bearing(travel) / (np.pi / 2)) * np.pi / 2 - bearing(travel), np.zeros(3))
 
 
-def _stance(joints: Floats) -> float:
+def stance_of(joints: Floats) -> float:
     """Radians from the hips to the face, if the feet are wide apart. A fighter stands side-on to where the blows go."""
     seen = standard.poses_of(joints)
     face = (seen[:, J.FACE] - seen[:, J.NECK]).mean(0)

@@ -18,6 +18,7 @@ from ..humanoid.standard import ENDS, PELVIS, J
 from . import layers
 from .catalogue import Entry, Kind
 from .generator import Performance
+from .loops import stance_of
 from .poses import LEGS, Poses
 from .script import Script, Step
 from .timing import SETTLING, lead_of, pace_of
@@ -60,6 +61,7 @@ class Performer:
         self.stage, self.script, self.choose, self.number, self.spread = stage, script, choose, number, spread
         self.pieces, self.plain = [stage.past], script.catalogue["walk"]
         self.heading = float(stage.past[-max(round(stage.fps / 2), 1) :].headings().mean())
+        self.heading += stance_of(stage.past[-1:].joints()) if _is_at_ease(stage.past) else 0
         self.leg_trust, self.is_acting = np.ones(stage.count), np.zeros(stage.count, bool)
         self.unmet: list[str] = []
         """The texts of the gaits that the root's route leaves no room for."""
@@ -149,7 +151,7 @@ class Performer:
             breath[:, [PELVIS, *LEGS]] = np.eye(3)
             return Poses(breath @ held.turns, held.hips.repeat(len(frames), 0))
         if _is_at_ease(past):
-            stance = past[-1:].moved(-past[-1:].headings()[0], np.zeros(3))
+            stance = past[-1:].moved(-past[-1:].headings()[0] - stance_of(past[-1:].joints()), np.zeros(3))
             piece = piece.eased_from(stance, np.ones(len(frames)))
         return self._on_feet(self._styled(piece, step, True))
 

@@ -54,6 +54,7 @@ _UNREMARKED |= {
 _STEPPING = {"step forward": "walk", "step back": "walk backward", "step aside": "sidestep"}
 _TURNS = {"turn": 90, "turn around": 180, "spin": 360}
 _CURVING = re.compile(r"\b(?:curv|veer|arc\b|bend|turn|bear|swerv|bank|circl|wheel|round)", re.IGNORECASE)
+_DOUBTFUL = 0.6  # A fit.
 _CURVE = math.radians(32)  # In a second.
 
 
@@ -82,13 +83,7 @@ def read(prompt: str, start: int, end: int, fps: float, own: bytes = b"", guesse
     """For the frames from `start` to `end`. `own` is a model file's `actions`, and it `guesses` if it has captions."""
     if not prompt.strip():
         return Reading()
-    if len(prompt) > MAX_LETTERS:
-        raise FollowthroughError(
-            f"The prompt has {len(prompt)} characters. Shorten it to {MAX_LETTERS}, with a few words for each action."
-        )
-    letters = [letter for letter in prompt if letter.isalpha()]
-    if 2 * sum(letter < "\u0250" for letter in letters) <= len(letters):  # Latin ends there.
-        raise FollowthroughError("The prompt is not in English words. Write it in English, such as 'walk forward'.")
+    check_prompt(prompt)
     catalogue = catalogue_with(own)
     vocabulary, notes = vocabulary_of(catalogue), list[str]()
     drafts = _drafts(clauses_of(prompt, vocabulary, fps), vocabulary, catalogue)
@@ -101,6 +96,17 @@ def read(prompt: str, start: int, end: int, fps: float, own: bytes = b"", guesse
         notes.append(f"'{prompt.strip()}' asks for no action, so the motion goes on as it was. Say what should happen.")
     timed, remarks = placed(parts, [_said(draft) for draft in drafts], start, end, fps, catalogue)
     return Reading(timed, (*notes, *remarks))
+
+
+def check_prompt(prompt: str) -> None:
+    """Refuse a text that no model could read."""
+    if len(prompt) > MAX_LETTERS:
+        raise FollowthroughError(
+            f"The prompt has {len(prompt)} characters. Shorten it to {MAX_LETTERS}, with a few words for each action."
+        )
+    letters = [letter for letter in prompt if letter.isalpha()]
+    if prompt.strip() and 2 * sum(letter < "\u0250" for letter in letters) <= len(letters):  # Latin ends there.
+        raise FollowthroughError("The prompt is not in English words. Write it in English, such as 'walk forward'.")
 
 
 def summary(part: PromptPart) -> str:
@@ -136,7 +142,7 @@ def _drafts(clauses: list[Clause], vocabulary: Vocabulary, catalogue: Catalogue)
     drafts: list[_Draft] = []
     for clause in clauses:
         if (clause.said.steps or clause.said.metres) and not set(clause.words) - _UNREMARKED:
-            clause = replace(clause, match=replace(clause.match, name="walk"))
+            clause = replace(clause, match=replace(clause.match, name="walk", fit=1))
         if not drafts or not _joins(clause, drafts[-1], vocabulary, catalogue):
             drafts.append(_Draft())
         draft, name = drafts[-1], clause.match.name
@@ -180,7 +186,8 @@ def _joins(clause: Clause, draft: _Draft, vocabulary: Vocabulary, catalogue: Cat
     earlier = draft.gesture if catalogue[name].is_gesture else draft.action
     if earlier and earlier.match.name == name:  # "Get shot and fall backward" says one thing twice.
         return earlier.words != clause.words and clause.said.side in (None, earlier.said.side)
-    if name in _TURNS and is_participle(clause) and draft.action and not is_participle(draft.action):
+    is_bend = is_participle(clause) or (clause.joint == Joint.AND and "turn" not in clause.words)
+    if name in _TURNS and is_bend and draft.action and not is_participle(draft.action):
         return catalogue[draft.action.match.name].is_gait
     first = draft.action or draft.gesture
     is_at_once = (
@@ -214,10 +221,12 @@ def _part(draft: _Draft, catalogue: Catalogue, notes: list[str], guesses: bool) 
             if "manner" in acts and acts["manner"].side and not catalogue[clause.match.name].has_side:
                 said = replace(said, side=None)
             acts[slot] = _act(catalogue[clause.match.name], said, draft, catalogue)
+    part = PromptPart(draft.text, 0, 0, acts.get("action"), acts.get("gesture"), acts.get("manner"))
     if words := [word for word in dict.fromkeys(draft.left_out) if word not in _UNREMARKED]:
-        part = PromptPart(draft.text, 0, 0, **acts)  # type: ignore[arg-type]
         notes.append(f"'{draft.text}' is taken as '{summary(part)}'. Not followed: {', '.join(words)}.")
-    return PromptPart(draft.text, 0, 0, acts.get("action"), acts.get("gesture"), acts.get("manner"))
+    elif any(clause and clause.match.fit < _DOUBTFUL and not clause.walks for clause in (draft.action, draft.gesture)):
+        notes.append(f"'{draft.text}' is taken as '{summary(part)}', which is only the nearest that the model knows.")
+    return part
 
 
 def _act(entry: Entry, said: Quantities, draft: _Draft, catalogue: Catalogue) -> Act:
@@ -230,6 +239,7 @@ def _act(entry: Entry, said: Quantities, draft: _Draft, catalogue: Catalogue) ->
     act = Act(entry.name, side * entry.has_side, said.count or 0, said.tempo or 1, distance=said.metres)
     if entry.is_gait:
         act = replace(act, count=said.steps or said.count or 0)
+        draft.left_out = [word for word in draft.left_out if not (_CURVING.match(word) and (side or "circl" in word))]
         if re.search(r"\bcircle", draft.text, re.IGNORECASE):
             degrees = degrees or 360
         elif side and not (degrees or entry.has_side):

@@ -19,7 +19,7 @@ GESTURES = (
 )
 """Those that suit any gait or idle. Variants take the rows in turn, so that neighbours do not look alike."""
 _UPPER = SPINE + NECK_AND_HEAD + LEFT_ARM + RIGHT_ARM
-_SHIFT, _SIZE = 0.14, 0.28  # Seconds, and a share: how far a distinct action's timing and size change.
+_SHIFT, _SIZE = 0.14, 0.2  # Seconds, and a share: how far a distinct action's timing and size change.
 
 
 def gesture_for(number: int, shared: np.random.Generator) -> tuple[str, int]:
@@ -54,6 +54,6 @@ def retimed(own: Poses, frames: slice, fps: float, number: int, random: np.rando
     times = np.arange(frames.start, frames.stop) + shift * bell
     turns, moved = own.turns.copy(), geometry.nearest_rotation(resample(own.turns[:, _UPPER], times))
     middle = geometry.nearest_rotation(moved.sum(0))
-    sizes = 1 + min(spread, 1.3) * _SIZE * np.sin(angle) * bell
+    sizes = 1 + min(spread, 1.3) * _SIZE * (np.sin(angle) + 0.4) * bell
     turns[frames, _UPPER] = from_vector(to_vector(moved @ inverse(middle)) * sizes[:, None, None]) @ middle
     return Poses(turns, own.hips)

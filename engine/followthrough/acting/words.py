@@ -118,12 +118,12 @@ SMALL_WORDS = frozenset(
         "towards",
     ]
 )
-_WEIGHTS = np.array([8.19, 5.76, 0.74, 7.06, 0.51, 1.55, -2.59])
+_WEIGHTS = np.array([8.3, 5.65, 0.71, 7.13, 0.47, 1.56, -3.11])
 """Fitted to `catalogue/validation.csv`. They weigh the best phrasing's F-score, the share of the words that the entry knows, naive Bayes,
 the cosine of the mean vectors, the entry's name among the words, the logarithm of its number of phrasings, and being unknown."""
 _UNRELATED, _RELATED = 0.25, 0.45  # The cosine of two words that have nothing in common, and a likeness that counts.
 _PERSON = re.compile(r"\b(?:man|woman|guy|girl|boy|lady)\b")  # A "tin man" without that word is no manner.
-_SIDED = 2.0  # The score that an action with a side gains when the words give one.
+_SIDED = 3.0  # The score that an action with a side gains when the words give one.
 _LATER_WORDS = 0.85  # The verb comes early, and the setting late.
 
 

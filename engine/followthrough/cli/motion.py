@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
+from ..acting.reading import check_prompt
 from ..api import Pin, controls_of, write_all
 from ..api.motion import PIN_KINDS
-from ..controls.prompt import MAX_PARTS, split
 from ..core.body_map import Part
 from ..core.errors import FollowthroughError
 from ..core.timing import check_frame
@@ -98,7 +98,7 @@ def _run(options: argparse.Namespace) -> None:
     arguments = {name: getattr(options, name) for name in _ARGUMENTS[options.task]}
     # A long file takes long to read, so first check all that does not depend on it.
     check_numbers(arguments)
-    split(arguments.get("prompt", ""), 0, MAX_PARTS, 1)
+    check_prompt(arguments.get("prompt", ""))
     controls_of(chosen)
     outputs = Outputs.of(options, [options.input, options.action, options.like, model_file(options), options.body_map])
     check_folder(options.output)

@@ -16,6 +16,7 @@ from .clips.keyed import FEWEST_FRAMES, LONGEST_SECONDS, Blocking, Cycle, Hold
 from .clips.landing import Landing
 from .clips.lookup import Lookup
 from .clips.measures import Case, Row, Scores, Summary
+from .clips.variety import NewFutures, UpperBodies
 from .directed.acting import Acting
 from .directed.gaze import Gazes
 from .directed.ground import Footing
@@ -36,12 +37,14 @@ _OF_CLIPS: dict[str, tuple[Callable[[str, Clip], Iterable[Case]], Callable[[Scor
     "cycle": (Cycle.cases, Cycle.summary, "cycles", "no clip is a cycle"),
     "landing": (Landing.cases, Landing.summary, "airborne frames", "no clip has a jump from the floor"),
     "clean-up": (Cleaning.cases, Cleaning.summary, "captures", "no clip is over two seconds long"),
+    "new-futures": (NewFutures.cases, NewFutures.summary, "pasts", _NO_WINDOW),
     "like": (Like.cases, Like.summary, "references", "no clip is over half a second long"),
 }
 # The measures that make their own cases, on the sample character.
 _OF_SAMPLE: dict[str, tuple[Callable[[], Iterable[Case]], Callable[[Scores], Summary], str]] = {
     "obedience": (Obedience.cases, Obedience.summary, "prompts"),
     "acting": (Acting.cases, Acting.summary, "phrasings"),
+    "upper-bodies": (UpperBodies.cases, UpperBodies.summary, "motions"),
     "waypoints": (Waypoints.cases, Waypoints.summary, "routes"),
     "gaze": (Gazes.cases, Gazes.summary, "targets"),
     "ground": (Footing.cases, Footing.summary, "scenes"),
@@ -51,7 +54,10 @@ MEASURES = ("prediction", "in-between", *_OF_CLIPS, *_OF_SAMPLE)
 _NEEDS = dict.fromkeys(
     ("in-between", "blocking", "hold", "clean-up", "waypoints", "ground"), ("mask", "cannot lead to a pose")
 )
-_NEEDS |= dict.fromkeys(("obedience", "acting"), ("guide", "takes no prompt")) | {"like": ("memory", "has no memory")}
+_NEEDS |= dict.fromkeys(("obedience", "acting", "upper-bodies"), ("guide", "takes no prompt")) | {
+    "like": ("memory", "has no memory"),
+    "new-futures": ("noise", "gives one answer"),
+}
 _UNITS = {"Foot slide": "/s", "Liveliness": "/s", "Seam": "/s2"}
 
 

@@ -76,7 +76,7 @@ class Solver:
         sinking = (
             (targets.places[:, :, :2] - (base + upper + lower)[:, :, :2])[..., 1]
             - targets.clearances
-            - 0.01 * self.volume.height
+            - 0.004 * self.volume.height
         )
         lifts = np.pad(np.maximum(sinking, 0), ((0, 0), (0, 0), (0, 2))) * yields
         # A straight leg may turn out as it likes, as in a kick to the side.

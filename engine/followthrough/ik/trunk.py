@@ -131,7 +131,7 @@ class Trunk:
         if (pinned := targets.pinned[..., Part.HEAD, None]).any():
             place = clip.positions[:, :, head]
             errors = place - targets.places[:, :, Part.HEAD]
-            yield Term(errors, lambda: self._gradients(clip, [head], place[:, :, None], np.eye(3)), STRONG, pinned)
+            yield Term(errors, lambda: self._gradients(clip, [head], place[:, :, None], np.eye(3)), EXACT / 2, pinned)
         # A body that only looks round keeps its hips as they are.
         gradients = np.hstack([np.zeros((3, 3)), self.is_reaching * np.eye(3), np.eye(3), np.eye(3)])
         if (turned := targets.turned[..., Part.HEAD, None]).any():
@@ -140,7 +140,9 @@ class Trunk:
         if targets.gazes:
             wanted, turns = gaze.head_turns(self.start, clip, targets.gazes, targets.free[:, 0, Part.HEAD])
             errors = to_vector(clip.rotations[:, :, head] @ inverse(wanted))
-            yield Term(errors, lambda: gradients, SOFT, turns[..., None] & ~turned, tolerance=0.03)
+            # The head needs time to come from a gaze to a pin's rotation, which comes first.
+            turns = turns & (~turned[..., 0].any(0) | (distance_to(turned[..., 0]) > 2 * _SECONDS * clip.fps))
+            yield Term(errors, lambda: gradients, SOFT, turns[..., None], tolerance=0.03)
 
     def _joint_limits(self, clip: Clip) -> Iterator[Term]:
         if not (self.is_reaching or self.targets.gazes):

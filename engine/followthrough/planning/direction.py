@@ -23,8 +23,10 @@ from ..core.clip import Clip
 from ..core.geometry import GROUND, length, ramp
 from ..core.timing import blurred, distance_to, runs
 from ..humanoid import standard
-from ..humanoid.parts import LOWER_BODY
+from ..humanoid.joint_limits import for_a_frame
+from ..humanoid.parts import JOINTS_OF
 from ..humanoid.retarget.excerpt import Excerpt
+from ..ik.least_squares import without_pops
 from ..models.inputs import text
 from ..models.noise import Noise
 from ..models.sampling.conditioning import Conditioning, Performed, treadmill_of
@@ -33,6 +35,8 @@ from .route.course import known_velocity
 
 _LIKE = "\0like"  # The entry for an action to move like. No prompt can name it.
 _BESIDE_KEY = 0.45  # Seconds in which the model leaves the guide for a key.
+_ROOT_JOLT, _LIMB_JOLT = 1.1, 1.7  # Metres a second by which a speed may change in a frame.
+_LEG_JOINTS = [joint for leg in LEGS for joint in JOINTS_OF[leg]]
 _SCENE_METRES = (0.2, 5)  # A rig with so many units to a metre of the standard body is taken to be in metres.
 _GESTURE_STRENGTH = (0.5, 0.75)  # Over these strengths of Vary, other gestures come in.
 
@@ -187,6 +191,10 @@ def _guide(performer: Performer, given: Conditioning) -> Performed:
     """The performance, led through the places that are known for the root."""
     joints, fps, first = performer.performed().joints(), given.spec.fps, given.first
     legs, trust = performer.leg_trust, np.ones(joints.shape[:2])
+    # Keyed sources snap, and a rushed action does too. The solver could only make a limb lag behind that.
+    is_new, limbs = (np.arange(len(joints)) >= first)[:, None], joints - joints[:, :1]
+    root = without_pops(joints[:, :1], for_a_frame(_ROOT_JOLT, fps), is_new)
+    joints = root + without_pops(limbs, for_a_frame(_LIMB_JOLT, fps), is_new)
     if len(frames := first - 1 + np.flatnonzero(given.known[first - 1 :, 0, 0])) > 1:
         # A body makes up a miss best in the air, and worst while an action holds its feet.
         ease = np.where(lowest_point(joints) > 0.06, 4, np.where(performer.is_acting, 0.1, 1))
@@ -194,7 +202,7 @@ def _guide(performer: Performer, given: Conditioning) -> Performed:
         shifts = np.stack([np.interp(way, way[frames], axis) for axis in misses.T], 1)
         joints += shifts[:, None]
         legs = legs * (1 - ramp(length(np.gradient(shifts, axis=0)) * fps, 0.25, 0.6) * ~performer.is_acting)
-    trust[:, LOWER_BODY] = legs[:, None]
+    trust[:, _LEG_JOINTS] = blurred(legs, 0.06 * fps)[:, None]
     if len(keys := first + np.flatnonzero(given.known[first:].all((1, 2)))):
         trust *= ramp(distance_to(np.isin(np.arange(len(trust)), keys)), 0, _BESIDE_KEY * fps)[:, None]
     for cue, later in zip(given.directions.cues, given.directions.cues[1:], strict=False):

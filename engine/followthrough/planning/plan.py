@@ -120,7 +120,7 @@ class MotionPlan:
         route = self.routing.route
         for gap in runs(self.flat.free[:, [*LEGS, Part.ROOT]].all(1)):
             is_planned = route.frames[gap].any() if isinstance(route, PlannedRoute) else route is not None
-            routed[gap] = is_planned or any(pin.holds[gap].any() for pin in self.pins)
+            routed[gap] = is_planned or bool(self.directions.cues) or any(pin.holds[gap].any() for pin in self.pins)
         rises = self._soles(feet.turns, floor) - floor
         if routed.any():
             feet, sway = footsteps.with_steps(feet, batch, free, routed, floor, feet.ankles[..., 1] + rises)

@@ -3,6 +3,7 @@
 import csv
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from ...core import Floats
 from ...core.clip import Clip
 from ...core.geometry import length
 from ...humanoid import standard
+from ...humanoid.parts import LOWER_BODY
 from ...humanoid.retarget.to_body import calibrate
 from ...humanoid.standard import ENDS, MIDDLES, J
 from ...request import Controls, Request
@@ -81,11 +83,15 @@ class Acting:
 
 def performs(joints: Floats, entry: Entry, side: str = "", only_legs: bool = False) -> bool:
     """Whether some stretch of `joints[frame, joint, 3]` moves the parts that act as one of the entry's primitives does."""
+    if entry.name == "stand":  # Any stance will do.
+        return bool(length(joints[:, LOWER_BODY] - joints[0, LOWER_BODY]).max() < 0.15)
     for primitive in entry.primitives:
         poses = primitive.mean.at(np.linspace(0, 1, round(primitive.seconds * FPS) + 1))
-        for is_left in [side == "left"] if side and entry.has_side else (False, True):
+        for is_left, on_chest in product(
+            [side == "left"] if side and entry.has_side else (False, True), {True, not entry.is_gesture}
+        ):
             own, wanted = (
-                _acting(one, entry, only_legs)
+                _acting(one, entry, only_legs, on_chest)
                 for one in (standard.mirrored(joints) if is_left else joints, poses.joints())
             )
             still = float(length(wanted - own[0]).mean())
@@ -94,10 +100,11 @@ def performs(joints: Floats, entry: Entry, side: str = "", only_legs: bool = Fal
     return False
 
 
-def _acting(joints: Floats, entry: Entry, only_legs: bool) -> Floats:
+def _acting(joints: Floats, entry: Entry, only_legs: bool, on_chest: bool) -> Floats:
+    """A gesture may be seen from the chest, as a hand at the mouth is, or from the heading, as a pointing arm is."""
     if not entry.is_gesture:
         return standard.poses_of(joints)[:, ENDS[:2] + MIDDLES[:2] + ([] if only_legs else [*ENDS[2:], J.HEAD])]
-    chest = standard.segments_of(joints)[:, standard.CHEST]
+    chest = standard.segments_of(joints)[:, standard.CHEST] if on_chest else standard.heading_of(joints)
     if entry.parts == Parts.HEAD:
         return 3 * (joints[:, [J.FACE]] - joints[:, [J.NECK]]) @ chest
     arms = [J.R_WRIST, J.R_ELBOW] if entry.parts == Parts.ARM else ENDS[2:] + MIDDLES[2:]

@@ -5,13 +5,14 @@ others, 2016), so the heads spread over what may happen. Head 0 also learns from
 A proposal is the guide for one variant, and TransLinear adds the noise, the memory and the contacts.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ...core import Floats, Ints
-from ...core.geometry import length
+from ...core.geometry import length, unit
 from ...humanoid.root_space import RootSpace
 from ...humanoid.standard import JOINTS
 from . import mlp
@@ -30,6 +31,7 @@ ROOT_SPEED = slice(3 * JOINTS, 3 * JOINTS + 3)
 """The features with the root's last step, which the plain fill carries on."""
 _RISE = 6.0  # Frames.
 _HEAD_SCALE = 8  # The heads' own weights start small, like the others, but must soon tell them apart.
+_DRAWN_SPREAD = 1.1
 UNITS = np.repeat(np.array([0.45] + [0.15] * (JOINTS - 1), np.float32), 3)
 """Metres in one unit of each channel of the output."""
 
@@ -80,6 +82,14 @@ def decode(weights: mlp.Weights, state: Any, heads: Any) -> Any:
     return (state.reshape(-1, state.shape[2]) @ weights["output"].T).reshape(*state.shape[:2], -1, 3 * JOINTS)
 
 
+def drawn_heads(weights: mlp.Weights, randoms: Sequence[np.random.Generator]) -> mlp.Weights:
+    """The weights, with one more head for each generator: a random point as far from the later heads' mean as they are."""
+    mixes = np.array([random.standard_normal(COUNT - 1) for random in randoms]).reshape(-1, COUNT - 1)
+    mixes = _DRAWN_SPREAD * unit(mixes - mixes.mean(1, keepdims=True)) + 1 / (COUNT - 1)
+    heads = {name: own for name, own in weights.items() if name.startswith("head_")}
+    return {**weights, **{name: np.vstack([own, mixes @ own[1:]], dtype=np.float32) for name, own in heads.items()}}
+
+
 def last_poses(past: Floats) -> tuple[Floats, Ints]:
     """From `[..., frame, joint, 3]`: the poses that the network sees, and their lags."""
     lags = np.minimum(LAGS, past.shape[-3] - 1)
@@ -90,10 +100,10 @@ def propose(weights: mlp.Weights, poses: Floats, lags: Ints, future: int) -> Flo
     """`[past, head, 1 + future, joint, 3]`, from the last known pose on. The arguments are from `last_poses`."""
     space, since = RootSpace.of(poses[:, 0]), np.arange(future + 1)
     pasts = Pasts(space.enter(poses), np.broadcast_to(lags, poses.shape[:2]))
-    features, heads = pasts.features(), np.arange(COUNT)[None]
+    features, heads = pasts.features(), np.arange(len(weights["head_state"]))[None]
     first = decode(weights, mlp.encode(weights, features), heads[:, :1])
     features[:, STILLNESS] = 0
     amounts = np.concatenate([first, decode(weights, mlp.encode(weights, features), heads[:, 1:])], axis=1)
     channels = pasts.plain_fill(since)[:, None] + waves(since, future) @ amounts * UNITS
     joints = space.leave(from_channels(channels.reshape(len(poses), -1, 3 * JOINTS)))
-    return joints.reshape(len(poses), COUNT, -1, JOINTS, 3)
+    return joints.reshape(len(poses), heads.size, -1, JOINTS, 3)

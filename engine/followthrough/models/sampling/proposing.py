@@ -14,25 +14,30 @@ _ASTRAY = 0.3  # Metres.
 
 
 def with_proposals(window: Window) -> Window:
-    """A variant without noise follows head 0, unless the past is a cycle. The seed deals the others to variants 1 to 7.
+    """A variant without noise follows head 0, unless the past is a cycle. Each other one has a head of its own.
 
-    They get theirs only in the first window, and only if the root is free. Otherwise they differ by their noise.
+    The trained heads cover the likely futures best, so the first seed's first variants take those. All others draw a
+    new one. They get theirs only in the first window, and only if the root is free. Otherwise they differ by their noise.
     """
     conditioning, spec, noise = window.conditioning, window.conditioning.spec, window.noise
     if not (window.model.proposals and conditioning.is_open and conditioning.noise_time == 1):
         return window
     numbers, is_cycle = np.array(noise.numbers), conditioning.trust[-1] > SURE
-    shares = np.minimum(noise.sizes, 1) * (numbers < proposals.COUNT) * window.fans_out
+    shares = np.minimum(noise.sizes, 1) * window.fans_out
     if not len(rows := np.flatnonzero((shares > 0) | ((noise.sizes == 0) & ~is_cycle))):
         return window
     # These rows have one past: either this is the first window, or none of them has any noise.
     poses, lags = proposals.last_poses(window.made[rows[:1], : window.anchor + 1])
-    (heads,) = proposals.propose(window.model.proposals, poses, lags, spec.future)
+    is_drawn = (shares[rows] > 0) & ((numbers[rows] >= proposals.COUNT) | bool(noise.seed))
+    weights = proposals.drawn_heads(
+        window.model.proposals, [noise.shared(number) for number in numbers[rows][is_drawn]]
+    )
+    (heads,) = proposals.propose(weights, poses, lags, spec.future)
     guide, trust = window.guide()
     new = np.s_[rows, spec.anchor :]
     if not is_cycle:
-        guide[new], trust[new] = heads[_first_head(heads, window, rows[0])], 1
-    dealt = 1 + noise.shared().permutation(proposals.COUNT - 1)[(numbers[rows] - 1) % (proposals.COUNT - 1)]
+        guide[new], trust[new] = heads[_first_head(heads[: proposals.COUNT], window, rows[0])], 1
+    dealt = np.where(is_drawn, proposals.COUNT - 1 + is_drawn.cumsum(), numbers[rows] % proposals.COUNT)
     guide[new] += shares[rows, None, None, None] * (heads[dealt] - guide[new])
     trust[new] = np.minimum(trust[new] + shares[rows, None], 1)
     sizes = noise.sizes - (1 - window.model.settings.guidance.fan_noise) * shares

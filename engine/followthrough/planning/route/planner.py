@@ -75,6 +75,8 @@ def plan_route(
             planner = _Planner([*goals, *stops], line, excerpt, directions, course)
     if planner is None:
         return routing
+    if free[-1]:  # After a stop, the body cannot be where it would have got without one.
+        course = replace(course, is_kept=course.is_kept & (planner.frames.cumsum() == 0))
     route = planner.route() if directions.cues else with_rests(planner.route(), pins, excerpt)
     return Routing(course, route, planner.places, line, planner.met, planner.reasons)
 
