@@ -110,7 +110,7 @@ def blocking() -> list[Object]:
 
 
 def vary() -> list[Object]:
-    ops.vary(start=1, end=48, lock=_LEGS, variants=6, strength=1, variety=0.7)
+    ops.vary(start=1, end=48, lock=_LEGS, variants=6)
     row = []
     for index in range(1, 6):
         ops.show_variant(index=index)

@@ -18,7 +18,7 @@ _FEWER_KEYS, _LOCKS, _PINS, _BODY_MAP = (789, 351), (830, 305), (830, 331), (840
 _PINS_WITH_VARIANTS, _TIMELINE, _FRAME = (830, 497), (600, 750), (804, 683)
 _RIG_IN_OUTLINER = (1146, 128)
 _DRAG_STEPS = 30
-_PROMPT, _PART, _LIKE, _GROUND, _BODY = (900, 205), (948, 232), (830, 357), (830, 383), (660, 300)
+_PROMPT, _PART, _LIKE, _GROUND, _BODY = (880, 205), (990, 253), (830, 357), (830, 383), (660, 300)
 
 
 def main(archive: Path, folder: Path, blender: list[str]) -> None:
@@ -220,11 +220,11 @@ def _direct(screen: Screen, keys: int) -> None:
     screen.send("mousemove", _VIEWPORT[0] + 90, _VIEWPORT[1] + 30)
     screen.send("click", 1)
     _type(screen, _PROMPT, "sneak, then walk")
-    _type(screen, _PART, 78)
-    screen.expect("A part of the prompt is moved", prompt="sneak, then at frame 78 walk")
+    _type(screen, _PART, 71)
+    screen.expect("A part of the prompt is moved", prompt="sneak, then at frame 71 walk")
     _save(screen, "directions")
-    screen.click(_PRESS[0], _PRESS[1] + 22)
-    asked = ["sneak, then at frame 78 walk", "Walk", "Plane"]
+    screen.click(_PRESS[0], _PRESS[1] + 43)
+    asked = ["sneak, then at frame 71 walk", "Walk", "Plane"]
     screen.expect("Every direction reaches the press", variants=4, asked=asked, at_waypoint=True, keys=keys)
     _save(screen, "directed")
     screen.hover(*_VIEWPORT)

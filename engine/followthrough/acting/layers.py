@@ -8,7 +8,6 @@ from ..core import Floats, geometry
 from ..core.geometry import about_axis, from_vector, inverse, to_vector
 from ..humanoid.standard import CHEST, ENDS, PELVIS, SEGMENTS, WAIST
 from .catalogue import Entry, Parts
-from .generator import Performance
 from .poses import LEFT_ARM, NECK_AND_HEAD, RIGHT_ARM, SPINE, Poses
 
 _ARMS = LEFT_ARM + RIGHT_ARM
@@ -51,14 +50,14 @@ def tempo_of(manner: Entry, plain: Entry) -> float:
     return float(np.clip((own / usual) ** 0.5, 0.75, 1.25))
 
 
-def in_step(performance: Performance, joints: Floats, fps: float) -> float:
+def in_step(seconds: float, joints: Floats, fps: float) -> float:
     """Seconds for a loop, so that it lasts a whole number of the steps in `joints`. Without steps, its own."""
     apart = geometry.length(joints[:, ENDS[0]] - joints[:, ENDS[1]])
     if len(apart) < fps or np.ptp(apart) < 0.2:
-        return performance.seconds
+        return seconds
     rates = np.fft.rfftfreq(16 * len(apart), 1 / fps)
     rate = rates[(np.abs(np.fft.rfft(apart - apart.mean(), 16 * len(apart))) * (rates > 0.7)).argmax()]
-    return float(max(round(performance.seconds * rate), 1) / rate) if rate else performance.seconds
+    return float(max(round(seconds * rate), 1) / rate) if rate else seconds
 
 
 @lru_cache(64)

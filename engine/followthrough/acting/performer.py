@@ -1,6 +1,6 @@
 """Perform a script as one variant. The result is the guide that the diffusion model follows.
 
-Frames are the model's, and places are those of its conditioning. Each piece begins with the frame that ends the one before.
+Frames are the model's, and places are its conditioning's. Each piece begins with the last frame of the one before.
 """
 
 from collections.abc import Callable, Iterator
@@ -8,25 +8,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..analysis.floor import lowest_point
 from ..analysis.posture import Posture, posture_of
 from ..controls.prompt import Act
-from ..core import Floats, Mask, geometry
-from ..core.geometry import GROUND, Y, about_axis, inverse, length, ramp, rotate, smoothstep, unit
+from ..core import Floats, Ints, Mask, geometry
+from ..core.geometry import GROUND, about_axis, inverse, length, ramp, rotate, smoothstep, unit
 from ..core.timing import blurred
 from ..humanoid.standard import ENDS, PELVIS, J
-from . import layers
+from . import gaits, layers
 from .catalogue import Entry, Kind
 from .generator import Performance
 from .loops import stance_of
 from .poses import LEGS, Poses
 from .script import Script, Step
-from .timing import SETTLING, lead_of, pace_of
+from .timing import QUICKEST, SETTLING, STRETCHES, lead_of, pace_of
+from .transitions import joined_to
 
-_ACCELERATION = 3.0  # Metres a second squared.
-_COASTING = 0.18  # Seconds for which the hips keep their velocity into another action.
-_EASING = (0.25, 2.2, 1.1)  # Seconds to ease into a pose: the least, those for each metre to go, and the most.
-_STEPPING = (0.1, 0.3)  # Metres between two stances, over which the model takes over the legs to step there.
 _UNTURNED = np.radians(50)  # An action that turns the body by less leaves it facing as it did.
 _GESTURE_FADE = 0.4  # Seconds.
 
@@ -48,7 +44,7 @@ class Stage:
     is_locked: Mask
     """`[frame]`: where the hips keep their keys."""
     treadmill: Floats | None
-    """`[frame, 3]`: the travel that a gait in place must imply."""
+    """`[frame, 3]`: the travel in each frame that a gait in place must imply."""
     metre: float
     """The prompt's, in those of the standard body."""
 
@@ -64,7 +60,7 @@ class Performer:
         self.heading += stance_of(stage.past[-1:].joints()) if _is_at_ease(stage.past) else 0
         self.leg_trust, self.is_acting = np.ones(stage.count), np.zeros(stage.count, bool)
         self.unmet: list[str] = []
-        """The texts of the gaits that the root's route leaves no room for."""
+        """The texts of the gaits that the root's route does not let go as they say."""
 
     def performed(self) -> Poses:
         steps, stage = self.script.steps, self.stage
@@ -102,6 +98,8 @@ class Performer:
             for piece in self._action(frames, step, act, entry):
                 self._append(self._styled(piece, step, act.name == "stand"))
             return
+        if stage.is_steered and act and (act.distance or act.count or act.angle or act.curve):
+            self.unmet.append(step.text)
         self._append(piece)
 
     def _performance(self, entry: Entry, step: Step, side: int, travels: bool | None = None) -> Performance:
@@ -133,7 +131,7 @@ class Performer:
             return piece
         return layers.with_manner(piece, manner, self.plain, swings_arms)
 
-    def _own(self, frames: np.ndarray, step: Step) -> Poses:
+    def _own(self, frames: Ints, step: Step) -> Poses:
         assert self.stage.base
         self.heading = float(self.stage.base[frames[-1:]].headings()[0])
         piece = self.stage.base[frames]
@@ -141,8 +139,8 @@ class Performer:
             self.unmet += [step.text] * (not self._is_locked(step))
         return self._styled(piece.moved(0, self.pieces[-1].hips[-1]), replace(step, entry=None), True)
 
-    def _rest(self, frames: np.ndarray, step: Step) -> Poses:
-        """A body that is down breathes in its last pose. One that stands takes the animator's stance again, if there was one."""
+    def _rest(self, frames: Ints, step: Step) -> Poses:
+        """A body that is down breathes in its last pose. One that stands takes the animator's stance again."""
         held, past = self.pieces[-1][-1:], self.stage.past
         idle = self._performance(self.script.catalogue["stand"], step, 0)
         piece = idle.at((frames - frames[0]) / self.stage.fps / idle.seconds)
@@ -155,7 +153,7 @@ class Performer:
             piece = piece.eased_from(stance, np.ones(len(frames)))
         return self._on_feet(self._styled(piece, step, True))
 
-    def _action(self, frames: np.ndarray, step: Step, act: Act, entry: Entry) -> Iterator[Poses]:
+    def _action(self, frames: Ints, step: Step, act: Act, entry: Entry) -> Iterator[Poses]:
         """Its pieces. Each is placed where the one before has ended."""
         manner, times = self._manner(step), (frames - frames[0]) / self.stage.fps
         entry = manner if manner and act.name == "stand" and _stands(manner) else entry
@@ -165,18 +163,19 @@ class Performer:
                 yield self._rest(frames, step)
                 return
             rate = act.count / performance.primitive.beats / max(times[-1] - SETTLING, 0.1)
-            piece = performance.at(times * (rate or self._tempo(step, act) / performance.seconds))
+            usual = self._tempo(step, act) / performance.seconds
+            piece = performance.at(times * min(rate or usual, QUICKEST * usual))
             turns = (act.angle or 0) * smoothstep(times / times[-1])
             yield self._on_feet(piece.placed(turns, piece.hips))
             self.heading += turns[-1]
             return
         lead = min(round(lead_of(entry) * self.stage.fps), (len(frames) - 1) // 4)
-        for at, run in enumerate(np.array_split(frames[1 + lead :], min(act.count or 1, len(frames) - 1 - lead))):
-            # Where there is time, each performance keeps some of its own timing.
-            quickness = np.clip(len(run) / self.stage.fps / performance.seconds * self._tempo(step, act), 1, 1.15)
-            piece = performance.at(
-                np.arange(0 if at else -lead, len(run) + 1) / len(run) * (quickness if self.spread else 1)
-            )
+        shortest = performance.seconds / self._tempo(step, act) / QUICKEST * self.stage.fps
+        count = int(np.clip((len(frames) - 1 - lead) / shortest + 0.2, 1, act.count or 1))
+        for at, run in enumerate(np.array_split(frames[1 + lead :], count)):
+            # Where there is time, each performance keeps some of its own timing. Where there is too little, it is cut short.
+            share = np.clip(len(run) / shortest / QUICKEST, 1, 1.15) if self.spread else 1
+            piece = performance.at(np.arange(0 if at else -lead, len(run) + 1) * min(share / len(run), 1.2 / shortest))
             piece, turn = _with_angle_and_distance(piece, act, self.stage.metre)
             yield self._on_feet(piece)
             is_upright = performance.primitive.start == performance.primitive.end == Posture.STANDING
@@ -188,89 +187,57 @@ class Performer:
         there, feet = (one.joints()[0, ENDS[:2]].mean(0) for one in (here, piece[:1]))
         return piece.placed(0, piece.hips + here.hips + geometry.capped(there - feet - here.hips, 0.25))
 
-    def _gait(self, frames: np.ndarray, given: int, step: Step, act: Act, entry: Entry, stops: bool) -> Poses:
+    def _gait(self, frames: Ints, given: int, step: Step, act: Act, entry: Entry, stops: bool) -> Poses:
         """`given` is the frames that the script gives it. It may go on past the end of the range."""
-        stage, manner, here, fps = self.stage, self._manner(step), self.pieces[-1], self.stage.fps
+        stage, manner, here, fps = self.stage, self._manner(step), self._latest(), self.stage.fps
         tempo, side, pace = self._tempo(step, act) / act.tempo, act.side, pace_of(act, entry)
         if manner and step.manner and manner.has_side and entry.primitives[0].mean.travel[2] > 0:
             # A hurt leg shows only in its own walk.
             entry, side, pace = manner, step.manner.side, min(pace, 2.2 * pace_of(act, manner))
         performance = self._performance(entry, step, side)
-        way, seconds = unit(performance.travel), (frames - frames[0]) / fps
-        if self.spread and entry.primitives[0].mean.pace:
-            pace *= np.clip(performance.pace / entry.primitives[0].mean.pace, 0.8, 1.2) ** 0.5
+        pace *= np.clip(performance.pace / entry.primitives[0].mean.pace, 0.8, 1.2) ** 0.5
+        way, stride = unit(performance.travel), length(performance.travel) / performance.primitive.beats
+        distance = (act.distance or 0) * stage.metre or act.count * float(stride)
         if stage.is_steered and stage.base:
-            base = stage.base[frames]
-            headings = blurred(stage.base.headings(), 0.25 * fps)[frames]
-            velocities = np.gradient(blurred(stage.base.hips * GROUND, 0.2 * fps, True), axis=0)[frames] * fps
+            piece = self._on_route(performance, stage.base, frames, step.text)
         else:
+            seconds = (frames - frames[0]) / fps
             turning = smoothstep(seconds / 1.3) if abs(act.angle or 0) <= np.pi / 2 + 0.01 else seconds * fps / given
             headings = self.heading + act.curve * seconds + (act.angle or 0) * np.minimum(turning, 1)
             ways = rotate(about_axis(1, headings), way)
-            present = float((here.hips[-1] - here.hips[max(len(here) - 4, 0)]) @ ways[0]) * fps / 3
-            speeds = _speeds(seconds, max(present, 0), pace * tempo, stops)
-            if (
-                distance := (act.distance or 0) * stage.metre
-                or act.count * length(performance.travel) / performance.primitive.beats
-            ):
-                speeds *= distance / max(speeds[1 : given + 1].sum() / fps, 1e-6)
-            velocities = ways * speeds[:, None]
-            if stage.treadmill is not None:
-                velocities = np.gradient(stage.treadmill, axis=0)[frames] * fps
-        # Cadence and stride share a change of pace.
-        ratios = length(velocities) / performance.pace
-        strides = np.clip(ratios**0.4, 0.3, 1.2)
-        phases = np.cumsum(ratios / strides) / fps / performance.seconds
-        phases += self._best_phase(performance) - phases[0]
-        piece = performance.at(phases, strides)
-        heights, flight = (lowest_point(one.joints()) for one in (piece, performance.at(phases)))
-        places = here.hips[-1] + np.cumsum(velocities, 0) / fps - velocities[0] / fps
-        sway = rotate(about_axis(1, headings), (piece.hips - piece.hips[0]) * strides[:, None])
-        piece = Poses(piece.turns, piece.hips + np.outer(flight * np.minimum(strides, 1) - heights, Y))
-        piece, self.heading = piece.placed(headings, places + sway), float(headings[-1])
-        if stage.is_steered and stage.base:
-            agrees = ramp(geometry.dot(unit(velocities), rotate(about_axis(1, headings), way)), 0.5, 0.8)
-            shares = blurred(agrees * ramp(ratios, 0.12, 0.35) * (1 - ramp(ratios, 2.2, 3)), 0.15 * fps)
-            piece = piece.towards(base.turns, 1 - shares[:, None])
-            piece.hips[:, 1] += (base.hips - piece.hips)[:, 1] * (1 - shares)
-            self.leg_trust[frames] = np.abs(2 * shares - 1)
-            self.unmet += [step.text] * bool((shares * (ratios > 0.45)).mean() < 0.2)
+            present = float((here.hips[-1] - here.hips[0]) @ ways[0]) * fps / max(len(here) - 1, 1)
+            speeds = gaits.speeds_for(seconds, max(present, 0), pace * tempo, stops)
+            if distance:
+                speeds *= min(distance / max(speeds[1 : given + 1].sum() / fps, 1e-6), QUICKEST**1.6)
+            velocities = ways * speeds[:, None] if stage.treadmill is None else stage.treadmill[frames] * fps
+            piece, self.heading = gaits.along(performance, here, velocities, headings, fps), float(headings[-1])
         return piece if entry is manner else self._styled(piece, step, True)
 
-    def _best_phase(self, performance: Performance) -> float:
-        """Where in its cycle a gait's legs are most as the body's are, and move as those do."""
-        phases, recent = (
-            np.linspace(0, 1, 12 * performance.primitive.beats, endpoint=False),
-            Poses.joined(self.pieces[-2:]),
+    def _on_route(self, performance: Performance, base: Poses, frames: Ints, text: str) -> Poses:
+        """Where the route's pace or direction does not suit a gait, the model's own legs take over."""
+        fps = self.stage.fps
+        headings = blurred(base.headings(), 0.25 * fps)[frames]
+        velocities = np.gradient(blurred(base.hips * GROUND, 0.2 * fps, True), axis=0)[frames] * fps
+        piece, ratios = (
+            gaits.along(performance, self._latest(), velocities, headings, fps),
+            length(velocities) / performance.pace,
         )
-        lag = min(2, len(recent) - 1)
-        now, before = (
-            performance.at(phases - ago / self.stage.fps / performance.seconds).turns[:, LEGS[:4]] for ago in (0, lag)
+        agrees = ramp(
+            geometry.dot(unit(velocities), rotate(about_axis(1, headings), unit(performance.travel))), 0.5, 0.8
         )
-        own, own_before = recent.turns[[-1, -1 - lag]][:, LEGS[:4]]
-        misses = (now - own) ** 2 + 4 * (now - before - own + own_before) ** 2
-        return float(phases[misses.sum((1, 2, 3)).argmin()])
+        shares = blurred(agrees * ramp(ratios, 0.12, 0.35) * (1 - ramp(ratios, 2.2, 3)), 0.15 * fps)
+        piece = piece.towards(base.turns[frames], 1 - shares[:, None])
+        piece.hips[:, 1] += (base.hips[frames] - piece.hips)[:, 1] * (1 - shares)
+        self.heading, self.leg_trust[frames] = float(headings[-1]), np.abs(2 * shares - 1)
+        self.unmet += [text] * bool((shares * (ratios > 0.45)).mean() < 0.2)
+        return piece
+
+    def _latest(self) -> Poses:
+        return Poses.joined([piece[-4:] for piece in self.pieces[-4:]])[-4:]
 
     def _append(self, piece: Poses) -> None:
-        before, fps, first = Poses.joined(self.pieces[-2:])[-2:], self.stage.fps, sum(map(len, self.pieces)) - 1
-        here, there = Poses.joined([before[-1:], piece[:1]]).joints()
-        misses, times = length(there - here), np.arange(len(piece)) / fps
-        if misses.max() > 1e-3:
-            seconds = min(_EASING[0] + _EASING[1] * misses.mean(), _EASING[2], max(0.7 * times[-1], 0.1))
-            shares = 1 - smoothstep(times / seconds)
-            some, eased = slice(np.count_nonzero(shares)), piece.eased_from(before[-1:], shares)
-            # Blended legs are longer or shorter than either pose's, so the body is put back on the floor.
-            heights = lowest_point(piece[some].joints())
-            heights += (lowest_point(here) - heights[0]) * shares[some]
-            eased.hips[some, 1] += heights - lowest_point(eased[some].joints())
-            eased.hips[some, 1] = np.minimum(
-                eased.hips[some, 1], np.maximum(piece.hips[some, 1], before.hips[-1, 1]) + 0.03
-            )
-            change = before.hips[-1] - before.hips[0] - (piece.hips[1] - piece.hips[0])
-            eased.hips[:] += np.outer(_COASTING * fps * -np.expm1(-times / _COASTING), change * GROUND)
-            doubt = ramp(misses[ENDS[:2]].max(), *_STEPPING) * (min(here[J.PELVIS, 1], there[J.PELVIS, 1]) > 0.7)
-            self.leg_trust[first : first + len(piece)] *= 1 - doubt * shares[: len(self.leg_trust) - first]
-            piece = eased
+        first, (piece, trust) = sum(map(len, self.pieces)) - 1, joined_to(self._latest(), piece, self.stage.fps)
+        self.leg_trust[first : first + len(piece)] *= trust
         self.pieces.append(piece[1:])
 
     def _with_gesture(self, body: Poses, step: Step) -> Poses:
@@ -278,34 +245,23 @@ class Performer:
         assert act and entry
         first, last = stage.frame_of(step.start), stage.frame_of(step.end)
         performance, is_once = self._performance(entry, step, act.side), entry.kind == Kind.ONCE
-        last = (
-            stage.count
-            if step.end >= self.script.steps[-1].end and not (is_once or act.count)
-            else max(last, first + 1)
-        )
+        goes_on = step.end >= self.script.steps[-1].end and not (is_once or act.count)
+        last, seconds = stage.count if goes_on else max(last, first + 1), performance.seconds / self._tempo(step, act)
         # What happens once has its own way back, and a loop fades out after its frames.
         frames = np.arange(first, min(last + 1 + round(fade * (0.5 if is_once else 1)), stage.count))
-        progress = (frames - first) / (last - first)
+        times, room = (frames - first) / stage.fps, (last - first) / stage.fps
         if is_once:
-            lead = min(lead_of(entry) * stage.fps / (last - first), 0.3)
-            rounds = np.clip((progress - lead) / (1 - lead), 0, 1 - 1e-9) * (act.count or 1)
-            gesture = performance.at(rounds % 1)
-            if act.count > 1:
+            lead, count = min(lead_of(entry), 0.3 * room), act.count or 1
+            rounds = np.clip(times - lead, 0, room - lead) * min(count / (room - lead), QUICKEST / seconds)
+            gesture, fade = performance.at(np.minimum(rounds, count - 1e-9) % 1), min(fade, 0.35 * (last - first))
+            if count > 1:  # Its last pose is not quite its first.
                 gesture = Poses(geometry.nearest_rotation(blurred(gesture.turns, 0.7)), gesture.hips)
-            fade = min(fade, 0.35 * (last - first))
         elif act.count:
-            gesture = performance.at(
-                (frames - first - fade / 2) / max(last - first - fade, 1) * act.count / performance.primitive.beats
-            )
+            rate = act.count / performance.primitive.beats / max(room - _GESTURE_FADE, 0.1)
+            gesture = performance.at((times - _GESTURE_FADE / 2) * min(rate, QUICKEST / seconds))
         else:
-            seconds = layers.in_step(
-                replace(performance, seconds=performance.seconds / self._tempo(step, act)),
-                body[frames].joints(),
-                stage.fps,
-            )
-            gesture = performance.at(
-                (frames - first) / stage.fps / seconds + self.spread * self.choose(step.end).random()
-            )
+            phase = self.spread * self.choose(step.end).random()
+            gesture = performance.at(phase + times / layers.in_step(seconds, body[frames].joints(), stage.fps))
         ending = frames[-1] - frames if last < stage.count else np.inf
         shares = smoothstep((frames - first) / fade) * smoothstep(ending / (_GESTURE_FADE * stage.fps))
         part = body[frames]
@@ -334,20 +290,11 @@ def _is_at_ease(past: Poses) -> bool:
     return bool(is_low and length(joints - joints[-1]).max() < 0.06 and posture_of(joints[-1]) == Posture.STANDING)
 
 
-def _speeds(seconds: Floats, present: float, pace: float, stops: bool) -> Floats:
-    speeds = present + (pace - present) * smoothstep(seconds / (SETTLING + abs(pace - present) / _ACCELERATION / 1.5))
-    return (
-        speeds * (0.1 + 0.9 * smoothstep((seconds[-1] - seconds) / (SETTLING + pace / _ACCELERATION / 1.5)))
-        if stops
-        else speeds
-    )
-
-
 def _with_angle_and_distance(piece: Poses, act: Act, metre: float) -> tuple[Poses, float]:
     """An action with the turn and the travel that were asked for, and that turn."""
     turned, way = piece.headings() - piece.headings()[0], (piece.hips - piece.hips[0]) * GROUND
     if act.distance and length(way[-1]) > 0.1:
-        way = way * np.clip(act.distance * metre / (act.count or 1) / length(way[-1]), 0.2, 5)
+        way = way * np.clip(act.distance * metre / (act.count or 1) / length(way[-1]), *STRETCHES)
     if act.angle is None:
         return piece.placed(0, way), float(turned[-1])
     angle = act.angle / (act.count or 1)

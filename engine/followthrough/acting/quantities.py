@@ -105,7 +105,9 @@ def quantities_in(text: str, fps: float) -> tuple[Quantities, str]:
     if side := next(filter(None, (re.search(pattern, text) for pattern in _SIDES)), None):
         found["side"] = 1 if side[1] not in ("right", None) else -1
         text = re.sub(
-            rf"{_SIDES[3]}|(?:^|\b(?:with|using) )(?:(?:the|his|her|their|your) )?(?:left|right) (?:hand|foot|leg|arm)\b$", " ", text.strip()
+            rf"{_SIDES[3]}|(?:^|\b(?:with|using) )(?:(?:the|his|her|their|your) )?(?:left|right) (?:hand|foot|leg|arm)\b$",
+            " ",
+            text.strip(),
         )
     return Quantities(**found), re.sub(r"\b(?:left|right)wards?\b", " ", text)  # type: ignore[arg-type]
 

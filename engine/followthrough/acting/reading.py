@@ -10,7 +10,7 @@ from ..core.errors import FollowthroughError
 from .catalogue import Catalogue, Entry, Kind, catalogue_with
 from .clauses import Clause, Joint, clauses_of, is_participle
 from .quantities import DURATION, TIMES, Quantities
-from .timing import placed
+from .timing import STRETCHES, placed
 from .words import SMALL_WORDS, Vocabulary, vocabulary_of
 
 _UNREMARKED = {
@@ -251,6 +251,9 @@ def _act(entry: Entry, said: Quantities, draft: _Draft, catalogue: Catalogue) ->
     travels = entry.is_gait or (
         entry.kind == Kind.ONCE and not entry.is_gesture and entry.primitives[0].mean.pace > 0.2
     )
+    if travels and said.metres and not entry.is_gait:
+        own = entry.primitives[0].mean
+        travels = STRETCHES[0] <= said.metres / (said.count or 1) / (own.pace * own.seconds) <= STRETCHES[1]
     draft.left_out += ["the distance"] * bool(said.metres and not travels) + ["the angle"] * bool(
         degrees and entry.is_gesture
     )

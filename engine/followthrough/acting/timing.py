@@ -15,6 +15,8 @@ QUICKEST = 1.6
 """How much faster than it was performed an action may play, to fit its frames."""
 SETTLING = 0.4
 """Seconds to get into or out of an action."""
+STRETCHES = (0.3, 3.0)
+"""The least and the most of its own distance that an action such as a jump can cover."""
 _LEAST = 1.5  # Seconds that an action needs to be seen, if it goes on.
 _ENTERING = {
     Posture.SEATED: "sit down",

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..analysis.surface import DROP, STEP, Surface
 from ..core import Floats, Ints, Mask
-from ..core.body_map import Part
+from ..core.body_map import LEGS, Part
 from ..core.clip import Clip
 from ..core.geometry import GROUND, length, wrapped
 from ..humanoid.volume import Volume
@@ -31,6 +31,13 @@ class PinTarget:
     """Where these are None, each variant keeps what it has in the frame `source`."""
     source: int
     has_rotation: bool
+    stays: bool = False
+    """Whether it only keeps a limb where the animator has put it."""
+
+    @property
+    def keeps_turn(self) -> bool:
+        """A foot that stays must not roll into the floor either."""
+        return self.has_rotation or (self.stays and self.limb in LEGS)
 
 
 @dataclass(frozen=True)

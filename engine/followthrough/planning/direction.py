@@ -75,6 +75,8 @@ class Direction:
         self, given: Conditioning, noise: Noise, unprompted: Callable[[], Floats]
     ) -> tuple[Conditioning, list[str]]:
         """With a guide for each variant, and notes. `unprompted` gives the likeliest joints without the prompt."""
+        if not given.first:  # The gap is shorter than one of the model's frames.
+            return given, []
         is_steered = bool(given.known[given.first :, 0].any()) and self.script.moves_legs
         needs_base = is_steered or any(step.is_own for step in self.script.steps)
         stage = _stage(given, self.excerpt, unprompted() if needs_base else None, is_steered)
@@ -83,7 +85,7 @@ class Direction:
             performer = _performer(stage, self.script, noise.seed, number, size)
             performed[number] = _guide(performer, given)
             unmet += performer.unmet * (number == noise.numbers[0])
-        why = "the keys, the route or the frames leave no room to travel so. Move them, or change the range."
+        why = "a key, a pin or the route says where the body goes. Move those, or change the range."
         notes = [*self.script.notes, *(f"'{one}' is not met: {why}" for one in dict.fromkeys(unmet))]
         return replace(given, performed=performed, trust=0 * given.trust, is_open=False, is_directed=True), notes
 
@@ -97,7 +99,7 @@ def with_upper_bodies(
 ) -> Conditioning:
     """Under locked legs, each variant that has noise gets a performance of its own for the upper body."""
     frames = excerpt.free[:, ARMS].any(1) & ~excerpt.free[:, [*LEGS, Part.ROOT]].any(1)
-    if not (frames.any() and noise.sizes.any() and "guide" in given.spec.inputs):
+    if not (given.first and frames.any() and noise.sizes.any() and "guide" in given.spec.inputs):
         return given
     span, joints, fps = max(runs(frames), key=lambda run: run.stop - run.start), unprompted(), given.spec.fps
     stage, start, end = (
@@ -178,7 +180,7 @@ def _stage(given: Conditioning, excerpt: Excerpt, base: Floats | None, is_steere
         None if base is None else Poses.of(onward(base)),
         is_steered,
         given.known[:, 0, 1],
-        onward(given.treadmill) if given.has_treadmill_gait else None,
+        np.gradient(onward(given.treadmill), axis=0) if given.has_treadmill_gait else None,
         1 / scale if _SCENE_METRES[0] < scale < _SCENE_METRES[1] else 1,
     )
 

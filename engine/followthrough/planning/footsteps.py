@@ -67,7 +67,7 @@ def on_pins(feet: Feet, pins: Sequence[PinTarget], free: Mask, fps: float) -> tu
         own = ankles[:, :, pin.limb]
         lack = geometry.capped((own[pin.source] if pin.places is None else pin.places[:, None]) - own, 1.0)
         own += faded(lack, pin.holds[:, None], free[:, pin.limb, None], _RISE_SECONDS * fps)
-        if pin.has_rotation:
+        if pin.keeps_turn:
             own = turns[:, :, pin.limb]
             lack = geometry.to_vector(
                 (own[pin.source] if pin.turns is None else pin.turns[:, None]) @ geometry.inverse(own)

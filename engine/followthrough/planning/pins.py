@@ -36,7 +36,7 @@ def with_pin(excerpt: Excerpt, pin: PinTarget, course: Floats) -> Excerpt:
     led = shift.any(1)
     joints[led] = standard.with_limb_length(joints[led], limb)
     known[frames, end] = True
-    if _stays(pin, excerpt):
+    if pin.stays:
         joints[frames, tip], known[frames, tip] = (
             joints[frames, end] + np.diff(excerpt.joints[pin.source, [end, tip]], axis=0),
             True,
@@ -75,13 +75,7 @@ def _on_standard_body(places: Floats, limb: Part, excerpt: Excerpt, course: Floa
     return course + level + np.clip(joints[ENDS[limb], 1] + rises, lowest, highest)[:, None] * Y
 
 
-def _stays(pin: PinTarget, excerpt: Excerpt) -> bool:
-    """Whether it only keeps a limb where the animator has put it."""
-    own = excerpt.aligned.positions[pin.source, excerpt.clip.skeleton.body.ends[pin.limb]]
-    return pin.places is not None and bool(length(pin.places[pin.holds] - own).max() < 0.002)
-
-
-def with_pins(targets: Targets, batch: Clip, pins: Sequence[PinTarget], excerpt: Excerpt) -> Targets:
+def with_pins(targets: Targets, batch: Clip, pins: Sequence[PinTarget]) -> Targets:
     """Each pin is drawn in to where the body can stretch. One that starts later interrupts an earlier one."""
     body, hips = batch.skeleton.body, hips_of(batch.positions, batch.skeleton.body)
     places, turns, planted, pinned, turned = (
@@ -107,7 +101,7 @@ def with_pins(targets: Targets, batch: Clip, pins: Sequence[PinTarget], excerpt:
         slack = ramp(length(wanted - centre) - furthest, 0.05, 0.4) * (0.3 if is_head else 0.6) * trunk
         places[at] = (centre + capped(wanted - centre, furthest - slack))[pin.holds]
         planted[at] = pinned[at] = True
-        turned[at] = pin.has_rotation or (pin.limb in LEGS and _stays(pin, excerpt))
+        turned[at] = pin.keeps_turn
         if turned[at].any():
             turns[at] = targets.turns[pin.source, :, pin.limb] if pin.turns is None else pin.turns[pin.holds, None]
     return replace(targets, places=places, turns=turns, planted=planted, pinned=pinned, turned=turned)

@@ -107,7 +107,7 @@ class MotionPlan:
         targets.routed[:] = self.routing.line is not None or not (route is None or isinstance(route, PlannedRoute))
         for goal in self.waypoints:
             targets.routed[goal.frames] = True
-        targets = with_pins(targets, batch, self.pins, self.excerpt)
+        targets = with_pins(targets, batch, self.pins)
         if may_hold and not (answers[0].number or "holds" in skip or answers[0].conditioning.is_directed):
             batch, targets = with_holds(batch, targets, self.excerpt, self._undisturbed())
         return batch, targets, off_ground

@@ -38,7 +38,8 @@ def pin_target(pin: Pin, excerpt: Excerpt, first_frame: int) -> PinTarget:
     holds = (
         frames & free if places is None else _in_time(frames & free, clip.positions[:, bone], places, free, clip.fps)
     )
-    return PinTarget(name, limb, frames, holds, places, turns, source, pin.rotation)
+    stays = places is not None and bool(length(places[holds] - clip.positions[source, bone]).max(initial=0) < 0.002)
+    return PinTarget(name, limb, frames, holds, places, turns, source, pin.rotation, stays)
 
 
 def waypoint_goal(waypoint: Waypoint, excerpt: Excerpt, first_frame: int) -> Goal:
