@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from clips import at, pace, write_walk
+from clips import at, in_place, pace, write_walk
 from followthrough import Motion, pipeline, sample
 from followthrough.acting.catalogue import shipped
 from followthrough.acting.reading import read
@@ -176,3 +176,9 @@ def test_the_command_line_and_motion_take_a_prompt_and_a_reference(tmp_path, cap
     assert len(like) == 56
     assert main(["predict", "absent.bvh", "-o", str(out), "--prompt", "идти"]) == 1
     assert "English" in capsys.readouterr().err
+
+
+def test_a_cycle_in_place_stands_after_an_action(model):
+    (made,) = prompted(model, "jump", 120, in_place(WALK)).variants
+    assert np.ptp(at(made, "LeftFoot", "Hips")[-24:], axis=0).max() < 0.05
+    assert length(np.diff(at(made, "Hips")[[119, -1], 0, ::2], axis=0))[0] < 0.4

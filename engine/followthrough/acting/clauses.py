@@ -19,8 +19,10 @@ class Joint(Enum):
 
 
 _JOINTS = {
-    Joint.THEN: r"\b(?:then|after that|afterwards?|after which|followed by|finally|next(?! to)|before)\b|[;!?\n→>]|\.(?!\d)",
-    Joint.WHILE: r"\b(?:while|whilst|during|mid(?=-)|as(?= (?:he|she|they|it|you)\b)|at the same time|simultaneously)\b|\+",
+    Joint.THEN: r"\b(?:then|after that|afterwards?|after which|followed by|finally|next(?! to)|before)\b"
+    r"|[;!?\n→>]|\.(?!\d)",
+    Joint.WHILE: r"\b(?:while|whilst|during|mid(?=-)|as(?= (?:he|she|they|it|you)\b)"
+    r"|at the same time|simultaneously)\b|\+",
     Joint.AND: r"\b(?:and|but)\b|&",
     Joint.COMMA: r"[,:()]",
 }
@@ -149,10 +151,10 @@ def _clause(text: str, joint: Joint, vocabulary: Vocabulary, fps: float) -> Clau
     match, walks = vocabulary.match(others, has_side), bool(_WALKING & set(map(stem, words)))
     if walks and (not match.name or match.fit < 0.85):
         # The rest may still begin with another gait, as in "jog with a limp in one leg".
-        gait = vocabulary.match(others[:1])
-        gait = gait if gait.fit > _SURE and vocabulary.go_together(gait.name, "wave") else None
+        first = vocabulary.match(others[:1])
+        gait = first.name * (first.fit > _SURE and vocabulary.go_together(first.name, "wave"))
         match = Match(
-            gait.name if gait else "walk",
+            gait or "walk",
             match.score,
             match.fit,
             tuple(word for word in others[bool(gait) :] if stem(word) not in _WALKING),

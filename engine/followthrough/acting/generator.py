@@ -1,4 +1,4 @@
-"""The generator: for each action, a mixture of Gaussians over whole motions (Min and Chai's morphable primitives, 2012).
+"""The generator: for each action, a mixture of Gaussians over whole motions, as in morphable motion primitives.
 
 A motion is its two end poses and the weights of sines between them, so it can be played at any phase.
 """
@@ -75,7 +75,7 @@ class Performance:
         """A loop goes on past a phase of 1, and stays in place. `strides[phase]` scale the swing of the legs."""
         is_loop = self.primitive.is_loop
         phases = phases % 1 if is_loop else phases.clip(0, 1)
-        channels = basis(phases, len(self.weights)) @ self.weights
+        channels: Floats = basis(phases, len(self.weights)) @ self.weights
         if is_loop:
             channels[:, -3:] -= np.outer(phases, self.weights[1, -3:] - self.weights[0, -3:])
         if strides is not None:

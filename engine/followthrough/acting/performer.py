@@ -5,6 +5,7 @@ Frames are the model's, and places are its conditioning's. Each piece begins wit
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -48,6 +49,21 @@ class Stage:
     metre: float
     """The prompt's, in those of the standard body."""
 
+    @cached_property
+    def stance(self) -> Poses | None:
+        """The last pose, facing +Z, if the past ends standing still with the hands low."""
+        joints, last = self.past[-12:].joints(), self.past[-1:]
+        is_low = joints[-1, ENDS[2:], 1].max() < joints[-1, J.SPINE, 1]
+        if not (is_low and length(joints - joints[-1]).max() < 0.06 and posture_of(joints[-1]) == Posture.STANDING):
+            return None
+        return last.moved(-last.headings()[0] - stance_of(joints[-1:]), np.zeros(3))
+
+    @cached_property
+    def heading(self) -> float:
+        """The hips swing to and fro within a stride, and may stand side-on."""
+        hips = float(self.past[-max(round(self.fps / 2), 1) :].headings().mean())
+        return hips - (float(self.stance.headings()[0]) if self.stance else 0)
+
 
 class Performer:
     def __init__(
@@ -56,21 +72,19 @@ class Performer:
         """`choose` gives the random numbers for each step. With a `spread` of 0 the likeliest is performed."""
         self.stage, self.script, self.choose, self.number, self.spread = stage, script, choose, number, spread
         self.pieces, self.plain = [stage.past], script.catalogue["walk"]
-        self.heading = float(stage.past[-max(round(stage.fps / 2), 1) :].headings().mean())
-        self.heading += stance_of(stage.past[-1:].joints()) if _is_at_ease(stage.past) else 0
+        self.heading = stage.heading
         self.leg_trust, self.is_acting = np.ones(stage.count), np.zeros(stage.count, bool)
         self.unmet: list[str] = []
         """The texts of the gaits that the root's route does not let go as they say."""
 
     def performed(self) -> Poses:
+        """It has the stage's count of frames only if its last step goes on."""
         steps, stage = self.script.steps, self.stage
         for at, step in enumerate(steps):
             first, last = sum(map(len, self.pieces)) - 1, stage.frame_of(step.end)
             if last > first or step is steps[-1]:
                 self._step(step, steps[at + 1] if at + 1 < len(steps) else None, first, max(last, first + 1))
-        if (first := sum(map(len, self.pieces)) - 1) < stage.count - 1:
-            self._step(Step(steps[-1].end, steps[-1].end, manner=steps[-1].manner), None, first, stage.count - 1)
-        body = Poses.joined(self.pieces)[: stage.count]
+        body = Poses.joined(self.pieces)
         locked = [step for step in steps if step.act and self._is_locked(step)]
         for step in sorted([*self.script.gestures, *locked], key=lambda step: step.start):
             body = self._with_gesture(body, step)
@@ -141,16 +155,15 @@ class Performer:
 
     def _rest(self, frames: Ints, step: Step) -> Poses:
         """A body that is down breathes in its last pose. One that stands takes the animator's stance again."""
-        held, past = self.pieces[-1][-1:], self.stage.past
+        held = self.pieces[-1][-1:]
         idle = self._performance(self.script.catalogue["stand"], step, 0)
         piece = idle.at((frames - frames[0]) / self.stage.fps / idle.seconds)
         if posture_of(held.joints()[0]) != Posture.STANDING:
             breath = piece.turns @ inverse(piece.turns[0])
             breath[:, [PELVIS, *LEGS]] = np.eye(3)
             return Poses(breath @ held.turns, held.hips.repeat(len(frames), 0))
-        if _is_at_ease(past):
-            stance = past[-1:].moved(-past[-1:].headings()[0] - stance_of(past[-1:].joints()), np.zeros(3))
-            piece = piece.eased_from(stance, np.ones(len(frames)))
+        if self.stage.stance:
+            piece = piece.eased_from(self.stage.stance, np.ones(len(frames)))
         return self._on_feet(self._styled(piece, step, True))
 
     def _action(self, frames: Ints, step: Step, act: Act, entry: Entry) -> Iterator[Poses]:
@@ -173,7 +186,7 @@ class Performer:
         shortest = performance.seconds / self._tempo(step, act) / QUICKEST * self.stage.fps
         count = int(np.clip((len(frames) - 1 - lead) / shortest + 0.2, 1, act.count or 1))
         for at, run in enumerate(np.array_split(frames[1 + lead :], count)):
-            # Where there is time, each performance keeps some of its own timing. Where there is too little, it is cut short.
+            # With time to spare a performance keeps some of its own timing, and with too little it is cut short.
             share = np.clip(len(run) / shortest / QUICKEST, 1, 1.15) if self.spread else 1
             piece = performance.at(np.arange(0 if at else -lead, len(run) + 1) * min(share / len(run), 1.2 / shortest))
             piece, turn = _with_angle_and_distance(piece, act, self.stage.metre)
@@ -248,7 +261,7 @@ class Performer:
         goes_on = step.end >= self.script.steps[-1].end and not (is_once or act.count)
         last, seconds = stage.count if goes_on else max(last, first + 1), performance.seconds / self._tempo(step, act)
         # What happens once has its own way back, and a loop fades out after its frames.
-        frames = np.arange(first, min(last + 1 + round(fade * (0.5 if is_once else 1)), stage.count))
+        frames = np.arange(first, min(last + 1 + round(fade * (0.5 if is_once else 1)), len(body)))
         times, room = (frames - first) / stage.fps, (last - first) / stage.fps
         if is_once:
             lead, count = min(lead_of(entry), 0.3 * room), act.count or 1
@@ -262,7 +275,7 @@ class Performer:
         else:
             phase = self.spread * self.choose(step.end).random()
             gesture = performance.at(phase + times / layers.in_step(seconds, body[frames].joints(), stage.fps))
-        ending = frames[-1] - frames if last < stage.count else np.inf
+        ending = frames[-1] - frames if frames[-1] < len(body) - 1 else np.full(len(frames), np.inf)
         shares = smoothstep((frames - first) / fade) * smoothstep(ending / (_GESTURE_FADE * stage.fps))
         part = body[frames]
         if manner := self._manner(step):
@@ -281,13 +294,6 @@ def _leaps(step: Step | None) -> bool:
         return False
     own = step.entry.primitives[0]
     return bool(length(np.diff(own.mean.at(np.array([0, 0.1])).hips, axis=0) * GROUND)[0] > 0.1 * own.seconds)
-
-
-def _is_at_ease(past: Poses) -> bool:
-    """Whether it ends standing still, with the hands low."""
-    joints = past[-12:].joints()
-    is_low = joints[-1, ENDS[2:], 1].max() < joints[-1, J.SPINE, 1]
-    return bool(is_low and length(joints - joints[-1]).max() < 0.06 and posture_of(joints[-1]) == Posture.STANDING)
 
 
 def _with_angle_and_distance(piece: Poses, act: Act, metre: float) -> tuple[Poses, float]:

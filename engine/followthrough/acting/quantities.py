@@ -36,6 +36,7 @@ _SIDES = (
     r"\b(left|right)(?:wards?)?\b(?! (?:away|now|a?round|there|here|up|down|over|back))",
     r"\b((?:counter|anti)[- ]?)?clockwise",
 )
+_WITH_LIMB = r"(?:^|\b(?:with|using) )(?:(?:the|his|her|their|your) )?(?:left|right) (?:hand|foot|leg|arm)$"
 NUMBER_WITH_AND = re.compile(rf"{_EXACT}", re.IGNORECASE)
 """An "and" or a comma inside such a number does not end a clause."""
 TIMES = re.compile(rf"\b(?:starting |beginning )?(?:at|from|on) frame (-?\d+|{_SPELT}),?", re.IGNORECASE)
@@ -105,7 +106,7 @@ def quantities_in(text: str, fps: float) -> tuple[Quantities, str]:
     if side := next(filter(None, (re.search(pattern, text) for pattern in _SIDES)), None):
         found["side"] = 1 if side[1] not in ("right", None) else -1
         text = re.sub(
-            rf"{_SIDES[3]}|(?:^|\b(?:with|using) )(?:(?:the|his|her|their|your) )?(?:left|right) (?:hand|foot|leg|arm)\b$",
+            f"{_SIDES[3]}|{_WITH_LIMB}",
             " ",
             text.strip(),
         )

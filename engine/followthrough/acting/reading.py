@@ -235,7 +235,7 @@ def _act(entry: Entry, said: Quantities, draft: _Draft, catalogue: Catalogue) ->
         entry, said = catalogue[_STEPPING[entry.name]], replace(said, steps=said.steps or said.count, count=None)
     side, degrees = said.side or 0, said.degrees
     if entry.name in _TURNS and degrees:
-        entry = catalogue[min(_TURNS, key=lambda name: abs(_TURNS[name] - degrees))]
+        entry = catalogue[min((abs(own - degrees), name) for name, own in _TURNS.items())[1]]
     act = Act(entry.name, side * entry.has_side, said.count or 0, said.tempo or 1, distance=said.metres)
     if entry.is_gait:
         act = replace(act, count=said.steps or said.count or 0)

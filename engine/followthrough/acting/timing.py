@@ -98,7 +98,7 @@ def styled(part: PromptPart, act: Act, catalogue: Catalogue) -> Entry:
 def placed(
     parts: Sequence[PromptPart], said: Sequence[Quantities], start: int, end: int, fps: float, catalogue: Catalogue
 ) -> tuple[tuple[PromptPart, ...], list[str]]:
-    """The parts with their frames, and notes. One that happens once gets the time it needs, and others share the rest."""
+    """The parts with their frames, and notes. One that happens once gets its own time, and others share the rest."""
     needs, goes_on = _needs(parts, catalogue) * [[fps], [1]]
     starts, notes, count = {len(parts): end}, [], len(parts)
     for at, own in enumerate(said):

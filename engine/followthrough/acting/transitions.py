@@ -23,8 +23,8 @@ def joined_to(before: Poses, piece: Poses, fps: float) -> tuple[Poses, Floats]:
     shares = 1 - smoothstep(times / seconds)
     some, eased = slice(np.count_nonzero(shares)), piece.eased_from(before[-1:], shares)
     # Blended legs are longer or shorter than either pose's, so the body is put back on the floor.
-    heights = lowest_point(piece[some].joints())
-    heights += (lowest_point(here) - heights[0]) * shares[some] - lowest_point(eased[some].joints())
+    heights, blended = lowest_point(Poses.joined([piece[some], eased[some]]).joints()).reshape(2, -1)
+    heights += (blended[0] - heights[0]) * shares[some] - blended
     highest = np.maximum(piece.hips[some, 1], before.hips[-1, 1]) + 0.03
     eased.hips[some, 1] = np.minimum(eased.hips[some, 1] + heights, highest)
     change = before.hips[-1] - before.hips[-2:][0] - (piece.hips[1] - piece.hips[0])

@@ -1,4 +1,4 @@
-"""Variants of an upper body over locked legs: other gestures where it only goes along, and otherwise its own action anew."""
+"""Upper bodies over locked legs: other gestures where the arms only go along, or else their own action anew."""
 
 import numpy as np
 

@@ -119,8 +119,9 @@ SMALL_WORDS = frozenset(
     ]
 )
 _WEIGHTS = np.array([8.3, 5.65, 0.71, 7.13, 0.47, 1.56, -3.11])
-"""Fitted to `catalogue/validation.csv`. They weigh the best phrasing's F-score, the share of the words that the entry knows, naive Bayes,
-the cosine of the mean vectors, the entry's name among the words, the logarithm of its number of phrasings, and being unknown."""
+"""Fitted to `catalogue/validation.csv` by softmax regression. They weigh the best phrasing's F-score, the share of the
+words that the entry knows, naive Bayes, the cosine of the mean vectors, the entry's name among the words, the logarithm
+of its number of phrasings, and being unknown."""
 _UNRELATED, _RELATED = 0.25, 0.45  # The cosine of two words that have nothing in common, and a likeness that counts.
 _PERSON = re.compile(r"\b(?:man|woman|guy|girl|boy|lady)\b")  # A "tin man" without that word is no manner.
 _SIDED = 3.0  # The score that an action with a side gains when the words give one.

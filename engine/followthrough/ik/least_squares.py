@@ -148,7 +148,7 @@ def _smoothest(normal: Floats, right: Floats, free: Mask, frames: float) -> Floa
     return result.reshape(blocks, variants, width, size).swapaxes(1, 2).reshape(-1, variants, size)[:count] * free
 
 
-def without_pops(values: Floats, most: Floats | float, free: Mask) -> Floats:
+def without_pops(values: Floats, most: Floats | float, free: Mask, rounds: int = 40) -> Floats:
     """The nearest `values[frame, ..., size]` whose second differences are no longer than `most`, by projection."""
     shape, limits = values.shape, np.broadcast_to(most, values.shape[1:-1]).ravel()
     values, free = (
@@ -161,7 +161,7 @@ def without_pops(values: Floats, most: Floats | float, free: Mask) -> Floats:
     values, limits, shares = values.copy(), limits[popping], free[:, popping, None] * 1.0
     tracks, sums = values[:, popping], shares[2:] + 4 * shares[1:-1] + shares[:-2]
     gains, pushes = 0.7 / np.maximum(sums[..., 0], 1), np.zeros((len(tracks) + 2, *tracks.shape[1:]))
-    for _ in range(40):
+    for _ in range(rounds):
         changes = tracks[2:] - 2 * tracks[1:-1] + tracks[:-2]
         sizes = geometry.length(changes)
         if not (is_over := (sizes > 1.02 * limits) & (sums[..., 0] > 0)).any():

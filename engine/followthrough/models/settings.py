@@ -9,8 +9,9 @@ from .schedule import SCHEDULES
 from .transform import Transform
 
 FORMAT_VERSION = 7
-"""Up to version 6 there are no actions and no `has_captions`. Up to 4 there is no `proposal_width`, up to 3 no `gap_width` or `noise_skip`, up to 2 no `spec`, and in 1
-no `fan` or `fan_noise`. The defaults give their behaviour. `file.py` brings version 5's weights up to date."""
+"""Up to version 6 there are no actions and no `has_captions`, up to 4 no `proposal_width`, up to 3 no `gap_width` or
+`noise_skip`, up to 2 no `spec`, and in 1 no `fan` or `fan_noise`. The defaults give their behaviour. `file.py` brings
+version 5's weights up to date."""
 INPUTS = ("mask", "noise", "guide", "memory", "text", "goals")
 
 

@@ -1,4 +1,4 @@
-"""A prompt's part in one request: the pace that it gives the route's planner, and the guide that each variant follows."""
+"""A prompt's part in one request: the pace that it gives the planner, and each variant's guide."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -35,7 +35,7 @@ from .route.course import known_velocity
 
 _LIKE = "\0like"  # The entry for an action to move like. No prompt can name it.
 _BESIDE_KEY = 0.45  # Seconds in which the model leaves the guide for a key.
-_ROOT_JOLT, _LIMB_JOLT = 1.1, 1.7  # Metres a second by which a speed may change in a frame.
+_ROOT_JOLT, _LIMB_JOLT = 1.1, 1.6  # Metres a second by which a speed may change in a frame.
 _LEG_JOINTS = [joint for leg in LEGS for joint in JOINTS_OF[leg]]
 _SCENE_METRES = (0.2, 5)  # A rig with so many units to a metre of the standard body is taken to be in metres.
 _GESTURE_STRENGTH = (0.5, 0.75)  # Over these strengths of Vary, other gestures come in.
@@ -87,7 +87,9 @@ class Direction:
             unmet += performer.unmet * (number == noise.numbers[0])
         why = "a key, a pin or the route says where the body goes. Move those, or change the range."
         notes = [*self.script.notes, *(f"'{one}' is not met: {why}" for one in dict.fromkeys(unmet))]
-        return replace(given, performed=performed, trust=0 * given.trust, is_open=False, is_directed=True), notes
+        return replace(
+            given, performed=_smoothed(performed, given), trust=0 * given.trust, is_open=False, is_directed=True
+        ), notes
 
 
 def with_upper_bodies(
@@ -104,7 +106,8 @@ def with_upper_bodies(
     span, joints, fps = max(runs(frames), key=lambda run: run.stop - run.start), unprompted(), given.spec.fps
     stage, start, end = (
         _stage(given, excerpt, joints, False),
-        *np.add(excerpt.span.start - 1, (span.start, span.stop)).tolist(),
+        excerpt.span.start + span.start - 1,
+        excerpt.span.start + span.stop - 1,
     )
     own, performed = slice(stage.frame_of(start) + 1, stage.frame_of(end) + 1), {}
     if own.stop - own.start < fps / 2 or stage.base is None:
@@ -169,34 +172,40 @@ def _stage(given: Conditioning, excerpt: Excerpt, base: Floats | None, is_steere
     def frame_of(frame: int) -> int:
         return round(given.model_frames[np.clip(frame - excerpt.span.start, 0, len(given.model_frames) - 1)])
 
-    def onward(track: Floats) -> Floats:
-        return np.pad(track, [(0, count - len(track))] + [(0, 0)] * (track.ndim - 1), "reflect", reflect_type="odd")
-
     return Stage(
         Poses.of(given.joints[: given.first]),
         given.spec.fps,
         count,
         frame_of,
-        None if base is None else Poses.of(onward(base)),
+        None if base is None else Poses.of(_onward(base, count)),
         is_steered,
         given.known[:, 0, 1],
-        np.gradient(onward(given.treadmill), axis=0) if given.has_treadmill_gait else None,
+        np.gradient(_onward(given.treadmill, count), axis=0) if given.has_treadmill_gait else None,
         1 / scale if _SCENE_METRES[0] < scale < _SCENE_METRES[1] else 1,
     )
+
+
+def _onward(track: Floats, count: int) -> Floats:
+    return np.pad(track, [(0, count - len(track))] + [(0, 0)] * (track.ndim - 1), "reflect", reflect_type="odd")
 
 
 def _performer(stage: Stage, script: Script, seed: int, number: int, size: float) -> Performer:
     return Performer(stage, script, lambda key: np.random.default_rng((seed, number, abs(key))), number, size)
 
 
+def _smoothed(performed: dict[int, Performed], given: Conditioning) -> dict[int, Performed]:
+    """Keyed sources snap, and a rushed action does too. The solver could only make a limb lag behind that."""
+    joints, fps = np.stack([one.joints for one in performed.values()], 1), given.spec.fps
+    is_new, root = (np.arange(len(joints)) >= given.first)[:, None, None], joints[:, :, :1]
+    limbs = without_pops(joints - root, for_a_frame(_LIMB_JOLT, fps), is_new, 12)
+    joints = without_pops(root, for_a_frame(_ROOT_JOLT, fps), is_new) + limbs
+    return {number: replace(one, joints=joints[:, at]) for at, (number, one) in enumerate(performed.items())}
+
+
 def _guide(performer: Performer, given: Conditioning) -> Performed:
     """The performance, led through the places that are known for the root."""
-    joints, fps, first = performer.performed().joints(), given.spec.fps, given.first
+    joints, fps, first = _onward(performer.performed().joints(), performer.stage.count), given.spec.fps, given.first
     legs, trust = performer.leg_trust, np.ones(joints.shape[:2])
-    # Keyed sources snap, and a rushed action does too. The solver could only make a limb lag behind that.
-    is_new, limbs = (np.arange(len(joints)) >= first)[:, None], joints - joints[:, :1]
-    root = without_pops(joints[:, :1], for_a_frame(_ROOT_JOLT, fps), is_new)
-    joints = root + without_pops(limbs, for_a_frame(_LIMB_JOLT, fps), is_new)
     if len(frames := first - 1 + np.flatnonzero(given.known[first - 1 :, 0, 0])) > 1:
         # A body makes up a miss best in the air, and worst while an action holds its feet.
         ease = np.where(lowest_point(joints) > 0.06, 4, np.where(performer.is_acting, 0.1, 1))

@@ -1,4 +1,4 @@
-"""Acting: whether prompts across the catalogue are performed, or named as not followed. `docs/measures.md` defines it."""
+"""Acting: whether prompts across the catalogue are performed or named as missed. `docs/measures.md` defines it."""
 
 import csv
 from collections.abc import Iterator
@@ -82,7 +82,7 @@ class Acting:
 
 
 def performs(joints: Floats, entry: Entry, side: str = "", only_legs: bool = False) -> bool:
-    """Whether some stretch of `joints[frame, joint, 3]` moves the parts that act as one of the entry's primitives does."""
+    """Whether some stretch of `joints[frame, joint, 3]` moves the acting parts as one of the entry's primitives."""
     if entry.name == "stand":  # Any stance will do.
         return bool(length(joints[:, LOWER_BODY] - joints[0, LOWER_BODY]).max() < 0.15)
     for primitive in entry.primitives:
@@ -112,7 +112,7 @@ def _acting(joints: Floats, entry: Entry, only_legs: bool, on_chest: bool) -> Fl
 
 
 def _warped_distance(own: Floats, wanted: Floats, is_loop: bool) -> float:
-    """The least mean distance of the wanted frames from some of ours, by dynamic time warping. A loop may start anywhere."""
+    """The wanted frames' least mean distance from ours, by dynamic time warping. A loop may start anywhere."""
     costs, best = length(wanted[:, None] - own).mean(2), np.inf
     for start in range(0, len(wanted), max(len(wanted) // 6, 1)) if is_loop else (0,):
         totals = np.zeros(len(own))

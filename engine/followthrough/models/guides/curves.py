@@ -27,14 +27,14 @@ def near_curves(answers: list[Answer], sampler: VariantSampler, excerpt: Excerpt
     ]
     if not gaps:
         return answers
-    flipped = {name: standard.mirrored(getattr(given, name)) for name in ("joints", "guide")}
-    (mirror,) = sampler.sample(replace(given, directions=replace(given.directions, memory=None), **flipped), [0])
+    flipped = replace(given, joints=standard.mirrored(given.joints), guide=standard.mirrored(given.guide))
+    (mirror,) = sampler.sample(replace(flipped, directions=replace(given.directions, memory=None)), [0])
     first = answers[int(sizes.argmin())]
     own, other, joints = first.joints - given.guide, standard.mirrored(mirror.joints) - given.guide, first.joints.copy()
     for gap in gaps:
         agreement = max(2 * (own[gap] * other[gap]).sum() / ((own[gap] ** 2 + other[gap] ** 2).sum() + 1e-9), 0)
         keys = given.joints[[gap.start - 1, gap.stop], 0] - given.treadmill[[gap.start - 1, gap.stop]]
         share = _SHARE * agreement**2
-        share += (1 - share) * ramp(length((keys[1] - keys[0]) * GROUND), *_STEP)
+        share += (1 - share) * float(ramp(length((keys[1] - keys[0]) * GROUND), *_STEP))
         joints[gap] = given.guide[gap] + share * (own[gap] + other[gap]) / 2
     return [one if size else replace(one, joints=joints) for one, size in zip(answers, sizes, strict=True)]

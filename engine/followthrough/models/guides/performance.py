@@ -34,7 +34,7 @@ def add_performance(window: Window) -> Window:
 
 
 def keep_accents(made: Sampled, window: Window) -> Sampled:
-    """The model rounds off quick and rare moves, such as a kick's reach. It may stray only a little from a performance."""
+    """The model rounds off quick and rare moves, such as a kick. It may stray only a little from a performance."""
     conditioning, anchor = window.conditioning, window.conditioning.spec.anchor
     rows = [row for row, number in enumerate(window.noise.variants) if number in conditioning.performed]
     if not (rows and window.own_guide):

@@ -83,7 +83,7 @@ def decode(weights: mlp.Weights, state: Any, heads: Any) -> Any:
 
 
 def drawn_heads(weights: mlp.Weights, randoms: Sequence[np.random.Generator]) -> mlp.Weights:
-    """The weights, with one more head for each generator: a random point as far from the later heads' mean as they are."""
+    """The weights, with one more head for each generator: a random mix of the later heads, as bold as they are."""
     mixes = np.array([random.standard_normal(COUNT - 1) for random in randoms]).reshape(-1, COUNT - 1)
     mixes = _DRAWN_SPREAD * unit(mixes - mixes.mean(1, keepdims=True)) + 1 / (COUNT - 1)
     heads = {name: own for name, own in weights.items() if name.startswith("head_")}

@@ -17,7 +17,7 @@ def with_proposals(window: Window) -> Window:
     """A variant without noise follows head 0, unless the past is a cycle. Each other one has a head of its own.
 
     The trained heads cover the likely futures best, so the first seed's first variants take those. All others draw a
-    new one. They get theirs only in the first window, and only if the root is free. Otherwise they differ by their noise.
+    new one. They get theirs only in the first window, and only if the root is free. Otherwise only their noise differs.
     """
     conditioning, spec, noise = window.conditioning, window.conditioning.spec, window.noise
     if not (window.model.proposals and conditioning.is_open and conditioning.noise_time == 1):

@@ -48,7 +48,7 @@ def course_of(excerpt: Excerpt, directions: Directions, has_pins: bool) -> Cours
         velocities = blurred(velocities, 0.1 * fps)
     if glide.any():
         return (
-            Course(places, headings, is_set, velocities / fps)
+            Course(places, headings, is_set & (not directions.cues), velocities / fps)
             if directions.say_what_happens
             else Course(places, headings, free & False, None)
         )

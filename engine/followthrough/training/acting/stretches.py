@@ -19,7 +19,7 @@ from ...humanoid.retarget.to_body import calibrate, read_joints
 from ..text.caption_file import Caption
 
 _SECONDS = (0.3, 12)
-_CHOICES = {"kind": list(Kind), "parts": list(Parts), "side": ["", "left", "right"]}
+_CHOICES: dict[str, list[str]] = {"kind": list(Kind), "parts": list(Parts), "side": ["", "left", "right"]}
 """The first of each is the default."""
 
 
