@@ -18,6 +18,7 @@ _FEWER_KEYS, _LOCKS, _PINS, _BODY_MAP = (789, 351), (830, 305), (830, 331), (840
 _PINS_WITH_VARIANTS, _TIMELINE, _FRAME = (830, 497), (600, 750), (804, 683)
 _RIG_IN_OUTLINER = (1146, 128)
 _DRAG_STEPS = 30
+_FIND, _ROW = (1008, 205), 22  # Each part of a prompt adds a row.
 _PROMPT, _PART, _LIKE, _GROUND, _BODY = (880, 205), (990, 253), (830, 357), (830, 383), (660, 300)
 
 
@@ -185,12 +186,17 @@ def _work_on(screen: Screen, keys: int) -> None:
 
     _type(screen, _PROMPT, "sneak")
     screen.click(330, 708)
-    screen.click(*_PRESS)
+    screen.click(_PRESS[0], _PRESS[1] + _ROW)
     screen.expect("Another try needs no Discard", variants=4, asked=["sneak", "", ""], last_key=96)
-    screen.click(*_DISCARD)
+    screen.click(_DISCARD[0], _DISCARD[1] + _ROW)
     screen.expect("Discard puts the range back", variants=0, keys=keys, last_key=48)
-    screen.click(1006, _PINS[1] + 32)
-    screen.click(*_PINS)
+    screen.click(1006, _PINS[1] + 32 + _ROW)
+    screen.click(_PINS[0], _PINS[1] + _ROW)
+    screen.click(*_FIND)
+    screen.send("type", "cartwh", pause=1.5)
+    screen.send("key", "Return")
+    screen.expect("The list adds an action to the prompt", prompt="sneak, then cartwheel")
+    _save(screen, "found")
     _type(screen, _FRAME, 48)
     screen.hover(*_PROMPT)
     screen.send("key", "BackSpace")

@@ -7,6 +7,7 @@ import numpy as np
 from bpy.types import Object, Scene
 
 from followthrough import palette
+from followthrough.acting.reading import summary
 from followthrough.controls.pins import PIN_LIMBS
 from followthrough.controls.prompt import PromptPart
 from followthrough.core import Floats
@@ -115,6 +116,7 @@ def bands(scene: Scene, rig: Object, with_plan: bool) -> Iterator[Band]:
         parts = planned_reading(scene).parts or (PromptPart("", first, last),)
         for at, part in enumerate(parts):
             colour = (*_PLANNED[:3], _PLANNED[3] * (1 + at % 2))
-            yield Band(key_frame(scene, part.start), key_frame(scene, part.end), colour, label=part.text)
+            label = summary(part) if part.text else ""
+            yield Band(key_frame(scene, part.start), key_frame(scene, part.end), colour, label=label)
     for row, pin in enumerate(rigs.pins_of(rig) if seen or with_plan else ()):
         yield Band(key_frame(scene, pin.start), key_frame(scene, pin.end), _PINNED, row)

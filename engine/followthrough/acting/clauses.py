@@ -30,6 +30,7 @@ _ANY = "|".join(f"(?P<{joint.name}>{pattern})" for joint, pattern in _JOINTS.ite
 _BREAK = re.compile(rf"(?:\s*(?:{_ANY}))+\s*", re.IGNORECASE)
 _IDIOMS = re.compile(r"over and over|again and again|back and forth|up and down|to and fro|in and out", re.IGNORECASE)
 _AFTER = re.compile(r"([^,.;]+?) after ((?!that|which)[a-z]+ing\b[^,.;]*)", re.IGNORECASE)
+_BOTH_WAYS = re.compile(r"(?<=ook )(?:to the )?(?:left and right|right and left)", re.IGNORECASE)
 _NEGATION = re.compile(r"\b(?:without|(?:do|does|is|ca|wo)n['\u2019]?t|not|never|no|instead of|rather than)\b(?=\s+\w)")
 _STOP = re.compile(r"\b(?:stop|quit|cease|finish)(?:s|es)? (?!sitting)\w+ing\b.*")
 _SEATED = re.compile(
@@ -69,7 +70,7 @@ class Clause:
 
 
 def clauses_of(prompt: str, vocabulary: Vocabulary, fps: float) -> list[Clause]:
-    prompt = _AFTER.sub(r"\2, then \1", prompt)
+    prompt = _BOTH_WAYS.sub("around", _AFTER.sub(r"\2, then \1", prompt))
     whole = [found.span() for pattern in (NUMBER_WITH_AND, _IDIOMS) for found in pattern.finditer(prompt)]
     breaks = [one for one in _BREAK.finditer(prompt) if not any(a < one.start() and one.end() < b for a, b in whole)]
     clauses: list[Clause] = []
@@ -82,7 +83,8 @@ def clauses_of(prompt: str, vocabulary: Vocabulary, fps: float) -> list[Clause]:
         clause = _clause(prompt[start:stop], joint, vocabulary, fps)
         if clauses and joint in (Joint.AND, Joint.COMMA) and clauses[-1].words and clause.words:
             both = _clause(prompt[begun:stop], clauses[-1].joint, vocabulary, fps)
-            if _are_one(clauses[-1].match, clause.match, both, vocabulary):
+            is_timed = clauses[-1].said.duration or clauses[-1].said.count or clause.said.start is not None
+            if not is_timed and _are_one(clauses[-1].match, clause.match, both, vocabulary):
                 clauses[-1] = both
                 continue
         clauses.append(clause)
@@ -105,6 +107,8 @@ def _are_one(first: Match, second: Match, both: Clause, vocabulary: Vocabulary) 
     """ "Jump and turn" is one action, and so is one that goes on to describe itself."""
     if not both.match.name or both.negated:
         return False
+    if min(first.fit, second.fit) > _SURE and both.match.name in (first.name, second.name):
+        return False  # "Punch, punch" is two.
     if both.match.fit > _SURE and not both.match.strangers:
         return True
     if min(first.fit, second.fit) > _SURE or (

@@ -113,7 +113,13 @@ def summary(part: PromptPart) -> str:
     """How a part was understood, in the catalogue's names."""
 
     def named(act: Act) -> str:
-        words = [act.name, ("", "left", "right")[act.side], "slowly" * (act.tempo < 1), "quickly" * (act.tempo > 1)]
+        turn = act.curve or act.angle or 0
+        words = [
+            act.name,
+            ("", "left", "right")[act.side or (turn > 0) - (turn < 0)],
+            "slowly" * (act.tempo < 1),
+            "quickly" * (act.tempo > 1),
+        ]
         words += [
             f"x{act.count}" * (0 < act.count < 1000),
             "repeatedly" * (act.count >= 1000),
@@ -142,7 +148,9 @@ def _drafts(clauses: list[Clause], vocabulary: Vocabulary, catalogue: Catalogue)
     drafts: list[_Draft] = []
     for clause in clauses:
         if (clause.said.steps or clause.said.metres) and not set(clause.words) - _UNREMARKED:
-            clause = replace(clause, match=replace(clause.match, name="walk", fit=1))
+            clause = replace(
+                clause, match=replace(clause.match, name="sidestep" if clause.said.side else "walk", fit=1)
+            )
         if not drafts or not _joins(clause, drafts[-1], vocabulary, catalogue):
             drafts.append(_Draft())
         draft, name = drafts[-1], clause.match.name
@@ -184,8 +192,10 @@ def _joins(clause: Clause, draft: _Draft, vocabulary: Vocabulary, catalogue: Cat
     if not (name and named):  # A description, such as "head held high", takes no time of its own.
         return bool(named) and clause.joint == Joint.COMMA and (is_participle(clause) or clause.match.fit < 0.6)
     earlier = draft.gesture if catalogue[name].is_gesture else draft.action
-    if earlier and earlier.match.name == name:  # "Get shot and fall backward" says one thing twice.
-        return earlier.words != clause.words and clause.said.side in (None, earlier.said.side)
+    if (
+        earlier and earlier.match.name == name and earlier.words and clause.words
+    ):  # "Get shot and fall backward" says one thing twice.
+        return stem(earlier.words[0]) != stem(clause.words[0]) and clause.said.side in (None, earlier.said.side)
     is_bend = is_participle(clause) or (clause.joint == Joint.AND and "turn" not in clause.words)
     if name in _TURNS and is_bend and draft.action and not is_participle(draft.action):
         return catalogue[draft.action.match.name].is_gait
