@@ -107,7 +107,11 @@ def _are_one(first: Match, second: Match, both: Clause, vocabulary: Vocabulary) 
     """ "Jump and turn" is one action, and so is one that goes on to describe itself."""
     if not both.match.name or both.negated:
         return False
-    if min(first.fit, second.fit) > _SURE and both.match.name in (first.name, second.name):
+    if (
+        min(first.fit, second.fit) > _SURE
+        and both.match.name in (first.name, second.name)
+        and both.match.score < math.inf
+    ):
         return False  # "Punch, punch" is two.
     if both.match.fit > _SURE and not both.match.strangers:
         return True

@@ -11,7 +11,7 @@ from .catalogue import Catalogue, Entry, Kind, catalogue_with
 from .clauses import Clause, Joint, clauses_of, is_participle
 from .quantities import DURATION, TIMES, Quantities
 from .timing import STRETCHES, placed
-from .words import SMALL_WORDS, Vocabulary, vocabulary_of
+from .words import SMALL_WORDS, Vocabulary, stem, vocabulary_of
 
 _UNREMARKED = {
     *SMALL_WORDS,
