@@ -189,6 +189,14 @@ def _joins(clause: Clause, draft: _Draft, vocabulary: Vocabulary, catalogue: Cat
         return False
     if clause.joint == Joint.WHILE or not (clause.words or name):
         return True
+    if (
+        clause.walks
+        and not clause.words
+        and draft.action
+        and not draft.manner
+        and clause.manner_words[0].endswith("ing")
+    ):
+        return catalogue[draft.action.match.name].is_gait  # As in "run, limping".
     if not (name and named):  # A description, such as "head held high", takes no time of its own.
         return bool(named) and clause.joint == Joint.COMMA and (is_participle(clause) or clause.match.fit < 0.6)
     earlier = draft.gesture if catalogue[name].is_gesture else draft.action

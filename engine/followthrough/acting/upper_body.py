@@ -1,32 +1,60 @@
 """Upper bodies over locked legs: other gestures where the arms only go along, or else their own action anew."""
 
+from functools import lru_cache
+
 import numpy as np
 
+from ..controls.prompt import Act
 from ..core import Floats, geometry
 from ..core.geometry import from_vector, inverse, length, to_vector
 from ..core.timing import resample
 from ..humanoid import standard
 from ..humanoid.standard import BASES, ENDS, J
+from .catalogue import Catalogue
+from .layers import with_gesture
 from .poses import LEFT_ARM, NECK_AND_HEAD, RIGHT_ARM, SPINE, Poses
 
-GESTURES = (
-    ("wave", "cheer", "wave both arms", "shade the eyes", "scratch the head"),
-    ("talk", "explain", "argue", "beckon", "clap"),
-    ("talk on the phone", "drink", "think", "check the watch"),
-    ("hands on hips", "cross the arms", "hand on one hip"),
-    ("point", "carry a box", "hold a torch", "text on a phone"),
-    ("stretch the arms", "spread the arms", "raise a hand"),
+_GESTURES = (
+    *("wave", "cheer", "wave both arms", "shade the eyes", "scratch the head", "talk", "explain", "argue", "beckon"),
+    *("clap", "talk on the phone", "drink", "think", "hands on hips", "cross the arms", "point", "hold a torch"),
+    *("text on a phone", "stretch the arms", "spread the arms", "raise a hand", "shrug", "fist pump", "shiver"),
+    "carry a box",
 )
-"""Those that suit any gait or idle. Variants take the rows in turn, so that neighbours do not look alike."""
+"""Those that suit any gait or idle."""
+_FAR_ENOUGH = (
+    0.2  # Metres between two gestures' hands. Of those that are as far from all earlier ones, the seed picks any.
+)
 _UPPER = SPINE + NECK_AND_HEAD + LEFT_ARM + RIGHT_ARM
 _SHIFT, _SIZE = 0.14, 0.2  # Seconds, and a share: how far a distinct action's timing and size change.
 
 
-def gesture_for(number: int, shared: np.random.Generator) -> tuple[str, int]:
-    """A name and a side for a variant after the first. `shared` must give every variant the same numbers."""
-    rows = [shared.permutation(GESTURES[at]) for at in shared.permutation(len(GESTURES))]
-    turn, at = divmod(number - 1, len(rows))
-    return str(rows[at][turn % len(rows[at])]), int(shared.choice([-1, 1], len(rows))[at]) * (-1) ** turn
+def gestures_for(count: int, catalogue: Catalogue, shared: np.random.Generator) -> list[Act]:
+    """For the variants after the first, in order. Each is unlike the plain arms and those before it."""
+    acts, hands = _hands_of(catalogue)
+    apart, chosen = length(hands[:, None] - hands).mean(2), [0]
+    for _ in range(count):
+        distances = apart[chosen].min(0) * [all(one.name != acts[at].name for at in chosen) for one in acts]
+        chosen.append(1 + int(shared.choice(np.flatnonzero(distances[1:] >= min(0.9 * distances.max(), _FAR_ENOUGH)))))
+    return [acts[at] for at in chosen[1:]]
+
+
+@lru_cache(2)
+def _hands_of(catalogue: Catalogue) -> tuple[list[Act], Floats]:
+    """A stand, and each gesture on each side, with `[act, hand, 3]`: where its hands are on average."""
+    acts = [
+        Act("stand"),
+        *(Act(name, side) for name in _GESTURES for side in ((1, -1) if catalogue[name].has_side else (0,))),
+    ]
+    phases, hands = np.linspace(0, 1, 12), []
+    body = catalogue["stand"].primitives[0].mean.at(phases)
+    for act in acts:
+        entry = catalogue[act.name]
+        own = entry.primitives[0].mean.at(phases)
+        made = with_gesture(
+            body, own.mirrored() if act.side > 0 else own, entry.parts, act.side > 0, np.ones(len(phases))
+        )
+        hands.append(made.joints()[:, ENDS[2:]].mean(0))
+    return acts, np.array(hands)
 
 
 def only_goes_along(joints: Floats, fps: float) -> bool:

@@ -37,7 +37,7 @@ class PinTarget:
     @property
     def keeps_turn(self) -> bool:
         """A foot that stays must not roll into the floor either."""
-        return self.has_rotation or (self.stays and self.limb in LEGS)
+        return self.has_rotation or (self.limb in LEGS and (self.stays or self.places is None))
 
 
 @dataclass(frozen=True)

@@ -115,15 +115,15 @@ def with_upper_bodies(
     goes_along = upper_body.only_goes_along(joints[own], fps) and (given.strength or 1) > _GESTURE_STRENGTH[0]
     for number, size in zip(noise.numbers, noise.sizes.tolist(), strict=True):
         if size and goes_along:
-            name, side = upper_body.gesture_for(number, noise.shared())
-            part = PromptPart(name, start, end, gesture=Act(name, side))
+            act = upper_body.gestures_for(number, catalogue(), noise.shared())[-1]
+            part = PromptPart(act.name, start, end, gesture=act, is_timed=True)
             script = script_of(
                 [part], _new_frames(excerpt), excerpt.clip.fps, posture_of(joints[own.start]), False, catalogue()
             )
             made = _guide(_performer(stage, script, noise.seed, number, size), given)
             share = ramp(np.array(given.strength or 1), *_GESTURE_STRENGTH) * ramp(np.array(size), 0, 0.6)
             base = stage.base.joints()
-            performed[number] = Performed(base + share * (made.joints - base), made.trust, name)
+            performed[number] = Performed(base + share * (made.joints - base), made.trust, act.name)
         elif size:
             poses = upper_body.retimed(stage.base, own, fps, number, noise.shared(number), size)
             performed[number] = Performed(poses.joints(), np.ones((stage.count, standard.JOINTS)))

@@ -8,7 +8,7 @@ from ...humanoid import standard
 from ...humanoid.retarget.excerpt import Excerpt
 from ..sampling.variants import Answer, VariantSampler
 
-_SHARE = 0.55  # Of the model's change to the curves, where it has only lone poses to go by.
+_SHARE = 0.48  # Of the model's change to the curves, where it has only lone poses to go by.
 _STEP = (0.15, 0.5)  # Metres between two keys, over which the curves come to slide and the model's steps are needed.
 
 
