@@ -182,3 +182,10 @@ def test_a_cycle_in_place_stands_after_an_action(model):
     (made,) = prompted(model, "jump", 120, in_place(WALK)).variants
     assert np.ptp(at(made, "LeftFoot", "Hips")[-24:], axis=0).max() < 0.05
     assert length(np.diff(at(made, "Hips")[[119, -1], 0, ::2], axis=0))[0] < 0.4
+
+
+def test_a_body_that_lies_down_between_two_stands_gets_up_in_time(model):
+    controls = Controls(1, prompt=read("lie down", 10, 130, 24).parts)
+    (made,) = pipeline.run(model, Request(InBetween(10, 130), STAND.held(100), controls)).variants
+    heights = at(made, "Head")[:, 0, 1]
+    assert heights.min() < 0.35 and np.abs(np.diff(heights)).max() * 24 < 3

@@ -54,7 +54,6 @@ _UNREMARKED |= {
 _STEPPING = {"step forward": "walk", "step back": "walk backward", "step aside": "sidestep"}
 _TURNS = {"turn": 90, "turn around": 180, "spin": 360}
 _CURVING = re.compile(r"\b(?:curv|veer|arc\b|bend|turn|bear|swerv|bank|circl|wheel|round)", re.IGNORECASE)
-_DOUBTFUL = 0.6  # A fit.
 _CURVE = math.radians(32)  # In a second.
 
 
@@ -149,7 +148,7 @@ def _drafts(clauses: list[Clause], vocabulary: Vocabulary, catalogue: Catalogue)
     for clause in clauses:
         if (clause.said.steps or clause.said.metres) and not set(clause.words) - _UNREMARKED:
             clause = replace(
-                clause, match=replace(clause.match, name="sidestep" if clause.said.side else "walk", fit=1)
+                clause, match=replace(clause.match, name="sidestep" if clause.said.side else "walk", is_doubtful=False)
             )
         if not drafts or not _joins(clause, drafts[-1], vocabulary, catalogue):
             drafts.append(_Draft())
@@ -242,7 +241,7 @@ def _part(draft: _Draft, catalogue: Catalogue, notes: list[str], guesses: bool) 
     part = PromptPart(draft.text, 0, 0, acts.get("action"), acts.get("gesture"), acts.get("manner"))
     if words := [word for word in dict.fromkeys(draft.left_out) if word not in _UNREMARKED]:
         notes.append(f"'{draft.text}' is taken as '{summary(part)}'. Not followed: {', '.join(words)}.")
-    elif any(clause and clause.match.fit < _DOUBTFUL and not clause.walks for clause in (draft.action, draft.gesture)):
+    elif any(clause and clause.match.is_doubtful and not clause.walks for clause in (draft.action, draft.gesture)):
         notes.append(f"'{draft.text}' is taken as '{summary(part)}', which is only the nearest that the model knows.")
     return part
 

@@ -8,8 +8,9 @@ import numpy as np
 from ..analysis.posture import Posture
 from ..controls.prompt import Act, PromptPart
 from .catalogue import Catalogue, Entry, Kind
-from .timing import QUICKEST, acts_for, seconds_for, styled
+from .timing import QUICKEST, acts_for, entering, seconds_for, styled
 
+_RETURN = 1.8  # Seconds.
 _SEEN = 0.8  # Seconds that are kept for an action that goes on, after the body has got ready for it.
 
 
@@ -34,6 +35,8 @@ class Script:
     """For the whole body, with no gaps."""
     gestures: tuple[Step, ...]
     catalogue: Catalogue
+    posture: Posture
+    """In which it ends."""
     notes: tuple[str, ...] = ()
 
     @property
@@ -79,7 +82,19 @@ def script_of(
             ((act, entry, length),) = _lengths([part.gesture], replace(part, start=begun), fps, catalogue)
             gestures.append(Step(begun, begun + max(round(length), 1), act, entry, part.manner, text=part.text))
     rest_until(frames[-1])
-    return Script(tuple(steps), tuple(gestures), catalogue, tuple(notes))
+    return Script(tuple(steps), tuple(gestures), catalogue, posture, tuple(notes))
+
+
+def leading_to(ending: Posture, parts: Sequence[PromptPart], frames: range, fps: float) -> list[PromptPart]:
+    """The parts, with time at the end to get up or down to the posture of the key that closes the range."""
+    start, act = frames[-1] - round(min(_RETURN * fps, 0.4 * len(frames))), Act(entering(ending) or "stand up")
+    share = min((start - parts[0].start) / (parts[-1].end - parts[0].start), 1)
+
+    def moved(frame: int) -> int:
+        return min(parts[0].start + round((frame - parts[0].start) * share), start)
+
+    earlier = [replace(part, start=moved(part.start), end=moved(part.end)) for part in parts]
+    return [*(part for part in earlier if part.end > part.start), PromptPart(act.name, start, frames[-1], act)]
 
 
 def _lengths(acts: list[Act], part: PromptPart, fps: float, catalogue: Catalogue) -> list[tuple[Act, Entry, float]]:

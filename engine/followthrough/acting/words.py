@@ -124,6 +124,7 @@ words that the entry knows, naive Bayes, the cosine of the mean vectors, the ent
 of its number of phrasings, and being unknown."""
 _UNRELATED, _RELATED = 0.25, 0.45  # The cosine of two words that have nothing in common, and a likeness that counts.
 _PERSON = re.compile(r"\b(?:man|woman|guy|girl|boy|lady)\b")  # A "tin man" without that word is no manner.
+_LOOSE_FIT, _MARGIN = 0.6, 2.0  # A match is doubtful under this fit, or if being unknown scores within this much of it.
 _SIDED = 3.0  # The score that an action with a side gains when the words give one.
 _LATER_WORDS = 0.85  # The verb comes early, and the setting late.
 
@@ -138,6 +139,7 @@ class Match:
     strangers: tuple[str, ...]
     """The words that have nothing to do with the entry."""
     nearest: tuple[str, ...]
+    is_doubtful: bool = False
 
 
 def words_of(text: str) -> list[str]:
@@ -223,9 +225,12 @@ class Matcher:
         scores, fits = _WEIGHTS @ features + bonuses, features[0]
         order = np.argsort(-scores)
         best, nearest = order[0], tuple(self.names[at] for at in order[:4] if self.names[at])[:3]
+        is_doubtful = bool(fits[best] < _LOOSE_FIT or scores[best] < scores[-1] + _MARGIN)
         is_known = fits[best] > 0.3 and known[:, best].max() > 0.6
         strangers = tuple(word for word, likeness in zip(words, known[:, best], strict=True) if likeness < _RELATED)
-        return Match(self.names[best] * bool(is_known), float(scores[best]), float(fits[best]), strangers, nearest)
+        return Match(
+            self.names[best] * bool(is_known), float(scores[best]), float(fits[best]), strangers, nearest, is_doubtful
+        )
 
 
 class Vocabulary:

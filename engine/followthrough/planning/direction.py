@@ -11,7 +11,7 @@ from ..acting.fitting import primitives_of
 from ..acting.loops import FPS, prepared
 from ..acting.performer import Performer, Stage
 from ..acting.poses import Poses
-from ..acting.script import Script, Step, script_of
+from ..acting.script import Script, Step, leading_to, script_of
 from ..acting.timing import pace_of
 from ..analysis.floor import lowest_point
 from ..analysis.gait import WALKING
@@ -58,7 +58,10 @@ class Direction:
         if like and any(part.action for part in parts):
             parts, catalogue = _with_like(parts, like, catalogue)
         posture, frames = posture_of(excerpt.joints[key]), _new_frames(excerpt)
-        script = script_of(parts, frames, fps, posture, bool(length(velocity) > WALKING), catalogue)
+        travels, after = bool(length(velocity) > WALKING), frames.stop - excerpt.span.start
+        script = script_of(parts, frames, fps, posture, travels, catalogue)
+        if script.moves_legs and after < len(free) and script.posture != (ending := posture_of(excerpt.joints[after])):
+            script = script_of(leading_to(ending, parts, frames, fps), frames, fps, posture, travels, catalogue)
         cues = [_cue(step, velocity @ standard.heading_of(excerpt.joints[key]), fps) for step in script.steps]
         cues = cues if script.moves_legs else []
         for part in (part for part in parts if has_captions and not part.is_understood):
