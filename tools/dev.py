@@ -33,8 +33,10 @@ def test(options: argparse.Namespace) -> None:
         run(main, "-m", "pytest", *options.pytest)
         return
     suites = [(main, ["--ignore=tests/blender"]), *((python, ["tests/blender"]) for python in pythons)]
+    if len(pythons) == 2:  # These judge the engine's motion, so one Blender is enough.
+        suites[2][1].extend(f"--ignore=tests/blender/test_{name}.py" for name in ("soundness", "ground", "directions"))
     # The first Blender lies between the other two, so it needs only the tests of what differs between versions.
-    own = [f"tests/blender/test_{name}.py" for name in ("as_it_comes", "in_place", "nla", "promises", "variants")]
+    own = [f"tests/blender/test_{name}.py" for name in ("as_it_comes", "promises", "variants")]
     suites.append((main, own if len(pythons) == 2 else ["tests/blender"]))
     run_together([(python, "-m", "pytest", "-q", "-p", "no:cacheprovider", *which) for python, which in suites])
 

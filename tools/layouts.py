@@ -26,6 +26,15 @@ class _Layout:
         return lambda *_, **__: self
 
 
+class _Context:
+    """Blender's, with the sidebar that it lacks without a window."""
+
+    region = SimpleNamespace(width=280)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(bpy.context, name)
+
+
 def drawn(kind: Any) -> list[Any]:
     """The controls of a panel or a menu, in their order."""
     if hasattr(kind, "poll") and not kind.poll(bpy.context):
@@ -36,5 +45,5 @@ def drawn(kind: Any) -> list[Any]:
             if isinstance(method, FunctionType):
                 setattr(view, name, method.__get__(view))
     for name in ("draw_header_preset", "draw"):
-        getattr(view, name, lambda context: None)(bpy.context)
+        getattr(view, name, lambda context: None)(_Context())
     return view.layout.controls

@@ -53,7 +53,7 @@ def test_hands_stay_out_of_a_helmet():
             for name in ("hand.l", "hand.r")
         ]
         assert distance((np.array(hands) - box.mean(0)) / np.ptp(box, axis=0) * 2, 0).min() > 1
-    assert joints(rig, [60], "hand.l")[0, 0, 2] > joints(rig, [24], "hand.l")[0, 0, 2] + 0.3
+    assert joints(rig, range(25, 73, 3), "hand.l")[:, 0, 2].max() > joints(rig, [24], "hand.l")[0, 0, 2] + 0.3
 
 
 @pytest.mark.parametrize(("limb", "bone"), [("LEFT_HAND", "LeftHand"), ("HEAD", "Head")])

@@ -15,7 +15,7 @@ WORDS = ["train", "clips", "--model", "haar", "--steps", "2", "--batch", "2", "-
 CHECKPOINT, MODEL = Path("model.checkpoint"), Path("model.onnx")
 
 
-def save(network, settings, path, force):
+def save(network, settings, path, force, actions):
     torch.save(network.state_dict(), path)
 
 

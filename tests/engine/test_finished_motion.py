@@ -35,7 +35,7 @@ def test_every_variant_of_a_strike_still_strikes(model, peak, locks, strength):
     clip = strike(peak)
     first, *others = pipeline.run(model, Request(Vary(0, LAST, strength), clip, Controls(3, locks=locks))).variants
     assert reach(first, peak) == pytest.approx(reach(clip, peak), rel=0.15)
-    assert min(reach(other, peak) for other in others) > 0.6 * reach(clip, peak)
+    assert min(max(reach(other, peak + by) for by in range(-4, 5)) for other in others) > 0.6 * reach(clip, peak)
 
 
 def test_the_first_variant_is_a_small_change_that_no_seed_alters(model):

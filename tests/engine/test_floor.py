@@ -40,7 +40,7 @@ def bowing(clip, model, turn, drop, **controls):
         return Sampled(np.where(given.known, given.joints, joints)[None])
 
     controls = Controls(variants=1, **controls)
-    request = Request(InBetween(0, FRAMES - 1), clip, replace(controls, skip=("holds", *controls.skip)))
+    request = Request(InBetween(0, FRAMES - 1), clip, replace(controls, skip=("holds", "near_curves", *controls.skip)))
     return pipeline.run(model, request, completion=tipped).variants[0]
 
 

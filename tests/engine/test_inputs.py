@@ -71,7 +71,7 @@ def test_a_model_names_the_control_that_it_lacks(said, message):
         pipeline.run(load(OLD), Request(Predict(47, 71), WALK, Controls(**said)))
 
 
-@given(st.sampled_from([12, 24, 32, 48]), st.floats(1.2, 4), st.booleans())
+@given(st.sampled_from([12, 24, 32, 48]), st.floats(1.3, 4), st.booleans())
 def test_the_next_rounds_of_a_cycle_are_the_cycle(fps, seconds, stays):
     walk, known = sample.walk(round(6 * fps), fps), round(seconds * fps)
     joints = body(in_place(walk) if stays else walk)

@@ -128,14 +128,14 @@ def test_a_version_5_proposal_network_answers_as_it_did():
     assert np.allclose(made[0, 0, -1, 0], [0.023416, 0.962014, 0.028384], atol=2e-6)
 
 
-def test_the_seed_deals_the_proposals_to_other_variants_and_leaves_the_first(model):
+def test_another_seed_brings_new_futures_and_leaves_the_first(model):
     def ends(seed):
         request = Request(Predict(11, 59), WALK.take(slice(12)), Controls(8, seed=seed, skip=steps.NAMES))
         return np.array([variant.positions[-1, 0] for variant in pipeline.run(model, request).variants])
 
     one, other = ends(1), ends(2)
     apart = length(one[:, None] - other)
-    assert apart[0, 0] < 1e-6 and apart.min(1).mean() < 0.4 * apart.diagonal().mean()
+    assert apart[0, 0] < 1e-6 and apart[1:, 1:].min(1).mean() > 0.1
 
 
 def test_a_first_variant_keeps_the_first_steps_answer_alone_and_beside_others(model, monkeypatch):

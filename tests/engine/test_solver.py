@@ -198,7 +198,7 @@ def test_two_hands_a_gaze_a_waypoint_and_stairs_are_all_met_together(model):
     assert not result.notes and max(miss(clip, pin) for clip in result.variants for pin in hands) < NEAR
 
 
-@pytest.mark.parametrize("prompt", ["raise both hands", "wave"])
+@pytest.mark.parametrize("prompt", ["raise both hands", "scratch the head"])
 def test_hands_stay_out_of_a_huge_head(model, prompt):
     radius, rest = 0.45, STAND.skeleton.rest_positions
     ball = rest[BODY.head] + radius * (unit(np.random.default_rng(0).normal(size=(400, 3))) + 0.8 * Y)

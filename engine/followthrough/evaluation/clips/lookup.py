@@ -34,7 +34,7 @@ _FADE = 24.0  # Frames in which the difference from the matched pose fades.
 class Lookup:
     """It has the help that the model has: mirrored and lengthened clips, retargeting and foot planting."""
 
-    settings = Settings()
+    settings, actions = Settings(), b""
 
     def __init__(self, clips: Iterable[Clip]) -> None:
         self.takes: list[Floats] = []
