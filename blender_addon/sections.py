@@ -3,7 +3,9 @@
 import math
 from collections import defaultdict
 from dataclasses import replace
+from functools import partial
 
+import bpy
 import numpy as np
 from bpy.types import Object, Scene
 
@@ -13,11 +15,14 @@ from followthrough.tasks import CleanUp
 
 from .data import compat, rigs, stretching
 from .data.channels import Channels
+from .progress import Work, as_part
 from .read import origins, request, stand_ins
 from .read.origins import Origin
+from .read.request import Prepared
 from .rig import floor
 from .session import Press, offer, writing
 from .settings.tasks import TaskSettings
+from .solve.probing import effects
 from .solve.probing.pose_errors import pose_warnings
 from .write.pending import mended
 
@@ -34,51 +39,46 @@ def whole_take(scene: Scene, rig: Object) -> tuple[int, int]:
     return stretching.scene_frame(scene, start), stretching.scene_frame(scene, end)
 
 
-class SectionedPress(Press):
-    def __init__(self, scene: Scene, rig: Object, settings: TaskSettings) -> None:
-        fps, task = scene.render.fps / scene.render.fps_base, CleanUp(settings.start, settings.end)
-        stretching.check_frames(settings.start, settings.end)
-        task.check(fps)
-        self._count = 0
-        self._sections = [replace(settings, start=one.start, end=one.end) for one in task.sections(fps, _BONES)]
-        self._first = stretching.key_frame(scene, settings.start)
-        self._marks = np.zeros((stretching.key_frame(scene, settings.end) + 1 - self._first, len(Damage)), bool)
-        self._keys: dict[int, list[Channels]] = defaultdict(list)
-        self._notes: list[str] = []
-        super().__init__(scene, rig, self._sections[0])
-        self.settings = settings
-
-    def progress(self, share: float) -> float:
-        return (self._count + share) / len(self._sections)
-
-    def finish(self, scene: Scene, result: Result) -> list[str] | None:
-        read, (rig, result, solution, shares) = self.prepared, self.solved(scene, result)
-        if solution.spare and len(self._sections) > 1:  # Each section must have the same channels.
+def clean_up(scene: Scene, rig: Object, settings: TaskSettings, blocks: bool) -> Work[list[str]]:
+    fps, task = scene.render.fps / scene.render.fps_base, CleanUp(settings.start, settings.end)
+    stretching.check_frames(settings.start, settings.end)
+    task.check(fps)
+    sections = [replace(settings, start=one.start, end=one.end) for one in task.sections(fps, _BONES)]
+    first, notes = stretching.key_frame(scene, settings.start), []
+    marks = np.zeros((stretching.key_frame(scene, settings.end) + 1 - first, len(Damage)), bool)
+    keys: dict[int, list[Channels]] = defaultdict(list)
+    press = yield from Press.of(scene, rig, sections[0])
+    press.settings = settings
+    for at in range(len(sections)):
+        read, part = press.prepared, partial(as_part, at=at, count=len(sections))
+        result = yield from part(press.answered(read.request, blocks))
+        rig = press.rig(scene := bpy.context.scene)
+        result, solution, shares = yield from part(press.solved(scene, rig, result))
+        if solution.spare and len(sections) > 1:  # Each section must have the same channels.
             shares[rig] = shares[rig].with_shared(solution.spare)
         for member, channels in shares.items():
-            self._keys[member.session_uid].append(channels)
+            keys[member.session_uid].append(channels)
         assert result.mended is not None
         frames = np.arange(read.settings.start + 1, read.settings.end)
-        self._marks[frames - self._first] = result.mended[frames - read.first_frame]
-        self._notes += [*read.notes, *result.notes, *solution.notes]
-        self._count += 1
-        if self._count < len(self._sections):
-            self._prepare_next(scene, rig, result)
-            return None
-        joined = {member: Channels.in_turn(parts) for at, parts in self._keys.items() if (member := rigs.by_id(at))}
-        with writing(scene, rig, *joined):
-            notes = offer(scene, rig, self.settings, joined) + list(dict.fromkeys(self._notes))
-        notes += [] if self._notes else pose_warnings(scene, rig, read.controls, result, read.first_frame)
-        origins.store(rig, [Origin(number, self.settings.variety, None) for number in result.numbers])
-        mended.store(rig, self._marks, self._first)
-        rig.followthrough.notes = "\n".join([summary(self._marks, read.clip.fps), *notes])
-        return notes
+        marks[frames - first] = result.mended[frames - read.first_frame]
+        notes += [*read.notes, *result.notes, *solution.notes]
+        if at + 1 < len(sections):
+            press.prepared = _led_by((yield from part(request.prepare(scene, rig, sections[at + 1]))), read, result)
+    joined = {member: Channels.in_turn(parts) for at, parts in keys.items() if (member := rigs.by_id(at))}
+    with writing(scene, rig, *joined):
+        offered = offer(scene, rig, settings, joined, 0)
+    notes = offered + (list(dict.fromkeys(notes)) or pose_warnings(scene, rig, read.controls, result, read.first_frame))
+    effects.store(rig, read.controls.effects)
+    origins.store(rig, [Origin(number, settings.variety, None) for number in result.numbers])
+    mended.store(rig, marks, first)
+    rig.followthrough.notes = "\n".join([summary(marks, read.clip.fps), *notes])
+    return notes
 
-    def _prepare_next(self, scene: Scene, rig: Object, result: Result) -> None:
-        last, read = self.prepared, request.prepare(scene, rig, self._sections[self._count])
-        frames = np.arange(read.settings.start, last.settings.end)
-        lead = result.variants[0].take(frames - last.first_frame - result.skipped)
-        task = read.request.task
-        assert isinstance(task, CleanUp)
-        task = replace(task, lead=floor.carried(lead, read.to_floor[frames - read.first_frame]))
-        self.prepared = replace(read, request=replace(read.request, task=task))
+
+def _led_by(read: Prepared, last: Prepared, result: Result) -> Prepared:
+    """A section that goes on from the `result` of the `last` one."""
+    frames = np.arange(read.settings.start, last.settings.end)
+    lead, task = result.variants[0].take(frames - last.first_frame - result.skipped), read.request.task
+    assert isinstance(task, CleanUp)
+    task = replace(task, lead=floor.carried(lead, read.to_floor[frames - read.first_frame]))
+    return replace(read, request=replace(read.request, task=task))

@@ -1,31 +1,34 @@
 """One press, from the rig to accepted keys.
 
-`Press` reads the rig into a request, which an operator hands to `ENGINE`. `Press.finish` solves the result for the
-rig's controls and writes it as pending variants. `Refresh` makes some again, and `accept` keeps one of them.
+`Press.of` reads the rig into a request, and `answered` hands that to `ENGINE`. `finish` solves the result for the rig's
+controls and writes it as pending variants. `Refresh` makes some again, and `accept` keeps one of them.
 """
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import bpy
 import numpy as np
 from bpy.types import Context, Object, Scene
 
 from followthrough.core.errors import FollowthroughError
-from followthrough.request import MAX_VARIANTS, Result
+from followthrough.request import MAX_VARIANTS, Request, Result
 from followthrough.worker.engine import Engine
 
 from .data import dependencies, rigs
 from .objects import targets
+from .progress import Progress, Work
 from .read import origins, reading, request, stand_ins
 from .read.origins import Origin
+from .read.request import Prepared
 from .rig import unkeyed
 from .settings import inputs
 from .settings.tasks import TaskSettings
 from .solve.poses.posing import Poser
+from .solve.probing import effects
 from .solve.probing.pose_errors import pose_warnings
 from .solve.solving import Solution, solve
 from .write import variants
@@ -36,6 +39,7 @@ from .write.variants import Shares
 
 ADDON = __package__  # Blender files the preferences under this name.
 ENGINE = Engine()
+_POLL = 0.005  # Seconds.
 Written = tuple[list[str], list[int] | None]
 """Any warnings, and the pending variants as indices into the earlier ones and the new ones after them, if any stay."""
 
@@ -43,19 +47,29 @@ Written = tuple[list[str], list[int] | None]
 class Press:
     """Holds no Blender data while the engine works, because an undo or a deletion would leave it dangling."""
 
-    def __init__(self, scene: Scene, rig: Object, settings: TaskSettings) -> None:
-        self.prepared = request.prepare(scene, rig, settings)
+    def __init__(self, scene: Scene, rig: Object, settings: TaskSettings, prepared: Prepared) -> None:
+        self.prepared = prepared
         self.settings, self.rig_id = inputs.bound(settings, inputs.found(settings)), rig.session_uid
         self.inputs = origins.checksum(scene, rig, self.settings, self.prepared.keys)
         self._state: tuple | None = None
         self._has_blocked = False
 
-    def run(self, scene: Scene) -> list[str]:
-        """Wait for the engine, show the result, and return any warnings."""
-        self._has_blocked = True
-        while (notes := self.finish(scene, ENGINE.run(self.prepared.request))) is None:
-            pass
-        return notes
+    @classmethod
+    def of(cls, scene: Scene, rig: Object, settings: TaskSettings) -> Work[Self]:
+        return cls(scene, rig, settings, (yield from request.prepare(scene, rig, settings)))
+
+    def answered(self, asked: Request, blocks: bool) -> Work[Result]:
+        """Unless it `blocks`, the animator goes on working meanwhile."""
+        self._has_blocked = blocks
+        if not blocks and not self._state:
+            self.watch(bpy.context.scene, self.rig(bpy.context.scene))
+        return (yield from answer_to(asked, not blocks))
+
+    def rig(self, scene: Scene) -> Object:
+        if (rig := rigs.by_id(self.rig_id)) is None or not self.is_possible(scene, rig):
+            raise FollowthroughError("The rig changed while Followthrough worked, so nothing was written. Try again.")
+        rigs.check_writable(rig)
+        return rig
 
     def watch(self, scene: Scene, rig: Object, with_keys: bool = True) -> None:
         """For a press that does not block: the animator can change the rig before the result comes."""
@@ -72,21 +86,21 @@ class Press:
         keys = self._watches_keys and origins.checksum_of_keys(scene, rig, self.settings)
         return bones, list(objects), rig.followthrough.count, action and action.session_uid, keys
 
-    def progress(self, share: float) -> float:
-        """Of the whole press, when the engine has done this share of its request."""
-        return share
-
-    def finish(self, scene: Scene, result: Result) -> list[str] | None:
-        """Show the result, and return any warnings. None means that `prepared` has a further request."""
-        read, (rig, result, solution, shares) = self.prepared, self.solved(scene, result)
+    def finish(self, scene: Scene, result: Result) -> Work[list[str]]:
+        """Show the result, and return any warnings. Its last variant stands in for any further `numbers`."""
+        read, rig = self.prepared, self.rig(scene)
+        result, solution, shares = yield from self.solved(scene, rig, result)
         earlier = origins.load(rig)
         followed = None if self.settings.kind.mends else self.inputs  # It follows no pins.
         names = dict(zip(result.numbers, result.names, strict=False))
         made = [Origin(number, self.settings.variety, followed, names.get(number, "")) for number in result.numbers]
         with writing(scene, rig, *shares, is_fresh=self._has_blocked):
             notes, order = self._write(scene, rig, shares, result.numbers)
+        effects.store(rig, read.controls.effects)
         origins.store(rig, made if order is None else [(earlier + made)[at] for at in order])
-        ghosts.store(rig, ghosts.Ghosts.of(result, read.first_frame, read.controls.take.space()), order)
+        drawn = ghosts.Ghosts.of(result, read.first_frame, read.controls.take.space())
+        rows = np.minimum(np.arange(len(made)), len(drawn.places) - 1)
+        ghosts.store(rig, replace(drawn, places=drawn.places[rows]), order)
         shows_first = order is None or order[rig.followthrough.shown] == len(earlier)
         if shows_first and not solution.notes:
             notes += pose_warnings(scene, rig, read.controls, result, read.first_frame)
@@ -95,14 +109,11 @@ class Press:
             rig.followthrough.notes = "\n".join(notes)
         return notes
 
-    def solved(self, scene: Scene, result: Result) -> tuple[Object, Result, Solution, Shares]:
-        """The rig, the result in its world, and the keys that give it."""
-        rig, read = rigs.by_id(self.rig_id), self.prepared
-        if rig is None or not self.is_possible(scene, rig):
-            raise FollowthroughError("The rig changed while Followthrough worked, so nothing was written. Try again.")
-        rigs.check_writable(rig)
+    def solved(self, scene: Scene, rig: Object, result: Result) -> Work[tuple[Result, Solution, Shares]]:
+        """The result in the rig's world, and the keys that give it."""
+        read = self.prepared
         result = read.in_world(result)
-        solution = self._solve(scene, rig, result)
+        solution = yield from self._solve(scene, rig, result)
         shares = {rig: solution.channels.with_shared(read.secondary) if read.secondary else solution.channels}
         if read.followers:
             shares[rig] = shares[rig].with_shared(
@@ -115,24 +126,24 @@ class Press:
             raise FollowthroughError(
                 f"The new pose of '{rig.name}' cannot be keyed. Check that no bone is scaled to zero."
             )
-        return rig, result, solution, shares
+        return result, solution, shares
 
-    def _solve(self, scene: Scene, rig: Object, result: Result) -> Solution:
+    def _solve(self, scene: Scene, rig: Object, result: Result) -> Work[Solution]:
         read = self.prepared
         poser = Poser(read.controls, read.settings, read.clip, read.first_frame, result, read.target)
         with ExitStack() as stack:
-            source, graph = rig, read.controls.graph
-            if graph.constraints or graph.is_driven:
+            source = rig
+            if read.needs_blender:
                 source = stack.enter_context(stand_ins.as_animated(rig))
                 if read.secondary:
                     source = stack.enter_context(stand_ins.with_channels(scene, source, read.secondary))
-            return solve(scene, source, poser)
+            return (yield from solve(scene, source, poser))
 
     def _write(self, scene: Scene, rig: Object, shares: Shares, numbers: tuple[int, ...]) -> Written:
         if not self.settings.first_variant:
-            return offer(scene, rig, self.settings, shares), None
+            return offer(scene, rig, self.settings, shares, len(numbers)), None
         count = rig.followthrough.count
-        variants.revise(rig, shares, order := list(range(count + len(shares[rig].values))))
+        variants.revise(rig, shares, order := list(range(count + len(numbers))))
         # `variants` stays, as More's default. Its sum with `first_variant` records the next number.
         pending, following = storage.load(rig), self.settings.first_variant + self.settings.variants
         numbering = {"first_variant": following - pending.settings["variants"]}
@@ -144,16 +155,22 @@ class Press:
 class Refresh(Press):
     """Makes pending variants again, with their seed, from the scene as it now is. They must have the same variety."""
 
-    def __init__(self, scene: Scene, rig: Object, indices: list[int]) -> None:
+    indices: list[int]
+    _numbers: list[int]
+    may_reallocate = True
+
+    @classmethod
+    def of_variants(cls, scene: Scene, rig: Object, indices: list[int]) -> Work[Self]:
         ownership.check_plays(rig)
         made, stored = origins.load(rig), settings_of(rig)
-        self.indices, self._numbers = indices, [made[index].number for index in indices]
-        self.may_reallocate = True
-        first, count = min(self._numbers), max(self._numbers) - min(self._numbers) + 1
+        numbers = [made[index].number for index in indices]
+        first, count = min(numbers), max(numbers) - min(numbers) + 1
         if (path := inputs.find(stored, "path")) and path.mode == "EDIT":
             path.update_from_editmode()
         settings = replace(stored, first_variant=first, variants=count, variety=made[indices[0]].variety)
-        super().__init__(scene, rig, settings)
+        refresh = yield from cls.of(scene, rig, settings)
+        refresh.indices, refresh._numbers = indices, numbers
+        return refresh
 
     def _write(self, scene: Scene, rig: Object, shares: Shares, numbers: tuple[int, ...]) -> Written:
         order = list(range(rig.followthrough.count))
@@ -161,6 +178,22 @@ class Refresh(Press):
             order[index] = len(order) + numbers.index(number)
         variants.revise(rig, shares, order, self.may_reallocate)
         return [], order
+
+
+def answer_to(asked: Request, lets_edit: bool) -> Work[Result]:
+    """The engine gives up whatever else it was doing. It may have begun this request already."""
+    try:
+        if not ENGINE.runs(asked):
+            ENGINE.cancel()
+            ENGINE.submit(asked)
+        while not (result := ENGINE.poll(_POLL)):
+            yield Progress("Making motion", ENGINE.active.progress, lets_edit)
+            if not ENGINE.runs(asked):
+                raise FollowthroughError("The motion engine was stopped, so nothing was written. Try again.")
+    finally:
+        if ENGINE.runs(asked):
+            ENGINE.cancel()
+    return result
 
 
 @contextmanager
@@ -173,7 +206,7 @@ def writing(scene: Scene, rig: Object, *others: Object, is_fresh: bool = False) 
         yield
 
 
-def offer(scene: Scene, rig: Object, settings: TaskSettings, shares: Shares) -> list[str]:
+def offer(scene: Scene, rig: Object, settings: TaskSettings, shares: Shares, count: int) -> list[str]:
     """A refusal comes before anything has changed, so it leaves any variants that are pending."""
     for member, channels in shares.items():
         leader, animation = member.followthrough.leader, member.animation_data
@@ -182,7 +215,7 @@ def offer(scene: Scene, rig: Object, settings: TaskSettings, shares: Shares) -> 
         with ExitStack() as stack:  # Only in tweak mode do pending variants change the answer.
             is_tweaking = animation and animation.use_tweak_mode
             layers.check(stack.enter_context(stand_ins.as_animated(member)) if is_tweaking else member, channels)
-    notes = variants.offer(scene, rig, inputs.plain(settings), shares, inputs.find(settings, "action"))
+    notes = variants.offer(scene, rig, inputs.plain(settings), shares, inputs.find(settings, "action"), count)
     inputs.store(rig, settings)
     return notes
 
@@ -207,19 +240,20 @@ def settings_for_more(rig: Object, changes: dict[str, Any]) -> TaskSettings:
     return more
 
 
-def accept(scene: Scene, rig: Object, tolerance: float | None, notes: list[str]) -> Iterator[float]:
-    """Keep the shown variant, and add any warnings to `notes`. A `tolerance`, as a share of the height, reduces keys.
+def accept(scene: Scene, rig: Object, tolerance: float | None) -> Work[list[str]]:
+    """Keep the shown variant, and return any warnings. A `tolerance`, as a share of the height, reduces keys.
 
-    That is slow, so it yields the share that is done. Nothing has changed if the caller stops at a yield.
+    Nothing has changed if the caller stops at a yield.
     """
     write_fewer_keys = None
     if tolerance is not None:
         ownership.check_plays(rig, "Accept without Fewer Keys.")
         write_fewer_keys = yield from reduce_keys(scene, rig, tolerance)
     with writing(scene, rig):
-        notes += variants.accept(rig, write_fewer_keys)
+        notes = variants.accept(rig, write_fewer_keys)
     reading.forget()
     _remove_trail_pins(scene)
+    return notes
 
 
 def discard(scene: Scene, rig: Object) -> list[str]:

@@ -5,7 +5,8 @@ import time
 import bpy
 import numpy as np
 from blender_addon.live.watcher import WATCHER
-from blender_addon.session import ENGINE, Press
+from blender_addon.progress import finished
+from blender_addon.session import Press
 from blender_addon.settings.tasks import TaskSettings
 
 from followthrough.core.geometry import inverse, length, to_vector
@@ -22,10 +23,10 @@ def settle():
 def press(rig, task, start, end, **settings):
     """Gives the warnings, and for each of the body's bones its furthest miss in heights and in degrees."""
     settings = {"variants": 1, "seed": 0, "variety": 0.5, "plant_feet": True, "path": "", **settings}
-    pressed = Press(bpy.context.scene, rig, TaskSettings(task, start, end, **settings))
+    pressed = finished(Press.of(bpy.context.scene, rig, TaskSettings(task, start, end, **settings)))
     request, space = pressed.prepared.request, pressed.prepared.controls.take.space()
-    result = ENGINE.run(request)
-    notes = pressed.finish(bpy.context.scene, result)
+    result = finished(pressed.answered(request, True))
+    notes = finished(pressed.finish(bpy.context.scene, result))
     frames = np.flatnonzero(result.new)[::-3]
     intended = pressed.prepared.in_world(result).variants[0].take(frames)
     real = [bone for bone, name in enumerate(intended.skeleton.bones) if name in rig.pose.bones]

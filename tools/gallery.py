@@ -15,7 +15,7 @@ from soundness import Studio
 
 _POSES, _COLUMNS, _WIDTH, _HEIGHT, _FINE = 6, 4, 62, 112, 2
 _START, _MOST_FACES = 48, 3000
-_VIEW = np.array([[0.5, -0.866, 0], [0.095, 0.055, 0.994], [-0.861, -0.497, 0.11]])  # Right, up, and to the eye.
+_VIEW = np.array([[0.766, -0.643, 0], [0.071, 0.084, 0.994], [-0.639, -0.761, 0.11]])  # Right, up, and to the eye.
 ops = bpy.ops.followthrough
 
 
@@ -57,7 +57,7 @@ def _standing(path: Path | None) -> Object:
         bpy.ops.wm.read_homefile(use_empty=True)
         ops.add_sample()
         rig = bpy.context.object
-        ops.predict(frame=2, length=_START - 2, prompt="stand", variants=1)
+        ops.predict(frame=16, length=_START - 16, prompt="stop", variants=1)
         ops.accept()
     meshes = [one for one in bpy.context.scene.objects if one.find_armature() == rig]
     share = min(_MOST_FACES / sum(len(mesh.data.polygons) for mesh in meshes), 1)

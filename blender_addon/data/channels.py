@@ -108,6 +108,11 @@ class Channels:
             breaks=np.concatenate([self.breaks, shared.breaks.repeat(repeats, 0)], axis=1),
         )
 
+    def renamed(self, names: dict[Channel, Channel], rig: Object) -> "Channels":
+        """Any other channel that the rig no longer has is left out."""
+        kept = self._over([row for row, name in enumerate(self.names) if name in names or name.exists_on(rig)], self)
+        return replace(kept, names=tuple(names.get(name, name) for name in kept.names))
+
     def _over(self, rows: list[int], other: "Channels") -> "Channels":
         """The channels in `rows`, cut or padded to the frames of `other`."""
         frames = np.arange(other.keyed.shape[1]) + other.first_frame - self.first_frame

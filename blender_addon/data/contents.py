@@ -4,7 +4,7 @@ Properties are listed by Blender itself, so those of later versions count too. T
 properties are left out: they change with the playhead, and their curves say more.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import cache
 from operator import attrgetter
 from typing import Any
@@ -14,7 +14,7 @@ import numpy as np
 from bpy.types import ID, Action, FCurve, Object
 
 from . import compat, curves, dependencies, key_arrays, rigs
-from .channels import TRANSFORMS
+from .channels import TRANSFORMS, Channel
 
 _MOST_KEYS = 5000  # In a curve. Of a longer one, only the keys near the frames are compared.
 _IGNORED = ("rna_type", "select", "active", "show_expanded", "custom_shape_", "color")
@@ -32,12 +32,12 @@ class _UnknownError(Exception):
     """The motion depends on something that is not watched."""
 
 
-def contents_of(rig: Object, frames: tuple[float, float]) -> list[Any] | None:
-    """For the frames from one to another.
+def contents_of(rig: Object, frames: tuple[float, float], bones: Collection[str]) -> list[Any] | None:
+    """For the frames from one to another. Of the rig's constraints and drivers, only those of these `bones` count.
 
     None if the rig depends on more, such as a mesh's shape, a simulation or a Python expression.
     """
-    walk = _Walk(rig, frames)
+    walk = _Walk(rig, frames, bones)
     try:
         for member in walk.members:  # The list grows by whatever they depend on.
             walk.add_object(member)
@@ -46,9 +46,21 @@ def contents_of(rig: Object, frames: tuple[float, float]) -> list[Any] | None:
     return walk.values
 
 
+def constraint_settings(rig: Object, names: Iterable[str]) -> list[Any]:
+    """Of these bones' constraints, without the settings that animation or a driver changes, and without objects."""
+    animation = rig.animation_data
+    moved = {one.data_path for one in (*rigs.playing_curves(rig), *(animation.drivers if animation else ()))}
+    owners = {path.rpartition(".")[0] for path in moved if ".constraints[" in path and not path.endswith("influence")}
+    found = []
+    for constraint in (one for name in names for one in rig.pose.bones[name].constraints):
+        getter = _fields(type(constraint), ("influence", "is_valid", "set_inverse_pending"))[0]
+        found.append(constraint.type if owners and constraint.path_from_id() in owners else getter(constraint))
+    return found
+
+
 class _Walk:
-    def __init__(self, rig: Object, frames: tuple[float, float]) -> None:
-        self.members, self._frames = [rig], frames
+    def __init__(self, rig: Object, frames: tuple[float, float], bones: Collection[str]) -> None:
+        self.members, self._frames, self._bones = [rig], frames, bones
         self.values: list[Any] = []
         self._animated: set[tuple[str, int]] = set()
         """The channels of the data block in hand."""
@@ -65,7 +77,9 @@ class _Walk:
         self._add_animation(member)
         self._paths[member] = {path for path, _ in self._animated}
         self._add_transforms(member)
-        self._add_constraints(member, [member, *(member.pose.bones if member.pose else ())])
+        bones = member.pose.bones if member.pose else []
+        self.values.append([(one.type, one.enabled) for bone in bones for one in bone.constraints])
+        self._add_constraints(member, [member, *(bone for bone in bones if self._counts(member, bone.name))])
         if member.pose:
             self._add_bones(member)
         if member == self.members[-1]:
@@ -90,9 +104,17 @@ class _Walk:
             self.values += [strip.use_animated_time and strip.strip_time]
             self._add_curves(strip.fcurves)
             self._animated |= self._add_action(strip.action, compat.slot_of(strip))
-        self._add_curves(animation.drivers)
-        for curve in animation.drivers:
+        driven = {Channel.of(curve): curve for curve in animation.drivers}
+        idle = {channel for channel in driven if channel.bone and not self._counts(owner, channel.bone)}
+        drivers = [curve for channel, curve in driven.items() if channel not in idle]
+        self.values.append(list(driven))
+        self._animated |= idle
+        self._add_curves(drivers)
+        for curve in drivers:
             self._add_driver(curve)
+
+    def _counts(self, owner: ID, bone: str) -> bool:
+        return owner != self.members[0] or bone in self._bones
 
     def _add_action(self, action: Action | None, slot: int, is_active: bool = False) -> set[tuple[str, int]]:
         self.values.append(action and (action.use_frame_range, action.frame_start, action.frame_end, action.use_cyclic))

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 
-def encode(arrays: dict[str, Any]) -> str:
+def encode(arrays: dict[str, Any], compressed: bool = False) -> str:
     buffer = io.BytesIO()
-    np.savez(buffer, **arrays)
+    (np.savez_compressed if compressed else np.savez)(buffer, **arrays)
     return base64.b64encode(buffer.getvalue()).decode()
 
 

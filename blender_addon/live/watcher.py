@@ -13,8 +13,9 @@ from bpy.types import Depsgraph, Object, Scene
 
 from followthrough.core.errors import FollowthroughError
 
-from .. import migration
+from .. import later, migration
 from ..data import rigs
+from ..progress import finished
 from ..read import origins
 from ..session import ENGINE, Refresh, engine_for, settings_of, writing
 from ..write import variants
@@ -35,7 +36,7 @@ class Watcher:
     updates: int = 0
     """How often a shown variant has been made again."""
     is_paused: bool = False
-    """While another operator works on the variants in steps."""
+    """While an operator works in steps."""
     is_rendering: bool = False
     """Also true in a render that blocks, which is no job."""
     _is_unfinished: bool = False
@@ -77,9 +78,9 @@ class Watcher:
 
     def interrupt(self) -> None:
         """Free the engine for something that the animator has asked for."""
-        if self.running:
-            self.running = None
+        if self.running and ENGINE.runs(self.running.prepared.request):
             ENGINE.cancel()
+        self.running = None
 
     def notice(self, scene: Scene, keys_within: float) -> None:
         """Look for an edit. Keys are slow to compare, which may wait for so many seconds."""
@@ -99,14 +100,14 @@ class Watcher:
 
     def tick(self, scene: Scene) -> float | None:
         """Returns the seconds until it has more to do, or None if all is up to date."""
-        if self.is_paused or not scene.followthrough.live:
-            self.interrupt()
+        if self.is_paused:
             return None
         if is_rendering() or self.is_rendering:
             self.interrupt()
             return _PAUSE if is_rendering() else None
-        if ENGINE.busy and not self.running:
-            return _PAUSE
+        if not scene.followthrough.live:
+            self.interrupt()
+            return self._draw()
         if self._keys_due <= time.monotonic():
             self._keys, self._keys_due = {}, math.inf
         self._is_writing = True
@@ -121,22 +122,20 @@ class Watcher:
 
     def _collect(self, scene: Scene, refresh: Refresh) -> None:
         rig = rigs.by_id(refresh.rig_id)
-        if rig is None or not rig.followthrough.count or not ENGINE.busy:
+        if rig is None or not rig.followthrough.count or not ENGINE.runs(refresh.prepared.request):
             self.interrupt()
             return
-        shows = rig.followthrough.shown in refresh.indices
         try:
             if not (result := ENGINE.poll(_POLL)):
-                may_yield = not shows or time.monotonic() - self._began > _PATIENCE
-                if may_yield and self._checksum(scene, rig) != refresh.inputs:
+                if time.monotonic() - self._began > _PATIENCE and self._checksum(scene, rig) != refresh.inputs:
                     self.interrupt()
                 return
             self.running, refresh.may_reallocate = None, not _is_dragging()
             self._is_unfinished |= not refresh.may_reallocate
             if not refresh.is_possible(scene, rig) or rig.followthrough.shows_before:
                 return  # It starts again from the rig as it now is.
-            refresh.finish(scene, result)
-            self.updates += shows
+            finished(refresh.finish(scene, result))
+            self.updates += 1
         except FollowthroughError as error:
             self.interrupt()
             _give_up(rig, refresh.indices, refresh.inputs, error)
@@ -156,16 +155,35 @@ class Watcher:
             indices = [shown] if shown in stale else [at for at in stale if made[at].variety == made[stale[0]].variety]
             try:
                 engine_for(bpy.context).start()
-                refresh, self._began = Refresh(scene, rig, indices), time.monotonic()
+                refresh, self._began = finished(Refresh.of_variants(scene, rig, indices)), time.monotonic()
                 self._keys[rig.session_uid] = refresh.prepared.keys
-                refresh.watch(scene, rig, with_keys=False)
-                ENGINE.submit(refresh.prepared.request)
-                self.running = refresh
+                if shown in stale:
+                    refresh.watch(scene, rig, with_keys=False)
+                    ENGINE.cancel()
+                    ENGINE.submit(refresh.prepared.request)
+                    self.running = refresh
+                else:
+                    later.defer(rig, later.Later(refresh, refresh.prepared.request), indices)
             except FollowthroughError as error:
                 _give_up(rig, indices, inputs, error)
                 _show()
             return _POLL
-        return None if self._keys_due == math.inf and not self._is_unfinished else _PAUSE / 10
+        return self._draw() or (None if self._keys_due == math.inf and not self._is_unfinished else _PAUSE / 10)
+
+    def _draw(self) -> float | None:
+        """Fetch the ghosts of the variants that do not show."""
+        for rig in filter(None, map(rigs.by_id, self.rig_ids)):
+            if awaited := later.undrawn(rig):
+                try:
+                    awaited.start()
+                    awaited.result = awaited.result or ENGINE.poll(_POLL)
+                except FollowthroughError:  # Showing one of them tries again, and gives the message.
+                    origins.store(rig, [one._replace(is_drawn=True) for one in origins.load(rig)])
+                if awaited.result:
+                    later.draw(rig)
+                    _show()
+                return _POLL
+        return None
 
     def _checksum(self, scene: Scene, rig: Object) -> int:
         settings = settings_of(rig)
@@ -181,8 +199,8 @@ WATCHER = Watcher()
 
 
 def is_busy() -> bool:
-    """Whether a press or Fewer Keys is at work. A live update gives way to anything."""
-    return WATCHER.is_paused or (ENGINE.busy and not WATCHER.running)
+    """Whether an operator is at work. A live update gives way to anything."""
+    return WATCHER.is_paused
 
 
 def is_rendering() -> bool:
@@ -200,6 +218,7 @@ def register(cleanup: ExitStack) -> None:
     handlers = bpy.app.handlers
     pairs: list[tuple[list, Callable]] = [
         *((when, _watch) for when in (handlers.load_post, handlers.undo_post, handlers.redo_post)),
+        (handlers.save_pre, _make_all),
         (handlers.render_pre, _begin_render),
         *((when, _end_render) for when in (handlers.render_complete, handlers.render_cancel, handlers.load_post)),
         (handlers.depsgraph_update_post, _notice),
@@ -248,6 +267,16 @@ def _watch(*_: object) -> None:
     migration.migrate(bpy.context.scene)
     WATCHER.watch()
     WATCHER.rewrite(bpy.context.scene)
+
+
+@persistent
+def _make_all(*_: object) -> None:
+    """A saved file holds every variant's keys, so it does not depend on this release's model."""
+    for rig in filter(None, map(rigs.by_id, [] if WATCHER.is_paused else WATCHER.rig_ids)):
+        WATCHER.interrupt()
+        with suppress(FollowthroughError):  # Showing one of them tries again, and gives the message.
+            finished(later.make(rig, list(range(rig.followthrough.count))))
+    WATCHER.wake()
 
 
 @persistent

@@ -1,17 +1,21 @@
 """What all operators share: a reason when they cannot run, and errors as reports."""
 
+import time
 from collections.abc import Callable
 
 import bpy
-from bpy.types import ID, Context, Object, Operator
+from bpy.types import ID, Context, Event, Object, Operator
 
 from followthrough.core.errors import FollowthroughError
 
 from .. import migration
 from ..data import rigs
 from ..live.watcher import WATCHER, is_busy, is_rendering
+from ..progress import Work, finished
 from ..session import writing
 from ..write import variants
+
+_SECONDS_BETWEEN_EVENTS = 0.15
 
 
 class Reporting(Operator):
@@ -69,10 +73,9 @@ class OnRig(Reporting):
             return True
         return False
 
-    def show(self, context: Context, index: int | None) -> list[str]:
+    def show(self, context: Context, index: int | None) -> None:
         with writing(context.scene, self.rig):
             variants.show(self.rig, index)
-        return []
 
     def leave_before(self, context: Context) -> None:
         if self.rig.followthrough.shows_before:
@@ -96,6 +99,64 @@ class OnRig(Reporting):
                     blocks[name] = block
                     setattr(self, name, block.name)
         return blocks
+
+
+class Working(OnRig):
+    """From a script it blocks. From the interface it shows its progress, and Esc stops it."""
+
+    def work(self, context: Context, blocks: bool) -> Work[list[str]]:
+        """Returns any warnings. It changes no key before its last step."""
+        raise NotImplementedError
+
+    def act(self, context: Context) -> list[str]:
+        return finished(self.work(context, True))
+
+    def invoke(self, context: Context, event: Event) -> set[str]:
+        if bpy.app.background:
+            return self.execute(context)
+        self._steps, self._is_waiting, self._timer = self.work(context, False), False, None
+        if (status := self._advance(context)) == {"RUNNING_MODAL"}:
+            self._timer = context.window_manager.event_timer_add(0.005, window=context.window)
+            context.window_manager.modal_handler_add(self)
+        return status
+
+    def modal(self, context: Context, event: Event) -> set[str]:
+        if event.type == "ESC" and event.value == "PRESS":
+            self.cancel(context)
+            self.report({"INFO"}, "Cancelled. No key was changed.")
+            return {"CANCELLED"}
+        status = self._advance(context) if event.type == "TIMER" and not is_rendering() else {"RUNNING_MODAL"}
+        return {"PASS_THROUGH"} if self._is_waiting and status == {"RUNNING_MODAL"} else status
+
+    def cancel(self, context: Context) -> None:
+        self._steps.close()
+        if self._timer:
+            context.window_manager.event_timer_remove(self._timer)
+        if context.workspace:
+            context.workspace.status_text_set(None)
+        WATCHER.is_paused = False
+        WATCHER.wake()
+        redraw(context)
+
+    def _advance(self, context: Context) -> set[str]:
+        status, WATCHER.is_paused = {"CANCELLED"}, True
+        try:
+            return (status := self.attempt(context, lambda: self._some_steps(context)))
+        finally:
+            if status != {"RUNNING_MODAL"}:
+                self.cancel(context)
+
+    def _some_steps(self, context: Context) -> list[str] | None:
+        deadline = time.monotonic() + _SECONDS_BETWEEN_EVENTS
+        try:
+            while not (step := next(self._steps)).is_waiting and time.monotonic() < deadline:
+                pass
+        except StopIteration as end:
+            return end.value
+        self._is_waiting, context.window_manager.followthrough_progress = step.is_waiting, step.share
+        context.workspace.status_text_set(f"{step.what}: {step.share:.0%}. Esc cancels.")
+        redraw(context, "UI")
+        return None
 
 
 def redraw(context: Context, only: str = "") -> None:

@@ -6,83 +6,33 @@ from typing import Any
 import bpy
 from bpy.types import Context, Event
 
-from ..live.watcher import is_rendering
-from ..sections import SectionedPress, whole_take
-from ..session import ENGINE, Press, Refresh, engine_for, settings_for_more
+from .. import later
+from ..progress import Work
+from ..sections import clean_up, whole_take
+from ..session import Press, Refresh, engine_for, settings_for_more
 from ..settings.planning import planned_start
 from ..settings.properties import option
 from ..settings.tasks import ONE_VARIANT_MODELS, TASKS, TaskKind, TaskSettings
-from .base import OnRig, redraw
+from .base import Working
 
 _SHARED_OPTIONS = ("variants", "seed", "variety", "plant_feet", "model", "weights")
 
 
-class _Generate(OnRig):
-    """A subclass has `press(context)`, which says what to make."""
-
-    def act(self, context: Context) -> list[str]:
-        return self._press(context).run(context.scene)
-
-    def invoke(self, context: Context, event: Event) -> set[str]:
-        if bpy.app.background:
-            return self.execute(context)
-
-        def begin() -> None:
-            self._running = self._press(context)
-            self._running.watch(context.scene, self.rig)
-            ENGINE.submit(self._running.prepared.request)
-            self._timer = context.window_manager.event_timer_add(0.01, window=context.window)
-            context.window_manager.modal_handler_add(self)
-
-        return self.attempt(context, begin)
-
-    def modal(self, context: Context, event: Event) -> set[str]:
-        if (event.type == "ESC" and event.value == "PRESS") or not ENGINE.busy:
-            self.cancel(context)
-            self.report({"INFO"}, "Cancelled. No key was changed.")
-            return {"CANCELLED"}
-        if event.type != "TIMER" or is_rendering():
-            return {"PASS_THROUGH"}
-
-        def collect() -> list[str] | None:
-            if not (result := ENGINE.poll(0.005)):
-                return None
-            if (notes := self._running.finish(context.scene, result)) is None:
-                ENGINE.submit(self._running.prepared.request)
-            return notes
-
-        try:
-            status = self.attempt(context, collect)
-        except Exception:
-            self.cancel(context)
-            raise
-        if status == {"RUNNING_MODAL"}:
-            share = context.window_manager.followthrough_progress = self._running.progress(ENGINE.active.progress)
-            context.workspace.status_text_set(f"Followthrough: {share:.0%}. Esc cancels.")
-            redraw(context, "UI")
-            return {"PASS_THROUGH"}
-        self.cancel(context)
-        return status
-
-    def cancel(self, context: Context) -> None:
-        context.window_manager.event_timer_remove(self._timer)
-        if context.workspace:
-            context.workspace.status_text_set(None)
-        if ENGINE.busy:
-            ENGINE.cancel()
-        redraw(context)
-
-    def _press(self, context: Context) -> Press:
+class _Generate(Working):
+    def work(self, context: Context, blocks: bool) -> Work[list[str]]:
         engine_for(context).start()  # It loads while the rig is read.
         if self.needs_variants:
             self.leave_before(context)
-        return self.press(context)
+        return (yield from self.press(context, blocks))
+
+    def press(self, context: Context, blocks: bool) -> Work[list[str]]:
+        raise NotImplementedError
 
 
 class _Task(_Generate):
     _chosen: tuple[tuple[str, int], ...] = ()
 
-    def press(self, context: Context) -> Press:
+    def press(self, context: Context, blocks: bool) -> Work[list[str]]:
         given: dict[str, Any] = {f.name: getattr(self, f.name) for f in fields(TaskSettings) if hasattr(self, f.name)}
         if self.kind.length:
             given["start"] = self.frame if self.is_set("frame") else context.scene.frame_current
@@ -93,10 +43,10 @@ class _Task(_Generate):
             given["variants"] = 1
         settings = TaskSettings(**{**given, "lock": tuple(sorted(given.get("lock", ()))), "chosen": self._chosen})
         if not self.kind.mends:
-            return Press(context.scene, self.rig, settings)
+            return (yield from later.press((yield from Press.of(context.scene, self.rig, settings)), blocks))
         first, last = whole_take(context.scene, self.rig)
         start, end = settings.start if self.is_set("start") else first, settings.end if self.is_set("end") else last
-        return SectionedPress(context.scene, self.rig, replace(settings, start=start, end=end))
+        return (yield from clean_up(context.scene, self.rig, replace(settings, start=start, end=end), blocks))
 
     def invoke(self, context: Context, event: Event) -> set[str]:
         panel = context.scene.followthrough
@@ -127,9 +77,10 @@ class MoreVariants(_Generate):
     variants: option("variants")
     variety: option("variety")
 
-    def press(self, context: Context) -> Press:
+    def press(self, context: Context, blocks: bool) -> Work[list[str]]:
         changes = {name: getattr(self, name) for name in ("variants", "variety") if self.is_set(name)}
-        return Press(context.scene, self.rig, settings_for_more(self.rig, changes))
+        press = yield from Press.of(context.scene, self.rig, settings_for_more(self.rig, changes))
+        return (yield from later.press(press, blocks))
 
 
 class RefreshVariant(_Generate):
@@ -138,8 +89,10 @@ class RefreshVariant(_Generate):
     bl_idname, bl_label = "followthrough.refresh", "Refresh Variant"
     needs_variants = True
 
-    def press(self, context: Context) -> Press:
-        return Refresh(context.scene, self.rig, [self.rig.followthrough.shown])
+    def press(self, context: Context, blocks: bool) -> Work[list[str]]:
+        refresh = yield from Refresh.of_variants(context.scene, self.rig, [self.rig.followthrough.shown])
+        result = yield from refresh.answered(refresh.prepared.request, blocks)
+        return (yield from refresh.finish(bpy.context.scene, result))
 
 
 CLASSES = (*(_operator(task, kind) for task, kind in TASKS.items()), MoreVariants, RefreshVariant)

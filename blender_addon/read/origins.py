@@ -31,6 +31,10 @@ class Origin(NamedTuple):
     """The `checksum` when it was made, or None if it follows no edits."""
     name: str = ""
     """What it does, for its button."""
+    awaits: int = 0
+    """Not 0 until it has keys of its own. See `later.py`."""
+    is_drawn: bool = True
+    """Whether it has its ghost and its name."""
 
 
 def load(rig: Object) -> list[Origin]:

@@ -20,6 +20,7 @@ from followthrough.tasks.switch import check_action
 from ..data import compat, curves, dependencies, nla, rigs, stretching
 from ..data.channels import Channel, Channels
 from ..data.contents import contents_of
+from ..progress import Work
 from ..rig import anatomy, sampling
 from ..rig.graph import RigGraph
 from ..rig.sampling import Take
@@ -27,7 +28,6 @@ from ..settings import inputs
 from ..settings.planning import frames_read
 from ..settings.tasks import TaskSettings
 from ..solve.controls.finding import RigControls
-from ..solve.probing import roles
 from ..solve.probing.roles import probed
 from ..write.pending import storage
 from . import leaders, origins, replaced, stand_ins
@@ -62,17 +62,19 @@ class Reading:
     """Their checksum, by which Live notices an edit."""
 
 
-def reading_of(scene: Scene, rig: Object, settings: TaskSettings) -> Reading:
+def reading_of(scene: Scene, rig: Object, settings: TaskSettings) -> Work[Reading]:
     """The animator's own keys, even while a variant shows."""
     # A loop and a switch also read custom properties, and a switch the pose at the playhead.
     is_watched = not (settings.kind.is_cycle or "action" in settings.kind.options)
     asked = (frames := frames_read(scene, settings)), rig.followthrough.body_map, _timing(scene), _asked(settings)
-    contents, (known, read) = _contents(rig, frames) if is_watched else None, _KEPT.pop(rig.session_uid, (None, None))
-    if read is None or known != (contents, *asked, roles.remembered()):
+    known, read = _KEPT.pop(rig.session_uid, (None, None))
+    contents = _contents(rig, frames, read) if is_watched and read and known and known[1:] == asked else None
+    if read is None or contents is None or known != (contents, *asked):
         with stand_ins.as_animated(rig) as source:
-            read = _read(scene, rig, source, settings)
+            read = yield from _read(scene, rig, source, settings)
+        contents = _contents(rig, frames, read) if is_watched else None
     if contents is not None:
-        _KEPT[rig.session_uid] = (contents, *asked, roles.remembered()), read
+        _KEPT[rig.session_uid] = (contents, *asked), read
         if len(_KEPT) > _MOST_KEPT:
             del _KEPT[next(iter(_KEPT))]
     return read
@@ -90,9 +92,9 @@ def kept(rig: Object, is_fresh: bool) -> Iterator[None]:
         yield
         return
     del _KEPT[rig.session_uid]
-    is_current = is_fresh or known[0] == _contents(rig, known[1])
+    is_current = is_fresh or known[0] == _contents(rig, known[1], read)
     yield
-    if is_current and (contents := _contents(rig, known[1])) is not None:
+    if is_current and (contents := _contents(rig, known[1], read)) is not None:
         _KEPT[rig.session_uid] = (contents, *known[1:]), read
 
 
@@ -100,9 +102,10 @@ def forget() -> None:
     _KEPT.clear()
 
 
-def _contents(rig: Object, frames: tuple[float, float]) -> list[Any] | None:
+def _contents(rig: Object, frames: tuple[float, float], read: Reading) -> list[Any] | None:
     """With the keys that a variant replaces, which do not play."""
-    contents, states = contents_of(rig, frames), [member.followthrough for member in storage.members(rig)]
+    contents = contents_of(rig, frames, {node.name for node in read.controls.graph.nodes})
+    states = [member.followthrough for member in storage.members(rig)]
     shelves = (
         [curves.checksum(curve) for state in states for curve in compat.curves_in(state.replaced)] if contents else []
     )
@@ -120,11 +123,11 @@ def _asked(settings: TaskSettings) -> TaskSettings:
     return replace(settings, variants=1, first_variant=0, seed=0, variety=0, strength=0, **unread)
 
 
-def _read(scene: Scene, rig: Object, source: Object, settings: TaskSettings) -> Reading:
+def _read(scene: Scene, rig: Object, source: Object, settings: TaskSettings) -> Work[Reading]:
     """`source` is the rig as the animator keyed it."""
     fps, kind, keys = sampling.fps_of(scene), settings.kind, origins.checksum_of_keys(scene, rig, settings)
     humanoid = anatomy.humanoid_of(rig)
-    bones = [humanoid.source.bones[bone] for bone in dict.fromkeys(humanoid.bones)]
+    bones = anatomy.names_in(humanoid)
     with ExitStack() as stack:
         animated = leaders.animated_range(rig, source, bones)
         settings = _in_key_frames(scene, settings, animated)
@@ -137,7 +140,7 @@ def _read(scene: Scene, rig: Object, source: Object, settings: TaskSettings) -> 
         target = others = None
         if kind.is_cycle or "action" in kind.options:
             possible = RigControls.possible(graph, sampling.sample(scene, source, graph, [start]))
-            possible = probed(scene, source, possible, [start])
+            possible = yield from probed(scene, source, possible, [start])
             if kind.is_cycle:
                 eased = range(Loop(start, end).last_kept(fps), end + 1)
                 others = easing.for_loop(scene, source, possible, start, eased)
@@ -148,16 +151,16 @@ def _read(scene: Scene, rig: Object, source: Object, settings: TaskSettings) -> 
             source = stack.enter_context(stand_ins.with_channels(scene, source, others))
         frames = _frames_to_sample(settings, animated, fps, target)
         check_size(len(frames), len(humanoid.bones), settings.variants)
-        take = sampling.sample(scene, source, graph, frames)
+        take = yield from sampling.sampled(scene, source, graph, frames)
         check_finite(rig.name, take.poses, take.placements)
         asked = slice(start - frames.start, None if target else end + 1 - frames.start)
-        rig_controls = probed(scene, source, RigControls(graph, take, asked), frames)
+        rig_controls = yield from probed(scene, source, RigControls(graph, take, asked), frames)
         locked_until, notes = _locked_until(scene, source, rig_controls, settings)
         poses = _keyed_frames(source, rig_controls) if "keep_keys" in kind.options else []
         if held := replaced.settled(scene, source, rig_controls, settings):
             others, source = held, stack.enter_context(stand_ins.with_channels(scene, source, held))
-            take = sampling.sample(scene, source, graph, frames)
-            rig_controls = probed(scene, source, RigControls(graph, take, asked), frames)
+            take = yield from sampling.sampled(scene, source, graph, frames)
+            rig_controls = yield from probed(scene, source, RigControls(graph, take, asked), frames)
         gone = replaced.frames_of(settings, frames, poses)
         clip = replaced.unstretched(take.clip(graph, fps, take.space()), rig_controls, gone, settings.lock)
         followers = Followers.of(scene, source, rig_controls, settings, frames, clip) if kind.carries_on else None

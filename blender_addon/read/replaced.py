@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 from bpy.types import Object, Scene
 
-from followthrough.core import Mask, geometry
+from followthrough.core import Floats, Mask, geometry
 from followthrough.core.body_map import Part
 from followthrough.core.clip import Clip
 from followthrough.core.geometry import inverse, length, rotate
-from followthrough.core.timing import eased_between
+from followthrough.core.timing import distance_to, eased_between
 
 from ..data import compat, rigs
 from ..data.channels import TRANSFORMS, Channel, Channels
@@ -19,6 +19,8 @@ from ..rig import sampling
 from ..settings.tasks import TaskSettings
 from ..solve.controls.finding import RigControls
 from .secondary import easing
+
+_RELAXING = 0.3  # Seconds.
 
 
 def frames_of(settings: TaskSettings, frames: range, poses: list[int]) -> Mask:
@@ -72,11 +74,28 @@ def unstretched(clip: Clip, controls: RigControls, replaced: Mask, lock: tuple[s
     free, parents = _bones_of(controls, parts), list(clip.skeleton.parents)
     offsets = rotate(inverse(clip.rotations[:, parents]), clip.positions - clip.positions[:, parents])
     eased, positions = eased_between(offsets, ~replaced), clip.positions.copy()
+    if controls.is_probed and any(ik.stretches for ik in controls.graph.constraints):
+        eased *= _relaxed(clip, controls, length(eased), ~replaced)[..., None]
     for bone, parent in enumerate(parents):
         if parent >= 0:
             offset = (eased if bone in free else offsets)[replaced, bone]
             positions[replaced, bone] = positions[replaced, parent] + rotate(clip.rotations[replaced, parent], offset)
     return replace(clip, positions=positions)
+
+
+def _relaxed(clip: Clip, controls: RigControls, lengths: Floats, kept: Mask) -> Floats:
+    """`[frame, bone]`: factors for the `lengths`. A limb that IK stretches in a kept pose shortens as it leaves that."""
+    rests, factors = clip.skeleton.rest_positions, np.ones(lengths.shape)
+    sizes = lengths / np.maximum(length(rests - rests[list(clip.skeleton.parents)]), 1e-9)
+    size = sizes[:, [limb.upper for limb in controls.body.limbs]].min(1, keepdims=True)
+    away = geometry.ramp(distance_to(kept), 0, _RELAXING * clip.fps)[:, None]
+    for limb in controls.body.limbs:
+        if any(role.bone == limb.end and not role.turns for role in controls.roles):
+            base, _, tip = clip.positions[kept][:, limb.bones].swapaxes(0, 1)
+            bones = [limb.lower, limb.end]
+            if (length(tip - base) > 0.995 * lengths[kept][:, bones].sum(1)).any():
+                factors[:, bones] += away * (np.minimum(size / sizes[:, bones], 1) - 1)
+    return factors
 
 
 def _bones_of(controls: RigControls, parts: list[Part]) -> set[int]:

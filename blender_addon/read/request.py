@@ -17,6 +17,7 @@ from followthrough.request import Controls, Request, Result, check_size
 
 from ..data import nla, rigs, stretching
 from ..data.channels import Channels
+from ..progress import Work
 from ..rig import floor, sampling
 from ..rig.graph import RigGraph
 from ..rig.sampling import Take
@@ -53,6 +54,11 @@ class Prepared:
     followers: Followers | None
     keys: int
 
+    @property
+    def needs_blender(self) -> bool:
+        """Whether the rig must be evaluated to solve a variant for it."""
+        return bool(self.controls.graph.constraints or self.controls.graph.is_driven)
+
     def in_world(self, result: Result) -> Result:
         """The engine's result, back in the space of `clip`."""
         frames = np.minimum(np.arange(len(result.keyed)) + result.skipped, len(self.to_floor) - 1)
@@ -62,13 +68,13 @@ class Prepared:
         return replace(result, variants=tuple(floor.carried(variant, back) for variant in result.variants))
 
 
-def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Prepared:
+def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Work[Prepared]:
     """Read the animator's own keys, even while a variant shows. The scene is not changed."""
     rigs.check_writable(rig)
     stretching.check_frames(settings.start, settings.end)
     settings, missing = inputs.in_scene(scene, settings)
     fps, kind, as_asked = sampling.fps_of(scene), settings.kind, settings
-    read = reading_of(scene, rig, settings)
+    read = yield from reading_of(scene, rig, settings)
     settings = replace(settings, start=read.start, end=read.end)
     start, end, frames, poses = read.start, read.end, read.frames, read.poses
     graph, take, target = read.controls.graph, read.controls.take, read.target

@@ -20,12 +20,11 @@ _SWINGING = ("COPY_TRANSFORMS", "COPY_ROTATION", "STRETCH_TO", "DAMPED_TRACK", "
 
 
 def humanoid_of(rig: Object, whole: bool = False) -> HumanoidSkeleton:
-    search = _Search(rig)
-    return HumanoidSkeleton.of(search.skeleton, _picks(search), whole)
+    return _humanoid(_Search(rig), whole)
 
 
 def picks_of(rig: Object) -> slots.Picks:
-    return _picks(_Search(rig))
+    return _found(_Search(rig))[1]
 
 
 def corrections_of(rig: Object) -> slots.Picks:
@@ -55,12 +54,20 @@ class _Search:
     """A cache key that ignores the pose, so that a rig's body is found once and not at every press."""
 
     def __init__(self, rig: Object) -> None:
-        self.corrections = corrections = corrections_of(rig)
-        self.skeleton = skeleton = _skeleton(rig, set(corrections.values()))
-        self.pose = column(rig.pose.bones, "head", 3)[[rig.pose.bones.find(name) for name in skeleton.bones]]
-        self.locked = _locked(rig, skeleton.bones)
-        rest = skeleton.rest_positions.tobytes()
-        self.key = (skeleton.bones, skeleton.parents, rest, self.locked, *sorted(corrections.items()))
+        self.rig = rig
+        """Only for the call in which this key is new."""
+        rests, bones = rig.data.bones, rig.pose.bones
+        ties = [
+            (at, one.type, getattr(one, "subtarget", ""), getattr(one, "chain_count", 0))
+            for at, bone in enumerate(bones)
+            for one in bone.constraints
+        ]
+        arrays = [column(rests, "matrix_local", 16), column(rests, "tail_local", 3), column(rests, "use_deform")]
+        self.key = (
+            *(rig.name, rig.followthrough.body_map, *rests.keys(), *bones.keys(), *ties),
+            *(bone.parent and bone.parent.name for bone in rests),
+            *(array.tobytes() for array in (*arrays, column(bones, "lock_rotation", 3))),
+        )
 
     def __hash__(self) -> int:
         return hash(self.key)
@@ -70,8 +77,29 @@ class _Search:
 
 
 @lru_cache(maxsize=16)
-def _picks(search: _Search) -> slots.Picks:
-    return pick_bones(search.skeleton, search.pose[None], _FORWARD, search.corrections, search.locked)
+def _found(search: _Search) -> tuple[Skeleton, slots.Picks]:
+    rig, corrections = search.rig, corrections_of(search.rig)
+    skeleton = _skeleton(rig, set(corrections.values()))
+    pose = column(rig.pose.bones, "head", 3)[[rig.pose.bones.find(name) for name in skeleton.bones]]
+    return skeleton, pick_bones(skeleton, pose[None], _FORWARD, corrections, _locked(rig, skeleton.bones))
+
+
+@lru_cache(maxsize=16)
+def _humanoid(search: _Search, whole: bool) -> HumanoidSkeleton:
+    """A deform bone that only stretches between handles gives its place to the bone behind it."""
+    rig, (skeleton, picks) = search.rig, _found(search)
+    body = HumanoidSkeleton.of(skeleton, picks, False)
+    twins = {} if is_rigify(rig) else {name: handles.behind(rig, name) for name in names_in(body)}
+    twins = {name: twin for name, twin in twins.items() if [*twins.values()].count(twin) == 1 and twin not in twins}
+    # A fork of the skeleton may have a twin's name, and then takes the deform bone's.
+    exchanged = twins | {twin: name for name, twin in twins.items()}
+    names = [exchanged.get(name, name) for name in skeleton.bones]
+    picks = {slot: twins.get(name, name) for slot, name in picks.items()}
+    return HumanoidSkeleton.of(_with_rests(rig, names, skeleton.parents), picks, whole)
+
+
+def names_in(humanoid: HumanoidSkeleton) -> list[str]:
+    return [humanoid.source.bones[bone] for bone in dict.fromkeys(humanoid.bones)]
 
 
 def _locked(rig: Object, names: tuple[str, ...]) -> frozenset[str]:
@@ -103,10 +131,15 @@ def _skeleton(rig: Object, picked: set[str]) -> Skeleton:
     for name in (name for name in parent_of if name in picked and name not in parents):
         parents[name] = _nearest(parent_of, name, parents)
     names = _parents_first(parents)
-    index, rows = {name: at for at, name in enumerate(names)}, [bones.find(name) for name in names]
+    index = {name: at for at, name in enumerate(names)}
+    return _with_rests(rig, names, tuple(index.get(parents[name], -1) for name in names))
+
+
+def _with_rests(rig: Object, names: list[str], parents: tuple[int, ...]) -> Skeleton:
+    bones = rig.data.bones
+    rows = [bones.find(name) for name in names]
     rest, tails = column(bones, "matrix_local", 4, 4)[rows], column(bones, "tail_local", 3)[rows]
-    numbers = tuple(index.get(parents[name], -1) for name in names)
-    return Skeleton(rig.name, tuple(names), numbers, rotations_of(rest), rest[:, :3, 3], tails)
+    return Skeleton(rig.name, tuple(names), parents, rotations_of(rest), rest[:, :3, 3], tails)
 
 
 def _body_bones(rig: Object, parent_of: dict[str, str]) -> set[str]:

@@ -17,6 +17,7 @@ from ..data import compat, dependencies, rigs
 from ..data.channels import TRANSFORMS, Channel
 from . import anatomy
 from .detached import detached_bones
+from .handles import eye_targets
 
 OBJECT = -1
 """The rig's object is the last node, and the parent of the bones that have none."""
@@ -91,6 +92,7 @@ class Node:
     inherits_scale: bool = True
     standing: Standing = Standing.KEYED
     can_scale: bool = False
+    has_shape: bool = False
 
     def channel(self, name: str, axis: int) -> Channel:
         return Channel(f"{self.path}.{name}" if self.path else name, axis)
@@ -125,6 +127,7 @@ class RigGraph:
     is_driven: bool
     objects: tuple[Node, ...] = ()
     """The controls that are objects of their own."""
+    eye_targets: tuple[int, ...] = ()
 
     @property
     def movers(self) -> tuple[Node, ...]:
@@ -135,7 +138,8 @@ class RigGraph:
     def of(cls, rig: Object, humanoid: HumanoidSkeleton) -> "RigGraph":
         names, is_rigify = [humanoid.source.bones[bone] for bone in humanoid.bones], anatomy.is_rigify(rig)
         detached = detached_bones(rig, humanoid)
-        bones, others = influences(rig, [*names, *detached])
+        eyes = [] if is_rigify else eye_targets(rig, names[humanoid.skeleton.body.head])
+        bones, others = influences(rig, [*names, *detached, *eyes])
         index = {bone.name: at for at, bone in enumerate(bones)}
         constraints: list[Constraint] = []
         for bone in bones:
@@ -164,6 +168,7 @@ class RigGraph:
                     has_local_location=rest.use_local_location,
                     inherits_scale=rest.inherit_scale == "FULL",
                     standing=_standing(bone, node.is_animated, keys_deform_bones),
+                    has_shape=bool(bone.custom_shape),
                     can_scale=not any(bone.lock_scale)
                     and not any((node.path, "scale", axis) in closed for axis in range(3)),
                 )
@@ -176,7 +181,17 @@ class RigGraph:
             _node(other, dependencies.name_of(other), "", _closed_channels(other), rigs.animated_owners(other))
             for other in others
         )
-        return cls(humanoid, tuple(nodes), tuple(constraints), body, hosts, is_rigify, is_driven, objects)
+        return cls(
+            humanoid,
+            tuple(nodes),
+            tuple(constraints),
+            body,
+            hosts,
+            is_rigify,
+            is_driven,
+            objects,
+            tuple(index[name] for name in eyes),
+        )
 
     def find(self, name: str) -> int | None:
         return next((at for at, node in enumerate(self.nodes[:-1]) if node.name == name), None)

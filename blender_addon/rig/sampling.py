@@ -17,6 +17,7 @@ from followthrough.core.errors import FollowthroughError
 
 from ..data import compat, curves, rigs, stretching
 from ..data.channels import TRANSFORMS, Channel
+from ..progress import Progress, Work, finished
 from . import rotations
 from .anatomy import column, rotations_of
 from .floor import check_placed, is_flattened
@@ -71,11 +72,15 @@ def fps_of(scene: Scene) -> float:
 
 
 def sample(scene: Scene, rig: Object, graph: RigGraph, frames: Sequence[int]) -> Take:
+    return finished(sampled(scene, rig, graph, frames))
+
+
+def sampled(scene: Scene, rig: Object, graph: RigGraph, frames: Sequence[int]) -> Work[Take]:
     plain = not (graph.constraints or graph.is_driven or rigs.live_strips(rig) or _is_moved_by_others(rig))
     if plain and all(node.inherits_rotation and node.inherits_scale for node in graph.nodes):
         take = _from_curves(scene, rig, graph, frames)
     else:
-        take = _from_playing(scene, rig, graph, frames)
+        take = yield from _from_playing(scene, rig, graph, frames)
     return take if graph.constraints or graph.is_driven else _without_root_stretch(take, graph)
 
 
@@ -173,7 +178,7 @@ def _from_curves(scene: Scene, rig: Object, graph: RigGraph, frames: Sequence[in
     return Take(poses, values, np.empty((len(frames), 0)), parents @ own, parents)
 
 
-def _from_playing(scene: Scene, rig: Object, graph: RigGraph, frames: Sequence[int]) -> Take:
+def _from_playing(scene: Scene, rig: Object, graph: RigGraph, frames: Sequence[int]) -> Work[Take]:
     nodes = graph.nodes
     rows = [rig.pose.bones.find(node.name) for node in nodes[:-1]]
     starts = dict(zip(TRANSFORMS, np.cumsum([0, *TRANSFORMS.values()]), strict=False))
@@ -189,12 +194,13 @@ def _from_playing(scene: Scene, rig: Object, graph: RigGraph, frames: Sequence[i
                 [weight_of(constraint, bones[nodes[constraint.owner].name]) for constraint in graph.constraints]
             )
             objects.append(np.array([seen.matrix_world, seen.matrix_world @ seen.matrix_basis.inverted_safe()]))
+            yield Progress("Reading the rig", len(poses) / len(frames))
     values = np.take_along_axis(np.array(numbers), np.array(columns)[None], axis=2)
     return Take(np.array(poses), values, np.array(weights), *np.array(objects).swapaxes(0, 1))
 
 
 @contextmanager
-def _without_handlers() -> Iterator[None]:
+def without_handlers() -> Iterator[None]:
     """Scripts that follow the frame or the scene must not see what is played only to be read."""
     handlers = bpy.app.handlers
     lists = [handlers.frame_change_pre, handlers.frame_change_post]
@@ -219,8 +225,7 @@ def scratch_scene(scene: Scene, member: Object) -> Iterator[Scene]:
         if hidden:
             member.hide_viewport = False
         scratch.collection.objects.link(member)
-        with _without_handlers():
-            yield scratch
+        yield scratch
     finally:
         if hidden:
             member.hide_viewport = True
@@ -229,7 +234,8 @@ def scratch_scene(scene: Scene, member: Object) -> Iterator[Scene]:
 
 def _each(scratch: Scene, frames: Sequence[float], member: Object) -> Iterator[Object]:
     for frame in frames:
-        scratch.frame_set(int(frame // 1), subframe=frame % 1)
+        with without_handlers():
+            scratch.frame_set(int(frame // 1), subframe=frame % 1)
         yield member.evaluated_get(scratch.view_layers[0].depsgraph)
 
 

@@ -305,6 +305,8 @@ class RigState(PropertyGroup):
 
     body_map: StringProperty(override=OVERRIDE)
     pins: CollectionProperty(type=PinSettings, override=OVERRIDE | {"USE_INSERTION"})
+    learnt: _stored(StringProperty, "The checksums of the settings under which `effects` were measured")
+    effects: _stored(StringProperty, "What each control does to the body")
     preview: PointerProperty(type=bpy.types.Action, override=OVERRIDE)
     fingerprints: StringProperty(override=OVERRIDE)
     companions: CollectionProperty(type=Companion, override=OVERRIDE | {"USE_INSERTION"})

@@ -8,12 +8,12 @@ from bpy.types import Object, Scene
 from followthrough.core import Floats, Mask
 
 from ..data.channels import Channels
+from ..progress import Work
 from ..rig import rotations
 from ..rig.graph import OBJECT, Node
 from ..rig.sampling import LOCATION, ROTATION, SCALE
 from .poses.posing import Poser
 from .poses.rotation_channels import to_channels
-from .probing import roles
 from .probing.pose_errors import warnings_for
 from .probing.stage import Stage
 from .probing.variant import VariantSolver
@@ -29,7 +29,7 @@ class Solution:
     """The channels that only some variants need, with the values that leave them as they are."""
 
 
-def solve(scene: Scene, rig: Object, poser: Poser) -> Solution:
+def solve(scene: Scene, rig: Object, poser: Poser) -> Work[Solution]:
     """`rig` must play what the poser's take was sampled from."""
     controls, graph = poser.controls, poser.controls.graph
     poser.pose()
@@ -37,8 +37,10 @@ def solve(scene: Scene, rig: Object, poser: Poser) -> Solution:
         return Solution(poser.channels(), {}, [])
     frames = range(poser.first_frame, poser.first_frame + len(poser.moved))
     with Stage.of(scene, rig, graph, poser.take, frames) as stage:
-        solver = VariantSolver(stage, poser)
-        numbers, misses = map(np.array, zip(*map(solver.solve, range(len(poser.rotations) - 1)), strict=True))
+        solver, solved = VariantSolver(stage, poser), []
+        for variant in range(len(poser.rotations) - 1):
+            solved.append((yield from solver.solve(variant)))
+    numbers, misses = map(np.array, zip(*solved, strict=True))
     turned, shifted, nodes = dict(poser.turned), dict(poser.shifted), stage.nodes
     scaled: dict[int, Mask] = {}
     for role, keyed in zip(solver.roles, solver.frames, strict=True):
@@ -56,8 +58,7 @@ def solve(scene: Scene, rig: Object, poser: Poser) -> Solution:
 
     bones = len(graph.nodes) - 1
     objects = {nodes[at].name: channels_of({at}) for at in sorted({*turned, *shifted}) if at >= bones}
-    if notes := warnings_for(rig, controls, poser.take, misses.max((0, 1))):
-        roles.forget()
+    notes = warnings_for(rig, controls, poser.take, misses.max((0, 1)))
     channels = channels_of({OBJECT, *range(bones)})
     if used := {
         at: keyed for at, keyed in scaled.items() if (numbers[:, :, at, SCALE] != stage.old[:, at, SCALE]).any()

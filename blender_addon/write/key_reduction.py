@@ -3,7 +3,7 @@
 import itertools
 import time
 from collections import defaultdict
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -17,6 +17,7 @@ from followthrough.humanoid import standard
 from followthrough.humanoid.retarget import to_body
 
 from ..data.channels import TRANSFORMS, Channel
+from ..progress import Progress, Work
 from ..rig import anatomy, sampling
 from ..rig.graph import RigGraph
 from ..rig.sampling import Take
@@ -36,6 +37,7 @@ _MARGIN = 0.995  # Blender plays keys in single precision.
 _STANDING_SPEED, _EXTENT = 0.15, 0.15  # Metres a second; and metres from a joint to the skin that it turns.
 _STEP_SECONDS, _FEWEST_FRAMES = 0.1, 48  # Of one step.
 _GROUP_FRAMES = 8000  # Summed over the tracks that are fitted in one step.
+_WHAT = "Fewer Keys"
 _SAMPLING, _LEFT = 0.15, 0.7  # Shares of the progress: for the dense motion, and of the rest that an attempt leaves.
 
 
@@ -81,10 +83,8 @@ class _Group:
                 allowed *= np.where(worst > 1, 0.55 / np.sqrt(np.clip(worst, 1, 4)), 1)
 
 
-def reduce_keys(
-    scene: Scene, rig: Object, tolerance: float
-) -> Generator[float, None, Callable[[placing.Target], None]]:
-    """Fit the variant that plays, in short steps, and yield the share that is done. Returns what writes the keys.
+def reduce_keys(scene: Scene, rig: Object, tolerance: float) -> Work[Callable[[placing.Target], None]]:
+    """Fit the variant that plays, in short steps. Returns what writes the keys.
 
     `tolerance` is a share of the height. Nothing is changed here, so the caller may stop at any yield.
     """
@@ -97,15 +97,16 @@ def reduce_keys(
     blend = Blend.of(rig, in_strip, variant.frames) if in_strip else None
     for part in _in_steps(len(frames)):
         takes.append(sampling.sample(scene, rig, graph, frames[part]))
-        yield _SAMPLING * part.stop / len(frames)
+        yield Progress(_WHAT, _SAMPLING * part.stop / len(frames))
     take = Take(*map(np.concatenate, zip(*(vars(one).values() for one in takes), strict=True)))
     space, metres = take.space(), tolerance * standard.HEIGHT
     dense = take.clip(graph, sampling.fps_of(scene), space)
-    scale, controls = to_body.calibrate(dense).scale, probed(scene, rig, RigControls(graph, take, slice(None)), frames)
+    scale = to_body.calibrate(dense).scale
+    controls = yield from probed(scene, rig, RigControls(graph, take, slice(None)), frames)
     wanted, limits = _points(dense, scale), _limits(dense, scale, _MARGIN * metres)
     tracks, size, groups = _tracks(names, variant, controls, metres, spared), max(_GROUP_FRAMES // len(frames), 1), []
     for first in range(0, len(tracks), size):
-        yield _SAMPLING
+        yield Progress(_WHAT, _SAMPLING)
         groups.append(_Group(tracks[first : first + size], variant))
 
     rows, places = _places(graph, names)
@@ -117,7 +118,7 @@ def reduce_keys(
         for group in groups:
             for track, error in zip(group.tracks, group.fit(), strict=True):
                 errors[track.rows] = error.T[: len(track.rows)]
-            yield done
+            yield Progress(_WHAT, done)
         played = errors.copy()
         if blend:
             played[variant.in_strip] = blend.effect_of(errors[variant.in_strip])
@@ -128,7 +129,7 @@ def reduce_keys(
             at = changed[part]
             clip = tried(scene, rig, graph, _at(take, at), (at + frames.start).tolist(), changes[at], space)
             excess[at] = geometry.length(_points(clip, scale) - wanted[at]).max(2) / limits[at]
-            yield done + (then - done) * part.stop / len(changed)
+            yield Progress(_WHAT, done + (then - done) * part.stop / len(changed))
         if excess.max() <= 1 or (attempt > _ATTEMPTS and not len(changed)):
             break
         for group in groups:

@@ -26,19 +26,25 @@ Shares = dict[Object, Channels]
 _UNROLLED = "The cycle's repeats are keyed over the scene's range. Beyond it, all of that repeats, with the new motion."
 
 
-def offer(scene: Scene, rig: Object, settings: dict[str, Any], shares: Shares, spared: Action | None) -> list[str]:
-    """Show the first of some new variants, in place of any others. The `spared` action must not change."""
+def offer(
+    scene: Scene, rig: Object, settings: dict[str, Any], shares: Shares, spared: Action | None, count: int
+) -> list[str]:
+    """Show the first of some new variants, in place of any others. The `spared` action must not change.
+
+    Copies of the last one fill up their `count`.
+    """
     notes = [note for member in shares if member.followthrough.count for note in discard(member)]
     for member, channels in shares.items():
-        notes += begin(
-            scene, member, settings, channels, layers.begin(member, channels, storage.rejoins(settings), spared)
-        )
+        layer = layers.begin(member, channels, storage.rejoins(settings), spared)
+        notes += begin(scene, member, settings, channels, layer, count)
         member.followthrough.leader = rig if member != rig else None
     rig.followthrough.summary = f"New motion: frames {shares[rig].frames[0]} to {shares[rig].frames[-1]}"
     return list(dict.fromkeys(notes))
 
 
-def begin(scene: Scene, member: Object, settings: dict[str, Any], channels: Channels, layer: Layer) -> list[str]:
+def begin(
+    scene: Scene, member: Object, settings: dict[str, Any], channels: Channels, layer: Layer, count: int = 0
+) -> list[str]:
     action, clock, wanted = member.followthrough.action, Clock(*layer.clock), set(channels.names)
     records.remove(action, layer.slot)  # An action that was copied while it showed a variant has its record.
     cycles = [
@@ -48,7 +54,9 @@ def begin(scene: Scene, member: Object, settings: dict[str, Any], channels: Chan
     is_loop = settings.get("task") in TASKS and TASKS[settings["task"]].is_cycle
     unrolls = any(not is_loop or curve.range()[1] < clock.times(channels.frames)[-1] for curve in cycles)
     pending = Pending(settings, layer, clock.times(stretching.shot(scene)).tolist() if unrolls else None)
-    storage.store(member, _write(member, placing.with_variants(member, pending, channels), 0))
+    pending = placing.with_variants(member, pending, channels)
+    pending = replace(pending, variants=pending.variants + pending.variants[-1:] * (count - len(pending.variants)))
+    storage.store(member, _write(member, pending, 0))
     return [_UNROLLED] * unrolls
 
 

@@ -94,11 +94,12 @@ def run(
 
     # 4. The model makes the variants, window by window.
     numbers = range(controls.first_variant, controls.first_variant + controls.variants)
+    numbers = numbers if "noise" in spec.inputs else range(1)
     sampler = VariantSampler(
         lambda given, noise: completion(model, given, noise, steps.window, lambda done: progress(_SAMPLING * done)),
         controls.seed,
         _variety(controls, plan, directions),
-        numbers if "noise" in spec.inputs else range(1),
+        numbers[:1] if request.only_first else numbers,
     )
     given = motion.conditioning(spec)
     unprompted = partial(_unprompted, motion, given, sampler, steps)
@@ -133,7 +134,7 @@ def run(
     notes, replaced_by = [*report.notes(len(answers)), *notes, *remarks], answers[0].replaced_by
     names = tuple(given.performed[number].name if number in given.performed else "" for number in sampler.numbers)
     result = Result(tuple(variants), keyed, moved, tuple(notes), replaced_by)
-    return replace(result, numbers=tuple(sampler.numbers), names=names, mended=plan.mended)
+    return replace(result, numbers=tuple(numbers), names=names, mended=plan.mended)
 
 
 def _answers(given: Conditioning, sampler: VariantSampler, steps: Steps, excerpt: Excerpt) -> list[Answer]:

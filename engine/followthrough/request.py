@@ -64,6 +64,8 @@ class Request:
     """For the worker: a shipped model's name, or a file."""
     skin: Skin | None = None
     """None takes the body's volume from its proportions."""
+    only_first: bool = False
+    """Whether to make only the first of the variants. The others are the same in a request of their own."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ class Result:
     skipped: int = 0
     """How many of the request's first frames the variants and masks leave out."""
     numbers: tuple[int, ...] = ()
-    """Each variant's number."""
+    """Each variant's number, also of those that `only_first` has left out."""
     names: tuple[str, ...] = ()
     """What each variant does, where that is not what was asked of all."""
     mended: Mask | None = None

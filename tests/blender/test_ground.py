@@ -3,6 +3,7 @@
 import bpy
 import numpy as np
 import pytest
+from blender_addon.progress import finished
 from blender_addon.read.ground import meshes
 from blender_addon.read.request import prepare
 from blender_addon.settings.tasks import TaskSettings
@@ -52,7 +53,9 @@ def footing(profile, frames, scale=1.0):
 
 
 def read(rig, name="Stairs"):
-    ground = prepare(bpy.context.scene, rig, TaskSettings("predict", 48, 120, ground=name)).request.controls.ground
+    ground = finished(
+        prepare(bpy.context.scene, rig, TaskSettings("predict", 48, 120, ground=name))
+    ).request.controls.ground
     return Surface(ground.vertices.astype(float), ground.triangles)
 
 

@@ -1,6 +1,7 @@
 import bpy
 import numpy as np
 import pytest
+from blender_addon.progress import finished
 
 from round_trip import answered_with_truth
 from scenes import check_prediction, distance, height, joints, last_frame, load, matrices
@@ -56,9 +57,9 @@ def test_the_true_future_comes_back_through_the_body_and_the_keys(rig, extension
     scene, start, end = bpy.context.scene, 6, min(last_frame(rig), 54)
     truth = matrices(rig, range(start + 1, end + 1))
     settings = extension.session.TaskSettings("predict", start, end, 1, 0, 0.0, plant_feet=False, path="")
-    press = extension.session.Press(scene, rig, settings)
+    press = finished(extension.session.Press.of(scene, rig, settings))
     request = press.prepared.request
-    press.finish(scene, answered_with_truth(request.task, request.clip, request.clip))
+    finished(press.finish(scene, answered_with_truth(request.task, request.clip, request.clip)))
     played = matrices(rig, range(start + 1, end + 1))
     assert 0 < distance(played[..., :3, 3], truth[..., :3, 3]).mean() < 0.01 * height(rig)
     turns = np.linalg.inv(truth[..., :3, :3]) @ played[..., :3, :3]

@@ -6,6 +6,7 @@ import bpy
 import numpy as np
 import pytest
 from blender_addon.data import curves as bulk
+from blender_addon.progress import finished
 from blender_addon.read import reading, request
 from blender_addon.rig import rotations, sampling
 from blender_addon.settings.tasks import TaskSettings
@@ -166,7 +167,7 @@ def lift(name):
 def seen(rig):
     """All that a press takes from the rig, or why it refuses."""
     try:
-        read = request.prepare(bpy.context.scene, rig, ASKED)
+        read = finished(request.prepare(bpy.context.scene, rig, ASKED))
     except FollowthroughError as error:
         return str(error)
     nodes = [(one.name, one.mode, *one.open_rotation, *one.open_location) for one in read.controls.graph.nodes]
@@ -180,7 +181,7 @@ def seen_anew(rig):
 
 
 def reading_of(rig):
-    return reading.reading_of(bpy.context.scene, rig, ASKED)
+    return finished(reading.reading_of(bpy.context.scene, rig, ASKED))
 
 
 @pytest.mark.parametrize("kind", EDITS)

@@ -8,6 +8,7 @@ import sys
 import bpy
 import numpy as np
 import pytest
+from blender_addon.progress import finished
 from blender_addon.session import ENGINE, Press
 from blender_addon.settings.tasks import TaskSettings
 
@@ -45,7 +46,7 @@ def test_a_worker_that_hangs_is_replaced(before, monkeypatch):
 
 
 def test_a_worker_that_is_killed_or_cannot_start_is_replaced(rig, before, monkeypatch, tmp_path):
-    ENGINE.submit(Press(bpy.context.scene, rig, PREDICT).prepared.request)
+    ENGINE.submit(finished(Press.of(bpy.context.scene, rig, PREDICT)).prepared.request)
     ENGINE.active.process.kill()
     with pytest.raises(FollowthroughError, match="stopped unexpectedly"):
         ENGINE.poll(30)
@@ -137,15 +138,15 @@ def test_pending_variants_outlast(rig, before, tmp_path, event):
 
 @pytest.mark.parametrize("event", EVENTS)
 def test_a_running_request_is_written_only_to_the_rig_that_asked(rig, before, tmp_path, event):
-    press = Press(bpy.context.scene, rig, PREDICT)
+    press = finished(Press.of(bpy.context.scene, rig, PREDICT))
     press.watch(bpy.context.scene, rig)
     result = ENGINE.run(press.prepared.request)
     event(rig, str(tmp_path / "shot.blend"))
     if event in (reopen, load_another_and_come_back):
         with pytest.raises(FollowthroughError, match="nothing was written"):
-            press.finish(bpy.context.scene, result)
+            finished(press.finish(bpy.context.scene, result))
     else:
-        press.finish(bpy.context.scene, result)
+        finished(press.finish(bpy.context.scene, result))
         assert bpy.context.object.followthrough.count == 2
     check_unharmed(before)
 
@@ -153,11 +154,11 @@ def test_a_running_request_is_written_only_to_the_rig_that_asked(rig, before, tm
 def test_a_rig_that_is_deleted_meanwhile_leaves_all_its_keys_in_the_file(rig, before, tmp_path):
     bpy.data.actions["Walk"].use_fake_user = True
     ops.vary(start=10, end=30, variants=1)
-    press = Press(bpy.context.scene, rig, PREDICT)
+    press = finished(Press.of(bpy.context.scene, rig, PREDICT))
     result = ENGINE.run(press.prepared.request)
     bpy.data.objects.remove(rig)
     with pytest.raises(FollowthroughError, match="nothing was written"):
-        press.finish(bpy.context.scene, result)
+        finished(press.finish(bpy.context.scene, result))
     reopen(None, str(tmp_path / "shot.blend"))
     walk, replaced = keys(bpy.data.actions["Walk"]), keys(bpy.data.actions["Walk (replaced keys)"])
     for name, own in before.items():

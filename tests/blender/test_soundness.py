@@ -5,6 +5,7 @@ from importlib import import_module
 import bpy
 import numpy as np
 import pytest
+from blender_addon.progress import finished
 from blender_addon.read.request import prepare
 from blender_addon.settings.tasks import TaskSettings
 from mathutils import Matrix
@@ -91,7 +92,7 @@ def test_a_target_that_is_not_a_number_or_scaled_to_zero_is_named(rig, limb):
 
 def test_a_mirrored_half_of_a_skin_counts_whole(rig):
     def skin():
-        return prepare(bpy.context.scene, rig, TaskSettings("predict", 48, 72)).request.skin
+        return finished(prepare(bpy.context.scene, rig, TaskSettings("predict", 48, 72))).request.skin
 
     whole, body = skin(), bpy.data.objects["Sample Body"]
     bpy.context.view_layer.objects.active = body

@@ -6,6 +6,7 @@ import bpy
 import numpy as np
 import pytest
 from blender_addon.data import compat
+from blender_addon.progress import finished
 from blender_addon.write.action import replacing
 from blender_addon.write.action.keys import Run
 from hypothesis import given, settings
@@ -60,11 +61,13 @@ def test_a_second_press_starts_from_the_animators_keys_and_leaves_no_data_behind
 
 def test_a_result_is_not_written_over_keys_that_changed_meanwhile(rig, extension):
     scene = bpy.context.scene
-    press = extension.session.Press(scene, rig, extension.session.TaskSettings("predict", 48, 60, 1, 0, 0.5, True, ""))
+    press = finished(
+        extension.session.Press.of(scene, rig, extension.session.TaskSettings("predict", 48, 60, 1, 0, 0.5, True, ""))
+    )
     press.watch(scene, rig)
     rig.pose.bones["Head"].keyframe_insert("scale", frame=7)
     with pytest.raises(FollowthroughError, match="changed while"):
-        press.finish(scene, extension.session.ENGINE.run(press.prepared.request))
+        finished(press.finish(scene, extension.session.ENGINE.run(press.prepared.request)))
     assert not rig.followthrough.count
 
 

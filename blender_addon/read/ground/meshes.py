@@ -14,7 +14,7 @@ from followthrough.core import Floats, Ints
 from followthrough.core.errors import FollowthroughError
 
 from ...rig.floor import is_flattened
-from ...rig.sampling import scratch_scene
+from ...rig.sampling import scratch_scene, without_handlers
 
 
 class Shape:
@@ -177,5 +177,6 @@ def _evaluated(scene: Scene, members: set[Object], frame: int) -> Iterator[Depsg
             if member.hide_viewport and not member.library:
                 member.hide_viewport = False
                 stack.callback(setattr, member, "hide_viewport", True)
-        scratch.frame_set(frame)
+        with without_handlers():
+            scratch.frame_set(frame)
         yield scratch.view_layers[0].depsgraph

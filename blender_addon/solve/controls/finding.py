@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from copy import copy as shallow_copy
 from dataclasses import replace
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -44,6 +45,8 @@ class RigControls:
         self.roles = tuple({(role.node, role.turns): role for role in self._roles()}.values())
         self.is_probed = False
         """Whether the roles come from probing. There are no steps then, and Blender evaluates every pose."""
+        self.effects: dict[int, Any] = {}
+        """What probing has measured, for the rig to keep."""
 
     def with_roles(self, roles: tuple[Role, ...]) -> "RigControls":
         """With the controls that probing found, in place of the traced ones."""
@@ -56,7 +59,9 @@ class RigControls:
 
     @property
     def adjustable(self) -> tuple[Role, ...]:
-        """The roles, and the scales that a correction may use as well."""
+        """The roles, and the scales that a correction may use as well. Probed rigs get none: theirs are inner bones."""
+        if self.is_probed:
+            return self.roles
         reaching = [limb for limb in self.body.limbs if any(r.bone == limb.end and not r.turns for r in self.roles)]
         roots = {
             ik.chain[-1]: limb.upper
@@ -72,6 +77,23 @@ class RigControls:
     def carriers(self, node: int) -> list[int]:
         """The nodes that a node follows by parenting or constraint, nearest first."""
         return list(islice(self._ancestors(node), 1, None))
+
+    @property
+    def unserved(self) -> list[int]:
+        """The bones of a probed spine that no control turns. They lie where the rig puts them, between its handles."""
+        served = {role.bone for role in self.roles}
+        has_handle = self.is_probed and any(one.bone == self.body.spine[-1] and not one.turns for one in self.roles)
+        return [bone for bone in self.body.spine if has_handle and bone not in served]
+
+    def is_solved_by_ik(self, bone: int) -> bool:
+        """Whether a bone of the humanoid is in a chain of two or more bones under IK, or follows one."""
+        found = [self.graph.body[bone]]
+        for node in found:
+            sources = (self._nodes[node].parent, *(one.target for one in self._acting(node, COPYING + AIMING)))
+            found += [source for source in sources if source is not None and source not in (OBJECT, *found)]
+        place = self.graph.body[bone]
+        chains = (ik.chain for ik in self._iks if len(ik.chain) > 1)
+        return any(at in found and self._distance(at, place) < NEAR * self.leg for chain in chains for at in chain)
 
     def limb_of(self, bone: int) -> Limb:
         return next(limb for limb in self.body.limbs if bone in limb.bones)

@@ -78,6 +78,9 @@ class Role:
     """Set for the root of an IK chain that stretches. Its scale undoes the shortening, as in Rigify's snapping."""
     state: bytes = b""
     """The setting of the IK and FK switches under which it was found."""
+    turns_with: int | None = None
+    moves_with: int | None = None
+    """What the control's parent space follows: another control, or `~bone` for a bone of the humanoid."""
 
     def open_axes(self, nodes: Sequence[Node]) -> Mask:
         if self.scales:

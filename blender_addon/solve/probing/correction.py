@@ -1,27 +1,24 @@
-"""Pose controls until Blender's own evaluation gives the intended body, one frame at a time.
+"""Correct a frame that misses, by damped Gauss-Newton steps with derivatives that are measured in Blender.
 
-A control that carries a bone is first snapped to where that bone needs it. Damped Gauss-Newton steps, with
-derivatives measured in Blender, then settle the rest: curves, drivers, actions and partial influences.
+That is slow. It serves what cannot be posed directly: curves, drivers, actions and partial influences.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from mathutils import Matrix, Vector
 
 from followthrough.core import Floats, Mask
-from followthrough.core.geometry import inverse, length, ramp, to_vector
+from followthrough.core.geometry import ramp
 
-from ...rig.anatomy import rotations_of
 from ...rig.sampling import LOCATION, ROTATION, SCALE
 from ..controls.finding import RigControls
 from ..controls.steps import Role
 from .pose_errors import TOLERANCE, misses_of, turns_between
-from .stage import Stage, location_axes, own_rotation, set_rotation, turn
+from .stage import Stage, location_axes, turn
 
 FADES_IN = 0.4 * TOLERANCE
-"""The miss from which a traced control's correction begins."""
-_SNAPS, _STEPS, _STALE = 10, 8, 6
+"""The miss from which a correction begins."""
+_CLOSE, _STEPS, _STALE = 0.25 * TOLERANCE, 8, 6
 _NUDGE, _LONGEST_STEP, _DAMPING = 0.004, 0.6, 0.004  # In radians or leg lengths.
 
 
@@ -37,8 +34,6 @@ class Goal:
     """Of the humanoid's bones."""
     matters: Mask
     """`[bone]`: a locked part does what its own keys say."""
-    controls: Floats
-    """`[role, 4, 4]`: where each direct control belongs."""
     is_open: Mask
     """`[role]`: whether it gets a key in this frame."""
 
@@ -58,12 +53,11 @@ class Corrector:
         self.weights[ends, :3], self.weights[[*ends, body.head, body.spine[-1]], 3:] = 5, 0.25
         self.weights[body.hips, 3:] = 1  # Or a spine that cannot reach its pose would take the legs along.
         self.weights[list(controls.humanoid.tails), 3:] = 0
-        direct, bones = {role.node for role in self.roles if role.is_direct}, len(controls.graph.nodes) - 1
-        above = {
-            node: [at for at in controls.carriers(node) if at in direct] if node < bones else [] for node in direct
-        }
-        self.carriers = {node: above[node][:1] for node in sorted(direct, key=lambda node: len(above[node]))}
-        self.close = TOLERANCE * (0.1 if controls.is_probed else 0.25)
+        searched = [role.bone for role in self.roles if not controls.is_probed or not (role.is_direct or role.scales)]
+        on_curve = any(one.kind == "SPLINE_IK" for one in controls.graph.constraints)
+        parts = [part for part in (self.trunk, *self.limbs) if on_curve or set(part) & set(searched)]
+        self.bones = [bone for part in parts for bone in part]
+        """Those that a search can help."""
         self._slopes: dict[tuple, tuple[int, Floats]] = {}
 
     def misses(self, goal: Goal, numbers: Floats) -> Floats:
@@ -74,15 +68,10 @@ class Corrector:
         """Better numbers, and the misses that remain."""
         start, matrices = numbers, self._play(goal, numbers)
         miss = self._misses(goal, matrices).max()
-        # Traced controls are nearly right already. Their correction fades in, so that no frame stands out.
-        share = float(miss > self.close if self.controls.is_probed else ramp(miss, FADES_IN, TOLERANCE))
+        share = float(ramp(miss, FADES_IN, TOLERANCE))  # It fades in, so that no frame stands out.
         if share:
-            numbers, matrices = self._snap(goal, numbers, matrices, goal.is_open)
-            numbers, settled = self._refine(goal, numbers, matrices, [self.trunk])
-            if settled is not matrices:
-                in_limbs = np.array([role.bone not in self.trunk for role in self.roles])
-                numbers, matrices = self._snap(goal, numbers, settled, goal.is_open & in_limbs)
-            numbers, matrices = self._refine(goal, numbers, matrices, self.limbs)
+            for parts in ([self.trunk], self.limbs):
+                numbers, matrices = self._refine(goal, numbers, matrices, parts)
         if 0 < share < 1:
             same_way = np.sign(np.sum(numbers[:, ROTATION] * start[:, ROTATION], axis=1, keepdims=True))
             numbers[:, ROTATION] *= np.where([[node.mode == "QUATERNION"] for node in self.nodes], same_way, 1)
@@ -95,57 +84,6 @@ class Corrector:
 
     def _misses(self, goal: Goal, matrices: Floats) -> Floats:
         return misses_of(self.controls, *self.stage.body(matrices), goal.rotations, goal.positions) * goal.matters
-
-    def _snap(self, goal: Goal, start: Floats, matrices: Floats, is_open: Mask) -> tuple[Floats, Floats]:
-        """A control's parent space is known only once Blender has evaluated those above it, so this repeats."""
-        rows = [row for row, role in enumerate(self.roles) if role.is_direct and is_open[row]]
-        if not rows:
-            return start, matrices
-        nodes, turns = [self.roles[row].node for row in rows], np.array([self.roles[row].turns for row in rows])
-        wanted = {(self.roles[row].node, self.roles[row].turns): Matrix(goal.controls[row]) for row in rows}
-        numbers, before, stuck = start.copy(), None, np.zeros(len(rows), int)
-        initial, first = matrices, 0.0
-        for _ in range(_SNAPS):
-            present, gaps = rotations_of(matrices[nodes]), goal.controls[rows, :3, 3] - matrices[nodes, :3, 3]
-            angles = to_vector(goal.controls[rows, :3, :3] @ inverse(present))
-            errors = np.where(turns[:, None], angles, gaps / self.controls.leg)
-            if length(errors).max() < 3e-4:
-                break
-            if before is not None and length(errors).max() > 2 * first + 1:  # The control moves its own parent.
-                return start, initial
-            if before is None:
-                first = length(errors).max()
-            else:
-                # A lock or a constraint holds these, and pushing on would only wind up their numbers.
-                stuck = (stuck + 1) * (length(errors - before) < 0.02 * length(errors))
-                held = stuck > 0
-                if (held | (length(errors) < 3e-4)).all():
-                    break
-                for row in np.flatnonzero(stuck > 1):
-                    wanted.pop((nodes[row], bool(turns[row])), None)
-            before = errors
-            self._snap_once(wanted, numbers, matrices)
-            matrices = self._play(goal, numbers)
-        return numbers, matrices
-
-    def _snap_once(self, wanted: dict[tuple[int, bool], Matrix], numbers: Floats, matrices: Floats) -> None:
-        changes: dict[int, Matrix] = {}
-        rotations = rotations_of(matrices[list(self.carriers)])
-        for (index, carriers), rotation in zip(self.carriers.items(), rotations, strict=True):
-            node, own = self.nodes[index], numbers[index]
-            old = Matrix.LocRotScale(matrices[index, :3, 3], Matrix(rotation), None)
-            carried = changes.get(carriers[0], Matrix()) if carriers else Matrix()
-            place, facing, _ = (carried @ old).decompose()
-            if (index, False) in wanted:
-                axes = carried.to_3x3() @ location_axes(node, own, matrices[index])
-                shift = np.array(axes.inverted_safe() @ (wanted[index, False].translation - place)) * node.open_location
-                own[LOCATION] += shift
-                place += axes @ Vector(shift)
-            if (index, True) in wanted:
-                space = facing @ own_rotation(node, own).inverted()
-                set_rotation(node, own, space.inverted() @ wanted[index, True].to_quaternion())
-                facing = space @ own_rotation(node, own)
-            changes[index] = Matrix.LocRotScale(place, facing, None) @ old.inverted()
 
     def _residuals(self, goal: Goal, matrices: Floats) -> Floats:
         """`[bone, 6]`."""
@@ -171,7 +109,7 @@ class Corrector:
         shares = {part: 1.0 for part in axes if axes[part]}
         for _ in range(_STEPS):
             misses, residuals = self._misses(goal, matrices), self._residuals(goal, matrices)
-            shares = {part: share for part, share in shares.items() if misses[list(part)].max() > self.close}
+            shares = {part: share for part, share in shares.items() if misses[list(part)].max() > _CLOSE}
             if not shares:
                 break
             keys = {part: (part, *axes[part]) for part in shares}

@@ -6,11 +6,11 @@ import numpy as np
 from bpy.types import Object, Scene
 
 from followthrough.core import Floats
-from followthrough.core.geometry import inverse, length, swing, to_vector
+from followthrough.core.geometry import cross, dot, inverse, length, swing, to_vector, unit
 from followthrough.humanoid import standard
 from followthrough.request import Result
 
-from ...data import dependencies
+from ...data import dependencies, rigs
 from ...rig import sampling
 from ...rig.graph import AIMING, COPYING, OBJECT, PARENTING, PLACING, Constraint
 from ..controls.finding import RigControls
@@ -39,7 +39,14 @@ def misses_of(
     Only end bones' angles count: others show in their children's positions, and IK picks a forearm's twist.
     """
     body = controls.body
-    misses = length(positions - wanted_positions) / (controls.leg * standard.HEIGHT / standard.LEG_LENGTH)
+    gaps = positions - wanted_positions
+    stretchy = controls.is_probed and any(ik.stretches for ik in controls.graph.constraints)
+    for limb in (controls.limb_of(role.bone) for role in controls.roles if role.is_pole and stretchy):
+        # A pole only chooses the plane of the bend. Stretchy IK shortens the limb within that plane.
+        plane = unit(cross(*np.moveaxis(np.diff(wanted_positions[..., limb.bones, :], axis=-2), -2, 0)))
+        gaps[..., limb.lower, :] = plane * dot(gaps[..., limb.lower, :], plane)[..., None]
+    gaps[..., controls.unserved, :] = 0
+    misses = length(gaps) / (controls.leg * standard.HEIGHT / standard.LEG_LENGTH)
     ends = [bone for bone in (body.head, *(limb.end for limb in body.limbs)) if bone not in controls.humanoid.tails]
     angles = length(turns_between(controls, rotations, wanted_rotations)[..., ends, :])
     misses[..., ends] = np.maximum(misses[..., ends], _LEVER * angles)
@@ -51,14 +58,16 @@ def pose_warnings(scene: Scene, rig: Object, controls: RigControls, result: Resu
     graph, intended = controls.graph, result.variants[0]
     if not (graph.constraints or len(rig.constraints) or any(node.obstacle for node in graph.nodes)):
         return []
+    # A rig with constraints has been checked already, so only what else plays on it is in doubt.
+    if graph.constraints and not (rigs.live_strips(rig) or len(rig.constraints) or graph.objects):
+        return []
     new = np.flatnonzero(result.new)
-    # A rig with constraints has been checked in every frame already, so only the writing is in doubt.
     frames = new[:: -max(len(new) // _FRAMES, 1)][:_FRAMES] if graph.constraints else new
     take = sampling.sample(scene, rig, graph, (frames + result.skipped + first_frame).tolist())
     played, intended = take.clip(graph, intended.fps, controls.take.space()), intended.take(frames)
-    unit = length(take.placements[:, :3, :3].swapaxes(1, 2)).mean(1)[:, None, None]
+    size = length(take.placements[:, :3, :3].swapaxes(1, 2)).mean(1)[:, None, None]
     misses = misses_of(
-        controls, played.rotations, played.positions / unit, intended.rotations, intended.positions / unit
+        controls, played.rotations, played.positions / size, intended.rotations, intended.positions / size
     )
     return warnings_for(rig, controls, take, (misses * (result.keyed | result.moved)[frames]).max(0))
 

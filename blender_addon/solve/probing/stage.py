@@ -1,20 +1,24 @@
 """A copy of the rig in a scene of its own, which Blender evaluates for any values of the controls."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
+import bpy
 import numpy as np
 from bpy.types import Object, Scene
 from mathutils import Euler, Matrix, Quaternion, Vector
 
 from followthrough.core import Floats, geometry
 
-from ...data import dependencies, rigs
+from ...data import compat, dependencies, rigs
 from ...data.channels import TRANSFORMS, Channel
+from ...progress import Progress, Work
 from ...rig import sampling
 from ...rig.anatomy import column, rotations_of
 from ...rig.graph import OBJECT, Node, RigGraph
 from ...rig.sampling import LOCATION, ROTATION, SCALE, Take
+
+_FEW = 12  # Poses. Keying fewer takes longer than it saves.
 
 
 class Stage:
@@ -52,7 +56,60 @@ class Stage:
 
     def play(self, at: int, numbers: Floats) -> Floats:
         """`[node, 4, 4]` in the world. All that the numbers do not set is as it is at `frames[at]`."""
-        bones, scratch = len(self._rows), self._scratch
+        self._pose(at, numbers)
+        with sampling.without_handlers():
+            if at == self._at:
+                self._scratch.view_layers[0].depsgraph.update()
+            else:
+                self._scratch.frame_set(self.frames[at])
+                self._at = at
+        return self._matrices()
+
+    def play_all(self, ats: Sequence[int], numbers: Floats, what: str) -> Work[Floats]:
+        """As `play`, for many poses. Keyed, they play twice as fast, because Blender copies a rig whenever it is posed.
+
+        Several poses for one frame are keyed on the frames after it, unless another object could move the rig there.
+        """
+        is_in_order, played = bool((np.diff(ats) > 0).all()), []
+        with ExitStack() as stack:
+            if is_keyed := len(self._objects) == 1 and len(ats) > _FEW and (is_in_order or self._is_alone()):
+                times = [self.frames[at] for at in ats] if is_in_order else range(len(ats))
+                stack.enter_context(self._keyed(ats, numbers, times))
+            for at, own in zip(ats, numbers, strict=True):
+                yield Progress(what, len(played) / len(ats))
+                if is_keyed:
+                    with sampling.without_handlers():
+                        self._scratch.frame_set(times[len(played)])
+                played.append(self._matrices() if is_keyed else self.play(at, own))
+        return np.array(played)
+
+    @contextmanager
+    def _keyed(self, ats: Sequence[int], numbers: Floats, times: Sequence[int]) -> Iterator[None]:
+        self._pose(ats[0], numbers[0])
+        (settings,), self._at = self._settings, -1
+        changes = (numbers != numbers[0]).any(0)
+        changes[[node.is_euler for node in self.nodes], ROTATION.stop - 1] = False
+        changing = np.argwhere(changes).tolist()
+        tracks = {self.nodes[node].transform_channels[axis]: numbers[:, node, axis] for node, axis in changing}
+        tracks |= {channel: settings.values[list(ats), row] for row, channel in enumerate(settings.channels)}
+        action = compat.new_action("Followthrough", self._rig)
+        try:
+            for channel, values in tracks.items():
+                points = compat.new_curve(action, compat.FIRST_SLOT, *channel).keyframe_points
+                points.add(len(times))
+                points.foreach_set("co", np.column_stack([times, values]).astype(np.float32).ravel())
+            compat.assign(self._rig, action)
+            self._rig.animation_data.action_blend_type, self._rig.animation_data.action_influence = "REPLACE", 1
+            yield
+        finally:
+            bpy.data.actions.remove(action)
+
+    def _is_alone(self) -> bool:
+        bones = (self._rig.pose.bones[row] for row in self._rows)
+        return all(getattr(*link) == self._rig for bone in bones for link in dependencies.constraint_links(bone))
+
+    def _pose(self, at: int, numbers: Floats) -> None:
+        bones = len(self._rows)
         for name, values in self._columns.items():
             values[self._rows] = _part(numbers[:bones], name)
             self._rig.pose.bones.foreach_set(name, values.ravel())
@@ -60,15 +117,12 @@ class Stage:
             for name in ("location", self.nodes[bones + row].rotation_property, "scale"):
                 setattr(self._objects[row], name, _part(numbers[bones + row], name))
         self._placed = numbers[bones:].copy()
+        for settings in self._settings if at != self._at else ():
+            settings.set(at)
         self._rig.update_tag(refresh={"OBJECT"})
-        if at == self._at:
-            scratch.view_layers[0].depsgraph.update()
-        else:
-            for settings in self._settings:
-                settings.set(at)
-            scratch.frame_set(self.frames[at])
-            self._at = at
-        seen = [member.evaluated_get(scratch.view_layers[0].depsgraph) for member in self._objects]
+
+    def _matrices(self) -> Floats:
+        seen = [member.evaluated_get(self._scratch.view_layers[0].depsgraph) for member in self._objects]
         objects = np.array([member.matrix_world for member in seen])
         return np.concatenate([objects[OBJECT] @ column(seen[OBJECT].pose.bones, "matrix", 4, 4)[self._rows], objects])
 

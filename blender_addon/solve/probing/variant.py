@@ -1,13 +1,13 @@
-"""Check each variant in Blender, and correct the ones that miss."""
+"""Pose or check one variant in Blender, and correct the frames that miss."""
 
 from itertools import compress, pairwise
 
 import numpy as np
 
-from followthrough.core import Floats, Mask, geometry
-from followthrough.core.geometry import inverse, rotate
+from followthrough.core import Floats, Ints, Mask
 from followthrough.core.timing import eased_between, runs
 
+from ...progress import Progress, Work
 from ...rig import rotations
 from ...rig.anatomy import rotations_of
 from ...rig.graph import OBJECT
@@ -16,12 +16,15 @@ from ..controls.steps import Role
 from ..poses.posing import Poser
 from .correction import FADES_IN, Corrector, Goal
 from .lengths import LimbScales
-from .pose_errors import TOLERANCE
+from .pose_errors import TOLERANCE, misses_of
 from .roles import states_of
+from .snapping import Body, Snapper, placed, undone
 from .stage import Stage
 
-_GLANCE = 4  # After the first variant, every fourth frame is checked first.
-_NEARLY_EXACT = 0.6 * TOLERANCE
+_GLANCE = 6  # Frames.
+_EXACT, _NEARLY_EXACT = 0.25 * TOLERANCE, 0.6 * TOLERANCE  # For the hips, hands, feet and head, and for other joints.
+_SNAPS, _GAIN, _GOOD_ENOUGH = 5, 0.7, 1.6  # Snapping ends once it leaves more than that share of the miss.
+_POSING = "Posing the controls"
 
 
 class VariantSolver:
@@ -33,59 +36,99 @@ class VariantSolver:
         """`[role, frame]`: where it gets keys."""
         self._matters = poser.keyed.copy()
         self._matters[:, self.controls.body.hips] |= poser.moved
-        self._offsets = self._known_offsets() if self.controls.is_probed else None
-        self._has_checked = self._needs_scales = False
+        self._start: Floats | None = None
+        """`[frame, node, 4, 4]`: what the animator's own numbers give."""
         scales, is_switched = LimbScales(stage, self.controls), len(set(states_of(stage.graph, poser.take))) > 1
         self._scales = scales if scales.limbs and not is_switched else None
 
-    def solve(self, variant: int) -> tuple[Floats, Floats]:
+    def solve(self, variant: int) -> Work[tuple[Floats, Floats]]:
         """Its numbers, `[frame, node, 10]`, and the misses that remain, `[frame, bone]`."""
         poser, row, corrector = self.poser, variant + 1, Corrector(self.stage, self.controls)
-        numbers, misses = self._posed(row), np.zeros(poser.keyed.shape)
         to_rig = np.linalg.pinv(poser.placements[min(row, len(poser.placements) - 1)]) @ poser.whole.space()
-        body, places = (poser.rotations[row], poser.positions[row], self._matters), self._places(row)
+        body = poser.rotations[row], poser.positions[row]
         goals = [
-            Goal(at, to_rig[at], *(part[at] for part in body), places[at], self.frames[:, at])  # type: ignore[call-arg]
+            Goal(at, to_rig[at], body[0][at], body[1][at], self._matters[at], self.frames[:, at])
             for at in np.flatnonzero(poser.span.new).tolist()
         ]
-        if not self.controls.is_probed:
-            numbers, misses = self._checked(corrector, goals, numbers)
-            worst = misses.max(1)
-            # A correction fades in from `FADES_IN`, so each stretch above that is corrected whole or not at all.
-            wrong = [run for run in runs(~(worst <= FADES_IN)) if not (worst[run] <= TOLERANCE).all()]
-            goals = [goal for goal in goals if any(run.start <= goal.at < run.stop for run in wrong)]
-        for goal in goals:
-            if self.controls.is_probed:
-                for role in compress(self.controls.roles, goal.is_open):
+        if self.controls.is_probed:
+            numbers, misses = yield from self._snapped(self._posed(row), body, to_rig)
+        else:
+            numbers, misses = yield from self._checked(corrector, goals, self._posed(row))
+        worst = misses[:, corrector.bones].max(1, initial=0)
+        # A correction fades in from `FADES_IN`, so each stretch above that is corrected whole or not at all.
+        wrong = [run for run in runs(~(worst <= FADES_IN)) if not (worst[run] <= TOLERANCE).all()]
+        goals = [goal for goal in goals if any(run.start <= goal.at < run.stop for run in wrong)]
+        for done, goal in enumerate(goals):
+            yield Progress("Correcting the controls", done / len(goals))
+            for role in compress(self.roles, goal.is_open):
+                if self.controls.is_probed and not (role.is_direct or role.scales):
                     part = ROTATION if role.turns else LOCATION
                     numbers[goal.at, role.node, part] = numbers[goal.at - 1, role.node, part]
             numbers[goal.at], misses[goal.at] = corrector.correct(goal, numbers[goal.at])
         return numbers, misses
 
-    def _checked(self, corrector: Corrector, goals: list[Goal], numbers: Floats) -> tuple[Floats, Floats]:
-        """The numbers, with limb scales once any variant has needed them, and their misses."""
-        if self._scales and not self._needs_scales:
-            misses = self._misses(corrector, goals, numbers, stops_at=TOLERANCE)
-            if (misses <= TOLERANCE).all():
-                return numbers, misses
-            self._needs_scales = True
-        numbers = self._scales.applied(goals, numbers) if self._scales else numbers
-        return numbers, self._misses(corrector, goals, numbers)
+    def _snapped(self, numbers: Floats, wanted: Body, to_rig: Floats) -> Work[tuple[Floats, Floats]]:
+        """First each control keeps its place against its bone, and then it makes up what that bone still misses by.
 
-    def _misses(self, corrector: Corrector, goals: list[Goal], numbers: Floats, stops_at: float = np.inf) -> Floats:
-        """`[frame, bone]`. After the first variant, frames between two nearly exact ones are passed over."""
-        misses, stride = np.zeros(self.poser.keyed.shape), _GLANCE if self._has_checked else 1
+        All frames get the same steps, so none stands out.
+        """
+        stage, snapper = self.stage, Snapper(self.controls, self.frames[: len(self.controls.roles)])
+        if self._start is None:
+            self._start = self.poser.take.poses
+            if stage.graph.objects:
+                world = yield from stage.play_all(range(len(numbers)), stage.old, _POSING)
+                self._start = np.linalg.pinv(world[:, OBJECT:]) @ world
+        frames, matrices = np.flatnonzero(self.poser.span.new), self._start.copy()
+
+        def play(some: Ints) -> Work[tuple[float, Floats]]:
+            """The worst miss in these frames, as a share of what is good enough, and all misses."""
+            matrices[some] = to_rig[some, None] @ (yield from stage.play_all(some.tolist(), numbers[some], _POSING))
+            misses = misses_of(self.controls, *stage.body(matrices), *wanted) * self._matters
+            ends = misses[some][:, [self.controls.body.hips, *self.controls.body.ends]]
+            return max(ends.max() / _EXACT, misses[some].max() / _NEARLY_EXACT), misses
+
+        if (numbers != stage.old).any():  # The root travels.
+            yield from play(frames)
+        places = snapper.hosts(wanted) @ self._known_offsets(snapper, self._start)
+        numbers = snapper.snapped(numbers, matrices, wanted, stage.body(matrices), places)
+        worst, misses = yield from play(frames)
+        for _ in range(_SNAPS):
+            if worst <= 1:
+                break
+            played, last = stage.body(matrices), worst
+            numbers = snapper.snapped(numbers, matrices, wanted, played, snapper.places_for(wanted, played, matrices))
+            # The frame that missed most in each stretch shows whether that is enough.
+            stretches = np.array_split(frames, -(-len(frames) // _GLANCE))
+            sample = np.array([one[misses[one].max(1).argmax()] for one in stretches])
+            worst, misses = yield from play(sample)
+            if worst <= _GOOD_ENOUGH or not worst < _GAIN * last:
+                misses[frames] = misses[sample.repeat(list(map(len, stretches)))]
+                break
+            worst, misses = yield from play(frames)
+        return numbers, misses
+
+    def _checked(self, corrector: Corrector, goals: list[Goal], numbers: Floats) -> Work[tuple[Floats, Floats]]:
+        """The numbers, with limb scales if they need them, and their misses."""
+        misses = yield from self._misses(corrector, goals, numbers, TOLERANCE if self._scales else np.inf)
+        if self._scales and not (misses <= TOLERANCE).all():
+            numbers = self._scales.applied(goals, numbers)
+            misses = yield from self._misses(corrector, goals, numbers, np.inf)
+        return numbers, misses
+
+    def _misses(self, corrector: Corrector, goals: list[Goal], numbers: Floats, stops_at: float) -> Work[Floats]:
+        """`[frame, bone]`. Rigify is known, so there the frames between two nearly exact ones are passed over."""
+        misses, stride = np.zeros(self.poser.keyed.shape), _GLANCE if self.stage.graph.is_rigify else 1
         sampled = sorted({*range(0, len(goals), stride), len(goals) - 1})
-        for goal in (goals[at] for at in sampled):
-            misses[goal.at] = corrector.misses(goal, numbers[goal.at])
-            if misses[goal.at].max() > stops_at:
+        for at in sampled:
+            yield Progress("Checking the controls", at / len(goals))
+            misses[goals[at].at] = corrector.misses(goals[at], numbers[goals[at].at])
+            if misses[goals[at].at].max() > stops_at:
                 return misses
         for before, after in pairwise(sampled):
             ends = misses[[goals[before].at, goals[after].at]]
             for goal in goals[before + 1 : after]:
                 is_near = ends.max() <= _NEARLY_EXACT
                 misses[goal.at] = ends.mean(0) if is_near else corrector.misses(goal, numbers[goal.at])
-        self._has_checked = True
         return misses
 
     def _frames_of(self, role: Role) -> Mask:
@@ -114,48 +157,22 @@ class VariantSolver:
     def _first(self, node: int) -> Floats:
         return self.stage.old[0, node, ROTATION][: 4 - self.stage.nodes[node].is_euler]
 
-    def _places(self, row: int) -> Floats:
-        """`[frame, role, 4, 4]`: where the controls belong."""
-        poser = self.poser
-        if self._offsets is not None:
-            return self._hosts(poser.rotations[row], poser.positions[row]) @ self._offsets
-        places = np.tile(np.eye(4), (len(poser.moved), len(self.roles), 1, 1))
-        for at, role in enumerate(self.roles):
-            turned, moved = poser.replay.rotation(role.node), poser.replay.position(role.node)
-            places[:, at, :3, :3], places[:, at, :3, 3] = turned[row % len(turned)], moved[row % len(moved)]
-        return places
-
-    def _hosts(self, turned: Floats, moved: Floats) -> Floats:
-        """`[frame, role, 4, 4]`: each role's bone. A pole goes with the line from hip to ankle, not with the thigh."""
-        bones = [role.bone for role in self.roles]
-        hosts = np.tile(np.eye(4), (len(turned), len(bones), 1, 1))
-        hosts[..., :3, :3], hosts[..., :3, 3] = turned[:, bones], moved[:, bones]
-        for at, role in enumerate(self.roles):
-            if role.is_pole:
-                base, middle, tip = (moved[:, bone] for bone in self.controls.limb_of(role.bone).bones)
-                hosts[:, at, :3, :3] = geometry.swing(middle - base, tip - base) @ turned[:, role.bone]
-        return hosts
-
-    def _known_offsets(self) -> Floats:
+    def _known_offsets(self, snapper: Snapper, matrices: Floats) -> Floats:
         """`[frame, role, 4, 4]`: each control in its bone's space, eased between the frames that stay."""
-        stage, span, graph = self.stage, self.poser.span, self.controls.graph
-        known, nodes = np.flatnonzero(~span.new), [role.node for role in self.roles]
-        world = np.array([stage.play(at, stage.old[at]) for at in known.tolist()])
-        poses = np.concatenate([np.linalg.pinv(world[:, OBJECT:]) @ world, world[:1]])
-        poses[-1] = poses[0]
+        span, graph, roles = self.poser.span, self.controls.graph, self.controls.roles
+        known, nodes = np.flatnonzero(~span.new), [role.node for role in roles]
+        poses = matrices[[*known, 0]]
         for at, node in enumerate(graph.nodes[:OBJECT]):  # The last pose is the rest pose.
             poses[-1, at] = node.rest if node.parent == OBJECT else poses[-1, node.parent] @ node.rest
-        hosts = self._hosts(*stage.body(poses))
-        turned = inverse(hosts[..., :3, :3]) @ rotations_of(poses[:, nodes])
-        moved = rotate(inverse(hosts[..., :3, :3]), poses[:, nodes][..., :3, 3] - hosts[..., :3, 3])
-        found = np.concatenate([turned, moved[..., None]], axis=-1)
+        own = placed(rotations_of(poses[:, nodes]), poses[:, nodes][..., :3, 3])
+        found = undone(snapper.hosts(self.stage.body(poses))) @ own
         states, offsets = states_of(graph, self.poser.take), np.tile(np.eye(4), (len(span.new), len(nodes), 1, 1))
-        for at, role in enumerate(self.roles):
+        for at, role in enumerate(roles):
             # An FK control says nothing of its bone while IK is on, but at rest the two agree.
             valid = ~span.new & [state == role.state for state in states]
-            offsets[:, at, :3] = found[-1 if role.node < len(graph.nodes) - 1 else 0, at]
+            offsets[:, at] = found[-1 if role.node < len(graph.nodes) - 1 else 0, at]
             if valid.any():
-                offsets[known, at, :3] = found[:-1, at]
+                offsets[known, at] = found[:-1, at]
                 if span.closes_on is not None:
                     valid[-1] = False
                 offsets[:, at] = eased_between(offsets[:, at], valid)

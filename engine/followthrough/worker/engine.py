@@ -25,6 +25,9 @@ class Engine:
     def busy(self) -> bool:
         return self.active.busy
 
+    def runs(self, request: Request) -> bool:
+        return self.busy and self._request is request
+
     def prefer(self, python: str, device: str) -> None:
         """`python` is the path of a Python that has PyTorch, or "" for the bundled back end."""
         present = (self.preferred.python, self.preferred.device) if self.preferred else None
