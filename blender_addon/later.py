@@ -37,7 +37,6 @@ class Later:
 
     def start(self) -> None:
         if not self.result and not ENGINE.runs(self.request):
-            ENGINE.cancel()
             ENGINE.submit(self.request)
 
 

@@ -184,7 +184,6 @@ def answer_to(asked: Request, lets_edit: bool) -> Work[Result]:
     """The engine gives up whatever else it was doing. It may have begun this request already."""
     try:
         if not ENGINE.runs(asked):
-            ENGINE.cancel()
             ENGINE.submit(asked)
         while not (result := ENGINE.poll(_POLL)):
             yield Progress("Making motion", ENGINE.active.progress, lets_edit)

@@ -64,6 +64,11 @@ def benchmark(options: argparse.Namespace) -> None:
     _run_with_extension("benchmark.py", str(options.presses), str(options.refreshes), *rigs)
 
 
+def gpu(options: argparse.Namespace) -> None:
+    """Check every task on CUDA against the CPU, time both, and train each network. It installs nothing."""
+    run(environments.with_pytorch(), TOOLS / "gpu.py", str(options.seconds), PYTHONPATH=str(ROOT / "engine"))
+
+
 def faults(options: argparse.Namespace) -> None:
     """Name the predictions in a folder of BVH files that sink, bend backwards, pop, freeze or stray the most."""
     python = prepare(environments.available()[0], RUNNING, TESTING)
@@ -170,7 +175,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     parsers = {}
-    checks = (test, lint, benchmark, faults, sweep, soundness, sequences, fuzz, window, papers)
+    checks = (test, lint, benchmark, gpu, faults, sweep, soundness, sequences, fuzz, window, papers)
     for command in (demo, build, *checks, data, text, catalogue, denoiser, pictures, gallery):
         parsers[command] = commands.add_parser(command.__name__, help=command.__doc__, description=command.__doc__)
         parsers[command].set_defaults(command=command)
@@ -181,6 +186,7 @@ def main() -> None:
     parsers[benchmark].add_argument("--presses", type=int, default=0, help="also watch memory over this many presses")
     parsers[benchmark].add_argument("--refreshes", type=int, default=0, help="the same, over this many refreshes")
     parsers[benchmark].add_argument("--rigs", type=Path, metavar="FOLDER", help="also time every rig in this folder")
+    parsers[gpu].add_argument("--seconds", type=float, default=60, help="to train each network (default %(default)s)")
     parsers[faults].add_argument("folder", type=Path)
     parsers[faults].add_argument("--model", default="wavelet", help="a shipped model or a file (default %(default)s)")
     parsers[sweep].add_argument("files", type=Path, nargs="+")

@@ -98,6 +98,16 @@ def run(*command: str | Path, folder: Path = ROOT, **variables: str) -> None:
     _check(subprocess.run(command, cwd=folder, env=_environment() | variables, check=False))
 
 
+def with_pytorch() -> Path:
+    """This Python if it has PyTorch, or else an environment of ours that has."""
+    for python in (Path(sys.executable), *sorted(ROOT.glob(".venv/*/*/python")), *ROOT.glob(".venv/*/*/python.exe")):
+        if _ask(python, "sys.version_info >= (3, 11) and bool(importlib.util.find_spec('torch'))") == "True":
+            return python
+    sys.exit(
+        "No Python 3.11 or newer has PyTorch. Install PyTorch and NumPy, and run this with that Python."
+    )
+
+
 def run_together(commands: list[tuple[str | Path, ...]]) -> None:
     """One on each core, each with one thread. A command's output is shown when it ends."""
 
@@ -134,7 +144,7 @@ def _find_python(version: str) -> str | None:
 
 
 def _ask(python: str | Path, expression: str) -> str:
-    command = [python, "-c", f"import importlib.util, sysconfig; print({expression})"]
+    command = [python, "-c", f"import importlib.util, sys, sysconfig; print({expression})"]
     return subprocess.run(command, capture_output=True, text=True, check=False).stdout.strip()
 
 

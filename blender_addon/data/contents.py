@@ -16,7 +16,7 @@ from bpy.types import ID, Action, FCurve, Object
 from . import compat, curves, dependencies, key_arrays, rigs
 from .channels import TRANSFORMS, Channel
 
-_MOST_KEYS = 5000  # In a curve. Of a longer one, only the keys near the frames are compared.
+_MOST_KEYS = 2000  # In a curve. Of a longer one, only the keys near the frames are compared.
 _IGNORED = ("rna_type", "select", "active", "show_expanded", "custom_shape_", "color")
 _POSED = ("matrix", "matrix_basis", *TRANSFORMS)
 _OBJECT = attrgetter("type", "parent_type", "parent_bone", "rotation_mode", "hide_viewport")
@@ -124,14 +124,13 @@ class _Walk:
         """Returns the channels that they play. Only in an active action are a curve's times the scene's."""
         playing, add = set(), self.values.append
         for curve in own:
-            part = slice(None)
+            frames = -np.inf, np.inf
             if curves.count(curve) > _MOST_KEYS:
                 if not is_active or len(curve.modifiers):
                     raise _UnknownError
-                inner = key_arrays.between(curve, *self._frames)
-                part = slice(max(inner.start - 2, 0), inner.stop + 2)
+                frames = self._frames
                 add((curve.keyframe_points[0].co[0], curve.keyframe_points[-1].co[0]))
-            fields, group, (count, checksum) = _CURVE(curve), curve.group, curves.checksum(curve, part)
+            fields, group, (count, checksum) = _CURVE(curve), curve.group, key_arrays.checksum(curve, *frames)
             if not count and len(curve.sampled_points):
                 raise _UnknownError
             is_muted = group is not None and group.mute

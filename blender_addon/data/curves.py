@@ -1,11 +1,7 @@
 """Read animation curves in bulk."""
 
-import ctypes
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
 
 import bpy
 import numpy as np
@@ -14,14 +10,13 @@ from bpy.types import FCurve, FModifier, Object
 from followthrough.core import Floats
 
 SAME_FRAME = 0.01  # Blender's own threshold.
-_POINTS = {"handle_left": 0, "co": 12, "handle_right": 24}  # Bytes into a key.
-_FEW_KEYS = 150
 COLUMNS = np.dtype(
     [(name, np.float32, (2,)) for name in ("co", "handle_left", "handle_right")]
     + [(name, np.int32) for name in ("interpolation", "handle_left_type", "handle_right_type", "type", "easing")]
     + [(name, np.float32) for name in ("back", "amplitude", "period")]
     + [(name, bool) for name in ("select_control_point", "select_left_handle", "select_right_handle")]
 )
+_TYPES = {name: COLUMNS[name] for name in COLUMNS.names or ()}
 
 
 def _code(choice: str, name: str) -> int:
@@ -62,41 +57,9 @@ def count(curve: FCurve) -> int:
 
 def column(curve: FCurve, name: str) -> Floats:
     points = curve.keyframe_points
-    if (size := len(points)) > _FEW_KEYS and name in _POINTS:
-        # Blender hands these over one number at a time, which takes ten times as long. Its last key checks the layout.
-        memory = _memory(points, size)
-        values = (
-            np.ndarray((size, 1), np.int64, memory, _POINTS[name], (len(memory) // size, 8)).copy().view(np.float32)
-        )
-        if values[-1].tolist() == list(getattr(points[-1], name)):
-            return values
-    values = np.empty(size, COLUMNS[name])
+    values = np.empty(len(points), _TYPES[name])
     points.foreach_get(name, values.ravel())
     return values
-
-
-def checksum(curve: FCurve, part: slice = slice(None)) -> tuple[int, int]:
-    """The number of keys, and a checksum of all that those in `part` hold.
-
-    That includes their selection and differs between Blender versions, so it only shows that nothing has changed.
-    """
-    points = curve.keyframe_points
-    if (size := len(points)) == 1:
-        key = points[0]
-        fields = (*key.co, *key.handle_left, *key.handle_right)
-        return 1, zlib.crc32(repr((fields, key.interpolation, key.handle_left_type, key.handle_right_type)).encode())
-    return size, zlib.crc32(np.frombuffer(_memory(points, size), np.uint8).reshape(size, -1)[part].data) if size else 0
-
-
-def _memory(points: Any, size: int) -> Any:
-    """The array in which Blender keeps two or more keys. It is only read, and never kept."""
-    first = points[0].as_pointer()
-    return _bytes(size * (points[1].as_pointer() - first)).from_address(first)
-
-
-@lru_cache(maxsize=256)
-def _bytes(size: int) -> Any:
-    return ctypes.c_char * size
 
 
 def plays(curve: FCurve) -> bool:

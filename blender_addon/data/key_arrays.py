@@ -3,19 +3,27 @@
 Nothing here lets Blender recalculate handles, so keys that are read and written back are the same to the last bit.
 """
 
+import zlib
 from bisect import bisect_left, bisect_right
+from functools import partial
 from typing import Any
 
 import bpy
 import numpy as np
 from bpy.types import FCurve, Keyframe
 
-from .curves import COLUMNS, SAME_FRAME, column
+from followthrough.core import Floats
+
+from .curves import BEZIER, COLUMNS, LINEAR, SAME_FRAME, column
 
 Keys = Any
 """`[key]` with the fields of `COLUMNS`, in the order of time."""
 _FIELDS: tuple[str, ...] = COLUMNS.names or ()
 _BULK = 40  # So many keys of a column are handed over in the time that one is by itself.
+_LONG = 2000  # Keys.
+_LINEAR = np.int32(LINEAR).tobytes()
+_LINE, _CURVE = ("co",), ("co", "handle_left", "handle_right")
+_EASED = (*_CURVE, "easing", "back", "amplitude", "period")
 _CHOICES = {
     name: {item.identifier: item.value for item in own.enum_items}
     for name in _FIELDS
@@ -50,6 +58,33 @@ def read(curve: FCurve, part: slice, fields: tuple[str, ...] = _FIELDS) -> Keys:
                 values = [_CHOICES[name][word] for word in values]
             keys[name] = [point[:] for point in values] if COLUMNS[name].shape else values
     return keys
+
+
+def points_near(curve: FCurve, first: float, last: float, more: int) -> Floats:
+    """`[key, 2]`: at least those between two times, and so many `more` on each side."""
+    if (size := len(curve.keyframe_points)) < _LONG:
+        return column(curve, "co")
+    inner = between(curve, first, last)
+    return read(curve, slice(max(inner.start - more, 0), min(inner.stop + more + 1, size)), ("co",))["co"].copy()
+
+
+def checksum(curve: FCurve, first: float = -np.inf, last: float = np.inf) -> tuple[int, int]:
+    """The number of keys, and a checksum of all that shapes the curve, at least between these times."""
+    if not (size := len(curve.keyframe_points)):
+        return 0, 0
+    if size < _LONG:
+        own = partial(column, curve)
+    else:
+        inner = between(curve, first, last)
+        own = partial(_field, curve, slice(max(inner.start - 2, 0), min(inner.stop + 2, size)))
+    kinds = own("interpolation").tobytes()
+    is_straight = kinds == _LINEAR * (len(kinds) // 4)
+    names = _LINE if is_straight else _CURVE if max(kinds) <= BEZIER else _EASED
+    return size, zlib.crc32(b"".join([kinds, *(own(name).tobytes() for name in names)]))
+
+
+def _field(curve: FCurve, part: slice, name: str) -> Floats:
+    return read(curve, part, (name,))[name]
 
 
 def read_around(curve: FCurve, part: slice) -> tuple[int, Keys]:

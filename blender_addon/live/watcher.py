@@ -159,7 +159,6 @@ class Watcher:
                 self._keys[rig.session_uid] = refresh.prepared.keys
                 if shown in stale:
                     refresh.watch(scene, rig, with_keys=False)
-                    ENGINE.cancel()
                     ENGINE.submit(refresh.prepared.request)
                     self.running = refresh
                 else:

@@ -77,7 +77,6 @@ class TestBackend(Reporting):
     bl_idname, bl_label = "followthrough.test_backend", "Test"
 
     def act(self, context: Context) -> list[str]:
-        engine_for(context).cancel()
         status = f"Works: {engine_for(context).test()}"
         if addon := context.preferences.addons.get(ADDON):
             addon.preferences.status = status

@@ -10,7 +10,7 @@ from bpy.types import FCurve, Object, Scene
 
 from followthrough.core import Floats
 
-from ..data import compat, curves, dependencies, rigs
+from ..data import compat, curves, dependencies, key_arrays, rigs
 from ..data.channels import TRANSFORMS, Channel
 from ..data.curves import Clock
 from ..settings import inputs
@@ -83,7 +83,8 @@ def checksum_of_keys(scene: Scene, rig: Object, settings: TaskSettings) -> int:
 
 def _own_keys(curve: FCurve, first: float, last: float, done: Replacement | None, shelf: FCurve | None) -> Floats:
     """`[key, 2]`: those between two times, and the next on each side."""
-    points = _near(curves.column(curve, "co"), first, last, 1 + (len(done.added) if done else 0))
+    more = 1 + (len(done.added) if done else 0)
+    points = _near(key_arrays.points_near(curve, first, last, more), first, last, more)
     if not (done and shelf):
         return points
     is_ours = keys.within(points.view([("co", np.float32, 2)])[:, 0], done.spans)

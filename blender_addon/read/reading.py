@@ -17,7 +17,7 @@ from followthrough.request import check_size
 from followthrough.tasks import Loop
 from followthrough.tasks.switch import check_action
 
-from ..data import compat, curves, dependencies, nla, rigs, stretching
+from ..data import compat, curves, dependencies, key_arrays, nla, rigs, stretching
 from ..data.channels import Channel, Channels
 from ..data.contents import contents_of
 from ..progress import Work
@@ -107,7 +107,9 @@ def _contents(rig: Object, frames: tuple[float, float], read: Reading) -> list[A
     contents = contents_of(rig, frames, {node.name for node in read.controls.graph.nodes})
     states = [member.followthrough for member in storage.members(rig)]
     shelves = (
-        [curves.checksum(curve) for state in states for curve in compat.curves_in(state.replaced)] if contents else []
+        [key_arrays.checksum(curve) for state in states for curve in compat.curves_in(state.replaced)]
+        if contents
+        else []
     )
     return contents and [*contents, shelves, rig.followthrough.shows_before, bool(rig.followthrough.count)]
 

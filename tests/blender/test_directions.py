@@ -10,6 +10,7 @@ from blender_addon.ui import marks, panel
 
 from followthrough.acting.reading import summary
 from layouts import drawn
+from presses import settle
 from scenes import distance, joints, keys
 
 ops = bpy.ops.followthrough
@@ -35,6 +36,7 @@ def test_the_list_adds_an_action_or_a_manner_to_the_prompt(rig):
 def test_upper_bodies_keep_their_names_through_more_and_refresh(rig):
     ops.vary(start=2, end=47, lock={"LEFT_LEG", "RIGHT_LEG"}, variants=3)
     ops.more_variants(variants=2)
+    settle()
     names = [origin.name for origin in origins.load(rig)]
     ops.refresh()
     assert names[0] == "" and len(set(names)) == 5 and names == [origin.name for origin in origins.load(rig)]

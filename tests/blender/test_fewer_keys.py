@@ -50,7 +50,7 @@ def test_few_keys_in_a_gap_leave_its_ends_alone(rig):
 
 
 def steps_of(rig):
-    return session.accept(bpy.context.scene, rig, 0.01, [])
+    return session.accept(bpy.context.scene, rig, 0.01)
 
 
 @pytest.mark.parametrize("legs", ["FK", "IK"])

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from blender_addon.data import compat
 from blender_addon.progress import finished
+from blender_addon.read import origins
 from blender_addon.write.action import replacing
 from blender_addon.write.action.keys import Run
 from hypothesis import given, settings
@@ -149,45 +150,34 @@ def test_replacing_a_range_never_changes_a_curve_outside_it(points, first, lengt
     assert np.allclose([curve.evaluate(frame) for frame in outside], before, atol=1e-4)
 
 
-@pytest.fixture
-def asked(extension, monkeypatch):
-    """The numbers of the variants that the engine is asked for. It leaves one out each time, as for a far pin."""
-    engine, numbers = extension.session.ENGINE, []
-
-    def run_and_drop_one(request, run=engine.run):
-        numbers.extend(request.controls.first_variant + at for at in range(request.controls.variants))
-        result = run(request)
-        return replace(result, variants=result.variants[1:])
-
-    monkeypatch.setattr(engine, "run", run_and_drop_one)
-    return numbers
+def numbers_of(rig):
+    return [origin.number for origin in origins.load(rig)]
 
 
-def test_more_does_not_repeat_a_variant_after_one_was_left_out(rig, asked):
+def test_more_does_not_repeat_a_variant(rig):
     ops.predict(frame=48, length=12, variants=3)
     ops.more_variants(variants=2)
-    ops.more_variants(variants=4)
     ops.more_variants()
-    assert asked == list(range(12)) and rig.followthrough.count == 8
     poses = set()
     for index in range(8):
         ops.show_variant(index=index)
         poses.add(joints(rig, [60]).round(4).tobytes())
-    assert len(poses) == 8
+    assert len(poses) == 8 and numbers_of(rig) == list(range(8))
 
 
-def test_more_continues_after_variants_that_a_release_added_without_noting_their_numbers(rig, extension, asked):
+@pytest.mark.parametrize(("recorded", "following"), [(2, 6), (8, 8)], ids=["More was not noted", "two were left out"])
+def test_more_goes_on_after_all_that_a_release_made_or_tried(rig, extension, recorded, following):
     storage = extension.write.pending.storage
     ops.predict(frame=48, length=4, variants=6)
     pending = storage.load(rig)
-    storage.store(rig, replace(pending, settings=pending.settings | {"variants": 2}))
-    ops.more_variants()
-    assert asked[6:] == [5, 6]
+    storage.store(rig, replace(pending, settings=pending.settings | {"variants": recorded}))
+    ops.more_variants(variants=2)
+    assert numbers_of(rig)[6:] == [following, following + 1]
 
 
-def test_variants_that_were_left_out_count_towards_the_limit(rig, asked):
+def test_more_stops_at_the_limit(rig):
     ops.predict(frame=48, length=4, variants=30)
     with pytest.raises(RuntimeError, match="30 of the 32 variants"):
         ops.more_variants(variants=3)
     ops.more_variants(variants=2)
-    assert asked == list(range(32)) and rig.followthrough.count == 30
+    assert numbers_of(rig) == list(range(32))

@@ -21,8 +21,8 @@ from followthrough.tasks import InBetween, Predict
 from followthrough.training.data.examples import Examples
 from followthrough.training.data.takes import Takes
 from followthrough.training.objectives import RolloutObjective
+from followthrough.training.objectives.choice import objective_for
 from followthrough.training.optimisation.loop import Process, optimise
-from followthrough.training.train import objective_for
 
 WALK = sample.walk(120)
 MOTIONS = [WALK, WALK.between(np.arange(0, 119, 0.7)), WALK.take(slice(1)).held(119)]

@@ -79,3 +79,49 @@ def test_mmd_names_are_read():
     read = [names.read_name(name) for name in ("左腕", "ひじ.R", "左足首", "左腕捩", "右足ＩＫ親")]
     assert read[:4] == [("left", "arm"), ("right", "elbow"), ("left", "ankle"), ("left", "")] and read[4][1] == ""
     assert names.is_helper("腕捩.L") and not names.is_helper("腕.L")
+
+
+def without(rows, *gone):
+    """Their children hang from what they hung from."""
+
+    def kept(name):
+        return kept(rows[name][0]) if name in gone else name
+
+    return {name: (parent and kept(parent), place) for name, (parent, place) in rows.items() if name not in gone}
+
+
+def fingers(side):
+    return [f"f{finger}{at}.{side}" for finger in range(5) for at in range(3)]
+
+
+def longer(rows, factor):
+    shoulder = np.array(rows["upper_arm.R"][1])
+    arm = [name for name in rows if name.endswith(".R") and name.startswith(("f", "hand", "roll1", "roll2"))]
+    arm.remove("foot.R")
+    return rows | {name: (rows[name][0], shoulder + (rows[name][1] - shoulder) * factor) for name in arm}
+
+
+UNLIKE = {
+    "fingers on one forearm, and no hands": lambda rows: without(rows, "hand.L", "hand.R", *fingers("R")),
+    "one hand": lambda rows: without(rows, "hand.R", *fingers("R")),
+    "one collar bone": lambda rows: without(rows, "collar.L"),
+    "twist bones on one side": lambda rows: without(rows, "roll1.R", "roll2.R", "roll3.R"),
+    "a peg leg": lambda rows: without(rows, "foot.L", "toe.L"),
+    "a longer arm": lambda rows: longer(rows, 1.5),
+}
+
+
+@pytest.mark.parametrize("tail", [0.1, 0.5, 1.0])
+@pytest.mark.parametrize(
+    "build", [{"spine": 1}, {"spine": 1, "neck": 0, "droop": 1.3, "legs": 0.6, "width": 1.5}, {"droop": 0.7}], ids=str
+)
+@pytest.mark.parametrize("unlike", UNLIKE)
+def test_a_body_is_found_whose_sides_differ(unlike, build, tail):
+    extras = {"fingers", "twist in chain"} if unlike.startswith("twist") else {"fingers"}
+    skeleton = skeleton_of(UNLIKE[unlike](humanoid_rows(**build, extras=extras)))
+    heads = skeleton.rest_positions
+    skeleton = replace(skeleton, rest_tails=heads + (heads - heads[list(skeleton.parents)]) * tail)
+    assert picks_of(skeleton) == expected(skeleton)
+    body = HumanoidSkeleton.of(skeleton, expected(skeleton), whole=False).skeleton
+    lengths = geometry.length(np.diff(body.rest_positions[[limb.bones for limb in body.body.limbs]], axis=1))
+    assert (lengths[:, 1] > 0.6 * lengths[:, 0]).all()

@@ -6,7 +6,7 @@ import numpy as np
 from bpy.types import Object, Scene
 
 from followthrough.core import Floats
-from followthrough.core.geometry import cross, dot, inverse, length, swing, to_vector, unit
+from followthrough.core.geometry import cross, inverse, length, swing, to_vector, unit
 from followthrough.humanoid import standard
 from followthrough.request import Result
 
@@ -40,11 +40,11 @@ def misses_of(
     """
     body = controls.body
     gaps = positions - wanted_positions
-    stretchy = controls.is_probed and any(ik.stretches for ik in controls.graph.constraints)
-    for limb in (controls.limb_of(role.bone) for role in controls.roles if role.is_pole and stretchy):
-        # A pole only chooses the plane of the bend. Stretchy IK shortens the limb within that plane.
-        plane = unit(cross(*np.moveaxis(np.diff(wanted_positions[..., limb.bones, :], axis=-2), -2, 0)))
-        gaps[..., limb.lower, :] = plane * dot(gaps[..., limb.lower, :], plane)[..., None]
+    for limb in (controls.limb_of(role.bone) for role in controls.roles if role.is_pole and controls.is_probed):
+        # A pole only chooses the way that a limb bends. How far it bends is up to the rig's IK, which may stretch.
+        base, middle, tip = np.moveaxis(np.array([positions, wanted_positions])[..., limb.bones, :], -2, 0)
+        out = cross(unit(tip - base), middle - base)
+        gaps[..., limb.lower, :] = (unit(out[0]) - unit(out[1])) * length(out).min(0)[..., None]
     gaps[..., controls.unserved, :] = 0
     misses = length(gaps) / (controls.leg * standard.HEIGHT / standard.LEG_LENGTH)
     ends = [bone for bone in (body.head, *(limb.end for limb in body.limbs)) if bone not in controls.humanoid.tails]

@@ -51,7 +51,7 @@ class Snapper:
         """`[frame, role, 4, 4]`: each control, moved by what its bone misses by."""
         nodes = [role.node for role in self.controls.roles]
         own = placed(rotations_of(matrices[:, nodes]), matrices[:, nodes][..., :3, 3])
-        return self.hosts(self._reachable(wanted, played)) @ undone(self.hosts(played)) @ own
+        return self.hosts(self.reachable(wanted, played)) @ undone(self.hosts(played)) @ own
 
     def snapped(self, numbers: Floats, matrices: Floats, wanted: Body, played: Body, places: Floats) -> Floats:
         """`numbers[frame, node, 10]` gave the `matrices` and the `played` body. Returns those that give `places`."""
@@ -95,7 +95,7 @@ class Snapper:
                 place = place + rotate(axes, shift) * frames[:, None]
         return placed(facing, place) @ undone(before)
 
-    def _reachable(self, wanted: Body, played: Body) -> Body:
+    def reachable(self, wanted: Body, played: Body) -> Body:
         """As far as the rig can follow: an aimed bone keeps its twist, and a hinged limb has that of its bend."""
         (turns, places), controls = wanted, self.controls
         turns, aimed = turns.copy(), controls.aimed

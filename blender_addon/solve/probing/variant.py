@@ -89,7 +89,8 @@ class VariantSolver:
 
         if (numbers != stage.old).any():  # The root travels.
             yield from play(frames)
-        places = snapper.hosts(wanted) @ self._known_offsets(snapper, self._start)
+        hosts = snapper.hosts(snapper.reachable(wanted, stage.body(matrices)))
+        places = hosts @ self._known_offsets(snapper, self._start)
         numbers = snapper.snapped(numbers, matrices, wanted, stage.body(matrices), places)
         worst, misses = yield from play(frames)
         for _ in range(_SNAPS):

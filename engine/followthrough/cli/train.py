@@ -121,7 +121,6 @@ def _run(options: argparse.Namespace) -> None:
         "onnx",
         "onnxscript",
         "pywt",
-        "scipy",
         *["huggingface_hub", "tokenizers"] * bool(options.captions),
     )
     from ..models.backends.torch_runtime import network_from  # PyTorch is optional, and slow to load.

@@ -1,13 +1,11 @@
-"""Train Clean Up's denoiser on captures that are spoilt with tremor and a drifting root."""
+"""Clean Up's denoiser, which learns from captures that are spoilt with tremor and a drifting root."""
 
 from collections import deque
-from pathlib import Path
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
-from tqdm import trange
 
 from ..cleaning.denoiser import CHANNELS, FEATURES, RATES, Spoilt
 from ..core import Floats
@@ -15,8 +13,8 @@ from ..core.timing import at_rate
 from ..humanoid import standard
 from ..models.recipes import Plan
 from .data.augmentation import spoiling
-from .export import save_plain
 
+PLAN = Plan(12_000, 12, 3e-3, 0.05)
 _WIDTH, _DILATIONS = 128, (1, 2, 4, 8, 1, 2)
 _FRAMES, _POOL = 72, 3000  # Spoiling is as slow as learning, so each example stays in a pool for a while.
 _NEW_EXAMPLES = 3  # In each step.
@@ -49,26 +47,21 @@ def _beside(values: Tensor, frames: int) -> tuple[Tensor, Tensor]:
     return padded[:, : -2 * frames], padded[:, 2 * frames :]
 
 
-def train_denoiser(takes: list[Floats], fps: float, plan: Plan, path: Path) -> float:
-    """`takes` are the standard body's joints. Returns the last steps' mean loss."""
-    torch.manual_seed(plan.seed)
-    random, network = np.random.default_rng(plan.seed), Denoiser()
-    optimizer = torch.optim.AdamW(network.parameters(), weight_decay=plan.weight_decay, fused=True)
-    pool = deque((_example(takes, fps, random) for _ in range(min(plan.steps, _POOL // 10))), _POOL)
-    losses: deque[float] = deque(maxlen=200)
-    for step in trange(plan.steps, desc="Training", disable=None):
-        pool.extend(_example(takes, fps, random) for _ in range(_NEW_EXAMPLES))
-        batch = [pool[at] for at in random.integers(len(pool), size=plan.batch)]
-        features, wanted = (torch.from_numpy(np.array(part)) for part in zip(*batch, strict=True))
-        error = (network(features) - wanted).unflatten(-1, (-1, 3))
-        loss = error.norm(dim=-1).mean() + error.diff(dim=1).norm(dim=-1).mean()
-        optimizer.zero_grad()
-        loss.backward()
-        optimizer.param_groups[0]["lr"] = plan.rate_at(step)
-        optimizer.step()
-        losses.append(loss.item())
-    save_plain(network, "features", (FEATURES,), path)
-    return float(np.mean(losses))
+class DenoiserObjective(nn.Module):
+    """`takes` are the standard body's joints."""
+
+    def __init__(self, network: Denoiser, takes: list[Floats], fps: float) -> None:
+        super().__init__()
+        self.network, self.takes, self.fps = network, takes, fps
+        self.pool: deque[tuple[Floats, Floats]] = deque(maxlen=_POOL)
+
+    def forward(self, random: np.random.Generator, batch: int, step: int) -> Tensor:
+        self.pool.extend(_example(self.takes, self.fps, random) for _ in range(_NEW_EXAMPLES if step else _POOL // 10))
+        chosen = [self.pool[at] for at in random.integers(len(self.pool), size=batch)]
+        device = self.network.head.weight.device
+        features, wanted = (torch.from_numpy(np.array(part)).to(device) for part in zip(*chosen, strict=True))
+        error = (self.network(features) - wanted).unflatten(-1, (-1, 3))
+        return error.norm(dim=-1).mean() + error.diff(dim=1).norm(dim=-1).mean()
 
 
 def _example(takes: list[Floats], fps: float, random: np.random.Generator) -> tuple[Floats, Floats]:

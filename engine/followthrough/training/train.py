@@ -18,7 +18,6 @@ from ..humanoid.finding.skeleton import humanoid
 from ..models.backends.torch_runtime import Network, TorchModel, mlp_arrays, network_from, new_network
 from ..models.file import ModelFile
 from ..models.networks.branches import TEXT_COMPONENTS
-from ..models.networks.haarmodic import HaarMoDic
 from ..models.networks.translinear import TransLinear
 from ..models.settings import Settings
 from .data.examples import Examples
@@ -27,13 +26,10 @@ from .export import save_model
 from .held_out import Gain, gains
 from .objectives import (
     GapObjective,
-    HaarObjective,
-    MaskedObjective,
-    NoiseObjective,
     Objective,
     ProposalObjective,
-    RolloutObjective,
 )
+from .objectives.choice import objective_for
 from .optimisation.checkpoints import foreign_checkpoints
 from .optimisation.loop import Process, joined, optimise
 from .run import Run
@@ -176,13 +172,3 @@ def _fit_text_axes(network: Network, captions: Captions, process: Process) -> No
         mean, axes = process.gather(principal_axes(sentences, TEXT_COMPONENTS))[0]
         # They are rounded as the model file will store them.
         network.text.mean[:], network.text.axes[:] = (torch.tensor(one.copy()).half() for one in (mean, axes))
-
-
-def objective_for(network: Network, examples: Examples, seed: tuple[int, int], rollout: bool) -> Objective:
-    if isinstance(network, HaarMoDic) and rollout:
-        return RolloutObjective(network, examples.takes)
-    if isinstance(network, HaarMoDic):
-        return HaarObjective(network, partial(examples.plain, reversible=True))
-    if network.architecture.predicts == "noise":
-        return NoiseObjective(network, partial(examples.plain, reversible=False))
-    return MaskedObjective(network, examples, seed)

@@ -55,8 +55,8 @@ class Engine:
             worker.stop()
 
     def submit(self, request: Request) -> None:
-        if self.busy:
-            raise FollowthroughError("Followthrough is still working. Wait for it, or press Esc.")
+        """It takes the place of any earlier request."""
+        self.cancel()
         self.start()
         self._request = request
         self.active.submit(request)

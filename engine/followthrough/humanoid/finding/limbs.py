@@ -5,9 +5,9 @@ Only the hierarchy and the bones' lengths count here, so the rest pose need not 
 
 import math
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
-from itertools import combinations, pairwise, product
+from itertools import combinations, pairwise, permutations, product
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from . import names
 _SHORTEST = 0.1  # A limb's length, as a share of the skeleton's extent.
 _MOST_BRANCHES, _MOST_CHILDREN, _LONGEST_CHAIN, _MOST_PAIRS = 24, 6, 13, 24
 _NAMED_COST, _UNEVEN_TWIST_COST, _NO_END_BONE_COST, _FINGERS_COST = -5.0, 0.7, 1.5, -1.5
+_UNEQUAL, _UNLIKE_COST = (0.3, 0.45), 2.5  # By how much of their length two bones of like and unlike sides may differ.
 _HELPER_COST = 4.0  # For a joint that is locked, and again for one that is named as a helper.
 
 
@@ -93,35 +94,53 @@ class Tree:
 
 
 def find_pairs(tree: Tree) -> tuple[list[Pair], list[Pair]]:
-    """Return the candidates for the legs, and the candidates for the arms."""
-    chains = sorted(_matching_chains(tree), key=lambda found: -found[0])[:_MOST_PAIRS]
-    legs, arms = (
-        [*_named_pairs(tree, kind), *(pair for _, chain in chains for pair in _best_joints(tree, chain, kind))]
-        for kind in (LEG, ARM)
-    )
-    return legs, arms
+    """Return the candidates for the legs, and the candidates for the arms. Sides that are unlike cost more."""
+    alike, unlike = (sorted(_matching_chains(tree, one), reverse=True)[:_MOST_PAIRS] for one in (False, True))
+    chains = [(chain, 0.0) for _, chain in alike] + [(one[1], _UNLIKE_COST) for one in unlike if one not in alike]
+
+    def pairs(kind: LimbKind) -> list[Pair]:
+        found = [(one, more) for chain, more in chains for one in _best_joints(tree, chain, kind)]
+        return [*_named_pairs(tree, kind), *(replace(one, cost=one.cost + more) for one, more in found)]
+
+    return pairs(LEG), pairs(ARM)
 
 
-def _matching_chains(tree: Tree) -> Iterator[tuple[float, list[tuple[int, int]]]]:
+def _matching_chains(tree: Tree, are_unlike: bool) -> Iterator[tuple[float, list[tuple[int, int]]]]:
     """Yield the length and the node pairs of two chains that share a parent and have similar bone lengths."""
+
+    def onward(node: int) -> list[tuple[int, float]]:
+        """Its children, and beyond one in a straight line that one's only child, with their distances."""
+        children = tree.children[node][:_MOST_CHILDREN]
+        beyond = [(own[0], child) for child in children if len(own := tree.children[child]) == 1]
+        ways = {far: tree.lengths[child] + tree.lengths[far] for far, child in beyond if are_unlike}
+        straight = [far for far, way in ways.items() if tree.distance(node, far) > 0.99 * way]
+        return [(one, tree.distance(node, one)) for one in (*children, *straight)]
 
     @cache
     def follow(first: int, second: int) -> tuple[float, list[tuple[int, int]]]:
         best: tuple[float, list[tuple[int, int]]] = (0.0, [])
-        for one, other in product(tree.children[first][:_MOST_CHILDREN], tree.children[second][:_MOST_CHILDREN]):
-            short, long = sorted((tree.lengths[one], tree.lengths[other]))
-            if long - short < 0.3 * long + 0.01 * tree.size or tree.is_tail(one) or tree.is_tail(other):
+        for (one, own), (other, others) in product(onward(first), onward(second)):
+            short, long = sorted((own, others))
+            if tree.parents[one] != first and tree.parents[other] != second:
+                continue
+            if (
+                long - short < _UNEQUAL[are_unlike] * long + 0.01 * tree.size
+                or tree.is_tail(one)
+                or tree.is_tail(other)
+            ):
                 length, chain = follow(one, other)
                 best = max(best, (length + max(2 * short - long, 0), chain))
         return best[0], [(first, second), *best[1]]
 
     for children in tree.children.values():
         branches = [node for node in children if tree.chain_lengths[node] > _SHORTEST * tree.size][:_MOST_BRANCHES]
-        found = [follow(*sorted(two)) for two in combinations(branches, 2)]
+        starts = [sorted(two) for two in combinations(branches, 2)]
+        if are_unlike:  # One side may have a collar bone more.
+            starts += [[one, child] for one, other in permutations(branches, 2) for child in tree.children[other][:1]]
         taken: set[int] = set()
-        for length, chain in sorted(found, reverse=True):
+        for length, chain in sorted((follow(*two) for two in starts), reverse=True):
             apart = tree.distance(*chain[-1]) > 0.02 * tree.size
-            if length > _SHORTEST * tree.size and apart and not taken.issuperset(chain[0]):
+            if length > _SHORTEST * tree.size and apart and (are_unlike or not taken.issuperset(chain[0])):
                 taken.update(chain[0])
                 yield length, chain
 
@@ -157,20 +176,23 @@ def _named_pairs(tree: Tree, kind: LimbKind) -> Iterator[Pair]:
 
 def _pair(tree: Tree, first: Limb, second: Limb, kind: LimbKind) -> Pair | None:
     lengths = [[tree.distance(*ends) for ends in pairwise(limb.bones)] for limb in (first, second)]
+    if tree.is_tail(first.end) != tree.is_tail(second.end):  # Importers guess a tail, so the other side tells more.
+        lengths[tree.is_tail(second.end)][1] = lengths[tree.is_tail(first.end)][1]
     if min(map(min, lengths)) < 0.01 * tree.size or tree.is_tail(first.lower) or tree.is_tail(second.lower):
         return None
     upper, lower = ((one + other) / 2 for one, other in zip(*lengths, strict=True))
     length = upper + lower
     beyond = min(tree.chain_lengths[limb.end] - tree.lengths[limb.end] for limb in (first, second))
     cost = ratio_cost(upper / lower, kind.upper_to_lower)
+    cost += _UNLIKE_COST * 2 * abs(math.log(lengths[0][0] / lengths[0][1] * lengths[1][1] / lengths[1][0]))
     # Arms rest at any angle. Measured straight across, two bones halfway down lowered arms would pass for shoulders.
     width = (tree.span if kind is ARM else tree.distance)(first.upper, second.upper)
     cost += ratio_cost(width / length, kind.width_to_length)
     cost += min(ratio_cost(beyond / length, kind.beyond_to_length), 1 if beyond < length / 4 else math.inf)
-    cost += _NO_END_BONE_COST * tree.is_tail(first.end)
+    cost += _NO_END_BONE_COST * (tree.is_tail(first.end) + tree.is_tail(second.end)) / 2
     cost += _FINGERS_COST * (kind is ARM and len(tree.children[first.end]) > 2)
     cost += _HELPER_COST * sum(tree.doubts[node] for node in (*first.bones, *second.bones)) / 2
-    cost += sum(_twist_cost(tree, *joints) for joints in pairwise(first.bones))
+    cost += max(sum(_twist_cost(tree, *joints) for joints in pairwise(limb.bones)) for limb in (first, second))
     # Where several bones start at the same point, prefer the last one as the limb's first joint.
     cost += 0.1 * any(tree.lengths[child] < 1e-4 * length for child in tree.children[first.upper][:1])
     return Pair((first, second), length, cost)

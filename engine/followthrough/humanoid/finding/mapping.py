@@ -79,7 +79,8 @@ def find_bones(skeleton: Skeleton, poses: Floats, forward: Floats, locked: Colle
     order = (0, 1, 2, 3) if _left_score(tree, body, views, forward) > 0 else (1, 0, 3, 2)
     found = _trunk(tree, body)
     for names, limb in zip(slots.LIMBS, (body.limbs[index] for index in order), strict=True):
-        found |= zip(names, (limb.upper, limb.lower, _end_bone(tree, skeleton, limb, found["hips"])), strict=True)
+        end = _end_bone(tree, skeleton, limb, found["hips"], limb in body.limbs[2:])
+        found |= zip(names, (limb.upper, limb.lower, end), strict=True)
     spine = {*tree.lineage(found["head"] or 0), *tree.lineage(_ancestor(tree, *body.limbs[2:]))}
     for slot, index in zip(slots.COLLARS, order[2:], strict=True):
         found[slot] = next((node for node in tree.lineage(body.limbs[index].upper)[:-1] if node not in spine), None)
@@ -111,6 +112,9 @@ def _scored(tree: Tree, legs: Pair, arms: Pair, points: Floats, posed: bool) -> 
     cost += 5 * min(sum(float(length(cross(offset, up))) for offset in beside) / torso, 1)
     if not posed:
         cost += 10 * (1 - float(dot(*unit(np.diff(points[list(legs.limbs[0].bones)], axis=0)))))
+        # Where only one side has a collar bone, that must not pass for its upper arm.
+        droops = dot(unit(np.array([points[arm.lower] - points[arm.upper] for arm in arms.limbs])), up)
+        cost += 4 * float(np.ptp(droops))
     cost += 10 * max(float(length(beside[0])) / legs.length - 0.3, 0)
     cost += ratio_cost(legs.length / torso, _LEG_TO_TORSO) + ratio_cost(arms.length / legs.length, _ARM_TO_LEG)
     cost -= min(3 * math.log(legs.length / tree.size / 0.45), _MOST_GAIN)
@@ -193,7 +197,7 @@ def _head(tree: Tree, body: _Body) -> int | None:
     return head
 
 
-def _end_bone(tree: Tree, skeleton: Skeleton, limb: Limb, hips: int | None) -> int | None:
+def _end_bone(tree: Tree, skeleton: Skeleton, limb: Limb, hips: int | None, is_arm: bool) -> int | None:
     """Find a limb's hand or foot. If the chain stops short, it may be parented to the root, like an IK target.
 
     A leaf bone that an exporter added to the chain deforms nothing, so such a detached bone is preferred to it.
@@ -205,4 +209,9 @@ def _end_bone(tree: Tree, skeleton: Skeleton, limb: Limb, hips: int | None) -> i
         nearby = [node for node in nearby if hips not in lines[node] and node not in tree.lineage(limb.end)]
         if nearby:
             return min(nearby, key=lambda node: (round(5 * tree.distance(node, limb.end) / near), len(lines[node])))
-    return None if tree.is_tail(limb.end) else limb.end
+    # Fingers that hang straight from a forearm start side by side, and none of them is its hand.
+    away = tree.lengths[limb.end]
+    beside = [node for node in tree.children[limb.lower] if tree.distance(node, limb.end) < 0.4 * away]
+    is_finger = len(beside) > 1 and all(len(tree.children[node]) == 1 for node in beside) and limb.end in beside
+    is_finger &= min((tree.distance(node, limb.end) for node in beside if node != limb.end), default=0) > 0.02 * away
+    return None if tree.is_tail(limb.end) or (is_finger and is_arm) else limb.end

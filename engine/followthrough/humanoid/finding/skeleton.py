@@ -35,6 +35,7 @@ class HumanoidSkeleton:
     def of(cls, source: Skeleton, picks: slots.Picks, whole: bool) -> "HumanoidSkeleton":
         """`picks` must have every slot. `whole` also keeps the bones that are not in the body map."""
         count, body = len(source.bones), _body_map(source, picks)
+        source = _with_likely_tails(source, body)
         links = _body_parents(source, body)
         _check_lengths(source, body)
         nodes = sorted({*(range(count) if whole else ()), *links})
@@ -160,6 +161,24 @@ def _body_map(source: Skeleton, picks: slots.Picks) -> BodyMap:
     head, below = bones.get("head", chest + count), below + source.lineage(chest)
     neck = [bone for bone in source.lineage(head % count) if bone not in below and bone not in picked]
     return BodyMap(hips, pelvis, (*spine, chest), tuple(neck), head, tuple(map(bones.get, slots.COLLARS)), limbs)
+
+
+def _with_likely_tails(source: Skeleton, body: BodyMap) -> Skeleton:
+    """Importers guess tails. One that stands for a hand or a foot ends at the fingers, or as its other side does."""
+    heads, tails, reaches = source.rest_positions, source.tails(), {}
+    short = [at for at, limb in enumerate(body.limbs) if limb.end >= len(heads)]
+    for at, limb in enumerate(body.limbs):
+        ends = np.flatnonzero(np.equal(source.parents, limb.lower)) if at in short else [limb.end]
+        offsets = heads[ends] - heads[limb.lower]
+        far = geometry.length(offsets) > geometry.length(heads[limb.lower] - heads[limb.upper]) / 2
+        if far.any():
+            reaches[at] = offsets[far].mean(0)
+    for at, lower in ((at, body.limbs[at].lower) for at in short):
+        if at in reaches:
+            tails[lower] = heads[lower] + reaches[at]
+        elif at ^ 1 in reaches:
+            tails[lower] = heads[lower] + geometry.unit(tails[lower] - heads[lower]) * geometry.length(reaches[at ^ 1])
+    return replace(source, rest_tails=tails) if short else source
 
 
 def _body_parents(source: Skeleton, body: BodyMap) -> dict[int, int]:

@@ -20,7 +20,7 @@ from ...models.backends.torch_runtime import Network, find_device
 from ...models.recipes import Plan
 from ...models.settings import Settings
 from .checkpoints import RunIdentity, read_checkpoint, write_checkpoint
-from .soap import Soap
+from .step import optimizer_for, take_step
 
 _Value = TypeVar("_Value")
 _CUDA_ADVICE = (
@@ -106,7 +106,7 @@ def optimise(
     has a moving average of the weights, that is what is saved, and what the network holds at the end.
     """
     objective.to(process.device).train()
-    optimizer, averaged = _optimizer(network, plan), deepcopy(network) if plan.average else network
+    optimizer, averaged = optimizer_for(network, plan), deepcopy(network) if plan.average else network
     first_step, leader = 0, process.rank == 0
     if stored := read_checkpoint(checkpoint, run or {}):
         settings, first_step = _resume(stored, checkpoint, network, averaged, optimizer, settings)
@@ -122,14 +122,8 @@ def optimise(
         # Seeding each step by its number makes a resumed run the same as an unbroken one.
         random = np.random.default_rng([plan.seed, settings.steps_trained, process.rank])
         torch.manual_seed(int(random.integers(2**62)))
-        with _mixed_precision(process.device):
-            loss = module(random, max(plan.batch // process.count, 1), settings.steps_trained)
-        optimizer.zero_grad()
-        loss.backward()
-        if not nn.utils.clip_grad_norm_(network.parameters(), 1.0).isfinite():
-            raise FollowthroughError(f"Training diverged at step {step}. Try a lower --learning-rate.")
-        optimizer.param_groups[0]["lr"] = plan.rate_at(step)
-        optimizer.step()
+        given = random, max(plan.batch // process.count, 1), settings.steps_trained
+        loss = take_step(module, network, optimizer, plan, step, given)
         if plan.average:
             # Early on the average is shorter, so that a brief run does not end near its starting weights.
             share = 1 - min(plan.average, (step + 1) / (step + 10))
@@ -138,7 +132,7 @@ def optimise(
                     mean.detach().lerp_(weight.detach(), share)
         minutes = settings.minutes_trained + (time.monotonic() - began) / 60
         settings = replace(settings, steps_trained=settings.steps_trained + 1, minutes_trained=minutes)
-        losses = [*losses[-500:], loss.item()]
+        losses = [*losses[-500:], loss]
         steps.set_postfix_str(f"loss {np.mean(losses):.4f}", refresh=False)
         if leader and ((step + 1) % plan.save_every == 0 or step + 1 == plan.steps):
             state = {"network": network.state_dict(), "optimizer": optimizer.state_dict()}
@@ -148,12 +142,6 @@ def optimise(
                 save(averaged, settings)
     network.load_state_dict(averaged.state_dict())
     return settings
-
-
-def _optimizer(network: nn.Module, plan: Plan) -> torch.optim.Optimizer:
-    if plan.optimiser == "soap":
-        return Soap(network.parameters(), plan.weight_decay)
-    return torch.optim.AdamW(network.parameters(), betas=(0.9, 0.98), weight_decay=plan.weight_decay, fused=True)
 
 
 def _resume(
@@ -173,11 +161,3 @@ def _resume(
     if ("betas" in state["optimizer"]["param_groups"][0]) == isinstance(optimizer, torch.optim.AdamW):
         optimizer.load_state_dict(state["optimizer"])
     return settings, state["step"]
-
-
-def _mixed_precision(device: torch.device) -> torch.autocast:
-    """Only where the hardware has bfloat16: emulated, it is several times slower than float32."""
-    if device.type == "cuda":
-        return torch.autocast("cuda", torch.bfloat16, torch.cuda.is_bf16_supported(including_emulation=False))
-    is_native = device.type == "cpu" and torch.cpu.get_capabilities().get("avx512_bf16", False)
-    return torch.autocast("cpu", torch.bfloat16, is_native)

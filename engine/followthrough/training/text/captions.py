@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from tqdm import tqdm
 
 from ...analysis import actions
 from ...core import Floats
@@ -52,7 +51,7 @@ class Captions:
         sentences = {sentence for label in self._labels for sentence in self._phrases[label]}
         sentences |= {words for _, caption in self._written for words in (caption.text, actions.mirrored(caption.text))}
         ordered = sorted(sentences)
-        self.vectors = dict(zip(ordered, hub_encoder()(tqdm(ordered, "Encoding", leave=False)), strict=True))
+        self.vectors = dict(zip(ordered, hub_encoder()(ordered), strict=True))
         self._texts = label_texts(
             {label: [self.vectors[way] for way in self._phrases[label]] for label in self._labels}
         )

@@ -1,12 +1,12 @@
 """More motion from the same clips: other builds, postures, paces and courses, keyed pasts and bolder gaits."""
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, minimum_filter1d
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ....analysis.floor import lowest_point
 from ....analysis.gait import RUNNING, WALKING, pace_of
 from ....core import Floats, geometry
-from ....core.timing import resample
+from ....core.timing import blurred, resample
 from ....humanoid import standard
 from ....humanoid.standard import ENDS
 
@@ -41,7 +41,7 @@ def restyled(joints: Floats, fps: int, random: np.random.Generator, keeps_cycle:
     if random.random() < 0.25:
         # Odd padding keeps the speed at the ends, where plain padding would brake.
         padded = np.pad(joints, ((4, 4), (0, 0), (0, 0)), "reflect", reflect_type="odd")
-        joints = gaussian_filter1d(padded, random.uniform(0.5, 1.0), axis=0)[4:-4]
+        joints = blurred(padded, random.uniform(0.5, 1.0))[4:-4]
     return joints
 
 
@@ -61,13 +61,14 @@ def with_holds(joints: Floats, fps: int, random: np.random.Generator) -> Floats:
     A performer who crouches gets up at once. An animator who keys a crouch two seconds ahead does not expect the
     character to crouch, get up and crouch again.
     """
-    speeds = gaussian_filter1d(geometry.length(np.gradient(joints, axis=0)).mean(1) * fps, 1)
-    rests = (speeds == minimum_filter1d(speeds, fps // 2)) & (speeds < _RESTING)
+    speeds = blurred(geometry.length(np.gradient(joints, axis=0)).mean(1) * fps, 1)
+    nearby = sliding_window_view(np.pad(speeds, fps // 4, "edge"), fps // 4 * 2 + 1)
+    rests = (speeds == nearby.min(1)) & (speeds < _RESTING)
     chosen = rests & (random.random(len(joints)) < 0.3 + lowness(joints))
-    waits = gaussian_filter1d(chosen * random.uniform(*_WAIT_FRAMES, len(joints)), 1.2)
+    waits = blurred(chosen * random.uniform(*_WAIT_FRAMES, len(joints)), 1.2)
     clock = np.cumsum(1 + waits)
     times = np.interp(np.arange(clock[0], clock[-1]), clock, np.arange(len(joints)))
-    return resample(joints, gaussian_filter1d(times, 1.5, mode="nearest"))
+    return resample(joints, blurred(times, 1.5))
 
 
 def lowness(joints: Floats) -> Floats:
@@ -92,10 +93,10 @@ def _exaggerated(joints: Floats, fps: int, factor: float) -> Floats:
     """Wider swings and longer strides. A game character's run is up to twice as fast as any that was captured."""
     hips = standard.hips_of(joints)
     shape = joints - hips[:, None]
-    mean = gaussian_filter1d(shape, fps / 3, axis=0)
+    mean = blurred(shape, fps / 3)
     wider = standard.pose(standard.segments_of(mean + factor * (shape - mean)), np.zeros_like(hips))
     old_swing, swing = (geometry.length(np.diff(form[:, ENDS[:2], ::2], axis=0)).mean() for form in (shape, wider))
-    lift = gaussian_filter1d(lowest_point(shape) - lowest_point(wider), 3)
+    lift = blurred(lowest_point(shape) - lowest_point(wider), 3)
     hips = hips * [swing / old_swing, 1, swing / old_swing] + lift[:, None] * geometry.Y
     return wider + hips[:, None]
 
@@ -103,6 +104,4 @@ def _exaggerated(joints: Floats, fps: int, factor: float) -> Floats:
 def _drift(random: np.random.Generator, fps: int, count: int) -> Floats:
     """Noise of unit spread that takes about a second to change."""
     width = fps // 2
-    return gaussian_filter1d(random.normal(size=count + 6 * width), width)[3 * width : -3 * width] * np.sqrt(
-        3.5 * width
-    )
+    return blurred(random.normal(size=count + 6 * width), width)[3 * width : -3 * width] * np.sqrt(3.5 * width)
