@@ -13,7 +13,7 @@ from bpy.types import Object
 
 from followthrough.request import Request, Result
 
-from .data import dependencies, rigs
+from .data import compat, dependencies, rigs
 from .data.channels import Channel
 from .progress import Work
 from .read import origins
@@ -65,7 +65,7 @@ def defer(rig: Object, later: Later, indices: list[int]) -> None:
     for unused in [token for token in _WAITING if token not in in_use][:-1]:  # An undo may want the last one back.
         del _WAITING[unused]
     token, made = secrets.randbits(48) + 1, origins.load(rig)
-    _WAITING[token] = replace(later, bones=_bones(rig), channels=storage.load(rig).names)
+    _WAITING[token] = replace(later, bones=_bones(rig), channels=_channels(rig))
     for at in indices:
         made[at] = made[at]._replace(inputs=later.press.inputs, awaits=token, is_drawn=False)
     origins.store(rig, made)
@@ -119,7 +119,7 @@ def _solve(rig: Object, later: Later, indices: list[int]) -> Work[list[str]]:
     clips = tuple(result.variants[result.numbers.index(made[at].number)] for at in indices)
     _, solution, shares = yield from later.press.solved(scene, rig, replace(result, variants=clips))
     if later.bones != _bones(rig):
-        shares[rig] = shares[rig].renamed(dict(zip(later.channels, storage.load(rig).names, strict=False)), rig)
+        shares[rig] = shares[rig].renamed(dict(zip(later.channels, _channels(rig), strict=False)), rig)
     order = [len(made) + indices.index(at) if at in indices else at for at in range(len(made))]
     with writing(scene, rig, *shares):
         variants.revise(rig, shares, order)
@@ -127,6 +127,11 @@ def _solve(rig: Object, later: Later, indices: list[int]) -> Work[list[str]]:
     notes = [note for note in solution.notes if note not in rig.followthrough.notes]
     rig.followthrough.notes = "\n".join(filter(None, [rig.followthrough.notes, *notes]))
     return notes
+
+
+def _channels(rig: Object) -> tuple[Channel, ...]:
+    """Blender renames the curves that hold the replaced keys with their bones."""
+    return tuple(map(Channel.of, compat.curves_in(rig.followthrough.replaced)))
 
 
 def _bones(rig: Object) -> tuple:

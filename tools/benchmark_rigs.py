@@ -4,7 +4,7 @@ import statistics
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from types import ModuleType
@@ -19,6 +19,7 @@ from environments import ROOT
 sys.path.append(str(ROOT / "tests"))
 import control_rigs
 import scenes
+import studio_rigs
 
 _SUFFIXES = (".blend", ".bvh", ".fbx", ".glb", ".gltf")
 _SECONDS, _VARIANTS = 2, 8
@@ -41,7 +42,10 @@ def report(folder: Path | None, baseline: float, plain: float, repeats: int) -> 
     """`plain` is the seconds of a warm press on the sample character."""
     print(f"\n{_LEGEND}\n{'':<36}{''.join(f'{name:>9}' for name in _COLUMNS)}  baseline / press")
     rows: dict[str, Row] = {}
+    studios = {one.file: one for one in (studio_rigs.CLOUDRIG, studio_rigs.BLENRIG)}
     for path in sorted(path for path in (folder.iterdir() if folder else ()) if path.suffix.lower() in _SUFFIXES):
+        if path.name in studios:
+            continue
         try:
             rows[path.name] = _measured(_opened(path), repeats)
             _print(path.name, rows[path.name], baseline)
@@ -56,8 +60,31 @@ def report(folder: Path | None, baseline: float, plain: float, repeats: int) -> 
             print(f"{f'Baseline / {column}':<36}{ratios}")
         plain = statistics.median(row["press"] for row in rows.values())
     for legs in ("FK", "IK"):
-        row = _measured(control_rigs.walk_rigify(control_rigs.rigify(), legs, "FK"), min(repeats, 3))
+        row = _measured(control_rigs.walk_rigify(control_rigs.rigify(), legs, "FK"), min(repeats, 5))
         _print(f"Rigify, {legs} legs", row, baseline, f"; {row['press'] / plain:.1f} plain presses")
+    for name, studio in studios.items() if folder else ():
+        if folder and (folder / name).is_file():
+            for mode in ("IK", "FK"):
+                studio_rigs.opened(studio, mode, path=folder / name)
+                print(f"{f'{name}, {mode}':<36}{_in_playbacks()}", flush=True)
+
+
+def _in_playbacks() -> str:
+    """Presses for 4 variants of 2 s, over the time that Blender takes to play those frames."""
+    scene, length = bpy.context.scene, _SECONDS * bpy.context.scene.render.fps
+
+    def press(frame: int, seed: int) -> float:
+        return _seconds(lambda: ops.predict(frame=frame, length=length, variants=4, seed=seed, prompt="walk"))
+
+    addon("solve.probing.effects").forget()
+    times = {"first press": press(1, 0)}
+    playback = min(_seconds(lambda: [scene.frame_set(2 + at) for at in range(length)]) for _ in range(2))
+    times["show another"] = _seconds(lambda: ops.show_variant(index=1))
+    ops.discard()
+    times["later press"] = press(1, 1)
+    ops.accept()
+    times["after Accept"] = press(1 + length, 2)
+    return f"playback {playback:.2f} s; " + ", ".join(f"{name} {own / playback:.1f}" for name, own in times.items())
 
 
 def dragged(rig: Object, limb: str, frame: int) -> Callable[[], None]:
@@ -118,16 +145,16 @@ def _measured(rig: Object, repeats: int) -> Row:
 def _stages() -> Iterator[Row]:
     """The seconds that the presses within spend in each stage."""
     session, spent = addon("session"), dict.fromkeys(_STAGES[:-1], 0.0)
-    parts = (session.Press, "__init__"), (session.ENGINE, "run"), (session.Press, "_solve"), (session.Press, "_write")
+    parts = (session.request, "prepare"), (session, "answer_to"), (session.Press, "_solve"), (session.Press, "_write")
 
     def timed(stage: str, work: Callable) -> Callable:
-        def run(*arguments: Any, **keywords: Any) -> Any:
+        def run(*arguments: Any) -> Generator[Any, None, Any]:
             began = time.perf_counter()
-            result = work(*arguments, **keywords)
+            result = work(*arguments) if stage == "write" else (yield from work(*arguments))
             spent[stage] += time.perf_counter() - began
             return result
 
-        return run
+        return (lambda *arguments: addon("progress").finished(run(*arguments))) if stage == "write" else run
 
     with ExitStack() as stack:
         for stage, (owner, name) in zip(spent, parts, strict=True):

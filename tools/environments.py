@@ -103,9 +103,7 @@ def with_pytorch() -> Path:
     for python in (Path(sys.executable), *sorted(ROOT.glob(".venv/*/*/python")), *ROOT.glob(".venv/*/*/python.exe")):
         if _ask(python, "sys.version_info >= (3, 11) and bool(importlib.util.find_spec('torch'))") == "True":
             return python
-    sys.exit(
-        "No Python 3.11 or newer has PyTorch. Install PyTorch and NumPy, and run this with that Python."
-    )
+    sys.exit("No Python 3.11 or newer has PyTorch. Install PyTorch and NumPy, and run this with that Python.")
 
 
 def run_together(commands: list[tuple[str | Path, ...]]) -> None:

@@ -13,7 +13,7 @@ import bpy
 import numpy as np
 from bpy.types import ID, Action, FCurve, Object
 
-from . import compat, curves, dependencies, key_arrays, rigs
+from . import compat, dependencies, key_arrays, rigs
 from .channels import TRANSFORMS, Channel
 
 _MOST_KEYS = 2000  # In a curve. Of a longer one, only the keys near the frames are compared.
@@ -125,7 +125,7 @@ class _Walk:
         playing, add = set(), self.values.append
         for curve in own:
             frames = -np.inf, np.inf
-            if curves.count(curve) > _MOST_KEYS:
+            if len(curve.keyframe_points) > _MOST_KEYS:
                 if not is_active or len(curve.modifiers):
                     raise _UnknownError
                 frames = self._frames
@@ -135,7 +135,7 @@ class _Walk:
                 raise _UnknownError
             is_muted = group is not None and group.mute
             add((fields, count, checksum, is_muted, group is not None and group.lock))
-            for modifier in curve.modifiers:
+            for modifier in curve.modifiers.values():
                 self._add_struct(modifier)
             if count and fields[5] and not (fields[2] or is_muted):
                 playing.add(fields[:2])

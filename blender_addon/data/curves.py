@@ -67,7 +67,9 @@ def plays(curve: FCurve) -> bool:
 
 
 def cycles_of(curve: FCurve) -> FModifier | None:
-    return next((modifier for modifier in curve.modifiers if modifier.type == "CYCLES" and not modifier.mute), None)
+    if not len(modifiers := curve.modifiers):
+        return None
+    return next((modifier for modifier in modifiers if modifier.type == "CYCLES" and not modifier.mute), None)
 
 
 def values_at(curve: FCurve, times: Floats) -> Floats:

@@ -4,9 +4,12 @@ Nothing here lets Blender recalculate handles, so keys that are read and written
 """
 
 import zlib
+from array import array
 from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import bpy
 import numpy as np
@@ -17,19 +20,35 @@ from followthrough.core import Floats
 from .curves import BEZIER, COLUMNS, LINEAR, SAME_FRAME, column
 
 Keys = Any
-"""`[key]` with the fields of `COLUMNS`, in the order of time."""
+"""`[key]` with the fields of `COLUMNS`, in the order of time, or `[curve, key]` for curves that are keyed alike."""
 _FIELDS: tuple[str, ...] = COLUMNS.names or ()
 _BULK = 40  # So many keys of a column are handed over in the time that one is by itself.
+_STRUCTURE = ("interpolation", "handle_left_type", "handle_right_type")
 _LONG = 2000  # Keys.
 _LINEAR = np.int32(LINEAR).tobytes()
 _LINE, _CURVE = ("co",), ("co", "handle_left", "handle_right")
 _EASED = (*_CURVE, "easing", "back", "amplitude", "period")
+_EMPTY = {name: array(COLUMNS[name].base.char, bytes(COLUMNS[name].itemsize)) for name in (*_EASED, "interpolation")}
+"""One key's worth. Python's own arrays are quicker to make than NumPy's."""
 _CHOICES = {
     name: {item.identifier: item.value for item in own.enum_items}
     for name in _FIELDS
     if (own := bpy.types.Keyframe.bl_rna.properties[name]).type == "ENUM"
 }
 _WORDS = {name: {code: word for word, code in choices.items()} for name, choices in _CHOICES.items()}
+
+
+class Stretch(NamedTuple):
+    """`keys[curve, key]` from the index `start` on. Short curves are quickest to handle whole."""
+
+    start: int
+    keys: Keys
+
+    def part(self, part: slice) -> Keys:
+        return taken(self.keys, slice(part.start - self.start, part.stop - self.start))
+
+    def with_part(self, part: slice, new: Keys) -> Keys:
+        return joined(self.keys[:, : part.start - self.start], new, self.keys[:, part.stop - self.start :])
 
 
 def between(curve: FCurve, first: float, last: float) -> slice:
@@ -70,21 +89,26 @@ def points_near(curve: FCurve, first: float, last: float, more: int) -> Floats:
 
 def checksum(curve: FCurve, first: float = -np.inf, last: float = np.inf) -> tuple[int, int]:
     """The number of keys, and a checksum of all that shapes the curve, at least between these times."""
-    if not (size := len(curve.keyframe_points)):
-        return 0, 0
-    if size < _LONG:
-        own = partial(column, curve)
+    points = curve.keyframe_points
+    if (size := len(points)) < _LONG:
+        own = partial(_bytes, points, size)
     else:
         inner = between(curve, first, last)
         own = partial(_field, curve, slice(max(inner.start - 2, 0), min(inner.stop + 2, size)))
-    kinds = own("interpolation").tobytes()
-    is_straight = kinds == _LINEAR * (len(kinds) // 4)
-    names = _LINE if is_straight else _CURVE if max(kinds) <= BEZIER else _EASED
-    return size, zlib.crc32(b"".join([kinds, *(own(name).tobytes() for name in names)]))
+    found = zlib.crc32(kinds := bytes(own("interpolation")))
+    for name in _LINE if kinds == _LINEAR * (len(kinds) // 4) else _CURVE if max(kinds) <= BEZIER else _EASED:
+        found = zlib.crc32(own(name), found)
+    return size, found
 
 
-def _field(curve: FCurve, part: slice, name: str) -> Floats:
-    return read(curve, part, (name,))[name]
+def _bytes(points: Any, size: int, name: str) -> Any:
+    values = _EMPTY[name] * size
+    points.foreach_get(name, values)
+    return values
+
+
+def _field(curve: FCurve, part: slice, name: str) -> Any:
+    return read(curve, part, (name,))[name].tobytes()
 
 
 def read_around(curve: FCurve, part: slice) -> tuple[int, Keys]:
@@ -114,16 +138,93 @@ def splice(curve: FCurve, start: int, old: Keys, new: Keys) -> None:
     write(curve, start, new)
 
 
-def joined(*parts: Keys) -> Keys:
+def read_alike(
+    own: Sequence[FCurve], first: float, last: float, margin: int, fields: tuple[str, ...] = _FIELDS
+) -> Iterator[tuple[list[int], slice, Stretch]]:
+    """Sort curves by their keys' times and types, because NumPy handles many curves as fast as one.
+
+    Yields indices into `own`, the keys from one time to another with a `margin`, and a stretch that holds those.
+    """
+    sizes: dict[int, list[int]] = defaultdict(list)
+    for at, curve in enumerate(own):
+        sizes[len(curve.keyframe_points)].append(at)
+    for size, members in sizes.items():
+        parts = {(0, size): members}
+        if size >= _LONG:
+            parts = defaultdict(list)
+            for at in members:
+                inner = between(own[at], first, last)
+                parts[max(inner.start - margin, 0), min(inner.stop + margin, size)].append(at)
+        for (start, stop), some in parts.items():
+            if size < _LONG:
+                keys = _whole([own[at].keyframe_points for at in some], size, fields)
+            else:
+                keys = stacked([read(own[at], slice(start, stop), fields) for at in some])
+            alike: dict[bytes, list[int]] = defaultdict(list)
+            for row, shape in enumerate(np.hstack([keys["co"][..., 0], *(keys[name] for name in _STRUCTURE)])):
+                alike[shape.tobytes()].append(row)
+            for rows in alike.values():
+                times = keys["co"][rows[0], :, 0].tolist()
+                low = max(bisect_left(times, first - SAME_FRAME) - margin, 0)
+                high = min(bisect_right(times, last + SAME_FRAME) + margin, len(times))
+                found = Stretch(start, _plain(keys)[rows].view(COLUMNS))
+                yield [some[row] for row in rows], slice(start + low, start + high), found
+
+
+def _whole(collections: list[Any], size: int, fields: tuple[str, ...]) -> Keys:
+    keys = np.zeros((len(collections), size), COLUMNS)
+    for name in fields if size else ():
+        values = np.empty(keys.shape, COLUMNS[name])
+        for points, row in zip(collections, values.reshape(len(keys), -1), strict=True):
+            points.foreach_get(name, row)
+        keys[name] = values
+    return keys
+
+
+def splice_alike(own: Sequence[FCurve], old: Stretch, new: Keys, fields: tuple[str, ...] = _FIELDS) -> None:
+    """As `splice`, for a stretch. With as many keys as before, only these `fields` are written."""
+    collections, growth = [curve.keyframe_points for curve in own], new.shape[1] - old.keys.shape[1]
+    if old.keys.shape[1] < len(collections[0]) or growth < 0:
+        for curve, was, now in zip(own, old.keys, new, strict=True):
+            if growth:
+                splice(curve, old.start, was, now)
+            else:
+                write(curve, old.start, now, was, fields)
+        return
+    for points in collections if growth else ():
+        points.add(growth)
+    for name in (name for name in fields if growth or (new[name] != old.keys[name]).any()):
+        for points, row in zip(collections, np.ascontiguousarray(new[name]).reshape(len(new), -1), strict=True):
+            points.foreach_set(name, row)
+
+
+def _plain(keys: Keys) -> Any:
     """As plain bytes, NumPy copies records ten times as fast."""
-    if len(parts) == 1:
-        return parts[0]
-    return np.frombuffer(bytearray().join([part.tobytes() for part in parts]), parts[0].dtype)
+    return keys.view(f"V{keys.itemsize}")
+
+
+def joined(*parts: Keys) -> Keys:
+    return parts[0] if len(parts) == 1 else np.concatenate(list(map(_plain, parts)), -1).view(parts[0].dtype)
+
+
+def stacked(rows: Sequence[Keys]) -> Keys:
+    keys = np.frombuffer(bytearray().join([row.tobytes() for row in rows]), rows[0].dtype)
+    return keys.reshape(len(rows), len(rows[0]))
+
+
+def taken(keys: Keys, which: Any) -> Keys:
+    """A copy of some of each curve's keys."""
+    return np.array(_plain(keys)[..., which], order="C").view(keys.dtype)
+
+
+def first_of(keys: Keys) -> Keys:
+    """The keys of one curve, whose times and types stand for those of all."""
+    return keys[0] if keys.ndim > 1 else keys
 
 
 def merged(*parts: Keys) -> Keys:
     keys = joined(*parts)
-    return keys.take(np.argsort(keys["co"][:, 0], kind="stable"))
+    return taken(keys, np.argsort(first_of(keys)["co"][:, 0], kind="stable"))
 
 
 def moved(keys: Keys, by: float) -> Keys:

@@ -84,7 +84,7 @@ def unstretched(clip: Clip, controls: RigControls, replaced: Mask, lock: tuple[s
 
 
 def _relaxed(clip: Clip, controls: RigControls, lengths: Floats, kept: Mask) -> Floats:
-    """`[frame, bone]`: factors for the `lengths`. A limb that IK stretches in a kept pose shortens as it leaves that."""
+    """`[frame, bone]`: factors for the `lengths`. A limb that IK stretches in a kept pose shortens after it."""
     rests, factors = clip.skeleton.rest_positions, np.ones(lengths.shape)
     sizes = lengths / np.maximum(length(rests - rests[list(clip.skeleton.parents)]), 1e-9)
     size = sizes[:, [limb.upper for limb in controls.body.limbs]].min(1, keepdims=True)

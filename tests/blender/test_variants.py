@@ -140,12 +140,13 @@ def test_replacing_a_range_never_changes_a_curve_outside_it(points, first, lengt
         compat.new_curve(compat.new_action("Shelf", holder), -1, "scale", 0),
     )
     run = Run(np.arange(length) + float(first), np.full(length, 5.0), np.zeros(length, bool))
-    done = replacing.put_in(curve, shelf, [run], [first - 1.0, first + length + 0.0], 1, 0, None)
+    wanted = {0: replacing.Insertion(curve, shelf, [run], [first - 1.0, first + length + 0.0], 0)}
+    done = replacing.put_in(wanted, 1, None)[0]
     assert np.allclose([curve.evaluate(frame) for frame in outside], before, atol=1e-4)
     assert [curve.evaluate(frame) for frame in range(first, first + length)] == [5] * length
-    replacing.Window(curve, done).take_out(shelf)
+    replacing.windows_of({0: (curve, done)})[0].take_out(shelf)
     assert keys(holder.animation_data.action) == own
-    replacing.put_in(curve, shelf, [run], [first - 1.0, first + length + 0.0], 1, 0, None)
+    replacing.put_in(wanted, 1, None)
     curve.update()  # As at the animator's next edit.
     assert np.allclose([curve.evaluate(frame) for frame in outside], before, atol=1e-4)
 

@@ -10,7 +10,7 @@ from followthrough.core import Floats, Ints, Mask
 
 from ...data import curves
 from ...data.curves import ALIGNED, AUTO_CLAMPED, BEZIER, COLUMNS, CONSTANT, FREE, LINEAR, SAME_FRAME
-from ...data.key_arrays import Keys, joined, merged
+from ...data.key_arrays import Keys, first_of, joined, merged, stacked, taken
 
 Spans = Sequence[Sequence[float]]
 """The first and last time of each range."""
@@ -20,7 +20,7 @@ _NEW = np.array(
 
 
 class Run(NamedTuple):
-    """The keys of one range, in the action's time."""
+    """The keys of one range, in the action's time. Values and breaks are `[key]`, or `[curve, key]`."""
 
     times: Floats
     values: Floats
@@ -28,18 +28,18 @@ class Run(NamedTuple):
     """The keys that step to the next one without blending."""
     slopes: Floats | None = None
     """For keys that are not on every frame."""
-    keys: Keys | None = None
-    """If they were made already."""
 
 
-def runs_of(times: Floats, values: Floats, breaks: Mask, step: float) -> list[Run]:
-    """For `values[curve, key]` and `breaks` at the same times. Making the keys of all curves at once is far quicker."""
-    rows = zip(values, breaks, _generated(times, values, step), strict=True)
-    return [Run(times, own, steps, None, keys) for own, steps, keys in rows]
+def stacked_runs(each: Sequence[Sequence[Run]]) -> list[Run]:
+    """Those of several curves, which are at the same times."""
+    return [
+        Run(same[0].times, np.array([run.values for run in same]), np.array([run.breaks for run in same]))
+        for same in zip(*each, strict=True)
+    ]
 
 
 def within(keys: Keys, spans: Spans) -> Mask:
-    times, inside = keys["co"][:, 0], np.zeros(len(keys), bool)
+    times, inside = first_of(keys)["co"][:, 0], np.zeros(keys.shape[-1], bool)
     for first, last in spans:
         inside |= (times >= first - SAME_FRAME) & (times <= last + SAME_FRAME)
     return inside
@@ -47,20 +47,23 @@ def within(keys: Keys, spans: Spans) -> Mask:
 
 def matches(keys: Keys, times: Floats) -> tuple[Ints, Mask]:
     """For each key: an index into the sorted `times`, and whether the key is at that time."""
+    keys = first_of(keys)
     at = np.minimum(times.searchsorted(keys["co"][:, 0] - SAME_FRAME), len(times) - 1)
     return at, (np.abs(times[at] - keys["co"][:, 0]) <= SAME_FRAME) if len(times) else np.zeros(len(keys), bool)
 
 
 def keys_of(run: Run, step: float, kept: Keys, interpolation: int) -> Keys:
     """`step` is the time between two frames. The last key goes on with this `interpolation`, to any `kept` key."""
-    keys = _generated(run.times, run.values, step, run.slopes) if run.keys is None else joined(run.keys, kept[:0])
-    last, later = keys[-1], kept["co"][:, 0].searchsorted(run.times[-1])
-    gap, rise = kept["co"][later] - last["co"] if later < len(kept) else (0, 0)
+    keys, structure = _generated(run.times, run.values, step, run.slopes), first_of(kept)
+    last, later = keys[..., -1], structure["co"][:, 0].searchsorted(run.times[-1])
+    gap = structure["co"][later, 0] - first_of(keys)["co"][-1, 0] if later < len(structure) else 0
     if gap > step + SAME_FRAME:
-        reach = (last["handle_right"][1] - last["co"][1]) * gap / step
-        last["handle_right"] = last["co"] + (gap / 3, np.clip(reach, min(rise, 0), max(rise, 0)))
+        value, handle = last["co"][..., 1], last["handle_right"]
+        reach, rise = (handle[..., 1] - value) * gap / step, kept["co"][..., later, 1] - value
+        handle[..., 0] = last["co"][..., 0] + gap / 3
+        handle[..., 1] = value + np.clip(reach, np.minimum(rise, 0), np.maximum(rise, 0))
     elif gap:  # Importers leave the handles of straight keys anywhere.
-        interpolation = BEZIER if kept["interpolation"][later] == BEZIER else LINEAR
+        interpolation = BEZIER if structure["interpolation"][later] == BEZIER else LINEAR
     last["interpolation"] = interpolation
     keys["interpolation"][run.breaks] = CONSTANT
     return keys
@@ -68,26 +71,27 @@ def keys_of(run: Run, step: float, kept: Keys, interpolation: int) -> Keys:
 
 def interpolation_after(keys: Keys, time: float) -> int:
     """Blender gives a key that is set after this time the interpolation of the one before it."""
+    keys = first_of(keys)
     at = max(keys["co"][:, 0].searchsorted(time + SAME_FRAME) - 1, 0)
     return int(keys["interpolation"][at]) if len(keys) else BEZIER
 
 
-def around(curve: FCurve, keys: Keys, spans: Spans, guards: list[float], step: float, resting: float) -> Keys:
-    """The keys that stay outside the spans. At each of the `guards`, the curve keeps its value.
+def around(own: Sequence[FCurve], keys: Keys, spans: Spans, guards: list[float], step: float, resting: Floats) -> Keys:
+    """The keys that stay outside the spans. At each of the `guards`, the curves keep their values.
 
-    `keys` are the curve's own near the spans, and `resting` is the value of a curve that has none.
+    `keys[curve, key]` are their own near the spans, and `resting` are the values of curves that have none.
     """
-    if not len(keys):
-        return _generated(np.array(guards), np.full(len(guards), resting), step)
-    before, keys = keys["co"][:, 0], keys.copy()
+    if not keys.size:
+        return _generated(np.array(guards), np.repeat(resting[:, None], len(guards), 1), step)
+    before, keys = keys["co"][0, :, 0], taken(keys, np.arange(keys.shape[1]))
     for time in guards:
         edge = min((edge for span in spans for edge in span), key=lambda edge: abs(edge - time))
         low, high = sorted((time, edge + np.sign(time - edge) * 2 * SAME_FRAME))
-        if keys["co"][:, 0].searchsorted(low - SAME_FRAME) == keys["co"][:, 0].searchsorted(high + SAME_FRAME):
-            keys = _with_key(curve, keys, time, step)
+        if keys["co"][0, :, 0].searchsorted(low - SAME_FRAME) == keys["co"][0, :, 0].searchsorted(high + SAME_FRAME):
+            keys = _with_key(own, keys, time, step)
     inside = within(keys, spans)
-    kept, is_old = keys[~inside], matches(keys, before)[1][~inside]
-    _free_handles(curve, kept, is_old, spans)
+    kept, is_old = taken(keys, ~inside), matches(keys, before)[1][~inside]
+    _free_handles(own[0], kept, is_old, spans)
     return kept
 
 
@@ -103,21 +107,21 @@ def unrolled(curve: FCurve, keys: Keys, first: float, last: float, step: float) 
     for other in others:
         other.mute = True
     sides = [side for side in (times[times < start - SAME_FRAME], times[times > end + SAME_FRAME]) if len(side)]
-    repeats = [_generated(side, _evaluated(curve, side), step) for side in sides]
+    repeats = [_generated(side, _evaluated([curve], side)[0], step) for side in sides]
     for other in others:
         other.mute = False
     keys = keys.copy()
-    _free_handles(curve, keys, np.ones(len(keys), bool), [[start - step] * 2, [end + step] * 2])
+    _free_handles(curve, keys[None], np.ones(len(keys), bool), [[start - step] * 2, [end + step] * 2])
     return merged(keys, *repeats)
 
 
-def _evaluated(curve: FCurve, times: Floats) -> Floats:
-    return np.array([curve.evaluate(time) for time in times.tolist()])
+def _evaluated(own: Sequence[FCurve], times: Floats) -> Floats:
+    return np.array([[curve.evaluate(time) for time in times.tolist()] for curve in own])
 
 
 def _generated(times: Floats, values: Floats, step: float, slopes: Floats | None = None) -> Keys:
     """Without `slopes` the handles are automatic, and near those that Blender gives them at the curve's next edit."""
-    keys, gaps = _NEW.repeat(values.size).reshape(values.shape), np.full(len(times) + 1, step)
+    keys, gaps = taken(_NEW, np.zeros(values.shape, int)), np.full(len(times) + 1, step)
     if slopes is not None:
         gaps[1:-1], keys["handle_left_type"], keys["handle_right_type"] = np.diff(times), ALIGNED, ALIGNED
     elif len(times) > 1:
@@ -130,31 +134,30 @@ def _generated(times: Floats, values: Floats, step: float, slopes: Floats | None
     return keys
 
 
-def _with_key(curve: FCurve, keys: Keys, time: float, step: float) -> Keys:
-    """Add a key without changing the curve."""
-    times, at = np.array([time]), int(np.searchsorted(keys["co"][:, 0], time))
-    if at in (0, len(keys)):
-        nearest = keys["co"][min(at, len(keys) - 1), 1:]
-        added = _generated(times, nearest if curve.extrapolation == "CONSTANT" else _evaluated(curve, times), step)
-        added["interpolation"] = interpolation_after(keys, time) if curve.extrapolation == "CONSTANT" else BEZIER
+def _with_key(own: Sequence[FCurve], keys: Keys, time: float, step: float) -> Keys:
+    """Add a key without changing the curves."""
+    times, at, count = np.array([time]), int(np.searchsorted(keys["co"][0, :, 0], time)), keys.shape[1]
+    if at in (0, count):
+        nearest, is_flat = keys["co"][:, min(at, count - 1), 1:], own[0].extrapolation == "CONSTANT"
+        added = _generated(times, nearest if is_flat else _evaluated(own, times), step)
+        added["interpolation"] = interpolation_after(keys, time) if is_flat else BEZIER
         keys = merged(keys, added)
-        left, right = keys[max(at - 1, 0) :][:2]
+        left, right = keys[:, max(at - 1, 0)], keys[:, max(at, 1)]
         left["handle_right"] = (2 * left["co"] + right["co"]) / 3
         right["handle_left"] = (left["co"] + 2 * right["co"]) / 3
         return keys
-    left, right = keys[at - 1], keys[at]
-    if left["interpolation"] == BEZIER:
-        added = _split(left, right, time)
-    elif left["interpolation"] in (CONSTANT, LINEAR):
-        line = np.interp(times, keys["co"][:, 0], keys["co"][:, 1])
-        added = _generated(times, line if left["interpolation"] == LINEAR else left["co"][1:], step)
-        added["interpolation"] = left["interpolation"]
+    (start, value), (end, following) = (keys["co"][:, index].T.astype(float) for index in (at - 1, at))
+    if (interpolation := keys["interpolation"][0, at - 1]) == BEZIER:
+        added = stacked([_split(row[at - 1], row[at], time) for row in keys])
+    elif interpolation in (CONSTANT, LINEAR):
+        line = value + (following - value) * (time - start) / (end - start) * (interpolation == LINEAR)
+        added = _generated(times, line[:, None], step)
+        added["interpolation"] = interpolation
     else:
         # An easing curve cannot be cut in two, so it is keyed on every frame.
-        first = time - step * np.floor((time - left["co"][0] - SAME_FRAME) / step)
-        times = np.arange(first, right["co"][0] - SAME_FRAME, step)
-        added = _generated(times, _evaluated(curve, times), step)
-    return joined(keys[:at], added, keys[at:])
+        times = np.arange(time - step * np.floor((time - start[0] - SAME_FRAME) / step), end[0] - SAME_FRAME, step)
+        added = _generated(times, _evaluated(own, times), step)
+    return joined(keys[:, :at], added, keys[:, at:])
 
 
 def _split(left: np.void, right: np.void, time: float) -> Keys:
@@ -180,26 +183,23 @@ def _split(left: np.void, right: np.void, time: float) -> Keys:
 
 def _free_handles(curve: FCurve, keys: Keys, is_old: Mask, spans: Spans) -> None:
     """Automatic handles follow their neighbours, so those that shape the old motion beside new keys are made free."""
+    structure = keys[0].copy()
     # A segment has the number of the key after it.
-    gaps = set(keys["co"][:, 0].searchsorted([first for first, _ in spans]).tolist())
+    gaps = set(structure["co"][:, 0].searchsorted([first for first, _ in spans]).tolist())
     changed = gaps.union(((is_old[:-1] != is_old[1:]).nonzero()[0] + 1).tolist())
 
     def is_curved(segment: int) -> bool:
-        is_inner = 0 < segment < len(keys)
+        is_inner = 0 < segment < len(structure)
         return segment not in gaps and (
-            keys[segment - 1]["interpolation"] == BEZIER if is_inner else curve.extrapolation == "LINEAR"
+            structure[segment - 1]["interpolation"] == BEZIER if is_inner else curve.extrapolation == "LINEAR"
         )
 
-    for at in {at for segment in changed for at in (segment - 1, segment) if 0 <= at < len(keys)}:
-        key = keys[at]
-        if not (is_curved(at) or is_curved(at + 1)) or {key["handle_left_type"], key["handle_right_type"]} <= {
-            FREE,
-            ALIGNED,
-        }:
+    for at in {at for segment in changed for at in (segment - 1, segment) if 0 <= at < len(structure)}:
+        key, types = keys[:, at], {structure[at]["handle_left_type"], structure[at]["handle_right_type"]}
+        if not (is_curved(at) or is_curved(at + 1)) or types <= {FREE, ALIGNED}:
             continue
         key["handle_left_type"] = key["handle_right_type"] = FREE
+        room = min(abs(edge - float(structure["co"][at, 0])) for span in spans for edge in span)
         for name in ("handle_left",) * (at in gaps) + ("handle_right",) * (at + 1 in gaps):
-            arm, time = key[name] - key["co"], float(key["co"][0])  # It faces the new keys.
-            key[name] = key["co"] + arm / max(
-                3 * abs(arm[0]) / min(abs(edge - time) for span in spans for edge in span), 1
-            )
+            arm = key[name] - key["co"]  # It faces the new keys.
+            key[name] = key["co"] + arm / np.maximum(3 * np.abs(arm[:, :1]) / room, 1)

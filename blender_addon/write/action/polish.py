@@ -32,10 +32,12 @@ class Polish(NamedTuple):
         return merged(new[~is_edited], self.placed, styled)
 
 
-def differs(keys: Keys, written: Keys) -> bool:
-    """Whether the keys in a range are not those that were written there."""
-    is_same = len(keys) == len(written) and all((keys[name] == written[name]).all() for name in written.dtype.names)
-    return not is_same or bool(_has_handles(keys).any())
+def differs(keys: Keys, written: Keys) -> Mask:
+    """`[curve]`: whether the keys in a range are not those that were written there."""
+    if keys.shape != written.shape:
+        return np.ones(keys.shape[:-1], bool)
+    is_other = (keys["co"] != written["co"]).any(-1) | (keys["interpolation"] != written["interpolation"])
+    return (is_other | _has_handles(keys)).any(-1)
 
 
 def polish_of(keys: Keys, written: Keys) -> Polish:

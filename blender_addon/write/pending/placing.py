@@ -12,11 +12,10 @@ from followthrough.core.timing import runs
 from ...data import compat, curves, nla
 from ...data.channels import Channel, Channels
 from ...data.curves import Clock
-from ..action import keys, layers, replacing
+from ..action import layers, replacing
 from ..action.blending import Blend, reach_of
 from ..action.keys import Run
-from ..action.polish import Polish
-from ..action.replacing import Window
+from ..action.replacing import Insertion, Window
 from . import records
 from .storage import Edits, Pending, Variant
 
@@ -37,7 +36,8 @@ class Target:
 
     @cached_property
     def windows(self) -> dict[int, Window]:
-        return {row: Window(self.curves[row], one) for row, one in self.record.done.items() if row in self.curves}
+        pairs = {row: (self.curves[row], one) for row, one in self.record.done.items() if row in self.curves}
+        return replacing.windows_of(pairs)
 
     @property
     def polish(self) -> Edits:
@@ -45,16 +45,25 @@ class Target:
 
     def write(self, variant: Variant | None, polish: Edits, may_reallocate: bool = True) -> None:
         """None puts the replaced keys back. Without `may_reallocate`, no curve gets more or fewer keys."""
-        wanted, record = self._runs_of(variant) if variant else {}, self.record
+        wanted, record, step = self._runs_of(variant) if variant else {}, self.record, 1 / self.clock.scale
+        swaps, insertions = {}, {}
         for row in sorted({*wanted, *record.done}):
             new, window, edits = wanted.get(row, []), self.windows.get(row), polish.get((self.in_strip, row))
             if row in record.done and (not window or (edits and not new)):
                 continue  # The animator has deleted the curve, or polished one that the variant no longer needs.
             fits = window is not None and replacing.spans_of(new) == window.done.spans
             if window and fits and (not window.is_edited or self.in_strip or not may_reallocate):
-                record.done[row] = window.swap(new, 1 / self.clock.scale, edits, may_reallocate)
-            elif may_reallocate:
-                self._rewrite(row, new, edits)
+                if edits or window.polish or sum(len(run.times) for run in new) != len(window.done.written):
+                    record.done[row] = window.swap(new, step, edits, may_reallocate)
+                else:
+                    swaps[row] = new
+            elif may_reallocate and (insertion := self._cleared(row, new)).runs:
+                insertions[row] = insertion
+        record.done |= replacing.swap_all(self.windows, swaps, step) if swaps else {}
+        record.done |= replacing.put_in(insertions, step, self.pending.shot)
+        polished = {row: (self.curves[row], record.done[row]) for row in insertions if polish.get((self.in_strip, row))}
+        for row, window in replacing.windows_of(polished).items():
+            record.done[row] = window.swap(wanted[row], step, polish[self.in_strip, row])
         record.variant = variant.checksum if variant and may_reallocate else None
         self._fit_range([time for new in wanted.values() for span in replacing.spans_of(new) for time in span])
         records.store(self.action, self.slot, record)
@@ -77,15 +86,13 @@ class Target:
         found: dict[int, list[Run]] = defaultdict(list)
         for places in alike.values():
             for run in runs(variant.keyed[places[0]]):
-                own = keys.runs_of(
-                    times[run], variant.values[places, run], variant.breaks[places, run], 1 / self.clock.scale
-                )
-                for row, one in zip(variant.rows[places].tolist(), own, strict=True):
-                    found[row].append(one)
+                own = zip(variant.values[places, run], variant.breaks[places, run], strict=True)
+                for row, (values, breaks) in zip(variant.rows[places].tolist(), own, strict=True):
+                    found[row].append(Run(times[run], values, breaks))
         return dict(found)
 
-    def _rewrite(self, row: int, new: list[Run], edits: Polish | None) -> None:
-        """Take out whatever the curve holds, and put in any new keys."""
+    def _cleared(self, row: int, new: list[Run]) -> Insertion:
+        """Take out whatever the curve holds, so that any new keys can go in."""
         name, record, shelf, step = self.pending.names[row], self.record, self._shelves.get(row), 1 / self.clock.scale
         if row not in self.curves:
             self.curves[row] = compat.new_curve(self.action, self.slot, *name, name.bone)
@@ -97,15 +104,11 @@ class Target:
             if was_written and row in record.resting:
                 name.set_on(self.member, record.resting[row])
             record.resting[row] = name.value_on(self.member)
-        if new:
-            # Beside a strip, a key beyond the action's reach would lengthen that.
-            first, last = reach_of(self.member) if shelf and self.member.followthrough.above else (-np.inf, np.inf)
-            beside = {run.times[0] - step for run in new} | {
-                run.times[-1] + step for run in new if self.pending.rejoins
-            }
-            guards = sorted(time for time in beside if shelf and first <= time <= last)
-            done = replacing.put_in(curve, shelf, new, guards, step, record.resting.get(row, 0), self.pending.shot)
-            record.done[row] = Window(curve, done).swap(new, step, edits) if edits else done
+        # Beside a strip, a key beyond the action's reach would lengthen that.
+        first, last = reach_of(self.member) if new and shelf and self.member.followthrough.above else (-np.inf, np.inf)
+        beside = {run.times[0] - step for run in new} | {run.times[-1] + step for run in new if self.pending.rejoins}
+        guards = sorted(time for time in beside if shelf and first <= time <= last)
+        return Insertion(curve, shelf, new, guards, record.resting.get(row, 0))
 
     def _fit_range(self, times: list[float]) -> None:
         """A manual frame range grows to hold keys at these times, and shrinks again without any."""
