@@ -68,7 +68,12 @@ def revise(rig: Object, shares: Shares, order: list[int], may_reallocate: bool =
     for member, pending in ownership.members(rig):
         pending = placing.with_variants(member, pending, shares[member]) if member in shares else pending
         pending = replace(pending, variants=tuple(pending.variants[min(at, len(pending.variants) - 1)] for at in order))
-        storage.store(member, _write(member, pending, shown, may_reallocate) if order[shown] != shown else pending)
+        if order[shown] != shown:
+            pending = _write(member, pending, shown, may_reallocate)
+        elif len(pending.names) > len((stored := storage.load(member)).names):
+            ownership.claim(member, stored)
+            placing.shelve(member, pending.names)
+        storage.store(member, pending)
 
 
 def show(rig: Object, index: int | None) -> None:

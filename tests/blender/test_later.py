@@ -1,18 +1,22 @@
 """Variants that a press leaves for later must be those that it would have made at once."""
 
+from dataclasses import replace
+
 import bpy
 import numpy as np
 import pytest
 from blender_addon import later
+from blender_addon.data.channels import Channel, Channels
 from blender_addon.progress import finished
 from blender_addon.read import origins
 from blender_addon.session import ENGINE, Press
 from blender_addon.settings.tasks import TaskSettings
+from blender_addon.write import variants
 from blender_addon.write.pending import ghosts
 
 import production_rigs
 from presses import settle
-from scenes import curves, distance, joints, keys
+from scenes import curve_of, curves, distance, joints, keys
 
 ops = bpy.ops.followthrough
 FRAMES, BONES = [52, 60], ("Hips", "LeftFoot", "RightHand")
@@ -102,3 +106,11 @@ def test_a_press_that_is_stopped_at_any_step_leaves_nothing_behind(rig):
         next(step for step in work if step.what == stage)
         work.close()
         assert state() == before and not rig.followthrough.count
+
+
+def test_one_may_key_channels_that_the_first_does_not(rig):
+    ops.predict(frame=48, length=12, variants=2)
+    scale = Channels((Channel('pose.bones["Head"].scale', 0),), 49, np.ones((1, 5), bool), *np.ones((2, 1, 1, 5), bool))
+    variants.revise(rig, {rig: replace(scale, values=np.full((1, 1, 5), 2, np.float32))}, [0, 2])
+    variants.show(rig, 1)
+    assert curve_of(rig.animation_data.action, "Head", 0, "scale").evaluate(51) == 2
