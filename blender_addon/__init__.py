@@ -6,16 +6,17 @@ import bpy
 
 from .data import compat
 from .live import watcher
-from .operators import body_map, live, models, prompt, scene, tasks, variants
+from .operators import body_map, clips, live, models, prompt, scene, tasks, variants
 from .session import ENGINE
 from .settings import properties
 from .ui import menus, overlay, panel, preferences
 
+_OPERATORS = (tasks, clips, variants, live, scene, body_map, models, prompt)
 _CLEANUP = ExitStack()
 
 
 def register() -> None:
-    for module in (properties, preferences, tasks, variants, live, scene, body_map, models, prompt, panel, menus):
+    for module in (properties, preferences, *_OPERATORS, panel, menus):
         for kind in module.CLASSES:
             bpy.utils.register_class(kind)
             _CLEANUP.callback(bpy.utils.unregister_class, kind)

@@ -13,6 +13,7 @@ from bpy.types import Object
 
 from followthrough.request import Request, Result
 
+from .clips.keying import keys_for
 from .data import compat, dependencies, rigs
 from .data.channels import Channel
 from .progress import Work
@@ -117,7 +118,7 @@ def _solve(rig: Object, later: Later, indices: list[int]) -> Work[list[str]]:
     assert later.result
     made, scene, result = origins.load(rig), bpy.context.scene, later.result
     clips = tuple(result.variants[result.numbers.index(made[at].number)] for at in indices)
-    _, solution, shares = yield from later.press.solved(scene, rig, replace(result, variants=clips))
+    _, solution, shares = yield from keys_for(scene, rig, later.press.prepared, replace(result, variants=clips))
     if later.bones != _bones(rig):
         shares[rig] = shares[rig].renamed(dict(zip(later.channels, _channels(rig), strict=False)), rig)
     order = [len(made) + indices.index(at) if at in indices else at for at in range(len(made))]

@@ -13,6 +13,7 @@ from followthrough.cleaning.damage import Damage, summary
 from followthrough.request import Result
 from followthrough.tasks import CleanUp
 
+from .clips.keying import keys_for
 from .data import compat, rigs, stretching
 from .data.channels import Channels
 from .progress import Work, as_part
@@ -53,7 +54,7 @@ def clean_up(scene: Scene, rig: Object, settings: TaskSettings, blocks: bool) ->
         read, part = press.prepared, partial(as_part, at=at, count=len(sections))
         result = yield from part(press.answered(read.request, blocks))
         rig = press.rig(scene := bpy.context.scene)
-        result, solution, shares = yield from part(press.solved(scene, rig, result))
+        result, solution, shares = yield from part(keys_for(scene, rig, read, result))
         if solution.spare and len(sections) > 1:  # Each section must have the same channels.
             shares[rig] = shares[rig].with_shared(solution.spare)
         for member, channels in shares.items():

@@ -18,19 +18,19 @@ from followthrough.core.errors import FollowthroughError
 from followthrough.request import MAX_VARIANTS, Request, Result
 from followthrough.worker.engine import Engine
 
+from .clips import retargeting, sources
+from .clips.keying import keys_for
 from .data import dependencies, rigs
 from .objects import targets
 from .progress import Progress, Work
 from .read import origins, reading, request, stand_ins
 from .read.origins import Origin
 from .read.request import Prepared
-from .rig import unkeyed
+from .rig import sampling, unkeyed
 from .settings import inputs
 from .settings.tasks import TaskSettings
-from .solve.poses.posing import Poser
 from .solve.probing import effects
 from .solve.probing.pose_errors import pose_warnings
-from .solve.solving import Solution, solve
 from .write import variants
 from .write.action import layers
 from .write.key_reduction import reduce_keys
@@ -56,7 +56,18 @@ class Press:
 
     @classmethod
     def of(cls, scene: Scene, rig: Object, settings: TaskSettings) -> Work[Self]:
-        return cls(scene, rig, settings, (yield from request.prepare(scene, rig, settings)))
+        """An action of another armature is retargeted before a switch leads to it."""
+        action, like = inputs.find(settings, "action"), inputs.find(settings, "like")
+        owner, model = (sources.owner_of(one, rig, scene) if one else rig for one in (action, like))
+        with ExitStack() as stack:
+            own = settings
+            if owner != rig:
+                figure = yield from sources.Source(scene, owner, []).figure(action, sampling.fps_of(scene))
+                made, _ = yield from retargeting.as_action(scene, rig, figure, action.name)
+                stack.callback(bpy.data.actions.remove, made)
+                own = inputs.bound(settings, {"action": made})
+            prepared = yield from request.prepare(scene, rig, own, model)
+        return cls(scene, rig, settings, prepared)
 
     def answered(self, asked: Request, blocks: bool) -> Work[Result]:
         """Unless it `blocks`, the animator goes on working meanwhile."""
@@ -89,9 +100,9 @@ class Press:
     def finish(self, scene: Scene, result: Result) -> Work[list[str]]:
         """Show the result, and return any warnings. Its last variant stands in for any further `numbers`."""
         read, rig = self.prepared, self.rig(scene)
-        result, solution, shares = yield from self.solved(scene, rig, result)
+        result, solution, shares = yield from keys_for(scene, rig, read, result)
         earlier = origins.load(rig)
-        followed = None if self.settings.kind.mends else self.inputs  # It follows no pins.
+        followed = self.inputs if self.settings.kind.follows_pins else None
         names = dict(zip(result.numbers, result.names, strict=False))
         made = [Origin(number, self.settings.variety, followed, names.get(number, "")) for number in result.numbers]
         with writing(scene, rig, *shares, is_fresh=self._has_blocked):
@@ -108,36 +119,6 @@ class Press:
         if shows_first:
             rig.followthrough.notes = "\n".join(notes)
         return notes
-
-    def solved(self, scene: Scene, rig: Object, result: Result) -> Work[tuple[Result, Solution, Shares]]:
-        """The result in the rig's world, and the keys that give it."""
-        read = self.prepared
-        result = read.in_world(result)
-        solution = yield from self._solve(scene, rig, result)
-        shares = {rig: solution.channels.with_shared(read.secondary) if read.secondary else solution.channels}
-        if read.followers:
-            shares[rig] = shares[rig].with_shared(
-                read.followers.channels(result, read.settings.start, read.request.skin)
-            )
-        if solution.objects:
-            objects = dependencies.objects_of(rig)
-            shares |= {objects[name]: channels for name, channels in solution.objects.items()}
-        if not all(np.isfinite(channels.values).all() for channels in shares.values()):
-            raise FollowthroughError(
-                f"The new pose of '{rig.name}' cannot be keyed. Check that no bone is scaled to zero."
-            )
-        return result, solution, shares
-
-    def _solve(self, scene: Scene, rig: Object, result: Result) -> Work[Solution]:
-        read = self.prepared
-        poser = Poser(read.controls, read.settings, read.clip, read.first_frame, result, read.target)
-        with ExitStack() as stack:
-            source = rig
-            if read.needs_blender:
-                source = stack.enter_context(stand_ins.as_animated(rig))
-                if read.secondary:
-                    source = stack.enter_context(stand_ins.with_channels(scene, source, read.secondary))
-            return (yield from solve(scene, source, poser))
 
     def _write(self, scene: Scene, rig: Object, shares: Shares, numbers: tuple[int, ...]) -> Written:
         if not self.settings.first_variant:
@@ -161,8 +142,7 @@ class Refresh(Press):
 
     @classmethod
     def of_variants(cls, scene: Scene, rig: Object, indices: list[int]) -> Work[Self]:
-        ownership.check_plays(rig)
-        made, stored = origins.load(rig), settings_of(rig)
+        made, stored = origins.load(rig), _settings_to_go_on_from(rig)
         numbers = [made[index].number for index in indices]
         first, count = min(numbers), max(numbers) - min(numbers) + 1
         if (path := inputs.find(stored, "path")) and path.mode == "EDIT":
@@ -224,10 +204,16 @@ def settings_of(rig: Object) -> TaskSettings:
     return inputs.load(rig, storage.load(rig).settings)
 
 
+def _settings_to_go_on_from(rig: Object) -> TaskSettings:
+    ownership.check_plays(rig)
+    if not (settings := settings_of(rig)).kind.uses_model:
+        raise FollowthroughError(f"{settings.kind.label} has one result. Accept it, and use Vary to get others.")
+    return settings
+
+
 def settings_for_more(rig: Object, changes: dict[str, Any]) -> TaskSettings:
     """Number on from the variants that were asked for: older releases left some out, so `count` can be too low."""
-    ownership.check_plays(rig)
-    stored = settings_of(rig)
+    stored = _settings_to_go_on_from(rig)
     # Releases up to 0.2.1 did not record what More asked for, so there `count` can be the higher one.
     used = max(stored.first_variant + stored.variants, rig.followthrough.count)
     more = replace(stored, first_variant=used, **changes)

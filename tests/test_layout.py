@@ -11,6 +11,7 @@ from environments import ROOT
 PACKAGES = [ROOT / "engine" / "followthrough", ROOT / "blender_addon"]
 ENGINE_LAYERS = ["cli", "worker", "training", "evaluation", "api", "pipeline", "steps", "request", "tasks", "cleaning"]
 ENGINE_LAYERS += [
+    "retargeting",
     "planning",
     "ik",
     "models",

@@ -145,7 +145,7 @@ def _measured(rig: Object, repeats: int) -> Row:
 def _stages() -> Iterator[Row]:
     """The seconds that the presses within spend in each stage."""
     session, spent = addon("session"), dict.fromkeys(_STAGES[:-1], 0.0)
-    parts = (session.request, "prepare"), (session, "answer_to"), (session.Press, "_solve"), (session.Press, "_write")
+    parts = (session.request, "prepare"), (session, "answer_to"), (session, "keys_for"), (session.Press, "_write")
 
     def timed(stage: str, work: Callable) -> Callable:
         def run(*arguments: Any) -> Generator[Any, None, Any]:

@@ -27,17 +27,20 @@ _CURVE = attrgetter("data_path", "array_index", "mute", "lock", "extrapolation",
 _WATCHED_PATHS = ("pose.bones[", '["', *TRANSFORMS)
 _DTYPES = {"FLOAT": np.float32, "INT": np.int32, "ENUM": np.int32, "BOOLEAN": bool}
 
+Seen = dict[int, tuple[tuple, bool]]
+"""By a curve's address: what was noted of it, and whether it plays. A caller may pass on unchanged ones."""
+
 
 class _UnknownError(Exception):
     """The motion depends on something that is not watched."""
 
 
-def contents_of(rig: Object, frames: tuple[float, float], bones: Collection[str]) -> list[Any] | None:
+def contents_of(rig: Object, frames: tuple[float, float], bones: Collection[str], seen: Seen) -> list[Any] | None:
     """For the frames from one to another. Of the rig's constraints and drivers, only those of these `bones` count.
 
     None if the rig depends on more, such as a mesh's shape, a simulation or a Python expression.
     """
-    walk = _Walk(rig, frames, bones)
+    walk = _Walk(rig, frames, bones, seen)
     try:
         for member in walk.members:  # The list grows by whatever they depend on.
             walk.add_object(member)
@@ -59,8 +62,8 @@ def constraint_settings(rig: Object, names: Iterable[str]) -> list[Any]:
 
 
 class _Walk:
-    def __init__(self, rig: Object, frames: tuple[float, float], bones: Collection[str]) -> None:
-        self.members, self._frames, self._bones = [rig], frames, bones
+    def __init__(self, rig: Object, frames: tuple[float, float], bones: Collection[str], seen: Seen) -> None:
+        self.members, self._frames, self._bones, self._seen = [rig], frames, bones, seen
         self.values: list[Any] = []
         self._animated: set[tuple[str, int]] = set()
         """The channels of the data block in hand."""
@@ -122,24 +125,30 @@ class _Walk:
 
     def _add_curves(self, own: Iterable[FCurve], is_active: bool = False) -> set[tuple[str, int]]:
         """Returns the channels that they play. Only in an active action are a curve's times the scene's."""
-        playing, add = set(), self.values.append
+        playing = set()
         for curve in own:
-            frames = -np.inf, np.inf
-            if len(curve.keyframe_points) > _MOST_KEYS:
-                if not is_active or len(curve.modifiers):
-                    raise _UnknownError
-                frames = self._frames
-                add((curve.keyframe_points[0].co[0], curve.keyframe_points[-1].co[0]))
-            fields, group, (count, checksum) = _CURVE(curve), curve.group, key_arrays.checksum(curve, *frames)
-            if not count and len(curve.sampled_points):
-                raise _UnknownError
-            is_muted = group is not None and group.mute
-            add((fields, count, checksum, is_muted, group is not None and group.lock))
-            for modifier in curve.modifiers.values():
+            if (address := curve.as_pointer()) not in self._seen:
+                self._seen[address] = self._noted(curve, is_active)
+            noted, plays = self._seen[address]
+            self.values.append(noted)
+            for modifier in curve.modifiers if noted[-1] else ():
                 self._add_struct(modifier)
-            if count and fields[5] and not (fields[2] or is_muted):
-                playing.add(fields[:2])
+            if plays:
+                playing.add(noted[0][:2])
         return playing
+
+    def _noted(self, curve: FCurve, is_active: bool) -> tuple[tuple, bool]:
+        frames, ends, points, modifiers = (-np.inf, np.inf), (), curve.keyframe_points, len(curve.modifiers)
+        if len(points) > _MOST_KEYS:
+            if not is_active or modifiers:
+                raise _UnknownError
+            frames, ends = self._frames, curve.range()[:]
+        fields, group, (count, checksum) = _CURVE(curve), curve.group, key_arrays.checksum(curve, *frames)
+        if not count and len(curve.sampled_points):
+            raise _UnknownError
+        is_muted, is_locked = (group.mute, group.lock) if group else (False, False)
+        noted = fields, count, checksum, ends, is_muted, is_locked, modifiers
+        return noted, bool(count and fields[5] and not (fields[2] or is_muted))
 
     def _add_driver(self, curve: FCurve) -> None:
         driver = curve.driver

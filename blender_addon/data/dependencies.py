@@ -15,6 +15,13 @@ def name_of(member: Object) -> str:
     return member.get(_STANDS_FOR, member.name)
 
 
+def original_of(member: Object) -> Object:
+    """The object that a stand-in was copied from, which has the skin."""
+    if not is_stand_in(member):
+        return member
+    return next(one for one in bpy.data.objects if one.name == name_of(member) and one.data == member.data)
+
+
 def is_stand_in(member: Object) -> bool:
     return _STANDS_FOR in member
 

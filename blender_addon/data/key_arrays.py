@@ -17,7 +17,7 @@ from bpy.types import FCurve, Keyframe
 
 from followthrough.core import Floats
 
-from .curves import BEZIER, COLUMNS, LINEAR, SAME_FRAME, column
+from .curves import BEZIER, COLUMNS, CONSTANT, LINEAR, SAME_FRAME, column
 
 Keys = Any
 """`[key]` with the fields of `COLUMNS`, in the order of time, or `[curve, key]` for curves that are keyed alike."""
@@ -25,7 +25,7 @@ _FIELDS: tuple[str, ...] = COLUMNS.names or ()
 _BULK = 40  # So many keys of a column are handed over in the time that one is by itself.
 _STRUCTURE = ("interpolation", "handle_left_type", "handle_right_type")
 _LONG = 2000  # Keys.
-_LINEAR = np.int32(LINEAR).tobytes()
+_LINEAR, _PLAIN = np.int32(LINEAR).tobytes(), bytes([CONSTANT, LINEAR, BEZIER])
 _LINE, _CURVE = ("co",), ("co", "handle_left", "handle_right")
 _EASED = (*_CURVE, "easing", "back", "amplitude", "period")
 _EMPTY = {name: array(COLUMNS[name].base.char, bytes(COLUMNS[name].itemsize)) for name in (*_EASED, "interpolation")}
@@ -96,7 +96,7 @@ def checksum(curve: FCurve, first: float = -np.inf, last: float = np.inf) -> tup
         inner = between(curve, first, last)
         own = partial(_field, curve, slice(max(inner.start - 2, 0), min(inner.stop + 2, size)))
     found = zlib.crc32(kinds := bytes(own("interpolation")))
-    for name in _LINE if kinds == _LINEAR * (len(kinds) // 4) else _CURVE if max(kinds) <= BEZIER else _EASED:
+    for name in _LINE if kinds == _LINEAR * (len(kinds) // 4) else _EASED if kinds.translate(None, _PLAIN) else _CURVE:
         found = zlib.crc32(own(name), found)
     return size, found
 
@@ -193,7 +193,10 @@ def splice_alike(own: Sequence[FCurve], old: Stretch, new: Keys, fields: tuple[s
         return
     for points in collections if growth else ():
         points.add(growth)
-    for name in (name for name in fields if growth or (new[name] != old.keys[name]).any()):
+    # Keys that are added at the end have some fields right already.
+    added = _whole(collections[:1], new.shape[1] * bool(growth), fields)[:, old.keys.shape[1] :]
+    was = joined(old.keys, _plain(added).repeat(len(new), 0).view(COLUMNS))
+    for name in (name for name in fields if (new[name] != was[name]).any()):
         for points, row in zip(collections, np.ascontiguousarray(new[name]).reshape(len(new), -1), strict=True):
             points.foreach_set(name, row)
 

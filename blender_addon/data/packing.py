@@ -2,10 +2,12 @@
 
 import base64
 import io
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, Generic, TypeVar
 
 import numpy as np
+
+T = TypeVar("T")
 
 
 def encode(arrays: dict[str, Any], compressed: bool = False) -> str:
@@ -35,3 +37,18 @@ def unpacked(arrays: Any, name: str) -> list[tuple[Any, ...]]:
             [flat[start:end] if shape[1] < 0 else flat[start:end].reshape(shape) for start, end, shape in pieces]
         )
     return list(zip(*columns, strict=True))
+
+
+class Latest(Generic[T]):
+    """The values of the last few texts. What was just stored is read back at once, and need not be decoded."""
+
+    def __init__(self, decoded: Callable[[str], T]) -> None:
+        self._decoded = decoded
+        self._known: dict[str, T] = {}
+
+    def __call__(self, text: str) -> T:
+        return self._known[text] if text in self._known else self.keep(text, self._decoded(text))
+
+    def keep(self, text: str, value: T) -> T:
+        self._known = dict(list(self._known.items())[-2:]) | {text: value}
+        return value

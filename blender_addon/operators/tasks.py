@@ -95,4 +95,4 @@ class RefreshVariant(_Generate):
         return (yield from refresh.finish(bpy.context.scene, result))
 
 
-CLASSES = (*(_operator(task, kind) for task, kind in TASKS.items()), MoreVariants, RefreshVariant)
+CLASSES = (*(_operator(task, kind) for task, kind in TASKS.items() if kind.uses_model), MoreVariants, RefreshVariant)

@@ -47,7 +47,7 @@ class Carriage:
         held = floor.unstretched(held[start] @ space @ take.placements[start] @ take.poses[start, above]) @ held
         riding = held[start] @ parents[start]
         # A loop must close in the keys, a switch plays its action as it is, and a lock holds the root's keys.
-        is_steered = not (kind.is_cycle or kind.mends or "action" in kind.options or settings.lock)
+        is_steered = kind.follows_pins and not (kind.is_cycle or "action" in kind.options or settings.lock)
         if not floor.moves(parents) or not is_steered or settings.model in ONE_VARIANT_MODELS:
             return cls(held, riding)
 

@@ -19,7 +19,7 @@ from followthrough.tasks.switch import check_action
 
 from ..data import compat, curves, dependencies, key_arrays, nla, rigs, stretching
 from ..data.channels import Channel, Channels
-from ..data.contents import contents_of
+from ..data.contents import Seen, contents_of
 from ..progress import Work
 from ..rig import anatomy, sampling
 from ..rig.graph import RigGraph
@@ -31,11 +31,13 @@ from ..solve.controls.finding import RigControls
 from ..solve.probing.roles import probed
 from ..write.pending import storage
 from . import leaders, origins, replaced, stand_ins
-from .secondary import easing
+from .secondary import attached, easing
 from .secondary.following import Followers
 from .secondary.toes import ToeMotion, toe_motions
 
 _MOST_KEPT = 2
+_SEEN: Seen = {}
+"""Of the latest comparison."""
 _KEPT: dict[int, tuple[tuple, "Reading"]] = {}
 """By the rig's id: all that its last reading depended on, and that reading."""
 
@@ -65,7 +67,7 @@ class Reading:
 def reading_of(scene: Scene, rig: Object, settings: TaskSettings) -> Work[Reading]:
     """The animator's own keys, even while a variant shows."""
     # A loop and a switch also read custom properties, and a switch the pose at the playhead.
-    is_watched = not (settings.kind.is_cycle or "action" in settings.kind.options)
+    is_watched = settings.kind.uses_model and not (settings.kind.is_cycle or "action" in settings.kind.options)
     asked = (frames := frames_read(scene, settings)), rig.followthrough.body_map, _timing(scene), _asked(settings)
     known, read = _KEPT.pop(rig.session_uid, (None, None))
     contents = _contents(rig, frames, read) if is_watched and read and known and known[1:] == asked else None
@@ -93,8 +95,12 @@ def kept(rig: Object, is_fresh: bool) -> Iterator[None]:
         return
     del _KEPT[rig.session_uid]
     is_current = is_fresh or known[0] == _contents(rig, known[1], read)
+    seen, written, played = dict(_SEEN), _written(rig), (rig.followthrough.action, rig.followthrough.count > 0)
     yield
-    if is_current and (contents := _contents(rig, known[1], read)) is not None:
+    written |= _written(rig)
+    seen = {address: one for address, one in seen.items() if one[0][0][:2] not in written}
+    is_same = played == (rig.followthrough.action, rig.followthrough.count > 0) and not rig.followthrough.above
+    if is_current and (contents := _contents(rig, known[1], read, seen if is_same else None)) is not None:
         _KEPT[rig.session_uid] = (contents, *known[1:]), read
 
 
@@ -102,9 +108,11 @@ def forget() -> None:
     _KEPT.clear()
 
 
-def _contents(rig: Object, frames: tuple[float, float], read: Reading) -> list[Any] | None:
+def _contents(rig: Object, frames: tuple[float, float], read: Reading, seen: Seen | None = None) -> list[Any] | None:
     """With the keys that a variant replaces, which do not play."""
-    contents = contents_of(rig, frames, {node.name for node in read.controls.graph.nodes})
+    _SEEN.clear()
+    _SEEN.update(seen or {})
+    contents = contents_of(rig, frames, {node.name for node in read.controls.graph.nodes}, _SEEN)
     states = [member.followthrough for member in storage.members(rig)]
     shelves = (
         [key_arrays.checksum(curve) for state in states for curve in compat.curves_in(state.replaced)]
@@ -112,6 +120,12 @@ def _contents(rig: Object, frames: tuple[float, float], read: Reading) -> list[A
         else []
     )
     return contents and [*contents, shelves, rig.followthrough.shows_before, bool(rig.followthrough.count)]
+
+
+def _written(rig: Object) -> set[Channel]:
+    """While the rig keeps its action and its variants, a write changes no other curves than these."""
+    shelves = (compat.curves_in(member.followthrough.replaced) for member in storage.members(rig))
+    return {Channel.of(curve) for own in shelves for curve in own}
 
 
 def _timing(scene: Scene) -> tuple:
@@ -128,7 +142,7 @@ def _asked(settings: TaskSettings) -> TaskSettings:
 def _read(scene: Scene, rig: Object, source: Object, settings: TaskSettings) -> Work[Reading]:
     """`source` is the rig as the animator keyed it."""
     fps, kind, keys = sampling.fps_of(scene), settings.kind, origins.checksum_of_keys(scene, rig, settings)
-    humanoid = anatomy.humanoid_of(rig)
+    humanoid = anatomy.humanoid_of(rig, digits=kind.has_digits)
     bones = anatomy.names_in(humanoid)
     with ExitStack() as stack:
         animated = leaders.animated_range(rig, source, bones)
@@ -136,9 +150,14 @@ def _read(scene: Scene, rig: Object, source: Object, settings: TaskSettings) -> 
         start, end = settings.start, settings.end
         kind.task(start, end).check(fps)
         leaders.check_free(scene, rig, source, bones, [start + 1, (start + end + 1) // 2, end])
+        animated = (start, start) if animated is None and kind.has_digits else animated
         if animated is None:
             raise FollowthroughError(f"'{rig.name}' has no animation. Key a pose, or give it an action.")
         graph = RigGraph.of(source, humanoid)
+        if loose := attached.candidates(source, graph):
+            graph = RigGraph.of(source, humanoid, loose)
+            seen = _frames_that_show(settings, animated)
+            graph = attached.with_attached(graph, sampling.sample(scene, source, graph, seen), loose)
         target = others = None
         if kind.is_cycle or "action" in kind.options:
             possible = RigControls.possible(graph, sampling.sample(scene, source, graph, [start]))
@@ -188,12 +207,21 @@ def _in_key_frames(scene: Scene, settings: TaskSettings, animated: tuple[float, 
 def _frames_to_sample(settings: TaskSettings, animated: tuple[float, float], fps: float, target: Take | None) -> range:
     """Outside its keys a rig only holds still. That is not motion, so the model is not shown it."""
     first = math.ceil(min(max(settings.start - settings.kind.seconds_before * fps, animated[0] - 1e-3), settings.start))
-    last = settings.end
+    first, last = min(first, settings.start - settings.in_place), settings.end  # A loop may move its first frame.
     if target:
         last += _played_length(len(target.poses), fps)
     elif settings.kind.rejoins:
         last = math.floor(max(min(settings.end + settings.kind.seconds_after * fps, animated[1] + 1e-3), settings.end))
     return range(first, last + 1)
+
+
+def _frames_that_show(settings: TaskSettings, animated: tuple[float, float]) -> list[int]:
+    """Some of the animator's own. A prediction's later keys are to be replaced."""
+    last = min(
+        settings.start if settings.kind.length else max(animated[1], settings.end), animated[1], settings.end + 99
+    )
+    first = min(max(animated[0], settings.start - 99), last)
+    return np.unique(np.linspace(math.ceil(first - 1e-3), math.floor(last + 1e-3), 16).round()).astype(int).tolist()
 
 
 def _played_length(count: int, fps: float) -> int:

@@ -11,20 +11,21 @@ from followthrough.core import Floats
 from followthrough.core.body_map import Part
 from followthrough.core.clip import Clip
 from followthrough.core.errors import FollowthroughError
-from followthrough.humanoid.retarget.to_body import check_finite
+from followthrough.humanoid.retarget.to_body import check_finite, standing_frame
 from followthrough.models.sampling.directions import REFERENCE_SECONDS
 from followthrough.request import Controls, Request, Result, check_size
 
 from ..data import nla, rigs, stretching
 from ..data.channels import Channels
 from ..progress import Work
-from ..rig import floor, sampling
+from ..rig import anatomy, floor, sampling
 from ..rig.graph import RigGraph
 from ..rig.sampling import Take
 from ..settings import inputs
 from ..settings.planning import model_of, reading_for
 from ..settings.tasks import TaskSettings
 from ..solve.controls.finding import RigControls
+from ..solve.poses.root_motion import root_of
 from . import stand_ins
 from .carriers import Carriage
 from .ground import read_ground, ridden
@@ -68,8 +69,8 @@ class Prepared:
         return replace(result, variants=tuple(floor.carried(variant, back) for variant in result.variants))
 
 
-def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Work[Prepared]:
-    """Read the animator's own keys, even while a variant shows. The scene is not changed."""
+def prepare(scene: Scene, rig: Object, settings: TaskSettings, model: Object | None = None) -> Work[Prepared]:
+    """Read the animator's own keys, even while a variant shows. `model` is the armature whose action Like has."""
     rigs.check_writable(rig)
     stretching.check_frames(settings.start, settings.end)
     settings, missing = inputs.in_scene(scene, settings)
@@ -79,7 +80,9 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Work[Prepared]
     start, end, frames, poses = read.start, read.end, read.frames, read.poses
     graph, take, target = read.controls.graph, read.controls.take, read.target
     check_size(len(frames), len(graph.body), settings.variants)
-    like = _sample_reference(scene, rig, graph, settings) if settings.like else None
+    model = model or rig
+    their_graph = graph if model == rig else RigGraph.of(model, anatomy.humanoid_of(model))
+    like = _sample_reference(scene, model, their_graph, settings) if settings.like else None
 
     space, first = take.space(), frames.start
     carriage = Carriage.of(scene, rig, graph, take, frames, settings)
@@ -90,8 +93,9 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Work[Prepared]
         carriage = replace(carriage, to_floor=held @ carriage.to_floor, notes=carriage.notes + moving)
     to_engine = carriage.to_floor @ space
     pins, waypoints, gazes, unused = (
-        ((), (), (), []) if kind.mends else read_pins(scene, rig, settings, frames, to_engine)
+        read_pins(scene, rig, settings, frames, to_engine) if kind.follows_pins else ((), (), (), [])
     )
+    root = to_engine[start - first] @ _root_at(read.controls, take, start - first)
     prompt, remarks = _prompt(scene, as_asked, first)
     controls = Controls(
         variants=settings.variants,
@@ -104,7 +108,13 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Work[Prepared]
         waypoints=waypoints,
         gazes=gazes,
         prompt=prompt,
-        like=carriage.clip_of_action(like, graph, fps, space) if like else None,
+        like=like
+        and (
+            carriage.clip_of_action(like, graph, fps, space)
+            if model == rig
+            else like.clip(their_graph, fps, like.space())
+        ),
+        forward=forward_of(read.controls, root),
         path=_path(scene, settings, to_engine[start - first]) if settings.path else carriage.travel,
         skip=() if settings.plant_feet else ("plant_feet",),
     )
@@ -113,6 +123,10 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Work[Prepared]
     values: dict[str, Any] = asdict(settings) | {"keys": inside if settings.keep_keys else ()}
     values["has_curves"] = bool(poses) and (settings.keep_keys or not inside)
     values["target"] = carriage.clip_of_action(target, graph, fps, space) if target else None
+    values |= {"forward": controls.forward, "home": root[:3, 3]}
+    if target:
+        moved = carriage.riding @ np.linalg.pinv(target.parents[0]) @ _root_at(read.controls, target, 0)
+        values["target_forward"] = forward_of(read.controls, moved)
     task = kind.task(**{field.name: values[field.name] for field in fields(kind.task) if field.name in values}).shifted(
         -first
     )
@@ -137,6 +151,20 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings) -> Work[Prepared]
         read.followers,
         read.keys,
     )
+
+
+def forward_of(controls: RigControls, placement: Floats) -> Floats:
+    """Where the rest pose faces, if its armature has this `[4, 4]`. One that does not stand faces along -Y."""
+    skeleton = controls.humanoid.skeleton
+    trunk = standing_frame(skeleton.rest_positions, skeleton.body)
+    return placement[:3, :3] @ (np.array([0, -1.0, 0]) if trunk is None else trunk[:, 2])
+
+
+def _root_at(controls: RigControls, take: Take, frame: int) -> Floats:
+    """`[4, 4]`: the armature in the world, moved as far as its root bone has moved from rest."""
+    graph, root = controls.graph, root_of(controls)
+    rest = np.linalg.multi_dot([np.eye(4), np.eye(4), *(graph.nodes[node].rest for node in graph.lineage(root)[::-1])])
+    return take.placements[frame] @ take.poses[frame, root] @ np.linalg.inv(rest)
 
 
 def _sample_reference(scene: Scene, rig: Object, graph: RigGraph, settings: TaskSettings) -> Take:

@@ -13,6 +13,7 @@ from followthrough.core.clip import Skeleton
 from followthrough.core.geometry import dot, length, unit
 from followthrough.humanoid.volume import Skin, Toes, outermost
 
+from ..data import dependencies
 from ..rig.floor import transformed
 from .ground.meshes import vertices_of
 from .secondary.toes import ToeMotion
@@ -20,17 +21,17 @@ from .secondary.toes import ToeMotion
 _MOST_POINTS = 5000
 _BESIDE, _BEYOND = 0.1, 0.3  # Metres from a bone, and from a hand, a foot or the head, within which skin is theirs.
 _LATEST: dict[tuple, Skin | None] = {}
-"""The last result, under what it was made from. Weights are slow to read, and seldom change."""
+"""The last results, under what they were made from. Weights are slow to read, and seldom change."""
 
 
 def read_skin(scene: Scene, rig: Object, skeleton: Skeleton, toes: Mapping[int, ToeMotion]) -> Skin | None:
     """`toes` are by leg."""
-    head = skeleton.bones[skeleton.body.head]
-    children = [member for member in scene.objects if member.type == "MESH" and _is_skin(member, rig, head)]
+    head, original = skeleton.bones[skeleton.body.head], dependencies.original_of(rig)
+    children = [member for member in scene.objects if member.type == "MESH" and _is_skin(member, original, head)]
     members = [member for member in children if not member.hide_render] or children  # A cage is not rendered.
     step = sum(len(member.data.vertices) for member in members) // _MOST_POINTS + 1
     step += step > 1 and step % 2 == 0  # An even step would follow the rows of a grid.
-    points = [transformed(_to_rest(member, rig), vertices_of(member.data)[::step]) for member in members]
+    points = [transformed(_to_rest(member, original), vertices_of(member.data)[::step]) for member in members]
     sums = [(member.session_uid, len(member.vertex_groups), len(member.modifiers)) for member in members]
     key = (
         *sums,
@@ -39,8 +40,11 @@ def read_skin(scene: Scene, rig: Object, skeleton: Skeleton, toes: Mapping[int, 
         skeleton.rest_positions.tobytes(),
     )
     if key not in _LATEST:
-        _LATEST.clear()
-        parts = [part for member, own in zip(members, points, strict=True) for part in _parts(member, rig, own, step)]
+        for old in list(_LATEST)[:-1]:  # Retargeting reads two skins in turn.
+            del _LATEST[old]
+        parts = [
+            part for member, own in zip(members, points, strict=True) for part in _parts(member, original, own, step)
+        ]
         _LATEST[key] = _assigned(parts, skeleton)
     if (skin := _LATEST[key]) is None:
         return None
@@ -107,7 +111,7 @@ def _assigned(parts: list[tuple[str, Floats, Floats]], skeleton: Skeleton) -> Sk
         distances = length(offsets - lines * shares[:, None]) / metre
         nearest = int((distances - 0.01 * is_end).argmin())
         bone, is_near = int(bones[nearest]), distances[nearest] < (_BEYOND if is_end[nearest] else _BESIDE)
-        if name in skeleton.bones:
+        if name in skeleton.bones and skeleton.bones.index(name) in body.bones:
             found.append((points, skeleton.bones.index(name)))
         elif bone in body.ends[:2] and length(head - rest[bone]) > 0.05 * metre:
             toes[body.ends.index(bone)].append(points)

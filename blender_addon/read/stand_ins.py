@@ -71,3 +71,11 @@ def _without_variant(stand_in: Object) -> Iterator[Action]:
         yield copy
     finally:
         bpy.data.actions.remove(copy)
+
+
+@contextmanager
+def as_shown(rig: Object) -> Iterator[Object]:
+    """The rig as it plays, with any variant as if that were its own keys."""
+    with dependencies.stand_in(rig) as copy:
+        storage.clear(copy)
+        yield copy

@@ -11,6 +11,7 @@ from followthrough.core import Floats, geometry
 from followthrough.core.clip import Skeleton
 from followthrough.humanoid.finding import slots
 from followthrough.humanoid.finding.skeleton import HumanoidSkeleton, pick_bones
+from followthrough.retargeting.digits import digits_of
 
 from . import handles
 
@@ -19,8 +20,9 @@ _FORWARD = -geometry.Y
 _SWINGING = ("COPY_TRANSFORMS", "COPY_ROTATION", "STRETCH_TO", "DAMPED_TRACK", "ARMATURE")
 
 
-def humanoid_of(rig: Object, whole: bool = False) -> HumanoidSkeleton:
-    return _humanoid(_Search(rig), whole)
+def humanoid_of(rig: Object, whole: bool = False, digits: bool = False) -> HumanoidSkeleton:
+    """The body's bones, with all others if `whole`, or with its fingers and toes."""
+    return _humanoid(_Search(rig), whole, digits)
 
 
 def picks_of(rig: Object) -> slots.Picks:
@@ -85,17 +87,24 @@ def _found(search: _Search) -> tuple[Skeleton, slots.Picks]:
 
 
 @lru_cache(maxsize=16)
-def _humanoid(search: _Search, whole: bool) -> HumanoidSkeleton:
+def _humanoid(search: _Search, whole: bool, digits: bool) -> HumanoidSkeleton:
     """A deform bone that only stretches between handles gives its place to the bone behind it."""
     rig, (skeleton, picks) = search.rig, _found(search)
     body = HumanoidSkeleton.of(skeleton, picks, False)
+    if digits:
+        every = HumanoidSkeleton.of(skeleton, picks, True)
+        kept = {bone for digit in digits_of(every.skeleton) for bone in every.skeleton.lineage(digit)}
+        ends = set(every.skeleton.body.ends)
+        small = [every.skeleton.bones[bone] for bone in kept if ends & set(every.skeleton.lineage(bone))]
+        body = HumanoidSkeleton.of(skeleton, picks, False, small)
     twins = {} if is_rigify(rig) else {name: handles.behind(rig, name) for name in names_in(body)}
     twins = {name: twin for name, twin in twins.items() if [*twins.values()].count(twin) == 1 and twin not in twins}
     # A fork of the skeleton may have a twin's name, and then takes the deform bone's.
     exchanged = twins | {twin: name for name, twin in twins.items()}
     names = [exchanged.get(name, name) for name in skeleton.bones]
     picks = {slot: twins.get(name, name) for slot, name in picks.items()}
-    return HumanoidSkeleton.of(_with_rests(rig, names, skeleton.parents), picks, whole)
+    more = [twins.get(name, name) for name in names_in(body)] if digits else []
+    return HumanoidSkeleton.of(_with_rests(rig, names, skeleton.parents), picks, whole, more)
 
 
 def names_in(humanoid: HumanoidSkeleton) -> list[str]:

@@ -1,7 +1,8 @@
 """The body's bones and all that moves them, as plain data: parents, constraints, locks and drivers."""
 
+import dataclasses
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
@@ -128,6 +129,8 @@ class RigGraph:
     objects: tuple[Node, ...] = ()
     """The controls that are objects of their own."""
     eye_targets: tuple[int, ...] = ()
+    attached: dict[int, tuple[int, bool]] = dataclasses.field(default_factory=dict)
+    """For each node that is keyed to follow a bone of the humanoid: that bone, and whether it turns with it."""
 
     @property
     def movers(self) -> tuple[Node, ...]:
@@ -135,11 +138,12 @@ class RigGraph:
         return (*self.nodes[:OBJECT], *self.objects, self.nodes[OBJECT])
 
     @classmethod
-    def of(cls, rig: Object, humanoid: HumanoidSkeleton) -> "RigGraph":
+    def of(cls, rig: Object, humanoid: HumanoidSkeleton, more: Sequence[str] = ()) -> "RigGraph":
+        """`more` names further bones to include."""
         names, is_rigify = [humanoid.source.bones[bone] for bone in humanoid.bones], anatomy.is_rigify(rig)
         detached = detached_bones(rig, humanoid)
         eyes = [] if is_rigify else eye_targets(rig, names[humanoid.skeleton.body.head])
-        bones, others = influences(rig, [*names, *detached, *eyes])
+        bones, others = influences(rig, [*names, *detached, *eyes, *more])
         index = {bone.name: at for at, bone in enumerate(bones)}
         constraints: list[Constraint] = []
         for bone in bones:

@@ -106,7 +106,12 @@ _OPTIONS: dict[str, tuple[Any, str, str, dict[str, Any]]] = {
     "whole_take": (BoolProperty, "Whole Take", "Clean up from the first key to the last", {"default": True}),
     "by": (IntProperty, "By", "How many variants to go on; negative goes back", {"default": 1}),
     "keep_keys": (BoolProperty, "Keep Keys", "Pass through every keyed pose in the range, and fill each gap", {}),
-    "in_place": (BoolProperty, "In Place", "Remove the travel from the loop", {}),
+    "in_place": (BoolProperty, "In Place", "Remove the travel over the ground", {}),
+    "loop": (BoolProperty, "Loop", "Take the best whole cycle in the range, and close it", {}),
+    "clip_name": (StringProperty, "Name", "The new action's name", {"default": "Clip"}),
+    "source": (StringProperty, "Source", "The armature whose motion the rig gets", {}),
+    "first_frame": (IntProperty, "Frame", "The frame at which the motion begins", {"default": 1}),
+    "all_actions": (BoolProperty, "All Actions", "Give each of the source's actions a new action for this rig", {}),
     "lock": (EnumProperty, "Lock", "Parts that keep their keys", {"items": _LOCKS, "options": {"ENUM_FLAG"}}),
     "limb": (EnumProperty, "Limb", "What the pin holds", {"items": _LIMBS}),
     "rotation": (BoolProperty, "Rotation", "Also turn with the target, from the rotation that it has now", {}),
@@ -182,6 +187,7 @@ class SceneSettings(PropertyGroup):
     task: EnumProperty(name="Task", description="What the button below makes", items=_TASKS, options=set())
     path: _pointer("path", bpy.types.Object, poll=lambda _, candidate: candidate.type == "CURVE")
     action: _pointer("action", bpy.types.Action)
+    source: _pointer("source", bpy.types.Object, poll=lambda _, candidate: candidate.type == "ARMATURE")
     like: _pointer("like", bpy.types.Action)
     ground: _pointer("ground", bpy.types.Object, poll=lambda _, candidate: candidate.type == "MESH")
     ground_collection: PointerProperty(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from followthrough.humanoid.retarget.continuity import PAST_SECONDS
 from followthrough.request import Controls
-from followthrough.tasks import CleanUp, InBetween, Loop, Predict, Switch, Task, Vary
+from followthrough.tasks import CleanUp, InBetween, Loop, Predict, Rewrite, Switch, Task, Vary
 from followthrough.tasks.clean_up import CONTEXT_SECONDS
 
 ONE_VARIANT_MODELS = ("HAAR",)
@@ -35,9 +35,17 @@ class TaskKind:
     """Whether it keeps the performance. It then follows no pins or path, and takes a whole take at once."""
     carries_on: bool = False
     """Whether the bones beside the body go on too."""
+    uses_model: bool = True
+    """Otherwise it has one result and an operator of its own, and any rig will do, also one without keys."""
+    has_digits: bool = False
+    """Whether fingers and toes count as the body."""
     seconds_before: float = 1.5
     seconds_after: float = 2.0
     """How much earlier motion the engine gets, and how much later motion if it rejoins."""
+
+    @property
+    def follows_pins(self) -> bool:
+        return self.uses_model and not self.mends
 
 
 TASKS: dict[str, TaskKind] = {
@@ -93,6 +101,25 @@ TASKS: dict[str, TaskKind] = {
         mends=True,
         seconds_before=CONTEXT_SECONDS,
         seconds_after=CONTEXT_SECONDS,
+    ),
+    "retarget": TaskKind(
+        Rewrite,
+        6,
+        "Retarget",
+        "Put the motion of another armature on this rig",
+        ("source", "first_frame", "all_actions"),
+        uses_model=False,
+        has_digits=True,
+        seconds_before=0,
+    ),
+    "make_clip": TaskKind(
+        Rewrite,
+        7,
+        "Make Clip",
+        "Make a new action of a range, as a game engine wants it",
+        ("clip_name", "start", "end", "loop", "in_place"),
+        uses_model=False,
+        seconds_before=0,
     ),
 }
 

@@ -30,9 +30,8 @@ class Solution:
 
 
 def solve(scene: Scene, rig: Object, poser: Poser) -> Work[Solution]:
-    """`rig` must play what the poser's take was sampled from."""
+    """The poser has posed all that it can. `rig` must play what the poser's take was sampled from."""
     controls, graph = poser.controls, poser.controls.graph
-    poser.pose()
     if not (graph.constraints or graph.is_driven):
         return Solution(poser.channels(), {}, [])
     frames = range(poser.first_frame, poser.first_frame + len(poser.moved))

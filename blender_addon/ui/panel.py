@@ -48,6 +48,9 @@ class Main(_Sidebar):
         self._draw_task(context, rig)
         if rig.followthrough.count:
             self._draw_variants(context, rig)
+        # Notes come last, so that the buttons stay where they are while a drag changes them.
+        for note in rig.followthrough.notes.splitlines():
+            draw_message(self.layout, context, note, "INFO")
 
     def _draw_task(self, context: Context, rig: Object) -> None:
         settings = context.scene.followthrough
@@ -66,6 +69,8 @@ class Main(_Sidebar):
             text += " Again" * (rig.followthrough.task == settings.task)
             text += f" from {planned_start(context.scene)}" * bool(kind.length)
         button.operator(f"followthrough.{settings.task}", text=text, icon="PLAY")
+        if "source" in kind.options:
+            self.layout.operator("followthrough.retarget_files", text="From Files...", icon="FILEBROWSER")
 
     def _draw_prompt(self, context: Context) -> None:
         settings, reading = context.scene.followthrough, planned_reading(context.scene)
@@ -117,9 +122,6 @@ class Main(_Sidebar):
         row.prop(settings, "live", toggle=True)
         row.operator("followthrough.refresh", text="Refresh", icon="FILE_REFRESH")
         row.operator("followthrough.flip_before", text="Before", depress=state.shows_before)
-        # Notes come last, so that the buttons stay where they are while a drag changes them.
-        for note in state.notes.splitlines():
-            draw_message(self.layout, context, note, "INFO")
 
 
 class _Control(_Sidebar):

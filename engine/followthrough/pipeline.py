@@ -24,6 +24,7 @@ from .models.sampling.directions import Directions
 from .models.sampling.rolling import Completion, complete
 from .models.sampling.variants import Answer, VariantSampler
 from .models.settings import Spec
+from .planning.carrying import with_carrying_arms
 from .planning.direction import Direction, with_upper_bodies
 from .planning.plan import MotionPlan
 from .planning.targets import gaze_target, pin_target, waypoint_goal
@@ -80,6 +81,7 @@ def run(
     if controls.prompt:
         flat, has_captions = terrain.flat if terrain else excerpt, model.settings.has_captions
         direction = Direction.of(controls.prompt, controls.like, flat, catalogue_with(model.actions), has_captions)
+        direction = replace(direction, forward=controls.forward)
     directions = Directions(direction.cues if direction else (), controls.like, keeps_course=terrain is not None)
     motion = MotionPlan.of(
         excerpt,
@@ -116,11 +118,15 @@ def run(
     solver = cache.call(_solver, excerpt, volume, "joint_limits" not in controls.skip)
     report = _report(motion, request)
     (keyed, moved), variants = plan.changes or excerpt.changes(), []
+    is_sent = bool(controls.waypoints) or controls.path is not None
+    sets_off = not (controls.like or direction.frees_arms) if direction else is_sent and not controls.like
     size = max(_BATCH_FRAMES // len(excerpt.clip), 1)
     for first in range(0, len(answers), size):
         progress(_SAMPLING + (1 - _SAMPLING) * first / len(answers))
         some = answers[first : first + size]
         batch = excerpt.calibration.aligned(retargeter.to_rig(np.stack([one.on_clip_frames() for one in some], 1)))
+        if sets_off:
+            batch = with_carrying_arms(batch, excerpt, {pin.limb for pin in controls.pins})
         batch, targets, off_ground = motion.targets(batch, some, plan.between_keys, controls.skip)
         batch = solver.solve(batch, targets)
         report.check(batch, targets, sampler.numbers[first : first + size], off_ground)

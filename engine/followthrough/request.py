@@ -41,6 +41,8 @@ class Controls:
     like: Clip | None = None
     """An action whose manner the motion takes."""
     ground: Ground | None = None
+    forward: Floats | None = None
+    """The rig's forward axis in the last frame that stays."""
     skip: tuple[str, ...] = ()
     """The names of steps to switch off."""
 

@@ -137,7 +137,7 @@ class RigControls:
             elif isinstance(step, Bend):
                 yield Role(step.node, step.bones[0], True)
             else:
-                kinds = (True, False) if isinstance(step, Follow) else (isinstance(step, Turn),)
+                kinds = {step.turns, False} if isinstance(step, Follow) else (isinstance(step, Turn),)
                 yield from (Role(step.node, step.bone, turns) for turns in kinds)
 
     def _steps(self) -> Iterator[Step]:
@@ -154,8 +154,8 @@ class RigControls:
             elif bone not in in_limbs:
                 yield from () if bone in trunk else self._turns(bone)
                 yield from self._moves(bone)
-        detached = sorted(self.graph.detached.items())
-        yield from (Follow(node, bone) for node, bone in detached if self._can_turn(node) and self._can_move(node))
+        loose = {node: (bone, True) for node, bone in self.graph.detached.items()} | self.graph.attached
+        yield from (Follow(at, *loose[at]) for at in sorted(loose) if self._can_turn(at) and self._can_move(at))
 
     def _limb(self, limb: Limb) -> Iterator[Step]:
         arrivals = [turn for bone in limb.bones for turn in self._trace(bone)]

@@ -43,6 +43,7 @@ class Follow:
 
     node: int
     bone: int
+    turns: bool = True
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 from followthrough.core import Floats, Mask, geometry
 from followthrough.core.clip import Clip
 from followthrough.core.geometry import inverse, rotate, unit
+from followthrough.core.timing import eased_between
 from followthrough.request import Result
 
 from ...data.channels import Channels
@@ -54,9 +55,9 @@ class Poser:
         self.rotations = np.array([row.rotations for row in rows])
         self.positions = np.array([row.positions for row in rows])
 
-    def pose(self) -> None:
+    def pose(self, root_motion: RootMotion | None = None) -> None:
         """Take the controls' steps. The rotations and positions are in the armature's space afterwards."""
-        root_motion = RootMotion.of(self.controls, [self.whole, self.target or self.whole])
+        root_motion = root_motion or RootMotion.of(self.controls, [self.whole, self.target or self.whole])
         placements = self.whole.space() @ self.take.placements[None]
         if root_motion and self.moved.any():
             placements = self._travel(root_motion, placements)
@@ -138,10 +139,16 @@ class Poser:
     def _follow(self, follow: Follow) -> None:
         replay, node, host = self.replay, follow.node, self.graph.body[follow.bone]
         if (frames := self.moved | self.keyed[:, self.controls.humanoid.skeleton.lineage(follow.bone)].any(1)).any():
-            turn = replay.rotation(host) @ inverse(replay.old_rotations[:, :, host])
-            arm = rotate(turn, replay.old_positions[:, :, node] - replay.old_positions[:, :, host])
-            self._rotate(node, turn @ replay.old_rotations[:, :, node] @ inverse(replay.rotation(node)), frames)
-            self._shift(node, replay.position(host) + arm - replay.position(node), frames)
+            to_host = inverse(replay.old_rotations[:, :, host])
+            arm = rotate(to_host, replay.old_positions[:, :, node] - replay.old_positions[:, :, host])
+            own = to_host @ replay.old_rotations[:, :, node]
+            if node in self.graph.attached:  # Its old keys in these frames may have drifted from the hand.
+                arm, own = (eased_between(one[0], ~frames)[None] for one in (arm, own))
+            if follow.turns:
+                self._rotate(node, replay.rotation(host) @ rotations_of(own) @ inverse(replay.rotation(node)), frames)
+            self._shift(
+                node, replay.position(host) + rotate(replay.rotation(host), arm) - replay.position(node), frames
+            )
 
     def _limb_ik(self, ik: LimbIk) -> None:
         frames, constraint, replay = self.keyed[:, ik.limb.bones].any(1) | self.moved, ik.constraint, self.replay

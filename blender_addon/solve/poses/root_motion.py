@@ -11,6 +11,7 @@ from followthrough.core.timing import blurred
 from followthrough.humanoid.retarget import to_body
 
 from ...rig import floor, rotations
+from ...rig.anatomy import rotations_of
 from ...rig.graph import OBJECT
 from ...rig.sampling import LOCATION, ROTATION, Take
 from ..controls.finding import RigControls
@@ -83,3 +84,26 @@ def _own_travel(take: Take, node: int, parent: int) -> float:
     """How far a node's own keys move it, in armature units."""
     axes = np.linalg.pinv(take.placements[0]) @ take.parents[0] if node == OBJECT else take.poses[0, parent]
     return float(geometry.length(np.ptp(take.values[:, node, LOCATION] @ axes[:3, :3].T, axis=0)))
+
+
+@dataclass(frozen=True)
+class GivenRoot(RootMotion):
+    """A root that is to have the `wanted` matrices, over the take and in the engine's space."""
+
+    wanted: Floats
+
+    def follow(self, clip: Clip, made: Floats, world: Floats, span: Span) -> tuple[Floats, Floats]:
+        old, new = world[span.frames], self.wanted[span.frames]
+        shift, turn = (new - old)[:, :3, 3], rotations_of(new) @ geometry.inverse(rotations_of(old))
+        return np.array([0 * shift, shift]), np.array([np.broadcast_to(np.eye(3), turn.shape), turn])
+
+
+def root_of(controls: RigControls) -> int:
+    """The bone on the ground that carries the whole body and all its controls, or else the object."""
+    nodes, ancestors = controls.graph.nodes, controls.ancestors
+    outer = ancestors[ancestors.index(controls.cog) + 1 :] if controls.cog in ancestors else ancestors[1:]
+    handles = {role.node for role in controls.roles if role.node < len(nodes) - 1} - set(controls.graph.attached)
+    carrying = [node for node in outer if all(node in controls.carriers(one) for one in handles)]
+    movable = [node for node in carrying if nodes[node].open_location.all() and nodes[node].open_rotation.all()]
+    named = [node for node in movable if nodes[node].name.lower().rpartition(":")[2] == "root"]
+    return next(iter(named), movable[-1] if movable else OBJECT)

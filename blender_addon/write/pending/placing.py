@@ -107,6 +107,10 @@ class Target:
         # Beside a strip, a key beyond the action's reach would lengthen that.
         first, last = reach_of(self.member) if new and shelf and self.member.followthrough.above else (-np.inf, np.inf)
         beside = {run.times[0] - step for run in new} | {run.times[-1] + step for run in new if self.pending.rejoins}
+        if (
+            self.pending.settings.get("task") == "retarget" and new
+        ):  # With no earlier keys, it is how the action begins.
+            first = max(first, min(curve.range()[0], new[0].times[0]) if curves.count(curve) else new[0].times[0])
         guards = sorted(time for time in beside if shelf and first <= time <= last)
         return Insertion(curve, shelf, new, guards, record.resting.get(row, 0))
 

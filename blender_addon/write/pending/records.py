@@ -6,13 +6,12 @@ Undo keeps or restores an action apart from its rig. So only its own record can 
 import json
 from copy import copy
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import Any
 
 from bpy.types import Action
 
 from ...data import compat
-from ...data.packing import decode, encode, packed, unpacked
+from ...data.packing import Latest, decode, encode, packed, unpacked
 from ..action.replacing import Replacement
 
 
@@ -38,7 +37,7 @@ def load(action: Action | None, slot: int) -> Record:
     return Record(**{name: copy(value) for name, value in _decoded(stored.text).items()})
 
 
-@lru_cache(maxsize=2)
+@Latest
 def _decoded(text: str) -> dict[str, Any]:
     arrays = decode(text)
     header, keys = json.loads(arrays["header"].item()), unpacked(arrays, "keys")
@@ -51,7 +50,8 @@ def store(action: Action, slot: int, record: Record) -> None:
     header = vars(record) | {"done": done, "resting": list(record.resting.items())}
     keys = packed([(one.written, one.added, one.freed) for one in record.done.values()], "keys")
     stored = action.followthrough_variants.get(str(slot)) or action.followthrough_variants.add()
-    stored.name, stored.text = str(slot), encode({"header": json.dumps(header), **keys})
+    stored.name, stored.text = str(slot), (text := encode({"header": json.dumps(header), **keys}))
+    _decoded.keep(text, {name: copy(value) for name, value in vars(record).items()})
 
 
 def remove(action: Action | None, slot: int) -> None:

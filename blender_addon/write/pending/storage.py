@@ -3,7 +3,6 @@
 import json
 import zlib
 from dataclasses import asdict, dataclass, field, replace
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import bpy
@@ -14,7 +13,7 @@ from followthrough.core.errors import FollowthroughError
 
 from ...data import compat, dependencies
 from ...data.channels import Channel
-from ...data.packing import decode, encode, packed, unpacked
+from ...data.packing import Latest, decode, encode, packed, unpacked
 from ...settings.properties import PENDING
 from ...settings.tasks import TASKS
 from ..action.layers import Layer
@@ -81,7 +80,8 @@ def store(member: Object, pending: Pending) -> None:
     header |= {"names": pending.names, "polish": list(polish)}
     arrays = packed(pending.variants, "variants") | packed(list(polish.values()), "polish")
     state = member.followthrough
-    state.stored = encode({"header": json.dumps(header), **arrays})
+    state.stored = text = encode({"header": json.dumps(header), **arrays})
+    _decoded.keep(text, pending)
     state.version, state.count = FORMAT_VERSION, len(pending.variants)
 
 
@@ -98,7 +98,7 @@ def load(member: Object) -> Pending:
     return replace(pending, names=tuple(shelves))
 
 
-@lru_cache(maxsize=4)
+@Latest
 def _decoded(text: str) -> Pending | None:
     arrays = decode(text)
     header = json.loads(arrays["header"].item())

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ..analysis.posture import Posture, posture_of
+from ..analysis.standing import facing
 from ..controls.prompt import Act
 from ..core import Floats, Ints, Mask, geometry
 from ..core.geometry import GROUND, about_axis, inverse, length, ramp, rotate, smoothstep, unit
@@ -48,6 +49,8 @@ class Stage:
     """`[frame, 3]`: the travel in each frame that a gait in place must imply."""
     metre: float
     """The prompt's, in those of the standard body."""
+    forward: float | None = None
+    """The heading of the rig's forward axis."""
 
     @cached_property
     def stance(self) -> Poses | None:
@@ -56,12 +59,22 @@ class Stage:
         is_low = joints[-1, ENDS[2:], 1].max() < joints[-1, J.SPINE, 1]
         if not (is_low and length(joints - joints[-1]).max() < 0.06 and posture_of(joints[-1]) == Posture.STANDING):
             return None
-        return last.moved(-last.headings()[0] - stance_of(joints[-1:]), np.zeros(3))
+        heading = last.headings()[0] + stance_of(joints[-1:]) if self._ready is None else self._ready
+        return last.moved(-heading, np.zeros(3))
+
+    @cached_property
+    def _ready(self) -> float | None:
+        """The forward axis, if the body stands side-on to it."""
+        joints = self.past[-max(round(self.fps / 2), 1) :].joints()
+        stays = length((joints[-1, 0] - joints[0, 0]) * GROUND) < 0.12
+        return self.forward if stays and facing(joints, self.forward) == self.forward else None
 
     @cached_property
     def heading(self) -> float:
         """The hips swing to and fro within a stride, and may stand side-on."""
         hips = float(self.past[-max(round(self.fps / 2), 1) :].headings().mean())
+        if self._ready is not None:
+            return self._ready
         return hips - (float(self.stance.headings()[0]) if self.stance else 0)
 
 

@@ -30,6 +30,7 @@ from ..request import Controls
 from ..tasks import CleanUp, InBetween, Loop, Predict, Switch, Task, Vary
 from ..tasks.switch import check_action
 from . import chunks, sections
+from .retargeting import retargeted
 
 Lock = Literal["LEFT_LEG", "RIGHT_LEG", "LEFT_ARM", "RIGHT_ARM", "TORSO", "HEAD", "ROOT"]
 PIN_KINDS = (*pins.PIN_LIMBS, "ROOT", "GAZE")
@@ -184,6 +185,11 @@ class Motion:
         notes = (summary(marks, self.fps),)
         return [Motion(replace(self._recording, rows=rows), self._corrections, notes, marks) for rows in made]
 
+    def retarget(self, to: "Motion", progress: Callable[[float], None] = lambda share: None) -> "Motion":
+        """This motion on the skeleton of another, at its own frame rate."""
+        made = retargeted(self._recording, to._recording, (self._corrections, to._corrections), progress)
+        return Motion(made, to._corrections)
+
     def _check(self, task: Task) -> None:
         for frame in task.known_frames:
             if not 0 <= frame < len(self):
@@ -230,17 +236,15 @@ class Motion:
         return HumanoidSkeleton.in_clip(clip, self._corrections).reduce(clip)
 
     def _alike(self, other: "Motion") -> chunks.Recording:
-        """Another file's motion, if it has this one's skeleton."""
+        """Another file's motion, on this one's skeleton."""
+        check_action(other._recording.header.skeleton.name, len(other), other.fps)
         ours, theirs = self._recording.header.skeleton, other._recording.header.skeleton
         if (ours.bones, ours.parents) == (theirs.bones, theirs.parents):
             # Each file's root offset is arbitrary; the bones' lengths and directions must agree.
             shapes = [skeleton.rest_positions - skeleton.rest_positions[0] for skeleton in (ours, theirs)]
             if np.abs(shapes[0] - shapes[1]).max() <= 0.03 * np.ptp(shapes[0], axis=0).max():
-                check_action(theirs.name, len(other), other.fps)
                 return other._recording
-        raise FollowthroughError(
-            f"'{theirs.name}' was made for another skeleton than '{ours.name}'. Retarget it first."
-        )
+        return other.retarget(self)._recording
 
 
 def positions_of(motion: Motion, start: int, stop: int) -> Floats:

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from ..core.errors import FollowthroughError
-from . import clean_up, evaluate, motion, preview, train
+from . import clean_up, evaluate, motion, preview, retarget, train
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -14,6 +14,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     motion.add_commands(commands)
     clean_up.add_command(commands)
+    retarget.add_command(commands)
     preview.add_command(commands)
     train.add_command(commands)
     evaluate.add_command(commands)

@@ -46,6 +46,7 @@ class Direction:
     script: Script
     cues: tuple[Cue, ...]
     excerpt: Excerpt
+    forward: Floats | None = None
 
     @classmethod
     def of(
@@ -74,6 +75,12 @@ class Direction:
             )
         return cls(script, tuple(sorted(cues, key=lambda cue: cue.start)), excerpt)
 
+    @property
+    def frees_arms(self) -> bool:
+        """Whether any part is more than a plain gait or a stand."""
+        acts = [(step.act, step.entry) for step in self.script.steps if step.act and step.entry]
+        return bool(self.script.gestures) or not all(entry.is_gait or act.name == "stand" for act, entry in acts)
+
     def conditioned(
         self, given: Conditioning, noise: Noise, unprompted: Callable[[], Floats]
     ) -> tuple[Conditioning, list[str]]:
@@ -83,6 +90,8 @@ class Direction:
         is_steered = bool(given.known[given.first :, 0].any()) and self.script.moves_legs
         needs_base = is_steered or any(step.is_own for step in self.script.steps)
         stage = _stage(given, self.excerpt, unprompted() if needs_base else None, is_steered)
+        if self.forward is not None:
+            stage = replace(stage, forward=float(geometry.bearing(self.excerpt.calibration.upright @ self.forward)))
         performed, unmet = {}, []
         for number, size in zip(noise.numbers, noise.sizes.tolist(), strict=True):
             performer = _performer(stage, self.script, noise.seed, number, size)

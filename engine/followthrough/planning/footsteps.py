@@ -95,7 +95,7 @@ def with_steps(feet: Feet, batch: Clip, free: Mask, routed: Mask, floor: float, 
         1,
     )
     is_lifted = lifts > 0.4
-    lag = _lag(
+    lag = lag_for(
         (spin * stands)[..., None],
         stands & ~is_lifted,
         np.broadcast_to(free[:, None] & routed[:, None, None], stands.shape),
@@ -113,7 +113,7 @@ def with_steps(feet: Feet, batch: Clip, free: Mask, routed: Mask, floor: float, 
 
 def planted(feet: Feet, free: Mask, routed: Mask, fps: float) -> Feet:
     stands = stances(feet.contacts, fps)
-    lag = _lag(feet.slips() * feet.contacts[..., None], stands, np.broadcast_to(free[:, None], stands.shape))
+    lag = lag_for(feet.slips() * feet.contacts[..., None], stands, np.broadcast_to(free[:, None], stands.shape))
     return replace(feet, ankles=feet.ankles + softly_capped(lag, np.take(_MOST_LAG, routed)[:, None, None]))
 
 
@@ -134,7 +134,7 @@ def _steps(track: Floats) -> Floats:
     return track - np.concatenate([track[:1], track[:-1]])
 
 
-def _lag(slip: Floats, stands: Mask, free: Mask) -> Floats:
+def lag_for(slip: Floats, stands: Mask, free: Mask) -> Floats:
     """What to add to a track so that it does not `slip`.
 
     A foot stands where the body has it on average, or else where a known frame has it.

@@ -3,33 +3,29 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from ..analysis.flight import uprightness
-from ..analysis.floor import floor_height, lowest_point
+from ..analysis.standing import facing, floor_under
 from ..core import Floats, geometry
 from ..core.clip import Clip
 from ..core.errors import FollowthroughError
 from ..core.geometry import GROUND
 from ..core.timing import bridges
-from ..humanoid import standard
 from ..humanoid.retarget import to_body
 from ..humanoid.retarget.continuity import FLOOR_SECONDS, unbroken_end, unbroken_start, without_steps
 from ..humanoid.volume import Volume
 from .task import Plan, Task, changes_after, frames_between
 
 MAX_ACTION_SECONDS = 600
-_UPRIGHT = 0.7
-# An upright body stands if its lowest point is steady for a moment, and its hips are too high for a seat.
-_STAND_SECONDS, _STEADY, _SEATED = 0.25, 0.012, 0.6  # The last two are in metres.
-# Metres by which a body's lowest point may miss its floor: when it stands, when it runs or swims, and when it lies.
-_STANDING_DOUBT, _MOVING_DOUBT, _LYING_DOUBT = 0.015, 0.15, 0.3
 
 
 @dataclass(frozen=True)
 class Switch(Task):
     target: Clip | None = None
     """The action, which starts after `end`. A single pose is held for half a second, so that the body comes to rest."""
+
+    forward: Floats | None = None
+    target_forward: Floats | None = None
+    """The rig's forward axis at `start`, and at the start of the action."""
 
     ends_on_pose = False
 
@@ -38,7 +34,7 @@ class Switch(Task):
         keyed = clip.take(slice(self.start + 1))
         past, length = without_steps(keyed, self.start), self.end - self.start
         target = self.target.held(round(clip.fps / 2)) if len(self.target) == 1 else self.target
-        joined = past.held(length).then(_placed_after(past, target, length))
+        joined = past.held(length).then(_placed_after(past, target, length, (self.forward, self.target_forward)))
         free = frames_between(len(joined), self.start, self.end + 1)
 
         # Bones that the model does not move, such as fingers, are eased from one pose to the other.
@@ -64,7 +60,7 @@ def check_action(name: str, frames: int, fps: float) -> None:
         raise FollowthroughError(f"'{name}' is over {MAX_ACTION_SECONDS // 60} minutes long. Switch to a part of it.")
 
 
-def _placed_after(past: Clip, target: Clip, length: int) -> Clip:
+def _placed_after(past: Clip, target: Clip, length: int, forwards: tuple[Floats | None, ...]) -> Clip:
     """The target, turned and moved to where the body would be after `length` frames of transition."""
     calibration = to_body.calibrate(past.then(target))
     leaving, arriving = (to_body.read_joints(clip, calibration) for clip in (past, target))
@@ -72,35 +68,18 @@ def _placed_after(past: Clip, target: Clip, length: int) -> Clip:
     leaving = leaving[unbroken_start(leaving, len(past) - 1) :][-memory:]
     arriving = arriving[: unbroken_end(arriving, 0) + 1][:memory]
 
-    turn = _mean_heading(leaving[-moment:]) @ _mean_heading(arriving[:moment]).T
+    axes = [None if way is None else float(geometry.bearing(calibration.upright @ way)) for way in forwards]
+    angle = facing(leaving[-moment:], axes[0]) - facing(arriving[: 2 * moment], axes[1])
+    turn = geometry.about_axis(1, np.array(angle))
     velocities = _velocity(leaving[-moment // 2 - 1 :]) + turn @ _velocity(arriving[: moment // 2 + 1])
     shift = (leaving[-1, 0] + velocities / 2 * (length + 1) - turn @ arriving[0, 0]) * GROUND
     # Most actions of a rig share a floor, so the target keeps its height unless its floor is surely another.
-    here, doubt = _floor(past.take(slice(-len(leaving), None)), leaving, calibration)
-    there, other_doubt = _floor(target.take(slice(len(arriving))), arriving, calibration)
+    volume = Volume.of(past.skeleton, calibration.alignments, calibration.shoulders)
+    here, doubt = floor_under(past.take(slice(-len(leaving), None)), calibration, volume)
+    there, other_doubt = floor_under(target.take(slice(len(arriving))), calibration, volume)
     shift[1] = here - there if abs(here - there) > doubt + other_doubt else 0
     moved = target.moved(calibration.upright.T @ turn @ calibration.upright, calibration.from_body(shift))
     return past.take(slice(-1, None)).with_body_of(moved)
-
-
-def _floor(clip: Clip, joints: Floats, calibration: to_body.Calibration) -> tuple[float, float]:
-    """The height of the floor under a clip, and by how many metres that may be wrong."""
-    heights = Volume.of(clip.skeleton, calibration.alignments, calibration.shoulders).clearance(
-        calibration.aligned(clip)
-    )
-    is_upright = uprightness(joints) > _UPRIGHT
-    width = min(max(round(_STAND_SECONDS * clip.fps), 2), len(clip))
-    is_tall = is_upright & (standard.hips_of(joints)[:, 1] - lowest_point(joints) > _SEATED)
-    spans, talls = (sliding_window_view(track, width) for track in (heights, is_tall))
-    if (stands := (np.ptp(spans, axis=1) < _STEADY) & talls.all(1)).any():
-        return floor_height(spans[stands].mean(1)), _STANDING_DOUBT
-    if is_upright.any():
-        return float(heights[is_upright].min()), _MOVING_DOUBT
-    return floor_height(heights), _LYING_DOUBT
-
-
-def _mean_heading(joints: Floats) -> Floats:
-    return geometry.frame(geometry.Y, standard.heading_of(joints)[..., 0].sum(0))
 
 
 def _velocity(joints: Floats) -> Floats:

@@ -110,3 +110,11 @@ def changes_after(start: int, old: Clip, new: Clip, free: Mask) -> list[Mask]:
     keyed[np.flatnonzero(free)[:, None], body_map.bones] = True
     moved[free, body_map.hips] = True
     return [keyed, moved]
+
+
+@dataclass(frozen=True)
+class Rewrite(Task):
+    """The range of a task that needs no model, such as retargeting."""
+
+    ends_on_pose = False
+    longest_seconds = 3600

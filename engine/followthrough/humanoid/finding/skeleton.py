@@ -32,16 +32,16 @@ class HumanoidSkeleton:
     """Bones that the source lacks. Each sits on the tail of its bone in `bones`."""
 
     @classmethod
-    def of(cls, source: Skeleton, picks: slots.Picks, whole: bool) -> "HumanoidSkeleton":
-        """`picks` must have every slot. `whole` also keeps the bones that are not in the body map."""
+    def of(cls, source: Skeleton, picks: slots.Picks, whole: bool, more: Collection[str] = ()) -> "HumanoidSkeleton":
+        """`picks` must have every slot. `whole` also keeps all bones that are not in the body map, and `more` some."""
         count, body = len(source.bones), _body_map(source, picks)
         source = _with_likely_tails(source, body)
         links = _body_parents(source, body)
         _check_lengths(source, body)
-        nodes = sorted({*(range(count) if whole else ()), *links})
+        nodes = sorted({*(range(count) if whole else map(source.bones.index, more)), *links})
         parents = {}
         for node in nodes:
-            line = [bone for bone in source.lineage(node)[:-1] if whole or bone in links] if node < count else []
+            line = [bone for bone in source.lineage(node)[:-1] if whole or bone in nodes] if node < count else []
             in_place = node not in links or links[node] in line or node == body.hips
             parents[node] = line[-1] if line and in_place else links.get(node, -1)
         order: dict[int, int] = {-1: -1}

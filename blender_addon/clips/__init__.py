@@ -1,0 +1,1 @@
+"""Whole motions in and out, without the model: Retarget and Make Clip."""

@@ -1,0 +1,96 @@
+"""Put a source's motion on a rig: as a result to offer, or as an action of its own."""
+
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+
+import numpy as np
+from bpy.types import Action, Object, Scene
+
+from followthrough.core.clip import Clip
+from followthrough.core.errors import FollowthroughError
+from followthrough.request import Result
+from followthrough.retargeting.figure import Figure
+from followthrough.retargeting.transfer import transfer
+
+from ..data import dependencies, rigs, stretching
+from ..progress import Progress, Work, as_part
+from ..read import request, stand_ins
+from ..read.request import Prepared
+from ..rig import floor, sampling
+from ..settings.tasks import TaskSettings
+from ..write.pending import storage
+from . import actions
+from .keying import keys_for
+from .sources import Source
+
+_POSES = 24  # Of the rig's own motion, which show its hinges and its floor.
+
+
+def retargeted(scene: Scene, rig: Object, model: Figure, frame: int) -> Work[tuple[TaskSettings, Prepared, Result]]:
+    """`frame` is the scene's at which the motion begins."""
+    first = stretching.key_frame(scene, frame)
+    start, end = (stretching.scene_frame(scene, at) for at in (first - 1, first + len(model.clip) - 1))
+    settings = TaskSettings("retarget", min(start, frame - 1), max(end, frame), variants=1)
+    read = yield from request.prepare(scene, rig, settings)
+    take, clip, before = read.controls.take, read.request.clip, read.settings.start - read.first_frame
+    with stand_ins.as_animated(rig) as source:
+        known = clip.take(slice(before, before + 1)).then(_own_poses(scene, source, read))
+    target = Figure.of(known, read.to_floor[before] @ take.space() @ take.placements[before], read.request.skin)
+    with closing(transfer(model, target)) as work:
+        try:
+            while True:
+                yield Progress("Retargeting", next(work))
+        except StopIteration as done:
+            made, turned = done.value
+    made = clip.take(slice(before + 1)).then(made.cut_or_held(len(clip) - before - 1))
+    keyed = (np.arange(len(made)) > before)[:, None] & turned
+    return (
+        settings,
+        read,
+        Result((made,), keyed, keyed & (np.arange(len(turned)) == clip.skeleton.body.hips), numbers=(0,)),
+    )
+
+
+def as_action(scene: Scene, rig: Object, model: Figure, name: str) -> Work[tuple[Action, list[str]]]:
+    """It starts at frame 1. The rig and what it plays do not change."""
+    with _at_ease(rig) as copy:
+        _, read, result = yield from retargeted(scene, copy, model, stretching.scene_frame(scene, 1))
+        result, solution, shares = yield from keys_for(scene, copy, read, result)
+        if len(shares) > 1:
+            raise FollowthroughError(
+                f"Some controls of '{rig.name}' are objects, whose keys one action cannot hold. Retarget one at a time."
+            )
+        return actions.new_action(name, rig, shares[copy], 1), solution.notes
+
+
+def all_actions(scene: Scene, rig: Object, source: Source, label: Callable[[Action], str]) -> Work[list[str]]:
+    """Returns a line for each action. A bad one does not stop the rest, and those that are done stay after Esc."""
+    lines = []
+    for at, action in enumerate(source.actions):
+        try:
+            model = yield from as_part(source.figure(action, sampling.fps_of(scene)), at, len(source.actions))
+            name = f"{label(action)} ({rig.name})"
+            made, notes = yield from as_part(as_action(scene, rig, model, name), at, len(source.actions))
+            lines.append(" ".join([f"{label(action)}: {len(model.clip)} frames in '{made.name}'.", *notes]))
+        except FollowthroughError as error:
+            lines.append(f"{label(action)}: not retargeted. {error}")
+    return lines
+
+
+def _own_poses(scene: Scene, rig: Object, read: Prepared) -> Clip:
+    first, last = rigs.animated_range(rig, rigs.playing_curves(rig)) or (read.settings.start,) * 2
+    frames = np.linspace(first, last, _POSES) if np.isfinite([first, last]).all() else np.arange(_POSES)
+    take = sampling.sample(scene, rig, read.controls.graph, np.unique(frames.round()).astype(int).tolist())
+    clip = take.clip(read.controls.graph, read.clip.fps, read.controls.take.space())
+    return floor.carried(clip, read.to_floor[[read.settings.start - read.first_frame] * len(clip)])
+
+
+@contextmanager
+def _at_ease(rig: Object) -> Iterator[Object]:
+    """A stand-in that holds the rig's present pose and plays nothing. A rest pose that does not stand needs that."""
+    with dependencies.stand_in(rig) as copy:
+        storage.clear(copy)
+        if animation := copy.animation_data:
+            animation.use_tweak_mode = animation.use_nla = False
+            animation.action = None
+        yield copy
