@@ -16,7 +16,7 @@ from followthrough.request import Request, Result
 from .clips.keying import keys_for
 from .data import compat, dependencies, rigs
 from .data.channels import Channel
-from .progress import Work
+from .data.progress import Work
 from .read import origins
 from .session import ENGINE, Press, Refresh, answer_to, writing
 from .write import variants

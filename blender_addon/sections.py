@@ -16,7 +16,7 @@ from followthrough.tasks import CleanUp
 from .clips.keying import keys_for
 from .data import compat, rigs, stretching
 from .data.channels import Channels
-from .progress import Work, as_part
+from .data.progress import Work, as_part
 from .read import origins, request, stand_ins
 from .read.origins import Origin
 from .read.request import Prepared

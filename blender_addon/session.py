@@ -21,8 +21,8 @@ from followthrough.worker.engine import Engine
 from .clips import retargeting, sources
 from .clips.keying import keys_for
 from .data import dependencies, rigs
+from .data.progress import Progress, Work
 from .objects import targets
-from .progress import Progress, Work
 from .read import origins, reading, request, stand_ins
 from .read.origins import Origin
 from .read.request import Prepared

@@ -4,8 +4,8 @@ import time
 
 import bpy
 import numpy as np
+from blender_addon.data.progress import finished
 from blender_addon.live.watcher import WATCHER
-from blender_addon.progress import finished
 from blender_addon.session import Press
 from blender_addon.settings.tasks import TaskSettings
 

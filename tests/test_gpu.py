@@ -12,10 +12,10 @@ import importlib.util, sys, torch._dynamo
 sys.path[:0] = [{str(ROOT / "engine")!r}, {str(ROOT / "tools")!r}]
 sys.modules.update(dict.fromkeys({OTHERS!r}))
 torch.cuda.is_available = lambda: False
-import gpu
-gpu._REPEATS, some = 1, [(name, one) for name, one in gpu.requests() if "," not in name]
-gpu.requests = lambda: some
-sys.exit(gpu.main(0))
+import gpu_check
+gpu_check._REPEATS, some = 1, [(name, one) for name, one in gpu_check.requests() if "," not in name]
+gpu_check.requests = lambda: some
+sys.exit(gpu_check.main(0))
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr

@@ -154,7 +154,7 @@ def _stages() -> Iterator[Row]:
             spent[stage] += time.perf_counter() - began
             return result
 
-        return (lambda *arguments: addon("progress").finished(run(*arguments))) if stage == "write" else run
+        return (lambda *arguments: addon("data.progress").finished(run(*arguments))) if stage == "write" else run
 
     with ExitStack() as stack:
         for stage, (owner, name) in zip(spent, parts, strict=True):

@@ -66,7 +66,7 @@ def benchmark(options: argparse.Namespace) -> None:
 
 def gpu(options: argparse.Namespace) -> None:
     """Check every task on CUDA against the CPU, time both, and train each network. It installs nothing."""
-    run(environments.with_pytorch(), TOOLS / "gpu.py", str(options.seconds), PYTHONPATH=str(ROOT / "engine"))
+    run(environments.with_pytorch(), TOOLS / "gpu_check.py", str(options.seconds), PYTHONPATH=str(ROOT / "engine"))
 
 
 def faults(options: argparse.Namespace) -> None:
@@ -153,6 +153,13 @@ def soundness(options: argparse.Namespace) -> None:
     _run_with_extension("soundness.py", options.out.resolve(), str(options.variants), str(options.seed), *files)
 
 
+def retargeting(options: argparse.Namespace) -> None:
+    """Retarget between all pairs of the rigs in a folder, and measure the results."""
+    if not options.folder.is_dir():
+        raise SystemExit(f"There is no folder {options.folder}. Give one with .blend, BVH, FBX or glTF files.")
+    _run_with_extension("retargeting.py", options.folder.resolve())
+
+
 def gallery(options: argparse.Namespace) -> None:
     """Picture every action and manner on a skinned rig."""
     _run_with_extension("gallery.py", options.out.resolve(), *([options.rig.resolve()] if options.rig else []))
@@ -175,7 +182,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     parsers = {}
-    checks = (test, lint, benchmark, gpu, faults, sweep, soundness, sequences, fuzz, window, papers)
+    checks = (test, lint, benchmark, gpu, faults, sweep, soundness, retargeting, sequences, fuzz, window, papers)
     for command in (demo, build, *checks, data, text, catalogue, denoiser, pictures, gallery):
         parsers[command] = commands.add_parser(command.__name__, help=command.__doc__, description=command.__doc__)
         parsers[command].set_defaults(command=command)
@@ -197,6 +204,7 @@ def main() -> None:
     parsers[soundness].add_argument(
         "--out", type=Path, default=ROOT / "out" / "soundness", help="(default: out/soundness/)"
     )
+    parsers[retargeting].add_argument("folder", type=Path)
     parsers[sequences].add_argument("--count", type=int, default=2000, help="on each Blender (default %(default)s)")
     parsers[sequences].add_argument("--seed", type=int, default=0)
     parsers[fuzz].add_argument("--seconds", type=int, default=120, help="for each reader (default %(default)s)")

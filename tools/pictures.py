@@ -12,7 +12,7 @@ from PIL import Image
 
 import stage
 
-_SIDE, _ABOVE = (-1, -0.12, 0.2), (-1, -0.25, 0.7)
+_SIDE, _ABOVE, _FRONT = (-1, -0.12, 0.2), (-1, -0.25, 0.7), (-0.15, -1, 0.1)
 _LEGS = {"LEFT_LEG", "RIGHT_LEG"}
 ops = bpy.ops.followthrough
 
@@ -260,17 +260,54 @@ def secondary() -> list[Object]:
     return row
 
 
+def retarget() -> list[Object]:
+    """The source, a body with long arms and short legs that copies its rotations, and that body retargeted."""
+    source = bpy.context.object
+    prompt = "at frame 85 clap, at frame 150 scratch the head, at frame 240 crouch"
+    ops.predict(frame=48, length=250, prompt=f"stop, {prompt}", variants=1)
+    ops.accept()
+    clap = min(range(95, 150), key=lambda at: np.linalg.norm(bone_at("LeftFingers", at) - bone_at("RightFingers", at)))
+    frames = (clap, 200, 286)
+    ops.add_sample()
+    rig = bpy.context.object
+    (body,) = rig.children
+    for side in ("Left", "Right"):
+        for name, factor in (("Shoulder", 1.5), ("UpperArm", 1.25), ("UpperLeg", 0.7)):
+            rig.pose.bones[side + name].scale.y = factor
+    rig.animation_data.action = None
+    for bone in rig.pose.bones:
+        bone.bone.inherit_scale, bone.location, bone.rotation_quaternion = "NONE", (0, 0, 0), (1, 0, 0, 0)
+    rig.pose.bones["Hips"].location.y = -0.3 * rig.data.bones["LeftUpperLeg"].length
+    bpy.context.view_layer.update()
+    body.data = bpy.data.meshes.new_from_object(body.evaluated_get(bpy.context.evaluated_depsgraph_get()))
+    bpy.ops.object.mode_set(mode="POSE")
+    bpy.ops.pose.armature_apply()
+    bpy.ops.object.mode_set(mode="OBJECT")
+
+    def row(mesh: Object, colour: tuple[float, float, float], place: int) -> list[Object]:
+        shifts = [[1.05 * place + 3.5 * at, 0, 0] - hips_at(frame) * [1, 1, 0] for at, frame in enumerate(frames)]
+        return [stage.freeze(mesh, frame, colour, shift) for frame, shift in zip(frames, shifts, strict=True)]
+
+    rig.animation_data.action = source.animation_data.action
+    if hasattr(rig.animation_data, "action_slot"):
+        rig.animation_data.action_slot = source.animation_data.action_slot
+    found = row(source.children[0], stage.KEYED, 0) + row(body, stage.GUIDE, 1)
+    rig.animation_data.action, body.hide_render = None, True
+    ops.retarget(source=source.name, frame=1)
+    return found + row(body, stage.NEW, 2)
+
+
 def render(scene: Callable[[], list[Object]]) -> Image.Image:
     bpy.ops.wm.read_homefile(use_empty=True)
     ops.add_sample()
     subjects = scene()
     bpy.data.objects["Sample Body"].hide_render = True
     stage.set_up(900, 480 if scene is blocking else 300)
-    stage.fit(subjects, _ABOVE if scene in (path, waypoints) else _SIDE)
+    stage.fit(subjects, _ABOVE if scene in (path, waypoints) else _FRONT if scene is retarget else _SIDE)
     return stage.photograph()
 
 
 if __name__ == "__main__":
-    tasks = (predict, secondary, in_between, blocking, vary, clean_up, switch, loop)
+    tasks = (predict, secondary, in_between, blocking, vary, clean_up, switch, loop, retarget)
     for one in (*tasks, pin, path, variety, prompt, like, waypoints, gaze, ground):
         render(one).save(Path(sys.argv[1], f"{one.__name__}.jpg"), quality=88)

@@ -41,14 +41,14 @@ class Character:
                 rows += [(*(to_rig @ vertex.co), 1, *np.ravel([*pairs, *[(0, 0)] * 4][:4]))] * bool(pairs)
         for mesh in (one for one in bpy.context.scene.objects if one.type == "MESH"):
             mesh.hide_viewport = True
-        table, slots = np.array(rows), {slot: bones.find(name) for slot, name in picks.items() if name}
+        table, slots = np.array(rows).reshape(-1, 12), {slot: bones.find(name) for slot, name in picks.items() if name}
         weights, rest = table[:, 4::2], np.array([bone.bone.matrix_local for bone in bones])
-        height = np.ptp(table[:, :4] @ np.array(rig.matrix_world)[2])
+        height = np.ptp((table[:, :4] if rows else rest[:, :, 3]) @ np.array(rig.matrix_world)[2])
         blend, shares = np.zeros((len(table), len(rest), 4), np.float32), weights / weights.sum(1, keepdims=True)
         np.add.at(
             blend, (np.arange(len(table))[:, None], table[:, 5::2].astype(int)), shares[..., None] * table[:, None, :4]
         )
-        return cls(rig, slots, blend.reshape(len(table), -1), rest, height)
+        return cls(rig, slots, blend.reshape(len(table), 4 * len(rest)), rest, height)
 
     def played(self, frames: range) -> np.ndarray:
         """`[frame, bone, 4, 4]` in the world."""

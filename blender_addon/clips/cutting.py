@@ -12,7 +12,7 @@ from followthrough.retargeting.game_clip import GameClip, closed
 
 from ..data import rigs, stretching
 from ..data.channels import Channel, Channels
-from ..progress import Work
+from ..data.progress import Work
 from ..read import request, stand_ins
 from ..read.request import Prepared
 from ..rig import floor, sampling
@@ -70,9 +70,8 @@ def make_clip(
         f"The action '{action.name}' holds frames {ends[0]} to {ends[1]}, as its frames 0 to {len(cut.frames) - 1}."
     ]
     if cut.speed and (in_place or not cut.travels):
-        notes.append(
-            f"Move the character at {cut.speed * scene.unit_settings.scale_length:.3g} m/s, so that its feet do not slide."
-        )
+        speed = cut.speed * scene.unit_settings.scale_length
+        notes.append(f"Move the character at {speed:.3g} m/s, so that its feet do not slide.")
     return [*notes, *cut.notes, *solution.notes]
 
 
@@ -84,7 +83,7 @@ def _at_rest(read: Prepared, root: int, frame: int) -> Floats:
         world = take.space() @ take.placements[frame]
         world[:3, 3] -= (take.space() @ take.parents[frame])[:3, :3] @ own[:3, 3] * geometry.GROUND
         return world
-    rest = np.linalg.multi_dot([np.eye(4), *(graph.nodes[node].rest for node in graph.lineage(root)[::-1])])
+    rest = np.linalg.multi_dot([np.eye(4), np.eye(4), *(graph.nodes[node].rest for node in graph.lineage(root)[::-1])])
     rest[:3, :3] *= geometry.length(take.poses[frame, root, :3, :3].T)
     return take.space() @ take.placements[frame] @ rest
 

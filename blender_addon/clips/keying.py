@@ -9,7 +9,7 @@ from followthrough.core.errors import FollowthroughError
 from followthrough.request import Result
 
 from ..data import dependencies
-from ..progress import Work
+from ..data.progress import Work
 from ..read import stand_ins
 from ..read.request import Prepared
 from ..solve.poses.posing import Poser

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 
 import numpy as np
 from bpy.types import Action, Object, Scene
@@ -13,7 +14,7 @@ from followthrough.retargeting.figure import Figure
 from followthrough.retargeting.transfer import transfer
 
 from ..data import dependencies, rigs, stretching
-from ..progress import Progress, Work, as_part
+from ..data.progress import Progress, Work, as_part
 from ..read import request, stand_ins
 from ..read.request import Prepared
 from ..rig import floor, sampling
@@ -23,7 +24,7 @@ from . import actions
 from .keying import keys_for
 from .sources import Source
 
-_POSES = 24  # Of the rig's own motion, which show its hinges and its floor.
+_POSES = 24  # Of the rig's own motion, which show its hinges and its floor. Plain curves are quick, so they give more.
 
 
 def retargeted(scene: Scene, rig: Object, model: Figure, frame: int) -> Work[tuple[TaskSettings, Prepared, Result]]:
@@ -36,7 +37,7 @@ def retargeted(scene: Scene, rig: Object, model: Figure, frame: int) -> Work[tup
     with stand_ins.as_animated(rig) as source:
         known = clip.take(slice(before, before + 1)).then(_own_poses(scene, source, read))
     target = Figure.of(known, read.to_floor[before] @ take.space() @ take.placements[before], read.request.skin)
-    with closing(transfer(model, target)) as work:
+    with closing(transfer(model, replace(target, has_hinges=read.needs_blender))) as work:
         try:
             while True:
                 yield Progress("Retargeting", next(work))
@@ -79,8 +80,8 @@ def all_actions(scene: Scene, rig: Object, source: Source, label: Callable[[Acti
 
 def _own_poses(scene: Scene, rig: Object, read: Prepared) -> Clip:
     first, last = rigs.animated_range(rig, rigs.playing_curves(rig)) or (read.settings.start,) * 2
-    frames = np.linspace(first, last, _POSES) if np.isfinite([first, last]).all() else np.arange(_POSES)
-    take = sampling.sample(scene, rig, read.controls.graph, np.unique(frames.round()).astype(int).tolist())
+    first, count = round(first) if np.isfinite(first) else 0, _POSES if read.needs_blender else 25 * _POSES
+    take = sampling.sample(scene, rig, read.controls.graph, range(first, round(min(last + 1, first + count))))
     clip = take.clip(read.controls.graph, read.clip.fps, read.controls.take.space())
     return floor.carried(clip, read.to_floor[[read.settings.start - read.first_frame] * len(clip)])
 

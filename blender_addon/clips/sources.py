@@ -18,7 +18,7 @@ from followthrough.retargeting.figure import Figure
 from followthrough.tasks import Rewrite
 
 from ..data import compat, nla, rigs
-from ..progress import Progress, Work
+from ..data.progress import Progress, Work
 from ..read import leaders, stand_ins
 from ..read.skin import read_skin
 from ..rig import anatomy, sampling

@@ -56,7 +56,8 @@ def constraint_settings(rig: Object, names: Iterable[str]) -> list[Any]:
     owners = {path.rpartition(".")[0] for path in moved if ".constraints[" in path and not path.endswith("influence")}
     found = []
     for constraint in (one for name in names for one in rig.pose.bones[name].constraints):
-        getter = _fields(type(constraint), ("influence", "is_valid", "set_inverse_pending"))[0]
+        kind: type = type(constraint)
+        getter = _fields(kind, ("influence", "is_valid", "set_inverse_pending"))[0]
         found.append(constraint.type if owners and constraint.path_from_id() in owners else getter(constraint))
     return found
 

@@ -15,7 +15,7 @@ from followthrough.core.errors import FollowthroughError
 
 from .. import later, migration
 from ..data import rigs
-from ..progress import finished
+from ..data.progress import finished
 from ..read import origins
 from ..session import ENGINE, Refresh, engine_for, settings_of, writing
 from ..write import variants

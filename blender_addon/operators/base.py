@@ -10,8 +10,8 @@ from followthrough.core.errors import FollowthroughError
 
 from .. import migration
 from ..data import rigs
+from ..data.progress import Work, finished
 from ..live.watcher import WATCHER, is_busy, is_rendering
-from ..progress import Work, finished
 from ..session import writing
 from ..write import variants
 

@@ -12,7 +12,7 @@ from followthrough.core.errors import FollowthroughError
 from ..clips import cutting, retargeting, sources
 from ..clips.sources import Source
 from ..data import rigs
-from ..progress import Work, as_part
+from ..data.progress import Work, as_part
 from ..rig import anatomy, sampling
 from ..session import Press
 from ..settings.properties import option

@@ -7,7 +7,7 @@ import bpy
 from bpy.types import Context, Event
 
 from .. import later
-from ..progress import Work
+from ..data.progress import Work
 from ..sections import clean_up, whole_take
 from ..session import Press, Refresh, engine_for, settings_for_more
 from ..settings.planning import planned_start

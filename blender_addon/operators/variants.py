@@ -7,7 +7,7 @@ from followthrough.core.errors import FollowthroughError
 
 from .. import later, session
 from ..data import stretching
-from ..progress import Work
+from ..data.progress import Work
 from ..rig import unkeyed
 from ..settings.properties import option
 from ..settings.tasks import TASKS

@@ -20,7 +20,7 @@ from followthrough.tasks.switch import check_action
 from ..data import compat, curves, dependencies, key_arrays, nla, rigs, stretching
 from ..data.channels import Channel, Channels
 from ..data.contents import Seen, contents_of
-from ..progress import Work
+from ..data.progress import Work
 from ..rig import anatomy, sampling
 from ..rig.graph import RigGraph
 from ..rig.sampling import Take

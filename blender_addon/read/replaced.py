@@ -29,12 +29,14 @@ def frames_of(settings: TaskSettings, frames: range, poses: list[int]) -> Mask:
     if settings.kind.length:
         return (times > settings.start) & (times <= settings.end)
     kept = np.isin(times, poses if settings.keep_keys else [])
-    return (times > settings.start) & (times < settings.end) & ~kept & (settings.task == "in_between")
+    return (
+        (times > settings.start) & (times < settings.end) & ~kept & settings.kind.ignores_keys & settings.kind.rejoins
+    )
 
 
 def settled(scene: Scene, rig: Object, controls: RigControls, settings: TaskSettings) -> Channels | None:
     """The channels that shape the body and that the solver does not key, held or eased across the new frames."""
-    if settings.task not in ("predict", "in_between") or settings.keep_keys:
+    if not settings.kind.ignores_keys or settings.keep_keys:
         return None
     graph, locked = controls.graph, _bones_of(controls, [Part[name] for name in settings.lock])
     # Both the FK and the IK controls of a limb are the solver's, whichever of them is in use.
@@ -62,6 +64,9 @@ def settled(scene: Scene, rig: Object, controls: RigControls, settings: TaskSett
     last = easing.nearest_numbers(names, present[-1], present[-1], present[0]) if settings.kind.rejoins else present[0]
     values = present[0] + (last - present[0]) * geometry.smoothstep(np.linspace(0, 1, len(frames)))[:, None]
     count = len(frames) - settings.kind.rejoins
+    # Importers leave noise in location keys, which is not worth new ones.
+    noise = np.array([1e-4 * controls.leg * name.path.endswith("location") for name in names])
+    values = np.where(np.abs(values - present).max(0) < noise, present, values)
     found = easing.changed(names, frames[:count], present[:count], values[:count])
     return found if found.names else None
 

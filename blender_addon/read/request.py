@@ -17,7 +17,7 @@ from followthrough.request import Controls, Request, Result, check_size
 
 from ..data import nla, rigs, stretching
 from ..data.channels import Channels
-from ..progress import Work
+from ..data.progress import Work
 from ..rig import anatomy, floor, sampling
 from ..rig.graph import RigGraph
 from ..rig.sampling import Take
@@ -82,7 +82,7 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings, model: Object | N
     check_size(len(frames), len(graph.body), settings.variants)
     model = model or rig
     their_graph = graph if model == rig else RigGraph.of(model, anatomy.humanoid_of(model))
-    like = _sample_reference(scene, model, their_graph, settings) if settings.like else None
+    reference = _sample_reference(scene, model, their_graph, settings) if settings.like else None
 
     space, first = take.space(), frames.start
     carriage = Carriage.of(scene, rig, graph, take, frames, settings)
@@ -97,6 +97,14 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings, model: Object | N
     )
     root = to_engine[start - first] @ _root_at(read.controls, take, start - first)
     prompt, remarks = _prompt(scene, as_asked, first)
+    like = None
+    if reference:
+        own = model == rig
+        like = (
+            carriage.clip_of_action(reference, graph, fps, space)
+            if own
+            else reference.clip(their_graph, fps, reference.space())
+        )
     controls = Controls(
         variants=settings.variants,
         seed=settings.seed,
@@ -108,12 +116,7 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings, model: Object | N
         waypoints=waypoints,
         gazes=gazes,
         prompt=prompt,
-        like=like
-        and (
-            carriage.clip_of_action(like, graph, fps, space)
-            if model == rig
-            else like.clip(their_graph, fps, like.space())
-        ),
+        like=like,
         forward=forward_of(read.controls, root),
         path=_path(scene, settings, to_engine[start - first]) if settings.path else carriage.travel,
         skip=() if settings.plant_feet else ("plant_feet",),

@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 from bpy.types import Object, Scene
@@ -19,6 +19,7 @@ from .ground.meshes import vertices_of
 from .secondary.toes import ToeMotion
 
 _MOST_POINTS = 5000
+_LARGEST = 5  # Skeletons. A larger mesh, such as a cage that was never fitted, is no skin.
 _BESIDE, _BEYOND = 0.1, 0.3  # Metres from a bone, and from a hand, a foot or the head, within which skin is theirs.
 _LATEST: dict[tuple, Skin | None] = {}
 """The last results, under what they were made from. Weights are slow to read, and seldom change."""
@@ -42,9 +43,10 @@ def read_skin(scene: Scene, rig: Object, skeleton: Skeleton, toes: Mapping[int, 
     if key not in _LATEST:
         for old in list(_LATEST)[:-1]:  # Retargeting reads two skins in turn.
             del _LATEST[old]
-        parts = [
-            part for member, own in zip(members, points, strict=True) for part in _parts(member, original, own, step)
-        ]
+        size = np.ptp(skeleton.rest_positions, axis=0).max()
+        fits = [np.abs(own - own[:1]).max(initial=0) < _LARGEST * size for own in points]
+        fitting = compress(zip(members, points, strict=True), fits)
+        parts = [part for member, own in fitting for part in _parts(member, original, own, step)]
         _LATEST[key] = _assigned(parts, skeleton)
     if (skin := _LATEST[key]) is None:
         return None

@@ -117,7 +117,8 @@ def _lineage(parents: dict[str, str], name: str) -> list[str]:
 def eye_targets(rig: Object, head: str) -> list[str]:
     """The controls in front of the face that bones within the head look at."""
     rest = rig.data.bones[head]
-    centre, size, found = (rest.head_local + rest.tail_local) / 2, rest.length, {}
+    centre, size = (rest.head_local + rest.tail_local) / 2, rest.length
+    found: dict[str, None] = {}
     for bone in rig.pose.bones:
         for target in _targets(rig, bone, (*_AIMING[1:], "IK")) if len(bone.constraints) else ():
             if (bone.bone.head_local - centre).length < size < (target.bone.head_local - centre).length / 1.5:

@@ -11,13 +11,13 @@ from bpy.types import Curve, Object, Scene, Spline
 from mathutils import Matrix
 from mathutils.geometry import interpolate_bezier
 
-from followthrough.core import Floats, geometry
+from followthrough.core import Floats, Ints, geometry
 from followthrough.core.clip import Clip
 from followthrough.core.errors import FollowthroughError
 
 from ..data import compat, curves, rigs, stretching
 from ..data.channels import TRANSFORMS, Channel
-from ..progress import Progress, Work, finished
+from ..data.progress import Progress, Work, finished
 from . import rotations
 from .anatomy import column, rotations_of
 from .floor import check_placed, is_flattened
@@ -43,7 +43,7 @@ class Take:
     parents: Floats
     """The object's parent space, in the world."""
 
-    def at(self, frames: slice) -> "Take":
+    def at(self, frames: slice | Ints) -> "Take":
         return Take(*(array[frames] for array in vars(self).values()))
 
     def acting(self, constraints: Iterable[Constraint], kinds: tuple[str, ...] = ()) -> list[Constraint]:
@@ -150,6 +150,9 @@ def _from_curves(scene: Scene, rig: Object, graph: RigGraph, frames: Sequence[in
     nodes = graph.nodes
     channels = [channel for node in nodes for channel in node.transform_channels]
     values = values_of(scene, rig, channels, frames).reshape(len(frames), len(nodes), -1)
+    # Beyond its keys a rig holds one pose, which is worked out once.
+    is_new = np.append(True, (values[1:] != values[:-1]).any((1, 2)))
+    values, rows = values[is_new], is_new.cumsum() - 1
     turns = np.empty((*values.shape[:2], 3, 3))
     for mode in {node.mode for node in nodes}:
         alike = [at for at, node in enumerate(nodes) if node.mode == mode]
@@ -170,12 +173,13 @@ def _from_curves(scene: Scene, rig: Object, graph: RigGraph, frames: Sequence[in
         own[:, :3, :3] = rotations.from_numbers(np.array(deltas[:]), rig.rotation_mode) @ own[:, :3, :3]
     own[:, :3, :3] *= rig.delta_scale[:]
     own[:, :3, 3] += rig.delta_location[:]
-    parents, member = np.tile(np.eye(4), (len(frames), 1, 1)), rig
+    parents, member = np.tile(np.eye(4), (len(values), 1, 1)), rig
     while member.parent:
         parents = np.array(member.parent.matrix_basis @ member.matrix_parent_inverse) @ parents
         member = member.parent
     poses[:, OBJECT] = np.eye(4)
-    return Take(poses, values, np.empty((len(frames), 0)), parents @ own, parents)
+    take = Take(poses, values, np.empty((len(values), 0)), parents @ own, parents)
+    return take if is_new.all() else take.at(rows)
 
 
 def _from_playing(scene: Scene, rig: Object, graph: RigGraph, frames: Sequence[int]) -> Work[Take]:

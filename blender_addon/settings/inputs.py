@@ -70,4 +70,5 @@ def store(rig: Object, settings: TaskSettings) -> None:
 
 def load(rig: Object, stored: dict[str, Any]) -> TaskSettings:
     blocks = {name: getattr(rig.followthrough, f"input_{name}") for name in INPUTS if stored.get(name)}
-    return bound(TaskSettings(**stored | {"lock": tuple(stored.get("lock", ()))}), blocks)
+    values: dict[str, Any] = stored | {"lock": tuple(stored.get("lock", ()))}
+    return bound(TaskSettings(**values), blocks)

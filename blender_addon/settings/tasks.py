@@ -33,6 +33,8 @@ class TaskKind:
     """Whether it takes a prompt, an action to move like, and a ground."""
     mends: bool = False
     """Whether it keeps the performance. It then follows no pins or path, and takes a whole take at once."""
+    ignores_keys: bool = False
+    """Whether the keys that it replaces have no say in the new motion."""
     carries_on: bool = False
     """Whether the bones beside the body go on too."""
     uses_model: bool = True
@@ -58,6 +60,7 @@ TASKS: dict[str, TaskKind] = {
         length="length",
         has_locks=True,
         is_directed=True,
+        ignores_keys=True,
         carries_on=True,
         seconds_before=PAST_SECONDS,
     ),
@@ -67,6 +70,7 @@ TASKS: dict[str, TaskKind] = {
         "In-between",
         "Fill the gap between two poses",
         ("start", "end", "keep_keys"),
+        ignores_keys=True,
         has_locks=True,
         is_directed=True,
         rejoins=True,
@@ -109,6 +113,7 @@ TASKS: dict[str, TaskKind] = {
         "Put the motion of another armature on this rig",
         ("source", "first_frame", "all_actions"),
         uses_model=False,
+        ignores_keys=True,
         has_digits=True,
         seconds_before=0,
     ),

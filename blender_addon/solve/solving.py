@@ -8,7 +8,7 @@ from bpy.types import Object, Scene
 from followthrough.core import Floats, Mask
 
 from ..data.channels import Channels
-from ..progress import Work
+from ..data.progress import Work
 from ..rig import rotations
 from ..rig.graph import OBJECT, Node
 from ..rig.sampling import LOCATION, ROTATION, SCALE

@@ -17,7 +17,7 @@ from followthrough.humanoid import standard
 from followthrough.humanoid.retarget import to_body
 
 from ..data.channels import TRANSFORMS, Channel
-from ..progress import Progress, Work
+from ..data.progress import Progress, Work
 from ..rig import anatomy, sampling
 from ..rig.graph import RigGraph
 from ..rig.sampling import Take

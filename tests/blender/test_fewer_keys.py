@@ -63,9 +63,9 @@ def test_nothing_changes_and_nothing_temporary_is_held_before_the_last_step(rig,
         with_ik_legs(rig, poles=True)
     ops.predict(frame=48, length=24, variants=1)
     before, dense, shares = state(), joints(rig, range(49, 73), *BODY), []
-    for share in steps_of(rig):
+    for step in steps_of(rig):
         assert state() == before
-        shares.append(share)
+        shares.append(step.share)
     assert len(shares) > 3 and (np.diff([0, *shares, 1]) >= -1e-9).all()
     assert not rig.followthrough.count and new_keys(rig, 49, 72) < 12
     assert distance(joints(rig, range(49, 73), *BODY), dense).max() <= 0.01 * HEIGHT

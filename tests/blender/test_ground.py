@@ -3,7 +3,7 @@
 import bpy
 import numpy as np
 import pytest
-from blender_addon.progress import finished
+from blender_addon.data.progress import finished
 from blender_addon.read.ground import meshes
 from blender_addon.read.request import prepare
 from blender_addon.settings.tasks import TaskSettings

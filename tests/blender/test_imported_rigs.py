@@ -1,7 +1,7 @@
 import bpy
 import numpy as np
 import pytest
-from blender_addon.progress import finished
+from blender_addon.data.progress import finished
 
 from round_trip import answered_with_truth
 from scenes import check_prediction, distance, height, joints, last_frame, load, matrices

@@ -6,7 +6,7 @@ import bpy
 import numpy as np
 import pytest
 from blender_addon.data import curves as bulk
-from blender_addon.progress import finished
+from blender_addon.data.progress import finished
 from blender_addon.read import reading, request
 from blender_addon.rig import rotations, sampling
 from blender_addon.settings.tasks import TaskSettings

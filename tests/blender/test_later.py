@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from blender_addon import later
 from blender_addon.data.channels import Channel, Channels
-from blender_addon.progress import finished
+from blender_addon.data.progress import finished
 from blender_addon.read import origins
 from blender_addon.session import ENGINE, Press
 from blender_addon.settings.tasks import TaskSettings

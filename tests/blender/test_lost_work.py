@@ -8,7 +8,7 @@ import sys
 import bpy
 import numpy as np
 import pytest
-from blender_addon.progress import finished
+from blender_addon.data.progress import finished
 from blender_addon.session import ENGINE, Press
 from blender_addon.settings.tasks import TaskSettings
 

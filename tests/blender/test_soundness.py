@@ -5,7 +5,7 @@ from importlib import import_module
 import bpy
 import numpy as np
 import pytest
-from blender_addon.progress import finished
+from blender_addon.data.progress import finished
 from blender_addon.read.request import prepare
 from blender_addon.settings.tasks import TaskSettings
 from mathutils import Matrix

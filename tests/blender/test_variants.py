@@ -6,7 +6,7 @@ import bpy
 import numpy as np
 import pytest
 from blender_addon.data import compat
-from blender_addon.progress import finished
+from blender_addon.data.progress import finished
 from blender_addon.read import origins
 from blender_addon.write.action import replacing
 from blender_addon.write.action.keys import Run

@@ -59,5 +59,5 @@ def with_attached(graph: RigGraph, take: Take, names: list[str]) -> RigGraph:
 
 
 def _moves(curve: FCurve, graph: RigGraph) -> bool:
-    values = [point.co[1] for point in curve.keyframe_points[:200:5]]
+    values = [point.co[1] for point in curve.keyframe_points[:200][::5]]
     return max(values) - min(values) > _ON * max(graph.nodes[node].length for node in graph.body)

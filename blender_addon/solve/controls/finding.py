@@ -237,6 +237,10 @@ class RigControls:
                 if weights.min() > 0.99:
                     return
         in_chain = any(turn.node in ik.chain for ik in self._iks)
+        # Rigify's first bone of a finger lies between two controls, and the one at its head carries the other.
+        for placing in self._acting(turn.node, ("COPY_LOCATION",)) if self.graph.is_rigify else ():
+            if placing.target is not None and any(aim and placing.target in self.graph.lineage(aim) for aim in aims):
+                parent = placing.target
         if not in_chain and self._is_behind(parent, turn):
             above = list(self._follow(self._relative(turn, parent), handles, seen))
             if any(self._can_turn(found.node) for found in above):

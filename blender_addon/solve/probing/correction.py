@@ -45,7 +45,8 @@ class Corrector:
         self.stage, self.controls, self.roles, self.nodes = stage, controls, controls.adjustable, stage.nodes
         body, count = controls.body, len(controls.humanoid.bones)
         self.limbs = [[*limb.bones] for limb in body.limbs]
-        self.trunk = [bone for bone in range(count) if not any(bone in limb for limb in self.limbs)]
+        beyond = {bone for limb in body.limbs for bone in controls.humanoid.skeleton.family(limb.end)}
+        self.trunk = [bone for bone in range(count) if not any(bone in limb for limb in (beyond, *self.limbs))]
         # Hands, feet and hips must be exact. A limb's twist counts least, since IK picks its own.
         ends = [body.hips, *(limb.end for limb in body.limbs)]
         self.weights = np.tile([1.0, 1, 1, 0.02, 0.02, 0.02], (count, 1))

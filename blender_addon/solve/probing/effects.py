@@ -14,7 +14,7 @@ from followthrough.core.geometry import inverse, length, to_vector
 
 from ...data import packing
 from ...data.contents import constraint_settings
-from ...progress import Work
+from ...data.progress import Work
 from ...rig.anatomy import rotations_of
 from ...rig.graph import OBJECT, Standing
 from ...rig.sampling import LOCATION, SCALE

@@ -10,7 +10,7 @@ from bpy.types import Object, Scene
 from followthrough.core import Floats
 from followthrough.core.geometry import cross, length
 
-from ...progress import Work
+from ...data.progress import Work
 from ...rig.graph import COPYING, OBJECT, RigGraph, Standing
 from ...rig.sampling import LOCATION, ROTATION, Take
 from ..controls.finding import NEAR, RigControls

@@ -96,10 +96,15 @@ class Snapper:
         return placed(facing, place) @ undone(before)
 
     def reachable(self, wanted: Body, played: Body) -> Body:
-        """As far as the rig can follow: an aimed bone keeps its twist, and a hinged limb has that of its bend."""
+        """As far as the rig can follow: an aimed bone twists with its parent, and a hinged limb as it bends."""
         (turns, places), controls = wanted, self.controls
-        turns, aimed = turns.copy(), controls.aimed
-        turns[:, aimed] = geometry.swing(played[0][:, aimed][..., 1], turns[:, aimed][..., 1]) @ played[0][:, aimed]
+        turns = turns.copy()
+        for bone in np.flatnonzero(controls.aimed):
+            parent = controls.humanoid.skeleton.parents[bone]
+            carried = played[0][:, bone]
+            if parent >= 0:
+                carried = turns[:, parent] @ inverse(played[0][:, parent]) @ carried
+            turns[:, bone] = geometry.swing(carried[..., 1], turns[:, bone, :, 1]) @ carried
         if controls.unserved:  # An IK spine has its own length, and pulling at it would only tilt the chest.
             places, chest, hips = places.copy(), controls.body.spine[-1], controls.body.hips
             reach = length(played[1][:, chest] - played[1][:, hips])[:, None]

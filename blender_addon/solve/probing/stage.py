@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from typing import Any
 
 import bpy
 import numpy as np
@@ -12,7 +13,7 @@ from followthrough.core import Floats, geometry
 
 from ...data import compat, dependencies, rigs
 from ...data.channels import TRANSFORMS, Channel
-from ...progress import Progress, Work
+from ...data.progress import Progress, Work
 from ...rig import sampling
 from ...rig.anatomy import column, rotations_of
 from ...rig.graph import OBJECT, Node, RigGraph
@@ -70,7 +71,8 @@ class Stage:
 
         Several poses for one frame are keyed on the frames after it, unless another object could move the rig there.
         """
-        is_in_order, played = bool((np.diff(ats) > 0).all()), []
+        is_in_order = bool((np.diff(ats) > 0).all())
+        played: list[Any] = []
         with ExitStack() as stack:
             if is_keyed := len(self._objects) == 1 and len(ats) > _FEW and (is_in_order or self._is_alone()):
                 times = [self.frames[at] for at in ats] if is_in_order else range(len(ats))

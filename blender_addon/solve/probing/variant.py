@@ -7,13 +7,14 @@ import numpy as np
 from followthrough.core import Floats, Ints, Mask
 from followthrough.core.timing import eased_between, runs
 
-from ...progress import Progress, Work
+from ...data.progress import Progress, Work
 from ...rig import rotations
 from ...rig.anatomy import rotations_of
 from ...rig.graph import OBJECT
 from ...rig.sampling import LOCATION, ROTATION
-from ..controls.steps import Role
+from ..controls.steps import LimbIk, Role
 from ..poses.posing import Poser
+from . import swivels
 from .correction import FADES_IN, Corrector, Goal
 from .lengths import LimbScales
 from .pose_errors import TOLERANCE, misses_of
@@ -54,6 +55,14 @@ class VariantSolver:
             numbers, misses = yield from self._snapped(self._posed(row), body, to_rig)
         else:
             numbers, misses = yield from self._checked(corrector, goals, self._posed(row))
+            if strays := [ik for ik in swivels.seeded(self.controls) if self._strays(ik, misses)]:
+                frames = np.array([goal.at for goal in goals])
+                played = yield from self.stage.play_all(frames.tolist(), numbers[frames], _POSING)
+                for ik in strays:
+                    wanted, is_open = body[1][frames, ik.limb.lower], poser.turned[ik.seeds[0].node][frames]
+                    own = swivels.swivelled(self.controls, ik, numbers[frames], to_rig[frames, None] @ played, wanted)
+                    numbers[frames[is_open], ik.seeds[0].node, ROTATION] = own[is_open]
+                misses = yield from self._misses(corrector, goals, numbers, np.inf)
         worst = misses[:, corrector.bones].max(1, initial=0)
         # A correction fades in from `FADES_IN`, so each stretch above that is corrected whole or not at all.
         wrong = [run for run in runs(~(worst <= FADES_IN)) if not (worst[run] <= TOLERANCE).all()]
@@ -66,6 +75,9 @@ class VariantSolver:
                     numbers[goal.at, role.node, part] = numbers[goal.at - 1, role.node, part]
             numbers[goal.at], misses[goal.at] = corrector.correct(goal, numbers[goal.at])
         return numbers, misses
+
+    def _strays(self, ik: LimbIk, misses: Floats) -> bool:
+        return ik.seeds[0].node in self.poser.turned and misses[:, ik.limb.lower].max() > TOLERANCE
 
     def _snapped(self, numbers: Floats, wanted: Body, to_rig: Floats) -> Work[tuple[Floats, Floats]]:
         """First each control keeps its place against its bone, and then it makes up what that bone still misses by.
@@ -85,7 +97,7 @@ class VariantSolver:
             matrices[some] = to_rig[some, None] @ (yield from stage.play_all(some.tolist(), numbers[some], _POSING))
             misses = misses_of(self.controls, *stage.body(matrices), *wanted) * self._matters
             ends = misses[some][:, [self.controls.body.hips, *self.controls.body.ends]]
-            return max(ends.max() / _EXACT, misses[some].max() / _NEARLY_EXACT), misses
+            return max(ends.max() / _EXACT, misses[some][:, self.controls.body.bones].max() / _NEARLY_EXACT), misses
 
         if (numbers != stage.old).any():  # The root travels.
             yield from play(frames)

@@ -143,7 +143,7 @@ def windows_of(pairs: dict[int, tuple[FCurve, Replacement]]) -> dict[int, Window
 
 def swap_all(windows: dict[int, Window], runs: dict[int, list[Run]], step: float) -> dict[int, Replacement]:
     """As `Window.swap`, for windows without polish. Each key stays where it is, and keeps its other settings."""
-    found = {}
+    found: dict[int, Replacement] = {}
     for rows in _grouped(runs, lambda row: (id(windows[row]._inside), *windows[row].done.endings)):
         own, first = [windows[row] for row in rows], windows[rows[0]]
         shapes, alike = stacked([one._shapes for one in own]), keys.stacked_runs([runs[row] for row in rows])

@@ -13,7 +13,8 @@ from ..humanoid.volume import Volume
 
 NEAR, ALIGNED = 0.1, np.radians(20)
 """Metres and radians within which a waypoint is met."""
-_GIVE = 0.012  # By which skin may sink into the floor.
+GIVE = 0.012
+"""Metres by which skin may sink into the floor."""
 _DOWNWARDS = np.array([[0, -1, 0], [1, -1, 0], [-1, -1, 0], [0, -1, 1], [0, -1, -1]])  # Where a slope may touch first.
 
 
@@ -82,7 +83,7 @@ class Floor:
         limbs = own.skeleton.body.limbs
         for left, right in zip(limbs[0].bones + limbs[2].bones, limbs[1].bones + limbs[3].bones, strict=True):
             depths[left] = depths[right] = max(depths[left], depths[right])
-        return cls(np.array([[height]]), {bone: max(depth, _GIVE) for bone, depth in depths.items()})
+        return cls(np.array([[height]]), {bone: max(depth, GIVE) for bone, depth in depths.items()})
 
     def on(self, surface: Surface, levels: Floats, hips: Floats) -> "Floor":
         """On a ground that has these `levels` under `hips[frame, variant, 3]`."""

@@ -31,9 +31,10 @@ class Hand:
         if not chains or len(chains) > _MOST_FINGERS:
             return cls((), ())
         thumb = min(chains, key=lambda chain: length(rest[chain[-1]] - wrist) + length(rest[chain[-2]] - wrist))
+        away = length(rest - wrist)
         # A bone that runs through the palm starts near the wrist.
         fingers = [
-            chain[len(chain) > _JOINTS and length(rest[chain[0]] - wrist) < 0.6 * length(rest[chain[1]] - wrist) :]
+            chain[1:] if len(chain) > _JOINTS and away[chain[0]] < 0.6 * away[chain[1]] else chain
             for chain in chains
             if chain is not thumb or len(chains) == 1
         ]

@@ -26,6 +26,8 @@ class Figure:
     """`[4, 4]`: from its rest pose to the clip's space."""
     calibration: Calibration
     volume: Volume
+    has_hinges: bool = False
+    """Whether its knees and elbows can only bend in one plane, as those of an IK limb."""
 
     @classmethod
     def of(cls, clip: Clip, placement: Floats | None = None, skin: Skin | None = None) -> "Figure":

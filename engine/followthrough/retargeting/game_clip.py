@@ -35,7 +35,7 @@ class GameClip:
 
     @classmethod
     def of(cls, clip: Clip, roots: Floats, home: Floats, forward: Floats, loop: bool, in_place: bool) -> "GameClip":
-        """`roots[frame, 3]` is where the rig's root is, `home` where it rests, and `forward` its axis there. Y is up."""
+        """`roots[frame, 3]` is where the root is, `home` where it rests, and `forward` its axis there. Y is up."""
         calibration, fps = calibrate(clip), clip.fps
         joints, metre = read_joints(clip, calibration), calibration.scale
         frames, miss = best_cycle(joints, fps) if loop else (range(len(clip)), 0.0)
@@ -95,7 +95,7 @@ def closed(values: Floats, wanted: Floats) -> Floats:
 
 
 def _cycle_path(hips: Floats, headings: Floats) -> tuple[Floats, Floats]:
-    """An even pace along an arc, which the next round goes on from. Returns the places, and the turns from the start."""
+    """An even pace along an arc, which the next round goes on from. Returns the places and the turns."""
     turned = (headings[-1] - headings[0]) * (abs(headings[-1] - headings[0]) > _SWAY)
     turns = np.linspace(0, turned, len(hips))
     arc = np.cumsum(np.append(0, np.exp(1j * (turns[1:] + turns[:-1]) / 2)))

@@ -4,36 +4,40 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..analysis.contacts import contact, pivots, slips, stances
+from ..analysis.contacts import contact, pivots, stances
 from ..core import Floats, Mask, geometry
 from ..core.clip import Clip
-from ..core.geometry import GROUND, Y, length, ramp, rotate, unit
+from ..core.geometry import GROUND, Y, inverse, length, ramp, rotate, unit
 from ..core.timing import blurred
 from ..humanoid.retarget.to_body import hips_of
 from ..humanoid.volume import Ellipsoid, Volume
 from ..ik.arms import palms
+from ..ik.targets import GIVE
 from ..planning.footsteps import lag_for
+from .digits import toe_of
 
 _LOW = (0.08, 0.3)  # Metres over the floor, within which a hand or a foot keeps its height.
 _TOUCHING = (0.045, 0.1)  # Metres from the middle of a hand to the skin, or to the other hand's side.
+_TOE = np.array([0.0, 0, 0.4])  # Where there is no skin: its tip from the ball, as a share of the foot.
 _SLIDING = (0.5, 1.1)  # Metres a second. A hand that swings past does not touch.
 
 
 def feet(source: Clip, own: Clip, volumes: tuple[Volume, Volume]) -> tuple[Floats, Mask, Floats]:
     """Both floors are at 0. Returns the ankles' places, where each foot stands, and the room under its sole."""
     bones = source.skeleton.body.ends[:2], own.skeleton.body.ends[:2]
-    theirs, their_turns = source.positions[:, bones[0]], source.rotations[:, bones[0]]
-    ankles, turns = own.positions[:, bones[1]], own.rotations[:, bones[1]]
+    ankles = own.positions[:, bones[1]]
     wanted, heights = map(Volume.heights, volumes, (source, own), bones)
-    wanted = np.maximum(wanted, 0)
+    wanted = np.maximum(wanted, -GIVE)
     rises = (wanted - heights) * (1 - ramp(wanted, *_LOW))
-    their_slips = slips(pivots(theirs, their_turns))
+    theirs, steps = (np.diff(points, axis=0, prepend=points[:1]) * GROUND for points in map(_pivots, (source, own)))
+    on_heel = (length(theirs[:, :, :1]) < length(theirs[:, :, 1:]) / 2).astype(int)
+    their_slips, slips = (one[:, :, 0] * on_heel + one[:, :, 1] * (1 - on_heel) for one in (theirs, steps))
     hips = hips_of(source.positions, source.skeleton.body) * GROUND
     pace = length(np.diff(hips, axis=0, prepend=hips[:1]))[:, None] * own.fps
     contacts = contact(wanted, length(their_slips) * own.fps, pace)
     stands = stances(contacts, own.fps)
     # A little of the source's own sliding goes too, but no more than leaves its steps where they were.
-    sliding = slips(pivots(ankles, turns)) - their_slips
+    sliding = slips - their_slips
     shifts, tidying = (_undone(slip, stands) for slip in (sliding, their_slips * contacts[..., None]))
     return ankles + shifts + geometry.softly_capped(tidying, 0.008) + rises[..., None] * Y, stands, heights + rises
 
@@ -68,6 +72,24 @@ def wrists(source: Clip, own: Clip, volumes: tuple[Volume, Volume]) -> Floats:
     return own.positions[:, hands[1]] + blurred(shifts, 0.03 * fps)
 
 
+def toes(own: Clip, volume: Volume, rest: Floats) -> dict[int, Floats]:
+    """The rotations of toes that bend up as far as the floor makes them. `rest[bone]` are the aligned ones at rest."""
+    found = {}
+    for leg, foot in enumerate(own.skeleton.body.ends[:2]):
+        if (toe := toe_of(own.skeleton, leg)) is not None:
+            ball = rotate(own.rotations[0, foot].T, own.positions[0, toe] - own.positions[0, foot])
+            has_skin = len(volume.toes) and len(volume.toes[leg].points)
+            points = (volume.toes[leg].points - ball if has_skin else ball[None] * _TOE) @ rest[foot].T @ rest[toe]
+            turns, room = own.rotations[:, toe], np.maximum(own.positions[:, toe, 1:2], 0) + 0.005
+            for _ in range(4):
+                lines = points @ inverse(turns)
+                tip = lines[np.arange(len(own)), (lines[..., 1] - 0.3 * length(lines * GROUND)).argmin(1)]
+                angles = np.maximum(-tip[:, 1] - room[:, 0], 0) / np.maximum(length(tip), 0.03)
+                turns = geometry.from_vector(-own.rotations[:, foot, :, 0] * angles[:, None]) @ turns
+            found[toe] = turns
+    return found
+
+
 def solids(source: Clip, own: Clip, volumes: tuple[Volume, Volume]) -> tuple[Ellipsoid, ...]:
     """Where a hand may not go. The target's body gives way as far as the source's hands go into the source's."""
     points = palms(source, volumes[0])
@@ -77,10 +99,21 @@ def solids(source: Clip, own: Clip, volumes: tuple[Volume, Volume]) -> tuple[Ell
     )
 
 
+def _pivots(clip: Clip) -> Floats:
+    """`[frame, foot, 2, 3]`: each ankle and ball. A rig's own toes show where that is."""
+    feet = clip.skeleton.body.ends[:2]
+    points = pivots(clip.positions[:, feet], clip.rotations[:, feet])
+    for leg in range(2):
+        if (toe := toe_of(clip.skeleton, leg)) is not None:
+            points[:, leg, 1] = clip.positions[:, toe]
+    return points
+
+
 def _undone(slip: Floats, stands: Mask) -> Floats:
     """What to add to each foot so that it does not `slip` while it stands. No frame is known, so two are added."""
     slip, stands = np.pad(slip, [(1, 1), (0, 0), (0, 0)])[:, None], np.pad(stands, [(1, 1), (0, 0)])[:, None]
-    return lag_for(slip, stands, np.ones(stands.shape, bool))[1:-1, 0]
+    free = np.broadcast_to(stands.any(0), stands.shape)
+    return lag_for(slip, stands, free)[1:-1, 0]
 
 
 def _hangs(clip: Clip) -> Floats:

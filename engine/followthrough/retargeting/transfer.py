@@ -13,9 +13,10 @@ from ..core.geometry import Y, about_axis, inverse
 from ..core.timing import blurred
 from ..humanoid.joint_limits import Limits, limb_lines
 from ..humanoid.retarget.to_body import hips_of
+from ..humanoid.standard import limb_segments
 from ..ik.limbs import reaching
 from ..ik.solver import Solver
-from ..ik.targets import Floor, Targets
+from ..ik.targets import GIVE, Floor, Targets
 from . import digits, touches
 from .figure import Figure
 
@@ -57,9 +58,9 @@ def _section(model: Clip, source: Figure, target: Figure) -> tuple[Clip, Mask]:
     """`model` is the source's motion, aligned, over a floor at 0."""
     body, volumes, fps = target.clip.skeleton.body, (source.volume, target.volume), model.fps
     held = target.calibration.aligned(target.clip.take(np.zeros(len(model), int)))
-    own = replace(held, fps=fps).posed(_angles(model, source, target))
+    own = _leaning_like(model, replace(held, fps=fps).posed(_angles(model, source, target)))
     own = own.shifted(body.hips, hips_of(model.positions, model.skeleton.body) - hips_of(own.positions, body))
-    rise = np.maximum(source.volume.clearance(model), 0) - target.volume.clearance(own)
+    rise = np.maximum(source.volume.clearance(model), -GIVE) - target.volume.clearance(own)
     own = own.shifted(body.hips, blurred(rise, 0.05 * fps)[:, None] * Y)
 
     ankles, stands, clearances = touches.feet(model, own, volumes)
@@ -67,7 +68,7 @@ def _section(model: Clip, source: Figure, target: Figure) -> tuple[Clip, Mask]:
     batch = Clip.batch([reaching(own, ARMS, touches.wrists(model, own, volumes), turns=hands)])
     targets = replace(
         Targets.of(batch, np.ones(own.positions.shape[:2], bool)),
-        floor=Floor(np.zeros((1, 1)), dict.fromkeys(target.volume.hulls, 0.012)),
+        floor=Floor(np.zeros((1, 1)), dict.fromkeys(target.volume.hulls, GIVE)),
         clearances=clearances[:, None],
     )
     targets.places[:, 0, :2], targets.planted[:, 0, :2] = ankles, stands
@@ -82,7 +83,8 @@ def _section(model: Clip, source: Figure, target: Figure) -> tuple[Clip, Mask]:
     theirs = replace(model, rotations=model.rotations @ inverse(source.calibration.alignments))
     small = digits.turned_like(theirs, made, (changes[0], changes[1]))
     made = made.posed({bone: turn @ target.calibration.alignments[bone] for bone, turn in small.items()})
-    return made, np.isin(np.arange(len(made.skeleton.bones)), [*body.bones, *small])
+    toes = touches.toes(made, target.volume, made.skeleton.rest_rotations @ target.calibration.alignments)
+    return made.posed(toes), np.isin(np.arange(len(made.skeleton.bones)), [*body.bones, *small, *toes])
 
 
 def _angles(model: Clip, source: Figure, target: Figure) -> dict[int, Floats]:
@@ -96,15 +98,39 @@ def _angles(model: Clip, source: Figure, target: Figure) -> dict[int, Floats]:
     found[body.spine[-1]] = turns[:, theirs.spine[-1]] if len(body.spine) > 1 else found[body.spine[-1]]
     neck = theirs.neck or (theirs.spine[-1], theirs.head)
     found |= dict.fromkeys(body.neck, _mean(turns[:, neck], np.ones(len(neck))))
-    for bone, other in zip(body.collars, theirs.collars, strict=True):
-        if bone is not None:
-            found[bone] = found[body.spine[-1]] if other is None else turns[:, other]
+    for collar, their_collar in zip(body.collars, theirs.collars, strict=True):
+        if collar is not None:
+            found[collar] = found[body.spine[-1]] if their_collar is None else turns[:, their_collar]
     _, uppers, lowers = limb_lines(model)
+    hinges = turns[:, [limb.upper for limb in theirs.limbs]][..., 0]
+    if target.has_hinges:
+        hinges = geometry.frame(uppers + lowers, limb_segments(uppers, lowers, hinges)[0][..., 0])[..., 0]
+        uppers, lowers = (line - hinges * geometry.dot(line, hinges)[..., None] for line in (uppers, lowers))
     for at, (limb, other) in enumerate(zip(body.limbs, theirs.limbs, strict=True)):
-        found[limb.upper] = geometry.frame(uppers[:, at], turns[:, other.upper, :, 0])
+        found[limb.upper] = geometry.frame(uppers[:, at], hinges[:, at])
         found[limb.lower] = geometry.frame(lowers[:, at], turns[:, other.lower, :, 0])
         found[limb.end] = turns[:, other.end]
     return found
+
+
+def _leaning_like(model: Clip, own: Clip) -> Clip:
+    """Spines of other lengths put the head elsewhere with the same angles. The lower spine makes up for that."""
+    body = own.skeleton.body
+    line, neutral = _lines_of_back(own)
+    wanted = geometry.rotate(geometry.swing(*_lines_of_back(model)[::-1]), neutral)
+    spine, turn = own.positions[:, body.head] - own.positions[:, body.spine[0]], np.eye(3)
+    for _ in range(2):
+        turn = geometry.swing(line - spine + geometry.rotate(turn, spine), wanted) @ turn
+    bones = {bone: own.rotations[:, bone] for bone in body.bones}
+    return own.posed(bones | {bone: turn @ bones[bone] for bone in (*body.spine, *body.neck)})
+
+
+def _lines_of_back(clip: Clip) -> tuple[Floats, Floats]:
+    """`[frame, 3]`: from the hips to the head, and the same if the spine were as straight as at rest."""
+    body, first = clip.skeleton.body, clip.take(slice(1))
+    straight = first.posed(dict.fromkeys((body.hips, body.pelvis, *body.spine, *body.neck), np.eye(3)[None]))
+    line, neutral = (one.positions[:, body.head] - hips_of(one.positions, body) for one in (clip, straight))
+    return line, geometry.rotate(clip.rotations[:, body.pelvis], neutral)
 
 
 def _mean(rotations: Floats, weights: Floats) -> Floats:

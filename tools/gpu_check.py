@@ -1,4 +1,4 @@
-"""Check the PyTorch back end on CUDA against the CPU, and time both: `gpu.py SECONDS`. It needs no other package."""
+"""Check the PyTorch back end on CUDA against the CPU, and time both: `gpu_check.py SECONDS`. It installs nothing."""
 
 import statistics
 import sys
@@ -88,7 +88,8 @@ def objectives() -> Iterator[tuple[str, nn.Module, nn.Module, Plan]]:
 def trained(network: nn.Module, objective: nn.Module, plan: Plan, device: str, seconds: float) -> list[float]:
     """The loss of each step."""
     objective.to(device).train()
-    optimizer, random, losses, began = optimizer_for(network, plan), np.random.default_rng(0), [], time.monotonic()
+    optimizer, random, began = optimizer_for(network, plan), np.random.default_rng(0), time.monotonic()
+    losses: list[float] = []
     while len(losses) < 2 or (time.monotonic() - began < seconds and len(losses) < plan.steps):
         step = len(losses)
         losses.append(take_step(objective, network, optimizer, plan, step, (random, plan.batch, step)))
