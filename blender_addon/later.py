@@ -45,7 +45,8 @@ def press(pressed: Press, blocks: bool) -> Work[list[str]]:
     """Show the first variant as soon as it is made, and leave the others for later."""
     request, controls = pressed.prepared.request, pressed.prepared.request.controls
     # A script gets all that any variant misses from its call, so with anything to miss it waits for the engine.
-    can_miss = controls.pins or controls.waypoints or controls.gazes or controls.ground or controls.path is not None
+    targets = controls.pins, controls.waypoints, controls.gazes, controls.seats, controls.props, controls.ground
+    can_miss = any(targets) or controls.path is not None
     result = yield from pressed.answered(replace(request, only_first=not (blocks and can_miss)), blocks)
     scene, count = bpy.context.scene, len(result.numbers)
     others = replace(request, controls=replace(controls, first_variant=result.numbers[0] + 1, variants=count - 1 or 1))

@@ -22,7 +22,7 @@ from .clips import retargeting, sources
 from .clips.keying import keys_for
 from .data import dependencies, rigs
 from .data.progress import Progress, Work
-from .objects import targets
+from .objects import handles, targets
 from .read import origins, reading, request, stand_ins
 from .read.origins import Origin
 from .read.request import Prepared
@@ -116,6 +116,7 @@ class Press:
         if shows_first and not solution.notes:
             notes += pose_warnings(scene, rig, read.controls, result, read.first_frame)
         notes += [*read.notes, *result.notes, *solution.notes]
+        handles.follow(scene, rig)
         if shows_first:
             rig.followthrough.notes = "\n".join(notes)
         return notes

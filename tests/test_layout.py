@@ -9,7 +9,19 @@ import pytest
 from environments import ROOT
 
 PACKAGES = [ROOT / "engine" / "followthrough", ROOT / "blender_addon"]
-ENGINE_LAYERS = ["cli", "worker", "training", "evaluation", "api", "pipeline", "steps", "request", "tasks", "cleaning"]
+ENGINE_LAYERS = [
+    "cli",
+    "worker",
+    "training",
+    "evaluation",
+    "api",
+    "pipeline",
+    "posing",
+    "steps",
+    "request",
+    "tasks",
+    "cleaning",
+]
 ENGINE_LAYERS += [
     "retargeting",
     "planning",

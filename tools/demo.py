@@ -1,4 +1,4 @@
-"""Prompt the sample character up some stairs to a waypoint, and leave `demo.blend` and `demo.gif` in a folder."""
+"""One press makes a shot with a table, a cup and a chair. It leaves `demo.blend` and `demo.gif` in a folder."""
 
 import sys
 from pathlib import Path
@@ -9,9 +9,6 @@ from tqdm import tqdm
 
 import stage
 
-_LENGTH, _CLIMB = 168, 108
-_PROMPT = "walk up the stairs, then at frame 160 wave with the right hand"
-
 
 def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
@@ -19,26 +16,22 @@ def main(folder: Path) -> None:
     bpy.ops.followthrough.add_sample()
     scene, rig = bpy.context.scene, bpy.context.object
     (body,), last_keyed = rig.children, scene.frame_current
-    foot = rig.pose.bones["Hips"].head.y - 0.8
-    steps = stage.stairs(foot, [0.17] * 6 + [0] * 4)
-    stage.waypoint(last_keyed + _CLIMB, (0, foot - 2.3, 6 * 0.17), -45)
-    rig.followthrough.pins[-1].stay = _LENGTH - _CLIMB
-    bpy.ops.followthrough.predict(length=_LENGTH, prompt=_PROMPT, ground=steps.name)
+    stage.cafe(rig, last_keyed)
     bpy.ops.followthrough.accept()
-    scene.frame_end = last_keyed + _LENGTH
+    scene.frame_end = last_keyed + stage.CAFE_FRAMES
     scene.timeline_markers.new("Predicted from here", frame=last_keyed + 1)
 
     stage.set_up(480, 270, samples=6)
     pictures = []
-    for frame in tqdm(range(scene.frame_start, scene.frame_end + 1, 3), "Rendering", unit="frame", disable=None):
+    for frame in tqdm(range(scene.frame_start, scene.frame_end + 1, 4), "Rendering", unit="frame", disable=None):
         scene.frame_set(frame)
-        colour, label = (stage.NEW, '"Walk up the stairs, then wave"') if frame > last_keyed else (stage.KEYED, "Keyed")
+        colour, label = (stage.NEW, stage.CAFE_PROMPT) if frame > last_keyed else (stage.KEYED, "Keyed")
         stage.paint(body, colour)
         hips = rig.matrix_world @ rig.pose.bones["Hips"].head
-        stage.aim((hips.x, hips.y, 1.4), (-1, -0.45, 0.3), 5.6)
+        stage.aim((hips.x, hips.y, 1.0), (-1, -0.6, 0.35), 4.6)
         pictures.append(stage.photograph())
-        ImageDraw.Draw(pictures[-1]).text((14, 10), label, fill="#333", font_size=20)
-    duration = round(3000 / scene.render.fps)
+        ImageDraw.Draw(pictures[-1]).text((14, 10), label, fill="#333", font_size=14)
+    duration = round(4000 / scene.render.fps)
     pictures[0].save(folder / "demo.gif", save_all=True, append_images=pictures[1:], duration=duration, loop=0)
     bpy.ops.wm.save_as_mainfile(filepath=str(folder / "demo.blend"))
     print(f"Wrote {folder / 'demo.blend'} and {folder / 'demo.gif'}")

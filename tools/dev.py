@@ -16,7 +16,7 @@ TOOLS = ROOT / "tools"
 
 
 def demo(options: argparse.Namespace) -> None:
-    """Prompt a sample rig up some stairs, and leave a .blend and an animated picture."""
+    """Make a shot with a table, a cup and a chair in one press, and leave a .blend and an animated picture."""
     _run_with_extension("demo.py", options.out.resolve())
 
 
@@ -127,10 +127,11 @@ def catalogue(options: argparse.Namespace) -> None:
     run(python, TOOLS / "catalogue.py", options.source.resolve(), PYTHONPATH=str(ROOT / "engine"))
 
 
-def denoiser(options: argparse.Namespace) -> None:
-    """Train Clean Up's denoiser again, on a folder of clean captures."""
+def network(options: argparse.Namespace) -> None:
+    """Train Clean Up's denoiser or Pose's network again, on a folder of clean captures."""
     python = prepare(environments.available()[0], RUNNING, TESTING, CHECKING)
-    run(python, TOOLS / "denoiser.py", options.folder.resolve(), str(options.steps), PYTHONPATH=str(ROOT / "engine"))
+    arguments = options.name, options.folder.resolve(), str(options.steps)
+    run(python, TOOLS / "small_networks.py", *arguments, PYTHONPATH=str(ROOT / "engine"))
 
 
 def pictures(_: argparse.Namespace) -> None:
@@ -183,7 +184,7 @@ def main() -> None:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     parsers = {}
     checks = (test, lint, benchmark, gpu, faults, sweep, soundness, retargeting, sequences, fuzz, window, papers)
-    for command in (demo, build, *checks, data, text, catalogue, denoiser, pictures, gallery):
+    for command in (demo, build, *checks, data, text, catalogue, network, pictures, gallery):
         parsers[command] = commands.add_parser(command.__name__, help=command.__doc__, description=command.__doc__)
         parsers[command].set_defaults(command=command)
     parsers[demo].add_argument("--out", type=Path, default=ROOT / "out", help="(default: out/)")
@@ -213,8 +214,9 @@ def main() -> None:
     parsers[data].add_argument("source", type=Path, help="the folder that holds cmu/ and mixed/")
     parsers[data].add_argument("--out", type=Path, default=ROOT / ".cache" / "train", help="(default: .cache/train/)")
     parsers[catalogue].add_argument("source", type=Path, help="the folder that holds cmu/, mixed/ and more/")
-    parsers[denoiser].add_argument("folder", type=Path)
-    parsers[denoiser].add_argument("--steps", type=int, default=12_000, help="(default %(default)s)")
+    parsers[network].add_argument("name", choices=("denoiser", "poser"))
+    parsers[network].add_argument("folder", type=Path)
+    parsers[network].add_argument("--steps", type=int, default=0, help="(default: as shipped)")
     parsers[gallery].add_argument(
         "--rig", type=Path, help="a file with an idle and a walk (default: the sample character)"
     )

@@ -260,6 +260,28 @@ def secondary() -> list[Object]:
     return row
 
 
+def pose() -> list[Object]:
+    """The right hand is pinned lower and lower. The last two poses start from a prompt."""
+    ops.predict(frame=48, length=48, prompt="stop")
+    ops.accept()
+    row, hips = [], hips_at(100) * [1, 1, 0]
+    bpy.context.scene.collection.objects.link(target := bpy.data.objects.new("Target", None))
+    ops.add_pin(limb="RIGHT_HAND", start=100, end=100, target=target.name)
+    cases = [(0.2, 1.95, ""), (0.7, 1.3, ""), (0.75, 0.75, ""), (0.6, 0.4, ""), (0.5, 0.1, "")]
+    for place, (ahead, height, prompt) in enumerate([*cases, (0.55, 0.9, "kneel"), (0.55, 0.7, "sit on the floor")]):
+        target.location, shift = hips + np.array([-0.2, -ahead, height]), np.array([0, -1.35 * place, 0]) - hips
+        ops.pose(frame=100, prompt=prompt, variants=1)
+        row += statues([100], range(100, 101), shift)
+        stage.props(np.array([[-99.0, 0], [99, 0]]), 0, 0, shift, [target.location])
+    return row
+
+
+def seats_and_props() -> list[Object]:
+    table, cup, chair = stage.cafe(bpy.context.object, 48)
+    cup.hide_render, frames = True, (48, 100, 140, 188, 370)
+    return [table, chair, *statues(frames, range(49, 999)), *(stage.freeze(cup, at, stage.GUIDE) for at in frames[3:])]
+
+
 def retarget() -> list[Object]:
     """The source, a body with long arms and short legs that copies its rotations, and that body retargeted."""
     source = bpy.context.object
@@ -303,11 +325,13 @@ def render(scene: Callable[[], list[Object]]) -> Image.Image:
     subjects = scene()
     bpy.data.objects["Sample Body"].hide_render = True
     stage.set_up(900, 480 if scene is blocking else 300)
-    stage.fit(subjects, _ABOVE if scene in (path, waypoints) else _FRONT if scene is retarget else _SIDE)
+    stage.fit(
+        subjects, _ABOVE if scene in (path, waypoints, seats_and_props) else _FRONT if scene is retarget else _SIDE
+    )
     return stage.photograph()
 
 
 if __name__ == "__main__":
-    tasks = (predict, secondary, in_between, blocking, vary, clean_up, switch, loop, retarget)
+    tasks = (predict, secondary, in_between, blocking, vary, clean_up, switch, loop, retarget, pose, seats_and_props)
     for one in (*tasks, pin, path, variety, prompt, like, waypoints, gaze, ground):
         render(one).save(Path(sys.argv[1], f"{one.__name__}.jpg"), quality=88)

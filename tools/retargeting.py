@@ -181,7 +181,9 @@ def main(folder: Path, sources: str = "", targets: str = "") -> None:
     humans = [row for row in rows.values() if row["is human"]]
     for name, some in (("Human proportions", humans), ("All", list(rows.values()))):
         for label, summary in (("mean", np.nanmean), ("worst", np.nanmax)):
-            _print(f"{name} ({len(some)}), {label}", {key: summary([row[key] for row in some]) for key in _COLUMNS})
+            _print(
+                f"{name} ({len(some)}), {label}", {key: float(summary([row[key] for row in some])) for key in _COLUMNS}
+            )
 
 
 def _print(name: str, row: dict[str, float]) -> None:

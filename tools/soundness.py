@@ -20,14 +20,19 @@ from environments import ROOT
 from skinned import LIMBS, Character
 
 sys.path.append(str(ROOT / "tests"))
+import furniture
 import scenes
 
 WRONG_WAY, SKIN, JOLT = "Wrong way, degrees", "Skin in the ground, % of the height", "Jolt, % of the height"
 END, SILENT, REFUSED = "Jolt at the end, over the largest before", "Controls missed with no note", "Refused"
 PIN, PIN_TURN = "A pin's miss, % of the height", "A pin's miss, degrees"
-LIMITS = {WRONG_WAY: 10, SKIN: 2, JOLT: 10, END: 3, SILENT: 0, REFUSED: 0}
-NAMED_LIMITS = {PIN: 0.5, PIN_TURN: 3}
+OVER_SEAT, IN_SEAT = "Skin over a seat, cm", "Skin in a seat, cm"
+SLIP = "A prop's slip in the hand, or its jump, % of the height"
+LIMITS = {WRONG_WAY: 10, SKIN: 2, JOLT: 10, END: 3, SILENT: 0, REFUSED: 0, OVER_SEAT: 2, IN_SEAT: 3, SLIP: 0.5}
+NAMED = "Seats and props that a note names as not met"
+NAMED_LIMITS = {PIN: 0.5, PIN_TURN: 3, NAMED: 0}
 """Beyond these a variant is still sound, if a note names the miss."""
+_THINGS = 0.2  # The share of the presses that have a seat or a prop.
 VARIANTS, _START, _PICTURES, _POSES = 4, 48, 6, 9
 _PROMPTS = ["walk", "walk backward", "sidestep left", "stop", "run", "sit down", "crouch", "lie down", "crawl", "jump"]
 _PROMPTS += [
@@ -63,12 +68,15 @@ class Press:
     pins: list[tuple[str, int, int, Object | None, bool]] = field(default_factory=list)
     profile: np.ndarray = field(default_factory=lambda: np.array([[-99.0, 0], [99, 0]]))
     """`[corner, 2]`: the ground's height at distances along -Y."""
+    things: list[tuple[str, int, int, Object]] = field(default_factory=list)
+    """The pins of seats and props."""
 
     def __str__(self) -> str:
         pins = [
             f"{limb} {start}-{end}{' rotation' * turns}{' in place' * (not target)}"
             for limb, start, end, target, turns in self.pins
         ]
+        pins += [f"{thing.name} {start}-{end}" for _, start, end, thing in self.things]
         named = [f"{name} '{self.arguments[name]}'" for name in ("prompt", "like", "ground") if name in self.arguments]
         return ", ".join([f"{self.task} after {self.past}", *named, *pins])
 
@@ -118,7 +126,8 @@ class Studio:
         """A request that a person could follow, with its objects in the scene."""
         before, random = set(bpy.data.objects), np.random.default_rng(seed)
         try:
-            yield self._drawn(random)
+            has_things = np.random.default_rng((*seed, 1)).random() < _THINGS
+            yield self._with_things(random) if has_things else self._drawn(random)
         finally:
             if self.rig.followthrough.count:
                 ops.discard()
@@ -171,6 +180,67 @@ class Studio:
             )
             self._pin(press, "GAZE", frame - 12, frame + 6, target)
         return press
+
+    def _with_things(self, random: np.random.Generator) -> Press:
+        """A seat, a cup on a table, or both, in any direction."""
+        kind, past = random.integers(3), self.actions[random.integers(2)]
+        arguments: dict[str, Any] = {
+            "seed": int(random.integers(1000)),
+            "variants": VARIANTS,
+            "frame": _START,
+            "length": 264 if kind == 2 else 168,
+        }
+        press = Press("predict", past, _START + arguments["length"], arguments)
+        self.play(past)
+        origin = self.character.joints(self.character.played(range(_START, _START + 1)), "hips")[0, 0] * [1, 1, 0]
+        angle, far = random.uniform(-1.2, 1.2), max(self.metre, 0.8)
+        ways = [np.array([np.sin(one), -np.cos(one), 0]) for one in (angle, angle - np.sign(angle) * 1.3)]
+        if kind:
+            place = origin + random.uniform(1.4, 1.8) * far * ways[0]
+            height = random.uniform(0.6, 0.9) * self.character.joints(self.stand, "left_upper_arm")[0, 0, 2] / 1.4
+            press.arguments["ground"] = furniture.table(
+                place, random.uniform(0, 180), width=0.7 * far, depth=0.5 * far, height=height
+            ).name
+            cup = furniture.cup(place + np.array([*random.uniform(-0.15, 0.15, 2) * far, height]))
+            press.things.append((str(random.choice(["LEFT_HAND", "RIGHT_HAND"])), _START + 84, press.end - 12, cup))
+        if kind != 1:
+            shape, place = (
+                random.choice(["chair", "stool", "bench", "step"]),
+                origin + random.uniform(1.5, 2) * far * ways[1],
+            )
+            seat = furniture.seat(
+                str(shape),
+                random.uniform(0.25, 0.8),
+                place,
+                np.degrees(np.arctan2(-ways[1][0], ways[1][1])) + random.uniform(-90, 90),
+            )
+            press.things.append(("SEAT", press.end - 60, press.end - 36, seat))
+        if random.random() < 0.3:
+            press.arguments["prompt"] = "wave"
+        for limb, start, end, thing in press.things:
+            ops.add_pin(limb=limb, start=start, end=end, target=thing.name, carry=limb != "SEAT")
+        return press
+
+    def _uses(self, press: Press, poses: np.ndarray, first: int) -> dict[str, float]:
+        """A seat or a prop that a note names is not measured."""
+        found = {}
+        for limb, start, end, thing in press.things:
+            held = poses[start - first : end + 1 - first]
+            if f"'{thing.name}'" in self.rig.followthrough.notes:
+                found[NAMED] = 1.0
+            elif limb == "SEAT":
+                depths = 100 * furniture.depths(thing, self.character.skin(held)).max(1)
+                found |= {OVER_SEAT: -depths.min(), IN_SEAT: depths.max()}
+            else:
+                places = []
+                for frame in range(start - 1, end + 2):
+                    bpy.context.scene.frame_set(frame)
+                    places.append(np.array(thing.matrix_world.translation))
+                wrists = self.character.joints(held, _SLOTS[limb])[:, 0]
+                seen = np.einsum("fij,fi->fj", self.character.axes(held, _SLOTS[limb]), places[1:-1] - wrists)
+                misses = np.ptp(seen, axis=0), places[1] - places[0], places[-1] - places[-2]
+                found[SLIP] = 100 * np.abs(misses).max() / self.character.height
+        return found
 
     def _add_ground(self, press: Press, start: float, random: np.random.Generator) -> None:
         rise, kind = random.choice([-1, 1]) * random.uniform(0.1, 0.2), str(random.choice(["Stairs", "Slope", "Kerb"]))
@@ -263,7 +333,8 @@ class Studio:
         for index in range(self.rig.followthrough.count):
             ops.show_variant(index=index)
             poses = self.character.played(frames)
-            yield self._faults(press, poses, own) | self._misses(press, poses, own, frames.start)
+            found = self._faults(press, poses, own) | self._misses(press, poses, own, frames.start)
+            yield found | self._uses(press, poses, frames.start)
 
     def _faults(self, press: Press, poses: np.ndarray, own: np.ndarray) -> dict[str, float]:
         # Loop keeps the start of its range.

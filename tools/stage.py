@@ -13,6 +13,12 @@ from bpy.types import Material, Object
 from mathutils import Vector
 from PIL import Image
 
+from environments import ROOT
+
+sys.path.append(str(ROOT / "tests"))
+import furniture
+
+CAFE_PROMPT, CAFE_FRAMES = "walk, pick up the cup, walk, sit down, drink, get up and walk", 480
 Colour = tuple[float, float, float]
 KEYED: Colour = (0.33, 0.36, 0.42)
 NEW: Colour = (0.95, 0.33, 0.05)
@@ -93,6 +99,21 @@ def props(profile: np.ndarray, ahead: float, width: float, shift: np.ndarray, ta
         one.location = tuple(shift)
         paint(one, (0.6, 0.62, 0.68) if one == ground else GUIDE)
     return made
+
+
+def cafe(rig: Object, frame: int) -> list[Object]:
+    """Predict a shot after a frame: round a table to a cup, to a chair, and away. Returns the furniture."""
+    bpy.context.scene.frame_set(frame)
+    hips = next(bone for bone in rig.pose.bones if "hips" in bone.name.lower())
+    y, ops = (rig.matrix_world @ hips.head).y - 2.2, bpy.ops.followthrough
+    table, cup = furniture.table((0, y, 0)), furniture.cup((0.1, y - 0.22, 0.75))
+    chair = furniture.seat("chair", 0.45, (2.2, y - 1.5, 0), -90)
+    for thing in (table, cup, chair):
+        paint(thing, GUIDE if thing == cup else KEYED)
+    ops.add_pin(limb="RIGHT_HAND", start=frame + 140, end=frame + CAFE_FRAMES, target=cup.name, carry=True)
+    ops.add_pin(limb="SEAT", start=frame + 260, end=frame + 380, target=chair.name)
+    ops.predict(frame=frame, length=CAFE_FRAMES, prompt=CAFE_PROMPT, ground=table.name, variants=1)
+    return [table, cup, chair]
 
 
 def waypoint(frame: int, place: Iterable[float], degrees: float = 0) -> Object:

@@ -8,7 +8,7 @@ from bpy.types import Object, Scene
 from followthrough.core.errors import FollowthroughError
 from followthrough.request import Result
 
-from ..data import dependencies
+from ..data import dependencies, rigs
 from ..data.progress import Work
 from ..read import stand_ins
 from ..read.request import Prepared
@@ -38,6 +38,9 @@ def keys_for(
     if solution.objects:
         objects = dependencies.objects_of(rig)
         shares |= {objects[name]: channels for name, channels in solution.objects.items()}
+    for carried in read.carried:
+        if member := rigs.by_id(carried.member_id):
+            shares[member] = carried.channels(result, read.first_frame)
     if not all(np.isfinite(channels.values).all() for channels in shares.values()):
         raise FollowthroughError(f"The new pose of '{rig.name}' cannot be keyed. Check that no bone is scaled to zero.")
     return result, solution, shares

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 from bpy.types import Action, Object, Scene
 
-from followthrough.core.clip import Clip
 from followthrough.core.errors import FollowthroughError
 from followthrough.request import Result
 from followthrough.retargeting.figure import Figure
@@ -18,11 +17,12 @@ from ..data.progress import Progress, Work, as_part
 from ..read import request, stand_ins
 from ..read.request import Prepared
 from ..rig import floor, sampling
+from ..rig.sampling import Take
 from ..settings.tasks import TaskSettings
 from ..write.pending import storage
 from . import actions
 from .keying import keys_for
-from .sources import Source
+from .sources import Source, placement_of
 
 _POSES = 24  # Of the rig's own motion, which show its hinges and its floor. Plain curves are quick, so they give more.
 
@@ -33,10 +33,12 @@ def retargeted(scene: Scene, rig: Object, model: Figure, frame: int) -> Work[tup
     start, end = (stretching.scene_frame(scene, at) for at in (first - 1, first + len(model.clip) - 1))
     settings = TaskSettings("retarget", min(start, frame - 1), max(end, frame), variants=1)
     read = yield from request.prepare(scene, rig, settings)
-    take, clip, before = read.controls.take, read.request.clip, read.settings.start - read.first_frame
+    clip, before = read.request.clip, read.settings.start - read.first_frame
     with stand_ins.as_animated(rig) as source:
-        known = clip.take(slice(before, before + 1)).then(_own_poses(scene, source, read))
-    target = Figure.of(known, read.to_floor[before] @ take.space() @ take.placements[before], read.request.skin)
+        take = _own_poses(scene, source, read)
+    poses = take.clip(read.controls.graph, clip.fps, take.space())
+    known = clip.take(slice(before, before + 1)).then(floor.carried(poses, read.to_floor[[before] * len(poses)]))
+    target = Figure.of(known, read.to_floor[before] @ placement_of(take), read.request.skin)
     with closing(transfer(model, replace(target, has_hinges=read.needs_blender))) as work:
         try:
             while True:
@@ -78,12 +80,11 @@ def all_actions(scene: Scene, rig: Object, source: Source, label: Callable[[Acti
     return lines
 
 
-def _own_poses(scene: Scene, rig: Object, read: Prepared) -> Clip:
+def _own_poses(scene: Scene, rig: Object, read: Prepared) -> Take:
     first, last = rigs.animated_range(rig, rigs.playing_curves(rig)) or (read.settings.start,) * 2
     first, count = round(first) if np.isfinite(first) else 0, _POSES if read.needs_blender else 25 * _POSES
-    take = sampling.sample(scene, rig, read.controls.graph, range(first, round(min(last + 1, first + count))))
-    clip = take.clip(read.controls.graph, read.clip.fps, read.controls.take.space())
-    return floor.carried(clip, read.to_floor[[read.settings.start - read.first_frame] * len(clip)])
+    frames = range(first, round(min(last + 1, first + count)))
+    return sampling.sample(scene, rig, read.controls.graph, [read.settings.start, *frames])
 
 
 @contextmanager

@@ -12,6 +12,7 @@ import bpy
 import numpy as np
 from bpy.types import Action, Object, Scene
 
+from followthrough.core import Floats
 from followthrough.core.errors import FollowthroughError
 from followthrough.humanoid.retarget.to_body import check_finite
 from followthrough.retargeting.figure import Figure
@@ -23,6 +24,7 @@ from ..read import leaders, stand_ins
 from ..read.skin import read_skin
 from ..rig import anatomy, sampling
 from ..rig.graph import RigGraph
+from ..rig.sampling import Take
 
 SUFFIXES = (".bvh", ".fbx", ".glb", ".gltf")
 _IMPORTER = Path(__file__).with_name("importing.py")
@@ -44,7 +46,7 @@ class Source:
 
     def figure(self, action: Action | None, fps: float) -> Work[Figure]:
         """One of its actions, or else what it plays, at this frame rate."""
-        humanoid, name = anatomy.humanoid_of(self.rig, digits=True), (action or self.rig).name
+        humanoid, name = anatomy.humanoid_of(self.rig, digits=(0, 1, 2, 3)), (action or self.rig).name
         with ExitStack() as stack:
             player = self.rig
             if action:
@@ -61,7 +63,7 @@ class Source:
             take = yield from sampling.sampled(self.scene, player, graph, frames)
         check_finite(name, take.poses, take.placements)
         skin = read_skin(self.scene, self.rig, humanoid.skeleton, {})
-        return Figure.of(take.clip(graph, fps, take.space()), take.space() @ take.placements[0], skin)
+        return Figure.of(take.clip(graph, fps, take.space()), placement_of(take), skin)
 
     def _range(self, bones: list[str]) -> tuple[float, float]:
         if (found := leaders.animated_range(self.rig, self.rig, bones)) is None:
@@ -72,6 +74,14 @@ class Source:
             times = [time for curve in compat.curves_of(self.rig) for time in curve.range()]
             found = min(times, default=self.scene.frame_start), max(times, default=self.scene.frame_end)
         return float(round(found[0])), max(found[1], round(found[0]))
+
+
+def placement_of(take: Take) -> Floats:
+    """`[4, 4]`, in the engine's space. An object that carries the travel has its place at the origin of its parent."""
+    placement, places = take.placements[0].copy(), (np.linalg.pinv(take.parents) @ take.placements)[:, :2, 3]
+    if np.ptp(places, axis=0).any():
+        placement[:2, 3] = take.parents[0, :2, 3]
+    return take.space() @ placement
 
 
 def played_by(rig: Object) -> list[Action]:

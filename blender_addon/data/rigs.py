@@ -20,7 +20,12 @@ def active_rig(context: Context) -> Object | None:
         return selected
     parent = selected.parent
     own = selected.find_armature() or (parent if parent and parent.type == "ARMATURE" else None)
-    return own or (_pinned_to(selected, context) if selected.type in ("EMPTY", "CURVE") else None)
+    return own or _pinned_to(selected, context) or _selected_with(context)
+
+
+def _selected_with(context: Context) -> Object | None:
+    """A chair or a cup is selected together with the rig that is to use it."""
+    return next((one for one in context.view_layer.objects.selected if one and one.type == "ARMATURE"), None)
 
 
 def _pinned_to(target: Object, context: Context) -> Object | None:
@@ -31,6 +36,19 @@ def _pinned_to(target: Object, context: Context) -> Object | None:
 
 def pins_of(rig: Object) -> list[PropertyGroup]:
     return [pin for pin in rig.followthrough.pins if not pin.is_removed]
+
+
+def is_free(pin: PropertyGroup) -> bool:
+    """Whether it is a handle that nobody has dragged or turned."""
+    return bool(pin.is_handle and pin.target) and not any((*pin.target.location, *pin.target.rotation_euler))
+
+
+def carries(pin: PropertyGroup) -> bool:
+    return bool(pin.carry) and pin.limb.endswith("HAND")
+
+
+def props_of(rig: Object) -> set[Object]:
+    return {pin.target for pin in pins_of(rig) if carries(pin) and pin.target}
 
 
 def is_in(scene: Scene, found: Object | bpy.types.Collection) -> bool:

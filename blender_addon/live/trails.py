@@ -33,7 +33,7 @@ class Trails:
     @classmethod
     def of(cls, scene: Scene, rig: Object) -> "Trails | None":
         seen = ghosts.load(rig)
-        if seen is None or rig.followthrough.shown >= len(seen.places):
+        if seen is None or rig.followthrough.shown >= len(seen.places) or seen.places.shape[1] < 3:
             return None
         places, parents = seen.places[rig.followthrough.shown], dict(seen.sticks[:, ::-1].tolist())
         ends = seen.sticks[-4:, 0].tolist()  # The last sticks start at the ankles and wrists, in the order of `Part`.

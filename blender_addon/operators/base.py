@@ -12,6 +12,7 @@ from .. import migration
 from ..data import rigs
 from ..data.progress import Work, finished
 from ..live.watcher import WATCHER, is_busy, is_rendering
+from ..objects import handles
 from ..session import writing
 from ..write import variants
 
@@ -76,6 +77,7 @@ class OnRig(Reporting):
     def show(self, context: Context, index: int | None) -> None:
         with writing(context.scene, self.rig):
             variants.show(self.rig, index)
+        handles.follow(context.scene, self.rig)
 
     def leave_before(self, context: Context) -> None:
         if self.rig.followthrough.shows_before:

@@ -3,13 +3,15 @@
 from collections.abc import Callable
 
 import bpy
-from bpy.types import Context, Object, Operator
+from bpy.types import Context, Object, Operator, PropertyGroup
 
 from followthrough.controls.pins import PIN_LIMBS
 from followthrough.core.errors import FollowthroughError
 
 from ..data import rigs
 from ..objects import sample, targets
+from ..read import objects
+from ..read.ground import meshes
 from ..settings.planning import planned_range
 from ..settings.properties import option
 from ..settings.tasks import TASKS
@@ -25,6 +27,7 @@ class AddPin(OnRig):
     end: option("end")
     target: option("target")
     rotation: option("rotation")
+    carry: option("carry")
 
     def act(self, context: Context) -> list[str]:
         if self.target and self.target not in bpy.data.objects:
@@ -33,9 +36,54 @@ class AddPin(OnRig):
             raise FollowthroughError("A gaze needs a target. Give the name of the object to look at.")
         if self.rotation and self.limb not in PIN_LIMBS:
             raise FollowthroughError("Only a hand, a foot or the head has a rotation to pin. Leave it out.")
+        if self.carry and not self.limb.endswith("HAND"):
+            raise FollowthroughError("Only a hand can carry a prop. Choose a hand, or leave it out.")
+        if self.carry or self.limb == "SEAT":
+            objects.check_usable(self.rig, bpy.data.objects.get(self.target), "prop" if self.carry else "seat")
         pin = self.rig.followthrough.pins.add()
         pin.limb, pin.start, pin.end, pin.target = self.limb, self.start, self.end, bpy.data.objects.get(self.target)
-        pin.rotation = self.rotation
+        pin.rotation, pin.carry = self.rotation, self.carry
+        return []
+
+
+class _UseObject(OnRig):
+    def add(self, context: Context, kind: str, share: float) -> PropertyGroup:
+        """A pin on the selected object, from this share of the panel's range to its end."""
+        rig, (start, end) = self.rig, planned_range(context.scene)
+        selected = [
+            one
+            for one in (context.object, *context.selected_objects)
+            if one and one != rig and not meshes.is_own(one, rig)
+        ]
+        if not selected:
+            raise FollowthroughError(f"No {kind} is selected. Select it together with the rig.")
+        objects.check_usable(rig, selected[0], kind)
+        pin = rig.followthrough.pins.add()
+        pin.start, pin.end, pin.target = min(start + 1 + round(share * (end - start)), end), end, selected[0]
+        return pin
+
+
+class AddSeat(_UseObject):
+    """Walk up to the selected object and sit on it. The body faces along the object's -Y axis"""
+
+    bl_idname, bl_label = "followthrough.add_seat", "Sit on Selected"
+
+    def act(self, context: Context) -> list[str]:
+        self.add(context, "seat", 0.7).limb = "SEAT"
+        return []
+
+
+class AddProp(_UseObject):
+    """Take the selected object and carry it. Press again to use both hands"""
+
+    bl_idname, bl_label = "followthrough.add_prop", "Carry Selected"
+
+    def act(self, context: Context) -> list[str]:
+        pin = self.add(context, "prop", 0.4)
+        first = next((one for one in rigs.pins_of(self.rig) if rigs.carries(one) and one.target == pin.target), None)
+        if first:
+            pin.start, pin.end = first.start, first.end
+        pin.limb, pin.carry = "LEFT_HAND" if first and first.limb == "RIGHT_HAND" else "RIGHT_HAND", True
         return []
 
 
@@ -110,4 +158,4 @@ class AddSample(Operator):
         return {"FINISHED"}
 
 
-CLASSES = (AddPin, AddWaypoint, AddGaze, RemovePin, AddSample)
+CLASSES = (AddPin, AddWaypoint, AddGaze, AddSeat, AddProp, RemovePin, AddSample)

@@ -7,10 +7,12 @@ import bpy
 from bpy.types import Context, Event
 
 from .. import later
+from ..data import rigs
 from ..data.progress import Work
+from ..objects import handles
 from ..sections import clean_up, whole_take
 from ..session import Press, Refresh, engine_for, settings_for_more
-from ..settings.planning import planned_start
+from ..settings.planning import planned_range, planned_start
 from ..settings.properties import option
 from ..settings.tasks import ONE_VARIANT_MODELS, TASKS, TaskKind, TaskSettings
 from .base import Working
@@ -37,16 +39,28 @@ class _Task(_Generate):
         if self.kind.length:
             given["start"] = self.frame if self.is_set("frame") else context.scene.frame_current
             given["end"] = given["start"] + self.length
+        elif self.kind.is_pose:
+            given["end"] = self.frame if self.is_set("frame") else context.scene.frame_current
+            given["start"] = given["end"] - 1
         if self.weights and not self.is_set("model"):
             given["model"] = "OWN"
         if (self.kind.mends or self.model in ONE_VARIANT_MODELS) and not self.is_set("variants"):
             given["variants"] = 1
         settings = TaskSettings(**{**given, "lock": tuple(sorted(given.get("lock", ()))), "chosen": self._chosen})
+        if self.kind.is_pose and self.handles:
+            return (yield from self.with_handles(context, settings, blocks))
         if not self.kind.mends:
             return (yield from later.press((yield from Press.of(context.scene, self.rig, settings)), blocks))
         first, last = whole_take(context.scene, self.rig)
         start, end = settings.start if self.is_set("start") else first, settings.end if self.is_set("end") else last
         return (yield from clean_up(context.scene, self.rig, replace(settings, start=start, end=end), blocks))
+
+    def with_handles(self, context: Context, settings: TaskSettings, blocks: bool) -> Work[list[str]]:
+        rig_id = self.rig.session_uid
+        notes = yield from later.press((yield from Press.of(context.scene, self.rig, settings)), blocks)
+        if rig := rigs.by_id(rig_id):
+            handles.add(bpy.context.scene, rig, settings.end)
+        return notes
 
     def invoke(self, context: Context, event: Event) -> set[str]:
         panel = context.scene.followthrough
@@ -57,13 +71,16 @@ class _Task(_Generate):
         self._chosen = tuple((name, block.session_uid) for name, block in blocks.items())
         if self.kind.length and not self.is_set("frame"):
             self.frame = planned_start(context.scene)
+        elif self.kind.is_pose and not self.is_set("frame"):
+            self.frame, self.handles = planned_range(context.scene, self.task)[1], True
         return super().invoke(context, event)
 
 
 def _operator(task: str, kind: TaskKind) -> type:
     """Scripts call the task's length `length`, whichever of the panel's options holds it."""
     names = [*kind.options, *["frame"] * bool(kind.length), *["lock"] * kind.has_locks, *_SHARED_OPTIONS]
-    names += ["path"] * (not kind.mends) + ["prompt", "like", "ground"] * kind.is_directed
+    names += ["path"] * (not (kind.mends or kind.is_pose)) + ["like", "ground"] * kind.is_directed
+    names += ["prompt"] * kind.takes_prompt + ["frame", "handles"] * kind.is_pose
     arguments = {"length" if name == kind.length else name: option(name) for name in names}
     labels = {"bl_idname": f"followthrough.{task}", "bl_label": kind.label, "bl_description": kind.description}
     return type(task, (_Task,), {**labels, "task": task, "kind": kind, "__annotations__": arguments})

@@ -50,11 +50,13 @@ def store(rig: Object, origins: list[Origin]) -> None:
 
 def checksum(scene: Scene, rig: Object, settings: TaskSettings, kept_keys: int) -> int:
     """Of the pins, their targets, the other inputs and the keys. Playing the animation does not change it."""
-    pins, blocks = rigs.pins_of(rig), {name: inputs.find(settings, name) for name in INPUTS}
+    pins = [pin for pin in rigs.pins_of(rig) if not rigs.is_free(pin)]
+    blocks = {name: inputs.find(settings, name) for name in INPUTS}
     parts: list[Any] = [
         (pin.limb, pin.start, pin.end, pin.has_target, inputs.is_there(scene, pin.target)) for pin in pins
     ]
     parts += [(at, pin.turn[:]) for at, pin in enumerate(pins) if pin.rotation]
+    parts += [at for at, pin in enumerate(pins) if pin.carry]
     parts += [inputs.is_there(scene, block) for block in blocks.values()]
     placed = [one for one in (*(pin.target for pin in pins), blocks["path"]) if one and rigs.is_in(scene, one)]
     for member in dependencies.with_carriers(placed, rig):

@@ -31,6 +31,7 @@ from ..solve.controls.finding import RigControls
 from ..solve.probing.roles import probed
 from ..write.pending import storage
 from . import leaders, origins, replaced, stand_ins
+from .pins import carrying_arms
 from .secondary import attached, easing
 from .secondary.following import Followers
 from .secondary.toes import ToeMotion, toe_motions
@@ -68,12 +69,16 @@ def reading_of(scene: Scene, rig: Object, settings: TaskSettings) -> Work[Readin
     """The animator's own keys, even while a variant shows."""
     # A loop and a switch also read custom properties, and a switch the pose at the playhead.
     is_watched = settings.kind.uses_model and not (settings.kind.is_cycle or "action" in settings.kind.options)
-    asked = (frames := frames_read(scene, settings)), rig.followthrough.body_map, _timing(scene), _asked(settings)
+    digits = (
+        (0, 1, 2, 3) if settings.kind.has_digits else carrying_arms(scene, rig, _in_key_frames(scene, settings, None))
+    )
+    frames = frames_read(scene, settings)
+    asked = frames, rig.followthrough.body_map, _timing(scene), _asked(settings), digits
     known, read = _KEPT.pop(rig.session_uid, (None, None))
     contents = _contents(rig, frames, read) if is_watched and read and known and known[1:] == asked else None
     if read is None or contents is None or known != (contents, *asked):
         with stand_ins.as_animated(rig) as source:
-            read = yield from _read(scene, rig, source, settings)
+            read = yield from _read(scene, rig, source, settings, digits)
         contents = _contents(rig, frames, read) if is_watched else None
     if contents is not None:
         _KEPT[rig.session_uid] = (contents, *asked), read
@@ -139,10 +144,10 @@ def _asked(settings: TaskSettings) -> TaskSettings:
     return replace(settings, variants=1, first_variant=0, seed=0, variety=0, strength=0, **unread)
 
 
-def _read(scene: Scene, rig: Object, source: Object, settings: TaskSettings) -> Work[Reading]:
+def _read(scene: Scene, rig: Object, source: Object, settings: TaskSettings, digits: tuple[int, ...]) -> Work[Reading]:
     """`source` is the rig as the animator keyed it."""
     fps, kind, keys = sampling.fps_of(scene), settings.kind, origins.checksum_of_keys(scene, rig, settings)
-    humanoid = anatomy.humanoid_of(rig, digits=kind.has_digits)
+    humanoid = anatomy.humanoid_of(rig, digits=digits)
     bones = anatomy.names_in(humanoid)
     with ExitStack() as stack:
         animated = leaders.animated_range(rig, source, bones)
@@ -150,7 +155,7 @@ def _read(scene: Scene, rig: Object, source: Object, settings: TaskSettings) -> 
         start, end = settings.start, settings.end
         kind.task(start, end).check(fps)
         leaders.check_free(scene, rig, source, bones, [start + 1, (start + end + 1) // 2, end])
-        animated = (start, start) if animated is None and kind.has_digits else animated
+        animated = (start, start) if animated is None and (kind.has_digits or kind.is_pose) else animated
         if animated is None:
             raise FollowthroughError(f"'{rig.name}' has no animation. Key a pose, or give it an action.")
         graph = RigGraph.of(source, humanoid)

@@ -8,11 +8,12 @@ from bpy.types import Object, Scene
 
 from followthrough.controls.prompt import PromptPart
 from followthrough.core import Floats
-from followthrough.core.body_map import Part
+from followthrough.core.body_map import ARMS, Part
 from followthrough.core.clip import Clip
 from followthrough.core.errors import FollowthroughError
 from followthrough.humanoid.retarget.to_body import check_finite, standing_frame
 from followthrough.models.sampling.directions import REFERENCE_SECONDS
+from followthrough.planning.objects.timing import REACHES
 from followthrough.request import Controls, Request, Result, check_size
 
 from ..data import nla, rigs, stretching
@@ -26,10 +27,11 @@ from ..settings.planning import model_of, reading_for
 from ..settings.tasks import TaskSettings
 from ..solve.controls.finding import RigControls
 from ..solve.poses.root_motion import root_of
+from ..solve.props import Carried
 from . import stand_ins
 from .carriers import Carriage
 from .ground import read_ground, ridden
-from .pins import read_pins
+from .pins import Pins, read_pins
 from .reading import reading_of
 from .secondary.following import Followers
 from .skin import read_skin
@@ -54,6 +56,7 @@ class Prepared:
     """`[frame, 4, 4]`: from `clip` to the request's."""
     followers: Followers | None
     keys: int
+    carried: tuple[Carried, ...]
 
     @property
     def needs_blender(self) -> bool:
@@ -92,11 +95,12 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings, model: Object | N
         )
         carriage = replace(carriage, to_floor=held @ carriage.to_floor, notes=carriage.notes + moving)
     to_engine = carriage.to_floor @ space
-    pins, waypoints, gazes, unused = (
-        read_pins(scene, rig, settings, frames, to_engine) if kind.follows_pins else ((), (), (), [])
-    )
+    pins = read_pins(scene, rig, settings, frames, space, carriage.to_floor) if kind.follows_pins else Pins()
     root = to_engine[start - first] @ _root_at(read.controls, take, start - first)
     prompt, remarks = _prompt(scene, as_asked, first)
+    if pins.props or any(pin.limb in ARMS and pin.target is not None for pin in pins.pins):
+        # The pin says what is picked up, so the words for it need no note.
+        remarks = [note for note in remarks if not any(f"is taken as '{name}'" in note for name in REACHES)]
     like = None
     if reference:
         own = model == rig
@@ -112,9 +116,11 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings, model: Object | N
         first_variant=settings.first_variant,
         locks=tuple(Part[name] for name in settings.lock),
         locked_until=None if read.locked_until is None else read.locked_until - first,
-        pins=pins,
-        waypoints=waypoints,
-        gazes=gazes,
+        pins=tuple(pins.pins),
+        waypoints=tuple(pins.waypoints),
+        gazes=tuple(pins.gazes),
+        seats=tuple(pins.seats),
+        props=tuple(pins.props),
         prompt=prompt,
         like=like,
         forward=forward_of(read.controls, root),
@@ -140,7 +146,7 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings, model: Object | N
         )
     skin = read_skin(scene, rig, on_floor.skeleton, read.toes)
     request = Request(task, on_floor, controls, first, model_of(settings.model, settings.weights), skin)
-    notes = [*missing, *unused, *read.notes, *carriage.notes, *remarks]
+    notes = [*missing, *pins.notes, *read.notes, *carriage.notes, *remarks]
     return Prepared(
         request,
         read.clip,
@@ -153,6 +159,7 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings, model: Object | N
         carriage.to_floor,
         read.followers,
         read.keys,
+        tuple(pins.carried),
     )
 
 

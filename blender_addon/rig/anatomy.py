@@ -10,8 +10,8 @@ from bpy.types import Bone, Object, bpy_prop_collection
 from followthrough.core import Floats, geometry
 from followthrough.core.clip import Skeleton
 from followthrough.humanoid.finding import slots
+from followthrough.humanoid.finding.digits import digits_of
 from followthrough.humanoid.finding.skeleton import HumanoidSkeleton, pick_bones
-from followthrough.retargeting.digits import digits_of
 
 from . import handles
 
@@ -20,8 +20,8 @@ _FORWARD = -geometry.Y
 _SWINGING = ("COPY_TRANSFORMS", "COPY_ROTATION", "STRETCH_TO", "DAMPED_TRACK", "ARMATURE")
 
 
-def humanoid_of(rig: Object, whole: bool = False, digits: bool = False) -> HumanoidSkeleton:
-    """The body's bones, with all others if `whole`, or with its fingers and toes."""
+def humanoid_of(rig: Object, whole: bool = False, digits: tuple[int, ...] = ()) -> HumanoidSkeleton:
+    """The body's bones, with all others if `whole`, or with the fingers and toes of the limbs in `digits`."""
     return _humanoid(_Search(rig), whole, digits)
 
 
@@ -87,13 +87,13 @@ def _found(search: _Search) -> tuple[Skeleton, slots.Picks]:
 
 
 @lru_cache(maxsize=16)
-def _humanoid(search: _Search, whole: bool, digits: bool) -> HumanoidSkeleton:
+def _humanoid(search: _Search, whole: bool, digits: tuple[int, ...]) -> HumanoidSkeleton:
     """A deform bone that only stretches between handles gives its place to the bone behind it."""
     rig, (skeleton, picks) = search.rig, _found(search)
     body = HumanoidSkeleton.of(skeleton, picks, False)
     if digits:
         every = HumanoidSkeleton.of(skeleton, picks, True)
-        kept = {bone for digit in digits_of(every.skeleton) for bone in every.skeleton.lineage(digit)}
+        kept = {bone for digit in digits_of(every.skeleton, digits) for bone in every.skeleton.lineage(digit)}
         ends = set(every.skeleton.body.ends)
         small = [every.skeleton.bones[bone] for bone in kept if ends & set(every.skeleton.lineage(bone))]
         body = HumanoidSkeleton.of(skeleton, picks, False, small)

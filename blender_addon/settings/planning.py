@@ -6,7 +6,7 @@ from pathlib import Path
 import bpy
 from bpy.types import Scene
 
-from followthrough.acting.reading import Reading, read
+from followthrough.acting.reading import Reading, read, read_pose
 from followthrough.core.errors import FollowthroughError
 from followthrough.models.file import SHIPPED, read_model
 
@@ -21,9 +21,13 @@ def planned_start(scene: Scene) -> int:
     return rig.followthrough.start if rig and kind and kind.length else scene.frame_current
 
 
-def planned_range(scene: Scene) -> tuple[int, int]:
+def planned_range(scene: Scene, task: str = "") -> tuple[int, int]:
     """From the last frame that the next press keeps, to the last that it reaches."""
     settings = scene.followthrough
+    if TASKS[task or settings.task].is_pose:
+        rig = rigs.active_rig(bpy.context)
+        handles = [pin.start for pin in rigs.pins_of(rig) if pin.is_handle] if rig else []
+        return (frame := next(iter(handles), scene.frame_current)) - 1, frame
     if length := TASKS[settings.task].length:
         return (start := planned_start(scene)), min(start + getattr(settings, length), 2**31 - 1)
     return settings.start, settings.end
@@ -33,7 +37,7 @@ def planned_reading(scene: Scene) -> Reading:
     """Of the panel's prompt. One that the press would refuse has no parts, and the reason as its note."""
     settings = scene.followthrough
     try:
-        return reading_for(scene, settings, *planned_range(scene)) if TASKS[settings.task].is_directed else Reading()
+        return reading_for(scene, settings, *planned_range(scene)) if TASKS[settings.task].takes_prompt else Reading()
     except FollowthroughError as error:
         return Reading(notes=(str(error),))
 
@@ -42,7 +46,9 @@ def reading_for(scene: Scene, settings: TaskSettings, start: int, end: int) -> R
     """The panel's own settings will do too."""
     if not settings.prompt.strip():
         return Reading()
-    return read(settings.prompt, start, end, scene.render.fps / scene.render.fps_base, *own_words(settings))
+    fps = scene.render.fps / scene.render.fps_base
+    reader = read_pose if TASKS[settings.task].is_pose else read
+    return reader(settings.prompt, start, end, fps, *own_words(settings))
 
 
 def own_words(settings: TaskSettings) -> tuple[bytes, bool]:

@@ -44,6 +44,8 @@ _LIMBS = (
     ("HEAD", "Head", "Pin the head's joint", 6),
     ("ROOT", "Waypoint", "Put the hips over the target, and face along its -Y axis", 4),
     ("GAZE", "Gaze", "Turn the face to the target", 5),
+    ("SEAT", "Seat", "Sit on the target's mesh, and face along its -Y axis", 7),
+    ("HIPS", "Hips", "In a pose, put the hips on the target. In motion it is a waypoint", 8),
 )
 _MODELS = (
     ("WAVELET", "All-round (Wavelet)", "The best for most work: every control, and lively variants", 0),
@@ -115,6 +117,8 @@ _OPTIONS: dict[str, tuple[Any, str, str, dict[str, Any]]] = {
     "lock": (EnumProperty, "Lock", "Parts that keep their keys", {"items": _LOCKS, "options": {"ENUM_FLAG"}}),
     "limb": (EnumProperty, "Limb", "What the pin holds", {"items": _LIMBS}),
     "rotation": (BoolProperty, "Rotation", "Also turn with the target, from the rotation that it has now", {}),
+    "handles": (BoolProperty, "Handles", "Add a handle to drag for each part that has no pin", {}),
+    "carry": (BoolProperty, "Carry", "The hand takes the target at the start, and lets go of it at the end", {}),
     "model": (EnumProperty, "Model", "The model that makes the motion", {"items": _MODELS}),
     "weights": (StringProperty, "File", "A model made by `followthrough train`", {"subtype": "FILE_PATH"}),
     "path": (StringProperty, "Path", "A curve for the root to follow", {}),
@@ -196,7 +200,7 @@ class SceneSettings(PropertyGroup):
     bones: PointerProperty(type=BodyBones)
 
 
-_NOT_IN_PANEL = ("frame", "by", "limb", "target", "index")
+_NOT_IN_PANEL = ("frame", "by", "limb", "target", "index", "carry", "handles")
 SceneSettings.__annotations__ = {
     **{key: option(key) for key in _OPTIONS if key not in _NOT_IN_PANEL},
     **{f"lock_{item[0].lower()}": _lock_toggle(*item[:3]) for item in _LOCKS},
@@ -224,6 +228,7 @@ class PinSettings(PropertyGroup):
     end: option("end", override=OVERRIDE)
     target: _pointer("target", bpy.types.Object, override=OVERRIDE, update=_note_target)
     rotation: option("rotation", override=OVERRIDE, update=_note_turn)
+    carry: option("carry", override=OVERRIDE)
     turn: FloatVectorProperty(
         description="The bone's axes in the target's space, or zeros", size=9, options=set(), override=OVERRIDE
     )
@@ -234,6 +239,7 @@ class PinSettings(PropertyGroup):
         description="Tells a target that was deleted from one that was cleared", options=set(), override=OVERRIDE
     )
     is_from_trail: BoolProperty(description="It ends with the pending variants", options=set())
+    is_handle: BoolProperty(description="It holds only once its target has been dragged or turned", options=set())
     is_removed: BoolProperty(
         description="An override cannot take a pin of its library out of the list", options=set(), override=OVERRIDE
     )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from followthrough.humanoid.retarget.continuity import PAST_SECONDS
 from followthrough.request import Controls
-from followthrough.tasks import CleanUp, InBetween, Loop, Predict, Rewrite, Switch, Task, Vary
+from followthrough.tasks import CleanUp, InBetween, Loop, Pose, Predict, Rewrite, Switch, Task, Vary
 from followthrough.tasks.clean_up import CONTEXT_SECONDS
 
 ONE_VARIANT_MODELS = ("HAAR",)
@@ -31,6 +31,8 @@ class TaskKind:
     is_cycle: bool = False
     is_directed: bool = False
     """Whether it takes a prompt, an action to move like, and a ground."""
+    is_pose: bool = False
+    """Whether it makes one frame, which is keyed as an animator would key it. It takes a prompt too."""
     mends: bool = False
     """Whether it keeps the performance. It then follows no pins or path, and takes a whole take at once."""
     ignores_keys: bool = False
@@ -44,6 +46,10 @@ class TaskKind:
     seconds_before: float = 1.5
     seconds_after: float = 2.0
     """How much earlier motion the engine gets, and how much later motion if it rejoins."""
+
+    @property
+    def takes_prompt(self) -> bool:
+        return self.is_directed or self.is_pose
 
     @property
     def follows_pins(self) -> bool:
@@ -105,6 +111,14 @@ TASKS: dict[str, TaskKind] = {
         mends=True,
         seconds_before=CONTEXT_SECONDS,
         seconds_after=CONTEXT_SECONDS,
+    ),
+    "pose": TaskKind(
+        Pose,
+        8,
+        "Pose",
+        "Make one pose that meets the pins of the current frame",
+        (),
+        is_pose=True,
     ),
     "retarget": TaskKind(
         Rewrite,

@@ -95,7 +95,12 @@ def of_controls(scene: Scene, rig: Object) -> Iterator[Stroke]:
             name, limb = "Pin", places.get(end, places.get(lower))
         else:
             name, limb = ("Gaze", places.get("head")) if pin.limb == "GAZE" else ("Waypoint", places.get("hips"))
-        if limb is not None and (rigs.is_in(scene, pin.target) if pin.target else not pin.has_target):
+            name = {"SEAT": "Seat", "HIPS": "Pin"}.get(pin.limb, name)
+        if (
+            limb is not None
+            and not rigs.is_free(pin)
+            and (rigs.is_in(scene, pin.target) if pin.target else not pin.has_target)
+        ):
             place = np.array(pin.target.matrix_world.translation) if pin.target else limb
             arms = np.eye(3) * np.ptp(list(places.values()), axis=0).max() / 25
             lines = np.concatenate([[[limb, place]], np.stack([place - arms, place + arms], 1)])
@@ -119,5 +124,5 @@ def bands(scene: Scene, rig: Object, with_plan: bool) -> Iterator[Band]:
             colour = (*_PLANNED[:3], _PLANNED[3] * (1 + at % 2))
             label = summary(part) if part.text else ""
             yield Band(key_frame(scene, part.start), key_frame(scene, part.end), colour, label=label)
-    for row, pin in enumerate(rigs.pins_of(rig) if seen or with_plan else ()):
+    for row, pin in enumerate(pin for pin in rigs.pins_of(rig) if (seen or with_plan) and not pin.is_handle):
         yield Band(key_frame(scene, pin.start), key_frame(scene, pin.end), _PINNED, row)

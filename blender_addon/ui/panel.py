@@ -6,6 +6,7 @@ from bpy.types import Context, Object, Panel, UILayout
 
 from followthrough import palette
 from followthrough.acting.reading import summary
+from followthrough.controls.pins import PIN_LIMBS
 from followthrough.humanoid.finding import slots
 
 from ..data import rigs
@@ -60,7 +61,7 @@ class Main(_Sidebar):
         for name in (*["whole_take"] * kind.mends, *kind.options):
             if not (kind.mends and settings.whole_take and name in ("start", "end")):
                 column.prop(settings, name)
-        if TASKS[settings.task].is_directed:
+        if kind.takes_prompt:
             self._draw_prompt(context)
         button = self.layout.row()
         button.scale_y = 1.5
@@ -69,20 +70,27 @@ class Main(_Sidebar):
             text += " Again" * (rig.followthrough.task == settings.task)
             text += f" from {planned_start(context.scene)}" * bool(kind.length)
         button.operator(f"followthrough.{settings.task}", text=text, icon="PLAY")
+        if any(pin.is_handle for pin in rigs.pins_of(rig)):
+            self.layout.label(text="Drag a handle. Alt+G frees it.", icon="SPHERE")
         if "source" in kind.options:
             self.layout.operator("followthrough.retarget_files", text="From Files...", icon="FILEBROWSER")
 
     def _draw_prompt(self, context: Context) -> None:
         settings, reading = context.scene.followthrough, planned_reading(context.scene)
         row = self.layout.row(align=True)
-        row.prop(settings, "prompt", text="", placeholder="Prompt: walk, then sit down")
+        row.prop(
+            settings,
+            "prompt",
+            text="",
+            placeholder="Prompt: kneel" if TASKS[settings.task].is_pose else "Prompt: walk, then sit down",
+        )
         row.operator("followthrough.add_to_prompt", text="", icon="VIEWZOOM")
         column = self.layout.column(align=True)
         for at, part in enumerate(reading.parts):
             row = column.split(factor=0.75, align=True)
             row.alert = not part.is_understood
             row.label(text=summary(part), translate=False)
-            if at:
+            if at and TASKS[settings.task].is_directed:
                 row.prop(settings, f"part_{at}", text="")
         # After a press, its own notes say the same.
         rig = rigs.polled_rig(context).followthrough
@@ -170,10 +178,11 @@ class Pins(_Control):
     bl_idname, bl_label = "FOLLOWTHROUGH_PT_pins", "Pins, Waypoints and Gaze"
 
     def draw_header_preset(self, context: Context) -> None:
-        self.show_count(len(rigs.pins_of(rigs.polled_rig(context))))
+        self.show_count(sum(not pin.is_handle for pin in rigs.pins_of(rigs.polled_rig(context))))
 
     def draw(self, context: Context) -> None:
-        for index, pin in enumerate(rigs.pins_of(rigs.polled_rig(context))):
+        pins = enumerate(rigs.pins_of(rigs.polled_rig(context)))
+        for index, pin in ((index, pin) for index, pin in pins if not pin.is_handle):
             box = self.layout.box().column()
             row = box.row(align=True)
             row.prop(pin, "limb", text="")
@@ -181,14 +190,25 @@ class Pins(_Control):
             row = box.row(align=True)
             for name in ("frame", "stay") if pin.limb == "ROOT" else ("start", "end"):
                 row.prop(pin, name)
-            box.prop(pin, "target", text="", placeholder="Target" if pin.limb == "GAZE" else "In place")
-            if pin.limb not in ("ROOT", "GAZE"):
-                box.prop(pin, "rotation")
+            box.prop(
+                pin,
+                "target",
+                text="",
+                placeholder="Target" if pin.limb in ("GAZE", "SEAT") or pin.carry else "In place",
+            )
+            row = box.row()
+            if pin.limb in PIN_LIMBS and not rigs.carries(pin):
+                row.prop(pin, "rotation")
+            if pin.limb.endswith("HAND"):
+                row.prop(pin, "carry")
         add = self.layout.operator("followthrough.add_pin", icon="ADD")
         add.start, add.end = planned_range(context.scene)
         row = self.layout.row(align=True)
         row.operator("followthrough.add_waypoint", text="Waypoint", icon="ADD")
         row.operator("followthrough.add_gaze", text="Gaze", icon="ADD")
+        row = self.layout.row(align=True)
+        row.operator("followthrough.add_seat", text="Seat", icon="ADD")
+        row.operator("followthrough.add_prop", text="Prop", icon="ADD")
 
 
 class Like(_Control):

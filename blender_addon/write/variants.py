@@ -11,8 +11,9 @@ from typing import Any
 from bpy.types import Action, Object, Scene
 
 from followthrough.core.errors import FollowthroughError
+from followthrough.core.timing import named_range
 
-from ..data import compat, curves, nla, stretching
+from ..data import compat, curves, nla, rigs, stretching
 from ..data.channels import Channel, Channels
 from ..data.curves import Clock
 from ..settings.tasks import TASKS
@@ -35,10 +36,13 @@ def offer(
     """
     notes = [note for member in shares if member.followthrough.count for note in discard(member)]
     for member, channels in shares.items():
-        layer = layers.begin(member, channels, storage.rejoins(settings), spared)
-        notes += begin(scene, member, settings, channels, layer, count)
+        # A prop stays where it was let go, so nothing leads it back to where it stood.
+        own = settings | {"task": "predict"} if member in rigs.props_of(rig) else settings
+        layer = layers.begin(member, channels, storage.rejoins(own), spared)
+        notes += begin(scene, member, own, channels, layer, count)
         member.followthrough.leader = rig if member != rig else None
-    rig.followthrough.summary = f"New motion: frames {shares[rig].frames[0]} to {shares[rig].frames[-1]}"
+    frames = shares[rig].frames
+    rig.followthrough.summary = f"New {'pose' if len(frames) == 1 else 'motion'}: {named_range(frames[0], frames[-1])}"
     return list(dict.fromkeys(notes))
 
 
@@ -63,7 +67,7 @@ def begin(
 def revise(rig: Object, shares: Shares, order: list[int], may_reallocate: bool = True) -> None:
     """`order` picks the variants that are pending from now on, from the present ones and the new ones after them."""
     if not shares.keys() <= set(storage.members(rig)):
-        raise FollowthroughError(f"'{rig.name}' has other controls than these variants move. Accept or Discard them.")
+        raise FollowthroughError(f"'{rig.name}' has other controls or props than these variants move. Press again.")
     shown = rig.followthrough.shown
     for member, pending in ownership.members(rig):
         pending = placing.with_variants(member, pending, shares[member]) if member in shares else pending
@@ -125,6 +129,9 @@ def discard(rig: Object) -> list[str]:
                 state.replaced = None
         notes += layers.end(member, pending.layer, shown)
         ownership.release(member, pending, (state.above, state.held, state.action if pending.layer.copied else None))
+        own = None if pending.layer.was_animated else member.animation_data
+        if own and not (own.action or own.nla_tracks or own.drivers):
+            member.animation_data_clear()
     return notes
 
 

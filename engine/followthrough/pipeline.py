@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from .acting.catalogue import catalogue_with
+from .analysis.obstacles import Obstacles
 from .controls.ground import Ground
 from .controls.path import Travel
 from .core import Floats
@@ -26,12 +27,14 @@ from .models.sampling.variants import Answer, VariantSampler
 from .models.settings import Spec
 from .planning.carrying import with_carrying_arms
 from .planning.direction import Direction, with_upper_bodies
-from .planning.plan import MotionPlan
+from .planning.objects.staging import Staging
+from .planning.plan import MotionPlan, floor_of
 from .planning.targets import gaze_target, pin_target, waypoint_goal
 from .planning.terrain import Terrain
+from .posing.pose import posed
 from .request import Controls, Request, Result, check_size
 from .steps import Steps
-from .tasks import locks
+from .tasks import Pose, locks
 from .tasks.task import Plan
 
 _BATCH_FRAMES = 1500  # Summed over the variants that are retargeted together. More is no quicker, and takes memory.
@@ -57,6 +60,8 @@ def run(
     controls, spec = request.controls, model.settings.spec
     check_size(max(len(request.clip), request.task.last_frame), len(request.clip.skeleton.bones), controls.variants)
     steps, cache = Steps.without(controls.skip), cache or Cache()
+    if isinstance(request.task, Pose):
+        return _delivered(posed(request, partial(catalogue_with, model.actions), cache), deliver)
 
     # 1. The task says what is known and what is wanted.
     plan = cache.call(type(request.task).plan, request.task, request.clip)
@@ -73,20 +78,27 @@ def run(
     )
     terrain = None
     if controls.ground:
-        is_steered = controls.path is not None or bool(controls.waypoints or controls.pins)
+        is_steered = controls.path is not None or bool(
+            controls.waypoints or controls.pins or controls.seats or controls.props
+        )
         terrain = cache.call(_terrain, controls.ground, plain, volume, is_steered, plan, spec)
 
     # 3. The controls become targets, and the root gets a route to them.
-    direction, remarks = None, list[str]()
-    if controls.prompt:
+    catalogue, obstacles = partial(catalogue_with, model.actions), _obstacles(excerpt, terrain, volume)
+    staging = Staging.of(controls.seats, controls.props, excerpt, volume, obstacles, request.first_frame)
+    (prompt, displaced), direction, remarks = (
+        staging.prompt(controls.prompt, controls.pins, catalogue),
+        None,
+        list[str](),
+    )
+    if prompt:
         flat, has_captions = terrain.flat if terrain else excerpt, model.settings.has_captions
-        direction = Direction.of(controls.prompt, controls.like, flat, catalogue_with(model.actions), has_captions)
+        direction = Direction.of(prompt, controls.like, flat, catalogue(), has_captions)
         direction = replace(direction, forward=controls.forward)
     directions = Directions(direction.cues if direction else (), controls.like, keeps_course=terrain is not None)
     motion = MotionPlan.of(
-        excerpt,
+        staging,
         terrain,
-        volume,
         directions,
         [pin_target(pin, excerpt, request.first_frame) for pin in controls.pins],
         [waypoint_goal(waypoint, excerpt, request.first_frame) for waypoint in controls.waypoints],
@@ -108,9 +120,7 @@ def run(
     if direction:
         given, remarks = direction.conditioned(given, sampler.noise(), unprompted)
     elif not controls.like:
-        given = with_upper_bodies(
-            given, motion.flat, sampler.noise(), partial(catalogue_with, model.actions), unprompted
-        )
+        given = with_upper_bodies(given, motion.flat, sampler.noise(), catalogue, unprompted)
     answers = _answers(given, sampler, steps, motion.flat)
 
     # 5. They are retargeted to the rig, get their footsteps, and are solved.
@@ -118,6 +128,7 @@ def run(
     solver = cache.call(_solver, excerpt, volume, "joint_limits" not in controls.skip)
     report = _report(motion, request)
     (keyed, moved), variants = plan.changes or excerpt.changes(), []
+    gestures = direction.gestures if direction else np.zeros_like(excerpt.free)
     is_sent = bool(controls.waypoints) or controls.path is not None
     sets_off = not (controls.like or direction.frees_arms) if direction else is_sent and not controls.like
     size = max(_BATCH_FRAMES // len(excerpt.clip), 1)
@@ -126,18 +137,22 @@ def run(
         some = answers[first : first + size]
         batch = excerpt.calibration.aligned(retargeter.to_rig(np.stack([one.on_clip_frames() for one in some], 1)))
         if sets_off:
-            batch = with_carrying_arms(batch, excerpt, {pin.limb for pin in controls.pins})
-        batch, targets, off_ground = motion.targets(batch, some, plan.between_keys, controls.skip)
+            batch = with_carrying_arms(batch, excerpt, {pin.limb for pin in motion.pins})
+        batch, targets, off_ground = motion.targets(batch, some, plan.between_keys, controls.skip, gestures)
         batch = solver.solve(batch, targets)
         report.check(batch, targets, sampler.numbers[first : first + size], off_ground)
 
         # 6. They go back into the whole clip.
         batch = excerpt.with_new_frames(excerpt.calibration.unaligned(batch))
-        for clip in (batch if "secondary_bones" in controls.skip else carry_on(batch, excerpt)).variants():
+        batch = batch if "secondary_bones" in controls.skip else carry_on(batch, excerpt)
+        if controls.props:
+            batch, fingers = motion.staging.with_fingers(batch)
+            keyed = keyed | fingers[: len(keyed)]
+        for clip in batch.variants():
             variants.append(excerpt.put_back(clip, plan.past).take(slice(len(keyed))))
             if deliver:
                 deliver(Result((variants.pop(),), keyed, moved))
-    notes, replaced_by = [*report.notes(len(answers)), *notes, *remarks], answers[0].replaced_by
+    notes, replaced_by = [*report.notes(len(answers)), *notes, *displaced, *remarks], answers[0].replaced_by
     names = tuple(given.performed[number].name if number in given.performed else "" for number in sampler.numbers)
     result = Result(tuple(variants), keyed, moved, tuple(notes), replaced_by)
     return replace(result, numbers=tuple(numbers), names=names, mended=plan.mended)
@@ -168,14 +183,26 @@ def _terrain(ground: Ground, excerpt: Excerpt, volume: Volume, is_steered: bool,
     return replace(terrain, flat=_guided(terrain.flat, plan, spec))
 
 
+def _obstacles(excerpt: Excerpt, terrain: Terrain | None, volume: Volume) -> Obstacles:
+    if terrain:
+        return Obstacles.of(terrain.surface, float(terrain.levels[excerpt.free.any(1).argmax() - 1, 2]), volume)
+    floor = excerpt.cache.call(floor_of, excerpt.aligned, excerpt.is_own, volume, None)
+    return Obstacles.of(None, float(floor.levels[0, 0]), volume)
+
+
 def _as_planned(plan: Plan, controls: Controls, deliver: Callable[[Result], None] | None) -> Result:
     """The task has left nothing to the model."""
     assert plan.changes
     numbers = tuple(range(controls.first_variant, controls.first_variant + controls.variants))
-    if deliver:
-        for _ in numbers:
-            deliver(Result((plan.clip,), *plan.changes))
-    return Result(() if deliver else (plan.clip,) * len(numbers), *plan.changes, numbers=numbers, mended=plan.mended)
+    return _delivered(Result((plan.clip,) * len(numbers), *plan.changes, numbers=numbers, mended=plan.mended), deliver)
+
+
+def _delivered(result: Result, deliver: Callable[[Result], None] | None) -> Result:
+    if not deliver:
+        return result
+    for variant in result.variants:
+        deliver(Result((variant,), result.keyed, result.moved))
+    return replace(result, variants=())
 
 
 def _variety(controls: Controls, plan: Plan, directions: Directions) -> float:
@@ -193,8 +220,11 @@ def _solver(excerpt: Excerpt, volume: Volume, keeps_limits: bool) -> Solver:
 
 def _report(motion: MotionPlan, request: Request) -> Report:
     excerpt, ground, routing = motion.excerpt, request.controls.ground, motion.routing
-    asked = motion.pins, motion.waypoints, motion.gazes, routing.line, ground.name if ground else ""
-    return Report(excerpt.free, request.first_frame + excerpt.span.start, motion.volume, *asked, routing.reasons)
+    sittings, obstacles = motion.staging.sittings, motion.staging.obstacles.with_seats([])
+    goals = [*motion.waypoints, *(sitting.asked for sitting in sittings)]
+    reasons = routing.reasons | {sitting.name: sitting.reason for sitting in sittings if sitting.reason}
+    asked = motion.pins, goals, motion.gazes, routing.line, ground.name if ground else "", obstacles
+    return Report(excerpt.free, request.first_frame + excerpt.span.start, motion.volume, *asked, reasons)
 
 
 def _in_space(path: Floats | Travel | None, excerpt: Excerpt) -> Floats | Travel | None:
@@ -210,7 +240,7 @@ def _check_model(model: Model, plan: Plan, controls: Controls) -> list[str]:
         "make further variants": ("noise", controls.first_variant > 0),
         "lead to a pose, or vary a motion": ("mask", plan.free.any() and not plan.free[-1].any()),
         "honour locks": ("mask", bool(controls.locks)),
-        "honour pins": ("mask", bool(controls.pins)),
+        "honour pins": ("mask", bool(controls.pins or controls.props)),
         "follow a path": ("mask", controls.path is not None),
         "walk to a waypoint": ("mask", bool(controls.waypoints)),
     }
@@ -222,6 +252,7 @@ def _check_model(model: Model, plan: Plan, controls: Controls) -> list[str]:
             )
     for what, needed, given in (
         ("follow a prompt", "guide", controls.prompt),
+        ("sit on a seat", "guide", controls.seats),
         ("move like another action", "memory", controls.like),
     ):
         if given and needed not in inputs:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from .controls.ground import Ground
+from .controls.objects import Prop, Seat
 from .controls.path import Travel
 from .controls.pins import Gaze, Pin, Waypoint
 from .controls.prompt import PromptPart
@@ -41,6 +42,8 @@ class Controls:
     like: Clip | None = None
     """An action whose manner the motion takes."""
     ground: Ground | None = None
+    seats: tuple[Seat, ...] = ()
+    props: tuple[Prop, ...] = ()
     forward: Floats | None = None
     """The rig's forward axis in the last frame that stays."""
     skip: tuple[str, ...] = ()

@@ -36,7 +36,7 @@ _STEPS: tuple[tuple[str, str, Callable[..., Any]], ...] = (
     ("flip_filter", "pose", flip_filter.limit_speeds),
     ("seams", "pose", seams.smooth_seams),
 )
-NAMES = (*dict.fromkeys(name for name, _, _ in _STEPS), "plant_feet", "holds", "secondary_bones")
+NAMES = (*dict.fromkeys(name for name, _, _ in _STEPS), "plant_feet", "holds", "secondary_bones", "pose_guess")
 """The last few, and `falling`, `floor` and `joint_limits`, also name parts of the plan and of the solve."""
 
 

@@ -12,7 +12,7 @@ ops = bpy.ops.followthrough
 
 
 @pytest.mark.parametrize(
-    "task", ["predict", "in_between", "vary", "switch", "loop", "clean_up", "retarget", "make_clip", "pending"]
+    "task", ["predict", "in_between", "vary", "switch", "loop", "clean_up", "pose", "retarget", "make_clip", "pending"]
 )
 def test_every_control_exists_and_has_a_tooltip(rig, task):
     ops.add_pin(limb="LEFT_FOOT", start=200, end=210)

@@ -45,7 +45,7 @@ def test_hands_that_clap_meet_on_wide_shoulders(path, tmp_path):
 def test_a_hand_on_the_head_stays_there_with_longer_arms(path, tmp_path):
     (scratching,) = Motion.read(path).predict(length=120, prompt="stop, then scratch the head")
     long = rebuilt(path, tmp_path, LowerArm=1.3, Hand=1.3)
-    own, made = (gap(one, "RightHand", "Head") for one in (scratching, scratching.retarget(long)))
+    own, made = (gap(one, "RightFingers", "Head") for one in (scratching, scratching.retarget(long)))
     assert made[own.argmin()] == pytest.approx(own.min(), rel=0.2)
 
 

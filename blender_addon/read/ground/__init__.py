@@ -25,8 +25,14 @@ _DEFORMING = ("WAVE", "OCEAN", "ARMATURE", "CLOTH", "SOFT_BODY", "MESH_CACHE", "
 
 def read_ground(scene: Scene, rig: Object, settings: TaskSettings, space: Floats, clip: Clip, start: int) -> Ground:
     """`space` leads from Blender's world to that of the request's `clip`, whose last kept frame is `start`."""
+    return _read(scene, rig, settings, members_of(rig, settings), space, clip, start)
+
+
+def members_of(rig: Object, settings: TaskSettings) -> set[Object]:
+    """Nobody walks on a seat or a prop. Steps that are the whole ground may be a seat as well."""
     members = meshes.members_of(rig, settings.ground, inputs.find(settings, "ground"))
-    return _read(scene, rig, settings, members, space, clip, start)
+    used = {pin.target for pin in rigs.pins_of(rig) if pin.target and (pin.limb == "SEAT" or rigs.carries(pin))}
+    return members - {one for member in used for one in (member, *member.children_recursive)} or members
 
 
 def ridden(
@@ -36,10 +42,7 @@ def ridden(
 
     `spaces[frame, 4, 4]` lead from Blender's world to that of `clip`.
     """
-    members, start = (
-        meshes.members_of(rig, settings.ground, inputs.find(settings, "ground")),
-        settings.start - frames.start,
-    )
+    members, start = members_of(rig, settings), settings.start - frames.start
     tracks = {one: simulations.matrices_of(scene, one, frames) for one in members if meshes.may_move(one)}
     ankles, metre = clip.positions[start, clip.skeleton.body.ends[:2]], _metre(clip)
 

@@ -99,7 +99,7 @@ def _found(
     for instance in depsgraph.object_instances:
         seen = instance.object
         owner = (instance.parent if instance.is_instance else seen).original
-        if seen.type != "MESH" or owner not in members or not instance.show_self or _is_own(seen.original, rig):
+        if seen.type != "MESH" or owner not in members or not instance.show_self or is_own(seen.original, rig):
             continue
         mesh = seen.data
         if (key := mesh.as_pointer()) not in boxes:
@@ -133,11 +133,11 @@ def vertices_of(mesh: Mesh) -> Floats:
 def members_of(rig: Object, name: str, ground: Object | Collection | None) -> set[Object]:
     """The object, or the objects of the collection. The character's own are left out."""
     if isinstance(ground, Object) and (ground.type == "MESH" or ground.instance_collection):
-        if _is_own(ground, rig):
+        if is_own(ground, rig):
             raise FollowthroughError(f"'{name}' is part of the character. Choose another mesh as the ground.")
         return {ground}
     if isinstance(ground, Collection):
-        members = {one for one in ground.all_objects if one.type != "ARMATURE" and not _is_own(one, rig)}
+        members = {one for one in ground.all_objects if one.type != "ARMATURE" and not is_own(one, rig)}
         if not members:
             raise FollowthroughError(
                 f"The collection '{name}' has no mesh to walk on. Put the ground's meshes in it, or choose another."
@@ -147,11 +147,11 @@ def members_of(rig: Object, name: str, ground: Object | Collection | None) -> se
     raise FollowthroughError(f"{cause}. Choose a mesh or a collection of meshes as the ground.")
 
 
-def _is_own(member: Object, rig: Object) -> bool:
+def is_own(member: Object, rig: Object) -> bool:
     """Whether the rig deforms or carries it."""
     targets = [one.object for one in member.modifiers if one.type == "ARMATURE"]
     targets += [getattr(one, "target", None) for one in member.constraints]
-    return member == rig or rig in targets or (member.parent is not None and _is_own(member.parent, rig))
+    return member == rig or rig in targets or (member.parent is not None and is_own(member.parent, rig))
 
 
 def may_move(member: Object) -> bool:

@@ -96,8 +96,6 @@ def end(rig: Object, layer: Layer, shown: tuple[float, float] | None) -> list[st
             nla.remove_strips(member, added)
         if is_needless:
             nla.exchange(member, action, original)
-    if not layer.was_animated and (own := rig.animation_data) and not (own.action or own.nla_tracks or own.drivers):
-        rig.animation_data_clear()
     if is_needless or not (action and original):
         return []
     return [f"'{rig.name}' goes on playing '{action.name}', which has your edits. '{original.name}' is unchanged."]

@@ -12,6 +12,7 @@ from followthrough.core.timing import runs
 from ...data import compat, curves, nla
 from ...data.channels import Channel, Channels
 from ...data.curves import Clock
+from ...settings.tasks import TASKS
 from ..action import layers, replacing
 from ..action.blending import Blend, reach_of
 from ..action.keys import Run
@@ -107,9 +108,10 @@ class Target:
         # Beside a strip, a key beyond the action's reach would lengthen that.
         first, last = reach_of(self.member) if new and shelf and self.member.followthrough.above else (-np.inf, np.inf)
         beside = {run.times[0] - step for run in new} | {run.times[-1] + step for run in new if self.pending.rejoins}
-        if (
-            self.pending.settings.get("task") == "retarget" and new
-        ):  # With no earlier keys, it is how the action begins.
+        kind = TASKS.get(self.pending.settings.get("task", ""))
+        if kind and kind.is_pose:  # Blender's curves lead to it, as to any pose that the animator keys.
+            beside = set()
+        elif kind and not kind.uses_model and new:  # With no earlier keys, it is how the action begins.
             first = max(first, min(curve.range()[0], new[0].times[0]) if curves.count(curve) else new[0].times[0])
         guards = sorted(time for time in beside if shelf and first <= time <= last)
         return Insertion(curve, shelf, new, guards, record.resting.get(row, 0))

@@ -41,8 +41,8 @@ class Stage:
     """From the clip's frames."""
     base: Poses | None
     """The likeliest motion without the prompt, if the script needs it."""
-    is_steered: bool
-    """Whether keys or a route say where the root goes."""
+    steered_until: int
+    """The last frame for which keys or a route say where the root goes."""
     is_locked: Mask
     """`[frame]`: where the hips keep their keys."""
     treadmill: Floats | None
@@ -111,7 +111,8 @@ class Performer:
         act, entry, stage = step.act, step.entry, self.stage
         goes_on = following is None and not (act and (act.count or act.distance or (entry and entry.kind == Kind.ONCE)))
         frames = np.arange(first, stage.count if goes_on else last + 1)
-        stands = posture_of(self.pieces[-1][-1:].joints()[0]) == Posture.STANDING if stage.is_steered else False
+        is_steered = first < stage.steered_until
+        stands = is_steered and posture_of(self.pieces[-1][-1:].joints()[0]) == Posture.STANDING
         is_plain = entry is self.plain or not act
         if step.is_own or self._is_locked(step) or (is_plain and stands):
             piece = self._own(frames, step)
@@ -125,7 +126,7 @@ class Performer:
             for piece in self._action(frames, step, act, entry):
                 self._append(self._styled(piece, step, act.name == "stand"))
             return
-        if stage.is_steered and act and (act.distance or act.count or act.angle or act.curve):
+        if is_steered and act and (act.distance or act.count or act.angle or act.curve):
             self.unmet.append(step.text)
         self._append(piece)
 
@@ -224,7 +225,7 @@ class Performer:
         pace *= np.clip(performance.pace / entry.primitives[0].mean.pace, 0.8, 1.2) ** 0.5
         way, stride = unit(performance.travel), length(performance.travel) / performance.primitive.beats
         distance = (act.distance or 0) * stage.metre or act.count * float(stride)
-        if stage.is_steered and stage.base:
+        if frames[0] < stage.steered_until and stage.base:
             piece = self._on_route(performance, stage.base, frames, step.text)
         else:
             seconds = (frames - frames[0]) / fps

@@ -278,3 +278,9 @@ def _act(entry: Entry, said: Quantities, draft: _Draft, catalogue: Catalogue) ->
     draft.left_out += [("", "left", "right")[side]] * bool(side and not (entry.has_side or entry.is_gait or degrees))
     angle = math.radians(degrees) * (side or -1) if degrees and not entry.is_gesture else None
     return replace(act, angle=angle, distance=said.metres if travels else None)
+
+
+def read_pose(prompt: str, start: int, end: int, fps: float, own: bytes = b"", has_captions: bool = False) -> Reading:
+    """As `read`, for one pose. Its parts take no time, so none is too short."""
+    reading = read(prompt, 0, round(600 * fps), fps, own, has_captions)
+    return replace(reading, parts=tuple(replace(part, start=start, end=end) for part in reading.parts))

@@ -126,7 +126,13 @@ def placed(
             notes.append(f"{names} needs about {wanted_lengths.sum():.0f} frames, and has {room}. Give it more frames.")
         edges = starts[first] + np.append(0, np.cumsum(lengths)).round().astype(int)
         timed += [
-            replace(part, start=int(a), end=int(b), is_timed=own.duration is not None or own.end is not None)
+            replace(
+                part,
+                start=int(a),
+                end=int(b),
+                is_timed=own.duration is not None or own.end is not None,
+                is_placed=own.start is not None or own.delay is not None,
+            )
             for part, own, (a, b) in zip(parts[span], said[span], pairwise(edges), strict=True)
         ]
     return tuple(timed), notes

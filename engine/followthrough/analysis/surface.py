@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..core import Floats, Ints, Mask
-from ..core.geometry import GROUND, Z, cross, dot, length, unit
+from ..core.geometry import GROUND, Z, cross, length, unit
 
 STEP, DROP = 0.42, 0.6
 """The highest edges that a body steps up and down, in metres."""
@@ -67,19 +67,6 @@ class Surface:
             is_gap[point] = height == -np.inf
             levels[point] = level = level if is_gap[point] else height
         return levels, is_gap
-
-    def crossed(self, line: Floats) -> Mask:
-        """`[point - 1]`: whether each segment of a line passes through a triangle (Moller and Trumbore, 1997)."""
-        result = np.zeros(len(line) - 1, bool)
-        for at, faces in self._overlaps(np.minimum(line[1:], line[:-1]), np.maximum(line[1:], line[:-1])):
-            first, second, third = self._corners[faces].swapaxes(0, 1)
-            ray, offset = line[at + 1] - line[at], line[at] - first
-            across, along = cross(ray, third - first), cross(offset, second - first)
-            volume = dot(second - first, across)
-            volume = np.where(np.abs(volume) < 1e-14, np.nan, volume)
-            u, v, share = dot(offset, across) / volume, dot(ray, along) / volume, dot(third - first, along) / volume
-            result[at[(u >= 0) & (v >= 0) & (u + v <= 1) & (share >= 0) & (share <= 1)]] = True
-        return result
 
     @cached_property
     def _corners(self) -> Floats:

@@ -9,7 +9,7 @@ from typing import Literal, TypedDict, Unpack
 
 import numpy as np
 
-from ..acting.reading import read
+from ..acting.reading import read, read_pose
 from ..bvh import read_bvh
 from ..bvh.rows import Rows
 from ..bvh.writer import to_chunks
@@ -27,7 +27,7 @@ from ..humanoid.finding.skeleton import HumanoidSkeleton
 from ..models.backends.runtime import cached_model
 from ..models.sampling.directions import REFERENCE_SECONDS
 from ..request import Controls
-from ..tasks import CleanUp, InBetween, Loop, Predict, Switch, Task, Vary
+from ..tasks import CleanUp, InBetween, Loop, Pose, Predict, Switch, Task, Vary
 from ..tasks.switch import check_action
 from . import chunks, sections
 from .retargeting import retargeted
@@ -153,6 +153,11 @@ class Motion:
     ) -> list["Motion"]:
         return self._make(Vary(*self._range(start, end), strength), lock, options, prompt=prompt, like=like)
 
+    def pose(self, frame: int | None = None, *, prompt: str = "", **options: Unpack[Options]) -> list["Motion"]:
+        """One new pose that meets the pins of a frame. By default it follows the last frame."""
+        frame = len(self) if frame is None else whole_number(frame, "The frame")
+        return self._make(Pose(frame - 1, frame), (), options, prompt=prompt)
+
     def switch(
         self, action: "Motion", frame: int | None = None, length: int | None = None, **options: Unpack[Options]
     ) -> list["Motion"]:
@@ -221,7 +226,8 @@ class Motion:
         controls = controls_of(options, lock, first, len(self))
         self._check(task)
         model = cached_model(options.get("model", "wavelet"), options.get("device"))
-        reading = read(prompt, task.start, task.end, self.fps, model.actions, model.settings.has_captions)
+        reader = read_pose if isinstance(task, Pose) else read
+        reading = reader(prompt, task.start, task.end, self.fps, model.actions, model.settings.has_captions)
         parts = tuple(replace(part, start=part.start - first, end=part.end - first) for part in reading.parts)
         controls = replace(controls, prompt=parts, like=None if like is None else like._as_reference())
         target, progress = None if action is None else self._alike(action), options.get("progress", lambda share: None)

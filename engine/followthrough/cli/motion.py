@@ -35,6 +35,7 @@ _ARGUMENTS = {
     "predict": ("frame", "length", "lock", "prompt"),
     "in_between": ("start", "end", "keys", "lock", "prompt"),
     "vary": ("start", "end", "strength", "lock", "prompt"),
+    "pose": ("frame", "prompt"),
     "switch": ("frame", "length"),
     "loop": ("start", "end", "in_place"),
 }
@@ -48,6 +49,7 @@ def add_commands(commands: Any) -> None:
     in_between.add_argument("--keys", type=int, nargs="+", default=[], metavar="FRAME", help="poses to pass through")
     vary = _add(commands, "vary", "make new motion for the parts that are not locked")
     vary.add_argument("--strength", type=float, default=Vary.strength, help="0 to 1 (default %(default)s)")
+    _add(commands, "pose", "make one pose that meets the pins of a frame")
     switch = _add(commands, "switch", "make a transition into another file's motion")
     switch.add_argument("--action", type=Path, required=True, metavar="BVH", help="the motion or pose to switch to")
     loop = _add(commands, "loop", "make a range cycle")
@@ -64,6 +66,8 @@ def _add(commands: Any, task: str, summary: str) -> argparse.ArgumentParser:
     if task in _DEFAULT_SECONDS:
         add("--frame", type=int, help="the last frame that stays (default: the file's last)")
         add("--length", type=int, help=f"new frames (default: {_DEFAULT_SECONDS[task]} s)")
+    elif task == "pose":
+        add("--frame", type=int, help="the new pose's frame (default: one after the file's last)")
     else:
         add("--start", type=int, default=0, help="the range's first frame (default 0)")
         add("--end", type=int, help="the range's last frame (default: the file's last)")
@@ -74,6 +78,7 @@ def _add(commands: Any, task: str, summary: str) -> argparse.ArgumentParser:
         add("--lock", type=str.upper, nargs="+", default=[], choices=Part.__members__, help="parts that stay")
     if "prompt" in _ARGUMENTS[task]:
         add("--prompt", default="", metavar="TEXT", help='what happens, such as "walk forward, then sit down"')
+    if "prompt" in _ARGUMENTS[task] and task != "pose":
         add("--like", type=Path, metavar="BVH", help="a motion whose manner to take, on any humanoid skeleton")
     add(
         "--pin",

@@ -41,6 +41,8 @@ class Waypoint:
     """The hips are over it. None holds the place that they have at `start`."""
     facing: Floats | None = None
     """A direction. None leaves it free."""
+    has_height: bool = False
+    """Whether a pose has its hips at the place, and not only over it."""
 
 
 @dataclass(frozen=True)

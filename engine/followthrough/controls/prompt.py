@@ -36,6 +36,9 @@ class PromptPart:
     is_timed: bool = False
     """Whether the text says how long it lasts, so that an action is repeated to fill that time."""
 
+    is_placed: bool = False
+    """Whether the text says when it begins."""
+
     @property
     def is_understood(self) -> bool:
         return bool(self.action or self.gesture or self.manner)

@@ -16,6 +16,7 @@ from .clips.keyed import FEWEST_FRAMES, LONGEST_SECONDS, Blocking, Cycle, Hold
 from .clips.landing import Landing
 from .clips.lookup import Lookup
 from .clips.measures import Case, Row, Scores, Summary
+from .clips.posing import Posing
 from .clips.variety import NewFutures, UpperBodies
 from .directed.acting import Acting
 from .directed.gaze import Gazes
@@ -37,6 +38,7 @@ _OF_CLIPS: dict[str, tuple[Callable[[str, Clip], Iterable[Case]], Callable[[Scor
     "cycle": (Cycle.cases, Cycle.summary, "cycles", "no clip is a cycle"),
     "landing": (Landing.cases, Landing.summary, "airborne frames", "no clip has a jump from the floor"),
     "clean-up": (Cleaning.cases, Cleaning.summary, "captures", "no clip is over two seconds long"),
+    "posing": (Posing.cases, Posing.summary, "poses", "no clip is over half a second long"),
     "new-futures": (NewFutures.cases, NewFutures.summary, "pasts", _NO_WINDOW),
     "like": (Like.cases, Like.summary, "references", "no clip is over half a second long"),
 }

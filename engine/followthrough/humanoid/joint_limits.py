@@ -138,7 +138,7 @@ def no_faster(rotations: Floats, most: Floats, free: Mask) -> Floats:
     """
     for turns, may_lag in ((rotations, free), (rotations[::-1], free[::-1])):
         sudden = (geometry.angle_between(turns[1:], turns[:-1]) > most + 1e-6).any(3) & may_lag[1:]
-        lags = np.zeros_like(sudden[0])
+        lags = np.zeros(sudden.shape[1:], bool)
         for frame in range(1 + int(sudden.any((1, 2)).argmax()), len(turns)) if sudden.any() else ():
             if (lags := (lags & may_lag[frame]) | sudden[frame - 1]).any():
                 last, wanted = turns[frame - 1][lags], turns[frame][lags]

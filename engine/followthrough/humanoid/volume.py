@@ -1,6 +1,6 @@
 """The room that a body takes, from its skin or else from its proportions. Clips are aligned, so lengths are metres."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -24,6 +24,9 @@ def _spread_directions(count: int) -> Floats:
 
 
 _DIRECTIONS = _spread_directions(128)
+_THIGH = np.concatenate(
+    [(0.085 - along / 12) * _spread_directions(24) + along * Y for along in (0, 0.1, 0.2, 0.3, 0.4)]
+)
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,8 @@ class Volume:
     toes: tuple[Toes, ...] = ()
     """In each foot's space."""
     height: float = standard.HEIGHT
+    seat: dict[int, Floats] = field(default_factory=dict)
+    """As `hulls`, but points all over the waist, the pelvis and the thighs."""
 
     @classmethod
     def of(cls, skeleton: Skeleton, alignments: Floats, shoulders: float, skin: Skin | None = None) -> "Volume":
@@ -88,8 +93,11 @@ class Volume:
         points, trunk = _by_proportions(skeleton, head), dict.fromkeys([body.head, body.pelvis, *body.spine])
         solids = {bone: Ellipsoid(bone, np.zeros(3), _TRUNK * max(shoulders, 0.1)) for bone in trunk}
         solids[body.head] = Ellipsoid(body.head, head / 2 * Y, np.full(3, head))
+        seat = {body.spine[0]: 0.08 * _DIRECTIONS} | {leg.upper: _THIGH for leg in body.limbs[:2]}
+        to_hips = (rest[[leg.upper for leg in body.limbs[:2]]].mean(0) - rest[body.pelvis]) / metre
+        seat[body.pelvis] = to_hips @ (skeleton.rest_rotations @ alignments)[body.pelvis] + 0.1 * _DIRECTIONS
         if skin is None:
-            return cls({bone: outermost(own) for bone, own in points.items()}, tuple(solids.values()), None)
+            return cls({bone: outermost(own) for bone, own in points.items()}, tuple(solids.values()), None, seat=seat)
 
         # The far half of a shin or a forearm meets the floor when the foot or the hand does, so it counts as theirs.
         bones = np.where(skin.bones == body.hips, body.pelvis, skin.bones)
@@ -101,6 +109,8 @@ class Volume:
         for bone in body.bones:
             if len(own := local[bones == bone]) > 3:
                 points[bone] = own
+                if bone in seat:
+                    seat[bone] = np.concatenate([outermost(own), own[:: len(own) // 60 + 1]])
                 if bone in trunk:
                     low, high = np.quantile(own, (0, 1) if bone == body.head else (0.01, 0.99), axis=0)
                     # The parts of the trunk overlap, so that there is no gap between them.
@@ -116,7 +126,7 @@ class Volume:
         height = max(
             np.ptp(skin.points @ unit(rest[body.head] - rest[body.ends[:2]].mean(0))) / metre, standard.HEIGHT * 0.9
         )
-        return cls(hulls, tuple(solids.values()), feet if min(map(len, feet)) > 3 else None, toes, height)
+        return cls(hulls, tuple(solids.values()), feet if min(map(len, feet)) > 3 else None, toes, height, seat)
 
     def furthest(self, bone: int, rotations: Floats, directions: Floats) -> Floats:
         """`[..., direction, 3]`: from a bone's joint to its furthest points, if it has these rotations."""

@@ -8,7 +8,7 @@ import numpy as np
 from ..core import Floats, geometry
 from ..core.body_map import ARMS
 from ..core.clip import Clip
-from ..core.geometry import Y, cross, dot, length, rotate, unit
+from ..core.geometry import Y, cross, dot, inverse, length, rotate, unit
 from ..humanoid.joint_limits import SIDES, Limits, limb_lines, twists_of
 from ..humanoid.volume import Ellipsoid, Volume
 from . import limbs
@@ -16,6 +16,7 @@ from .least_squares import EXACT, SOFT, STRONG, Term, broken, minimise
 from .targets import Targets
 
 _SPREADS, _SECONDS = np.tile([0.15, 0.15, 0.15, 0.7], 2), 0.12  # Metres and radians.
+_FINGERS = 0.03  # Metres by which curled fingers are lower than the flat hand of a rest pose.
 
 
 def palms(clip: Clip, volume: Volume) -> Floats:
@@ -88,6 +89,14 @@ class Arms:
                 lowers, np.where(clip.rotations[:, :, [body.limbs[arm].upper for arm in ARMS], 1, 1] < 0, uppers, -1)
             )
             yield Term(elbows, lambda: -_of_elbows(clip), SOFT, self.free, True, 0.008)
+        for room_under in self.targets.seats:
+            own = body.ends[2:4]
+            skins = (
+                self.volume.hulls[hand] @ inverse(clip.rotations[:, :, hand]) + clip.positions[:, :, hand, None]
+                for hand in own
+            )
+            depths = np.minimum(_FINGERS - np.stack(list(map(room_under, skins)), 2), 0.15)
+            yield Term(depths, lambda: _of_hands(-Y + 0 * goals), STRONG / 8, loose, True, 0.006)
         if self.solids:
             off, gradients = twists_of(clip)[..., 2:] - self.twists.mean(0), np.zeros((*goals.shape[:3], 8))
             gradients[:, :, [0, 1], [3, 7]] = (

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..analysis.surface import STEP, line_through
+from ..analysis.obstacles import Obstacles
+from ..analysis.surface import line_through
 from ..core import Floats, Mask, geometry
 from ..core.body_map import LEGS, Part
 from ..core.clip import Clip
-from ..core.geometry import GROUND, Y, dot, length, unit
+from ..core.geometry import GROUND, dot, length, unit
 from ..core.timing import distance_to, named_range, runs
 from ..humanoid.retarget.to_body import hips_of, hips_on_ground
 from ..humanoid.volume import Volume
@@ -19,7 +20,7 @@ from .targets import NEAR, Floor, GazeTarget, Goal, PinTarget, Targets
 
 _PIN_DISTANCE, _PIN_ANGLE, _GAZE_ANGLE = 0.007, np.radians(3), np.radians(10)
 _WIDEST_CRACK = 0.3  # Metres. A wider one is a gap.
-_WALL_HEIGHTS = (STEP + 0.03, 0.9, 1.35)  # Metres over the ground at which the way must be clear.
+_TOUCHING = 0.06  # Metres from the hips to an obstacle that the body is in.
 _KEPT_KEY = "a key that is kept is elsewhere. Change that key, or the range."
 Miss = tuple[str, Mask, str]
 """What was asked for, the frames that miss it, and why."""
@@ -37,6 +38,7 @@ class Report:
     gazes: Sequence[GazeTarget]
     path: Floats | None
     ground: str
+    obstacles: Obstacles
     reasons: dict[str, str]
     """By the name of a pin or a waypoint: why the route does not get there."""
     _texts: dict[str, str] = field(default_factory=dict)
@@ -149,9 +151,7 @@ class Report:
             line, index = line_through(hips[new.start - 1 : new.stop + 1])
             levels, is_gap = floor.surface.trace(line, floor.levels[new.start - 1, variant])
             frames = (new.start - 1 + index).round().astype(int)
-            blocked: Mask = np.any(
-                [floor.surface.crossed(line + (levels + up)[:, None] * Y) for up in _WALL_HEIGHTS], 0
-            )
+            blocked = self.obstacles.room(line, levels, _TOUCHING) < _TOUCHING
             clear = int(blocked.argmax()) if blocked.any() else len(line)
             walls[frames[clear : clear + 1]] = True
             for run in runs(is_gap[:clear]):
@@ -164,5 +164,7 @@ class Report:
         yield (
             f"A wall of '{self.ground}' is in the way",
             walls,
-            "the body passes through it. Lead the body round with a path or a waypoint.",
+            "there is no way round it, so the body passes through. Move the target, or open a way."
+            if (self.waypoints or self.pins) and self.path is None
+            else "the body passes through it. Lead the body round with a path or a waypoint.",
         )

@@ -140,4 +140,4 @@ def _unwrapped(turns: Floats) -> Floats:
     """Rotation vectors `[frame, ..., 3]` that go on past half a turn, and do not jump to the other side."""
     angles = geometry.length(turns)
     flips = (dot(turns[1:], turns[:-1]) < -4).cumsum(0) % 2
-    return turns - 2 * np.pi * unit(turns) * (np.concatenate([0 * flips[:1], flips]) * (angles > 0))[..., None]
+    return turns - 2 * np.pi * unit(turns) * (np.insert(flips, 0, 0, 0) * (angles > 0))[..., None]

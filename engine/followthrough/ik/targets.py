@@ -1,5 +1,6 @@
 """What the solver is to meet. Clips are aligned and arrays cover an excerpt's frames, so lengths are metres."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -106,7 +107,9 @@ class Floor:
             return np.full(joint.shape[:2], -1.0), joint
         directions = _DOWNWARDS[: 1 if self.surface is None else None]
         points = joint[:, :, None] + volume.furthest(bone, clip.rotations[:, :, bone], directions)
-        depths = self.under(points, joint) - points[..., 1] - self.depths[bone]
+        # A thigh may stand under a table's top.
+        is_thigh = any(bone == leg.upper for leg in clip.skeleton.body.limbs[:2])
+        depths = self.under(points, points.min(2) if is_thigh else joint) - points[..., 1] - self.depths[bone]
         return depths.max(2), np.take_along_axis(points, depths.argmax(2)[..., None, None], 2)[:, :, 0]
 
 
@@ -127,8 +130,12 @@ class Targets:
     """For every part, where it may change."""
     routed: Mask
     """`[frame, variant]`: where the hips are to keep their place on the ground and their heading."""
+    hips: Floats
+    """`[frame, variant, 3]`: where they must be, or NaN."""
     floor: Floor | None = None
     gazes: tuple[GazeTarget, ...] = ()
+    seats: tuple[Callable[[Floats], Floats], ...] = ()
+    """Each gives the least height of `points[..., point, 3]` over a seat."""
 
     @classmethod
     def of(cls, batch: Clip, moving: Mask) -> "Targets":
@@ -146,6 +153,7 @@ class Targets:
             turned,
             free[:, None].repeat(shape[1], 1),
             np.zeros(shape, bool),
+            np.full((*shape, 3), np.nan),
         )
 
     def take(self, frames: slice) -> "Targets":
@@ -158,4 +166,4 @@ class Targets:
     def _part(self, *index: slice | Ints) -> "Targets":
         if (floor := self.floor) and floor.tops is not None:
             floor = replace(floor, levels=floor.levels[index], tops=floor.tops[index])
-        return replace(self, floor=floor, **{one.name: getattr(self, one.name)[index] for one in fields(self)[:-2]})
+        return replace(self, floor=floor, **{one.name: getattr(self, one.name)[index] for one in fields(self)[:-3]})

@@ -194,6 +194,9 @@ class Trunk:
             yield Term(
                 errors, lambda: np.eye(len(_SPREADS))[[0, 2, 4]], SOFT, targets.routed[..., None], tolerance=np.inf
             )
+        if (held := np.isfinite(targets.hips)).any():
+            errors = np.nan_to_num(hips_of(clip.positions, self.body) - targets.hips)
+            yield Term(errors, lambda: np.eye(3, len(_SPREADS)), EXACT / 2, held, is_linear=True)
         if not self.is_reaching:
             return
         head, stands = clip.positions[:, :, top, None], targets.planted[..., :2].any(2, keepdims=True)

@@ -17,7 +17,7 @@ from ..analysis.floor import lowest_point
 from ..analysis.gait import WALKING
 from ..analysis.posture import posture_of
 from ..controls.prompt import Act, PromptPart
-from ..core import Floats, geometry
+from ..core import Floats, Mask, geometry
 from ..core.body_map import ARMS, LEGS, Part
 from ..core.clip import Clip
 from ..core.geometry import GROUND, length, ramp
@@ -80,6 +80,16 @@ class Direction:
         """Whether any part is more than a plain gait or a stand."""
         acts = [(step.act, step.entry) for step in self.script.steps if step.act and step.entry]
         return bool(self.script.gestures) or not all(entry.is_gait or act.name == "stand" for act, entry in acts)
+
+    @property
+    def gestures(self) -> Mask:
+        """`[frame, part]`: where a gesture moves an arm."""
+        found, frames = np.zeros_like(self.excerpt.free), np.arange(self.excerpt.span.start, self.excerpt.span.stop)
+        for step in self.script.gestures:
+            if step.act and step.entry and step.entry.parts != Parts.HEAD:
+                arms = np.array(ARMS if step.entry.parts != Parts.ARM else [ARMS[step.act.side <= 0]])
+                found[np.ix_((frames > step.start) & (frames <= step.end), arms)] = True
+        return found
 
     def conditioned(
         self, given: Conditioning, noise: Noise, unprompted: Callable[[], Floats]
@@ -190,7 +200,7 @@ def _stage(given: Conditioning, excerpt: Excerpt, base: Floats | None, is_steere
         count,
         frame_of,
         None if base is None else Poses.of(_onward(base, count)),
-        is_steered,
+        is_steered * int(np.flatnonzero(given.known[:, 0, 0])[-1]),
         given.known[:, 0, 1],
         np.gradient(_onward(given.treadmill, count), axis=0) if given.has_treadmill_gait else None,
         1 / scale if _SCENE_METRES[0] < scale < _SCENE_METRES[1] else 1,

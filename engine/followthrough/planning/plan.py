@@ -25,6 +25,7 @@ from ..models.settings import Spec
 from . import footsteps
 from .footsteps import Feet
 from .holds import with_holds
+from .objects.staging import Staging
 from .pins import with_pin, with_pins
 from .root_motion import off_the_air, on_route, steadied
 from .route.planner import Routing, plan_route
@@ -44,25 +45,32 @@ class MotionPlan:
     flat_pins: Sequence[PinTarget]
     """On the flat floor that the model sees."""
     routing: Routing
+    staging: Staging
 
     @classmethod
     def of(
         cls,
-        excerpt: Excerpt,
+        staging: Staging,
         terrain: Terrain | None,
-        volume: Volume,
         directions: Directions,
         pins: Sequence[PinTarget],
         waypoints: Sequence[Goal],
         gazes: Sequence[GazeTarget],
         path: Floats | Travel | None,
     ) -> "MotionPlan":
-        flat_pins = [terrain.flat_pin(pin) for pin in pins] if terrain else pins
-        routing = plan_route(waypoints, path, flat_pins, terrain.flat if terrain else excerpt, directions)
+        def on_flat(pins: Sequence[PinTarget]) -> list[PinTarget]:
+            return [terrain.flat_pin(pin) if terrain else pin for pin in pins]
+
+        excerpt, goals = staging.excerpt, [*(sitting.route for sitting in staging.sittings), *waypoints]
+        flat_pins, obstacles = on_flat(pins), staging.obstacles if terrain or staging.sittings else None
+        flat = terrain.flat if terrain else excerpt
+        routing = plan_route(goals, path, [*on_flat(staging.pins), *flat_pins], flat, directions, obstacles)
+        staging = staging.gripping(routing.places, routing.headings)
+        pins, flat_pins = [*staging.pins, *pins], [*on_flat(staging.pins), *flat_pins]
         # A waypoint without a target is wherever the route stops for it.
         stops = {goal.name: goal for goal in routing.met}
         waypoints = [stops.get(goal.name, goal) if goal.places is None else goal for goal in waypoints]
-        return cls(excerpt, terrain, volume, directions, pins, waypoints, gazes, flat_pins, routing)
+        return cls(excerpt, terrain, staging.volume, directions, pins, waypoints, gazes, flat_pins, routing, staging)
 
     @property
     def flat(self) -> Excerpt:
@@ -78,14 +86,14 @@ class MotionPlan:
         return Conditioning.of(excerpt, spec, self.routing.route, directions, course)
 
     def targets(
-        self, batch: Clip, answers: list[Answer], may_hold: bool, skip: Collection[str]
+        self, batch: Clip, answers: list[Answer], may_hold: bool, skip: Collection[str], gestures: Mask
     ) -> tuple[Clip, Targets, Mask]:
         """For the answers as a batch of aligned clips: the motion that the solver is to stay near, and its targets.
 
-        Also `[frame, variant]`, where the keys keep the feet off the ground.
+        Also `[frame, variant]`, where the keys keep the feet off the ground. `gestures` is `[frame, part]`.
         """
         route, flat = self.routing.route, self.flat
-        floor = flat.cache.call(_floor, flat.aligned, flat.is_own, self.volume, answers[0].floor)
+        floor = flat.cache.call(floor_of, flat.aligned, flat.is_own, self.volume, answers[0].floor)
         height = float(floor.levels[0, 0])
         batch = batch if "falling" in skip else off_the_air(batch, self.volume, flat, answers)
         batch = batch if "flip_filter" in skip else steadied(batch, flat)
@@ -107,7 +115,8 @@ class MotionPlan:
         targets.routed[:] = self.routing.line is not None or not (route is None or isinstance(route, PlannedRoute))
         for goal in self.waypoints:
             targets.routed[goal.frames] = True
-        targets = with_pins(targets, batch, self.pins)
+        batch, targets = self.staging.seated(batch, targets)
+        targets = self.staging.carrying(batch, with_pins(targets, batch, self.pins), gestures)
         if may_hold and not (answers[0].number or "holds" in skip or answers[0].conditioning.is_directed):
             batch, targets = with_holds(batch, targets, self.excerpt, self._undisturbed())
         return batch, targets, off_ground
@@ -159,7 +168,7 @@ class MotionPlan:
         return result
 
 
-def _floor(clip: Clip, is_own: Mask, volume: Volume, height: float | None) -> Floor:
+def floor_of(clip: Clip, is_own: Mask, volume: Volume, height: float | None) -> Floor:
     """`height` is that of the floor, if a fall has shown it better than the animator's poses do."""
     own = clip.take(np.flatnonzero(is_own))
     height = floor_height(volume.clearance(own)) if height is None else height

@@ -22,7 +22,7 @@ def pin_target(pin: Pin, excerpt: Excerpt, first_frame: int) -> PinTarget:
     bone, free = clip.skeleton.body.ends[limb], excerpt.free[:, limb]
     if not free.any():
         raise FollowthroughError(f"The {part} is both pinned and locked. Remove the pin or the lock.")
-    name, frames = _range(f"The pin on the {part}", pin.start, pin.end, excerpt, first_frame)
+    name, frames = range_of(f"The pin on the {part}", pin.start, pin.end, excerpt, first_frame)
     source = int(np.clip(pin.start - excerpt.span.start, 0, len(clip) - 1))
     source -= bool(source and free[source] and not free[source - 1])
     # In new motion with no keys under it, the limb's pose at the pin's start is each variant's own.
@@ -43,7 +43,7 @@ def pin_target(pin: Pin, excerpt: Excerpt, first_frame: int) -> PinTarget:
 
 
 def waypoint_goal(waypoint: Waypoint, excerpt: Excerpt, first_frame: int) -> Goal:
-    name, frames = _range("The waypoint", waypoint.start, waypoint.end, excerpt, first_frame)
+    name, frames = range_of("The waypoint", waypoint.start, waypoint.end, excerpt, first_frame)
     places, facing = (
         None if given is None else excerpt.calibration.to_body(_track(name, given, excerpt))
         for given in (waypoint.place, waypoint.facing)
@@ -54,11 +54,11 @@ def waypoint_goal(waypoint: Waypoint, excerpt: Excerpt, first_frame: int) -> Goa
 
 
 def gaze_target(gaze: Gaze, excerpt: Excerpt, first_frame: int) -> GazeTarget:
-    name, frames = _range("The gaze", gaze.start, gaze.end, excerpt, first_frame)
+    name, frames = range_of("The gaze", gaze.start, gaze.end, excerpt, first_frame)
     return GazeTarget(name, frames, excerpt.calibration.to_body(_track(name, gaze.target, excerpt)))
 
 
-def _range(kind: str, start: int, end: int, excerpt: Excerpt, first_frame: int) -> tuple[str, Mask]:
+def range_of(kind: str, start: int, end: int, excerpt: Excerpt, first_frame: int) -> tuple[str, Mask]:
     """A control's name, and the part of its range that lies between the first new frame and the last."""
     name = f"{kind} at {named_range(start + first_frame, end + first_frame)}"
     if end < start:

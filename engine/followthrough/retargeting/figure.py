@@ -9,9 +9,9 @@ from ..core import Floats, geometry
 from ..core.clip import Clip
 from ..core.errors import FollowthroughError
 from ..core.geometry import GROUND, Y, dot, inverse, unit
+from ..humanoid.finding.digits import Hand
 from ..humanoid.retarget.to_body import Calibration, calibrate, standing_frame
 from ..humanoid.volume import Skin, Volume
-from .digits import Hand
 
 _LEG = np.diag([1.0, -1, -1])  # The axes of a hanging leg's segments, as the trunk sees them.
 _SPLAYED = np.sin(np.radians(15))  # Legs that rest further apart have their feet tilted with them.

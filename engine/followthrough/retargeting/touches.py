@@ -9,12 +9,12 @@ from ..core import Floats, Mask, geometry
 from ..core.clip import Clip
 from ..core.geometry import GROUND, Y, inverse, length, ramp, rotate, unit
 from ..core.timing import blurred
+from ..humanoid.finding.digits import toe_of
 from ..humanoid.retarget.to_body import hips_of
 from ..humanoid.volume import Ellipsoid, Volume
 from ..ik.arms import palms
 from ..ik.targets import GIVE
 from ..planning.footsteps import lag_for
-from .digits import toe_of
 
 _LOW = (0.08, 0.3)  # Metres over the floor, within which a hand or a foot keeps its height.
 _TOUCHING = (0.045, 0.1)  # Metres from the middle of a hand to the skin, or to the other hand's side.

@@ -5,7 +5,7 @@ from .in_between import InBetween
 from .loop import Loop
 from .predict import Predict
 from .switch import Switch
-from .task import Rewrite, Task
+from .task import Pose, Rewrite, Task
 from .vary import Vary
 
-__all__ = ["CleanUp", "InBetween", "Loop", "Predict", "Rewrite", "Switch", "Task", "Vary"]
+__all__ = ["CleanUp", "InBetween", "Loop", "Pose", "Predict", "Rewrite", "Switch", "Task", "Vary"]

@@ -118,3 +118,13 @@ class Rewrite(Task):
 
     ends_on_pose = False
     longest_seconds = 3600
+
+
+@dataclass(frozen=True)
+class Pose(Task):
+    """One new pose, in the frame `end`. The clip has the pose that it starts from in that frame."""
+
+    ends_on_pose = False
+
+    def plan(self, clip: Clip) -> Plan:
+        return Plan(clip.cut_or_held(self.end + 1), np.arange(self.end + 1) == self.end, strength=1.0)

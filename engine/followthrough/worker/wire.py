@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..controls.ground import Ground
+from ..controls.objects import Prop, Seat
 from ..controls.path import Travel
 from ..controls.pins import Gaze, Pin, Waypoint
 from ..controls.prompt import Act, PromptPart
@@ -23,7 +24,7 @@ from ..tasks import Task
 
 LENGTH = struct.Struct("<Q")
 _TASKS = Task.__subclasses__()
-_CONTROLS = (Pin, Travel, Waypoint, Gaze, PromptPart, Act, Ground, Skin, Toes)
+_CONTROLS = (Pin, Travel, Waypoint, Gaze, PromptPart, Act, Ground, Seat, Prop, Skin, Toes)
 _TYPES = {
     kind.__name__: kind for kind in (BodyMap, Limb, Clip, Skeleton, Controls, Request, Result, *_CONTROLS, *_TASKS)
 }

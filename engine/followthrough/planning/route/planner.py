@@ -9,6 +9,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...analysis.gait import RUNNING, WALKING
+from ...analysis.obstacles import Obstacles
+from ...analysis.surface import line_through
 from ...controls.path import Travel
 from ...core import Floats, geometry
 from ...core.body_map import Part
@@ -22,6 +24,7 @@ from ...models.sampling.conditioning import SETTLING, Course, PlannedRoute, Rout
 from ...models.sampling.directions import Directions
 from . import path
 from .course import ACCELERATION, course_of, gaits_of, known_velocity
+from .detours import way_round
 from .moves import STILL, Move, State
 from .reach import Reach, Stop
 from .resting import with_rests
@@ -38,6 +41,7 @@ class Routing:
     route: Route | None
     places: Floats
     """`[frame, 3]`: on the route where there is one, and otherwise on the course."""
+    headings: Floats
     line: Floats | None = None
     """The path."""
     met: Sequence[Goal] = ()
@@ -52,41 +56,51 @@ def plan_route(
     pins: Sequence[PinTarget],
     excerpt: Excerpt,
     directions: Directions,
+    obstacles: Obstacles | None = None,
 ) -> Routing:
     free, course = excerpt.free[:, Part.ROOT], course_of(excerpt, directions, bool(pins))
     if isinstance(way, Travel):
         reason = "the keys of what carries the rig say where it goes. Change those keys, or remove the waypoint."
         route = path.along(way, excerpt)
-        return Routing(course, route, route.points, reasons={goal.name: reason for goal in goals})
+        return Routing(
+            course, route, route.points, course.headings + route.turns, reasons={goal.name: reason for goal in goals}
+        )
     line, planner = None if way is None else path.line_of(way, excerpt), None
-    routing, headings = Routing(course, None, course.places), course.headings
+    routing = Routing(course, None, course.places, course.headings)
     if any((goal.frames & free).any() for goal in goals):
-        planner = _Planner(goals, line, excerpt, directions, course)
+        planner = _Planner(goals, line, excerpt, directions, course, obstacles)
     elif line is not None:
         route = path.at_steady_pace(line, excerpt)
-        routing, headings = Routing(course, route, route.points, line), headings + route.turns
+        routing = Routing(course, route, route.points, course.headings + route.turns, line)
 
     stops: list[Goal] = []
     pins = sorted(pins, key=lambda pin: pin.holds.argmax())
     for at in range(len(pins)):
-        places, facing = (planner.places, planner.headings) if planner else (routing.places, headings)
-        if stop := stop_for(pins[at:], places, facing, excerpt):
+        places, facing = (planner.places, planner.headings) if planner else (routing.places, routing.headings)
+        if stop := stop_for(pins[at:], places, facing, excerpt, obstacles):
             stops.append(stop)
-            planner = _Planner([*goals, *stops], line, excerpt, directions, course)
+            planner = _Planner([*goals, *stops], line, excerpt, directions, course, obstacles)
     if planner is None:
         return routing
     if free[-1]:  # After a stop, the body cannot be where it would have got without one.
         course = replace(course, is_kept=course.is_kept & (planner.frames.cumsum() == 0))
     route = planner.route() if directions.cues else with_rests(planner.route(), pins, excerpt)
-    return Routing(course, route, planner.places, line, planner.met, planner.reasons)
+    return Routing(course, route, planner.places, planner.headings, line, planner.met, planner.reasons)
 
 
 class _Planner:
     """Fills `places` and `headings` gap by gap. Where two goals share a frame, the earlier in the list has it."""
 
     def __init__(
-        self, goals: Sequence[Goal], curve: Floats | None, excerpt: Excerpt, directions: Directions, course: Course
+        self,
+        goals: Sequence[Goal],
+        curve: Floats | None,
+        excerpt: Excerpt,
+        directions: Directions,
+        course: Course,
+        obstacles: Obstacles | None,
     ) -> None:
+        self.obstacles = obstacles
         self.goals, self.curve, self.excerpt, self.directions = goals, curve, excerpt, directions
         self.gaits = gaits_of(directions, excerpt)
         self.fps, self.free = excerpt.clip.fps, excerpt.free[:, Part.ROOT]
@@ -181,6 +195,12 @@ class _Planner:
             first = max(stop.first, frame + 1)
             if line is not None:
                 line = path.joined(line[path.nearest(line, state.place) :], state.place, stop.places[first])
+            elif self.obstacles:
+                so_far = line_through(
+                    np.concatenate([self.own[[gap.start - 1]], self.places[gap.start : frame + 1]]), 0.1
+                )[0]
+                level = self.obstacles.ground.trace(so_far, self.obstacles.level)[0][-1]
+                line = way_round(self.obstacles, state.place, stop.places[min(first, len(self.free) - 1)], level)
             move = self._in_gait(Move(state, stop.state(first, STILL), pace, line), frame, first)
             if stop is key:
                 move = move.ending(reach.arriving)

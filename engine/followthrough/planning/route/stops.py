@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...analysis.obstacles import Obstacles
+from ...analysis.surface import line_through
 from ...core import Floats, geometry
 from ...core.body_map import ARMS, Part
 from ...core.geometry import GROUND, X, Z, about_axis, bearing, length, ramp, unit
@@ -13,6 +15,7 @@ from ...humanoid.retarget.excerpt import Excerpt
 from ...humanoid.retarget.to_body import hips_of
 from ...ik.limbs import spans
 from ...ik.targets import Goal, PinTarget
+from .detours import place_beside
 
 _STEP = 0.25  # Metres beyond its reach from which the body goes all the way to where a pin is at ease.
 
@@ -51,7 +54,9 @@ class PinReach:
         ).T
 
 
-def stop_for(pins: Sequence[PinTarget], places: Floats, headings: Floats, excerpt: Excerpt) -> Goal | None:
+def stop_for(
+    pins: Sequence[PinTarget], places: Floats, headings: Floats, excerpt: Excerpt, obstacles: Obstacles | None
+) -> Goal | None:
     """A waypoint for the first of these pins and those beside it, if hips that move so would be out of their reach."""
     pin, frames = pins[0], pins[0].holds & excerpt.free[:, Part.ROOT]
     if not frames.any():
@@ -86,4 +91,15 @@ def stop_for(pins: Sequence[PinTarget], places: Floats, headings: Floats, excerp
     at_ease = np.mean(
         [reach.places - left * reach.side - ahead * min(0.65 * reach.radius, length(way)) for reach in reaches], 0
     )
-    return Goal(pin.name, frames, places + (at_ease - places) * need, np.full(len(frames), heading))
+    stop = places + (at_ease - places) * need
+    if obstacles and pin.limb in ARMS:
+        centre, side = (
+            np.mean([reach.places[first] for reach in reaches], 0),
+            np.mean([reach.side for reach in reaches]),
+        )
+        level = obstacles.ground.trace(line_through(np.array([places[start], stop[first]]), 0.1)[0], obstacles.level)[
+            0
+        ][-1]
+        if ((free := place_beside(obstacles, stop[first], centre, places[start], level)) != stop[first]).any():
+            stop, heading = np.tile(free, (len(frames), 1)), bearing(centre - free) - side / length(centre - free)
+    return Goal(pin.name, frames, stop, np.full(len(frames), heading))

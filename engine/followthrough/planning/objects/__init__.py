@@ -1,0 +1,1 @@
+"""Seats and props. They become parts of a prompt, waypoints and pins, and then exact targets for the solver."""

@@ -1,0 +1,1 @@
+"""One pose from a few points. `pose.py` has the stages in order."""
