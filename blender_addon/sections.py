@@ -10,7 +10,8 @@ import numpy as np
 from bpy.types import Object, Scene
 
 from followthrough.cleaning.damage import Damage, summary
-from followthrough.request import Result
+from followthrough.core.clip import Clip
+from followthrough.request import Controls, Request, Result
 from followthrough.tasks import CleanUp
 
 from .clips.keying import keys_for
@@ -21,7 +22,7 @@ from .read import origins, request, stand_ins
 from .read.origins import Origin
 from .read.request import Prepared
 from .rig import floor
-from .session import Press, offer, writing
+from .session import Press, answer_to, offer, writing
 from .settings.tasks import TaskSettings
 from .solve.probing import effects
 from .solve.probing.pose_errors import pose_warnings
@@ -46,13 +47,15 @@ def clean_up(scene: Scene, rig: Object, settings: TaskSettings, blocks: bool) ->
     task.check(fps)
     sections = [replace(settings, start=one.start, end=one.end) for one in task.sections(fps, _BONES)]
     first, notes = stretching.key_frame(scene, settings.start), []
-    marks = np.zeros((stretching.key_frame(scene, settings.end) + 1 - first, len(Damage)), bool)
+    marks = np.zeros((stretching.key_frame(scene, settings.end) + 1 - first, len(Damage), 2), bool)
     keys: dict[int, list[Channels]] = defaultdict(list)
     press = yield from Press.of(scene, rig, sections[0])
     press.settings = settings
     for at in range(len(sections)):
         read, part = press.prepared, partial(as_part, at=at, count=len(sections))
-        result = yield from part(press.answered(read.request, blocks))
+        assert isinstance(read.request.task, CleanUp)
+        asked = replace(read.request, task=replace(read.request.task, goes_on=at + 1 < len(sections)))
+        result = yield from part(press.answered(asked, blocks))
         rig = press.rig(scene := bpy.context.scene)
         result, solution, shares = yield from part(keys_for(scene, rig, read, result))
         if solution.spare and len(sections) > 1:  # Each section must have the same channels.
@@ -71,9 +74,30 @@ def clean_up(scene: Scene, rig: Object, settings: TaskSettings, blocks: bool) ->
     notes = offered + (list(dict.fromkeys(notes)) or pose_warnings(scene, rig, read.controls, result, read.first_frame))
     effects.store(rig, read.controls.effects)
     origins.store(rig, [Origin(number, settings.variety, None) for number in result.numbers])
-    mended.store(rig, marks, first)
-    rig.followthrough.notes = "\n".join([summary(marks, read.clip.fps), *notes])
+    mended.store(rig, marks[..., 0], first)
+    rig.followthrough.notes = "\n".join([summary(marks, first), *notes])
     return notes
+
+
+def cleaned(clip: Clip) -> Work[tuple[Clip, str]]:
+    """A whole motion that is on no rig yet, and the note. Its frames count from 1."""
+    if len(clip) <= CleanUp.shortest:
+        return clip, ""
+    sections = CleanUp(0, len(clip) - 1, includes_ends=True).sections(clip.fps, len(clip.skeleton.bones))
+    made, marks, lead = clip.take(np.arange(len(clip))), np.zeros((len(clip), len(Damage), 2), bool), None
+    for at, section in enumerate(sections):
+        first, stop = section.context(clip.fps)
+        asked = Request(
+            replace(section.shifted(-first), lead=lead), clip.take(slice(first, stop)), Controls(variants=1)
+        )
+        result = yield from as_part(answer_to(asked, False), at, len(sections))
+        assert result.mended is not None
+        frames = np.arange(section.start + bool(at), section.end + 1)
+        own = result.variants[0].take(frames - first - result.skipped)
+        made.rotations[frames], made.positions[frames] = own.rotations, own.positions
+        marks[frames] = result.mended[frames - first]
+        lead = made.take(np.arange(sections[at + 1].start, section.end)) if section.goes_on else None
+    return made, summary(marks, 1)
 
 
 def _led_by(read: Prepared, last: Prepared, result: Result) -> Prepared:

@@ -128,7 +128,7 @@ def catalogue(options: argparse.Namespace) -> None:
 
 
 def network(options: argparse.Namespace) -> None:
-    """Train Clean Up's denoiser or Pose's network again, on a folder of clean captures."""
+    """Train one of Clean Up's or Pose's networks again, on a folder of clean captures."""
     python = prepare(environments.available()[0], RUNNING, TESTING, CHECKING)
     arguments = options.name, options.folder.resolve(), str(options.steps)
     run(python, TOOLS / "small_networks.py", *arguments, PYTHONPATH=str(ROOT / "engine"))
@@ -214,7 +214,7 @@ def main() -> None:
     parsers[data].add_argument("source", type=Path, help="the folder that holds cmu/ and mixed/")
     parsers[data].add_argument("--out", type=Path, default=ROOT / ".cache" / "train", help="(default: .cache/train/)")
     parsers[catalogue].add_argument("source", type=Path, help="the folder that holds cmu/, mixed/ and more/")
-    parsers[network].add_argument("name", choices=("denoiser", "poser"))
+    parsers[network].add_argument("name", choices=("denoiser", "support", "poser"))
     parsers[network].add_argument("folder", type=Path)
     parsers[network].add_argument("--steps", type=int, default=0, help="(default: as shipped)")
     parsers[gallery].add_argument(

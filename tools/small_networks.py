@@ -1,4 +1,4 @@
-"""Train Clean Up's or Pose's network on the captures in a folder: `small_networks.py denoiser|poser FOLDER STEPS`."""
+"""Train one of Clean Up's or Pose's networks on the captures in a folder: `small_networks.py NAME FOLDER STEPS`."""
 
 import sys
 from dataclasses import replace
@@ -10,7 +10,7 @@ from torch import nn
 from tqdm import tqdm
 
 from followthrough.bvh import bvh_files, read_bvh
-from followthrough.cleaning import denoiser
+from followthrough.cleaning import denoiser, support
 from followthrough.core import Floats
 from followthrough.core.timing import at_rate
 from followthrough.humanoid.finding.skeleton import humanoid
@@ -19,6 +19,7 @@ from followthrough.models.recipes import Plan
 from followthrough.posing import network as poser
 from followthrough.training import denoiser as denoiser_training
 from followthrough.training import poser as poser_training
+from followthrough.training import support as support_training
 from followthrough.training.export import save_plain
 from followthrough.training.optimisation.step import optimizer_for, take_step
 
@@ -39,6 +40,12 @@ def train_denoiser(takes: list[Floats], steps: int) -> None:
     save_plain(network, "features", (denoiser.FEATURES,), denoiser.FILE)
 
 
+def train_support(takes: list[Floats], steps: int) -> None:
+    network = support_training.support_network()
+    _train(support_training.SupportObjective(network, takes), network, support_training.PLAN, steps)
+    save_plain(network, "features", (support.FEATURES,), support.FILE)
+
+
 def train_poser(takes: list[Floats], steps: int) -> None:
     network = poser_training.Poser()
     _train(poser_training.PoserObjective(network, takes, _FPS), network, poser_training.PLAN, steps)
@@ -57,4 +64,5 @@ def _train(objective: nn.Module, network: nn.Module, plan: Plan, steps: int) -> 
 
 if __name__ == "__main__":
     torch.manual_seed(0)
-    {"denoiser": train_denoiser, "poser": train_poser}[sys.argv[1]](takes_in(Path(sys.argv[2])), int(sys.argv[3]))
+    trainers = {"denoiser": train_denoiser, "support": train_support, "poser": train_poser}
+    trainers[sys.argv[1]](takes_in(Path(sys.argv[2])), int(sys.argv[3]))

@@ -74,7 +74,9 @@ def all_actions(scene: Scene, rig: Object, source: Source, label: Callable[[Acti
             model = yield from as_part(source.figure(action, sampling.fps_of(scene)), at, len(source.actions))
             name = f"{label(action)} ({rig.name})"
             made, notes = yield from as_part(as_action(scene, rig, model, name), at, len(source.actions))
-            lines.append(" ".join([f"{label(action)}: {len(model.clip)} frames in '{made.name}'.", *notes]))
+            lines.append(
+                " ".join([f"{label(action)}: {len(model.clip)} frames in '{made.name}'.", *source.notes, *notes])
+            )
         except FollowthroughError as error:
             lines.append(f"{label(action)}: not retargeted. {error}")
     return lines

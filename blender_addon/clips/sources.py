@@ -3,9 +3,9 @@
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import bpy
@@ -13,6 +13,7 @@ import numpy as np
 from bpy.types import Action, Object, Scene
 
 from followthrough.core import Floats
+from followthrough.core.clip import Clip
 from followthrough.core.errors import FollowthroughError
 from followthrough.humanoid.retarget.to_body import check_finite
 from followthrough.retargeting.figure import Figure
@@ -37,6 +38,10 @@ class Source:
     rig: Object
     actions: list[Action]
     """All that it could play."""
+    clean: Callable[[Clip], Work[tuple[Clip, str]]] | None = None
+    """Mends each motion, and gives a note."""
+    notes: list[str] = field(default_factory=list)
+    """Of the last motion."""
 
     @classmethod
     def in_file(cls, scene: Scene, rig: Object) -> "Source":
@@ -61,9 +66,13 @@ class Source:
                 raise FollowthroughError(f"'{name}' is over an hour long. Retarget it in parts.")
             graph, frames = RigGraph.of(player, humanoid), np.arange(first, last + 1e-3, step).tolist()
             take = yield from sampling.sampled(self.scene, player, graph, frames)
-        check_finite(name, take.poses, take.placements)
+        clip = take.clip(graph, fps, take.space())
+        if self.clean:
+            clip, note = yield from self.clean(clip)
+            self.notes[:] = [note] * bool(note)
+        check_finite(name, clip.positions, clip.rotations)
         skin = read_skin(self.scene, self.rig, humanoid.skeleton, {})
-        return Figure.of(take.clip(graph, fps, take.space()), placement_of(take), skin)
+        return Figure.of(clip, placement_of(take), skin)
 
     def _range(self, bones: list[str]) -> tuple[float, float]:
         if (found := leaders.animated_range(self.rig, self.rig, bones)) is None:

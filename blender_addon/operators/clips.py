@@ -1,6 +1,7 @@
 """Retarget and Make Clip."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import bpy
@@ -14,7 +15,8 @@ from ..clips.sources import Source
 from ..data import rigs
 from ..data.progress import Work, as_part
 from ..rig import anatomy, sampling
-from ..session import Press
+from ..sections import cleaned
+from ..session import Press, engine_for
 from ..settings.properties import option
 from ..settings.tasks import TASKS
 from .base import Working
@@ -23,7 +25,7 @@ from .base import Working
 class _Retarget(Working):
     def from_source(self, context: Context, source: Source, frame: int, label: str = "") -> Work[list[str]]:
         """`label` is the name of its file."""
-        scene, rig = context.scene, self.rig
+        scene, rig, source = context.scene, self.rig, self.cleaning(context, source)
         if self.all_actions:
             return self.told((yield from self.each_action(context, source, label)))
         action = source.actions[0] if label and source.actions and not source.rig.animation_data.action else None
@@ -31,6 +33,7 @@ class _Retarget(Working):
         settings, read, result = yield from retargeting.retargeted(scene, rig, model, frame)
         if label and len(source.actions) > 1:
             read.notes.append(f"'{label}' has {len(source.actions)} actions. Tick All Actions to get each of them.")
+        read.notes.extend(source.notes)
         self.leave_before(context)
         return (yield from Press(scene, rig, settings, read).finish(scene, result))
 
@@ -51,12 +54,20 @@ class _Retarget(Working):
                     source = yield from sources.imported(path, fps, stack)
                     if len(paths) == 1:
                         return (yield from self.from_source(context, source, frame, path.name))
-                    lines += yield from as_part(self.each_action(context, source, path.name), at, len(paths))
+                    lines += yield from as_part(
+                        self.each_action(context, self.cleaning(context, source), path.name), at, len(paths)
+                    )
                 except FollowthroughError as error:
                     if len(paths) == 1:
                         raise
                     lines.append(f"{path.name}: not retargeted. {error}")
         return self.told(lines)
+
+    def cleaning(self, context: Context, source: Source) -> Source:
+        if not self.clean_up:
+            return source
+        engine_for(context).start()
+        return replace(source, clean=cleaned)
 
     def told(self, lines: list[str]) -> list[str]:
         self.rig.followthrough.notes = "\n".join(lines)
@@ -68,6 +79,7 @@ class Retarget(_Retarget):
     source: option("source")
     frame: option("first_frame")
     all_actions: option("all_actions")
+    clean_up: option("clean_up")
     filepath: StringProperty(name="File", description="A BVH, FBX or glTF file", options={"SKIP_SAVE"})
     _chosen = 0
 
@@ -103,6 +115,7 @@ class RetargetFiles(_Retarget):
     filter_glob: StringProperty(default=";".join(f"*{one}" for one in sources.SUFFIXES), options={"HIDDEN"})
     frame: option("first_frame")
     all_actions: option("all_actions")
+    clean_up: option("clean_up")
     _has_browsed = False
 
     def invoke(self, context: Context, event: Event) -> set[str]:
@@ -117,7 +130,7 @@ class RetargetFiles(_Retarget):
         if not self._has_browsed:
             return super().execute(context)
         # The file browser can only run an operator to its end, so another call shows the progress.
-        given = {name: getattr(self, name) for name in ("directory", "frame", "all_actions")}
+        given = {name: getattr(self, name) for name in ("directory", "frame", "all_actions", "clean_up")}
         files = [{"name": one.name} for one in self.files] or [{"name": ""}]
         return bpy.ops.followthrough.retarget_files("INVOKE_DEFAULT", True, files=files, **given) and {"CANCELLED"}
 

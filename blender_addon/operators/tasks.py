@@ -53,7 +53,9 @@ class _Task(_Generate):
             return (yield from later.press((yield from Press.of(context.scene, self.rig, settings)), blocks))
         first, last = whole_take(context.scene, self.rig)
         start, end = settings.start if self.is_set("start") else first, settings.end if self.is_set("end") else last
-        return (yield from clean_up(context.scene, self.rig, replace(settings, start=start, end=end), blocks))
+        margins = start == first < end, end == last > start
+        settings = replace(settings, start=start - margins[0], end=end + margins[1], margins=margins)
+        return (yield from clean_up(context.scene, self.rig, settings, blocks))
 
     def with_handles(self, context: Context, settings: TaskSettings, blocks: bool) -> Work[list[str]]:
         rig_id = self.rig.session_uid

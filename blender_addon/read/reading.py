@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 from bpy.types import Action, FCurve, Object, Scene
 
+from followthrough.core import Mask
 from followthrough.core.body_map import Part
 from followthrough.core.clip import Clip
 from followthrough.core.errors import FollowthroughError
+from followthrough.core.timing import bridges
 from followthrough.humanoid.retarget.to_body import check_finite
 from followthrough.request import check_size
 from followthrough.tasks import Loop
@@ -63,6 +65,8 @@ class Reading:
     toes: dict[int, ToeMotion]
     keys: int
     """Their checksum, by which Live notices an edit."""
+    lost: Mask | None
+    """`[frame]`, for Clean Up: where the keys are not numbers. The clip has the pose before there."""
 
 
 def reading_of(scene: Scene, rig: Object, settings: TaskSettings) -> Work[Reading]:
@@ -155,7 +159,11 @@ def _read(scene: Scene, rig: Object, source: Object, settings: TaskSettings, dig
         start, end = settings.start, settings.end
         kind.task(start, end).check(fps)
         leaders.check_free(scene, rig, source, bones, [start + 1, (start + end + 1) // 2, end])
-        animated = (start, start) if animated is None and (kind.has_digits or kind.is_pose) else animated
+        animated = (
+            (start, start)
+            if animated is None and ((kind.ignores_keys and not kind.uses_model) or kind.is_pose)
+            else animated
+        )
         if animated is None:
             raise FollowthroughError(f"'{rig.name}' has no animation. Key a pose, or give it an action.")
         graph = RigGraph.of(source, humanoid)
@@ -178,6 +186,7 @@ def _read(scene: Scene, rig: Object, source: Object, settings: TaskSettings, dig
         frames = _frames_to_sample(settings, animated, fps, target)
         check_size(len(frames), len(humanoid.bones), settings.variants)
         take = yield from sampling.sampled(scene, source, graph, frames)
+        take, lost = _finite(take) if kind.mends else (take, None)
         check_finite(rig.name, take.poses, take.placements)
         asked = slice(start - frames.start, None if target else end + 1 - frames.start)
         rig_controls = yield from probed(scene, source, RigControls(graph, take, asked), frames)
@@ -194,8 +203,13 @@ def _read(scene: Scene, rig: Object, source: Object, settings: TaskSettings, dig
             scene, source, rig_controls, clip, frames, [one.toe.leg for one in followers.toes] if followers else []
         )
     return Reading(
-        start, end, frames, clip, rig_controls, target, others, poses, locked_until, notes, followers, toes, keys
+        start, end, frames, clip, rig_controls, target, others, poses, locked_until, notes, followers, toes, keys, lost
     )
+
+
+def _finite(take: Take) -> tuple[Take, Mask]:
+    known = np.isfinite(take.poses).all((1, 2, 3)) & np.isfinite(take.values).all((1, 2))
+    return (take.at(bridges(known)[0]) if known.any() and not known.all() else take), ~known
 
 
 def _in_key_frames(scene: Scene, settings: TaskSettings, animated: tuple[float, float] | None) -> TaskSettings:

@@ -133,6 +133,7 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings, model: Object | N
     values["has_curves"] = bool(poses) and (settings.keep_keys or not inside)
     values["target"] = carriage.clip_of_action(target, graph, fps, space) if target else None
     values |= {"forward": controls.forward, "home": root[:3, 3]}
+    values["has_margins"] = settings.margins[0] and frames[0] == start, settings.margins[1] and frames[-1] == end
     if target:
         moved = carriage.riding @ np.linalg.pinv(target.parents[0]) @ _root_at(read.controls, target, 0)
         values["target_forward"] = forward_of(read.controls, moved)
@@ -145,6 +146,8 @@ def prepare(scene: Scene, rig: Object, settings: TaskSettings, model: Object | N
             controls, ground=read_ground(scene, rig, settings, to_engine[start - first], on_floor, start - first)
         )
     skin = read_skin(scene, rig, on_floor.skeleton, read.toes)
+    if read.lost is not None and read.lost.any():
+        on_floor = replace(on_floor, positions=np.where(read.lost[:, None, None], np.nan, on_floor.positions))
     request = Request(task, on_floor, controls, first, model_of(settings.model, settings.weights), skin)
     notes = [*missing, *pins.notes, *read.notes, *carriage.notes, *remarks]
     return Prepared(

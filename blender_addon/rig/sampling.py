@@ -55,7 +55,8 @@ class Take:
 
     def space(self) -> Floats:
         """From Blender's world to the engine's: Y up, and with a mirrored rig mirrored back."""
-        handedness = np.sign(np.linalg.det(self.placements[0] @ self.poses[0])).sum()  # A root bone can mirror it too.
+        # A root bone can mirror it too.
+        handedness = np.sign(np.linalg.det(np.nan_to_num(self.placements[0] @ self.poses[0]))).sum()
         return np.diag([np.sign(handedness) or 1, 1, 1, 1]) @ Y_UP
 
     def clip(self, graph: RigGraph, fps: float, space: Floats) -> Clip:

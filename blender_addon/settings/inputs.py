@@ -70,5 +70,5 @@ def store(rig: Object, settings: TaskSettings) -> None:
 
 def load(rig: Object, stored: dict[str, Any]) -> TaskSettings:
     blocks = {name: getattr(rig.followthrough, f"input_{name}") for name in INPUTS if stored.get(name)}
-    values: dict[str, Any] = stored | {"lock": tuple(stored.get("lock", ()))}
+    values: dict[str, Any] = stored | {name: tuple(stored[name]) for name in ("lock", "margins") if name in stored}
     return bound(TaskSettings(**values), blocks)

@@ -113,6 +113,7 @@ _OPTIONS: dict[str, tuple[Any, str, str, dict[str, Any]]] = {
     "clip_name": (StringProperty, "Name", "The new action's name", {"default": "Clip"}),
     "source": (StringProperty, "Source", "The armature whose motion the rig gets", {}),
     "first_frame": (IntProperty, "Frame", "The frame at which the motion begins", {"default": 1}),
+    "clean_up": (BoolProperty, "Clean Up", "First mend the damage of a tracker or a suit", {}),
     "all_actions": (BoolProperty, "All Actions", "Give each of the source's actions a new action for this rig", {}),
     "lock": (EnumProperty, "Lock", "Parts that keep their keys", {"items": _LOCKS, "options": {"ENUM_FLAG"}}),
     "limb": (EnumProperty, "Limb", "What the pin holds", {"items": _LIMBS}),

@@ -104,11 +104,12 @@ TASKS: dict[str, TaskKind] = {
         CleanUp,
         5,
         "Clean Up",
-        "Mend a capture's tremor, wild and frozen frames, swapped sides and sliding feet",
+        "Mend what a tracker or a suit got wrong: tremor, lost frames, flips, the root and sliding feet",
         ("start", "end", "strength"),
         has_locks=True,
         rejoins=True,
         mends=True,
+        has_digits=True,
         seconds_before=CONTEXT_SECONDS,
         seconds_after=CONTEXT_SECONDS,
     ),
@@ -125,7 +126,7 @@ TASKS: dict[str, TaskKind] = {
         6,
         "Retarget",
         "Put the motion of another armature on this rig",
-        ("source", "first_frame", "all_actions"),
+        ("source", "first_frame", "all_actions", "clean_up"),
         uses_model=False,
         ignores_keys=True,
         has_digits=True,
@@ -166,6 +167,8 @@ class TaskSettings:
     prompt: str = ""
     like: str = ""
     ground: str = ""
+    margins: tuple[bool, ...] = (False, False)
+    """Whether `start` and `end` lie beyond the ends of a whole take, so that those are cleaned too."""
     chosen: tuple[tuple[str, int], ...] = ()
     """The `session_uid` of each input, since a name can change and need not be unique. It is not stored."""
 

@@ -117,7 +117,7 @@ def bands(scene: Scene, rig: Object, with_plan: bool) -> Iterator[Band]:
         yield Band(
             seen.first_frame, seen.first_frame + seen.places.shape[1] - 1, colour_of(rig.followthrough.shown, 0.2)
         )
-    elif with_plan and not (kind.has_digits or (kind.mends and scene.followthrough.whole_take)):
+    elif with_plan and not ("source" in kind.options or (kind.mends and scene.followthrough.whole_take)):
         first, last = planned_range(scene)
         parts = planned_reading(scene).parts or (PromptPart("", first, last),)
         for at, part in enumerate(parts):

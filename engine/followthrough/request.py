@@ -91,7 +91,7 @@ class Result:
     names: tuple[str, ...] = ()
     """What each variant does, where that is not what was asked of all."""
     mended: Mask | None = None
-    """`[frame, damage]`: what Clean Up found. `trimmed` leaves it whole."""
+    """`[frame, damage, 2]`: what Clean Up found, and what is left. `trimmed` leaves it whole."""
 
     @property
     def new(self) -> Mask:
@@ -100,7 +100,7 @@ class Result:
 
     def trimmed(self) -> "Result":
         """From the last frame that stays."""
-        kept = slice(int(self.new.argmax()) - 1, None)
+        kept = slice(max(int(self.new.argmax()) - 1, 0), None)
         variants, skipped = tuple(variant.take(kept) for variant in self.variants), self.skipped + kept.start
         return replace(self, variants=variants, keyed=self.keyed[kept], moved=self.moved[kept], skipped=skipped)
 

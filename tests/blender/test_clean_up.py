@@ -30,7 +30,7 @@ def test_a_whole_take_is_mended_marked_flipped_and_accepted(rig):
     mended = joints(rig, frames, *BONES)
     assert distance(mended, truth).mean() < 0.5 * distance(spoilt, truth).mean()
     assert rig.followthrough.count == 1 and rig.followthrough.notes.startswith("Mended: tremor")
-    assert next((band.first, band.last) for band in marks.bands(bpy.context.scene, rig, True)) == (2, 47)
+    assert next((band.first, band.last) for band in marks.bands(bpy.context.scene, rig, True)) == (1, 48)
     ops.flip_before()
     assert distance(joints(rig, frames, *BONES), spoilt).max() < 1e-6
     ops.discard()

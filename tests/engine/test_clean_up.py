@@ -13,7 +13,8 @@ from followthrough.cleaning.tracks import Tracks
 from followthrough.cli import main
 from followthrough.core import geometry
 from followthrough.core.geometry import length
-from followthrough.evaluation.clips.cleaning import best_blur, frozen, swapped, trembling
+from followthrough.evaluation.clips.cleaning import best_blur
+from followthrough.evaluation.clips.damage import frozen, swapped, trembling
 from followthrough.evaluation.clips.measures import distance, foot_slide
 from followthrough.humanoid.retarget.to_body import calibrate
 from followthrough.request import Controls, Request
@@ -44,7 +45,7 @@ def test_tremor_is_mended_better_than_by_any_blur(mend, fps):
     spoilt = trembling(truth, np.random.default_rng(1))
     result = mend(spoilt)
     assert miss(result, truth) < 0.8 * best_blur(spoilt, truth)
-    assert result.mended[:, Damage.TREMOR].all() and not result.mended[:, Damage.SWAPPED].any()
+    assert result.mended[:, Damage.TREMOR, 0].all() and not result.mended[:, Damage.SWAPPED, 0].any()
 
 
 def test_a_clean_motion_stays_and_nothing_is_marked(mend):
@@ -56,16 +57,16 @@ def test_wild_frames_are_found_and_nothing_else(mend):
     tracks = Tracks.of(WALK)
     tracks.turns[[30, 70, 71], BODY.limbs[2].upper] @= geometry.from_vector(np.array([0.3, 0.5, 0.4]))
     result = mend(tracks.posed())
-    assert np.flatnonzero(result.mended[:, Damage.WILD]).tolist() == [30, 70, 71]
+    assert np.flatnonzero(result.mended[:, Damage.WILD, 0]).tolist() == [30, 70, 71]
     assert length(result.variants[0].positions - WALK.positions).max() < 0.02
 
 
 def test_the_model_fills_a_freeze_but_a_hold_stays(mend):
     result = mend(spoilt := frozen(WALK, slice(50, 68)), variants=2)
-    assert np.flatnonzero(result.mended[:, Damage.FROZEN]).tolist() == list(range(50, 68))
+    assert np.flatnonzero(result.mended[:, Damage.FROZEN, 0]).tolist() == list(range(50, 68))
     assert miss(result) < 0.15 * distance(spoilt.positions, WALK.positions)
     assert 0 < distance(*(one.positions for one in result.variants)) < 0.02
-    assert not mend(WALK.take(np.r_[:50, [49] * 18, 50:100])).mended[:, Damage.FROZEN].any()
+    assert not mend(WALK.take(np.r_[:50, [49] * 18, 50:100])).mended[:, Damage.FROZEN, 0].any()
 
 
 def test_one_frozen_arm_is_made_again_and_the_rest_stays(mend):
@@ -80,7 +81,7 @@ def test_one_frozen_arm_is_made_again_and_the_rest_stays(mend):
 @pytest.mark.parametrize("clip", [WALK, SPOILT], ids=["clean", "trembling"])
 def test_swapped_legs_are_put_back(mend, clip):
     result = mend(swapped(clip, slice(42, 70)))
-    assert np.abs(np.flatnonzero(result.mended[:, Damage.SWAPPED])[[0, -1]] - [42, 69]).max() <= 1
+    assert np.abs(np.flatnonzero(result.mended[:, Damage.SWAPPED, 0])[[0, -1]] - [42, 69]).max() <= 1
     assert miss(result) < 1.2 * miss(mend(clip)) + 0.002
 
 
@@ -93,7 +94,7 @@ def test_a_freeze_of_half_a_stride_is_not_taken_for_a_swap(mend, frames):
 def test_a_drifting_root_stops_sliding_the_feet(mend):
     drift = np.outer(0.12 * np.sin(np.arange(len(WALK)) / 9), geometry.X)
     result = mend(spoilt := WALK.shifted(BODY.hips, drift))
-    assert foot_slide(result.variants[0], 0) < 0.5 * foot_slide(spoilt, 0) and result.mended[:, Damage.FEET].any()
+    assert foot_slide(result.variants[0], 0) < 0.5 * foot_slide(spoilt, 0) and result.mended[:, Damage.FEET, 0].any()
 
 
 def test_sunken_feet_come_up(mend):
@@ -137,7 +138,7 @@ def test_sections_join_without_a_jolt(tmp_path, monkeypatch):
     (joined,) = motion.clean_up(progress=shares.append)
     metre = calibrate(truth).scale * np.ptp(whole.positions[..., 1]) / np.ptp(truth.positions[..., 1])
     assert len(shares) == 4 and length(np.diff(joined.positions - whole.positions, 2, axis=0)).max() < 0.01 * metre
-    assert whole.notes[0].startswith("Mended: tremor (16.7 s), wild frames (")
+    assert whole.notes[0].startswith("Mended: tremor (frames 0 to 399), wild frames (")
     with pytest.raises(FollowthroughError, match="no pins"):
         motion.clean_up(pins=[Pin("LEFT_FOOT", 1, 5)])
 
@@ -153,7 +154,7 @@ def test_the_command_takes_a_folder_and_goes_on_past_a_bad_file(tmp_path, capsys
     out, error = capsys.readouterr()
     heading, bad, shaky, good = out.splitlines()
     assert "Tremor" in heading and bad.split() == ["bad.bvh", "failed"] and "1 of 3 files" in error
-    assert "5.0 s" in shaky and good.split() == ["good.bvh", *"-----"]
+    assert "5.0 s" in shaky and good.split() == ["good.bvh", *"--------"]
     assert len(read_bvh(tmp_path / "clean" / "day 2" / "shaky.bvh").values) == len(WALK)
     for output in (source, source / "day 2"):
         assert main(["clean-up", str(source), "-o", str(output)]) == 1

@@ -111,6 +111,9 @@ class Target:
         kind = TASKS.get(self.pending.settings.get("task", ""))
         if kind and kind.is_pose:  # Blender's curves lead to it, as to any pose that the animator keys.
             beside = set()
+        elif kind and kind.mends and new:  # A whole take needs no keys beyond its ends.
+            edges = zip(self.pending.settings.get("margins", ()), (min(beside), max(beside)), strict=False)
+            beside -= {time for is_margin, time in edges if is_margin}
         elif kind and not kind.uses_model and new:  # With no earlier keys, it is how the action begins.
             first = max(first, min(curve.range()[0], new[0].times[0]) if curves.count(curve) else new[0].times[0])
         guards = sorted(time for time in beside if shelf and first <= time <= last)

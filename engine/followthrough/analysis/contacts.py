@@ -3,9 +3,11 @@
 import numpy as np
 
 from ..core import Floats, Mask, geometry
+from ..core.clip import Clip
 from ..core.geometry import GROUND, length, ramp
 from ..core.timing import neighbours
 from ..humanoid import standard
+from ..humanoid.finding.digits import toe_of
 
 _HEIGHTS = (0.03, 0.08)  # Over the floor, from surely standing to surely lifted.
 _SPEEDS = (0.35, 0.8)  # Metres a second, likewise. A running body raises both.
@@ -32,6 +34,16 @@ def stances(contacts: Floats, fps: float) -> Mask:
 def pivots(ankles: Floats, turns: Floats) -> Floats:
     """`[..., 2, 3]`: the ankle and the ball of a foot with these rotations of its segment."""
     return np.stack([ankles, ankles + geometry.rotate(turns, standard.TIP_OFFSETS[0])], -2)
+
+
+def pivots_of(clip: Clip) -> Floats:
+    """`[frame, foot, 2, 3]` for an aligned clip: each ankle and ball. A rig's own toes show where that is."""
+    feet = clip.skeleton.body.ends[:2]
+    points = pivots(clip.positions[:, feet], clip.rotations[:, feet])
+    for leg in range(2):
+        if (toe := toe_of(clip.skeleton, leg)) is not None:
+            points[:, leg, 1] = clip.positions[:, toe]
+    return points
 
 
 def slips(points: Floats) -> Floats:

@@ -82,7 +82,7 @@ class Motion:
     @classmethod
     def read(cls, path: str | PathLike[str], body_map: str | PathLike[str] | None = None) -> "Motion":
         picks = slots.from_text(read_bytes(Path(body_map), slots.MAX_BYTES), Path(body_map).name) if body_map else {}
-        bvh = read_bvh(Path(path))
+        bvh = read_bvh(Path(path), with_lost=True)
         return cls(chunks.Recording(replace(bvh, values=bvh.values[:0]), Rows((bvh.values,))), picks, bvh.notes)
 
     def write(self, path: str | PathLike[str]) -> None:
@@ -178,7 +178,7 @@ class Motion:
         lock: Iterable[Lock] = (),
         **options: Unpack[Options],
     ) -> list["Motion"]:
-        """Mend a capture. The variants differ only where tracking froze."""
+        """Mend a capture. The variants differ only where tracking froze or was lost."""
         task = CleanUp(*self._range(start, end), strength, tuple(lock), includes_ends=True)
         controls = replace(controls_of(options, task.lock), locked_until=None)
         if options.get("pins") or options.get("path") is not None:
@@ -187,13 +187,24 @@ class Motion:
         model = cached_model(options.get("model", "wavelet"), options.get("device"))
         progress = options.get("progress", lambda share: None)
         made, marks = sections.clean_up(model, self._recording, self._corrections, task, controls, progress)
-        notes = (summary(marks, self.fps),)
-        return [Motion(replace(self._recording, rows=rows), self._corrections, notes, marks) for rows in made]
+        notes, header = (summary(marks, 0),), self._recording.header
+        header = replace(header, lost=header.lost * any(np.isnan(piece).any() for piece in made[0].pieces))
+        return [Motion(chunks.Recording(header, rows), self._corrections, notes, marks[..., 0]) for rows in made]
 
-    def retarget(self, to: "Motion", progress: Callable[[float], None] = lambda share: None) -> "Motion":
+    def retarget(
+        self, to: "Motion", progress: Callable[[float], None] = lambda share: None, *, clean_up: bool = False
+    ) -> "Motion":
         """This motion on the skeleton of another, at its own frame rate."""
-        made = retargeted(self._recording, to._recording, (self._corrections, to._corrections), progress)
-        return Motion(made, to._corrections)
+        (source,) = self.clean_up() if clean_up else (self,)
+        made = retargeted(source._whole, to._whole, (self._corrections, to._corrections), progress)
+        return Motion(made, to._corrections, source.notes * clean_up)
+
+    @property
+    def _whole(self) -> chunks.Recording:
+        """Only Clean Up takes a file in which tracking was lost."""
+        if self._recording.header.lost:
+            raise FollowthroughError(self._recording.header.lost)
+        return self._recording
 
     def _check(self, task: Task) -> None:
         for frame in task.known_frames:
@@ -231,14 +242,14 @@ class Motion:
         parts = tuple(replace(part, start=part.start - first, end=part.end - first) for part in reading.parts)
         controls = replace(controls, prompt=parts, like=None if like is None else like._as_reference())
         target, progress = None if action is None else self._alike(action), options.get("progress", lambda share: None)
-        made, notes = chunks.run(model, self._recording, self._corrections, task, target, controls, progress)
+        made, notes = chunks.run(model, self._whole, self._corrections, task, target, controls, progress)
         return [
             Motion(replace(self._recording, rows=rows), self._corrections, (*reading.notes, *notes)) for rows in made
         ]
 
     def _as_reference(self) -> Clip:
         frames = np.arange(min(len(self), round(REFERENCE_SECONDS * self.fps)))
-        clip = self._recording.part(frames).clip()
+        clip = self._whole.part(frames).clip()
         return HumanoidSkeleton.in_clip(clip, self._corrections).reduce(clip)
 
     def _alike(self, other: "Motion") -> chunks.Recording:
@@ -249,13 +260,13 @@ class Motion:
             # Each file's root offset is arbitrary; the bones' lengths and directions must agree.
             shapes = [skeleton.rest_positions - skeleton.rest_positions[0] for skeleton in (ours, theirs)]
             if np.abs(shapes[0] - shapes[1]).max() <= 0.03 * np.ptp(shapes[0], axis=0).max():
-                return other._recording
+                return other._whole
         return other.retarget(self)._recording
 
 
 def positions_of(motion: Motion, start: int, stop: int) -> Floats:
     """`motion.positions[start:stop]`, without working out the other frames."""
-    header, rows = motion._recording.header, motion._recording.rows.between(start, stop)
+    header, rows = motion._whole.header, motion._recording.rows.between(start, stop)
     positions, at = np.empty((len(rows), len(motion.bones), 3)), 0
     for values in rows.chunks(chunks.CHUNK_POSES // len(motion.bones) + 1):
         positions[at : at + len(values)] = replace(header, values=values).clip().positions

@@ -25,6 +25,8 @@ class Bvh:
     values: Floats
     notes: tuple[str, ...] = ()
     """What the reader mended."""
+    lost: str = ""
+    """If any value is NaN, the message for a task that cannot take that."""
 
     @classmethod
     def of(cls, clip: Clip, order: str = "zxy") -> "Bvh":

@@ -1,5 +1,6 @@
 """Read BVH files. What exporters get wrong is mended where the meaning is clear, with a note."""
 
+import math
 import re
 from array import array
 from pathlib import Path
@@ -8,9 +9,10 @@ import numpy as np
 
 from ..core import Floats
 from ..core.clip import MAX_BONES, Skeleton
+from ..core.errors import FollowthroughError
 from ..core.files import read_bytes
 from .content import Bvh
-from .scanner import Scanner
+from .scanner import NOT_A_NUMBER, Scanner
 
 MAX_BYTES = 1 << 28
 MAX_POSES = 20_000_000
@@ -30,15 +32,18 @@ _CHANNELS = {
 _MOST_CHANNELS = 3 * len(_KINDS)
 
 
-def read_bvh(path: Path) -> Bvh:
-    return from_bytes(read_bytes(path, MAX_BYTES), path.name)
+def read_bvh(path: Path, with_lost: bool = False) -> Bvh:
+    """`with_lost` also takes the NaN that a tracker writes when it has lost its person."""
+    return from_bytes(read_bytes(path, MAX_BYTES), path.name, with_lost)
 
 
-def from_bytes(data: bytes, name: str) -> Bvh:
+def from_bytes(data: bytes, name: str, with_lost: bool = False) -> Bvh:
     text = Scanner(data, name)
     skeleton, offsets, channels, end_sites = _hierarchy(text)
     announced, frame_time = _timing(text)
-    values = _frames(text, sum(map(len, channels)), MAX_POSES // len(channels), announced)
+    values, lost = _frames(text, sum(map(len, channels)), MAX_POSES // len(channels), announced)
+    if lost and not with_lost:
+        raise FollowthroughError(lost)
     notes = [f"spells {word} as '{spelling}', which was understood." for word, spelling in text.respelt.items()]
     if announced != len(values):
         said = "gives no frame count" if announced is None else f"announces {announced} frames"
@@ -46,7 +51,8 @@ def from_bytes(data: bytes, name: str) -> Bvh:
         notes.append(f"{said} but holds {len(values)}, all of which were read.{doubt}")
     if any(channel.endswith("scale") for own in channels for channel in own):
         notes.append("has scale channels. Their values are kept, but the motion is read without them.")
-    return Bvh(skeleton, offsets, channels, end_sites, frame_time, values, tuple(f"'{name}' {note}" for note in notes))
+    named = tuple(f"'{name}' {note}" for note in notes)
+    return Bvh(skeleton, offsets, channels, end_sites, frame_time, values, named, lost)
 
 
 def _hierarchy(text: Scanner) -> tuple[Skeleton, Floats, tuple[tuple[str, ...], ...], dict[int, Floats]]:
@@ -132,12 +138,12 @@ def _timing(text: Scanner) -> tuple[int | None, float]:
     return count() if text.accept("Frames") else announced, frame_time
 
 
-def _frames(text: Scanner, width: int, most: int, announced: int | None) -> Floats:
-    """Every row that the file holds, whatever it announces."""
+def _frames(text: Scanner, width: int, most: int, announced: int | None) -> tuple[Floats, str]:
+    """Every row that the file holds, whatever it announces. Also the message for the first that has a NaN."""
     too_many = f"there are more frames than the limit of {most} for this many bones", "Use a part of the file."
     if (announced or 0) > most and text.data.count(b"\n", text.position) > most:
         raise text.fail(*too_many)
-    values, count, fewest_decimals = array("d"), 0, 0
+    values, count, fewest_decimals, lost = array("d"), 0, 0, ""
     while text.has_more():
         words, line, is_open = text.words(), text.line, not text.has_line_end
         decimals = len(words[-1].replace(",", ".").partition(".")[2])
@@ -151,8 +157,10 @@ def _frames(text: Scanner, width: int, most: int, announced: int | None) -> Floa
             raise text.fail(f"this frame has {len(words)} values but the skeleton has {width} channels")
         if count == most:
             raise text.fail(*too_many)
-        values.fromlist(text.numbers(words))
+        values.fromlist(row := text.numbers(words, with_lost=True))
+        if not lost and math.isnan(sum(row)):
+            lost = str(text.fail(NOT_A_NUMBER, "If tracking was lost there, clean the file up first."))
         count, fewest_decimals = count + 1, min(decimals, fewest_decimals) if count else decimals
     if not count:
         raise text.fail("there are no frames")
-    return np.frombuffer(values).reshape(count, width)
+    return np.frombuffer(values).reshape(count, width), lost

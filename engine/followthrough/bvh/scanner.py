@@ -26,6 +26,7 @@ _KEYWORDS = {
     for keyword, spelling in _SPELLINGS.items()
 } | {brace: re.compile(rf"\s*(\{brace})") for brace in "{}"}
 _BLOCK_IN_LINE = re.compile(r"\{(?=\s*offsets?\b)", re.IGNORECASE)
+NOT_A_NUMBER = "a value is infinite or not a number"
 
 
 class Scanner:
@@ -102,13 +103,13 @@ class Scanner:
             self.expect("{")
         return name[:-1].rstrip(" \t")
 
-    def numbers(self, words: list[str]) -> list[float]:
+    def numbers(self, words: list[str], with_lost: bool = False) -> list[float]:
         try:
             numbers = [float(word.replace(",", ".")) for word in words]
         except ValueError as error:
             raise self.fail(f"a value is not a number ({str(error).rpartition(': ')[2][:40]})") from None
-        if not sum(map(abs, numbers)) < 1e30:
-            raise self.fail("a value is infinite or not a number")
+        if not sum(map(abs, numbers)) < 1e30 and (not with_lost or any(abs(number) >= 1e30 for number in numbers)):
+            raise self.fail(NOT_A_NUMBER)
         return numbers
 
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..analysis.contacts import pivots
+from ..analysis.contacts import pivots_of
+from ..analysis.gait import RUNNING
 from ..analysis.travel import treadmill_velocity
 from ..core import Floats, Mask
 from ..core.body_map import LEGS, Part
@@ -15,27 +16,34 @@ from ..ik.limbs import drawn_in
 from ..ik.solver import Solver
 from ..ik.targets import Targets
 
+_PLANTED, _BEARING_SECONDS = (0.03, 0.15), 0.15
 _HEIGHTS, _SPEEDS = (0.025, 0.06), (0.25, 0.55)  # Metres and metres a second, from surely standing to surely lifted.
 _SLIDING = (0.11, 0.17)  # Metres a second of the slower foot, from what clean captures have to damage.
 _SUNKEN, _STAIR = (0.035, 0.05), (0.11, 0.15)  # Metres under the floor. What is deeper stands on a lower one.
-_STIFFNESS = (0.12, 0.6)  # Seconds over which a standing foot is averaged, against tremor and against sliding.
+_STIFFNESS = (0.2, 0.6)  # Seconds over which a standing foot is averaged, against tremor and against sliding.
 _JUDGING_SECONDS, _SPEED_SECONDS, _ROOT_SECONDS = 1.2, 0.06, 0.1
 _NOTICED, _UNDER_HIPS = 0.012, 0.4  # Metres.
 
 
-def planted(clip: Clip, trembles: Floats, free: Mask, calibration: Calibration) -> tuple[Clip, Mask]:
-    """Also `[frame]`: where a foot was moved. `trembles[frame]` is from 0 to 1, and `free` is `[part]`."""
+def planted(clip: Clip, trembles: Floats, contacts: Floats, free: Mask, calibration: Calibration) -> tuple[Clip, Mask]:
+    """Also `[frame]`: where a foot was moved. `trembles[frame]` and `contacts[frame, foot, 2]` are from 0 to 1."""
     fps, count = clip.fps, len(clip)
     treadmill = treadmill_velocity(read_joints(clip.take(slice(round(8 * fps))), calibration), fps)
     aligned, body = calibration.aligned(clip), clip.skeleton.body
-    points = pivots(aligned.positions[:, body.ends[:2]], aligned.rotations[:, body.ends[:2]])
+    points = pivots_of(aligned)
     points += np.arange(count)[:, None, None, None] * treadmill
     steady = blurred(points, _SPEED_SECONDS * fps, keep_slope=True)
     # A rig's heel and toe need not be where the standard body has them, so each has a floor of its own.
     hips = aligned.positions[:, body.pelvis, 1]
     floors = [_standing_height(steady[:, :, end], hips, fps) for end in range(2)]
     heights, speeds = steady[..., 1] - floors, length(np.gradient(steady, axis=0) * GROUND) * fps
-    stands = (1 - ramp(heights, *_HEIGHTS)) * (1 - ramp(speeds, *_SPEEDS))
+    # A raised leg may be still too, so the poses must show that foot planted at about that time.
+    bears = ramp(blurred(contacts.max(2), _BEARING_SECONDS * fps), *_PLANTED)
+    # Even a studio's floor is not quite level.
+    weights = np.minimum(contacts.max((1, 2)), 1 - ramp(np.abs(heights.min((1, 2))), *_STAIR)) + 1e-6
+    slope = np.polyfit(np.arange(count), heights.min((1, 2)), 1, w=weights)[0] if count > fps else 0
+    heights -= (slope * (np.arange(count) - count / 2))[:, None, None]
+    stands = bears[..., None] * (1 - ramp(heights, *_HEIGHTS)) * (1 - ramp(speeds, *_SPEEDS))
 
     # In a clean capture a foot is nearly still for most of the time, which a geometric mean shows best.
     slowest, support = np.where(stands > 0, speeds, _SPEEDS[1]).min((1, 2)), stands.max((1, 2))
@@ -46,7 +54,9 @@ def planted(clip: Clip, trembles: Floats, free: Mask, calibration: Calibration) 
     weights = stands + 1e-3
     moves = (moves * weights[..., None]).sum(2) / weights.sum(2)[..., None]
 
-    depths = -heights.min(2) * (speeds.min(2) < _SPEEDS[1])
+    # In a run, the toes of a clean capture dip too.
+    is_slow = length(np.gradient(blurred(points.mean((1, 2)), 0.3 * fps, True), axis=0)) * fps < RUNNING
+    depths = -heights.min(2) * (speeds.min(2) < _SPEEDS[1]) * bears * is_slow[:, None]
     sunken = depths * ramp(depths, *_SUNKEN) * (1 - ramp(depths, *_STAIR))
     moves[..., 1] += np.minimum(1.3 * blurred(sunken, _SPEED_SECONDS * fps), np.maximum(-heights.min(2), 0))
     legs = [leg for leg in LEGS if free[leg]]

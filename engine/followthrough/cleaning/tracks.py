@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core import Floats, Mask, geometry
+from ..core import Floats, Ints, Mask, geometry
 from ..core.clip import Clip, Skeleton
 from ..core.timing import blurred
 
@@ -26,6 +26,15 @@ class Tracks:
     def posed(self) -> Clip:
         made = Clip.from_local(_rooted_at_hips(self.clip.skeleton), self.turns, self.offsets, self.clip.fps)
         return replace(made, skeleton=self.clip.skeleton)
+
+    def with_frames(self, frames: Ints) -> "Tracks":
+        return Tracks(self.clip.take(frames), self.turns[frames], self.offsets[frames])
+
+    def with_root(self, turn: Floats, shifts: Floats) -> "Tracks":
+        """The body, turned about the origin and then shifted by `[frame, 3]`."""
+        hips, turns, offsets = self.clip.skeleton.body.hips, self.turns.copy(), self.offsets.copy()
+        turns[:, hips], offsets[:, hips] = turn @ turns[:, hips], offsets[:, hips] @ turn.T + shifts
+        return replace(self, turns=turns, offsets=offsets)
 
     def towards(self, other: "Tracks", shares: Floats | Mask) -> "Tracks":
         """`shares` is `[frame or 1, bone or 1]`, from 0 for these tracks to 1 for the other ones."""

@@ -13,12 +13,14 @@ from ..humanoid.retarget.excerpt import Excerpt
 from ..humanoid.retarget.to_body import Calibration, read_joints
 from ..humanoid.retarget.to_rig import Retargeter
 from . import denoiser
-from .tracks import block_means, block_size, block_times
+from .tracks import Tracks, block_means, block_size, block_times
 
 _ORDER = 6  # A difference of this order leaves little but the quickest changes, which motion lacks and tremor has.
 _LOG_BIAS = 0.369  # By so much the mean logarithm of a squared normal vector is below the logarithm of its mean.
 _LEVEL_SECONDS, _WINDOW_SECONDS, _TREND_SECONDS = 1.2, 2.0, 0.4
 _THRESHOLD = 2.0  # In the tremor's power. What is weaker is removed whole.
+_HELD = 1e-5  # Radians or metres.
+_STEPPED = 0.4  # Of a step. Its error lasts longer than a tremor's, so this is more than its deviation.
 _DENOISER_SHARE = 0.8  # Its errors differ from the filter's, so a mix is better than either.
 
 
@@ -31,13 +33,35 @@ def tremor_of(values: Floats, usable: Mask, fps: float, size: int) -> Floats:
     if len(blocks) <= _ORDER:
         return np.full(usable.shape, 1e-7)
     powers = (np.diff(blocks, _ORDER, axis=0) ** 2).mean(2) / comb(2 * _ORDER, _ORDER)
-    weights = (sliding_window_view(weights, _ORDER + 1, 0).mean(-1) > 0.8) + 1e-6
+    weights = (sliding_window_view(weights, _ORDER + 1, 0).mean(-1) > 0.9) + 1e-6
     spread = _LEVEL_SECONDS * fps / size
     # Zeros beside the clip, because its first value is too uncertain to be held.
     sums, counts = (
         blurred(np.pad(part, ((1, 1), (0, 0))), spread)[1:-1] for part in (np.log(powers + 1e-14) * weights, weights)
     )
     return np.sqrt(size * np.exp(resample(sums / counts + _LOG_BIAS, block_times(len(values), size) - _ORDER / 2)))
+
+
+def is_held(values: Floats) -> Mask:
+    """`[frame]`: where nothing moves at all. A held pose has no tremor, and says nothing of that beside it."""
+    still = np.abs(np.diff(values, 2, axis=0)).max((1, 2)) < _HELD
+    return np.pad(still, 1, "edge") if len(still) else np.zeros(len(values), bool)
+
+
+def of_steps(tracks: Tracks, values: Floats, metre: float) -> Floats:
+    """`[signal]`: the tremor that stands for values that come in steps of one size, or 0."""
+    hips, fps = tracks.clip.skeleton.body.hips, tracks.clip.fps
+    turns = np.sqrt((np.diff(tracks.turns, axis=0) ** 2).sum((2, 3)) / 2)
+    shifts = np.abs(np.diff(tracks.offsets[:, hips], axis=0)) / metre
+    found = []
+    for steps in (turns[:, tracks.clip.skeleton.body.bones], shifts):
+        moves = steps[steps > _HELD]
+        size = np.quantile(moves, 0.02) if len(moves) > 10 else 0.0
+        is_stepped = (
+            len(moves) < 0.95 * steps.size and np.mean(np.abs(moves - size) < 0.03 * size) > 0.25 if size else False
+        )
+        found.append(size * is_stepped * _STEPPED * np.sqrt(max(fps / 24, 1)))
+    return np.append(np.full(values.shape[1] - 1, found[0]), found[1])
 
 
 def filtered(values: Floats, tremor: Floats, fps: float) -> Floats:

@@ -55,6 +55,7 @@ def _run(options: argparse.Namespace) -> None:
     check_numbers(arguments)
     controls_of(chosen)
     rows: list[list[str]] = []
+    notes: list[str] = []
     unreadable: list[Path] = []
 
     def skip_folder(folder: Path, reason: str) -> None:
@@ -86,7 +87,10 @@ def _run(options: argparse.Namespace) -> None:
             rows.append([name, _FAILED])
         else:
             rows.append([name, *(amount or "-" for amount in amounts(damage_of(made[0]), motion.fps))])
+            notes += [f"{name}: {made[0].notes[0]}"] * ("Left" in made[0].notes[0] or not is_folder)
     _print_table([["File", *LABELS], *rows])
+    for note in notes:
+        print(note if note.isprintable() else ascii(note))
     problems = [f"'{folder}' could not be read." for folder in unreadable]
     if failures := sum(row[1] == _FAILED for row in rows):
         problems.append(f"{failures} of {len(jobs)} files were not cleaned up.")

@@ -18,6 +18,7 @@ def add_command(commands: Any) -> None:
     add("--to", type=Path, required=True, metavar="BVH", help="a file with the skeleton")
     add("-o", "--output", type=Path, help="(default: INPUT_on_BVH.bvh, beside the input)")
     add_force_option(parser)
+    add("--clean-up", action="store_true", help="first mend a tracker's damage")
     add("--body-map", type=Path, metavar="FILE", help="a body map for the input")
     add("--to-body-map", type=Path, metavar="FILE", help="one for the skeleton")
 
@@ -29,7 +30,7 @@ def _run(options: argparse.Namespace) -> None:
     outputs.check([path])
     motion, rig = read_motion(options.input, options.body_map), read_motion(options.to, options.to_body_map)
     with progress_bar("Retargeting") as progress:
-        made = motion.retarget(rig, progress)
+        made = motion.retarget(rig, progress, clean_up=options.clean_up)
     outputs.check([path])
     write_all([made], [path], options.force)
-    print(path)
+    print(path, *made.notes, sep="\n")

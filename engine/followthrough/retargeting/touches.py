@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..analysis.contacts import contact, pivots, stances
+from ..analysis.contacts import contact, pivots_of, stances
 from ..core import Floats, Mask, geometry
 from ..core.clip import Clip
 from ..core.geometry import GROUND, Y, inverse, length, ramp, rotate, unit
@@ -29,7 +29,7 @@ def feet(source: Clip, own: Clip, volumes: tuple[Volume, Volume]) -> tuple[Float
     wanted, heights = map(Volume.heights, volumes, (source, own), bones)
     wanted = np.maximum(wanted, -GIVE)
     rises = (wanted - heights) * (1 - ramp(wanted, *_LOW))
-    theirs, steps = (np.diff(points, axis=0, prepend=points[:1]) * GROUND for points in map(_pivots, (source, own)))
+    theirs, steps = (np.diff(points, axis=0, prepend=points[:1]) * GROUND for points in map(pivots_of, (source, own)))
     on_heel = (length(theirs[:, :, :1]) < length(theirs[:, :, 1:]) / 2).astype(int)
     their_slips, slips = (one[:, :, 0] * on_heel + one[:, :, 1] * (1 - on_heel) for one in (theirs, steps))
     hips = hips_of(source.positions, source.skeleton.body) * GROUND
@@ -97,16 +97,6 @@ def solids(source: Clip, own: Clip, volumes: tuple[Volume, Volume]) -> tuple[Ell
         replace(other, radii=other.radii * np.clip(solid.distances(source, points)[1].min(), 0.05, 1.1))
         for solid, other in _paired(source, own, volumes)
     )
-
-
-def _pivots(clip: Clip) -> Floats:
-    """`[frame, foot, 2, 3]`: each ankle and ball. A rig's own toes show where that is."""
-    feet = clip.skeleton.body.ends[:2]
-    points = pivots(clip.positions[:, feet], clip.rotations[:, feet])
-    for leg in range(2):
-        if (toe := toe_of(clip.skeleton, leg)) is not None:
-            points[:, leg, 1] = clip.positions[:, toe]
-    return points
 
 
 def _undone(slip: Floats, stands: Mask) -> Floats:

@@ -34,7 +34,7 @@ class Plan:
     between_keys: bool = False
     """Whether each gap lies between two of the animator's keys, so that equal ones mean a hold."""
     mended: Mask | None = None
-    """`[frame, damage]`: what the task has mended in `clip`."""
+    """`[frame, damage, 2]`: what the task has found, and what is left of that in `clip`."""
 
 
 @dataclass(frozen=True)

@@ -5,53 +5,44 @@ from collections import deque
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
 
 from ..cleaning.denoiser import CHANNELS, FEATURES, RATES, Spoilt
 from ..core import Floats
 from ..core.timing import at_rate
 from ..humanoid import standard
 from ..models.recipes import Plan
-from .data.augmentation import spoiling
+from .convolutions import Convolutions, beside
+from .data.augmentation import augment, spoiling
 
-PLAN = Plan(12_000, 12, 3e-3, 0.05)
-_WIDTH, _DILATIONS = 128, (1, 2, 4, 8, 1, 2)
-_FRAMES, _POOL = 72, 3000  # Spoiling is as slow as learning, so each example stays in a pool for a while.
-_NEW_EXAMPLES = 3  # In each step.
+PLAN = Plan(20_000, 16, 3e-3, 0.05, optimiser="soap")
+_WIDTH, _DILATIONS = 144, (1, 2, 4, 8, 1, 2, 1)
+_FRAMES, _POOL = 56, 3000  # Spoiling is as slow as learning, so each example stays in a pool for a while.
+_NEW_EXAMPLES = 5  # In each step.
 
 
-class Denoiser(nn.Module):
-    """Dilated convolutions. Beside a difference, they give each joint a symmetric filter of five taps."""
+class Denoiser(Convolutions):
+    """Beside a difference, it gives each joint a symmetric filter of five taps."""
 
     def __init__(self) -> None:
-        super().__init__()
-        self.embed, self.head = nn.Linear(FEATURES, _WIDTH), nn.Linear(_WIDTH, 2 * CHANNELS)
-        self.mixers = nn.ModuleList(nn.Linear(3 * _WIDTH, _WIDTH) for _ in _DILATIONS)
-        self.outputs = nn.ModuleList(nn.Linear(_WIDTH, _WIDTH) for _ in _DILATIONS)
+        super().__init__(FEATURES, 2 * CHANNELS, _WIDTH, _DILATIONS)
 
     def forward(self, features: Tensor) -> Tensor:
         """From `[batch, frame, FEATURES]` to `[batch, frame, CHANNELS]`."""
-        state = self.embed(features)
-        for frames, mixer, output in zip(_DILATIONS, self.mixers, self.outputs, strict=True):
-            level = functional.layer_norm(state, (_WIDTH,))
-            state = state + output(functional.silu(mixer(torch.cat([level, *_beside(level, frames)], -1))))
-        difference, taps = (0.3 * self.head(state)).chunk(2, -1)
+        difference, taps = super().forward(features).chunk(2, -1)
         detail, taps = features[..., :CHANNELS], taps.unflatten(-1, (-1, 3))
-        for at, part in enumerate((detail, torch.add(*_beside(detail, 1)), torch.add(*_beside(detail, 2)))):
+        for at, part in enumerate((detail, torch.add(*beside(detail, 1)), torch.add(*beside(detail, 2)))):
             difference = difference + (part.unflatten(-1, (-1, 3)) * taps[..., at, None]).flatten(-2)
         return difference
-
-
-def _beside(values: Tensor, frames: int) -> tuple[Tensor, Tensor]:
-    padded = functional.pad(values, (0, 0, frames, frames))
-    return padded[:, : -2 * frames], padded[:, 2 * frames :]
 
 
 class DenoiserObjective(nn.Module):
     """`takes` are the standard body's joints."""
 
-    def __init__(self, network: Denoiser, takes: list[Floats], fps: float) -> None:
+    def __init__(self, network: Denoiser, takes: list[Floats], fps: int) -> None:
         super().__init__()
+        random, takes = np.random.default_rng(PLAN.seed), [take for take in takes if len(take) > fps]
+        # Other builds and postures, or the network would pull every capture towards its own performers.
+        takes += [augment.restyled(take, fps, random).astype(np.float32) for take in takes]
         self.network, self.takes, self.fps = network, takes, fps
         self.pool: deque[tuple[Floats, Floats]] = deque(maxlen=_POOL)
 

@@ -12,45 +12,11 @@ from ...core.clip import Clip
 from ...core.timing import blurred
 from ...request import Controls, Request
 from ...tasks import CleanUp
+from .damage import TRACKER_FAULTS, coarse, frozen, swapped, trembling
 from .measures import Row, Runner, Scores, Summary, average, distance, foot_slide, height_of, worst
 
 _SHORTEST, _LONGEST = 2, 10  # Seconds.
-_TREMOR, _WILD, _WOBBLE = np.radians(1.5), np.radians(30), 0.01
 _BLURS = np.array([0.3, 0.5, 0.7, 0.9, 1.1, 1.4, 1.8, 2.4, 3.2]) / 24  # Seconds.
-
-
-def trembling(clip: Clip, random: np.random.Generator, wobble_seconds: float = 0) -> Clip:
-    """Tremor on each axis of every bone, three wild frames on four bones in ten, and a root that wobbles."""
-    tracks = Tracks.of(clip)
-    turns = random.normal(0, _TREMOR, tracks.offsets.shape)
-    for bone in np.flatnonzero(random.random(turns.shape[1]) < 0.4):
-        turns[random.choice(len(clip), 3, replace=False), bone] += _WILD * geometry.unit(random.normal(size=(3, 3)))
-    wobble = random.normal(size=(3 * len(clip), 3))
-    wobble = (blurred(wobble, wobble_seconds * clip.fps) if wobble_seconds else wobble)[len(clip) : -len(clip)]
-    tracks.offsets[:, clip.skeleton.body.hips] += wobble / wobble.std() * _WOBBLE * height_of(clip)
-    return replace(tracks, turns=tracks.turns @ geometry.from_vector(turns)).posed()
-
-
-def coarse(clip: Clip) -> Clip:
-    """As from cheap sensors: angles in steps of 6 degrees, and the root in steps of 2% of the height."""
-    tracks, angle, shift = Tracks.of(clip), np.radians(6), 0.02 * height_of(clip)
-    hips = tracks.offsets[:, clip.skeleton.body.hips]
-    hips[:] = np.round(hips / shift) * shift
-    turns = geometry.from_euler(np.round(geometry.to_euler(tracks.turns, "ZXY") / angle) * angle, "ZXY")
-    return replace(tracks, turns=turns).posed()
-
-
-def frozen(clip: Clip, frames: slice) -> Clip:
-    order = np.arange(len(clip))
-    order[frames] = frames.start - 1
-    return clip.take(order)
-
-
-def swapped(clip: Clip, frames: slice) -> Clip:
-    """Each leg has the other's angles."""
-    tracks, (left, right) = Tracks.of(clip), (list(leg.bones) for leg in clip.skeleton.body.limbs[:2])
-    tracks.turns[frames, left + right] = tracks.turns[frames, right + left]
-    return tracks.posed()
 
 
 def best_blur(spoilt: Clip, truth: Clip) -> float:
@@ -86,9 +52,17 @@ class Cleaning:
         for kind, clip in spoilt.items():
             row[f"Clean-up{kind}"] = distance(made[kind].positions, truth.positions) / height
             row[f"of Clean-up{kind}"] = best_blur(clip, truth) / height
-        row["Clean-up, foot slide"], row["of Clean-up, foot slide"] = (
-            foot_slide(one, 0) / height for one in (made[""], truth)
-        )
+        for kind in ("", ", slow wobble"):
+            name = f"Clean-up{kind}, foot slide"
+            row[name], row[f"of {name}"] = (foot_slide(one, 0) / height for one in (made[kind], truth))
+        held = mended(spoilt[""].held(len(truth))).take(slice(len(truth)))
+        row["Clean-up, before a hold"] = distance(held.positions, truth.positions) / height
+        row["of Clean-up, before a hold"] = row["of Clean-up"]
+        for kind, spoil in TRACKER_FAULTS.items():
+            clip = spoil(truth, stretch, random)
+            row[f"Tracker, {kind}"] = distance(mended(clip).positions, truth.positions) / height
+            # What is not a number counts as zero.
+            row[f"of Tracker, {kind}"] = distance(np.nan_to_num(clip.positions), truth.positions) / height
         clean = mended(truth)
         after, before = (geometry.length(np.diff(one.positions, axis=0)).max() + 1e-9 for one in (clean, truth))
         return row | {"moved": distance(clean.positions, truth.positions) / height, "peak": after / before}
