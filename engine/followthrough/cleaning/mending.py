@@ -76,8 +76,8 @@ def mended(
     # 3. The planted feet show the true root, and are then held where they stand.
     joints, hips = read_joints(clip, calibration), tracks.offsets[~is_lost, body.hips]
     support, trusted = Support.of(joints, fps), ~is_gap[:, [limb.upper for limb in body.limbs[:2]]].any(1)
-    is_missing = np.ptp(hips, axis=0).max() < 1e-5 * metre
-    turn, shifts = Footing.of(calibration.aligned(clip), joints, support, trusted).correction(bool(is_missing))
+    extent = float(np.ptp(hips, axis=0).max() / metre)
+    turn, shifts = Footing.of(calibration.aligned(clip), joints, support, trusted).correction(extent)
     marks[:, Damage.ROOT] = length(joints @ turn.T + shifts[:, None] - joints).max() > _NOTICED
     if free[Part.ROOT] and marks[:, Damage.ROOT].any():
         turn = calibration.upright.T @ turn @ calibration.upright

@@ -27,6 +27,8 @@ _STRETCHED = 0.14  # The share of its travel by which the root is wrong.
 _DRIFTED, _SLOPE = 0.105, 0.01  # The floor of a studio capture is uneven by so much, and by this share of the way.
 _CLIMBING = (0.1, 0.2)  # Metres a second by which the floor rises while no planted foot does. That is a stair.
 _FLOOR_SECONDS, _SHORTEST = 0.6, 1.5
+_FIXED = 0.12  # Hips that keep within so little may be a tracker's, which has no root.
+_STRIDES = 0.6  # Over a shorter way, a foot may slip on purpose.
 _ON_FEET = 0.4  # From the floor to the hips.
 _SUNK = 0.5  # A floor that is further from the origin is not meant to be there.
 
@@ -49,14 +51,17 @@ class Footing:
         weights = support.contacts.reshape(len(joints), -1) ** 3 * (usable & is_up)[:, None]
         return cls(joints, pivots_of(aligned).reshape(len(joints), -1, 3), weights, support, aligned.fps)
 
-    def correction(self, is_missing: bool) -> tuple[Floats, Floats]:
-        """The turn about the origin, and then the shifts `[frame, 3]`. A cycle is keyed, so its root is meant."""
+    def correction(self, extent: float) -> tuple[Floats, Floats]:
+        """The turn about the origin, and then the shifts `[frame, 3]`. The capture's hips stay within `extent`."""
         poses = standard.poses_of(self.joints[[0, -1]])
-        is_cycle = length(poses[0] - poses[1]).mean() < 0.004
+        is_cycle = length(poses[0] - poses[1]).mean() < 0.004  # A cycle is keyed, so its root is meant.
         if is_cycle or len(self.joints) < _SHORTEST * self.fps or self.weights.max(1).mean() < 0.03:
             return np.eye(3), np.zeros((len(self.joints), 3))
-        if is_missing:
-            return np.eye(3), self._from_nothing()
+        if extent < _FIXED:
+            # Some trackers let the hips sway about a fixed point. A walk in place does so too, but steadily.
+            shifts = self._from_nothing()
+            if extent < 1e-5 or (length(np.ptp(shifts, axis=0)) > _STRIDES and not self._is_in_place):
+                return np.eye(3), shifts
         turn, shift = self._levelled()
         level = replace(self, joints=self.joints @ turn.T + shift, points=self.points @ turn.T + shift)
         return turn, shift + level._travel() + level._height()[:, None] * Y
@@ -66,11 +71,20 @@ class Footing:
         planted = self.points[self.weights >= self.weights.max() / 3]
         return float(length(np.ptp(planted, axis=0) * GROUND))
 
+    @property
+    def _is_in_place(self) -> bool:
+        return bool(treadmill_velocity(self.joints[: round(8 * self.fps)], self.fps).any())
+
     def _sliding(self) -> tuple[Floats, Floats]:
         """The mean step of the planted points, and how surely any is planted."""
         weights = np.minimum(self.weights, np.roll(self.weights, 1, 0))
         steps = np.einsum("fp,fpi->fi", weights**2, _steps(self.points))
         return steps / ((weights**2).sum(1)[:, None] + 1e-12), weights.max(1)
+
+    def _slide(self, shifts: Floats) -> float:
+        """How far the planted points go in all, with the root shifted."""
+        steps = length(_steps(blurred(self.points + shifts[:, None], 0.06 * self.fps, keep_slope=True)))
+        return float((np.minimum(self.weights, np.roll(self.weights, 1, 0)) * steps).sum())
 
     def _from_nothing(self) -> Floats:
         """The capture has rotations only. The planted feet move the root, and between them the network does."""
@@ -120,8 +134,9 @@ class Footing:
         # Feet also slip in truth, as those of a body that pushes. The network knows that, and must agree.
         guessed = self.support.velocity / self.fps
         is_wrong = is_wrong and dot(steps - guessed, steps).sum() / (dot(steps, steps).sum() + 1e-12) / excess > 0.4
-        is_wrong = is_wrong and not treadmill_velocity(self.joints[: round(8 * self.fps)], self.fps).any()
-        return -(hips - hips[0]) * excess * is_wrong
+        shifts = -(hips - hips[0]) * excess
+        is_wrong = is_wrong and trust @ length(steps) * max(1 - excess, 1) > _STRIDES and not self._is_in_place
+        return shifts * (is_wrong and self._slide(shifts) < 0.85 * self._slide(0 * shifts))
 
     def _height(self) -> Floats:
         """What keeps the floor where it is at first. Stairs stay, because a planted foot does not rise on them."""
