@@ -61,7 +61,7 @@ def clean_up(scene: Scene, rig: Object, settings: TaskSettings, blocks: bool) ->
         if solution.spare and len(sections) > 1:  # Each section must have the same channels.
             shares[rig] = shares[rig].with_shared(solution.spare)
         for member, channels in shares.items():
-            keys[member.session_uid].append(channels)
+            keys[member.session_uid].append(replace(channels, values=channels.values.astype(np.float32)))
         assert result.mended is not None
         frames = np.arange(read.settings.start + 1, read.settings.end)
         marks[frames - first] = result.mended[frames - read.first_frame]
@@ -69,6 +69,7 @@ def clean_up(scene: Scene, rig: Object, settings: TaskSettings, blocks: bool) ->
         if at + 1 < len(sections):
             press.prepared = _led_by((yield from part(request.prepare(scene, rig, sections[at + 1]))), read, result)
     joined = {member: Channels.in_turn(parts) for at, parts in keys.items() if (member := rigs.by_id(at))}
+    keys.clear()
     with writing(scene, rig, *joined):
         offered = offer(scene, rig, settings, joined, 0)
     notes = offered + (list(dict.fromkeys(notes)) or pose_warnings(scene, rig, read.controls, result, read.first_frame))

@@ -2,10 +2,12 @@ import bpy
 import numpy as np
 import pytest
 from blender_addon.ui import marks
+from blender_addon.write.action import replacing
 
 from control_rigs import with_ik_legs
 from followthrough.tasks import clean_up
 from scenes import curves, distance, joints, keys, lengthen
+from shared_data import shared
 
 ops = bpy.ops.followthrough
 BONES = ("Hips", "LeftHand", "RightFoot", "Head")
@@ -72,3 +74,50 @@ def test_a_take_of_over_a_minute_is_taken(rig):
     lengthen(rig.animation_data.action, 1600)
     ops.clean_up()
     assert rig.followthrough.count == 1 and len(range(*map(int, rig.animation_data.action.frame_range))) > 1500
+
+
+def test_fingers_and_a_takes_ends_are_cleaned_and_no_key_is_added_beyond_them(rig):
+    bpy.ops.object.mode_set(mode="EDIT")
+    above = rig.data.edit_bones["LeftHand"]
+    for finger in ("LeftHandIndex1", "LeftHandIndex2"):
+        bone = rig.data.edit_bones.new(finger)
+        bone.head, bone.tail, bone.parent = above.tail, above.tail + above.vector / 4, above
+        above = bone
+    bpy.ops.object.mode_set(mode="OBJECT")
+    for frame in range(1, 49):
+        rig.pose.bones[finger].keyframe_insert("rotation_quaternion", frame=frame)
+
+    def turns():
+        own = [curve for curve in curves(rig.animation_data.action) if f'"{finger}"].rot' in curve.data_path]
+        return np.array([[curve.evaluate(frame) for curve in own] for frame in range(1, 49)])
+
+    truth = joints(rig, [1, 48], *BONES)
+    spoil(rig)
+    spoilt, shaky = joints(rig, [1, 48], *BONES), turns()
+    ops.clean_up()
+    ops.accept()
+    assert (distance(joints(rig, [1, 48], *BONES), truth).mean(1) < distance(spoilt, truth).mean(1)).all()
+    assert np.abs(np.diff(turns(), 2, axis=0)).mean() < 0.3 * np.abs(np.diff(shaky, 2, axis=0)).mean()
+    assert tuple(rig.animation_data.action.frame_range) == (1, 48)
+
+
+def test_long_ranges_are_written_a_few_curves_at_a_time_with_the_same_keys(rig, monkeypatch):
+    spoil(rig)
+    before, made = keys(rig.animation_data.action), []
+    for batch in (replacing._BATCH, 100):
+        monkeypatch.setattr(replacing, "_BATCH", batch)
+        ops.clean_up(variants=2)
+        ops.show_variant(index=1)
+        made.append(keys(rig.animation_data.action))
+        ops.discard()
+    assert made[0] == made[1] != before == keys(rig.animation_data.action)
+
+
+def test_retarget_lands_a_trackers_file_clean_and_on_the_floor(rig):
+    path, jolts, floats = shared("tracked/video2bvh_dance.bvh"), [], []
+    for cleans in (False, True):
+        ops.retarget(filepath=str(path), frame=60, clean_up=cleans)
+        feet = joints(rig, range(62, 300), "LeftFoot", "RightFoot")
+        jolts.append(distance(feet[1:], feet[:-1]).min(1).mean())
+        floats.append(feet[..., 2].min(1).std())
+    assert jolts[1] < 0.7 * jolts[0] and floats[1] < 0.5 * floats[0] and "wrong root" in rig.followthrough.notes

@@ -5,16 +5,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from clips import write_clip
+from clips import in_place, write_clip
 from followthrough import FollowthroughError, Motion, Pin, pipeline, sample
 from followthrough.bvh import read_bvh
-from followthrough.cleaning.damage import Damage
+from followthrough.cleaning.damage import Damage, summary
 from followthrough.cleaning.tracks import Tracks
 from followthrough.cli import main
 from followthrough.core import geometry
 from followthrough.core.geometry import length
 from followthrough.evaluation.clips.cleaning import best_blur
-from followthrough.evaluation.clips.damage import frozen, swapped, trembling
+from followthrough.evaluation.clips.damage import TRACKER_FAULTS, frozen, swapped, trembling
 from followthrough.evaluation.clips.measures import distance, foot_slide
 from followthrough.humanoid.retarget.to_body import calibrate
 from followthrough.request import Controls, Request
@@ -95,6 +95,50 @@ def test_a_drifting_root_stops_sliding_the_feet(mend):
     drift = np.outer(0.12 * np.sin(np.arange(len(WALK)) / 9), geometry.X)
     result = mend(spoilt := WALK.shifted(BODY.hips, drift))
     assert foot_slide(result.variants[0], 0) < 0.5 * foot_slide(spoilt, 0) and result.mended[:, Damage.FEET, 0].any()
+
+
+@pytest.mark.parametrize("kind", [kind for kind in TRACKER_FAULTS if kind != "limb frozen"])
+def test_what_trackers_do_is_mended_and_named(mend, kind):
+    spoilt = TRACKER_FAULTS[kind](WALK, slice(40, 54), np.random.default_rng(3))
+    result = mend(spoilt)
+    most = 0.4 if kind == "tilted floor" else 0.3  # A straight walk says little of a tilt to its side.
+    assert miss(result) < most * distance(np.nan_to_num(spoilt.positions), WALK.positions)
+    assert result.mended[..., 0].any() and not result.mended[:, [Damage.LOST, Damage.FLIPPED, Damage.ROOT], 1].any()
+
+
+def test_a_cycle_in_place_gets_no_travel(mend):
+    cycle = in_place(WALK)
+    assert miss(mend(cycle), cycle) < 0.005
+
+
+def test_a_held_end_does_not_hide_the_tremor_before_it(mend):
+    (made,) = mend(SPOILT.held(len(SPOILT))).variants
+    assert distance(made.positions[: len(WALK)], WALK.positions) < 1.15 * miss(mend(SPOILT))
+
+
+def test_a_keyed_snap_that_overshoots_stays(mend):
+    tracks = Tracks.of(WALK.take(np.zeros(30, int)))
+    angles = np.interp(np.arange(30), [0, 8, 12, 13, 15, 18], [0, 0, -0.2, 1.5, 1.15, 1.2])
+    tracks.turns[:, BODY.limbs[2].upper] @= geometry.from_vector(np.outer(angles, geometry.X))
+    result = mend(snap := tracks.posed())
+    assert length(result.variants[0].positions - snap.positions).max() < 0.002 and not result.mended.any()
+
+
+def test_what_a_lock_keeps_from_being_mended_is_named_as_left(mend):
+    spoilt = TRACKER_FAULTS["height drifts"](WALK, slice(0), np.random.default_rng(3))
+    assert "Left: wrong root (frames 1 to 120)" in summary(mend(spoilt, lock=("ROOT",)).mended, 1)
+
+
+def test_only_clean_up_takes_a_file_with_frames_that_are_not_numbers(tmp_path):
+    path = write_clip(WALK, tmp_path / "lost.bvh")
+    lines, truth = path.read_text().splitlines(), Motion.read(path)
+    lines[-60:-55] = [" ".join(["nan"] * len(lines[-1].split()))] * 5
+    path.write_text("\n".join(lines))
+    with pytest.raises(FollowthroughError, match="clean the file up"):
+        Motion.read(path).predict()
+    for made in (*Motion.read(path).clean_up(), Motion.read(path).retarget(truth, clean_up=True)):
+        assert made.notes[0] == "Mended: lost tracking (frames 60 to 64)."
+        assert distance(made.positions, truth.positions) < 0.01 * np.ptp(truth.positions[..., 1])
 
 
 def test_sunken_feet_come_up(mend):

@@ -2,7 +2,7 @@
 
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from .polish import Polish, differs, polish_of
 
 WRITTEN = np.dtype([("co", np.float32, (2,)), ("interpolation", np.int8)])
 _SHAPE = ("co", "handle_left", "handle_right", "interpolation", "handle_left_type", "handle_right_type")
+_BATCH = 50_000  # Keys that are handled at once. Each takes about 500 bytes meanwhile.
 _MARGIN = 16  # Keys. An edit further from a range moves the automatic handles in it by less than rounding does.
 
 
@@ -127,7 +128,7 @@ class Window:
 
 def windows_of(pairs: dict[int, tuple[FCurve, Replacement]]) -> dict[int, Window]:
     found = {}
-    for rows in _grouped(pairs, lambda row: pairs[row][1].layout):
+    for rows in _grouped(pairs, lambda row: pairs[row][1].layout, lambda row: len(pairs[row][1].written)):
         done = pairs[rows[0]][1]
         for members, part, stretch in read_alike([pairs[row][0] for row in rows], *done.window, 0, _SHAPE):
             own, shapes = [pairs[rows[at]] for at in members], stretch.part(part)
@@ -144,7 +145,9 @@ def windows_of(pairs: dict[int, tuple[FCurve, Replacement]]) -> dict[int, Window
 def swap_all(windows: dict[int, Window], runs: dict[int, list[Run]], step: float) -> dict[int, Replacement]:
     """As `Window.swap`, for windows without polish. Each key stays where it is, and keeps its other settings."""
     found: dict[int, Replacement] = {}
-    for rows in _grouped(runs, lambda row: (id(windows[row]._inside), *windows[row].done.endings)):
+    for rows in _grouped(
+        runs, lambda row: (id(windows[row]._inside), *windows[row].done.endings), lambda row: len(windows[row]._shapes)
+    ):
         own, first = [windows[row] for row in rows], windows[rows[0]]
         shapes, alike = stacked([one._shapes for one in own]), keys.stacked_runs([runs[row] for row in rows])
         beside = taken(shapes, ~first._inside)
@@ -179,7 +182,7 @@ def put_in(wanted: dict[int, Insertion], step: float, shot: list[float] | None) 
         return row if is_cycle else None, curve.extrapolation, *(run.times.tobytes() for run in runs), *guards
 
     found: dict[int, Replacement] = {}
-    for rows in _grouped(wanted, kind):
+    for rows in _grouped(wanted, kind, lambda row: sum(len(run.times) for run in wanted[row].runs)):
         spans = spans_of(wanted[rows[0]].runs)
         margin = _MARGIN if kind(rows[0])[0] is None else curves.count(wanted[rows[0]].curve)
         near = read_alike([wanted[row].curve for row in rows], spans[0][0] - step, spans[-1][1] + step, margin)
@@ -239,11 +242,14 @@ def _unrolled(curve: FCurve, old: Keys, spans: Spans, step: float, shot: list[fl
     return unrolled[None], counted
 
 
-def _grouped(rows: Iterable[int], kind: Callable[[int], Hashable]) -> Iterable[list[int]]:
+def _grouped(rows: Iterable[int], kind: Callable[[int], Hashable], size: Callable[[int], int]) -> Iterator[list[int]]:
+    """Rows of one kind. `size` is a row's number of keys."""
     groups = defaultdict(list)
     for row in rows:
         groups[kind(row)].append(row)
-    return groups.values()
+    for group in groups.values():
+        most = max(_BATCH // max(size(group[0]), 1), 1)
+        yield from (group[at : at + most] for at in range(0, len(group), most))
 
 
 def spans_of(runs: list[Run]) -> Spans:
