@@ -16,6 +16,7 @@ ENGINE_LAYERS = [
     "evaluation",
     "api",
     "pipeline",
+    "pose_pipeline",
     "posing",
     "steps",
     "request",

@@ -27,11 +27,11 @@ from .models.sampling.variants import Answer, VariantSampler
 from .models.settings import Spec
 from .planning.carrying import with_carrying_arms
 from .planning.direction import Direction, with_upper_bodies
-from .planning.objects.staging import Staging
 from .planning.plan import MotionPlan, floor_of
+from .planning.staging import Staging
 from .planning.targets import gaze_target, pin_target, waypoint_goal
 from .planning.terrain import Terrain
-from .posing.pose import posed
+from .pose_pipeline import posed
 from .request import Controls, Request, Result, check_size
 from .steps import Steps
 from .tasks import Pose, locks

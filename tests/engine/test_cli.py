@@ -2,6 +2,7 @@ import re
 import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -127,4 +128,5 @@ print(sorted({{'torch', 'bpy', 'onnxruntime'}} & set(sys.modules)))"""
 def test_the_manuals_commands_run():
     page = (ROOT / "docs" / "scripting.md").read_text(encoding="utf-8")
     commands = [shlex.split(line)[1:] for line in page.splitlines() if line.startswith("followthrough ")]
-    assert [main(command) for command in commands] == [0] * 10
+    Path("rig.bvh").write_bytes(Path("in.bvh").read_bytes())
+    assert [main(command) for command in commands] == [0] * 12

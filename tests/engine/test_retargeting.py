@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from followthrough import Motion
+from followthrough import Motion, Pin
 from followthrough.cli import main
 from followthrough.core.geometry import length
 from followthrough.retargeting.game_clip import closed
@@ -43,10 +43,14 @@ def test_hands_that_clap_meet_on_wide_shoulders(path, tmp_path):
 
 
 def test_a_hand_on_the_head_stays_there_with_longer_arms(path, tmp_path):
-    (scratching,) = Motion.read(path).predict(length=120, prompt="stop, then scratch the head")
+    (standing,) = Motion.read(path).predict(length=96, prompt="stop")
+    head, shoulder = (standing.positions[-1, standing.bones.index(name)] for name in ("Head", "RightUpperArm"))
+    side, last = (shoulder - head) * [1, 0, 1], len(standing) - 1
+    pin = Pin("RIGHT_HAND", last + 24, last + 40, tuple(head + 0.8 * side))
+    (touching,) = standing.predict(length=40, pins=[pin])
     long = rebuilt(path, tmp_path, LowerArm=1.3, Hand=1.3)
-    own, made = (gap(one, "RightFingers", "Head") for one in (scratching, scratching.retarget(long)))
-    assert made[own.argmin()] == pytest.approx(own.min(), rel=0.2)
+    own, made = (gap(one, "RightHand", "Head")[-8] for one in (touching, touching.retarget(long)))
+    assert made == pytest.approx(own, rel=0.1)
 
 
 @pytest.mark.parametrize("name", ["bandai_walk_normal_001", "xsens_S01_Trial02", "smpl_amass_test"])

@@ -25,10 +25,10 @@ from ..models.settings import Spec
 from . import footsteps
 from .footsteps import Feet
 from .holds import with_holds
-from .objects.staging import Staging
 from .pins import with_pin, with_pins
 from .root_motion import off_the_air, on_route, steadied
 from .route.planner import Routing, plan_route
+from .staging import Staging
 from .terrain import Terrain
 
 

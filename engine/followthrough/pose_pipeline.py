@@ -5,33 +5,33 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..acting.catalogue import Catalogue
-from ..acting.poses import Poses
-from ..analysis.floor import lowest_point
-from ..analysis.obstacles import Obstacles
-from ..controls.prompt import Act, PromptPart
-from ..core import Floats, Mask, geometry
-from ..core.body_map import ARMS, LEGS, Part
-from ..core.clip import Clip
-from ..core.geometry import GROUND, Y, about_axis, from_vector, inverse, length, ramp, to_vector
-from ..humanoid import standard
-from ..humanoid.retarget.cache import Cache
-from ..humanoid.retarget.excerpt import Excerpt
-from ..humanoid.retarget.to_body import hips_of, hips_on_ground, read_joints
-from ..humanoid.standard import CHEST, COLLARS, EXTREMITIES, HEAD, LOWERS, NECK, PELVIS, UPPERS, WAIST
-from ..humanoid.volume import Volume
-from ..ik.limbs import reaching
-from ..ik.report import Report
-from ..ik.solver import Solver
-from ..ik.targets import GazeTarget, Goal, PinTarget, Targets
-from ..planning.objects.staging import Staging
-from ..planning.pins import with_pins
-from ..planning.plan import floor_of
-from ..planning.targets import gaze_target, pin_target, waypoint_goal
-from ..request import Controls, Request, Result
-from . import network
-from .network import HANDLES, HIPS, handles_of
-from .start import prompted
+from .acting.catalogue import Catalogue
+from .acting.poses import Poses
+from .analysis.floor import lowest_point
+from .analysis.obstacles import Obstacles
+from .controls.prompt import Act, PromptPart
+from .core import Floats, Mask, geometry
+from .core.body_map import ARMS, LEGS, Part
+from .core.clip import Clip
+from .core.geometry import GROUND, Y, about_axis, from_vector, inverse, length, ramp, to_vector
+from .humanoid import standard
+from .humanoid.retarget.cache import Cache
+from .humanoid.retarget.excerpt import Excerpt
+from .humanoid.retarget.to_body import hips_of, hips_on_ground, read_joints
+from .humanoid.standard import CHEST, COLLARS, EXTREMITIES, HEAD, LOWERS, NECK, PELVIS, UPPERS, WAIST
+from .humanoid.volume import Volume
+from .ik.limbs import reaching
+from .ik.report import Report
+from .ik.solver import Solver
+from .ik.targets import GazeTarget, Goal, PinTarget, Targets
+from .planning.pins import with_pins
+from .planning.plan import floor_of
+from .planning.staging import Staging
+from .planning.targets import gaze_target, pin_target, waypoint_goal
+from .posing import network
+from .posing.network import HANDLES, HIPS, handles_of
+from .posing.start import prompted
+from .request import Controls, Request, Result
 
 _REACHES = np.array([0.75, 0.75, 0.85, 0.85, 0.6, 0.15])  # Metres from the hips, beyond which the body goes along.
 _STEPPING = (0.14, 0.36)  # Metres. A free foot stays until the guess has it this far away.
@@ -148,9 +148,9 @@ def _prompted(
     body = rig.skeleton.body
     rise = level + height * (height > 0.05) - volume.clearance(rig)[0]
     # A body that is down rests on its knees, its seat or its back, and its feet come to the floor.
-    lowest = (
-        volume.heights(rig, [body.pelvis, *body.spine, *(leg.lower for leg in body.limbs[:2])]).min() + rise - level
-    )
+    hulls = volume.seat | volume.hulls
+    bearing = [bone for bone in (body.pelvis, *body.spine, *(leg.lower for leg in body.limbs[:2])) if bone in hulls]
+    lowest = replace(volume, hulls=hulls).heights(rig, bearing).min() + rise - level
     rise -= lowest * (lowest < _DOWN)
     rig = rig.moved(np.eye(3), rise * Y)
     soles = volume.heights(rig, body.ends[:2]) - level

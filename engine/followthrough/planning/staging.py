@@ -6,22 +6,22 @@ from itertools import groupby
 
 import numpy as np
 
-from ...acting.catalogue import Catalogue
-from ...analysis.obstacles import Obstacles
-from ...controls.objects import Prop, Seat
-from ...controls.pins import PIN_LIMBS, Pin
-from ...controls.prompt import PromptPart
-from ...core import Floats, Mask
-from ...core.clip import Clip
-from ...core.geometry import GROUND, about_axis
-from ...humanoid.retarget.excerpt import Excerpt
-from ...humanoid.volume import Volume
-from ...ik.targets import PinTarget, Targets
-from ..targets import pin_target, range_of
-from . import props, seats, timing
-from .props import Grip
-from .seat_shape import SeatShape
-from .seats import Sitting
+from ..acting.catalogue import Catalogue
+from ..analysis.obstacles import Obstacles
+from ..controls.objects import Prop, Seat
+from ..controls.pins import PIN_LIMBS, Pin
+from ..controls.prompt import PromptPart
+from ..core import Floats, Mask
+from ..core.clip import Clip
+from ..core.geometry import GROUND, about_axis
+from ..humanoid.retarget.excerpt import Excerpt
+from ..humanoid.volume import Volume
+from ..ik.targets import PinTarget, Targets
+from .objects import props, seats, timing
+from .objects.props import Grip
+from .objects.seat_shape import SeatShape
+from .objects.seats import Sitting
+from .targets import pin_target, range_of
 
 
 @dataclass(frozen=True)
