@@ -209,6 +209,7 @@ def all_locked(rig):
 
 
 def no_armature(rig):
+    rig.select_set(False)
     bpy.context.view_layer.objects.active = add_object("Empty")
     ops.predict()
 

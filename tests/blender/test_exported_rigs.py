@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from control_rigs import rigify, walk_rigify
-from scenes import distance, height, joints, load, matrices
+from scenes import curves, distance, height, joints, load, matrices
 
 ops = bpy.ops.followthrough
 EXPORTS = {
@@ -42,6 +42,7 @@ def test_the_skin_bones_walk_on_in_one_piece(folder, name):
         assert distance(*joints(rig, [36, 60], "DEF-spine")) > 0.3 * height(rig)
         places = (np.linalg.inv(matrices(rig, frames, HOSTS.values())) @ matrices(rig, frames, HOSTS))[..., :3, 3]
         assert distance(places, places[0]).max() < 0.025 * height(rig)
+        assert max(abs(curve.evaluate(48)) for curve in curves(rig.animation_data.action)) < 1000
 
 
 def test_loose_limbs_are_found_without_their_names(folder, extension):

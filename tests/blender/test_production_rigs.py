@@ -116,7 +116,7 @@ def test_an_ik_object_without_keys_gets_them_and_loses_them_again(rig):
     notes, misses, _ = press(rig, "predict", 48, 60)
     assert not notes and misses["LeftFoot"] < 0.005
     ops.discard()
-    assert target.location == place and target.animation_data.action is None
+    assert target.location == place and target.animation_data is None
 
 
 @pytest.mark.skipif(bpy.app.version < (4, 4), reason="needs slotted actions")

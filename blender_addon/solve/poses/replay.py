@@ -43,7 +43,8 @@ class Replay:
     def turn(self, control: int, by: Floats, frames: Mask) -> None:
         """Rotate a control, as far as its locks allow."""
         space = self._space(control)
-        self._set_own(control, inverse(space) @ by @ space @ self._own(control), frames)
+        # Rounding errors would multiply down a long chain.
+        self._set_own(control, rotations_of(inverse(space) @ by @ space @ self._own(control)), frames)
 
     def turn_to(self, control: int, wanted: Floats, frames: Mask) -> None:
         """As `turn`, to a rotation. Without constraints, that takes half as many products."""
@@ -116,7 +117,9 @@ class Replay:
             rotation = goal if weight.min() == 1 else geometry.slerp(rotation, goal, weight)
         if node in self.seeds:
             return rotation
-        return rotation @ (inverse(rotation[:1]) @ self.old_rotations[:, :, node])
+        rotation = rotation @ (inverse(rotation[:1]) @ self.old_rotations[:, :, node])
+        rotation[0] = self.old_rotations[0, :, node]  # As it is but for rounding, which each child would double.
+        return rotation
 
     def _position(self, node: int) -> Floats:
         old, turn = self.old_positions[:, :, node], self._parent_turn(node)

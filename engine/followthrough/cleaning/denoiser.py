@@ -50,6 +50,11 @@ class Spoilt:
 
 
 def denoised(joints: Floats, tremor: Floats, fps: float) -> Floats:
+    """The mean of the answers for the motion and for its mirror image."""
+    return (_answer(joints, tremor, fps) + standard.mirrored(_answer(standard.mirrored(joints), tremor, fps))) / 2
+
+
+def _answer(joints: Floats, tremor: Floats, fps: float) -> Floats:
     spoilt = Spoilt.of(joints, tremor, fps)
     (difference,) = _session().run(None, {"features": spoilt.features[None]})
     return spoilt.blur + _UNIT * difference.reshape(joints.shape) @ geometry.inverse(spoilt.headings)
