@@ -37,12 +37,15 @@ class Screen:
         self.hover(x, y)
         self.send("click", "--repeat", times, "--delay", 80, 1)
 
+    def state(self) -> dict[str, Any]:
+        return dict(json.loads((self.folder / "state.json").read_text()))
+
     def expect(self, what: str, **wanted: Any) -> dict[str, Any]:
         """Wait for the scene to have these values."""
         deadline, state = time.monotonic() + _PATIENCE, {}
         while time.monotonic() < deadline:
             if (self.folder / "state.json").exists():
-                state = json.loads((self.folder / "state.json").read_text())
+                state = self.state()
                 if all(state[name.replace("_", " ")] == value for name, value in wanted.items()):
                     print(f"ok  {what}", flush=True)
                     return state

@@ -17,7 +17,7 @@ _VARIANTS = [(x, 299) for x in (815, 872, 930, 988)]
 _FEWER_KEYS, _LOCKS, _PINS, _BODY_MAP = (789, 351), (830, 305), (830, 331), (840, 409)
 _PINS_WITH_VARIANTS, _TIMELINE, _FRAME = (830, 497), (600, 750), (804, 683)
 _RIG_IN_OUTLINER = (1146, 128)
-_DRAG_STEPS = 30
+_TASK, _FOLDER, _DRAG_STEPS = (900, 154), (660, 108), 30
 _FIND, _ROW = (1008, 205), 22  # Each part of a prompt adds a row.
 _PROMPT, _PART, _LIKE, _GROUND, _BODY = (880, 205), (990, 253), (830, 357), (830, 383), (660, 300)
 
@@ -30,6 +30,8 @@ def main(archive: Path, folder: Path, blender: list[str]) -> None:
         _drag_live(screen, keys)
         _direct(screen, keys)
         _work_on(screen, keys)
+        _pose(screen, keys)
+        _retarget_and_make_a_clip(screen, keys)
         _use_menus_and_marks(screen, keys)
         state = screen.expect("The keys are as they began", keys=keys, variants=0)
     log = (folder / "blender.log").read_text(errors="replace")
@@ -237,6 +239,60 @@ def _direct(screen: Screen, keys: int) -> None:
     screen.send("key", "--delay", 400, *["ctrl+z"] * 10, pause=2)
     screen.expect("Undo takes it all back", variants=0, pins=0, prompt="", keys=keys)
     screen.click(*_PINS)
+
+
+def _choose(screen: Screen, task: str) -> None:
+    """Ctrl and the wheel go round the menu."""
+    screen.hover(*_TASK)
+    for _ in range(12):
+        if screen.state()["task"] != task:
+            screen.send("keydown", "ctrl", "sleep", 0.2, "click", 5, "sleep", 0.2, "keyup", "ctrl", pause=1)
+    screen.expect(f"The panel shows {task}", task=task)
+    _save(screen, task)
+
+
+def _pose(screen: Screen, keys: int) -> None:
+    _choose(screen, "pose")
+    screen.click(900, 215)
+    screen.expect("Pose gives handles", variants=4, pins=6, busy=False)
+    time.sleep(1)
+    screen.click(*(start := screen.expect("The handles are placed", pins=6)["handle"][0]))
+    screen.send("key", "g", "z")
+    for down in (20, 50, 80):
+        screen.send("mousemove", start[0], start[1] + down, pause=1)
+    screen.send("click", 1, pause=3)
+    (_, y), is_met = screen.expect("A handle is dragged", variants=4, busy=False)["handle"]
+    _save(screen, "posing")
+    if y < start[1] + 40 or not is_met:
+        sys.exit("Failed: the hand did not follow its handle.")
+    screen.click(_ACCEPT[0], _ACCEPT[1] - 4)
+    screen.expect("Accept removes the handles", variants=0, pins=0)
+    screen.hover(*_VIEWPORT)
+    screen.send("key", "ctrl+z", pause=2)
+    screen.expect("Undo brings them back", variants=4, pins=6)
+    screen.click(_DISCARD[0], _DISCARD[1] - 4)
+    screen.expect("Discard leaves the keys", variants=0, pins=0, keys=keys)
+
+
+def _retarget_and_make_a_clip(screen: Screen, keys: int) -> None:
+    screen.click(*_RIG_IN_OUTLINER)
+    _choose(screen, "retarget")
+    screen.click(888, 243)
+    screen.click(900, 304)
+    time.sleep(4)
+    _save(screen, "files")
+    _type(screen, _FOLDER, str(screen.folder))
+    screen.click(420, 186, times=2)
+    screen.expect("A file is cleaned up and retargeted", variants=1, busy=False, keys=keys)
+    _save(screen, "retargeted")
+    _choose(screen, "make_clip")
+    screen.click(888, 243)
+    screen.click(900, 294)
+    screen.expect("Make Clip cuts the pending motion", actions=["Clip", "Walk", "Walk (replaced keys)"], variants=1)
+    _save(screen, "clip")
+    _choose(screen, "predict")
+    screen.click(*_DISCARD)
+    screen.expect("Discard leaves the keys and the clip", variants=0, keys=keys, actions=["Clip", "Walk"])
 
 
 def _use_menus_and_marks(screen: Screen, keys: int) -> None:

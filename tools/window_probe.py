@@ -6,7 +6,7 @@ import statistics
 import sys
 import time
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import bpy
@@ -21,6 +21,9 @@ def report() -> float:
     curves = [curve for name in ("Walk", "Walk (replaced keys)") for curve in curves_in(bpy.data.actions.get(name))]
     points = [(key.co[:], key.type == "GENERATED") for curve in curves for key in curve.keyframe_points]
     engine = sys.modules[_ADDON + ".session"].ENGINE
+    capture = Path(os.environ["FOLLOWTHROUGH_STATE"]).with_name("capture.bvh")
+    if rig and not capture.exists():
+        bpy.ops.export_anim.bvh(filepath=str(capture), frame_start=1, frame_end=48)
     asked, at_waypoint, waypoint = None, False, bpy.data.objects.get("Waypoint")
     if rig and rig.followthrough.count:
         settings = sys.modules[_ADDON + ".write.pending.storage"].load(rig).settings
@@ -34,6 +37,9 @@ def report() -> float:
         "updates": sys.modules[_ADDON + ".live.watcher"].WATCHER.updates,
         "waypoint": waypoint and [round(number, 3) for number in waypoint.location],
         "trail point": _trail_point(rig),
+        "handle": _handle(rig),
+        "task": bpy.context.scene.followthrough.task,
+        "actions": sorted(bpy.data.actions.keys()),
         "at waypoint": at_waypoint,
         "keys": zlib.crc32(repr(sorted(point for point, is_new in points if not is_new)).encode()),
         "last key": max((point[0] for point, _ in points), default=None),
@@ -60,9 +66,22 @@ def _trail_point(rig: bpy.types.Object | None) -> tuple[int, int] | None:
     """Where a point of the left hand's trail is on the screen."""
     if not (rig and (trails := sys.modules[_ADDON + ".live.trails"].Trails.of(bpy.context.scene, rig))):
         return None
-    (window,) = bpy.context.window_manager.windows
+    return _on_screen(trails.places[1, trails.points[len(trails.points) // 2]].tolist())
+
+
+def _handle(rig: bpy.types.Object | None) -> tuple[tuple[int, int], bool] | None:
+    """Where Pose's handle of the left hand is on the screen, and whether the hand is at it."""
+    pins = rig.followthrough.pins if rig else ()
+    target = next((pin.target for pin in pins if pin.is_handle and pin.limb == "LEFT_HAND"), None)
+    if not (rig and target):
+        return None
+    place = target.matrix_world.translation
+    return _on_screen(place[:]), (rig.matrix_world @ rig.pose.bones["LeftHand"].head - place).length < 0.009
+
+
+def _on_screen(place: Sequence[float]) -> tuple[int, int]:
+    window = bpy.context.window_manager.windows[0]
     region = next(area for area in window.screen.areas if area.type == "VIEW_3D").regions[-1]
-    place = trails.places[1, trails.points[len(trails.points) // 2]].tolist()
     x, y = location_3d_to_region_2d(region, region.data, place) or (0, 0)
     return round(region.x + x), round(window.height - 1 - region.y - y)
 

@@ -149,6 +149,10 @@ class _Control(_Sidebar):
 class Variants(_Control):
     bl_idname, bl_label = "FOLLOWTHROUGH_PT_variants", "Variants"
 
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return super().poll(context) and TASKS[context.scene.followthrough.task].uses_model
+
     def draw(self, context: Context) -> None:
         column = self.form().column(align=True)
         column.active = context.scene.followthrough.model not in ONE_VARIANT_MODELS
@@ -176,6 +180,10 @@ class Locks(_Control):
 
 class Pins(_Control):
     bl_idname, bl_label = "FOLLOWTHROUGH_PT_pins", "Pins, Waypoints and Gaze"
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return super().poll(context) and TASKS[context.scene.followthrough.task].follows_pins
 
     def draw_header_preset(self, context: Context) -> None:
         self.show_count(sum(not pin.is_handle for pin in rigs.pins_of(rigs.polled_rig(context))))
@@ -228,6 +236,11 @@ class Like(_Control):
 class Path(_Control):
     bl_idname, bl_label = "FOLLOWTHROUGH_PT_path", "Path and Ground"
 
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        kind = TASKS[context.scene.followthrough.task]
+        return super().poll(context) and kind.follows_pins and not kind.is_pose
+
     def draw_header_preset(self, context: Context) -> None:
         settings = context.scene.followthrough
         has_ground = TASKS[settings.task].is_directed and bool(settings.ground or settings.ground_collection)
@@ -247,6 +260,10 @@ class Path(_Control):
 
 class Model(_Control):
     bl_idname, bl_label = "FOLLOWTHROUGH_PT_model", "Model"
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return super().poll(context) and TASKS[context.scene.followthrough.task].uses_model
 
     def draw_header_preset(self, context: Context) -> None:
         if (model := context.scene.followthrough.model) != "WAVELET":

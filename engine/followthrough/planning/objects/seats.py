@@ -204,10 +204,12 @@ def _legs(pose: Clip, volume: Volume, ankle: float) -> Legs:
 
 
 def _skin(clip: Clip, volume: Volume) -> Floats:
-    """`[..., point, 3]`: of the hips and the thighs."""
+    """`[..., point, 3]`: of the hips and the thighs. The waist folds, so it bears no weight."""
+    body = clip.skeleton.body
     placed = (
         points @ inverse(clip.rotations[..., bone, :, :]) + clip.positions[..., bone, None, :]
         for bone, points in volume.seat.items()
+        if bone == body.pelvis or bone not in body.spine
     )
     return np.concatenate(list(placed), -2)
 
