@@ -56,8 +56,12 @@ def key_all(rig, frame):
 def opened(studio, mode, rests=True, path=None):
     """`mode` is "IK" or "FK", or None for the switches as they were saved."""
     if path is None:
+        import pytest
+
         from shared_data import shared
 
+        if studio is CLOUDRIG and bpy.app.version < (4, 5):
+            pytest.skip("this Blender cannot open a file of Blender 5")
         path = shared(f"rigs/{studio.file}")
     bpy.ops.wm.open_mainfile(filepath=str(path), use_scripts=False)
     rig = bpy.context.view_layer.objects.active = bpy.data.objects[studio.rig]

@@ -1,3 +1,4 @@
+import tarfile
 from dataclasses import replace
 
 import numpy as np
@@ -16,10 +17,12 @@ from followthrough.core.geometry import length
 from followthrough.evaluation.clips.cleaning import best_blur
 from followthrough.evaluation.clips.damage import TRACKER_FAULTS, frozen, swapped, trembling
 from followthrough.evaluation.clips.measures import distance, foot_slide
+from followthrough.humanoid.finding.skeleton import humanoid
 from followthrough.humanoid.retarget.to_body import calibrate
 from followthrough.request import Controls, Request
 from followthrough.tasks import CleanUp, clean_up
 from followthrough.worker import wire
+from shared_data import shared
 
 WALK = sample.walk(120)
 BODY = WALK.skeleton.body
@@ -104,6 +107,15 @@ def test_what_trackers_do_is_mended_and_named(mend, kind):
     most = 0.4 if kind == "tilted floor" else 0.3  # A straight walk says little of a tilt to its side.
     assert miss(result) < most * distance(np.nan_to_num(spoilt.positions), WALK.positions)
     assert result.mended[..., 0].any() and not result.mended[:, [Damage.LOST, Damage.FLIPPED, Damage.ROOT], 1].any()
+
+
+@pytest.mark.parametrize("name", ["114_11_2", "81_07", "108_25"])
+def test_a_body_that_is_seldom_on_its_feet_keeps_its_root(mend, name, tmp_path):
+    with tarfile.open(shared("cmu/val.tar.xz")) as archive:
+        member = next(one for one in archive if one.name.endswith(f"{name}.bvh"))
+        (tmp_path / "take.bvh").write_bytes(archive.extractfile(member).read())
+    clip = humanoid(read_bvh(tmp_path / "take.bvh").clip())
+    assert not mend(clip.take(slice(108))).mended[:, Damage.ROOT, 0].any()
 
 
 def test_a_cycle_in_place_gets_no_travel(mend):

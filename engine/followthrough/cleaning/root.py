@@ -1,6 +1,8 @@
 """Solve for the true root. Planted feet show it, and the poses alone say which are planted.
 
-A correction is made only where the evidence is beyond what clean captures show. Lengths are metres.
+A correction is made only where the evidence is beyond what clean captures show. The network may mistake what is
+planted, so each must also pass a test without it: the stillest foot slides less, or the body keeps better to one floor.
+Lengths are metres.
 """
 
 from dataclasses import dataclass, replace
@@ -60,7 +62,8 @@ class Footing:
         if extent < _FIXED:
             # Some trackers let the hips sway about a fixed point. A walk in place does so too, but steadily.
             shifts = self._from_nothing()
-            if extent < 1e-5 or (length(np.ptp(shifts, axis=0)) > _STRIDES and not self._is_in_place):
+            goes = length(np.ptp(shifts, axis=0)) > _STRIDES and self._slide(shifts) < 0.65 * self._slide(0 * shifts)
+            if extent < 1e-5 or (goes and not self._is_in_place):
                 return np.eye(3), shifts
         turn, shift = self._levelled()
         level = replace(self, joints=self.joints @ turn.T + shift, points=self.points @ turn.T + shift)
@@ -82,9 +85,9 @@ class Footing:
         return steps / ((weights**2).sum(1)[:, None] + 1e-12), weights.max(1)
 
     def _slide(self, shifts: Floats) -> float:
-        """How far the planted points go in all, with the root shifted."""
-        steps = length(_steps(blurred(self.points + shifts[:, None], 0.06 * self.fps, keep_slope=True)))
-        return float((np.minimum(self.weights, np.roll(self.weights, 1, 0)) * steps).sum())
+        """How far the stillest point goes while any is planted, with the root shifted."""
+        steps = length(_steps(blurred(self.points + shifts[:, None], 0.04 * self.fps, keep_slope=True)))
+        return float(self._sliding()[1] @ steps.min(1))
 
     def _from_nothing(self) -> Floats:
         """The capture has rotations only. The planted feet move the root, and between them the network does."""
@@ -121,6 +124,8 @@ class Footing:
             return np.eye(3), np.zeros(3)
         # A camera that is not level turns the take about the origin, if that is on its floor.
         turn, centre = geometry.swing(up + Y, Y), points.mean(0)
+        if _off_floor(lowest_point(self.joints @ turn.T)) > _off_floor(lowest_point(self.joints)) + _EVEN / 4:
+            return np.eye(3), np.zeros(3)
         return turn, (centre - turn @ centre) * (abs(np.median(lowest_point(self.joints @ turn.T))) > _SUNK)
 
     def _travel(self) -> Floats:
@@ -130,12 +135,14 @@ class Footing:
         # A root that hardly moves says nothing of its scale.
         shared, own, slid = (trust @ dot(*pair) for pair in ((sliding, steps), (steps, steps), (sliding, sliding)))
         excess = shared / (own + trust.sum() * (0.03 / self.fps) ** 2 + 1e-12)
-        is_wrong = abs(excess) > _STRETCHED and -3 < excess < 0.8 and shared**2 > 0.7 * own * slid
+        # With hardly any steps for its way, a body glides, as on a skateboard.
+        is_wrong = abs(excess) > _STRETCHED and -3 < excess < 0.65 and shared**2 > 0.7 * own * slid
         # Feet also slip in truth, as those of a body that pushes. The network knows that, and must agree.
         guessed = self.support.velocity / self.fps
         is_wrong = is_wrong and dot(steps - guessed, steps).sum() / (dot(steps, steps).sum() + 1e-12) / excess > 0.4
         shifts = -(hips - hips[0]) * excess
-        is_wrong = is_wrong and trust @ length(steps) * max(1 - excess, 1) > _STRIDES and not self._is_in_place
+        way = np.cbrt(trust) @ length(steps) * max(1 - excess, 1)
+        is_wrong = is_wrong and way > _STRIDES and not self._is_in_place
         return shifts * (is_wrong and self._slide(shifts) < 0.85 * self._slide(0 * shifts))
 
     def _height(self) -> Floats:
@@ -151,7 +158,13 @@ class Footing:
         floor = line + _mean_near(heights.min(1) - line, trust, frames)
         climbs = ramp(np.abs(_steps(floor) - _mean_near(sliding[:, 1], trust, frames)) * self.fps, *_CLIMBING)
         drift = np.cumsum(_steps(floor) * (1 - ramp(blurred(climbs, frames), 0.05, 0.3)))
-        return -(drift - drift[0]) * (np.ptp(drift) > _DRIFTED + _SLOPE * self._spread)
+        lowest, is_far = lowest_point(self.joints), np.ptp(drift) > _DRIFTED + _SLOPE * self._spread
+        return -(drift - drift[0]) * (is_far and _off_floor(lowest - drift) < 0.53 * _off_floor(lowest))
+
+
+def _off_floor(lowest: Floats) -> float:
+    """The mean distance of the body's lowest point from the level that fits it best. A jump counts as a low one."""
+    return float(np.minimum(np.abs(lowest[:, None] - np.quantile(lowest, np.linspace(0, 1, 21))), 0.1).mean(0).min())
 
 
 def _steps(track: Floats) -> Floats:
