@@ -17,7 +17,8 @@ _VARIANTS = [(x, 299) for x in (815, 872, 930, 988)]
 _FEWER_KEYS, _LOCKS, _PINS, _BODY_MAP = (789, 351), (830, 305), (830, 331), (840, 409)
 _PINS_WITH_VARIANTS, _TIMELINE, _FRAME = (830, 497), (600, 750), (804, 683)
 _RIG_IN_OUTLINER = (1146, 128)
-_TASK, _FOLDER, _DRAG_STEPS = (900, 154), (660, 108), 30
+_TASK, _DRAG_STEPS = (900, 154), 30
+_FOLDER, _FILE, _CONFIRM = (660, 108), (620, 690), (1119, 690)
 _FIND, _ROW = (1008, 205), 22  # Each part of a prompt adds a row.
 _PROMPT, _PART, _LIKE, _GROUND, _BODY = (880, 205), (990, 253), (830, 357), (830, 383), (660, 300)
 
@@ -282,7 +283,8 @@ def _retarget_and_make_a_clip(screen: Screen, keys: int) -> None:
     time.sleep(4)
     _save(screen, "files")
     _type(screen, _FOLDER, str(screen.folder))
-    screen.click(420, 186, times=2)
+    _type(screen, _FILE, "capture.bvh")
+    screen.click(*_CONFIRM)
     screen.expect("A file is cleaned up and retargeted", variants=1, busy=False, keys=keys)
     _save(screen, "retargeted")
     _choose(screen, "make_clip")

@@ -20,7 +20,7 @@ from .humanoid.retarget.excerpt import Excerpt
 from .humanoid.retarget.to_body import hips_of, hips_on_ground, read_joints
 from .humanoid.standard import CHEST, COLLARS, EXTREMITIES, HEAD, LOWERS, NECK, PELVIS, UPPERS, WAIST
 from .humanoid.volume import Volume
-from .ik.limbs import reaching
+from .ik.limbs import reaching, spans
 from .ik.report import Report
 from .ik.solver import Solver
 from .ik.targets import GazeTarget, Goal, PinTarget, Targets
@@ -36,6 +36,7 @@ from .request import Controls, Request, Result
 _REACHES = np.array([0.75, 0.75, 0.85, 0.85, 0.6, 0.15])  # Metres from the hips, beyond which the body goes along.
 _STEPPING = (0.14, 0.36)  # Metres. A free foot stays until the guess has it this far away.
 _DOWN = 0.22  # Metres over the floor.
+_SHRUG = 0.5  # Radians by which a collarbone turns to help its arm.
 _FREE_ARM = 0.25  # Its share of the guess. In the captures, both arms often do the same.
 _OWN_STYLE = (0.03, 0.16)  # Metres that the joints move on average, over which the first pose's style fades.
 
@@ -106,7 +107,7 @@ def posed(request: Request, catalogue: Callable[[], Catalogue], cache: Cache) ->
         start, wanted, held, level + _standard_floor(start, volume), controls, made, "pose_guess" not in controls.skip
     )
     batch = _on_rig(start, joints, calibration.spine_edges)
-    batch, targets = _standing(batch, start, wanted, held, volume, level)
+    batch, targets = _standing(_shoulders_along(batch, wanted, held), start, wanted, held, volume, level)
 
     # 3. The solver meets the handles.
     targets = replace(targets, floor=floor, gazes=tuple(gazes), hips=np.tile(hips, (1, len(made), 1)))
@@ -224,6 +225,21 @@ def _on_rig(start: _Body, joints: Floats, spine_edges: Floats) -> Clip:
     batch = batch.posed({bone: turn @ batch.rotations[:, :, bone] for bone, turn in turns.items()})
     wanted = start.handles[HIPS] + standard.hips_of(joints - start.joints)
     return batch.shifted(body.hips, wanted - hips_of(batch.positions, body))
+
+
+def _shoulders_along(batch: Clip, wanted: Floats, held: Mask) -> Clip:
+    """A shoulder goes towards a handle that its straight arm would not reach, once the head is at its own."""
+    body, turns = batch.skeleton.body, {}
+    shift = wanted[Part.HEAD] - batch.positions[:, :, body.head] if held[Part.HEAD] else 0
+    for arm, collar in zip(ARMS, body.collars, strict=True):
+        if held[arm] and collar is not None:
+            upper = body.limbs[arm].upper
+            line, lever = wanted[arm] - shift, batch.positions[:, :, upper] - batch.positions[:, :, collar]
+            line = line - batch.positions[:, :, upper]
+            short = line - geometry.capped(line, 0.99 * spans(batch)[1][..., arm])
+            turn = from_vector(geometry.capped(to_vector(geometry.swing(lever, lever + short)), _SHRUG))
+            turns |= {collar: turn @ batch.rotations[:, :, collar], upper: batch.rotations[:, :, upper]}
+    return batch.posed(turns) if turns else batch
 
 
 def _standing(

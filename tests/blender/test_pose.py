@@ -45,6 +45,19 @@ def test_with_nothing_asked_the_pose_stays_and_only_its_frame_is_keyed(standing)
     assert {key[0] for name, rows in after.items() for key in rows[len(before.get(name, ())) :]} == {120}
 
 
+def test_a_shoulder_drops_for_a_hand_that_the_straight_arm_does_not_reach(standing):
+    head, shoulder, elbow, hand = at(standing, "Head", "LeftUpperArm", "LeftLowerArm", "LeftHand")
+    place = shoulder - [0, 0, distance(shoulder, elbow) + distance(elbow, hand) + 0.04]
+    for limb, where in (
+        ("HEAD", head),
+        ("LEFT_HAND", place),
+        ("RIGHT_HAND", place * [-1, 1, 1] + 2 * head * [1, 0, 0]),
+    ):
+        pin(limb, where)
+    ops.pose(frame=120, variants=1)
+    assert distance(at(standing, "Head", "LeftHand"), np.array([head, place])).max() < 0.008
+
+
 def test_a_low_hand_bends_the_body_over_its_feet_and_the_variants_differ(standing):
     place = at(standing, "Hips")[0] * [1, 1, 0] + [-0.2, -0.45, 0.15]
     pin("RIGHT_HAND", place)

@@ -16,7 +16,7 @@ from followthrough.core import geometry
 from followthrough.core.geometry import length
 from followthrough.evaluation.clips.cleaning import best_blur
 from followthrough.evaluation.clips.damage import TRACKER_FAULTS, frozen, swapped, trembling
-from followthrough.evaluation.clips.measures import distance, foot_slide
+from followthrough.evaluation.clips.measures import distance, foot_slide, height_of
 from followthrough.humanoid.finding.skeleton import humanoid
 from followthrough.humanoid.retarget.to_body import calibrate
 from followthrough.request import Controls, Request
@@ -102,20 +102,29 @@ def test_a_drifting_root_stops_sliding_the_feet(mend):
 
 @pytest.mark.parametrize("kind", [kind for kind in TRACKER_FAULTS if kind != "limb frozen"])
 def test_what_trackers_do_is_mended_and_named(mend, kind):
-    spoilt = TRACKER_FAULTS[kind](WALK, slice(40, 54), np.random.default_rng(3))
+    # Seed 3 tilts the floor so that this walk is upright on it, as on a true slope, which stays.
+    spoilt = TRACKER_FAULTS[kind](WALK, slice(40, 54), np.random.default_rng(0 if kind == "tilted floor" else 3))
     result = mend(spoilt)
     most = 0.4 if kind == "tilted floor" else 0.3  # A straight walk says little of a tilt to its side.
     assert miss(result) < most * distance(np.nan_to_num(spoilt.positions), WALK.positions)
     assert result.mended[..., 0].any() and not result.mended[:, [Damage.LOST, Damage.FLIPPED, Damage.ROOT], 1].any()
 
 
-@pytest.mark.parametrize("name", ["114_11_2", "81_07", "108_25"])
-def test_a_body_that_is_seldom_on_its_feet_keeps_its_root(mend, name, tmp_path):
-    with tarfile.open(shared("cmu/val.tar.xz")) as archive:
-        member = next(one for one in archive if one.name.endswith(f"{name}.bvh"))
-        (tmp_path / "take.bvh").write_bytes(archive.extractfile(member).read())
-    clip = humanoid(read_bvh(tmp_path / "take.bvh").clip())
-    assert not mend(clip.take(slice(108))).mended[:, Damage.ROOT, 0].any()
+@pytest.mark.parametrize(
+    ("archive", "names"),
+    [("cmu/val", ["114_11_2", "81_07", "108_25"]), ("more/terrain", ["83_03", "74_15", "143_17", "14_27"])],
+    ids=["seldom on its feet", "steps and slopes"],
+)
+def test_a_clean_capture_keeps_its_root_and_its_height(mend, archive, names, tmp_path):
+    with tarfile.open(shared(f"{archive}.tar.xz")) as files:
+        for member in files:
+            if member.name.endswith(tuple(f"{name}.bvh" for name in names)):
+                (tmp_path / member.name.rpartition("/")[2]).write_bytes(files.extractfile(member).read())
+    clips = [humanoid(read_bvh(path).clip()).take(slice(108)) for path in tmp_path.iterdir()]
+    assert len(clips) == len(names)
+    for clip in clips:
+        result = mend(clip)
+        assert not result.mended[:, Damage.ROOT, 0].any() and miss(result, clip) < 0.005 * height_of(clip)
 
 
 def test_a_cycle_in_place_gets_no_travel(mend):

@@ -39,6 +39,8 @@ def planted(clip: Clip, trembles: Floats, contacts: Floats, free: Mask, calibrat
     heights, speeds = steady[..., 1] - floors, length(np.gradient(steady, axis=0) * GROUND) * fps
     # A raised leg may be still too, so the poses must show that foot planted at about that time.
     bears = ramp(blurred(contacts.max(2), _BEARING_SECONDS * fps), *_PLANTED)
+    levels = heights.min((1, 2))[contacts.max((1, 2)) > 0.5]
+    is_flat = not len(levels) or np.ptp(np.quantile(levels, [0.03, 0.97])) < _STAIR[1]
     # Even a studio's floor is not quite level.
     weights = np.minimum(contacts.max((1, 2)), 1 - ramp(np.abs(heights.min((1, 2))), *_STAIR)) + 1e-6
     slope = np.polyfit(np.arange(count), heights.min((1, 2)), 1, w=weights)[0] if count > fps else 0
@@ -57,7 +59,7 @@ def planted(clip: Clip, trembles: Floats, contacts: Floats, free: Mask, calibrat
     # In a run, the toes of a clean capture dip too.
     is_slow = length(np.gradient(blurred(points.mean((1, 2)), 0.3 * fps, True), axis=0)) * fps < RUNNING
     depths = -heights.min(2) * (speeds.min(2) < _SPEEDS[1]) * bears * is_slow[:, None]
-    sunken = depths * ramp(depths, *_SUNKEN) * (1 - ramp(depths, *_STAIR))
+    sunken = depths * ramp(depths, *_SUNKEN) * (1 - ramp(depths, *_STAIR)) * is_flat
     moves[..., 1] += np.minimum(1.3 * blurred(sunken, _SPEED_SECONDS * fps), np.maximum(-heights.min(2), 0))
     legs = [leg for leg in LEGS if free[leg]]
     if not legs or length(moves).max() < 1e-4:

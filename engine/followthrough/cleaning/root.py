@@ -15,13 +15,13 @@ from ..analysis.floor import lowest_point
 from ..analysis.travel import treadmill_velocity
 from ..core import Floats, Mask, geometry
 from ..core.clip import Clip
-from ..core.geometry import GROUND, Y, dot, length, ramp, unit
+from ..core.geometry import GROUND, Y, dot, length, ramp
 from ..core.timing import blurred
 from ..humanoid import standard
 from .support import Support
 
 _TILTED = ((0.5, 1.5), np.radians([4.5, 2.6]))  # By the metres that the feet cover, because a stand says less.
-_LEANING = np.radians(0.3)
+_LEANING = 0.1  # The share of a tilt that the body's lean must show.
 _EVEN, _UNEVEN = 0.008, 0.026  # By so much planted points miss their floor: as a rule, and at most.
 _DOUBT = 0.035  # Radians by which the body's lean may be wrong.
 _SHRUNK = 1.6  # The network is unsure of the body's lean, and so gives less of it by this factor.
@@ -119,7 +119,7 @@ class Footing:
         # Where the feet lie along one line, the body's lean says the rest.
         slopes = fitted(points[:, ::2], -_SHRUNK * lean[::2])[0]
         up, least = np.array([-slopes[0], 0, -slopes[1]]), np.interp(self._spread, *_TILTED)
-        is_tilted = length(up) > least and length(seen) > 0.55 * least and dot(unit(up), lean) > _LEANING
+        is_tilted = length(up) > least and length(seen) > 0.55 * least and dot(up, lean) > _LEANING * dot(up, up)
         if not (is_tilted and miss < min(_UNEVEN, drifts + _EVEN / 20)):
             return np.eye(3), np.zeros(3)
         # A camera that is not level turns the take about the origin, if that is on its floor.
@@ -146,7 +146,7 @@ class Footing:
         return shifts * (is_wrong and self._slide(shifts) < 0.85 * self._slide(0 * shifts))
 
     def _height(self) -> Floats:
-        """What keeps the floor where it is at first. Stairs stay, because a planted foot does not rise on them."""
+        """What keeps the floor where it is at first. Stairs and slopes stay: a planted foot does not rise on them."""
         (sliding, trust), frames, times = self._sliding(), _FLOOR_SECONDS * self.fps, np.arange(len(self.joints))
         if trust.max() < 0.05:
             return 0 * trust
@@ -159,7 +159,13 @@ class Footing:
         climbs = ramp(np.abs(_steps(floor) - _mean_near(sliding[:, 1], trust, frames)) * self.fps, *_CLIMBING)
         drift = np.cumsum(_steps(floor) * (1 - ramp(blurred(climbs, frames), 0.05, 0.3)))
         lowest, is_far = lowest_point(self.joints), np.ptp(drift) > _DRIFTED + _SLOPE * self._spread
-        return -(drift - drift[0]) * (is_far and _off_floor(lowest - drift) < 0.53 * _off_floor(lowest))
+        is_wrong = is_far and _off_floor(lowest - drift) < 0.53 * _off_floor(lowest)
+        return -(drift - drift[0]) * (is_wrong and self._rising(drift) < 1.1 * self._rising(0 * drift))
+
+    def _rising(self, drift: Floats) -> float:
+        """How far the planted points rise and sink in all, without this drift. A lifting heel counts for little."""
+        steps = np.abs(_steps(blurred(self.points[..., 1] - drift[:, None], 0.04 * self.fps, keep_slope=True)))
+        return float((np.minimum(self.weights, np.roll(self.weights, 1, 0)) ** 2 * steps.clip(0, 0.1 / self.fps)).sum())
 
 
 def _off_floor(lowest: Floats) -> float:
