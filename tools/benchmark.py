@@ -48,6 +48,7 @@ def main(presses: int, refreshes: int, rigs: Path | None) -> None:
     _soak(refreshes, "refreshes", lambda _: drag())
     rig.followthrough.pins.clear()
     ops.discard()
+    _time_posing(rig)
     _soak(presses, "presses", lambda seed: (ops.predict(frame=48, length=24, variants=2, seed=seed), ops.discard()))
 
     rig.children[0].modifiers.new("Dense", "SUBSURF").levels = 3
@@ -121,6 +122,22 @@ def _report(
     remarks += [f"median of {repeats}, slowest {1000 * max(seconds):.4g} ms"] if repeats > 1 else []
     print(f"{name:<40}{1000 * median:.4g} ms  {'; '.join(remarks)}".rstrip(), flush=True)
     return median
+
+
+def _time_posing(rig: bpy.types.Object) -> None:
+    ops.pose(frame=48)
+    hand = rig.matrix_world @ rig.pose.bones["LeftHand"].head
+    bpy.context.scene.collection.objects.link(target := bpy.data.objects.new("Target", None))
+    target.location = hand
+    ops.add_pin(limb="LEFT_HAND", start=48, end=48, target=target.name)
+
+    def drag() -> None:
+        target.location.z -= 0.02
+        ops.refresh()
+
+    _report("Refresh a pose after moving a hand", drag, undo=lambda: None)
+    ops.discard()
+    rig.followthrough.pins.clear()
 
 
 def _time_panel(name: str) -> None:

@@ -293,7 +293,7 @@ def _retarget_and_make_a_clip(screen: Screen, keys: int) -> None:
     screen.expect("Make Clip cuts the pending motion", actions=["Clip", "Walk", "Walk (replaced keys)"], variants=1)
     _save(screen, "clip")
     _choose(screen, "predict")
-    screen.click(*_DISCARD)
+    screen.click(_DISCARD[0], _DISCARD[1] - 26)  # Retarget has no row with More.
     screen.expect("Discard leaves the keys and the clip", variants=0, keys=keys, actions=["Clip", "Walk"])
 
 

@@ -114,9 +114,10 @@ class Main(_Sidebar):
                 depress=index == state.shown,
                 translate=False,
             ).index = index
-        row = self.layout.row(align=True)
-        row.prop(settings, "variety")
-        row.operator("followthrough.more_variants", text="More", icon="ADD").variety = settings.variety
+        if can_vary := state.task not in TASKS or TASKS[state.task].uses_model:
+            row = self.layout.row(align=True)
+            row.prop(settings, "variety")
+            row.operator("followthrough.more_variants", text="More", icon="ADD").variety = settings.variety
         row = self.layout.row(align=True)
         row.prop(settings, "reduce_keys")
         tolerance = row.row(align=True)
@@ -127,8 +128,9 @@ class Main(_Sidebar):
         row.operator("followthrough.accept", text="Accept", icon="CHECKMARK")
         row.operator("followthrough.discard", text="Discard", icon="X")
         row = self.layout.row(align=True)
-        row.prop(settings, "live", toggle=True)
-        row.operator("followthrough.refresh", text="Refresh", icon="FILE_REFRESH")
+        if can_vary:
+            row.prop(settings, "live", toggle=True)
+            row.operator("followthrough.refresh", text="Refresh", icon="FILE_REFRESH")
         row.operator("followthrough.flip_before", text="Before", depress=state.shows_before)
 
 

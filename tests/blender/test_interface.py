@@ -38,6 +38,13 @@ def test_the_first_press_shows_the_length_and_the_prompt(rig):
     assert all("DEFAULT_CLOSED" in kind.bl_options for kind in panel.CLASSES[1:])
 
 
+def test_a_retargeted_motion_offers_no_more_variants(rig):
+    ops.add_sample()
+    ops.retarget(source=rig.name, frame=1)
+    names = {control.identifier.rpartition("_OT_")[2] for control in drawn(panel.Main)}
+    assert {"accept", "discard", "flip_before"} <= names and not {"more_variants", "refresh", "live"} & names
+
+
 @pytest.mark.parametrize("mirror", [1, -1])
 def test_each_ghost_is_where_its_variant_plays(rig, mirror):
     rig.location, rig.rotation_euler.z, rig.scale.x = (1, 2, 3), 0.7, mirror
