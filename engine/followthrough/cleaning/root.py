@@ -20,7 +20,7 @@ from ..core.timing import blurred
 from ..humanoid import standard
 from .support import Support
 
-_TILTED = ((0.5, 1.5), np.radians([4.5, 2.6]))  # By the metres that the feet cover, because a stand says less.
+_TILTED = ((0.7, 1.7), np.radians([7.5, 2.7]))  # By the metres that the feet cover, because a stand says less.
 _LEANING = 0.1  # The share of a tilt that the body's lean must show.
 _EVEN, _UNEVEN = 0.008, 0.026  # By so much planted points miss their floor: as a rule, and at most.
 _DOUBT = 0.035  # Radians by which the body's lean may be wrong.
@@ -122,11 +122,13 @@ class Footing:
         is_tilted = length(up) > least and length(seen) > 0.55 * least and dot(up, lean) > _LEANING * dot(up, up)
         if not (is_tilted and miss < min(_UNEVEN, drifts + _EVEN / 20)):
             return np.eye(3), np.zeros(3)
-        # A camera that is not level turns the take about the origin, if that is on its floor.
         turn, centre = geometry.swing(up + Y, Y), points.mean(0)
-        if _off_floor(lowest_point(self.joints @ turn.T)) > _off_floor(lowest_point(self.joints)) + _EVEN / 4:
+        before, after = lowest_point(self.joints), lowest_point(self.joints @ turn.T)
+        if _off_floor(after) > _off_floor(before) + _EVEN / 4:
             return np.eye(3), np.zeros(3)
-        return turn, (centre - turn @ centre) * (abs(np.median(lowest_point(self.joints @ turn.T))) > _SUNK)
+        # A camera that is not level turns the take about the origin. That is undone only if it lands on the floor.
+        lands = abs(np.median(after)) < min(abs(np.median(before)) + 2 * _UNEVEN, _SUNK)
+        return turn, (centre - turn @ centre) * (not lands)
 
     def _travel(self) -> Floats:
         """What takes out a travel that is too long or too short for the steps."""
