@@ -20,7 +20,7 @@ from ..core.timing import blurred
 from ..humanoid import standard
 from .support import Support
 
-_TILTED = ((0.7, 1.7), np.radians([7.5, 2.7]))  # By the metres that the feet cover, because a stand says less.
+_TILTED = ((0.7, 1.7), np.radians([7.5, 2.6]))  # By the metres that the feet cover, because a stand says less.
 _LEANING = 0.1  # The share of a tilt that the body's lean must show.
 _EVEN, _UNEVEN = 0.008, 0.026  # By so much planted points miss their floor: as a rule, and at most.
 _DOUBT = 0.035  # Radians by which the body's lean may be wrong.
