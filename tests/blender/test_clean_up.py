@@ -6,7 +6,7 @@ from blender_addon.write.action import replacing
 
 from control_rigs import with_ik_legs
 from followthrough.tasks import clean_up
-from scenes import curves, distance, joints, keys, lengthen
+from scenes import curves, distance, joints, keys, lengthen, load, play
 from shared_data import shared
 
 ops = bpy.ops.followthrough
@@ -121,3 +121,12 @@ def test_retarget_lands_a_trackers_file_clean_and_on_the_floor(rig):
         jolts.append(distance(feet[1:], feet[:-1]).min(1).mean())
         floats.append(feet[..., 2].min(1).std())
     assert jolts[1] < 0.7 * jolts[0] and floats[1] < 0.5 * floats[0] and "wrong root" in rig.followthrough.notes
+
+
+def test_a_keyed_push_off_is_not_taken_for_wild_frames():
+    rig = load(shared("rigs/quaternius_Clara.blend"))
+    play(rig, bpy.data.actions["Run"])
+    before = joints(rig, range(22), "Foot.L", "Foot.R")
+    ops.clean_up()
+    after = joints(rig, range(22), "Foot.L", "Foot.R")
+    assert distance(after, before).max() < 0.08 and after[..., 2].min() > before[..., 2].min() - 0.025

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..analysis.floor import lowest_point
 from ..core import Mask, geometry
 from ..core.body_map import Part
 from ..core.clip import Clip
@@ -56,6 +57,7 @@ def mended(
     signals = Signals.of(tracks, metre)
     usable = ~is_gap & ~tremor.is_held(signals.values)[:, None]
     is_wild = dropouts.wild(signals.values, tremor.tremor_of(signals.values, usable, fps, size), fps) & ~is_gap
+    is_wild &= ~_holds_up(signals, is_wild, calibration)
     marks[:, Damage.FROZEN], marks[:, Damage.WILD] = is_frozen.any(1), is_wild.any(1)
     values = dropouts.bridged(signals.values, is_gap | is_wild, fps)
 
@@ -84,6 +86,20 @@ def mended(
         clip = Tracks.of(clip).with_root(turn, calibration.from_body(shifts)).posed()
     clip, marks[:, Damage.FEET] = feet.planted(clip, trembles, support.contacts, free, calibration)
     return Mended(clip, marks, _gaps(is_gap, clip) & free)
+
+
+def _holds_up(signals: Signals, is_wild: Mask, calibration: Calibration) -> Mask:
+    """Legs' values that only look wild, as in a keyed push-off: without them a foot would go through the floor."""
+    clip, found = signals.tracks.clip, np.zeros_like(is_wild)
+    legs = [bone for limb in calibration.body_map.limbs[:2] for bone in limb.bones]
+    if is_wild[:, legs].any():
+        bridged = signals.as_tracks(dropouts.bridged(signals.values, is_wild, clip.fps)).posed()
+        before, after = (lowest_point(read_joints(one, calibration)) for one in (signals.tracks.posed(), bridged))
+        found[:, legs] = is_wild[:, legs]
+        for run in runs(found.any(1)):
+            near = slice(max(run.start - round(clip.fps / 4), 0), run.stop + round(clip.fps / 4))
+            found[run] &= after[run].min() < before[near].min() - _NOTICED
+    return found
 
 
 def _gaps(is_gap: Mask, clip: Clip) -> Mask:
