@@ -229,7 +229,8 @@ def _on_rig(start: _Body, joints: Floats, spine_edges: Floats) -> Clip:
 
 def _shoulders_along(batch: Clip, wanted: Floats, held: Mask) -> Clip:
     """A shoulder goes towards a handle that its straight arm would not reach, once the head is at its own."""
-    body, turns = batch.skeleton.body, {}
+    body = batch.skeleton.body
+    turns: dict[int, Floats] = {}
     shift = wanted[Part.HEAD] - batch.positions[:, :, body.head] if held[Part.HEAD] else 0
     for arm, collar in zip(ARMS, body.collars, strict=True):
         if held[arm] and collar is not None:
