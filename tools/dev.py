@@ -35,6 +35,10 @@ def test(options: argparse.Namespace) -> None:
     suites = [(main, ["--ignore=tests/blender"]), *((python, ["tests/blender"]) for python in pythons)]
     if len(pythons) == 2:  # These judge the engine's motion, so one Blender is enough.
         suites[2][1].extend(f"--ignore=tests/blender/test_{name}.py" for name in ("soundness", "ground", "directions"))
+        # Its longest files run apart, so that both cores end at about the same time.
+        apart = [f"tests/blender/test_{name}.py" for name in ("in_place", "imported_rigs", "retarget")]
+        suites[2][1].extend(f"--ignore={path}" for path in apart)
+        suites.append((pythons[1], apart))
     # The first Blender lies between the other two, so it needs only the tests of what differs between versions.
     own = [f"tests/blender/test_{name}.py" for name in ("as_it_comes", "promises", "variants")]
     suites.append((main, own if len(pythons) == 2 else ["tests/blender"]))
