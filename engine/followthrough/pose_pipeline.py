@@ -229,15 +229,15 @@ def _on_rig(start: _Body, joints: Floats, spine_edges: Floats) -> Clip:
 
 def _shoulders_along(batch: Clip, wanted: Floats, held: Mask) -> Clip:
     """A shoulder goes towards a handle that its straight arm would not reach, once the head is at its own."""
-    body = batch.skeleton.body
+    body, reaches = batch.skeleton.body, 0.99 * spans(batch)[1]
     turns: dict[int, Floats] = {}
     shift = wanted[Part.HEAD] - batch.positions[:, :, body.head] if held[Part.HEAD] else 0
     for arm, collar in zip(ARMS, body.collars, strict=True):
         if held[arm] and collar is not None:
             upper = body.limbs[arm].upper
-            line, lever = wanted[arm] - shift, batch.positions[:, :, upper] - batch.positions[:, :, collar]
-            line = line - batch.positions[:, :, upper]
-            short = line - geometry.capped(line, 0.99 * spans(batch)[1][..., arm])
+            shoulder = batch.positions[:, :, upper]
+            line, lever = wanted[arm] - shift - shoulder, shoulder - batch.positions[:, :, collar]
+            short = line - geometry.capped(line, reaches[..., arm])
             turn = from_vector(geometry.capped(to_vector(geometry.swing(lever, lever + short)), _SHRUG))
             turns |= {collar: turn @ batch.rotations[:, :, collar], upper: batch.rotations[:, :, upper]}
     return batch.posed(turns) if turns else batch

@@ -78,16 +78,21 @@ class Footing:
     def _is_in_place(self) -> bool:
         return bool(treadmill_velocity(self.joints[: round(8 * self.fps)], self.fps).any())
 
+    @property
+    def _step_weights(self) -> Floats:
+        """How surely each point is planted both in a frame and in the one before."""
+        return np.minimum(self.weights, np.roll(self.weights, 1, 0))
+
     def _sliding(self) -> tuple[Floats, Floats]:
         """The mean step of the planted points, and how surely any is planted."""
-        weights = np.minimum(self.weights, np.roll(self.weights, 1, 0))
+        weights = self._step_weights
         steps = np.einsum("fp,fpi->fi", weights**2, _steps(self.points))
         return steps / ((weights**2).sum(1)[:, None] + 1e-12), weights.max(1)
 
     def _slide(self, shifts: Floats) -> float:
         """How far the stillest point goes while any is planted, with the root shifted."""
         steps = length(_steps(blurred(self.points + shifts[:, None], 0.04 * self.fps, keep_slope=True)))
-        return float(self._sliding()[1] @ steps.min(1))
+        return float(self._step_weights.max(1) @ steps.min(1))
 
     def _from_nothing(self) -> Floats:
         """The capture has rotations only. The planted feet move the root, and between them the network does."""
@@ -167,7 +172,7 @@ class Footing:
     def _rising(self, drift: Floats) -> float:
         """How far the planted points rise and sink in all, without this drift. A lifting heel counts for little."""
         steps = np.abs(_steps(blurred(self.points[..., 1] - drift[:, None], 0.04 * self.fps, keep_slope=True)))
-        return float((np.minimum(self.weights, np.roll(self.weights, 1, 0)) ** 2 * steps.clip(0, 0.1 / self.fps)).sum())
+        return float((self._step_weights**2 * steps.clip(0, 0.1 / self.fps)).sum())
 
 
 def _off_floor(lowest: Floats) -> float:

@@ -78,7 +78,7 @@ class CleanUp(Task):
         made = own.towards(made, share[:, None] * is_open)
         result = made.with_frames(take)
         result = replace(result, clip=result.posed())
-        left = mended(result, is_lost[take] & False, calibration, free, is_open, None).marks
+        left = mended(result, np.zeros(len(take), bool), calibration, free, is_open, None).marks
         left[1:, Damage.LOST] |= jumps(result, calibration.scale)
 
         inside = (frames > self.start) & (frames < self.end)
